@@ -1,0 +1,40 @@
+"""Test whether the rows of a batch are independent and identically distributed (IID)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from odsup_ge._results import Finding, IidResult
+from odsup_ge.errors import OdsupError
+
+if TYPE_CHECKING:
+    from odsup_ge._iid import iid_test
+    from odsup_ge._published import OdsupResult, odsup_test
+    from odsup_ge.gx import ExpectColumnValuesToBeIid
+
+__all__ = [
+    "ExpectColumnValuesToBeIid",
+    "Finding",
+    "IidResult",
+    "OdsupError",
+    "OdsupResult",
+    "iid_test",
+    "odsup_test",
+]
+
+# Airflow imports this package whenever it parses a DAG, so heavy modules load on first use.
+_LAZY_MODULES = {
+    "ExpectColumnValuesToBeIid": "odsup_ge.gx",
+    "OdsupResult": "odsup_ge._published",
+    "iid_test": "odsup_ge._iid",
+    "odsup_test": "odsup_ge._published",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY_MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

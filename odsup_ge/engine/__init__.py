@@ -1,0 +1,1 @@
+"""Arrays in, numbers out. Private: nothing here is part of the public interface."""
