@@ -1,0 +1,1 @@
+"""Studies of false alarms, power and speed. Not part of the installed package."""
