@@ -1,0 +1,121 @@
+"""Real services for the tests, each on loopback and gone when the session ends."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from tests.support import REPOSITORY, OfflineBrowser, free_port, require
+
+# Set before Great Expectations is imported, here or in a child process.
+os.environ["GX_ANALYTICS_ENABLED"] = "false"
+
+CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    # Preconnect hints bypass request routing, so no name may resolve.
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+
+
+@pytest.fixture(scope="session")
+def shared_data() -> Path:
+    folder = REPOSITORY.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the reference data in ../shared/data is not part of the repository")
+    return folder
+
+
+def _postgres_binaries() -> Path | None:
+    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = found[-1] if found else shutil.which("initdb")
+    return Path(initdb).resolve().parent if initdb else None
+
+
+@pytest.fixture(scope="session")
+def postgres_url() -> Iterator[str]:
+    """The SQLAlchemy URL of a throw-away PostgreSQL cluster."""
+    binaries = _postgres_binaries()
+    require(binaries is not None, "the PostgreSQL server (initdb) is not installed")
+    require(find_spec("psycopg2") is not None, "psycopg2 is not installed")
+    # PostgreSQL refuses to run as root, and its own user cannot enter pytest's tmp_path.
+    user = "postgres" if os.geteuid() == 0 else None
+    with tempfile.TemporaryDirectory(prefix="odsup-postgres-") as home:
+        if user:
+            shutil.chown(home, user)
+
+        def run(program: str, *arguments: str) -> None:
+            command = [binaries / program, "-D", f"{home}/data", *arguments]
+            done = subprocess.run(command, user=user, cwd=home, capture_output=True, text=True)
+            assert done.returncode == 0, done.stdout + done.stderr
+
+        port = free_port()
+        settings = f"-h 127.0.0.1 -p {port} -c unix_socket_directories='' -c fsync=off"
+        run("initdb", "-U", "odsup", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+        run("pg_ctl", "-l", f"{home}/log", "-o", settings, "-w", "start")
+        try:
+            yield f"postgresql+psycopg2://odsup@127.0.0.1:{port}/postgres"
+        finally:
+            run("pg_ctl", "-m", "immediate", "-w", "stop")
+
+
+@pytest.fixture(scope="session")
+def browser() -> Iterator[OfflineBrowser]:
+    """Headless Chromium: `page = browser.open(path)`, then see `browser.blocked_requests`."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(executable is not None, "Chromium is not on PATH")
+    require(find_spec("playwright") is not None, "playwright is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=executable, args=CHROMIUM_FLAGS)
+        yield OfflineBrowser(chromium)
+        chromium.close()
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
+    """A Spark session with two executor processes."""
+    require(find_spec("pyspark") is not None, "pyspark is not installed")
+    require(bool(shutil.which("java") or os.environ.get("JAVA_HOME")), "Java is not installed")
+    import pyspark
+    from pyspark.sql import SparkSession
+
+    scratch = tmp_path_factory.mktemp("spark")
+    # Workers write their logs under SPARK_HOME, so it is a scratch copy made of links.
+    home = scratch / "home"
+    home.mkdir()
+    for entry in Path(pyspark.__file__).parent.iterdir():
+        if entry.name != "work":
+            (home / entry.name).symlink_to(entry)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_HOME", str(home))
+        patch.setenv("SPARK_SCALA_VERSION", "2.13")
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_HOSTNAME", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        session = (
+            SparkSession.builder.master("local-cluster[2,1,1024]")
+            .appName("odsup-tests")
+            .config("spark.driver.host", "127.0.0.1")
+            .config("spark.driver.bindAddress", "127.0.0.1")
+            .config("spark.ui.enabled", "false")
+            .config("spark.ui.showConsoleProgress", "false")
+            .config("spark.sql.shuffle.partitions", "4")
+            .config("spark.sql.warehouse.dir", str(scratch / "warehouse"))
+            .getOrCreate()
+        )
+        yield session
+        session.stop()
