@@ -9,11 +9,12 @@ from odsup_ge.errors import OdsupError
 if TYPE_CHECKING:
     from odsup_ge._iid import iid_test
     from odsup_ge._published import OdsupResult, odsup_test
-    from odsup_ge.gx import ExpectColumnValuesToBeIid
+    from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
 
 __all__ = [
     "ExpectColumnValuesToBeIid",
     "Finding",
+    "IidGuardAction",
     "IidResult",
     "OdsupError",
     "OdsupResult",
@@ -24,6 +25,7 @@ __all__ = [
 # Airflow imports this package whenever it parses a DAG, so heavy modules load on first use.
 _LAZY_MODULES = {
     "ExpectColumnValuesToBeIid": "odsup_ge.gx",
+    "IidGuardAction": "odsup_ge.gx",
     "OdsupResult": "odsup_ge._published",
     "iid_test": "odsup_ge._iid",
     "odsup_test": "odsup_ge._published",

@@ -1,0 +1,6 @@
+"""The Great Expectations plugin. Importing this module registers it."""
+
+from odsup_ge.gx._expectation import ExpectColumnValuesToBeIid
+from odsup_ge.gx._guard import IidGuardAction
+
+__all__ = ["ExpectColumnValuesToBeIid", "IidGuardAction"]

@@ -1,0 +1,218 @@
+"""How the expectation and its results appear in Data Docs.
+
+Great Expectations escapes a template's parameters, but not the template or a plain table cell.
+So anything that can hold a user's text goes in as a parameter.
+"""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+from great_expectations.core import ExpectationValidationResult
+from great_expectations.core.suite_parameters import is_suite_parameter
+from great_expectations.expectations.expectation import render_suite_parameter_string
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+from great_expectations.render import (
+    CollapseContent,
+    LegacyDiagnosticRendererType,
+    LegacyRendererType,
+    RenderedComponentContent,
+    RenderedStringTemplateContent,
+    RenderedTableContent,
+)
+from great_expectations.render.renderer.renderer import renderer
+from great_expectations.render.renderer_configuration import (
+    RendererConfiguration,
+    RendererValueType,
+)
+from great_expectations.render.util import parse_row_condition_string
+
+from odsup_ge._options import DEFAULT_ALPHA
+from odsup_ge._results import IidResult
+
+MOST_NAMES_SHOWN = 12
+
+
+class DataDocsRenderers:
+    """Overrides of Great Expectations' renderers, which it finds by these names."""
+
+    @classmethod
+    def _prescriptive_template(
+        cls, renderer_configuration: RendererConfiguration
+    ) -> RendererConfiguration:
+        template, params = _sentence(
+            renderer_configuration.kwargs, renderer_configuration.include_column_name
+        )
+        for name, value in params.items():
+            renderer_configuration.add_param(name, RendererValueType.STRING, value)
+        renderer_configuration.template_str = template
+        return renderer_configuration
+
+    @classmethod
+    @renderer(renderer_type=LegacyRendererType.PRESCRIPTIVE)
+    @render_suite_parameter_string
+    def _prescriptive_renderer(
+        cls,
+        configuration: ExpectationConfiguration | None = None,
+        result: ExpectationValidationResult | None = None,
+        runtime_configuration: dict[str, Any] | None = None,
+    ) -> list[RenderedStringTemplateContent]:
+        configuration = configuration or (result.expectation_config if result else None)
+        if configuration is None:
+            return []
+        settings = runtime_configuration or {}
+        kwargs = configuration.kwargs
+        template, params = _sentence(kwargs, settings.get("include_column_name") is not False)
+        if kwargs.get("row_condition"):
+            template = f"If $row_condition, then {template}"
+            params["row_condition"] = parse_row_condition_string(kwargs["row_condition"])
+        return [_template(template, params, styling=settings.get("styling") or {})]
+
+    @classmethod
+    @renderer(renderer_type=LegacyDiagnosticRendererType.OBSERVED_VALUE)
+    def _diagnostic_observed_value_renderer(
+        cls,
+        configuration: ExpectationConfiguration | None = None,
+        result: ExpectationValidationResult | None = None,
+        runtime_configuration: dict[str, Any] | None = None,
+    ) -> str:
+        tested = _tested(result)
+        if tested is None:
+            return "could not test" if _exception(result) else "--"
+        lines = [
+            f"p = {tested.pvalue:.3g}",
+            f"effect = {tested.effect:.3g}",
+            f"{tested.n_rows:,} rows",
+        ]
+        return f'<span style="white-space: nowrap">{"<br>".join(lines)}</span>'
+
+    @classmethod
+    @renderer(renderer_type=LegacyDiagnosticRendererType.UNEXPECTED_STATEMENT)
+    def _diagnostic_unexpected_statement_renderer(
+        cls,
+        configuration: ExpectationConfiguration | None = None,
+        result: ExpectationValidationResult | None = None,
+        runtime_configuration: dict[str, Any] | None = None,
+    ) -> list[RenderedStringTemplateContent | CollapseContent]:
+        # The inherited renderer writes the traceback, which quotes column names, unescaped.
+        exception = _exception(result)
+        if exception is None:
+            return []
+        return [
+            _text(exception["exception_message"], tag="p", classes=["text-danger", "mt-3"]),
+            CollapseContent(
+                collapse_toggle_link="Show exception traceback...",
+                collapse=[_text(exception["exception_traceback"], tag="pre")],
+            ),
+        ]
+
+    @classmethod
+    @renderer(renderer_type=LegacyDiagnosticRendererType.UNEXPECTED_TABLE)
+    def _diagnostic_unexpected_table_renderer(
+        cls,
+        configuration: ExpectationConfiguration | None = None,
+        result: ExpectationValidationResult | None = None,
+        runtime_configuration: dict[str, Any] | None = None,
+    ) -> list[Any] | None:
+        tested = _tested(result)
+        if tested is None:
+            return None
+        findings = [_findings_table(tested)] if tested.findings else []
+        notes = [_text(note, tag="p", classes=["small", "mt-2", "mb-0"]) for note in _notes(tested)]
+        return [*findings, *notes, _plot(tested)]
+
+
+def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, dict[str, str]]:
+    """A template that says what is expected, and its parameters."""
+    shown = {"alpha": kwargs.get("alpha", DEFAULT_ALPHA)}
+    for name in ("column", "column_list", "order_by", "min_effect", "method"):
+        if kwargs.get(name):
+            shown[name] = kwargs[name]
+    if "column_list" in shown:
+        template = "rows of $column_list"
+    else:
+        template = "$column values" if name_the_column else "values"
+    if "order_by" in shown:
+        template += ", ordered by $order_by,"
+    template += " must be independent and identically distributed (IID)."
+    template += " They fail if the p-value is below $alpha"
+    if "min_effect" in shown:
+        template += " and the effect is at least $min_effect"
+    if "method" in shown:
+        template += ", by the $method method"
+    return f"{template}.", {name: _spelled(value) for name, value in shown.items()}
+
+
+def _spelled(value: Any) -> str:
+    if is_suite_parameter(value):
+        return f"parameter {value['$PARAMETER']}"
+    if isinstance(value, list):
+        hidden = len(value) - MOST_NAMES_SHOWN
+        return ", ".join(value[:MOST_NAMES_SHOWN]) + (f" and {hidden} more" if hidden > 0 else "")
+    return str(value)
+
+
+def _tested(result: ExpectationValidationResult | None) -> IidResult | None:
+    """None when the batch could not be tested, or the result format left the details out."""
+    details = result.result.get("details") if result is not None else None
+    return IidResult.from_dict(details) if details else None
+
+
+def _exception(result: ExpectationValidationResult | None) -> Mapping[str, Any] | None:
+    if result is None:
+        return None
+    info = result.exception_info
+    entries = [info] if "raised_exception" in info else info.values()  # flat, or keyed by metric
+    return next((entry for entry in entries if entry["raised_exception"]), None)
+
+
+def _findings_table(tested: IidResult) -> RenderedTableContent:
+    rows: list[Any] = [
+        [
+            _text(finding.message),
+            _text(f"{finding.pvalue:.3g}", classes=["text-nowrap"]),
+            _text(f"{finding.effect:.3g}", classes=["text-nowrap"]),
+        ]
+        for finding in tested.findings
+    ]
+    header: list[Any] = ["Finding", "p-value", "Effect"]
+    return RenderedTableContent(
+        table=rows,
+        header_row=header,
+        styling={"body": {"classes": ["table-bordered", "table-sm", "mt-3"]}},
+    )
+
+
+def _notes(tested: IidResult) -> list[str]:
+    notes = [f"Not tested: {name} ({reason})" for name, reason in tested.skipped_columns.items()]
+    if tested.tied_rows:
+        notes.append(f"{tested.tied_rows:,} rows tie on order_by and were put in a random order.")
+    return notes + tested.warnings
+
+
+def _plot(tested: IidResult) -> RenderedComponentContent:
+    from odsup_ge.report.plots import png_bytes  # Matplotlib is slow to load
+
+    # An inline image, because Great Expectations' own graphs need Vega from a CDN.
+    encoded = base64.b64encode(png_bytes(tested)).decode("ascii")
+    image = (
+        f'<img src="data:image/png;base64,{encoded}" style="width: 100%; max-width: 760px" '
+        'alt="The IID test\'s process against the band that IID rows stay in">'
+    )
+    return _template(image, {}, tag="div", styling={"classes": ["mt-3"]})
+
+
+def _text(
+    text: str, *, tag: str = "span", classes: list[str] | None = None
+) -> RenderedStringTemplateContent:
+    return _template("$text", {"text": text}, tag=tag, styling={"classes": classes or []})
+
+
+def _template(
+    template: str, params: dict[str, str], **options: Any
+) -> RenderedStringTemplateContent:
+    return RenderedStringTemplateContent(
+        string_template={"template": template, "params": params, **options}
+    )
