@@ -1,0 +1,1 @@
+"""The ODSup test as Li, Mueller and Yao published it."""
