@@ -1,0 +1,1 @@
+"""The ways in which people spell nulls, booleans, numbers and dates as text."""

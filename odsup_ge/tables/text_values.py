@@ -1,0 +1,163 @@
+"""Turn a column of text into the numbers, timestamps or booleans that it spells.
+
+Every decision rests on the set of values and their counts, never on the order of the rows.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from odsup_ge.errors import DataError
+from odsup_ge.tables.spelling.conventions import Conventions, UnclearTextError, matches, smallest
+from odsup_ge.tables.spelling.days import MONTH, month_number
+from odsup_ge.tables.spelling.numbers import NUMBER, parse_numbers, parse_plain_numbers
+from odsup_ge.tables.spelling.timestamps import TIMESTAMP, parse_iso_timestamps, parse_timestamps
+from odsup_ge.tables.spelling.words import is_placeholder, normalised, parse_booleans
+
+# Up to this many values, such as 1, 2, 3 and "4 or more", do well as categories.
+_FEW_CATEGORIES = 20
+
+
+class Interpretation(NamedTuple):
+    values: pa.ChunkedArray
+    warning: str | None = None  # says how many stray words were read as nulls
+
+
+def interpret_text(series: pd.Series, *, strict: bool) -> pd.Series:
+    """The numbers, UTC timestamps or booleans that a column of text spells, or else the column.
+
+    `strict` is for order keys: text with two readings, or with stray words among numbers or
+    dates, raises `DataError`. Otherwise stray words become nulls, and `attrs["warning"]` of the
+    returned series says so.
+    """
+    try:
+        text = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, UnicodeError, OverflowError, TypeError):
+        return series
+    if not is_text(text.type):
+        return series
+    text = text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    try:
+        found = interpret_strings(text, str(series.name), Conventions(), strict=strict)
+    except UnclearTextError as error:
+        raise DataError(
+            f"{error}, so the rows cannot be put in order. Convert it to numbers or timestamps "
+            "first."
+        ) from None
+    if found is None:
+        return series
+    converted = to_series(found.values).set_axis(series.index).rename(series.name)
+    if found.warning:
+        converted.attrs["warning"] = found.warning
+    return converted
+
+
+def is_text(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return is_text(kind.value_type)
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def to_series(values: pa.ChunkedArray) -> pd.Series:
+    """As `to_pandas`, except that nulls turn neither large integers nor booleans into others."""
+    if values.null_count and pa.types.is_boolean(values.type):
+        return values.to_pandas(types_mapper=lambda _: pd.BooleanDtype())
+    if values.null_count and values.type in (pa.int64(), pa.uint64()):
+        nullable = pd.Int64Dtype() if values.type == pa.int64() else pd.UInt64Dtype()
+        return values.to_pandas(types_mapper=lambda _: nullable)
+    return values.to_pandas(date_as_object=False)
+
+
+def interpret_strings(
+    text: pa.ChunkedArray, name: str, conventions: Conventions, *, strict: bool
+) -> Interpretation | None:
+    """What `interpret_text` does, on Arrow text. None when the column is plain text."""
+    if text.null_count == len(text):
+        return None
+    if text.type != pa.string():
+        text = text.cast(pa.large_string())
+    points_are_decimal = conventions.decimal != "," and not conventions.doubt_decimal_mark
+    plain = parse_plain_numbers(text)
+    if plain is not None and (points_are_decimal or _reads_one_way(text, plain)):
+        return Interpretation(plain)
+    if (iso := parse_iso_timestamps(text)) is not None:
+        return Interpretation(iso)
+    if _is_free_text(text):
+        return None
+    try:
+        return _interpret_distinct(text, name, conventions, strict=strict)
+    except UnclearTextError as error:
+        raise UnclearTextError(f"Column {name!r} {error}", error.example, error.option) from None
+
+
+def _reads_one_way(text: pa.ChunkedArray, numbers: pa.ChunkedArray) -> bool:
+    """A shortcut: integers have no mark, and one value such as 12.5 settles the column."""
+    start = text.slice(0, 1000).combine_chunks()
+    return numbers.type == pa.int64() or bool(matches(start, r"-?\d+\.(?:\d\d?|\d{4,})").any())
+
+
+def _is_free_text(text: pa.ChunkedArray) -> bool:
+    """A shortcut past hashing a million different sentences. It never changes the outcome."""
+    start = text.slice(0, 1000)
+    if len(pc.unique(start)) < 500:
+        return False
+    # Text outside ASCII may be a number once it is normalised.
+    could_parse = rf"(?i)^\s*(?:{NUMBER}|{TIMESTAMP})\s*$|^[^[:ascii:]]|\d[^[:ascii:]]"
+    could_parse += r"|[^[:ascii:]]\pN"
+    return not any(
+        pc.any(pc.match_substring_regex(rows, could_parse)).as_py() for rows in (start, text)
+    )
+
+
+def _interpret_distinct(
+    text: pa.ChunkedArray, name: str, conventions: Conventions, *, strict: bool
+) -> Interpretation | None:
+    encoded = text.cast(pa.large_string()).combine_chunks().dictionary_encode()
+    distinct = normalised(encoded.dictionary, "NFKC")
+    present = ~is_placeholder(distinct).to_numpy(zero_copy_only=False)
+    if not present.any():
+        return None
+    parsed = _parse(distinct.filter(present), conventions, strict=strict)
+    if parsed is None:
+        return None
+    parsed = _scattered(parsed, present)
+
+    stray = present & parsed.is_null().to_numpy(zero_copy_only=False)
+    if not stray.any():
+        return Interpretation(pa.chunked_array([parsed.take(encoded.indices)]))
+    counts = np.bincount(encoded.indices.drop_null().to_numpy(), minlength=len(distinct))
+    n_stray, n_present = counts[stray].sum(), counts[present].sum()
+    n_parsed = (present & ~stray).sum()
+    if n_parsed <= stray.sum():
+        return None
+    kind = "dates" if pa.types.is_timestamp(parsed.type) else "numbers"
+    fault = f"holds {kind}, apart from {n_stray:,} of its {n_present:,} values"
+    if strict:
+        raise UnclearTextError(fault, smallest(distinct, stray))
+    if n_parsed <= _FEW_CATEGORIES and n_stray > n_present / 10:
+        return None
+    values = pa.chunked_array([parsed.take(encoded.indices)])
+    return Interpretation(values, f"Column {name!r} {fault}, which count as nulls.")
+
+
+def _parse(text: pa.Array, conventions: Conventions, *, strict: bool) -> pa.Array | None:
+    """Each value as the kind that most of them are, null where it is not; None if there is none."""
+    if (booleans := parse_booleans(text)) is not None:
+        return booleans
+    for pattern, parse in ((NUMBER, parse_numbers), (TIMESTAMP, parse_timestamps)):
+        fits = matches(text, pattern)
+        if fits.mean() > 0.5:
+            return _scattered(parse(text.filter(fits), conventions, strict=strict), fits)
+    if strict and matches(text, MONTH).all():
+        return pa.array([month_number(month) for month in text.to_pylist()])
+    return None
+
+
+def _scattered(values: pa.Array, where: np.ndarray) -> pa.Array:
+    """`values` at the true places of `where`, and nulls between."""
+    return values.take(pa.array(np.cumsum(where) - 1, mask=~where))
