@@ -34,8 +34,8 @@ class Kernel(Protocol):
     def seconds_per_pair(self) -> float:
         """A rough cost on one core."""
 
-    def tile(self, rows: slice, columns: slice) -> Floats:
-        """A new array of values. Only those whose row comes before their column are defined."""
+    def fill(self, tile: Floats, rows: slice, columns: slice) -> None:
+        """Write finite values. Only those whose row comes before their column mean anything."""
 
     def reordered(self, order: Positions) -> Self: ...
 
@@ -44,7 +44,9 @@ def typical_value(kernel: Kernel) -> float:
     """A value that the kernel really takes, from the middle of those among a few rows."""
     n = min(kernel.n, _TYPICAL_ROWS)
     few = kernel.reordered(np.linspace(0, kernel.n - 1, n).astype(np.intp))
-    values = np.sort(few.tile(slice(0, n), slice(0, n))[~np.tri(n, dtype=bool)])
+    tile = np.empty((n, n))
+    few.fill(tile, slice(0, n), slice(0, n))
+    values = np.sort(tile[~np.tri(n, dtype=bool)])
     return float(values[len(values) // 2])
 
 
@@ -78,19 +80,23 @@ class DistanceKernel:
     def seconds_per_pair(self) -> float:
         return distance_seconds(self.points.shape[1])
 
-    def tile(self, rows: slice, columns: slice) -> Floats:
+    def fill(self, tile: Floats, rows: slice, columns: slice) -> None:
         # cdist subtracts before it squares. The quicker |x|^2 + |y|^2 - 2xy cancels badly for
         # data far from zero, and leaves repeated rows a little apart.
         metric = "euclidean" if self.name == "laplace" else "sqeuclidean"
-        values: Floats = cdist(self.points[rows], self.points[columns], metric)
+        cdist(self.points[rows], self.points[columns], metric, out=tile)
         # A distance that overflows gives a kernel of 0, which is its right value.
         with np.errstate(over="ignore", under="ignore", divide="ignore"):
             if self.name == "inverse_quartic":
-                values *= self.bandwidth**-2
-                values *= values
-                return -1 / (1 + 1 / values) if self.less_one else 1 / (1 + values)
-            values *= -1 / self.bandwidth if self.name == "laplace" else -0.5 / self.bandwidth**2
-            return np.expm1(values, out=values) if self.less_one else np.exp(values, out=values)
+                tile *= self.bandwidth**-2
+                tile *= tile
+                if self.less_one:
+                    np.reciprocal(tile, out=tile)  # 1 / (1 + x) - 1 = -1 / (1 + 1 / x)
+                tile += 1
+                np.divide(-1 if self.less_one else 1, tile, out=tile)
+            else:
+                tile *= -1 / self.bandwidth if self.name == "laplace" else -0.5 / self.bandwidth**2
+                (np.expm1 if self.less_one else np.exp)(tile, out=tile)
 
     def reordered(self, order: Positions) -> Self:
         return replace(self, points=self.points[order])
@@ -109,14 +115,14 @@ class MatrixKernel:
     def n(self) -> int:
         return len(self.order)
 
-    def tile(self, rows: slice, columns: slice) -> Floats:
+    def fill(self, tile: Floats, rows: slice, columns: slice) -> None:
         first, second = self.order[rows], self.order[columns]
         # Copying whole rows first is much quicker, until most of each row goes unused.
         if len(self.matrix) <= 4 * len(second):
-            values = self.matrix[first].take(second, axis=1)
+            whole_rows = self.matrix[first].astype(np.float64, copy=False)
+            whole_rows.take(second, axis=1, out=tile, mode="clip")  # "raise" would copy again
         else:
-            values = self.matrix[np.ix_(first, second)]
-        return values.astype(np.float64, copy=False)
+            tile[:] = self.matrix[np.ix_(first, second)]
 
     def reordered(self, order: Positions) -> Self:
         return replace(self, order=self.order[order])
@@ -136,13 +142,12 @@ class FunctionKernel:
     def n(self) -> int:
         return len(self.order)
 
-    def tile(self, rows: slice, columns: slice) -> Floats:
+    def fill(self, tile: Floats, rows: slice, columns: slice) -> None:
         function, others = self.function, self.order[columns]
-        values = np.zeros((len(self.order[rows]), len(others)))
+        tile.fill(0)
         for row, first in enumerate(self.order[rows]):
             start = max(0, rows.start + row + 1 - columns.start)
-            values[row, start:] = [function(first, second) for second in others[start:]]
-        return values
+            tile[row, start:] = [function(first, second) for second in others[start:]]
 
     def reordered(self, order: Positions) -> Self:
         return replace(self, order=[self.order[position] for position in order])

@@ -77,8 +77,8 @@ def lag_sums(kernel: Kernel, offset: float) -> Floats:
     """`pair_sums(...).by_lag` alone, on the calling thread."""
     by_lag = np.zeros(kernel.n)
     for start in range(0, kernel.n - 1, TILE_ROWS):
-        for first_column, tile in _strip(kernel, offset, start):
-            _add_diagonals(by_lag, tile, first_column)
+        for first_column, tile, scratch in _strip(kernel, offset, start):
+            _add_diagonals(by_lag, tile, first_column, scratch)
     return by_lag[1:]
 
 
@@ -86,7 +86,7 @@ def kernel_matrix(kernel: Kernel) -> Floats:
     """The whole symmetric matrix, with zeros on its diagonal."""
     matrix = np.zeros((kernel.n, kernel.n))
     for start in range(0, kernel.n - 1, TILE_ROWS):
-        for first_column, tile in _strip(kernel, 0.0, start):
+        for first_column, tile, _ in _strip(kernel, 0.0, start):
             rows = slice(start, start + tile.shape[0])
             columns = slice(start + first_column, start + first_column + tile.shape[1])
             matrix[rows, columns] += tile
@@ -94,37 +94,45 @@ def kernel_matrix(kernel: Kernel) -> Floats:
     return matrix
 
 
-def _strip(kernel: Kernel, offset: float, start: int) -> Iterator[tuple[int, Floats]]:
-    """The tiles that pair a few rows with every later row, each with its distance from `start`."""
+def _strip(kernel: Kernel, offset: float, start: int) -> Iterator[tuple[int, Floats, Floats]]:
+    """The tiles that pair a few rows with every later row.
+
+    Each comes with its distance from `start` and some scratch space, and overwrites the last.
+    """
     rows = slice(start, min(start + TILE_ROWS, kernel.n))
     height = rows.stop - start
+    # One block for the whole strip: fresh arrays spend as long on page faults as on arithmetic.
+    space = np.empty(height * (2 * min(TILE_COLUMNS, kernel.n - start) + height))
     for column in range(start, kernel.n, TILE_COLUMNS):
-        tile = kernel.tile(rows, slice(column, min(column + TILE_COLUMNS, kernel.n)))
+        width = min(TILE_COLUMNS, kernel.n - column)
+        tile = space[: height * width].reshape(height, width)
+        kernel.fill(tile, rows, slice(column, column + width))
         tile -= offset
         if column == start:
             tile[:, :height][_ON_OR_BELOW_DIAGONAL[:height, :height]] = 0
-        yield column - start, tile
+        yield column - start, tile, space[tile.size :]
 
 
 def _strip_sums(kernel: Kernel, offset: float, start: int) -> tuple[Floats, Floats, float]:
     by_lag, by_row, norm = np.zeros(kernel.n - start), np.zeros(kernel.n - start), 0.0
-    for first_column, tile in _strip(kernel, offset, start):
+    for first_column, tile, scratch in _strip(kernel, offset, start):
         height, width = tile.shape
-        _add_diagonals(by_lag, tile, first_column)
+        _add_diagonals(by_lag, tile, first_column, scratch)
         by_row[:height] += tile @ np.ones(width)
         by_row[first_column : first_column + width] += np.ones(height) @ tile
         norm = math.hypot(norm, _norm(tile))
     return by_lag, by_row, norm
 
 
-def _add_diagonals(by_lag: Floats, tile: Floats, first_column: int) -> None:
+def _add_diagonals(by_lag: Floats, tile: Floats, first_column: int, scratch: Floats) -> None:
     height, width = tile.shape
     # Written in rows of one length and read in rows one longer, each row moves one place to the
     # left of the row above, which turns diagonals into columns.
     length = width + height - 1
-    buffer = np.zeros(height * (length + 1))
-    buffer[: height * length].reshape(height, length)[:, height - 1 :] = tile
-    diagonals = np.ones(height) @ buffer.reshape(height, length + 1)
+    padded = scratch[: height * length].reshape(height, length)
+    padded[:, : height - 1], padded[:, height - 1 :] = 0, tile
+    scratch[padded.size : padded.size + height] = 0
+    diagonals = np.ones(height) @ scratch[: padded.size + height].reshape(height, length + 1)
     first_lag = first_column - (height - 1)
     by_lag[max(first_lag, 0) : first_column + width] += diagonals[max(-first_lag, 0) : length]
 
