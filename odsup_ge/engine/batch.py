@@ -1,0 +1,74 @@
+"""Where the rows live. The engine sends its work to them, in memory or on a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows, row_hashes
+from odsup_ge.engine.chunks import Chunks
+from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
+from odsup_ge.engine.summary import Summary
+from odsup_ge.engine.threads import ordered_map
+
+Output = TypeVar("Output")
+
+
+class Batch(Protocol):
+    """Rows in their tested order."""
+
+    @property
+    def specs(self) -> Sequence[ColumnSpec]: ...
+
+    @property
+    def chunks(self) -> Chunks: ...
+
+    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+        """Call `function` on the rows at a few ascending positions."""
+
+    def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
+        """Call `function` with each chunk and its first row's position, and merge in order."""
+
+    def repeated_rows(self) -> tuple[Gaps, Echo]: ...
+
+
+@dataclass(frozen=True)
+class MemoryBatch:
+    """Columns of any numeric dtype, converted and put in `order` a chunk at a time."""
+
+    columns: Rows
+    specs: Sequence[ColumnSpec]
+    order: Array | None = None
+
+    @property
+    def chunks(self) -> Chunks:
+        return Chunks.of(len(self.columns[0]), self.specs)
+
+    def rows(self, where: slice | Array) -> Rows:
+        where = where if self.order is None else self.order[where]
+        return [
+            np.ascontiguousarray(values[where], "u8" if spec.kind is Kind.CATEGORY else "f8")
+            for values, spec in zip(self.columns, self.specs, strict=True)
+        ]
+
+    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+        return function(self.rows(positions))
+
+    def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
+        parts = ordered_map(lambda span: function(self.rows(span), span.start), self._spans())
+        return reduce(Summary.then, parts)
+
+    def hashes(self) -> Array:
+        parts = ordered_map(lambda span: row_hashes(self.rows(span)), self._spans())
+        return np.concatenate(list(parts))
+
+    def repeated_rows(self) -> tuple[Gaps, Echo]:
+        return find_repeated_rows(self.hashes())
+
+    def _spans(self) -> list[slice]:
+        chunks = self.chunks
+        return [chunks.span(index) for index in range(len(chunks))]

@@ -1,0 +1,47 @@
+"""How a batch is cut up. The cuts depend on its shape alone, so every back end makes the same."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+
+MAX_CHUNK_ROWS = 2**14
+MIN_CHUNK_ROWS = 2**10
+MAX_CHUNK_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class Chunks:
+    """Consecutive chunks whose lengths differ by one row at most."""
+
+    n_rows: int
+    limit: int
+
+    @classmethod
+    def of(cls, n_rows: int, specs: Sequence[ColumnSpec]) -> Chunks:
+        # A category costs a dozen features, where a number costs two or three.
+        width = sum(4 if spec.kind is Kind.CATEGORY else spec.width for spec in specs)
+        return cls(n_rows, min(MAX_CHUNK_ROWS, max(MIN_CHUNK_ROWS, MAX_CHUNK_CELLS // width)))
+
+    def __len__(self) -> int:
+        return -(-self.n_rows // self.limit)
+
+    @property
+    def longest(self) -> int:
+        return -(-self.n_rows // len(self))
+
+    def start(self, index: int) -> int:
+        return -(-index * self.n_rows // len(self))
+
+    def span(self, index: int) -> slice:
+        """Row i is in chunk i * len(self) // n_rows."""
+        return slice(self.start(index), self.start(index + 1))
+
+    def sample(self, seed: int) -> Array:
+        """The rows, in ascending order, on which the encoding is fitted."""
+        rng = np.random.default_rng([seed, 2])
+        return np.sort(rng.choice(self.n_rows, min(self.limit, self.n_rows), replace=False))

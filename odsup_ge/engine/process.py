@@ -1,0 +1,136 @@
+"""The standardised process: a z-score and a p-value for every view and window."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.engine import budget
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.encoding import Encoding, PooledView
+from odsup_ge.engine.moments import (
+    MatrixSums,
+    central_sums,
+    extrapolate,
+    scalar_kernel_sums,
+    variance_and_skewness,
+)
+from odsup_ge.engine.scores import Role
+from odsup_ge.engine.summary import WindowSums
+from odsup_ge.engine.tails import clump_tail, jump_size, pearson_tail
+from odsup_ge.engine.windows import Windows, windows_for
+
+# A kernel with less than this share of the usual variance rests on one row: no order can move it.
+LEAST_VARIANCE = 0.02
+
+
+@dataclass(frozen=True)
+class NullModel:
+    """How each view behaves under a random order.
+
+    Views are the single features that can vary, then the pooled views. Arrays over (view, window)
+    end with an extra window: lag 1 with its sign changed, for alternation.
+    """
+
+    windows: Windows
+    singles: Array
+    pooled: list[PooledView]
+    weights: Array
+    deviations: Array
+    skewness: Array
+    jumps: Array  # of each view
+    leading_variances: Array  # of each view's largest direction
+    variances: Array  # of each view, over all its directions
+
+    def of_views(self, statistics: Array) -> Array:
+        """From G as (..., feature, window) to z-scores as (..., view, window)."""
+        pooled = [statistics[..., v.features, :].sum(axis=-2, keepdims=True) for v in self.pooled]
+        totals = np.concatenate([statistics[..., self.singles, :], *pooled], axis=-2)
+        return np.concatenate([totals, -totals[..., :1]], axis=-1) / self.deviations
+
+    def pvalues(self, z: Array, views: Array, windows: Array) -> Array:
+        """Upper-tail p-values of z-scores in the given cells."""
+        plain = windows % len(self.windows.cliques)
+        totals = np.maximum(z, 0) * self.deviations[views, windows] / self.leading_variances[views]
+        clumps = clump_tail(totals, self.jumps[views], self.windows.cliques[plain], self.windows.n)
+        smooth = pearson_tail(z, self.skewness[views, windows])
+        return np.minimum(np.maximum(smooth, clumps * self.windows.places[plain]), 1)
+
+    def least_z(self, limit: float) -> Array:
+        """Below this z-score, a cell's p-value divided by its weight exceeds `limit`.
+
+        Every tail used is heavier than the normal one beyond z = 1.8, short of extreme skewness.
+        """
+        bound = -special.ndtri(np.minimum(self.weights * limit, 0.5))
+        return np.where((bound > 1.8) & (self.skewness < 6), bound, 0.0)
+
+    def effects(self, z: Array) -> Array:
+        """The share of each view's variance that each window accounts for."""
+        windows = self.windows
+        sizes = np.diff(windows.cuts)
+        spans = np.concatenate(
+            [windows.sums.squares[: windows.trend], windows.contrasts**2 @ sizes * windows.n]
+        )
+        spans = np.append(spans, spans[0])
+        return (z * self.deviations / spans / self.variances[:, None]).clip(0, 1)
+
+
+def null_model(encoding: Encoding, sums: WindowSums) -> NullModel:
+    n, windows = sums.n_rows, windows_for(sums.n_rows)
+    central = central_sums(sums.power_sums(), n)
+    kernel = scalar_kernel_sums(central, n)
+    singles = np.flatnonzero(
+        (central[2] > 1e-4) & (kernel.squares > LEAST_VARIANCE * central[2] ** 2)
+    )
+    variance, third, fourth = central[2:5, singles] / n
+    rows = [np.vstack([*np.array(kernel)[:, singles], jump_size(variance, third, fourth)])]
+    variances, leading = [variance], [variance]
+
+    pooled = []
+    for view in encoding.pooled:
+        total = view.variances.sum()
+        if view.sums.squares < LEAST_VARIANCE * np.sum((view.variances * view.rows) ** 2):
+            continue
+        scale = sums.variances(view.features).sum() / total
+        pooled.append(view)
+        rows.append(np.array([*extrapolate(view.sums, view.rows, n, scale), view.jump])[:, None])
+        variances.append([total * scale])
+        leading.append([view.variances.max() * scale])
+
+    squares, cubes, triangles, jumps = np.hstack(rows)
+    kernels = MatrixSums(squares[:, None], cubes[:, None], triangles[:, None])
+    variance, skewness = variance_and_skewness(windows.sums, kernels, n)
+    variance = np.hstack([variance, variance[:, :1]])
+    skewness = np.hstack([skewness, -skewness[:, :1]])
+    # Rare values of both signs make the tails heavy without skewing them. This is the skewness of
+    # a count of rare pairs with the same kurtosis.
+    leading_variances = np.concatenate(leading)
+    pairs = np.append(windows.sums.squares, windows.sums.squares[0]) / 2
+    heaviness = (jumps * leading_variances) ** 2 / (squares / n**2)
+    return NullModel(
+        windows=windows,
+        singles=singles,
+        pooled=pooled,
+        weights=np.outer(_view_weights(encoding, singles, pooled), budget.window_weights(windows)),
+        deviations=np.sqrt(variance),
+        skewness=np.maximum(skewness, heaviness[:, None] / np.sqrt(pairs)),
+        jumps=jumps,
+        leading_variances=leading_variances,
+        variances=np.concatenate(variances),
+    )
+
+
+def _view_weights(encoding: Encoding, singles: Array, pooled: list[PooledView]) -> Array:
+    roles = encoding.roles[singles]
+    weights = np.zeros(len(singles))
+    is_own, is_pair = singles < len(encoding.owners), roles == Role.PAIR
+    if is_own.any():
+        owners = encoding.owners[singles[is_own]]
+        weights[is_own] = budget.COLUMNS * budget.column_feature_weights(roles[is_own], owners)
+        if not any(view.name == "level" for view in pooled):
+            weights *= 1 + budget.POOLED["level"] / budget.COLUMNS
+    weights[is_pair] = budget.PAIRS / max(is_pair.sum(), 1)
+    weights[roles == Role.TOTAL_SPREAD] = budget.TOTAL_SPREAD
+    return np.concatenate([weights, [budget.POOLED[view.name] for view in pooled]])

@@ -1,0 +1,63 @@
+"""Principal components, to bring vectors and wide tables down to a few dozen numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array
+
+MAX_VECTOR_COMPONENTS = 32
+
+
+def principal_axes(centred: Array, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Up to `most` axes of (d, n) data, as rows, and the variance along each, largest first."""
+    basis = None
+    if len(centred) > most:
+        # Subspace iteration (Halko, Martinsson and Tropp) keeps the cost linear in d.
+        basis = rng.standard_normal((len(centred), most)).astype(centred.dtype)
+        for _ in range(2):
+            basis = np.linalg.qr(centred @ (basis.T @ centred).T)[0]
+        centred = basis.T @ centred
+    covariance = (centred @ centred.T).astype(np.float64) / centred.shape[1]
+    variances, axes = np.linalg.eigh(covariance)
+    kept = np.flatnonzero(variances > 1e-5 * variances[-1])[::-1]
+    axes = (axes[:, kept] if basis is None else basis @ axes[:, kept]).T
+    # The sign of an axis is arbitrary; this fixes it against rounding.
+    signs = np.where(axes @ rng.standard_normal(axes.shape[1]) < 0, -1, 1)
+    return axes * signs[:, None], variances[kept]
+
+
+@dataclass(frozen=True)
+class VectorProjection:
+    """Turns a column of vectors into columns of numbers, NaN where the whole cell is null."""
+
+    middle: Array
+    reach: float
+    axes: Array | None  # None when the vectors are short enough to keep as they are
+
+    @classmethod
+    def fit(cls, sample: Array, rng: np.random.Generator) -> VectorProjection:
+        n_rows, width = sample.shape
+        if width <= MAX_VECTOR_COMPONENTS:
+            return cls(np.zeros(width), 1.0, None)
+        is_finite = np.isfinite(sample)
+        middle = np.where(is_finite, sample, 0).sum(axis=0) / np.maximum(is_finite.sum(axis=0), 1)
+        centred = np.where(is_finite, sample - middle, 0)
+        reach = float(np.abs(centred).max()) or 1.0
+        most = min(MAX_VECTOR_COMPONENTS, n_rows // 4)
+        axes, variances = principal_axes(centred.T / reach, most, rng)
+        return cls(middle, reach, axes / np.sqrt(variances)[:, None])
+
+    def components(self, vectors: Array) -> Array:
+        if self.axes is None:
+            return np.ascontiguousarray(vectors.T)
+        is_finite = np.isfinite(vectors)
+        centred = np.where(is_finite, vectors - self.middle, 0) / self.reach
+        lengths = np.log(np.einsum("nd,nd->n", centred, centred) + 1e-300)
+        missing = vectors.shape[1] - is_finite.sum(axis=1)
+        # BLAS rounds equal rows differently by position, and ranks would magnify the difference.
+        components = np.vstack([self.axes @ centred.T, lengths, missing]).round(6)
+        components[:, np.isnan(vectors).all(axis=1)] = np.nan
+        return components

@@ -1,0 +1,174 @@
+"""The equality kernel: equal rows or values that lie closer together than chance would put them.
+
+The p-values are bounds that follow from how often each value occurs, so they hold on any data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.engine.arrays import Array, Grouped
+from odsup_ge.engine.tails import binomial_tail
+
+SHORTEST_RUN = 3
+
+
+def gap_windows(n: int) -> Array:
+    return 4 ** np.arange(max(1, (n // 4).bit_length() + 1) // 2)
+
+
+def most_copies(n: int) -> int:
+    """Commoner values are left to the other views; here they would drown the rare ones."""
+    return min(1000, max(4, n // 10))
+
+
+class Gaps(NamedTuple):
+    """Distances from each repeat back to the last equal row, counted for each of `gap_windows`."""
+
+    total: int
+    within: Array
+    expected: Array
+
+    def plus(self, other: Gaps) -> Gaps:
+        return Gaps(
+            self.total + other.total, self.within + other.within, self.expected + other.expected
+        )
+
+    def pvalues(self) -> Array:
+        """Corrected for the number of windows; the first has half of the weight."""
+        weights = np.full(len(self.within), 0.5 / max(len(self.within) - 1, 1))
+        weights[0] = 0.5
+        chance = np.minimum(self.expected / max(self.total, 1), 1)
+        return binomial_tail(self.within, self.total, chance) / weights
+
+
+class Echo(NamedTuple):
+    """The commonest gap beyond 1, which is what a replayed block leaves."""
+
+    pvalue: float = np.inf
+    lag: int = 0
+    copies: int = 0
+    first_row: int = 0
+
+
+class Run(NamedTuple):
+    """The least likely stretch of one value."""
+
+    log_pvalue: float = np.inf
+    start: int = 0
+    length: int = 0
+    is_null: bool = False
+
+
+def expected_gaps(copies: Array, n_values: Array, windows: Array, n: int) -> Array:
+    """An upper bound for each window, where `n_values` values occur `copies` times each."""
+    copies, reach = copies.astype(float), windows[:, None]
+    beyond = np.exp(copies * np.log1p(-np.minimum(reach / (n - copies + 1), 1 - 1e-12)))
+    return np.minimum(1 - beyond, reach * copies / n) @ ((copies - 1) * n_values)
+
+
+def echo(gaps: Gaps, lag: int, copies: int, first_row: int, n: int) -> Echo:
+    # No gap is likelier than a gap of 1, and there are fewer than n to choose from.
+    chance = min(gaps.expected[0] / gaps.total, 1)
+    return Echo(n * float(binomial_tail(copies, gaps.total, chance)), lag, copies, first_row)
+
+
+def find_gaps(column: Grouped, windows: Array, start: int = 0) -> tuple[Gaps, Echo]:
+    n = len(column.codes)
+    is_counted = (column.counts > 1) & (column.counts <= most_copies(n))
+    if not is_counted.any():
+        return no_gaps(windows), Echo()
+    rows = np.flatnonzero(is_counted[column.codes])
+    keys = np.sort(column.codes[rows] * n + rows)  # by value, then by row
+    values = keys // n
+    is_repeat = values[1:] == values[:-1]
+    distances = (keys[1:] - keys[:-1])[is_repeat]
+    tally = np.bincount(distances, minlength=windows[-1] + 2)
+    sizes = np.bincount(column.counts[is_counted])
+    copies = np.flatnonzero(sizes)
+    gaps = Gaps(
+        len(distances),
+        np.cumsum(tally[: windows[-1] + 1])[windows],
+        expected_gaps(copies, sizes[copies], windows, n),
+    )
+    lag = 2 + int(tally[2:].argmax())
+    if not tally[lag]:
+        return gaps, Echo()
+    first_row = int((keys[1:][is_repeat][distances == lag] % n).min())
+    return gaps, echo(gaps, lag, int(tally[lag]), start + first_row, n)
+
+
+def no_gaps(windows: Array) -> Gaps:
+    return Gaps(0, np.zeros(len(windows), np.int64), np.zeros(len(windows)))
+
+
+def find_repeated_rows(hashes: Array) -> tuple[Gaps, Echo]:
+    windows = gap_windows(len(hashes))
+    ascending = np.sort(hashes)
+    if (ascending[1:] != ascending[:-1]).all():  # the usual case, at a fraction of the cost
+        return no_gaps(windows), Echo()
+    del ascending
+    return find_gaps(Grouped.of(hashes), windows)
+
+
+@lru_cache(maxsize=4)
+def _log_factorials(n: int) -> Array:
+    return special.gammaln(np.arange(1, n + 2))
+
+
+def find_run(column: Grouped, start: int) -> Run:
+    n = len(column.codes)
+    is_same = np.concatenate([[False], column.codes[1:] == column.codes[:-1], [False]])
+    edges = np.flatnonzero(is_same[1:] != is_same[:-1])
+    starts, lengths = edges[::2], edges[1::2] - edges[::2] + 1
+    starts, lengths = starts[lengths >= SHORTEST_RUN], lengths[lengths >= SHORTEST_RUN]
+    if not len(starts):
+        return Run()
+    copies, log_factorial = column.counts[column.codes[starts]], _log_factorials(n)
+    log_expected = log_factorial[copies] - log_factorial[copies - lengths]
+    log_expected += log_factorial[n - lengths + 1] - log_factorial[n]
+    # Each value gets a share of the error rate in proportion to its rows.
+    log_pvalues = log_expected + np.log(column.counts[column.counts >= SHORTEST_RUN].sum() / copies)
+    best = log_pvalues.argmin()
+    is_null = column.codes[starts[best]] == column.n_values
+    return Run(float(log_pvalues[best]), start + int(starts[best]), int(lengths[best]), is_null)
+
+
+@dataclass(frozen=True)
+class ColumnRepeats:
+    """What equality and order show of one column, looked for within each chunk."""
+
+    has_ties: bool
+    gaps: Gaps
+    echo: Echo
+    run: Run
+    rises: int
+    falls: int
+    returns: int  # changes back to a value already seen
+
+    @classmethod
+    def of(cls, column: Grouped, windows: Array, start: int) -> ColumnRepeats:
+        codes = column.codes[column.codes < column.n_values] if column.has_null else column.codes
+        rises = int(np.count_nonzero(codes[1:] > codes[:-1]))
+        falls = int(np.count_nonzero(codes[1:] < codes[:-1]))
+        returns = rises + falls - max(column.n_values - 1, 0)
+        if len(column.counts) == len(column.codes):
+            return cls(False, no_gaps(windows), Echo(), Run(), rises, falls, returns)
+        gaps, echo = find_gaps(column, windows, start)
+        return cls(True, gaps, echo, find_run(column, start), rises, falls, returns)
+
+    def plus(self, other: ColumnRepeats) -> ColumnRepeats:
+        return ColumnRepeats(
+            self.has_ties or other.has_ties,
+            self.gaps.plus(other.gaps),
+            min(self.echo, other.echo),
+            min(self.run, other.run),
+            self.rises + other.rises,
+            self.falls + other.falls,
+            self.returns + other.returns,
+        )

@@ -1,0 +1,106 @@
+"""Single lags, which the bands miss: cycles, echoes, and one column following another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.tails import TINY, pearson_tail
+
+
+class Peaks(NamedTuple):
+    """The strongest lag or period of each series; p-values are corrected for the search."""
+
+    pvalues: Array
+    places: Array
+    effects: Array
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Sums over chunks. Each chunk is put on its own scale, which keeps sparse data honest."""
+
+    ordinates: Array  # (series, frequency); the last series pools the level components
+    counts: Array  # periodograms summed in each series
+    lagged: Array  # (lead, lead): sums of a_i b_(i+1), less their null mean
+
+    @classmethod
+    def of(
+        cls, features: Array, single: Array, pooled: Array, leads: Array, longest: int
+    ) -> Spectra:
+        length = 2 * fft.next_fast_len(longest, real=True)  # padded, so that lags do not wrap
+        ordinates = np.zeros((len(single) + 1, length // 2 + 1), np.float32)
+        counts = np.zeros(len(single) + 1)
+        ordinates[:-1], counts[:-1] = _periodograms(features[single], length)
+        if len(pooled) > 1:
+            each, is_live = _periodograms(features[pooled], length)
+            ordinates[-1], counts[-1] = each.sum(axis=0), is_live.sum()
+        scores = _unit_length(features[leads])[0]
+        lagged = scores[:, :-1] @ scores[:, 1:].T + scores @ scores.T / features.shape[1]
+        return cls(ordinates, counts, lagged.astype(np.float64))
+
+    def plus(self, other: Spectra) -> Spectra:
+        return Spectra(
+            np.add(self.ordinates, other.ordinates, dtype=np.float64),
+            self.counts + other.counts,
+            self.lagged + other.lagged,
+        )
+
+    def cycles(self, chunk_rows: float) -> Peaks:
+        length = 2 * (self.ordinates.shape[1] - 1)
+        # Slower cycles are the bands' to find, and a period of 2 is alternation at lag 1.
+        low, high = int(np.ceil(2 * length / chunk_rows)), length // 2 - 1
+        best = low + self.ordinates[:, low:high].argmax(axis=1)
+        peaks = self.ordinates[np.arange(len(best)), best].astype(np.float64)
+        counts = np.maximum(self.counts, 1)
+        pvalues = np.maximum(special.gammaincc(counts, peaks), TINY) * (high - low)
+        return Peaks(pvalues, length / best, 2 * (peaks / counts - 1) / chunk_rows)
+
+    def lags(self, chunk_rows: float, jumps: Array) -> Peaks:
+        """The lag from 2 on with the strongest correlation, of either sign."""
+        lags = np.arange(2, int(chunk_rows) // 2)
+        weights = 1 / (lags - 1.0) ** 1.25
+        weights /= 2 * weights.sum()
+        pairs, counts = chunk_rows - lags, np.maximum(self.counts, 1)
+        z = fft.irfft(self.ordinates / counts[:, None].astype(self.ordinates.dtype))[:, lags]
+        z = (z * chunk_rows + pairs / (chunk_rows - 1)) * np.sqrt(counts[:, None] / pairs)
+        best = (z * z / 2 + np.log(weights)).argmax(axis=1)
+        z, n_pairs = z[np.arange(len(best)), best], pairs[best] * counts
+        pvalues = pearson_tail(np.abs(z), jumps**2 / np.sqrt(n_pairs)) / weights[best]
+        return Peaks(pvalues, lags[best], z / np.sqrt(n_pairs))
+
+    def pvalues_at(self, lag: float, is_period: bool, chunk_rows: int) -> Array:
+        """Each series' rough p-value at one period or lag, to see which share in a pooled one."""
+        counts = np.maximum(self.counts, 1)
+        if is_period:
+            frequency = round(2 * (self.ordinates.shape[1] - 1) / lag)
+            return special.gammaincc(counts, self.ordinates[:, frequency])
+        sums = fft.irfft(self.ordinates)[:, int(lag)] * chunk_rows
+        return 2 * special.ndtr(-np.abs(sums) / np.sqrt(counts * (chunk_rows - lag)))
+
+    def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> tuple[Array, Array]:
+        """P-values and correlations, as (lead, lead), of the second following the first by a row."""
+        correlations = self.lagged / n_chunks
+        z = np.abs(correlations) * np.sqrt(n_rows)
+        pvalues = 2 * pearson_tail(z, np.outer(jumps, jumps) / np.sqrt(n_rows))
+        np.fill_diagonal(pvalues, np.inf)
+        return pvalues * len(jumps) * max(len(jumps) - 1, 1), correlations
+
+
+def _unit_length(series: Array) -> tuple[Array, Array]:
+    is_live = (series != series[:, :1]).any(axis=1)
+    centred = series - series.mean(axis=1, keepdims=True)
+    lengths = np.sqrt(np.einsum("dn,dn->d", centred, centred))
+    is_live &= lengths > 1e-3  # less is rounding noise
+    centred *= (is_live / np.where(is_live, lengths, 1))[:, None]
+    return centred, is_live
+
+
+def _periodograms(series: Array, length: int) -> tuple[Array, Array]:
+    scaled, is_live = _unit_length(series)
+    transform = fft.rfft(scaled, length)
+    return transform.real**2 + transform.imag**2, is_live

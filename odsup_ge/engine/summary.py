@@ -1,0 +1,132 @@
+"""Summaries of consecutive rows. They merge, and their size does not grow with the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.chunks import Chunks
+from odsup_ge.engine.encoding import Encoded, Encoding
+from odsup_ge.engine.repeats import ColumnRepeats, gap_windows
+from odsup_ge.engine.spectrum import Spectra
+from odsup_ge.engine.windows import band_totals, cuts_around, windows_for
+
+GRID_CELLS = 256
+
+
+@lru_cache(maxsize=32)
+def fixed_cuts(n_rows: int) -> Array:
+    """The windows' cuts, and a grid on which a change can be located."""
+    grid = np.arange(GRID_CELLS + 1) * n_rows // GRID_CELLS
+    return np.union1d(grid, windows_for(n_rows).cuts)
+
+
+def _cuts_of(start: int, stop: int, n_rows: int) -> Array:
+    blocks = windows_for(n_rows).blocks
+    cuts = [fixed_cuts(n_rows), cuts_around(start, blocks), cuts_around(stop, blocks)]
+    return np.unique(np.concatenate(cuts).clip(start, stop))
+
+
+@dataclass(frozen=True)
+class WindowSums:
+    """What the windows need from rows `cuts[0]` to `cuts[-1]` of a batch of `n_rows`."""
+
+    n_rows: int
+    cuts: Array
+    sums: Array  # (feature, cell): f summed between neighbouring cuts
+    squares: Array  # the same for f^2
+    bands: Array  # (feature, band): see `band_totals`
+    high_powers: Array  # (4, feature): sums of f^3 to f^6
+
+    @classmethod
+    def of(cls, features: Array, start: int, n_rows: int, n_single: int) -> WindowSums:
+        cuts = _cuts_of(start, start + features.shape[1], n_rows)
+        squares = features * features
+        cubes = squares[:n_single] * features[:n_single]
+        factors = [(features, squares), (squares, squares), (squares, cubes), (cubes, cubes)]
+        high_powers = [np.einsum("dn,dn->d", a[:n_single], b[:n_single]) for a, b in factors]
+        return cls(
+            n_rows,
+            cuts,
+            np.add.reduceat(features, cuts[:-1] - start, axis=1).astype(np.float64),
+            np.add.reduceat(squares, cuts[:-1] - start, axis=1).astype(np.float64),
+            band_totals(features, start, len(windows_for(n_rows).blocks)),
+            np.array(high_powers, np.float64),
+        )
+
+    def then(self, later: WindowSums) -> WindowSums:
+        """These rows followed at once by those of `later`."""
+        seam = int(self.cuts[-1])
+        if seam != later.cuts[0]:
+            raise AssertionError(f"Rows up to {seam} are followed by rows from {later.cuts[0]}.")
+        blocks = windows_for(self.n_rows).blocks
+        edge = seam // blocks * blocks
+        before, left = self._between(edge - blocks, edge, edge + blocks)
+        right, after = later._between(edge, edge + blocks, edge + 2 * blocks)
+        across = 2 * (left * (right + after) + before * right)
+
+        starts = np.concatenate([self.cuts[:-1], later.cuts[:-1]])
+        cuts = _cuts_of(int(self.cuts[0]), int(later.cuts[-1]), self.n_rows)
+        kept = np.searchsorted(starts, cuts[:-1])
+        return WindowSums(
+            self.n_rows,
+            cuts,
+            np.add.reduceat(np.hstack([self.sums, later.sums]), kept, axis=1),
+            np.add.reduceat(np.hstack([self.squares, later.squares]), kept, axis=1),
+            self.bands + later.bands + across,
+            self.high_powers + later.high_powers,
+        )
+
+    def _between(self, *edges: Array) -> Array:
+        running = np.hstack([np.zeros((len(self.sums), 1)), self.sums.cumsum(axis=1)])
+        places = np.searchsorted(self.cuts, np.clip(edges, self.cuts[0], self.cuts[-1]))
+        return np.diff(running[:, places], axis=1).swapaxes(0, 1)
+
+    def statistics(self) -> Array:
+        """G for every feature and window, once the whole batch is merged."""
+        windows = windows_for(self.n_rows)
+        cells = np.searchsorted(self.cuts, windows.cuts[:-1])
+        sums, squares = (np.add.reduceat(a, cells, axis=1) for a in (self.sums, self.squares))
+        return windows.statistics(self.bands, sums, squares)
+
+    def power_sums(self) -> Array:
+        """Sums of f to f^6 for the single features."""
+        single = slice(self.high_powers.shape[1])
+        low_powers = [self.sums[single].sum(axis=1), self.squares[single].sum(axis=1)]
+        return np.vstack([*low_powers, self.high_powers])
+
+    def variances(self, features: Array | slice) -> Array:
+        means = self.sums[features].sum(axis=1) / self.n_rows
+        return self.squares[features].sum(axis=1) / self.n_rows - means**2
+
+
+@dataclass(frozen=True)
+class Summary:
+    windows: WindowSums
+    spectra: Spectra
+    repeats: list[ColumnRepeats]
+
+    @classmethod
+    def of(cls, chunk: Encoded, start: int, encoding: Encoding, chunks: Chunks) -> Summary:
+        gaps = gap_windows(chunks.longest)
+        return cls(
+            WindowSums.of(chunk.features, start, chunks.n_rows, len(encoding.roles)),
+            Spectra.of(
+                chunk.features,
+                encoding.periodic,
+                encoding.level_components,
+                encoding.leads,
+                chunks.longest,
+            ),
+            [ColumnRepeats.of(column, gaps, start) for column in chunk.groups],
+        )
+
+    def then(self, later: Summary) -> Summary:
+        return Summary(
+            self.windows.then(later.windows),
+            self.spectra.plus(later.spectra),
+            [mine.plus(theirs) for mine, theirs in zip(self.repeats, later.repeats, strict=True)],
+        )

@@ -1,0 +1,174 @@
+"""What is wrong with one column or one view: the account that fits its rows best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.repeats import ColumnRepeats, Echo, Gaps, gap_windows
+from odsup_ge.engine.scores import Role
+from odsup_ge.engine.shapes import Path, Shape, likelihood_gain
+
+Pattern = Literal[
+    "drift", "step", "burst", "serial", "cycle", "follows", "near", "echo", "stuck", "sorted"
+]
+MOST_ZOOM_CHUNKS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Symptom:
+    pattern: Pattern
+    role: Role | None = None  # None for whole rows, and for the joint view
+    columns: tuple[int, ...] = ()
+    feature: int | None = None  # the one that shows it best
+    pvalue: float = 1.0  # adjusted
+    effect: float = 0.0
+    gain: float = 0.0  # log-likelihood, to choose among accounts of one column
+    row: int | None = None
+    stop: int | None = None
+    slack: float = 0.0  # how far `row` may be from the truth
+    lag: float | None = None
+    count: int = 0
+    rises: bool | None = None
+    is_diffuse: bool = False  # shown by the columns together, not by each
+
+
+def _log_odds(pvalue: float) -> float:
+    return -float(np.log(max(pvalue, 1e-300)))
+
+
+def path_of(analysis: Analysis, features: Array) -> Path:
+    sums = analysis.summary.windows
+    variance = float(sums.variances(features).sum())
+    return Path.of(sums.cuts, sums.sums[features], variance)
+
+
+def view_symptom(analysis: Analysis, view: int, features: Array, series: int | None) -> Symptom:
+    """The best account of a view. `series` is its place in the spectra, if it has one."""
+    rivals = [_serial(analysis, view, len(features))]
+    if series is not None:
+        rivals += _single_lags(analysis, series, len(features))
+    rival = max(rivals, key=lambda symptom: symptom.gain)
+    shapes = path_of(analysis, features).shapes()
+    shape = max(shapes, key=lambda shape: shape.gain)
+    n = analysis.chunks.n_rows
+    # A burst much shorter than a cell of the grid looks weak until its rows are read.
+    burst = shapes[-1]
+    if rival.gain > shape.gain and burst.stop - burst.start <= n / 64 and burst.gain > 0:
+        shape = _sharpened(analysis, features, burst)
+    return rival if rival.gain > shape.gain else _from_shape(shape, n)
+
+
+def locate(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
+    """Move a step or burst from the grid to its exact rows."""
+    if symptom.pattern not in ("step", "burst") or symptom.row is None or symptom.stop is None:
+        return symptom
+    name: Literal["step", "burst"] = "step" if symptom.pattern == "step" else "burst"
+    rough = Shape(name, symptom.gain, 0, symptom.row, symptom.stop, True)
+    exact = _from_shape(_sharpened(analysis, features, rough), analysis.chunks.n_rows)
+    return replace(
+        symptom, pattern=exact.pattern, row=exact.row, stop=exact.stop, rises=exact.rises
+    )
+
+
+def _sharpened(analysis: Analysis, features: Array, shape: Shape) -> Shape:
+    path = path_of(analysis, features).zoomed(
+        [shape.start] if shape.name == "step" else [shape.start, shape.stop],
+        MOST_ZOOM_CHUNKS * analysis.chunks.limit,
+        lambda rows: analysis.features_at(features, rows),
+    )
+    return max(path.shapes()[1:], key=lambda shape: shape.gain)
+
+
+def _from_shape(shape: Shape, n: int) -> Symptom:
+    share = (shape.stop - shape.start) / n
+    squared_shift = shape.explained / max(share * (1 - share), 1 / n)
+    return Symptom(
+        pattern=shape.name,
+        gain=shape.gain,
+        row=shape.start,
+        stop=shape.stop,
+        slack=n if shape.name == "drift" else n / 256 + 12 / max(squared_shift, 1e-12),
+        rises=shape.rises,
+    )
+
+
+def _serial(analysis: Analysis, view: int, n_features: int) -> Symptom:
+    evidence, n = analysis.evidence, analysis.chunks.n_rows
+    model = evidence.model
+    bands = np.append(np.arange(model.windows.trend), evidence.z.shape[1] - 1)
+    pvalues = model.pvalues(evidence.z[view, bands], np.full(len(bands), view), bands)
+    lag_one = evidence.z[view, 0] * model.deviations[view, 0] / model.variances[view] / (2 * n)
+    gain = max(_log_odds(pvalues.min()) - 1, likelihood_gain(lag_one**2, n * n_features) - 2)
+    best = int(pvalues.argmin())
+    # Lag 1 is the plainest thing to report whenever it is clearly there.
+    if pvalues[[0, -1]].min() < 1e-4 or best == len(bands) - 1:
+        return Symptom(pattern="serial", gain=gain, lag=1, rises=bool(lag_one > 0))
+    reach = int(model.windows.blocks[best])
+    return Symptom(pattern="serial", gain=gain, lag=reach, count=reach, rises=True)
+
+
+def _single_lags(analysis: Analysis, series: int, n_features: int) -> list[Symptom]:
+    cycles, lags = analysis.evidence.cycles, analysis.evidence.lags
+    n_values = analysis.chunks.n_rows * n_features
+    found = []
+    if cycles.pvalues[series] < 1:
+        gain = likelihood_gain(cycles.effects[series], n_values)
+        period = float(cycles.places[series])
+        found.append(Symptom(pattern="cycle", gain=gain - np.log(n_values), lag=period))
+    if lags.pvalues[series] < 1:
+        lag, correlation = int(lags.places[series]), float(lags.effects[series])
+        gain = likelihood_gain(correlation**2, n_values) - 3 - np.log(lag)
+        found.append(Symptom(pattern="serial", gain=gain, lag=lag, rises=correlation > 0))
+    if len(found) == 2 and abs(lags.effects[series]) > cycles.effects[series] > 0.3:
+        # A strong cycle that is not a sine wave is still a cycle, and repeats at its period.
+        found[0] = replace(found[0], gain=max(found[0].gain, found[1].gain + 1))
+    return found
+
+
+def repeat_symptom(gaps: Gaps, echo: Echo, is_echo: bool, n: int) -> Symptom:
+    """For equal rows or values, looked for among n rows at a time."""
+    if is_echo:
+        gain = _log_odds(echo.pvalue)
+        return Symptom(
+            pattern="echo", gain=gain, row=echo.first_row, lag=echo.lag, count=echo.copies
+        )
+    pvalues = gaps.pvalues()
+    best = int(pvalues.argmin())
+    lag, count = int(gap_windows(n)[best]), int(gaps.within[best])
+    return Symptom(pattern="near", gain=_log_odds(pvalues[best]), lag=lag, count=count)
+
+
+def stuck_symptom(repeats: ColumnRepeats) -> Symptom:
+    run = repeats.run
+    return Symptom(
+        pattern="burst" if run.is_null else "stuck",
+        role=Role.NULL if run.is_null else Role.LEVEL,
+        gain=-run.log_pvalue,
+        row=run.start,
+        stop=run.start + run.length,
+        slack=2,
+        rises=True if run.is_null else None,
+    )
+
+
+def sorted_symptom(analysis: Analysis, column: int, feature: int) -> Symptom | None:
+    repeats, kind = analysis.summary.repeats[column], analysis.specs[column].kind
+    changes = repeats.rises + repeats.falls
+    if kind is Kind.VECTOR or analysis.encoding.roles[feature] == Role.NULL:
+        return None
+    _, step, burst = path_of(analysis, np.array([feature])).shapes()
+    if kind is Kind.CATEGORY:
+        is_sorted = repeats.returns == 0 and burst.explained > 0.9
+    else:
+        # A sawtooth seldom falls either, but it has no trend.
+        is_sorted = min(repeats.rises, repeats.falls) <= 0.02 * changes and step.explained > 0.4
+    if not is_sorted:
+        return None
+    rises = None if kind is Kind.CATEGORY else step.rises
+    row = _sharpened(analysis, np.array([feature]), step).start if changes == 1 else None
+    return Symptom(pattern="sorted", feature=feature, rises=rises, row=row)

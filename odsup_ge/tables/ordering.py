@@ -1,0 +1,105 @@
+"""The tested order: by the keys, and at random among rows that tie on them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from odsup_ge.engine.arrays import Array, mix
+from odsup_ge.engine.batch import MemoryBatch
+from odsup_ge.errors import DataError
+from odsup_ge.tables.text_values import interpret_text
+
+
+def order_keys(frame: pd.DataFrame, order_by: Sequence[Hashable]) -> list[Array]:
+    """For each key, numbers that sort as its values do."""
+    return [_sortable(frame[name]) for name in order_by]
+
+
+def null_key_error(name: Hashable, count: int) -> DataError:
+    return DataError(
+        f"order_by column {name!r} is null in {count:,} of the rows, which therefore have no place "
+        "in the order. Fill them, filter them out, or order by another column."
+    )
+
+
+def single_key_error(order_by: Sequence[Hashable]) -> DataError:
+    return DataError(
+        f"Every row has the same value of order_by ({', '.join(map(repr, order_by))}), so there "
+        "is no order to test. Order by a finer column, such as a timestamp or a sequence number."
+    )
+
+
+def _sortable(key: pd.Series) -> Array:
+    if isinstance(key.dtype, pd.CategoricalDtype) and not key.cat.ordered:
+        key = key.astype(object)
+    if key.dtype.kind in "OU" and types.infer_dtype(key, skipna=True) == "string":
+        key = interpret_text(key, strict=True)
+    if n_nulls := int(key.isna().sum()):
+        raise null_key_error(key.name, n_nulls)
+    if isinstance(key.dtype, np.dtype) and key.dtype.kind in "biufmM":
+        return key.to_numpy()
+    try:
+        if types.is_object_dtype(key):
+            # Unlike pandas, NumPy refuses to put numbers and text into one order.
+            codes, distinct = pd.factorize(key)
+            return np.argsort(np.argsort(distinct.to_numpy(object)))[codes]
+        codes = pd.factorize(key, sort=True)[0]
+    except (TypeError, ValueError, NotImplementedError) as error:
+        kinds = " and ".join(sorted({type(cell).__name__ for cell in key.iloc[:100_000]}))
+        raise DataError(
+            f"order_by column {key.name!r} holds {kinds} values that cannot be put in one order. "
+            "Convert it to numbers, to text, or to timestamps that all have a time zone."
+        ) from error
+    # Arrow counts NaN as a value, not as a null.
+    if key.dtype.kind == "f" and (n_nans := int(np.isnan(key.to_numpy(float)).sum())):
+        raise null_key_error(key.name, n_nans)
+    return np.asarray(codes)
+
+
+def sort_rows(keys: list[Array]) -> tuple[Array, Array]:
+    """The rows in key order, and for each of them the number of its group of equal keys."""
+    order = np.lexsort(keys[::-1]) if len(keys) > 1 else np.argsort(keys[0])
+    is_new = np.zeros(len(order), bool)
+    for key in keys:
+        ascending = key[order]
+        is_new[1:] |= ascending[1:] != ascending[:-1]
+    return order, np.cumsum(is_new)
+
+
+def count_tied(groups: Array) -> int:
+    sizes = np.bincount(groups)
+    return int(sizes[sizes > 1].sum())
+
+
+def shuffle_ties(order: Array, groups: Array, batch: MemoryBatch, seed: int) -> Array:
+    """Tied rows are first sorted by content, to forget how they arrived, and then shuffled."""
+    hashes = batch.hashes()[order].view(np.int64)
+    canonical = _sort_within(groups, hashes)
+    positions = np.arange(len(order))
+    digest = content_digest(hashes[canonical], positions)
+    return order[canonical][_sort_within(groups, lottery(positions, digest, seed))]
+
+
+def _sort_within(groups: Array, values: Array) -> Array:
+    ranks = np.empty(len(values), np.int64)
+    ranks[np.argsort(values)] = np.arange(len(values))
+    return np.argsort(groups * len(values) + ranks)
+
+
+def content_digest(hashes: Array, positions: Array) -> int:
+    """Digests of parts add up, modulo 2^64, to that of the whole."""
+    return int(mix(hashes.view(np.uint64) + mix(positions.astype(np.uint64))).sum(dtype=np.uint64))
+
+
+def lottery(positions: Array, digest: int, seed: int) -> Array:
+    """A distinct random number for each position.
+
+    With the seed alone, every batch of flags of one size would be shuffled into nearly the same
+    pattern, and an unlucky seed would raise a false alarm every day. The digest prevents that.
+    """
+    salt = np.random.SeedSequence([seed, digest % 2**64]).generate_state(1, np.uint64)
+    return mix(mix(positions.astype(np.uint64) + salt) ^ salt).view(np.int64)
