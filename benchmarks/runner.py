@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from odsup_ge.engine.threads import thread_count
+from odsup_ge.engine.threads import single_threaded_blas, thread_count
 
 OUTPUT = Path(__file__).parent / "output"
 
@@ -44,9 +44,10 @@ def generators(cell: str, run: int) -> tuple[np.random.Generator, np.random.Gene
 def run_cell(test: Test, cell: str, draw: Draw, runs: range) -> NDArray[np.float64]:
     """The p-values of some runs of one cell, in this process."""
     pvalues = np.empty(len(runs))
-    for position, run in enumerate(runs):
-        for_sample, for_test = generators(cell, run)
-        pvalues[position] = test(draw(for_sample), for_test)
+    with single_threaded_blas():
+        for position, run in enumerate(runs):
+            for_sample, for_test = generators(cell, run)
+            pvalues[position] = test(draw(for_sample), for_test)
     return pvalues
 
 
