@@ -32,8 +32,8 @@ def interpret_text(series: pd.Series, *, strict: bool) -> pd.Series:
     """The numbers, UTC timestamps or booleans that a column of text spells, or else the column.
 
     `strict` is for order keys: text with two readings, or with stray words among numbers or
-    dates, raises `DataError`. Otherwise stray words become nulls, and `attrs["warning"]` of the
-    returned series says so.
+    dates, raises `DataError`. Otherwise numbers with stray words come back as they are, since
+    the caller must report the strays, and strays among dates become nulls.
     """
     try:
         text = pa.array(series, from_pandas=True)
@@ -49,12 +49,9 @@ def interpret_text(series: pd.Series, *, strict: bool) -> pd.Series:
             f"{error}, so the rows cannot be put in order. Convert it to numbers or timestamps "
             "first."
         ) from None
-    if found is None:
+    if found is None or (found.warning and not pa.types.is_timestamp(found.values.type)):
         return series
-    converted = to_series(found.values).set_axis(series.index).rename(series.name)
-    if found.warning:
-        converted.attrs["warning"] = found.warning
-    return converted
+    return to_series(found.values).set_axis(series.index).rename(series.name)
 
 
 def is_text(kind: pa.DataType) -> bool:

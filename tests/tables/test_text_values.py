@@ -104,10 +104,14 @@ def test_an_unclear_key_is_refused_without_quoting_cells(text, cause):
     assert text[-1] not in str(raised.value)
 
 
-def test_stray_words_among_numbers_become_nulls_with_a_warning():
-    converted = interpret([f"{i}.5" for i in range(50)] + ["<LOD", "-"])
-    assert converted.isna().tolist() == [False] * 50 + [True, True]
-    assert "1 of its 51" in converted.attrs["warning"]
+def test_placeholders_are_nulls():
+    assert interpret(["1.5", "-", "n/a", "?"]).isna().tolist() == [False, True, True, True]
+
+
+def test_a_stray_word_does_not_turn_dates_into_text():
+    converted = interpret([f"{day} Jan 2024" for day in range(1, 30)] + ["soon"])
+    assert converted.dt.day.tolist()[:29] == list(range(1, 30))
+    assert converted.isna().sum() == 1
 
 
 def test_booleans():
@@ -119,6 +123,7 @@ def test_booleans():
     [
         ["red", "green", None],
         ["1", "2", "3+", "3+"],
+        [*map(str, range(100)), "<LOD"],
         ["1.2.3", "1.10.0"],
         ["May", "June"],
         [f"user {i}" for i in range(2000)],
@@ -140,9 +145,10 @@ def test_index_and_name_are_kept(dtype):
     pd.testing.assert_series_equal(interpret_text(series, strict=False), expected)
 
 
-def test_numbers_far_below_free_text_are_still_seen():
-    values = [f"word{i}" for i in range(1000)] + [f"{i}.5" for i in range(2000)]
-    assert interpret(values).sum() == interpret(values[::-1]).sum() == 2_000_000
+def test_dates_far_below_free_text_are_still_seen():
+    days = pd.date_range("2000-01-01", periods=2000).strftime("%d %b %Y")
+    values = [f"word{i}" for i in range(1000)] + list(days)
+    assert interpret(values).count() == interpret(values[::-1]).count() == 2000
 
 
 PIECES = [*"0129.,-+/:() %$eTZ'", "12", "000", "2024", "Jan", "inf", "nan", "kr", "0x", "PM"]

@@ -48,4 +48,4 @@ def smallest(text: pa.Array, where: np.ndarray) -> str:
 def same_order(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether two readings of the same values sort alike, so that the choice does not matter."""
     ranks = [np.unique(reading, return_inverse=True)[1] for reading in (first, second)]
-    return np.array_equal(*ranks)
+    return np.array_equal(ranks[0], ranks[1])

@@ -1,0 +1,70 @@
+"""Write an output file whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from odsup_ge.errors import ConfigurationError
+
+_DATA_SUFFIXES = {".csv", ".tsv", ".parquet", ".feather", ".jsonl", ".xlsx", ".npy", ".gz"}
+
+
+def check_destinations(destinations: Mapping[str, Path], inputs: Sequence[str]) -> None:
+    """Refuse, before any work is done, a destination that would destroy data. Keys are flags."""
+    if len({os.path.realpath(path) for path in destinations.values()}) < len(destinations):
+        raise ConfigurationError(f"{' and '.join(destinations)} name the same file. Name two.")
+    for flag, path in destinations.items():
+        if any(_is_part_of(path, source) for source in inputs):
+            raise ConfigurationError(
+                f"{flag} {path} is an input, or lies in an input folder. Write it elsewhere."
+            )
+        if path.is_dir():
+            raise ConfigurationError(f"{flag} {path} is a folder. Name a file.")
+        # `--report *.csv` makes the first data file the flag's value.
+        if path.suffix.lower() in _DATA_SUFFIXES and path.exists():
+            raise ConfigurationError(f"{flag} {path} would overwrite a data file. Name another.")
+
+
+def _is_part_of(path: Path, source: str) -> bool:
+    if source == "-":
+        with suppress(OSError):
+            return path.is_file() and os.path.samestat(path.stat(), os.fstat(0))
+        return False
+    if Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):
+        return True
+    if not path.exists():
+        return False
+    # Links, and file systems that ignore letter case, give one file several names.
+    files = Path(source).rglob("*") if os.path.isdir(source) else [Path(source)]
+    return any(file.exists() and path.samefile(file) for file in files)
+
+
+def save(path: Path, text: str) -> None:
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            path.write_bytes(text.encode())
+        else:
+            _replace(Path(os.path.realpath(path)), text.encode())
+    except OSError as error:
+        raise ConfigurationError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _replace(path: Path, content: bytes) -> None:
+    if not path.parent.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".odsup-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

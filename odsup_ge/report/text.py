@@ -1,0 +1,87 @@
+"""The verdict as a few lines for a terminal, a log or a failed assertion."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from odsup_ge._verdict import Verdict
+from odsup_ge.report.outcomes import Outcome, overall_status
+from odsup_ge.report.wording import (
+    conclusion,
+    counted,
+    figures,
+    listed,
+    outcome,
+    printable,
+    skipped_by_reason,
+)
+
+_MOST_FINDINGS = 5
+_MOST_REASONS = 5
+_MOST_WARNINGS = 3
+_MOST_FILES = 10
+_LONGEST_MESSAGE = 280
+
+
+def verdict_lines(verdict: Verdict) -> list[str]:
+    """At most one screen, however many columns and findings there are."""
+    result = verdict.result
+    order = f"ordered by {listed(result.order_by)}" if result.order_by else "in the order given"
+    lines = [
+        f"{outcome(verdict)}: {conclusion(verdict)} ({figures(verdict)}).",
+        f"Tested {counted(result.n_rows, 'row')} and {counted(len(result.columns), 'column')}, "
+        f"{order}.",
+    ]
+    if result.tied_rows:
+        lines.append(f"{result.tied_rows:,} rows tie on that order and were put in a random one.")
+    if verdict.significant and result.findings:
+        findings = [
+            f"  {rank}. {printable(finding.message, _LONGEST_MESSAGE)}"
+            for rank, finding in enumerate(result.findings, start=1)
+        ]
+        lines += ["Findings, strongest first:", *_first(findings, _MOST_FINDINGS, "finding")]
+    skips = [
+        f"Skipped {listed(names)}: {printable(reason, _LONGEST_MESSAGE)}"
+        for reason, names in skipped_by_reason(result.skipped_columns).items()
+    ]
+    warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in result.warnings]
+    return [
+        *lines,
+        *_first(skips, _MOST_REASONS, "reason"),
+        *_first(warnings, _MOST_WARNINGS, "warning"),
+    ]
+
+
+def error_line(message: str) -> str:
+    return f"COULD NOT TEST: {printable(message, 1000)}"
+
+
+def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
+    """A summary of files that were tested one by one, those that need attention first."""
+    statuses = [each.status for each in outcomes]
+    lines = [
+        f"{overall_status(outcomes)}: of {counted(len(outcomes), 'file')}, "
+        f"{statuses.count('PASSED'):,} passed, {statuses.count('REJECTED'):,} rejected, "
+        f"{statuses.count('COULD NOT TEST'):,} not tested "
+        f"(alpha = {alpha:g} / {len(outcomes)} for each)."
+    ]
+    urgent_first = sorted(outcomes, key=lambda each: -each.exit_code)
+    for each in urgent_first[:_MOST_FILES]:
+        label = f"  {each.status} {printable(each.source, 80)}"
+        if each.verdict is None:
+            lines.append(f"{label}: {printable(each.error, _LONGEST_MESSAGE)}")
+            continue
+        result = each.verdict.result
+        lines.append(f"{label}: {counted(result.n_rows, 'row')}, {figures(each.verdict)}")
+        findings = [] if each.verdict.passed else [f.message for f in result.findings]
+        details = findings + [f"Warning: {warning}" for warning in result.warnings]
+        lines += [f"    {printable(detail, _LONGEST_MESSAGE)}" for detail in details[:1]]
+    if len(outcomes) > _MOST_FILES:
+        lines.append(f"  ... and {counted(len(outcomes) - _MOST_FILES, 'more file')}.")
+    return lines
+
+
+def _first(lines: list[str], most: int, noun: str) -> list[str]:
+    if len(lines) <= most:
+        return lines
+    return [*lines[:most], f"  ... and {counted(len(lines) - most, f'more {noun}')}."]

@@ -1,0 +1,54 @@
+"""Load Parquet and Feather files."""
+
+from __future__ import annotations
+
+from typing import BinaryIO
+
+import pyarrow as pa
+
+from odsup_ge.tables.files.compression import first_bytes
+from odsup_ge.tables.files.limits import check_shape
+from odsup_ge.tables.files.names import folded
+from odsup_ge.tables.files.part import Part, Request
+
+
+def load_parquet(stream: BinaryIO, request: Request) -> Part:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(stream, pre_buffer=False)
+    needed, left_out = _split(file.schema_arrow, request.wanted)
+    check_shape(file.metadata.num_rows, len(needed))
+    table = file.read(list(dict.fromkeys(needed)) if left_out else None)
+    return Part(flattened(table), left_out=left_out)
+
+
+def load_feather(stream: BinaryIO, request: Request) -> Part:
+    is_file = first_bytes(stream).startswith(b"ARROW1")
+    open_reader = pa.ipc.open_file if is_file else pa.ipc.open_stream
+    schema = open_reader(stream).schema
+    needed, left_out = _split(schema, request.wanted)
+    check_shape(0, len(needed))
+    stream.seek(0)
+    fields = [position for position, name in enumerate(schema.names) if name not in left_out]
+    table = open_reader(stream, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
+    return Part(flattened(table), left_out=left_out)
+
+
+def flattened(table: pa.Table) -> pa.Table:
+    """The table with each field of a nested record as a column, named like `user.age`."""
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
+
+
+def _split(schema: pa.Schema, wanted: list[str] | None) -> tuple[list[str], list[str]]:
+    """The names of the columns to read, and of the rest."""
+    if wanted is None:
+        # pandas stores the row labels of a filtered frame under this name. They are not data.
+        needed = [name for name in schema.names if not name.startswith("__index_level_")]
+    else:
+        paths = [folded(name).split(".") for name in wanted]
+        roots = {".".join(path[: i + 1]) for path in paths for i in range(len(path))}
+        needed = [name for name in schema.names if folded(name) in roots]
+    kept = set(needed)
+    return needed, [name for name in schema.names if name not in kept]

@@ -1,0 +1,73 @@
+"""Settings for files that cannot speak for themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from odsup_ge.errors import ConfigurationError
+
+FORMATS = ("csv", "parquet", "feather", "jsonl", "xlsx", "npy")
+_CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def setting(field: str) -> str:
+    """An option's name for a message, which users of the command and of the operator both read."""
+    return f"--{field.replace('_', '-')} (read option {field})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each field is a flag of `odsup check`. What is left at None is worked out from the file."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    null_values: Sequence[str] = ()
+    header: bool | None = None
+    skip_rows: int | None = None
+    skip_footer: int | None = None
+    keep_blank_rows: bool = False
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for field, choices in _CHOICES.items():
+            allowed = getattr(self, field) in (None, *choices)
+            self._require(allowed, field, f"one of {', '.join(map(repr, choices))}")
+        for field in ("skip_rows", "skip_footer"):
+            count = getattr(self, field)
+            is_count = count is None or (type(count) is int and count >= 0)
+            self._require(is_count, field, "a whole number, 0 or more")
+        for field in ("header", "keep_blank_rows"):
+            self._require(isinstance(getattr(self, field), bool | None), field, "True or False")
+        for field in ("encoding", "delimiter", "sheet"):
+            self._require(isinstance(getattr(self, field), str | None), field, "text")
+
+        if self.encoding is not None:
+            self._require(_is_encoding(self.encoding), "encoding", "an encoding, such as cp1252")
+        if self.delimiter is not None:
+            delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
+            is_usable = len(delimiter) == 1 and delimiter not in '"\r\n\0'
+            self._require(is_usable, "delimiter", "one character, 'tab' or 'space'")
+            object.__setattr__(self, "delimiter", delimiter)
+        nulls = [self.null_values] if isinstance(self.null_values, str) else self.null_values
+        is_list = isinstance(nulls, Sequence) and all(isinstance(null, str) for null in nulls)
+        self._require(is_list, "null_values", "a list of strings")
+        object.__setattr__(self, "null_values", tuple(null.strip() for null in nulls))
+
+    def _require(self, holds: bool, field: str, expected: str) -> None:
+        if not holds:
+            raise ConfigurationError(
+                f"{setting(field)} must be {expected}; got {getattr(self, field)!r}."
+            )
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        return False
+    return True
