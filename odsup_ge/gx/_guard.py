@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from great_expectations.checkpoint import ActionContext, CheckpointResult, ValidationAction
+from great_expectations.expectations.registry import get_expectation_impl
 
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx._expectation import ExpectColumnValuesToBeIid
@@ -24,7 +25,9 @@ class IidGuardAction(ValidationAction):
         self, checkpoint_result: CheckpointResult, action_context: ActionContext | None = None
     ) -> dict[str, Any]:
         n_run = sum(
-            result.expectation_config.type == ExpectColumnValuesToBeIid.expectation_type
+            issubclass(
+                get_expectation_impl(result.expectation_config.type), ExpectColumnValuesToBeIid
+            )
             for suite_result in checkpoint_result.run_results.values()
             for result in suite_result.results
             if result.expectation_config is not None

@@ -15,10 +15,10 @@ from great_expectations.execution_engine import (
 from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
 
-from odsup_ge._options import valid_names
 from odsup_ge._results import IidResult
 from odsup_ge._verdict import check
 from odsup_ge.errors import ConfigurationError, OdsupError
+from odsup_ge.tables.selection import require_columns
 
 METRIC_NAME = "table.odsup_iid_test"
 
@@ -77,7 +77,7 @@ def _outcome(
     try:
         return check(
             rows(engine, domain, options),
-            columns=_tested_columns(options),
+            columns=options["column_list"] or [options["column"]],
             order_by=options["order_by"],
             alpha=options["alpha"],
             method=options["method"],
@@ -91,21 +91,29 @@ def _outcome(
         return error
 
 
-def _tested_columns(options: Kwargs) -> list[str]:
-    return options["column_list"] or [options["column"]]
+def _named_columns(options: Kwargs) -> dict[str, list[str]]:
+    """For each option that names columns, their names."""
+    given = {option: options[option] for option in ("column", "column_list", "order_by")}
+    return {
+        option: [names] if isinstance(names, str) else names
+        for option, names in given.items()
+        if names is not None
+    }
 
 
 def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Kwargs) -> Any:
-    return engine.get_domain_records(domain)
+    frame: Any = engine.get_domain_records(domain)
+    for option, names in _named_columns(options).items():
+        require_columns(frame.columns, names, option)  # so that the error names our own option
+    return frame
 
 
 def _sql_rows(engine: SqlAlchemyExecutionEngine, domain: Kwargs, options: Kwargs) -> Any:
     from odsup_ge.gx._sql import fetch_columns  # SQLAlchemy is an optional dependency
 
-    order_by = valid_names(options["order_by"], "order_by")
-    if order_by is None:
+    if options["order_by"] is None:
         raise ConfigurationError(
             "A SQL batch has no row order of its own. Set order_by to the column that gives it, "
             "such as a timestamp or a sequence number."
         )
-    return fetch_columns(engine, domain, [*_tested_columns(options), *map(str, order_by)])
+    return fetch_columns(engine, domain, _named_columns(options))

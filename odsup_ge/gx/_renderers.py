@@ -29,8 +29,9 @@ from great_expectations.render.renderer_configuration import (
 )
 from great_expectations.render.util import parse_row_condition_string
 
-from odsup_ge._options import DEFAULT_ALPHA
 from odsup_ge._results import IidResult
+from odsup_ge._verdict import Verdict
+from odsup_ge.report.wording import conclusion, listed, printable, skipped_by_reason
 
 MOST_NAMES_SHOWN = 12
 
@@ -42,9 +43,8 @@ class DataDocsRenderers:
     def _prescriptive_template(
         cls, renderer_configuration: RendererConfiguration
     ) -> RendererConfiguration:
-        template, params = _sentence(
-            renderer_configuration.kwargs, renderer_configuration.include_column_name
-        )
+        options = _with_defaults(cls, renderer_configuration.kwargs)
+        template, params = _sentence(options, renderer_configuration.include_column_name)
         for name, value in params.items():
             renderer_configuration.add_param(name, RendererValueType.STRING, value)
         renderer_configuration.template_str = template
@@ -63,7 +63,7 @@ class DataDocsRenderers:
         if configuration is None:
             return []
         settings = runtime_configuration or {}
-        kwargs = configuration.kwargs
+        kwargs = _with_defaults(cls, configuration.kwargs)
         template, params = _sentence(kwargs, settings.get("include_column_name") is not False)
         if kwargs.get("row_condition"):
             template = f"If $row_condition, then {template}"
@@ -117,19 +117,27 @@ class DataDocsRenderers:
         runtime_configuration: dict[str, Any] | None = None,
     ) -> list[Any] | None:
         tested = _tested(result)
-        if tested is None:
+        if tested is None or result is None or result.expectation_config is None:
             return None
-        findings = [_findings_table(tested)] if tested.findings else []
+        options = _with_defaults(cls, result.expectation_config.kwargs)
+        verdict = Verdict(tested, options["alpha"], options["min_effect"])
+        summary = _text(f"Result: {conclusion(verdict)}.", tag="p", classes=["mt-2", "mb-0"])
+        # Findings that fall short of alpha are what chance alone produces.
+        findings = [_findings_table(tested)] if verdict.significant and tested.findings else []
         notes = [_text(note, tag="p", classes=["small", "mt-2", "mb-0"]) for note in _notes(tested)]
-        return [*findings, *notes, _plot(tested)]
+        return [summary, *findings, *notes, _plot(tested)]
+
+
+def _with_defaults(expectation_class: Any, kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    """A configuration leaves out defaults, and a user's subclass may have its own."""
+    defaults = {name: field.default for name, field in expectation_class.__fields__.items()}
+    return {**defaults, **kwargs}
 
 
 def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, dict[str, str]]:
     """A template that says what is expected, and its parameters."""
-    shown = {"alpha": kwargs.get("alpha", DEFAULT_ALPHA)}
-    for name in ("column", "column_list", "order_by", "min_effect", "method"):
-        if kwargs.get(name):
-            shown[name] = kwargs[name]
+    names = ("column", "column_list", "order_by", "alpha", "min_effect")
+    shown = {name: kwargs[name] for name in names if kwargs[name]}
     if "column_list" in shown:
         template = "rows of $column_list"
     else:
@@ -140,9 +148,10 @@ def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, di
     template += " They fail if the p-value is below $alpha"
     if "min_effect" in shown:
         template += " and the effect is at least $min_effect"
-    if "method" in shown:
+    if kwargs["method"] != "multiscale":
+        shown["method"] = kwargs["method"]
         template += ", by the $method method"
-    return f"{template}.", {name: _spelled(value) for name, value in shown.items()}
+    return f"{template}.", {name: printable(_spelled(value)) for name, value in shown.items()}
 
 
 def _spelled(value: Any) -> str:
@@ -171,7 +180,7 @@ def _exception(result: ExpectationValidationResult | None) -> Mapping[str, Any] 
 def _findings_table(tested: IidResult) -> RenderedTableContent:
     rows: list[Any] = [
         [
-            _text(finding.message),
+            _text(printable(finding.message)),
             _text(f"{finding.pvalue:.3g}", classes=["text-nowrap"]),
             _text(f"{finding.effect:.3g}", classes=["text-nowrap"]),
         ]
@@ -186,10 +195,11 @@ def _findings_table(tested: IidResult) -> RenderedTableContent:
 
 
 def _notes(tested: IidResult) -> list[str]:
-    notes = [f"Not tested: {name} ({reason})" for name, reason in tested.skipped_columns.items()]
+    skipped = skipped_by_reason(tested.skipped_columns)
+    notes = [f"Skipped {listed(names)}: {reason}." for reason, names in skipped.items()]
     if tested.tied_rows:
         notes.append(f"{tested.tied_rows:,} rows tie on order_by and were put in a random order.")
-    return notes + tested.warnings
+    return [*notes, *map(printable, tested.warnings)]
 
 
 def _plot(tested: IidResult) -> RenderedComponentContent:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from great_expectations.execution_engine import SqlAlchemyExecutionEngine
 
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.tables.selection import require_columns
 
 CELLS_PER_CHUNK = 200_000
 
@@ -19,26 +20,29 @@ _COMPACT_DTYPES = {bool: "boolean", int: "Int64", float: "float64", str: "string
 
 
 def fetch_columns(
-    engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], names: list[str]
+    engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], named: dict[str, list[str]]
 ) -> pd.DataFrame:
-    """The rows of the domain, in no set order.
+    """The rows of the domain, in no set order. `named` maps each option to the columns it names.
 
     There is no ORDER BY: databases differ on collation and ties, so the test sorts the rows.
     """
-    names = list(dict.fromkeys(names))
+    names = {name: option for option, listed in named.items() for name in listed}
     whole_batch = _as_subquery(engine.get_domain_records({**domain, "row_condition": None}))
     with engine.get_connection() as connection:
         # Great Expectations' `table.columns` metric would download all of a query asset.
         no_rows = sa.select(sa.text("*")).select_from(whole_batch).where(sa.false())
-        with connection.execute(no_rows) as result:
+        with closing(connection.execute(no_rows)) as result:
             available = list(result.keys())
 
         # SQLite reads an unknown "Name" as a string constant, in conditions too, and says nothing.
         for name in _names_in_condition(domain.get("row_condition")):
-            _stored_name(name, available)
+            _stored_name(name, available, "row_condition")
         # Dialects that fold case (Snowflake, Oracle) report names that must not be quoted.
         quote = None if connection.dialect.requires_name_normalize else True
-        stored = [sa.sql.quoted_name(_stored_name(name, available), quote) for name in names]
+        stored = [
+            sa.sql.quoted_name(_stored_name(name, available, option), quote)
+            for name, option in names.items()
+        ]
 
         rows = _as_subquery(engine.get_domain_records(domain))
         query: Any = sa.select(*map(sa.column, stored)).select_from(rows)
@@ -64,7 +68,7 @@ def _names_in_condition(condition: object) -> Iterator[str]:
             yield from _names_in_condition(part)
 
 
-def _stored_name(name: str, available: list[str]) -> str:
+def _stored_name(name: str, available: list[str], option: str) -> str:
     """Match as built-in expectations do: exactly, or else ignoring case and enclosing quotes."""
     bare = name[1:-1] if name[:1] + name[-1:] in ('""', "``", "[]") else name
     matches = (
@@ -74,13 +78,11 @@ def _stored_name(name: str, available: list[str]) -> str:
     )
     if len(matches) > 1:
         raise ConfigurationError(
-            f"The name {name!r} fits several columns of the batch: {matches}. "
+            f"{option} names {name!r}, which fits several columns of the batch: {matches}. "
             "Spell it exactly, or give the columns distinct names."
         )
     if not matches:
-        nearest = difflib.get_close_matches(name, available, n=1)
-        advice = f"Did you mean {nearest[0]!r}?" if nearest else "Check the name."
-        raise ConfigurationError(f"The batch has no column {name!r}. {advice}")
+        require_columns(available, [name], option)  # raises, suggesting the nearest name
     return matches[0]
 
 
@@ -89,7 +91,7 @@ def _stream(connection: Any, query: Any, n_columns: int) -> Iterator[Sequence[An
     # PostgreSQL's server-side cursors exist only inside a transaction.
     in_transaction = getattr(connection.connection, "autocommit", False) is not True
     query = query.execution_options(stream_results=in_transaction, max_row_buffer=chunk_rows)
-    with connection.execute(query) as result:
+    with closing(connection.execute(query)) as result:
         yield from result.partitions(chunk_rows)
 
 
