@@ -70,7 +70,9 @@ def _sentence(symptom: Symptom, columns: list[str]) -> str:
             verb = "changes" if symptom.rises is None else up if symptom.rises else down
             return _change(symptom, subject, verb)
         case "serial":
-            return _serial(symptom, names if symptom.role == Role.LEVEL else subject)
+            return _serial(
+                symptom, names if symptom.role in (Role.LEVEL, Role.CATEGORY) else subject
+            )
         case "cycle":
             period = f"{symptom.lag:,.1f}".removesuffix(".0")
             return f"{subject} follows a cycle of about {period} rows."
@@ -107,7 +109,7 @@ def _serial(symptom: Symptom, subject: str) -> str:
         rows = "neighbouring rows" if symptom.lag == 1 else f"rows {symptom.lag:,} apart"
     if symptom.rises:
         return f"{rows} are alike in {subject}, as in a time series or in grouped rows."
-    return f"{rows} tend to be opposite in {subject}: high follows low."
+    return f"{rows} differ in {subject} more than chance allows, as if they took turns."
 
 
 def _repeats(symptom: Symptom, things: str) -> str:

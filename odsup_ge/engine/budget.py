@@ -20,6 +20,7 @@ PAIRS = 0.03
 # Among the scans that are not windows.
 CYCLES = 0.02
 LAGS = 0.035
+BURSTS = 0.05
 FOLLOWERS = 0.01
 REPEATED_ROWS = 0.025
 REPEATED_VALUES = 0.03

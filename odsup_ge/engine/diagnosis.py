@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.multiscale import Analysis
@@ -42,7 +43,7 @@ def diagnose(analysis: Analysis, strengths: Strengths) -> list[Symptom]:
     found = own + _pair_symptoms(analysis, strengths, limit, own)
     strongest = min((symptom.pvalue for symptom in found), default=np.inf)
     if strongest > UNMISTAKABLE:
-        diffuse = _diffuse_symptom(analysis, strengths, min(limit, strongest))
+        diffuse = _diffuse_symptom(analysis, strengths, min(limit, strongest / 30))
         if diffuse is not None and (not found or len(diffuse.columns) > len(found[0].columns)):
             found = [diffuse, *(s for s in found if not set(s.columns) & set(diffuse.columns))]
     return _finish(analysis, found or ([rows] if rows else []))
@@ -123,7 +124,15 @@ def _best_account(
         again = repeat_symptom(repeats.gaps, repeats.echo, is_echo, analysis.chunks.longest)
         if is_echo or again.lag == 1:  # then the ties are copies, not a change of rounding
             accounts = [s for s in accounts if s.role != Role.TIES or again.gain < s.gain / 8]
-        accounts.append(replace(again, role=Role.LEVEL, feature=first))
+        # A slow series that is rounded repeats its values too.
+        is_slow = any(
+            s.pattern == "serial"
+            and s.role == Role.LEVEL
+            and s.effect > 1.25 * again.count / analysis.chunks.n_rows
+            for s in accounts
+        )
+        if not is_slow:
+            accounts.append(replace(again, role=Role.LEVEL, feature=first))
     return max(accounts, key=_preference, default=None)
 
 
@@ -138,6 +147,13 @@ def _feature_symptom(analysis: Analysis, feature: int) -> Symptom:
     view = int(np.searchsorted(analysis.evidence.model.singles, feature))
     series = np.flatnonzero(encoding.periodic == feature)
     symptom = view_symptom(analysis, view, np.array([feature]), next(iter(series), None))
+    kind = analysis.specs[encoding.columns_of(feature)[0]].kind
+    if (
+        kind is Kind.VECTOR
+        and symptom.pattern != "serial"
+        and encoding.roles[feature] == Role.LEVEL
+    ):
+        symptom = replace(symptom, rises=None)  # a component has no up or down
     return replace(symptom, role=_role(analysis, feature), feature=feature)
 
 
@@ -229,23 +245,26 @@ def _diffuse_symptom(analysis: Analysis, strengths: Strengths, limit: float) -> 
 
 
 def _contributors(analysis: Analysis, members: Array, window: int, symptom: Symptom) -> Array:
-    """Members that pass Benjamini and Hochberg's rule in the same window; at least the first."""
-    evidence = analysis.evidence
-    if symptom.pattern == "cycle" or (
-        symptom.pattern == "serial" and (symptom.lag or 1) > 1 > symptom.count
-    ):
-        series = np.searchsorted(analysis.encoding.periodic, members)
-        pvalues = analysis.summary.spectra.pvalues_at(
-            symptom.lag or 1, symptom.pattern == "cycle", analysis.chunks.longest
-        )[series]
-    else:
-        views = np.searchsorted(evidence.model.singles, members)
-        pvalues = evidence.model.pvalues(
-            evidence.z[views, window], views, np.full(len(views), window)
-        )
+    """Members that pass Benjamini and Hochberg's rule in the same place; at least the first."""
+    pvalues = _member_pvalues(analysis, members, window, symptom)
     ranked = np.argsort(pvalues, kind="stable")
     bounds = FALSE_DISCOVERY_RATE * np.arange(1, len(ranked) + 1) / len(ranked)
     return members[ranked[: 1 + np.flatnonzero(pvalues[ranked] <= bounds).max(initial=0)]]
+
+
+def _member_pvalues(analysis: Analysis, members: Array, window: int, symptom: Symptom) -> Array:
+    evidence, chunk_rows = analysis.evidence, analysis.chunks.longest
+    length = (symptom.stop or 0) - (symptom.row or 0)
+    if symptom.pattern == "burst" and length <= chunk_rows:
+        rows = (symptom.row or 0) + np.arange(length)
+        sums = analysis.features_at(members, rows).sum(axis=1)
+        return special.chdtrc(1, sums**2 / length / (1 - length / analysis.chunks.n_rows))
+    is_cycle = symptom.pattern == "cycle"
+    if symptom.lag is not None and (is_cycle or (symptom.lag > 1 and not symptom.count)):
+        pvalues = analysis.summary.spectra.pvalues_at(symptom.lag, is_cycle, chunk_rows)
+        return pvalues[np.searchsorted(analysis.encoding.periodic, members)]
+    views = np.searchsorted(evidence.model.singles, members)
+    return evidence.model.pvalues(evidence.z[views, window], views, np.full(len(views), window))
 
 
 def _strongest_first(symptom: Symptom) -> tuple[float, bool, float]:

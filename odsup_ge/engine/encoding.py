@@ -58,6 +58,7 @@ class Encoding:
     spread: Whitening
     joint: JointFeatures | None
     pooled: list[PooledView]
+    heaviness: Array  # of every feature's tails: near 0 if they are normal, 1 if clearly heavier
 
     @property
     def periodic(self) -> Array:
@@ -147,10 +148,17 @@ def fit_encoding(
         spread=spread,
         joint=JointFeatures.fit(pooled, len(level.matrix), rng),
         pooled=[],
+        heaviness=np.ones(0),
     )
     features = encoding._extend(own)
-    views = _pooled_views(encoding, features, jumps)
-    return replace(encoding, pooled=views), Encoded(features, groups)
+    variances, jumps = np.hstack([[variances, jumps], _variances_and_jumps(features[len(own) :])])
+    views = _pooled_views(encoding, features, variances, jumps)
+    # A feature that is constant in the sample has rare values elsewhere, if it has any.
+    heaviness = np.where(variances > 0, np.clip(jumps**2 / 2, 0.08, 1), 1).astype(np.float32)
+    for view in views:
+        least = 1 if view.name == "joint" else min(jumps[view.members].max() ** 2 / 2, 1)
+        heaviness[view.features] = np.maximum(heaviness[view.features], least)
+    return replace(encoding, pooled=views, heaviness=heaviness), Encoded(features, groups)
 
 
 def _group(
@@ -189,7 +197,9 @@ def _variances_and_jumps(features: Array) -> tuple[Array, Array]:
     return variances, jump_size(variances, thirds, fourths)
 
 
-def _pooled_views(encoding: Encoding, features: Array, member_jumps: Array) -> list[PooledView]:
+def _pooled_views(
+    encoding: Encoding, features: Array, all_variances: Array, all_jumps: Array
+) -> list[PooledView]:
     level_end = len(encoding.roles) + len(encoding.level.matrix)
     spread_end = level_end + len(encoding.spread.matrix)
     views = []
@@ -201,9 +211,9 @@ def _pooled_views(encoding: Encoding, features: Array, member_jumps: Array) -> l
         if span.stop - span.start < 2:  # one component would repeat a single feature
             continue
         sums = vector_kernel_sums(features[span])
-        variances, jumps = _variances_and_jumps(features[span])
+        variances, jumps = all_variances[span], all_jumps[span]
         # Whitening can hide a rare member in every component, or isolate a rare difference.
-        least = member_jumps[members].max()
+        least = all_jumps[members].max()
         views.append(
             PooledView(
                 name=name,

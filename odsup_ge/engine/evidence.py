@@ -10,6 +10,7 @@ from scipy import special
 
 from odsup_ge.engine import budget
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.bursts import BURST_SCAN_ROWS
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.encoding import Encoding
 from odsup_ge.engine.process import NullModel, null_model
@@ -35,9 +36,11 @@ class Evidence:
 
     model: NullModel
     z: Array  # (view, window)
-    cells: Array  # (view, window)
+    effects: Array
+    cells: Array
     cycles: Peaks  # for `Encoding.periodic`, then the pooled level
     lags: Peaks
+    bursts: Peaks
     followers: Array  # (lead, lead)
     follower_correlations: Array
     repeated_rows: RepeatEvidence
@@ -46,9 +49,8 @@ class Evidence:
     def scans(self) -> Array:
         """Everything but the windows."""
         repeats = np.ravel([self.repeated_rows, *self.repeated_values])
-        return np.concatenate(
-            [self.cycles.pvalues, self.lags.pvalues, self.followers.ravel(), repeats]
-        )
+        peaks = [self.cycles.pvalues, self.lags.pvalues, self.bursts.pvalues]
+        return np.concatenate([*peaks, self.followers.ravel(), repeats])
 
 
 def combine(adjusted: Array) -> float:
@@ -71,17 +73,18 @@ def weigh(
     tied = [column.has_ties for column in summary.repeats]
     has_followers = len(encoding.leads) > 1
     total = model.weights.sum() + budget.CYCLES + budget.LAGS + has_followers * budget.FOLLOWERS
+    total += (chunks.n_rows >= BURST_SCAN_ROWS) * budget.BURSTS
     total += (rows[0].total > 0) * budget.REPEATED_ROWS + any(tied) * budget.REPEATED_VALUES
     model = replace(model, weights=model.weights / total)
 
-    z = model.of_views(summary.windows.statistics())
+    plain, z = map(model.of_views, summary.windows.statistics(encoding.heaviness))
     cells = np.full(z.shape, np.inf)
     notable = np.nonzero(z > model.least_z(NEGLIGIBLE))
     cells[notable] = model.pvalues(z[notable], *notable) / model.weights[notable]
 
     jumps = np.zeros(len(encoding.roles))
     jumps[model.singles] = model.jumps[: len(model.singles)]
-    cycles, lags = _peaks(encoding, summary, model, jumps, chunks, total)
+    cycles, lags, bursts = _peaks(encoding, summary, model, jumps, chunks, total)
     followers, correlations = summary.spectra.followers(
         len(chunks), chunks.n_rows, jumps[encoding.leads]
     )
@@ -89,9 +92,11 @@ def weigh(
     return Evidence(
         model=model,
         z=z,
+        effects=model.effects(plain),
         cells=cells,
         cycles=cycles,
         lags=lags,
+        bursts=bursts,
         followers=followers * total / budget.FOLLOWERS,
         follower_correlations=correlations,
         repeated_rows=_row_evidence(*rows, budget.REPEATED_ROWS / total),
@@ -106,7 +111,7 @@ def _peaks(
     jumps: Array,
     chunks: Chunks,
     total: float,
-) -> tuple[Peaks, Peaks]:
+) -> tuple[Peaks, Peaks, Peaks]:
     periodic, chunk_rows = encoding.periodic, chunks.n_rows / len(chunks)
     level = next((view for view in model.pooled if view.name == "level"), None)
 
@@ -122,6 +127,7 @@ def _peaks(
         with np.errstate(divide="ignore"):
             return peaks._replace(pvalues=peaks.pvalues / weights)
 
+    bursts = summary.spectra.bursts
     is_live = np.isin(periodic, model.singles)
     series_jumps = np.append(jumps[periodic], level.component_jump if level else 0)
     return (
@@ -131,6 +137,12 @@ def _peaks(
             is_live & encoding.is_dense[periodic],
             budget.LAGS,
             0.7,
+        ),
+        adjusted(
+            Peaks(bursts.pvalues * len(chunks), bursts.starts, bursts.squares / chunks.n_rows),
+            is_live,
+            budget.BURSTS,
+            0.5,
         ),
     )
 

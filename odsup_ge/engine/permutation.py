@@ -64,11 +64,9 @@ def _scores(model: NullModel, by_row: Array, orders: Array, least_z: Array) -> A
     stacked = by_row[orders.T].reshape(windows.n, -1).T
     cells = (np.searchsorted(windows.cuts, np.arange(windows.n), side="right") - 1)[:, None]
     membership = (cells == np.arange(len(windows.cuts) - 1)).astype(by_row.dtype)
-    statistics = windows.statistics(
-        band_totals(stacked, 0, len(windows.blocks)),
-        stacked @ membership,
-        (stacked * stacked) @ membership,
-    )
+    sums, squares = stacked @ membership, (stacked * stacked) @ membership
+    plain = windows.statistics(band_totals(stacked, 0, len(windows.blocks)), sums, squares)
+    statistics = windows.damped(plain, sums, squares, np.tile(model.heaviness, len(orders)))
     z = model.of_views(statistics.reshape(len(orders), by_row.shape[1], -1))
     order, view, window = np.nonzero(z > least_z)
     adjusted = model.pvalues(z[order, view, window], view, window) / model.weights[view, window]

@@ -35,6 +35,7 @@ class NullModel:
     """
 
     windows: Windows
+    heaviness: Array  # of each feature
     singles: Array
     pooled: list[PooledView]
     weights: Array
@@ -111,6 +112,7 @@ def null_model(encoding: Encoding, sums: WindowSums) -> NullModel:
     heaviness = (jumps * leading_variances) ** 2 / (squares / n**2)
     return NullModel(
         windows=windows,
+        heaviness=encoding.heaviness,
         singles=singles,
         pooled=pooled,
         weights=np.outer(_view_weights(encoding, singles, pooled), budget.window_weights(windows)),

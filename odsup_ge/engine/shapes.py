@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
 
-BURST_CUTS = 160
+BURST_CUTS = 100
 # Log-likelihood that each shape must gain to pay for the places that it could have chosen.
 PENALTIES = {"drift": 0.0, "step": 1.5, "burst": 8.0}
 MOST_EXPLAINED = 0.95  # beyond this every shape fits, and the simplest should win
@@ -60,8 +60,8 @@ class Path:
         cuts, first = np.unique(np.concatenate([self.cuts, rows + 1]), return_index=True)
         return Path(cuts, np.hstack([self.running, *fine])[:, first], self.means, self.variance)
 
-    def shapes(self) -> list[Shape]:
-        """The best drift, step and burst, in that order."""
+    def shapes(self, hint: int | None = None) -> list[Shape]:
+        """The best drift, step and burst, in that order. A burst is also sought from row `hint`."""
         n = float(self.cuts[-1])
         last = len(self.cuts) - 1
         split, split_squares = self._best_partner(last)
@@ -73,27 +73,35 @@ class Path:
             "drift", slopes @ slopes / (middles**2 @ np.diff(self.cuts)), split, last
         )
 
-        # Search every pair of a few cuts, then move each end in turn to its best place.
-        some = np.arange(0, last, -(-last // BURST_CUTS))
+        seeds = [self._rough_burst()] + ([] if hint is None else [np.searchsorted(self.cuts, hint)])
+        burst = max(map(self._burst_from, seeds), key=lambda shape: shape.gain)
+        return [drift._replace(rises=bool(slopes[0] > 0)), step, burst]
+
+    def _rough_burst(self) -> int:
+        """One end of the best burst between any two of a few cuts."""
+        some = np.arange(0, len(self.cuts) - 1, -(-len(self.cuts) // BURST_CUTS))
         gram = self.running[:, some].T @ self.running[:, some]
         distances = np.add.outer(gram.diagonal(), gram.diagonal()) - 2 * gram
         lengths = np.abs(np.subtract.outer(self.cuts[some], self.cuts[some]))
-        one = some[(distances / np.maximum(lengths * (1 - lengths / n), 0.5)).argmax() // len(some)]
+        return int(some[(distances / self._scale(lengths)).argmax() // len(some)])
+
+    def _burst_from(self, cut: Any) -> Shape:
+        """Move each end in turn to its best place."""
         for _ in range(3):
-            other = one
-            one, squares = self._best_partner(other)
-        start, stop = sorted([one, other])
-        return [
-            drift._replace(rises=bool(slopes[0] > 0)),
-            step,
-            self._shape("burst", squares, start, stop),
-        ]
+            other = int(cut)
+            cut, squares = self._best_partner(other)
+        return self._shape("burst", squares, min(cut, other), max(cut, other))
+
+    def _scale(self, lengths: Array) -> Array:
+        # One or two odd rows are outliers, not a change.
+        shorter = np.minimum(lengths, self.cuts[-1] - lengths)
+        return np.where(shorter < 3, np.inf, lengths * (1 - lengths / self.cuts[-1]))
 
     def _best_partner(self, cut: int) -> tuple[int, float]:
         """The cut such that the rows between the two differ most from the rest."""
         lengths = np.abs(self.cuts - self.cuts[cut])
         distances = ((self.running - self.running[:, [cut]]) ** 2).sum(axis=0)
-        squares = distances / np.maximum(lengths * (1 - lengths / self.cuts[-1]), 0.5)
+        squares = distances / self._scale(lengths)
         return int(squares.argmax()), float(squares.max())
 
     def _shape(

@@ -1,4 +1,4 @@
-"""Single lags, which the bands miss: cycles, echoes, and one column following another."""
+"""Scans for what the bands miss: cycles, single lags, bursts, one column following another."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 from scipy import fft, special
 
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.bursts import Bursts, find_bursts
+from odsup_ge.engine.encoding import Encoding
 from odsup_ge.engine.tails import TINY, pearson_tail
 
 
@@ -27,27 +29,34 @@ class Spectra:
     ordinates: Array  # (series, frequency); the last series pools the level components
     counts: Array  # periodograms summed in each series
     lagged: Array  # (lead, lead): sums of a_i b_(i+1), less their null mean
+    bursts: Bursts
 
     @classmethod
-    def of(
-        cls, features: Array, single: Array, pooled: Array, leads: Array, longest: int
-    ) -> Spectra:
-        length = 2 * fft.next_fast_len(longest, real=True)  # padded, so that lags do not wrap
-        ordinates = np.zeros((len(single) + 1, length // 2 + 1), np.float32)
-        counts = np.zeros(len(single) + 1)
-        ordinates[:-1], counts[:-1] = _periodograms(features[single], length)
-        if len(pooled) > 1:
-            each, is_live = _periodograms(features[pooled], length)
-            ordinates[-1], counts[-1] = each.sum(axis=0), is_live.sum()
-        scores = _unit_length(features[leads])[0]
+    def of(cls, features: Array, encoding: Encoding, start: int, longest: int) -> Spectra:
+        single, pooled = encoding.periodic, encoding.level_components
+        pooled = pooled if len(pooled) > 1 else pooled[:0]
+        scaled, is_live = _unit_length(features[np.concatenate([single, pooled])])
+        # Padded to twice the length, so that lags do not wrap round.
+        transform = fft.rfft(scaled, 2 * fft.next_fast_len(longest, real=True))
+        power = transform.real**2
+        power += transform.imag**2
+        ordinates = np.vstack([power[: len(single)], power[len(single) :].sum(axis=0)])
+        n_pooled = int(is_live[len(single) :].sum())
+        scores = scaled[np.searchsorted(single, encoding.leads)]
         lagged = scores[:, :-1] @ scores[:, 1:].T + scores @ scores.T / features.shape[1]
-        return cls(ordinates, counts, lagged.astype(np.float64))
+        return cls(
+            ordinates,
+            np.append(is_live[: len(single)], n_pooled),
+            lagged.astype(np.float64),
+            find_bursts(scaled, encoding.heaviness[pooled], start),
+        )
 
     def plus(self, other: Spectra) -> Spectra:
         return Spectra(
             np.add(self.ordinates, other.ordinates, dtype=np.float64),
             self.counts + other.counts,
             self.lagged + other.lagged,
+            self.bursts.least(other.bursts),
         )
 
     def cycles(self, chunk_rows: float) -> Peaks:
@@ -98,9 +107,3 @@ def _unit_length(series: Array) -> tuple[Array, Array]:
     is_live &= lengths > 1e-3  # less is rounding noise
     centred *= (is_live / np.where(is_live, lengths, 1))[:, None]
     return centred, is_live
-
-
-def _periodograms(series: Array, length: int) -> tuple[Array, Array]:
-    scaled, is_live = _unit_length(series)
-    transform = fft.rfft(scaled, length)
-    return transform.real**2 + transform.imag**2, is_live

@@ -53,16 +53,18 @@ def gather(analysis: Analysis) -> Strengths:
     encoding, evidence = analysis.encoding, analysis.evidence
     model, n = evidence.model, analysis.chunks.n_rows
     n_singles = len(model.singles)
-    effects = model.effects(evidence.z)
+    effects = evidence.effects.copy()
     # A few copied rows make "has a twin" clump; their true size is the share of rows copied.
     is_ties = np.flatnonzero(encoding.roles[model.singles] == Role.TIES)
-    effects[is_ties, : model.windows.trend] = 0
+    rows_repeat = min(evidence.repeated_rows) < CONVINCING
+    effects[is_ties, : None if rows_repeat else model.windows.trend] = 0
     views = _strongest(evidence.cells, effects)
 
-    pvalues, sizes = np.full((len(encoding.roles), 3), np.inf), np.zeros((len(encoding.roles), 3))
+    pvalues, sizes = np.full((len(encoding.roles), 4), np.inf), np.zeros((len(encoding.roles), 4))
     pvalues[model.singles, 0], sizes[model.singles, 0] = (part[:n_singles] for part in views)
-    scans = np.column_stack([evidence.cycles.pvalues, evidence.lags.pvalues])
-    scan_sizes = np.column_stack([evidence.cycles.effects, np.abs(evidence.lags.effects)])
+    peaks = (evidence.cycles, evidence.lags, evidence.bursts)
+    scans = np.column_stack([peak.pvalues for peak in peaks])
+    scan_sizes = np.column_stack([np.abs(peak.effects) for peak in peaks])
     pvalues[encoding.periodic, 1:], sizes[encoding.periodic, 1:] = scans[:-1], scan_sizes[:-1]
 
     columns = [

@@ -85,12 +85,13 @@ class WindowSums:
         places = np.searchsorted(self.cuts, np.clip(edges, self.cuts[0], self.cuts[-1]))
         return np.diff(running[:, places], axis=1).swapaxes(0, 1)
 
-    def statistics(self) -> Array:
-        """G for every feature and window, once the whole batch is merged."""
+    def statistics(self, heaviness: Array) -> tuple[Array, Array]:
+        """G for every feature and window, plain and damped, once the whole batch is merged."""
         windows = windows_for(self.n_rows)
         cells = np.searchsorted(self.cuts, windows.cuts[:-1])
         sums, squares = (np.add.reduceat(a, cells, axis=1) for a in (self.sums, self.squares))
-        return windows.statistics(self.bands, sums, squares)
+        plain = windows.statistics(self.bands, sums, squares)
+        return plain, windows.damped(plain, sums, squares, heaviness)
 
     def power_sums(self) -> Array:
         """Sums of f to f^6 for the single features."""
@@ -114,13 +115,7 @@ class Summary:
         gaps = gap_windows(chunks.longest)
         return cls(
             WindowSums.of(chunk.features, start, chunks.n_rows, len(encoding.roles)),
-            Spectra.of(
-                chunk.features,
-                encoding.periodic,
-                encoding.level_components,
-                encoding.leads,
-                chunks.longest,
-            ),
+            Spectra.of(chunk.features, encoding, start, chunks.longest),
             [ColumnRepeats.of(column, gaps, start) for column in chunk.groups],
         )
 

@@ -53,13 +53,15 @@ def view_symptom(analysis: Analysis, view: int, features: Array, series: int | N
     if series is not None:
         rivals += _single_lags(analysis, series, len(features))
     rival = max(rivals, key=lambda symptom: symptom.gain)
-    shapes = path_of(analysis, features).shapes()
-    shape = max(shapes, key=lambda shape: shape.gain)
-    n = analysis.chunks.n_rows
+    shape = max(path_of(analysis, features).shapes(), key=lambda shape: shape.gain)
+    n, bursts = analysis.chunks.n_rows, analysis.evidence.bursts
     # A burst much shorter than a cell of the grid looks weak until its rows are read.
-    burst = shapes[-1]
-    if rival.gain > shape.gain and burst.stop - burst.start <= n / 64 and burst.gain > 0:
-        shape = _sharpened(analysis, features, burst)
+    if series is not None and bursts.pvalues[series] < 1:
+        found = analysis.summary.spectra.bursts
+        start, stop = int(found.starts[series]), int(found.starts[series] + found.lengths[series])
+        if found.squares[series] * len(features) > max(rival.gain, shape.gain):
+            exact = _sharpened(analysis, features, Shape("burst", 0, 0, start, stop, True))
+            shape = max(shape, exact, key=lambda shape: shape.gain)
     return rival if rival.gain > shape.gain else _from_shape(shape, n)
 
 
@@ -81,7 +83,7 @@ def _sharpened(analysis: Analysis, features: Array, shape: Shape) -> Shape:
         MOST_ZOOM_CHUNKS * analysis.chunks.limit,
         lambda rows: analysis.features_at(features, rows),
     )
-    return max(path.shapes()[1:], key=lambda shape: shape.gain)
+    return max(path.shapes(shape.start)[1:], key=lambda shape: shape.gain)
 
 
 def _from_shape(shape: Shape, n: int) -> Symptom:
@@ -103,11 +105,16 @@ def _serial(analysis: Analysis, view: int, n_features: int) -> Symptom:
     bands = np.append(np.arange(model.windows.trend), evidence.z.shape[1] - 1)
     pvalues = model.pvalues(evidence.z[view, bands], np.full(len(bands), view), bands)
     lag_one = evidence.z[view, 0] * model.deviations[view, 0] / model.variances[view] / (2 * n)
-    gain = max(_log_odds(pvalues.min()) - 1, likelihood_gain(lag_one**2, n * n_features) - 2)
     best = int(pvalues.argmin())
+    # Any step or drift shows in the wide bands too, so they must do clearly better to be the cause.
+    discount = np.append(np.where(model.windows.blocks > n / 32, 0.7, 1), 1)
+    band_gain = float((-np.log(pvalues) * discount).max()) - 4
+    gain = max(band_gain, likelihood_gain(lag_one**2, n * n_features) - 2)
     # Lag 1 is the plainest thing to report whenever it is clearly there.
     if pvalues[[0, -1]].min() < 1e-4 or best == len(bands) - 1:
-        return Symptom(pattern="serial", gain=gain, lag=1, rises=bool(lag_one > 0))
+        return Symptom(
+            pattern="serial", gain=gain, effect=abs(lag_one), lag=1, rises=bool(lag_one > 0)
+        )
     reach = int(model.windows.blocks[best])
     return Symptom(pattern="serial", gain=gain, lag=reach, count=reach, rises=True)
 

@@ -24,6 +24,7 @@ from odsup_ge.engine.moments import (
 MIN_BLOCKS = 6  # a wider band would take nearly every pair
 TREND_STEPS = 32
 SHORTEST_END = 3
+DAMPING_ROWS = 2.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,24 @@ class Windows:
         contrasts = (sums @ self.contrasts.T) ** 2 - squares @ (self.contrasts**2).T
         kernel_row_sums = sums * sums.sum(axis=1, keepdims=True) - squares
         return np.hstack([bands, contrasts]) - 2 * kernel_row_sums @ self.offsets.T
+
+    def damped(self, statistics: Array, sums: Array, squares: Array, heaviness: Array) -> Array:
+        """G, shrunk where a split's short side holds more than its share of a feature's energy.
+
+        A sum over a few rows has tails as heavy as the feature's, which three moments cannot
+        follow. Scaling it partly by its own energy, as a t statistic does, makes them light.
+        """
+        sizes = np.diff(self.cuts)
+        means = sums.sum(axis=1, keepdims=True) / self.n
+        energies = squares - means * (2 * sums - means * sizes)
+        weights = self.contrasts[1:] ** 2
+        expected = energies.sum(axis=1, keepdims=True) * (weights @ sizes / self.n)
+        excess = np.maximum(energies @ weights.T / np.maximum(expected, 1e-30) - 1, 0)
+        strength = np.minimum(DAMPING_ROWS / self.cliques[self.trend + 1 :], 1 / 3)
+        damped = statistics.copy()
+        splits = damped[:, self.trend + 1 :]
+        np.minimum(splits, splits / (1 + heaviness[:, None] * strength * excess), out=splits)
+        return damped
 
 
 def band_totals(features: Array, start: int, n_bands: int) -> Array:
