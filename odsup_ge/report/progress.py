@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -22,7 +23,16 @@ def progress() -> Iterator[Callable[[str], None]]:
     from tqdm import tqdm
 
     finished = threading.Event()
-    with tqdm(bar_format="[{elapsed}] {desc}", leave=False, delay=_QUIET_SECONDS) as line:
+    # Some terminals report a size of 0 by 0, in which tqdm would draw nothing.
+    columns, rows = shutil.get_terminal_size()
+    with tqdm(
+        bar_format="[{elapsed}] {desc}",
+        leave=False,
+        delay=_QUIET_SECONDS,
+        miniters=0,
+        ncols=columns - 1,
+        nrows=rows,
+    ) as line:
 
         def tick() -> None:
             while not finished.wait(_REFRESH_SECONDS):

@@ -78,10 +78,8 @@ def interpret_strings(
         return None
     if text.type != pa.string():
         text = text.cast(pa.large_string())
-    points_are_decimal = conventions.decimal != "," and not conventions.doubt_decimal_mark
-    plain = parse_plain_numbers(text)
-    if plain is not None and (points_are_decimal or _reads_one_way(text, plain)):
-        return Interpretation(plain)
+    if (numbers := parse_plain_numbers(text, conventions)) is not None:
+        return Interpretation(numbers)
     if (iso := parse_iso_timestamps(text)) is not None:
         return Interpretation(iso)
     if _is_free_text(text):
@@ -90,12 +88,6 @@ def interpret_strings(
         return _interpret_distinct(text, name, conventions, strict=strict)
     except UnclearTextError as error:
         raise UnclearTextError(f"Column {name!r} {error}", error.example, error.option) from None
-
-
-def _reads_one_way(text: pa.ChunkedArray, numbers: pa.ChunkedArray) -> bool:
-    """A shortcut: integers have no mark, and one value such as 12.5 settles the column."""
-    start = text.slice(0, 1000).combine_chunks()
-    return numbers.type == pa.int64() or bool(matches(start, r"-?\d+\.(?:\d\d?|\d{4,})").any())
 
 
 def _is_free_text(text: pa.ChunkedArray) -> bool:

@@ -126,6 +126,8 @@ def test_booleans():
         [*map(str, range(100)), "<LOD"],
         ["1.2.3", "1.10.0"],
         ["May", "June"],
+        ["f", "n"],
+        ["t", "y", "n"],
         [f"user {i}" for i in range(2000)],
         ["1", 2, b"3"],
         ["\ud800"],

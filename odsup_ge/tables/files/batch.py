@@ -42,14 +42,15 @@ def read_batch(
     tested, keys = valid_names(columns, "columns"), valid_names(order_by, "order_by") or []
     asked = {"columns": [str(name) for name in tested or []], "order_by": [str(k) for k in keys]}
     named = list(dict.fromkeys(asked["columns"] + asked["order_by"]))
+    request = Request(options, named, only_named=bool(tested))
     files, warnings = _files(sources)
 
     pieces: dict[str, list[Piece]] = {}
     n_rows = 0
     for file in files:
         with _blaming(file):
-            part = _with_partitions(load(file, Request(options, named if tested else None)), file)
-            found = _select(part, asked, named, only_named=bool(tested))
+            part = _with_partitions(load(file, request), file)
+            found = _select(part, asked, request)
             found = _aligned(found, list(pieces), files[0]) if pieces else found
             n_rows += len(part.table)
             check_shape(n_rows, len(found))
@@ -125,18 +126,18 @@ def _with_partitions(part: Part, file: Source) -> Part:
 
 
 def _select(
-    part: Part, asked: dict[str, list[str]], named: list[str], *, only_named: bool
+    part: Part, asked: dict[str, list[str]], request: Request
 ) -> dict[str, pa.ChunkedArray]:
     """The columns that are needed, each under the name by which the user asked for it."""
     names = [tidy(name) for name in part.table.column_names]
     if not names and not part.left_out:
         raise ReadError("It holds no columns.")
-    positions = locate(names, named)
+    positions = locate(names, request.named)
     for name, position in positions.items():
         names[position] = name
     for argument, wanted in asked.items():
         require_columns(names + part.left_out, wanted, argument)
-    if not only_named:
+    if not request.only_named:
         positions = locate(names, names)
     return {name: part.table.column(position) for name, position in positions.items()}
 

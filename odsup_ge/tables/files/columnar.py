@@ -16,7 +16,7 @@ def load_parquet(stream: BinaryIO, request: Request) -> Part:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(stream, pre_buffer=False)
-    needed, left_out = _split(file.schema_arrow, request.wanted)
+    needed, left_out = _split(file.schema_arrow, request)
     check_shape(file.metadata.num_rows, len(needed))
     table = file.read(list(dict.fromkeys(needed)) if left_out else None)
     return Part(flattened(table), left_out=left_out)
@@ -26,7 +26,7 @@ def load_feather(stream: BinaryIO, request: Request) -> Part:
     is_file = first_bytes(stream).startswith(b"ARROW1")
     open_reader = pa.ipc.open_file if is_file else pa.ipc.open_stream
     schema = open_reader(stream).schema
-    needed, left_out = _split(schema, request.wanted)
+    needed, left_out = _split(schema, request)
     check_shape(0, len(needed))
     stream.seek(0)
     fields = [position for position, name in enumerate(schema.names) if name not in left_out]
@@ -41,13 +41,13 @@ def flattened(table: pa.Table) -> pa.Table:
     return table
 
 
-def _split(schema: pa.Schema, wanted: list[str] | None) -> tuple[list[str], list[str]]:
+def _split(schema: pa.Schema, request: Request) -> tuple[list[str], list[str]]:
     """The names of the columns to read, and of the rest."""
-    if wanted is None:
+    if not request.only_named:
         # pandas stores the row labels of a filtered frame under this name. They are not data.
         needed = [name for name in schema.names if not name.startswith("__index_level_")]
     else:
-        paths = [folded(name).split(".") for name in wanted]
+        paths = [folded(name).split(".") for name in request.named]
         roots = {".".join(path[: i + 1]) for path in paths for i in range(len(path))}
         needed = [name for name in schema.names if folded(name) in roots]
     kept = set(needed)

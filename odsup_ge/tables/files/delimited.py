@@ -81,12 +81,12 @@ def load_delimited(stream: BinaryIO, request: Request) -> Part:
     warnings: list[str] = []
     text = _prepare(as_utf8(whole(stream), request.options.encoding, warnings), request.options)
     try:
-        part = _load(text, request.options)
+        part = _load(text, request)
     except _QuoteError:
         if text.delimiter != "\t":
             raise
         # Many writers of TSV give quotes no meaning.
-        part = _load(replace(text, quoted=False), request.options)
+        part = _load(replace(text, quoted=False), request)
     part.warnings[:0] = warnings
     return part
 
@@ -116,12 +116,13 @@ def _first_lines(data: bytes) -> Iterator[bytes]:
         yield line[: 2**16].decode(errors="ignore").encode()
 
 
-def _load(text: _Text, options: ReadOptions) -> Part:
+def _load(text: _Text, request: Request) -> Part:
+    options = request.options
     sample = []
     for row, _, end in islice(text.records(), SAMPLE_ROWS):
         check_shape(0, len(row))
         sample.append((row, end))
-    header = find_header([row for row, _ in sample], options)
+    header = find_header([row for row, _ in sample], request)
     start = sample[header.first_data_row - 1][1] if header.first_data_row else 0
 
     warnings: list[str] = []

@@ -119,4 +119,4 @@ def _conventions(body: pa.Table, delimiter: str | None) -> Conventions:
         return Conventions(decimal="." if points else ",")
     if delimiter == ",":
         return Conventions(decimal=".")
-    return Conventions(doubt_decimal_mark=delimiter == ";")
+    return Conventions(doubted_marks=".," if delimiter == ";" else ".")

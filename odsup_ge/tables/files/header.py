@@ -12,16 +12,22 @@ import pyarrow as pa
 
 from odsup_ge.errors import ReadError
 from odsup_ge.tables.files.limits import check_shape
-from odsup_ge.tables.files.names import tidy
+from odsup_ge.tables.files.names import folded, tidy
 from odsup_ge.tables.files.options import ReadOptions, setting
+from odsup_ge.tables.files.part import Request
 from odsup_ge.tables.spelling.conventions import matches
 from odsup_ge.tables.spelling.numbers import NUMBER
 from odsup_ge.tables.spelling.timestamps import TIMESTAMP
-from odsup_ge.tables.spelling.words import is_placeholder, normalised
+from odsup_ge.tables.spelling.words import NULLS, is_placeholder, normalised
 
 SAMPLE_ROWS = 300
 _SAMPLE_COLUMNS = 100
 _EMPTY, _WORD, _NUMBER, _DATE = range(4)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\W{0,2}|°\w|deg\w*|units?|count|usd|eur|gbp|min|sec|ppm|ppb|rpm|psi|lbs?|ft"
+    r"|[nµμumcdhkg]?(m|g|s|l|h|v|a|w|wh|pa|hz|bar|mol|b)[23²³]?(/\w+)?",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -36,17 +42,18 @@ def is_blank(row: list[str]) -> bool:
     return not "".join(row).strip()
 
 
-def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
+def find_header(rows: list[list[str]], request: Request) -> Header:
     """The header, told from titles and data by being words above columns of numbers or dates."""
+    options = request.options
     positions = [position for position, row in enumerate(rows) if not is_blank(row)]
     if not positions:
         raise ReadError("It holds no rows.")
-    sample = _Sample([[tidy(cell) for cell in rows[position]] for position in positions], options)
+    sample = _Sample([list(map(str.strip, rows[position])) for position in positions], options)
     # Once the user has said where the table starts, nothing more is skipped.
     exact = options.skip_rows is not None
     if options.header is False:
         return Header([], positions[0], sample.width)
-    index = 0 if exact else sample.likeliest_header(positions)
+    index = 0 if exact else sample.likeliest_header(positions, request.named)
 
     warnings = []
     if index:
@@ -54,7 +61,7 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
             f"Left out {index} row(s) above the table, as a title. "
             f"If that is wrong, set {setting('skip_rows')}."
         )
-    if sample.looks_like_data[index] and options.header is None:
+    if sample.looks_like_data[index] and not sample.clashes[index] and options.header is None:
         if not sample.counts_up(index):
             warnings.append(
                 "The first row looks like data, so the columns are named 0, 1, 2 and so on. "
@@ -69,8 +76,11 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
     if not exact and sample.is_units(index + 1):
         first_data_row = positions[index + 1] + 1
         warnings.append("Left out the row below the header, as it holds units and not values.")
-    names = sample.rows[index]
-    names[0] = names[0].removeprefix("# ") if names[0] != "# " else ""
+    names = list(map(tidy, sample.rows[index]))
+    # numpy.savetxt puts "# " before the names.
+    if names[0] == "#" and len(names) == sample.width + 1:
+        return Header(names[1:], first_data_row, sample.width, warnings)
+    names[0] = names[0].removeprefix("# ")
     return Header(names, first_data_row, sample.width_under(index), warnings)
 
 
@@ -91,31 +101,38 @@ class _Sample:
         cells = self.kinds[:, self.typed]
         agree = (cells == self.usual[self.typed]).sum(axis=1)
         self.clashes = (cells != _EMPTY).sum(axis=1) - agree
-        # One word above an empty column, or above numbers, is more likely a name than a fault.
         self.looks_like_data = agree > self.clashes
         filled = np.array([sum(map(bool, row)) for row in rows])
-        self.is_full = filled > np.median(filled[self.body]) / 2
-
-    def likeliest_header(self, positions: list[int]) -> int:
         # pandas leaves the name of its index empty.
-        is_full = [
-            full or (not row[0] and all(row[1:]))
-            for full, row in zip(self.is_full, self.rows, strict=True)
-        ]
-        first_full = is_full.index(True) if any(is_full) else 0
+        names_all_but_index = [len(row) > 1 and not row[0] and all(row[1:]) for row in rows]
+        self.is_full = (filled > np.median(filled[self.body]) / 2) | names_all_but_index
+
+    def likeliest_header(self, positions: list[int], named: list[str]) -> int:
         data = self.looks_like_data & self.is_full
         data_starts = next((i for i in range(len(data)) if data[i : i + 3].all()), 0)
         candidates = [i for i in range(data_starts) if self.clashes[i] and not data[i]]
+        candidates = [i for i in candidates if not (i - 1 in candidates and self.is_units(i))]
         if not candidates:
             # A row with few cells may be data with many nulls, and data is never skipped.
-            return int(min([first_full, *np.flatnonzero(self.looks_like_data)[:1]]))
+            return int(min([self.is_full.argmax(), *np.flatnonzero(self.looks_like_data)[:1]]))
+        wanted = set(map(folded, named))
+        values = {cell for row in self.rows[data_starts:] for cell in row[:_SAMPLE_COLUMNS]} - {""}
 
-        def merit(i: int) -> tuple[bool, bool, int, bool]:
+        def merit(i: int) -> tuple[int, ...]:
+            """Signs of a header, the surest first."""
             row = self.rows[i]
-            named = len(set(row[1:]) - {""}) + (bool(row[0]) or all(row[1:]))
+            is_remark = bool(re.match(r"# |.*:( |$)", row[0]))
             stands_apart = positions[i + 1] > positions[i] + 1 and i + 1 in candidates
-            follows_gap = i > 0 and positions[i] > positions[i - 1] + 1
-            return is_full[i], len(row) == self.width, named - stands_apart, follows_gap
+            return (
+                bool(wanted) and wanted <= set(map(folded, row)),
+                self.is_full[i],
+                len(row) == self.width,
+                values.isdisjoint(row),
+                len(set(row[1:]) - {""}) + (bool(row[0]) or all(row[1:])) - stands_apart,
+                not is_remark,
+                # One word where a number belongs may be a faulty value; several are names.
+                i if self.clashes[i] > 1 else -i,
+            )
 
         return max(candidates, key=merit)
 
@@ -125,16 +142,27 @@ class _Sample:
         cells = [cell for cell, typed in zip(row, self.typed, strict=False) if typed and cell]
         if not all(re.fullmatch(r"[0-9]{1,4}", cell) for cell in cells):
             return False
-        is_run = all(int(b) == int(a) + 1 for a, b in pairwise(cells))
-        return is_run and (cells[0] == "0" or (len(cells) > 1 and int(cells[0]) > 1900))
+        if any(int(b) != int(a) + 1 for a, b in pairwise(cells)):
+            return False
+        first = int(cells[0])
+        if len(cells) > 1:
+            return first == 0 or first > 1900 or (first == 1 and len(cells) > 2)
+        below = [later[row.index(cells[0]) :][:1] for later in self.rows[index + 1 : index + 3]]
+        return first == 0 and below != [["1"], ["2"]]  # a counter starts at 0 as well
 
     def is_units(self, index: int) -> bool:
+        """Whether a row is like "m, kg, -" and sits between a full row and the data."""
         if index + 1 >= len(self.rows) or len(self.rows[index]) != self.width:
             return False
-        has_values = (self.kinds[index] >= _NUMBER).any()
-        bracketed = all(re.fullmatch(r"|[(\[].*[)\]]", cell) for cell in self.rows[index])
-        is_alone = not self.clashes[index + 1 :].any()
-        return not has_values and is_alone and self.clashes[index] >= (1 if bracketed else 2)
+        row, below = self.rows[index], self.rows[index + 1 :]
+        return bool(
+            self.is_full[index - 1]
+            and self.looks_like_data[index + 1]
+            and (self.kinds[index] < _NUMBER).all()
+            and (set(row) - {""}).isdisjoint(NULLS)
+            and all(map(_UNIT.fullmatch, row))
+            and (set(row) - {""}).isdisjoint(cell for later in below for cell in later)
+        )
 
     def width_under(self, index: int) -> int:
         """The header's own width, unless it differs from the data's by empty fields at the end."""

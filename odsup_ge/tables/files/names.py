@@ -10,7 +10,7 @@ from odsup_ge.errors import ReadError
 
 
 def tidy(name: str) -> str:
-    return unicodedata.normalize("NFC", name).strip()
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
 
 
 def folded(name: str) -> str:

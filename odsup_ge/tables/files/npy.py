@@ -29,7 +29,7 @@ def load_npy(stream: BinaryIO, request: Request) -> Part:
         raise ReadError("It holds one value, and no rows.")
     if array.dtype.names:
         columns = {name: array[name] for name in array.dtype.names}
-    elif array.ndim == 2 and (request.wanted or array.shape[1] <= MAX_ARRAY_COLUMNS):
+    elif array.ndim == 2 and (request.named or array.shape[1] <= MAX_ARRAY_COLUMNS):
         check_shape(*array.shape)
         columns = {str(position): column for position, column in enumerate(array.T)}
     else:

@@ -13,7 +13,8 @@ from odsup_ge.tables.spelling.conventions import Conventions
 @dataclass(frozen=True)
 class Request:
     options: ReadOptions
-    wanted: list[str] | None  # a loader may leave out the other columns
+    named: list[str]  # the columns that the user named, to test or to order by
+    only_named: bool  # whether a loader may leave out the others
 
 
 @dataclass

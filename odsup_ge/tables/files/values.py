@@ -71,12 +71,10 @@ def _interpret(
     part = pieces[0].part
     conventions = replace(part.conventions, date_order=options.date_order)
     if options.decimal:
-        conventions = replace(conventions, decimal=options.decimal, doubt_decimal_mark=False)
+        conventions = replace(conventions, decimal=options.decimal, doubted_marks="")
 
-    if conventions.decimal == "." and not options.null_values:
-        numbers = parse_plain_numbers(text)
-        if numbers is not None:
-            return Interpretation(numbers)
+    if not options.null_values and (numbers := parse_plain_numbers(text, conventions)) is not None:
+        return Interpretation(numbers)
     if part.hand_written:
         text = pa.chunked_array([normalised(chunk, "NFC") for chunk in text.chunks], kind)
     if nulls := [*(NULLS if part.hand_written else ()), *options.null_values]:

@@ -36,7 +36,7 @@ def load_workbook(stream: BinaryIO, request: Request) -> Part:
     def padded(some: list[list[str]]) -> Iterator[list[str]]:
         return (row + [""] * (width - len(row)) for row in some)
 
-    header = find_header(list(padded(rows[:SAMPLE_ROWS])), options)
+    header = find_header(list(padded(rows[:SAMPLE_ROWS])), request)
     body = table_of_rows(padded(rows[header.first_data_row :]), width)
     part = tidy_grid(body, header, options, delimiter=None)
     if len(book.worksheets) > 1 and options.sheet is None:

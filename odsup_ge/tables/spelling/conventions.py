@@ -17,8 +17,8 @@ class Conventions:
 
     decimal: str | None = None
     date_order: str | None = None
-    # True where 1.234 may well be a thousand and more, as in a file with semicolons.
-    doubt_decimal_mark: bool = False
+    # The marks that have no usual meaning here: beside semicolons, 1.234 may be over a thousand.
+    doubted_marks: str = ""
 
 
 class UnclearTextError(DataError):

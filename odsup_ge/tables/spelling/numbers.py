@@ -40,8 +40,24 @@ _WITH_COMMA = _number(",", ".")
 NUMBER = f"{_WITH_POINT}|{_WITH_COMMA}|{_INFINITY}"
 
 
-def parse_plain_numbers(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    """The fast path: every value is a number as programs write them. Otherwise None."""
+def parse_plain_numbers(text: pa.ChunkedArray, conventions: Conventions) -> pa.ChunkedArray | None:
+    """The fast path: digits with at most a decimal mark, and no doubt about it. Otherwise None."""
+    start = text.slice(0, 1000)
+    numbers = _cast(text)
+    if numbers is not None:
+        trusted = conventions.decimal != "," and "." not in conventions.doubted_marks
+        return numbers if trusted or numbers.type == pa.int64() or _shows(start, ".") else None
+    if _shows(start, ",") and not pc.any(pc.match_substring(text, ".")).as_py():
+        return _cast(pc.replace_substring(text, ",", "."))
+    return None
+
+
+def _shows(text: pa.ChunkedArray, decimal: str) -> bool:
+    """Whether a value such as 12.5 proves that the mark is a decimal one."""
+    return bool(matches(text.combine_chunks(), rf"-?\d+[{decimal}](?:\d\d?|\d{{4,}})").any())
+
+
+def _cast(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
     # A failing cast is slow, as it goes on to the end, so each type is tried on a few rows first.
     start = text.slice(0, 1000)
     for number_type in (pa.int64(), pa.float64()):
@@ -73,8 +89,8 @@ def parse_numbers(text: pa.Array, conventions: Conventions, *, strict: bool) -> 
         return _convert(text, with_comma if comma_wins else only_comma)
 
     numbers = _convert(text, only_comma)
-    has_comma = matches(text, ".*,.*")
-    doubted = conventions.doubt_decimal_mark or (strict and has_comma.any())
+    marks = conventions.doubted_marks + ("," if strict else "")
+    doubted = marks and matches(text, f".*[{marks}].*").any()
     if doubted and not same_order(_floats(numbers), _floats(_convert(text, with_comma))):
         raise UnclearTextError(
             "has numbers whose mark could set off either thousands or decimals",

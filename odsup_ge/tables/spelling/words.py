@@ -29,7 +29,10 @@ def normalised(text: pa.Array, form: Literal["NFC", "NFKC"]) -> pa.Array:
     foreign = pc.invert(pc.string_is_ascii(text)).fill_null(False)
     if foreign.true_count:
         encoded = text.filter(foreign).dictionary_encode()
-        distinct = [unicodedata.normalize(form, value) for value in encoded.dictionary.to_pylist()]
+        distinct = [
+            unicodedata.normalize(form, value).replace("\N{NO-BREAK SPACE}", " ")
+            for value in encoded.dictionary.to_pylist()
+        ]
         recomposed = pa.array(distinct, text.type).take(encoded.indices)
         text = pc.replace_with_mask(text, foreign, recomposed)
     return pc.utf8_trim_whitespace(text)
@@ -43,8 +46,13 @@ def parse_booleans(text: pa.Array) -> pa.Array | None:
     """The booleans that all of the values spell, or None. Bare 0 and 1 are left to be numbers."""
     if len(text) > 100 or pc.all(pc.utf8_is_digit(text)).as_py():
         return None
-    is_true = _is_any_of(text, _TRUE)
-    return is_true if pc.all(pc.or_(is_true, _is_any_of(text, _FALSE))).as_py() else None
+    words = {word.lower() for word in text.to_pylist()}
+    if not words <= {*_TRUE, *_FALSE}:
+        return None
+    # Codes such as "f" and "n", or "t", "y" and "n", are categories that must stay apart.
+    is_one_sided = len(words) > 1 and (words <= set(_TRUE) or words <= set(_FALSE))
+    are_codes = len(words) > 2 and all(len(word) == 1 for word in words)
+    return None if is_one_sided or are_codes else _is_any_of(text, _TRUE)
 
 
 def _is_any_of(text: pa.Array, words: tuple[str, ...]) -> pa.Array:
