@@ -78,7 +78,7 @@ def _draw_process(panel: Axes, data: PlotData) -> None:
     marker = "o" if len(windows) <= 30 else ""
     for curve, colour in zip(curves, cycle(_COLOURS)):
         handles += panel.plot(windows, curve["z"], color=colour, marker=marker, markersize=3)
-    labels = ["99% of IID batches", *(printable(curve["label"], 32) for curve in curves)]
+    labels = ["99% band under IID", *(printable(curve["label"], 32) for curve in curves)]
     legend = panel.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text in legend.get_texts():
         text.set(fontsize=9, **_PLAIN)
@@ -105,7 +105,7 @@ def _draw_trace(panel: Axes, trace: Trace, finding: Finding) -> None:
     if finding.lag is not None:
         title += f", lag {finding.lag:,}"
     panel.set_title(printable(title, 100), loc="left", fontsize=10, **_PLAIN)
-    panel.set_ylabel(textwrap.fill(printable(trace["label"], 60), 20), fontsize=9, **_PLAIN)
+    panel.set_ylabel(textwrap.fill(printable(trace["label"], 60), 24), fontsize=9, **_PLAIN)
     panel.set_xlim(edges[0], edges[-1])
     panel.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     panel.xaxis.set_major_formatter(StrMethodFormatter(_WHOLE_NUMBERS))

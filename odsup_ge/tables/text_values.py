@@ -111,7 +111,7 @@ def _interpret_distinct(
     present = ~is_placeholder(distinct).to_numpy(zero_copy_only=False)
     if not present.any():
         return None
-    parsed = _parse(distinct.filter(present), conventions, strict=strict)
+    parsed = _parse(distinct.filter(pa.array(present)), conventions, strict=strict)
     if parsed is None:
         return None
     parsed = _scattered(parsed, present)
@@ -141,7 +141,7 @@ def _parse(text: pa.Array, conventions: Conventions, *, strict: bool) -> pa.Arra
     for pattern, parse in ((NUMBER, parse_numbers), (TIMESTAMP, parse_timestamps)):
         fits = matches(text, pattern)
         if fits.mean() > 0.5:
-            return _scattered(parse(text.filter(fits), conventions, strict=strict), fits)
+            return _scattered(parse(text.filter(pa.array(fits)), conventions, strict=strict), fits)
     if strict and matches(text, MONTH).all():
         return pa.array([month_number(month) for month in text.to_pylist()])
     return None

@@ -11,7 +11,7 @@ from odsup_ge.report.plots import png_bytes
 
 def test_the_process_and_the_offending_column_are_drawn_with_the_place_marked(rejected):
     process, trace, *_ = rejected.result.plot().axes
-    assert "99% of IID batches" in [text.get_text() for text in process.get_legend().get_texts()]
+    assert "99% band under IID" in [text.get_text() for text in process.get_legend().get_texts()]
     assert process.get_ylim()[1] > max(max(line.get_ydata()) for line in process.lines)
     assert "$" in trace.get_title("left")
     [mark] = trace.lines

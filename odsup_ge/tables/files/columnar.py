@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import BinaryIO
 
+import pandas as pd
 import pyarrow as pa
 
 from odsup_ge.tables.files.compression import first_bytes
@@ -19,7 +20,7 @@ def load_parquet(stream: BinaryIO, request: Request) -> Part:
     needed, left_out = _split(file.schema_arrow, request)
     check_shape(file.metadata.num_rows, len(needed))
     table = file.read(list(dict.fromkeys(needed)) if left_out else None)
-    return Part(flattened(table), left_out=left_out)
+    return Part(flattened(_periods_as_timestamps(table)), left_out=left_out)
 
 
 def load_feather(stream: BinaryIO, request: Request) -> Part:
@@ -31,13 +32,26 @@ def load_feather(stream: BinaryIO, request: Request) -> Part:
     stream.seek(0)
     fields = [position for position, name in enumerate(schema.names) if name not in left_out]
     table = open_reader(stream, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
-    return Part(flattened(table), left_out=left_out)
+    return Part(flattened(_periods_as_timestamps(table)), left_out=left_out)
 
 
 def flattened(table: pa.Table) -> pa.Table:
     """The table with each field of a nested record as a column, named like `user.age`."""
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
+    return table
+
+
+def _periods_as_timestamps(table: pa.Table) -> pa.Table:
+    """pandas stores its periods as integers, which would be tested as a measurement."""
+    for column in (table.schema.pandas_metadata or {}).get("columns", []):
+        position = table.schema.get_field_index(column.get("field_name") or "")
+        if position >= 0 and str(column.get("numpy_type")).startswith("period["):
+            ordinals = table.column(position).combine_chunks()
+            ordinals = getattr(ordinals, "storage", ordinals).fill_null(pd.NaT.value)
+            dtype = pd.PeriodDtype(column["numpy_type"])
+            starts = pd.arrays.PeriodArray(ordinals.to_numpy(), dtype=dtype).to_timestamp()
+            table = table.set_column(position, column["field_name"], pa.array(pd.Series(starts)))
     return table
 
 

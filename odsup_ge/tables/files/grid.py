@@ -77,7 +77,7 @@ def _without_blank_rows(body: pa.Table, warnings: list[str]) -> pa.Table:
         blank[: np.flatnonzero(~blank)[-1]] = False
     if blank.any():
         warnings.append(blank_rows_warning(int(blank.sum())))
-    return body.filter(~blank)
+    return body.filter(pa.array(~blank))
 
 
 def blank_rows_warning(count: int) -> str:
@@ -99,7 +99,7 @@ def _without_repeated_header(body: pa.Table, warnings: list[str]) -> pa.Table:
     if first_name.isdigit() or pc.sum(pc.equal(body.column(0), first_name)).as_py() > repeats.sum():
         return body
     warnings.append(f"Left out {repeats.sum():,} row(s) that repeat the header.")
-    return body.filter(~repeats)
+    return body.filter(pa.array(~repeats))
 
 
 def _ends_in_total(body: pa.Table) -> bool:

@@ -35,6 +35,8 @@ def joined_column(
     name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool
 ) -> tuple[pa.ChunkedArray, list[str]]:
     """The values of the column, and warnings about them."""
+    if is_key and all(getattr(piece.values.type, "ordered", False) for piece in pieces):
+        return _unified(name, pieces), []  # low < medium < high, which as text would be lost
     pieces = [replace(piece, values=_plain(piece.values)) for piece in pieces]
     pieces = [piece for piece in pieces if len(piece.values)] or pieces[:1]
     # Text is read across files where it can be: one day's file cannot tell day from month.

@@ -42,7 +42,7 @@ def matches(text: pa.Array, pattern: str) -> np.ndarray:
 
 def smallest(text: pa.Array, where: np.ndarray) -> str:
     """An example that does not depend on the order of the rows."""
-    return pc.min(text.filter(where)).as_py()
+    return pc.min(text.filter(pa.array(where))).as_py()
 
 
 def same_order(first: np.ndarray, second: np.ndarray) -> bool:

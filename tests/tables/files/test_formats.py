@@ -69,6 +69,20 @@ def test_row_labels_that_pandas_stored_are_not_data(table, write, same):
     same(read_batch([write(saved(filtered, "parquet"))]), filtered)
 
 
+@pytest.mark.parametrize("suffix", ["parquet", "feather"])
+def test_periods_and_ordered_categories_keep_their_meaning(suffix, write):
+    sizes = ["small", "medium", "large"]
+    stored = pd.DataFrame(
+        {
+            "size": pd.Categorical(sizes[::-1], sizes, ordered=True),
+            "month": pd.PeriodIndex(["2024-01", None, "2024-03"], freq="M"),
+        }
+    )
+    frame = read_batch([write(saved(stored, suffix))] * 2, order_by="size")
+    assert frame["size"].sort_values().tolist()[::2] == sizes
+    assert frame["month"].dropna().dt.month.tolist() == [1, 3, 1, 3]
+
+
 def test_json_with_nesting_missing_keys_and_mixed_types(write):
     text = '{"a": {"b": 1}, "v": [1, 2], "n": "2.5"}\n\n{"v": [3, 4], "n": 1.234, "a": {"b": 2}}\n'
     frame = read_batch([write(text + '{"late": 18446744073709551617}\n', "a.jsonl")])
