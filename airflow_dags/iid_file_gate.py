@@ -1,0 +1,70 @@
+"""Wait for the day's batch, check that its rows are IID, then publish it or quarantine it.
+
+Files move between `incoming/`, `published/` and `quarantine/` under the `root` parameter, each
+with its verdict beside it as JSON. A rejected batch leaves the run failed.
+Runs on Airflow 2.11 and 3.
+"""
+
+import json
+import os
+import shutil
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+try:
+    from airflow.sdk import DAG, Asset, task
+except ImportError:  # Airflow 2.11
+    from airflow.datasets import Dataset as Asset
+    from airflow.decorators import task
+    from airflow.models import DAG
+
+from odsup_ge.airflow import IidCheckOperator, fail_run_with_checks
+
+ROOT = os.environ.get("IID_GATE_ROOT", "/data/batches")
+# A run started by hand names its batch in `params`; a scheduled run takes the day's.
+BATCH = "{{ params.batch or ds ~ '.csv' }}"
+INCOMING = "{{ params.root }}/incoming/" + BATCH
+
+
+def move(batch: Path, folder_name: str, verdict: dict | None) -> None:
+    folder = batch.parent.parent / folder_name
+    folder.mkdir(exist_ok=True)
+    (folder / f"{batch.name}.verdict.json").write_text(json.dumps(verdict, indent=2))
+    shutil.move(batch, folder / batch.name)
+
+
+with DAG(
+    dag_id="iid_file_gate",
+    schedule="@daily",
+    start_date=datetime(2025, 1, 1, tzinfo=UTC),
+    catchup=False,
+    params={"root": ROOT, "batch": ""},
+    doc_md=__doc__,
+) as dag:
+    # Writers should create the file under another name and rename it once it is whole.
+    @task.sensor(poke_interval=60, timeout=6 * 3600, mode="reschedule")
+    def wait_for_batch(path: str) -> bool:
+        return Path(path).exists()
+
+    check = IidCheckOperator(
+        task_id="check",
+        source=INCOMING,
+        alpha=0.01,
+        report="{{ params.root }}/reports/" + BATCH + ".html",
+        retries=2,  # for read errors; a verdict is never retried
+        retry_delay=timedelta(minutes=1),
+    )
+
+    @task(outlets=[Asset("iid_file_gate_published")])
+    def publish(path: str, ti=None) -> None:
+        move(Path(path), "published", ti.xcom_pull(task_ids="check"))
+
+    @task(trigger_rule="one_failed")
+    def quarantine(path: str, ti=None) -> None:
+        if Path(path).exists():  # This task also runs when the batch never came.
+            move(Path(path), "quarantine", ti.xcom_pull(task_ids="check"))
+
+    wait_for_batch(INCOMING) >> check >> [publish(INCOMING), quarantine(INCOMING)]
+
+# Keeps a rejection red even if a clean-up task with trigger_rule="all_done" is added above.
+fail_run_with_checks(dag)

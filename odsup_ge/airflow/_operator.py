@@ -1,0 +1,204 @@
+"""The Airflow task that gates a batch."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from odsup_ge._options import DEFAULT_ALPHA
+from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
+from odsup_ge.airflow._guard import failure_reaches_run
+from odsup_ge.airflow._locations import locate
+from odsup_ge.airflow._report import (
+    REPORT_URL_KEY,
+    ReportLink,
+    address_of,
+    refuse_to_overwrite,
+    write_report,
+)
+from odsup_ge.airflow._settings import Settings
+from odsup_ge.airflow._xcom import error_summary, verdict_summary
+from odsup_ge.errors import ConfigurationError, DataError
+
+if TYPE_CHECKING:
+    from airflow.sdk import Context, ObjectStoragePath
+
+    from odsup_ge._verdict import Verdict
+    from odsup_ge.airflow._sources import Batch
+
+    Location = str | PathLike[str] | ObjectStoragePath
+
+
+class IidCheckOperator(BaseOperator):
+    """Run `ExpectColumnValuesToBeIid` on a batch, and stop the DAG when its rows are not IID.
+
+    A batch that cannot be tested always fails the task. A read error is retried; a verdict,
+    a bad argument and a batch with too few rows are not. Whichever way the task ends, a summary
+    is in its `return_value` XCom. Every argument is templated.
+
+    :param source: A path, an object-storage URL, a glob, or a list of these, joined in order.
+        Or a function that returns a pandas DataFrame; it may take context values by name.
+    :param sql: A query, or the name of a `.sql` file, in place of `source`.
+    :param parameters: Values to bind to the query's placeholders.
+    :param conn_id: The connection of the database, or of the object storage.
+    :param columns: The columns to test. By default all, less timestamps, counters and ids.
+    :param order_by: The columns that order the rows. Required with `sql`.
+    :param alpha: The share of IID batches that may be rejected by chance.
+    :param min_effect: Pass a batch whose effect is below this, however small its p-value.
+    :param method: "multiscale", or "published" for the test exactly as in the paper.
+    :param seed: Seeds the order of tied rows and any resampling.
+    :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
+    :param on_rejection: "fail" the task, "skip" it and the tasks after it, or only "warn".
+    :param report: A path or object-storage URL at which to write the HTML report.
+    :param report_url: Where a browser finds that report, for the task's "IID report" link.
+    """
+
+    template_fields: Sequence[str] = (
+        "source",
+        "sql",
+        "parameters",
+        "conn_id",
+        "columns",
+        "order_by",
+        "alpha",
+        "min_effect",
+        "method",
+        "seed",
+        "read_options",
+        "on_rejection",
+        "report",
+        "report_url",
+    )
+    template_ext: Sequence[str] = (".sql",)
+    template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
+    operator_extra_links = (ReportLink(),)
+    ui_color = "#d5e8f5"
+
+    def __init__(
+        self,
+        *,
+        source: Location | Sequence[Location] | Callable[..., Any] | None = None,
+        sql: str | None = None,
+        parameters: Mapping[str, Any] | Sequence[Any] | None = None,
+        conn_id: str | None = None,
+        columns: str | Sequence[str] | None = None,
+        order_by: str | Sequence[str] | None = None,
+        alpha: float | str = DEFAULT_ALPHA,
+        min_effect: float | str = 0.0,
+        method: str = "multiscale",
+        seed: int | str = 0,
+        read_options: Mapping[str, Any] | None = None,
+        on_rejection: str = "fail",
+        report: Location | None = None,
+        report_url: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        # Kept out of the templated field, where Airflow would call it to render the field.
+        self._function = source if callable(source) else None
+        self.source = None if callable(source) else source
+        self.sql = sql
+        self.parameters = parameters
+        self.conn_id = conn_id
+        self.columns = columns
+        self.order_by = order_by
+        self.alpha = alpha
+        self.min_effect = min_effect
+        self.method = method
+        self.seed = seed
+        self.read_options = read_options
+        self.on_rejection = on_rejection
+        self.report = report
+        self.report_url = report_url
+
+    def execute(self, context: Context) -> dict[str, Any]:
+        _quieten_great_expectations()
+        # Imported here, so that parsing a DAG file loads neither pandas nor Great Expectations.
+        from odsup_ge.airflow._validation import validate
+        from odsup_ge.report.text import error_line, verdict_lines
+
+        self._warn_if_failure_is_hidden()
+        try:
+            settings = Settings.of(self)
+            batch = self._load(settings, context)
+            report = self._locate_report(batch)
+            verdict = validate(batch.frame, settings)
+        except (ConfigurationError, DataError) as error:
+            self._push(context, error_summary(error))
+            raise AirflowFailException(error_line(str(error))) from error
+        except Exception as error:  # Such as a ReadError, which another try may cure.
+            self._push(context, error_summary(error))
+            raise
+
+        explanation = "\n".join(verdict_lines(verdict))
+        log = self.log.info if verdict.passed else self.log.warning
+        log("Checked %s\n%s", batch.description, explanation)
+        summary = verdict_summary(verdict)
+        stops = not verdict.passed and settings.on_rejection != "warn"
+        if report is not None:
+            try:
+                self._publish_report(report, verdict, batch, context)
+            except Exception:
+                if not stops:
+                    self._push(context, summary)
+                    raise
+                self.log.exception("Could not write the report. The rejection stands.")
+        if not stops:
+            return summary
+        self._push(context, summary)
+        # A skipped task, unlike one that succeeds and skips the rest, sends no asset events.
+        stop = AirflowSkipException if settings.on_rejection == "skip" else AirflowFailException
+        raise stop(explanation)
+
+    def _load(self, settings: Settings, context: Context) -> Batch:
+        from odsup_ge.airflow._sources import from_files, from_function, from_query
+
+        if sum(given is not None for given in (self.source, self._function, self.sql)) != 1:
+            raise ConfigurationError(
+                "Give exactly one of source (files or a function) and sql (a query)."
+            )
+        if self._function is not None:
+            return from_function(self._function, context)
+        if self.sql is not None:
+            return from_query(self.sql, self.conn_id, self.parameters, settings)
+        return from_files(self.source, self.conn_id, self.read_options, settings)
+
+    def _locate_report(self, batch: Batch) -> Any:
+        if self.report is None:
+            return None
+        report = locate(self.report, self.conn_id if self.sql is None else None, "report")
+        refuse_to_overwrite(report, batch.files)
+        return report
+
+    def _publish_report(
+        self, report: Any, verdict: Verdict, batch: Batch, context: Context
+    ) -> None:
+        write_report(report, verdict, batch.description)
+        url = self.report_url or address_of(report)
+        if "ti" in context:
+            context["ti"].xcom_push(key=REPORT_URL_KEY, value=url)
+        self.log.info("The report is at %s", url)
+
+    def _push(self, context: Context, summary: dict[str, Any]) -> None:
+        """Store what `execute` would have returned, had it not raised."""
+        if self.do_xcom_push and "ti" in context:  # Unit tests call `execute({})`.
+            context["ti"].xcom_push(key="return_value", value=summary)
+
+    def _warn_if_failure_is_hidden(self) -> None:
+        # The DAG's own task, since the copy that runs a mapped task may lack its relatives.
+        task = self.dag.task_dict.get(self.task_id) if self.has_dag() else None
+        if task is not None and not failure_reaches_run(task):
+            self.log.warning(
+                "This DAG run can succeed even if %r fails, because the last tasks after it run "
+                "regardless. Call odsup_ge.airflow.fail_run_with_checks(dag) to prevent that.",
+                self.task_id,
+            )
+
+
+def _quieten_great_expectations() -> None:
+    """Importing it logs dozens of lines at Airflow's usual level, which would bury the verdict."""
+    logger = logging.getLogger("great_expectations")
+    if logger.level == logging.NOTSET and logger.getEffectiveLevel() == logging.INFO:
+        logger.setLevel(logging.WARNING)

@@ -1,0 +1,15 @@
+"""What Airflow reads through the `apache_airflow_provider` entry point. It imports no Airflow."""
+
+from importlib.metadata import version
+from typing import Any
+
+
+def provider_info() -> dict[str, Any]:
+    return {
+        "package-name": "odsup-ge",
+        "name": "ODSup",
+        "description": "Check that the rows of a batch are IID.",
+        "versions": [version("odsup-ge")],
+        # Stored in serialised DAGs, so the class must stay at this path.
+        "extra-links": ["odsup_ge.airflow._report.ReportLink"],
+    }

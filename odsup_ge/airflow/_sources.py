@@ -1,0 +1,81 @@
+"""Loads a batch from files, from a SQL query or from a function."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from odsup_ge.airflow._compat import BaseHook
+from odsup_ge.airflow._locations import find_files
+from odsup_ge.airflow._settings import Settings
+from odsup_ge.errors import ConfigurationError, DataError, ReadError
+from odsup_ge.tables.files import ReadOptions, read_batch
+
+
+@dataclass(frozen=True)
+class Batch:
+    frame: pd.DataFrame
+    description: str
+    files: list[Any] = field(default_factory=list)
+
+
+def from_files(
+    source: object, conn_id: str | None, read_options: Mapping[str, Any] | None, settings: Settings
+) -> Batch:
+    options = _valid_read_options(read_options or {})
+    files = find_files(source, conn_id)
+    frame = read_batch(files, columns=settings.columns, order_by=settings.order_by, options=options)
+    description = str(files[0])
+    if len(files) > 1:
+        description = f"{len(files)} files, from {files[0]} to {files[-1]}"
+    return Batch(frame, description, files)
+
+
+def from_query(sql: object, conn_id: str | None, parameters: Any, settings: Settings) -> Batch:
+    if not isinstance(sql, str) or not sql.strip():
+        raise ConfigurationError(f"sql must be the text of one query; got {sql!r}.")
+    if not conn_id:
+        raise ConfigurationError("sql needs conn_id, the id of an Airflow database connection.")
+    if settings.order_by is None:
+        raise ConfigurationError(
+            "The rows of a SQL result have no order of their own. "
+            "Set order_by to the column that says when each row arrived."
+        )
+    hook = BaseHook.get_connection(conn_id).get_hook()
+    # Older releases of the common SQL provider have only the second name.
+    fetch = getattr(hook, "get_df", None) or getattr(hook, "get_pandas_df", None)
+    if fetch is None:
+        raise ConfigurationError(f"conn_id {conn_id!r} is not a connection to a SQL database.")
+    description = f"the query on connection {conn_id!r}"
+    try:
+        return Batch(fetch(sql, parameters=parameters), description)
+    except Exception as error:  # Every driver has exceptions of its own.
+        # pandas puts the whole query first, and the database's reason in the cause.
+        raise ReadError(f"Could not run {description}: {error.__cause__ or error}") from error
+
+
+def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> Batch:
+    """Call it with the context values that it names, as `PythonOperator` would."""
+    parameters = inspect.signature(function).parameters
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    description = f"{getattr(function, '__name__', 'source')}()"
+    frame = function(**{key: context[key] for key in context if takes_all or key in parameters})
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame()
+    if not isinstance(frame, pd.DataFrame):
+        returned = "None" if frame is None else f"a {type(frame).__name__}"
+        raise DataError(f"{description} must return a pandas DataFrame; it returned {returned}.")
+    return Batch(frame, description)
+
+
+def _valid_read_options(read_options: Mapping[str, Any]) -> ReadOptions:
+    known = [option.name for option in fields(ReadOptions)]
+    if not isinstance(read_options, Mapping) or not set(read_options) <= set(known):
+        raise ConfigurationError(
+            f"read_options must be a dict with keys among {', '.join(known)}; got {read_options!r}."
+        )
+    return ReadOptions(**read_options)

@@ -1,0 +1,38 @@
+"""The small, plain form of an outcome that goes to XCom."""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import Any
+
+from odsup_ge._verdict import Verdict
+
+# XComs live in Airflow's own database, so their size must not grow with the table's width.
+MAX_ITEMS = 20
+MAX_CHARACTERS = 500
+
+
+def verdict_summary(verdict: Verdict) -> dict[str, Any]:
+    summary = verdict.to_dict()
+    del summary["plot"]
+    return {
+        "outcome": "passed" if verdict.passed else "rejected",
+        **{key: _shortened(value) for key, value in summary.items()},
+        "n_columns": len(verdict.result.columns),
+        "n_skipped_columns": len(verdict.result.skipped_columns),
+    }
+
+
+def error_summary(error: Exception) -> dict[str, Any]:
+    message = _shortened(str(error) or type(error).__name__)
+    return {"outcome": "could_not_test", "passed": False, "error": message}
+
+
+def _shortened(value: Any) -> Any:
+    if isinstance(value, str):
+        return value if len(value) <= MAX_CHARACTERS else value[: MAX_CHARACTERS - 3] + "..."
+    if isinstance(value, list):
+        return [_shortened(item) for item in value[:MAX_ITEMS]]
+    if isinstance(value, dict):
+        return {_shortened(key): _shortened(item) for key, item in islice(value.items(), MAX_ITEMS)}
+    return value

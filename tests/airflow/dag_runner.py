@@ -1,0 +1,73 @@
+"""Runs DAG files on request, in one process, so that Airflow is imported only once.
+
+Reads one JSON request a line from standard input, and answers each with one line on standard
+output. Airflow's own output goes to standard error.
+"""
+
+import json
+import os
+import runpy
+import sys
+import traceback
+from datetime import datetime
+
+
+def run(dag_file, conf, logical_date):
+    import airflow
+    from airflow.models.taskinstance import TaskInstance
+    from airflow.utils.session import create_session
+
+    if airflow.__version__.startswith("2."):
+        from airflow.models.dataset import DatasetEvent as AssetEvent
+        from airflow.models.xcom import XCom as XComModel
+
+        dag = runpy.run_path(dag_file)["dag"]
+        dag.sync_to_db()
+        dag_run = dag.test(execution_date=logical_date, run_conf=conf)
+    else:
+        from airflow.models.asset import AssetEvent
+        from airflow.models.xcom import XComModel
+
+        dag = runpy.run_path(dag_file)["dag"]
+        dag_run = dag.test(logical_date=logical_date, run_conf=conf)
+
+    def label(row):
+        return row.task_id if row.map_index < 0 else f"{row.task_id}[{row.map_index}]"
+
+    this_run = {"dag_id": dag_run.dag_id, "run_id": dag_run.run_id}
+    with create_session() as session:
+        tasks = session.query(TaskInstance).filter_by(**this_run).all()
+        xcoms = {label(task): {} for task in tasks}
+        for xcom in session.query(XComModel).filter_by(**this_run):
+            xcoms[label(xcom)][xcom.key] = xcom.value
+        events = session.query(AssetEvent).filter_by(
+            source_dag_id=dag_run.dag_id, source_run_id=dag_run.run_id
+        )
+        return {
+            "state": dag_run.state,
+            "tasks": {label(task): task.state for task in tasks},
+            "tries": {label(task): task.try_number for task in tasks},
+            "xcoms": xcoms,
+            "asset_events": events.count(),
+        }
+
+
+def main():
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    for line in sys.stdin:
+        request = json.loads(line)
+        for conn_id, uri in request["connections"].items():
+            os.environ[f"AIRFLOW_CONN_{conn_id.upper()}"] = uri
+        logical_date = datetime.fromisoformat(request["logical_date"])
+        try:
+            answer = run(request["dag_file"], request["conf"], logical_date)
+        except Exception:
+            answer = {"crash": traceback.format_exc()}
+        for stream in (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__):
+            stream.flush()
+        print(json.dumps(answer), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()

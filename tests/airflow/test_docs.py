@@ -1,0 +1,37 @@
+"""Every Python snippet of docs/airflow.md runs, and passes IID rows."""
+
+import re
+from importlib.util import find_spec
+
+import pytest
+
+from tests.airflow.harness import ON_AIRFLOW_2, iid_rows
+from tests.support import REPOSITORY, require
+
+PAGE = (REPOSITORY / "docs/airflow.md").read_text()
+SNIPPETS = re.findall(r"^```python\n(.*?)^```", PAGE, flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def batches(airflow, s3, save):
+    rows = iid_rows(600)
+    s3.upload_file(save(rows[:300], "a.csv"), "batches", "reference.csv")
+    s3.upload_file(save(rows[300:], "b.parquet"), "batches", "orders/2025-03-04.parquet")
+    rows.to_csv(airflow.working_folder / "orders.csv")
+
+
+@pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
+def test_snippet(airflow, batches, request, snippet):
+    if "warehouse" in snippet:
+        request.getfixturevalue("warehouse")(iid_rows())
+    if "great_expectations_provider" in snippet:
+        if not ON_AIRFLOW_2:
+            pytest.skip("the provider does not resolve with Airflow 3.3")
+        require(bool(find_spec("great_expectations_provider")), "the provider is not installed")
+
+    run = airflow.run_file(snippet) if "with DAG(" in snippet else airflow.run_tasks(snippet)
+
+    assert set(run.tasks.values()) == {"success"}
+    summaries = [xcoms["return_value"] for name, xcoms in run.xcoms.items() if "gate" in name]
+    assert summaries
+    assert all(summary.get("passed") or summary.get("success") for summary in summaries)

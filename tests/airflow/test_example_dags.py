@@ -1,0 +1,61 @@
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime
+
+import pandas as pd
+import pytest
+
+from tests.airflow.harness import EXAMPLE_DAGS, ON_AIRFLOW_2, iid_rows, shifted_rows
+from tests.support import REPOSITORY
+
+
+@pytest.mark.parametrize(
+    ("rows", "state", "folder", "outcome"),
+    [
+        (iid_rows(), "success", "published", "passed"),
+        (shifted_rows(), "failed", "quarantine", "rejected"),
+        (iid_rows(8), "failed", "quarantine", "could_not_test"),
+    ],
+)
+def test_the_file_gate_moves_the_days_batch(airflow, save, tmp_path, rows, state, folder, outcome):
+    save(rows, "incoming/2025-03-04.csv")
+
+    run = airflow.run_file(
+        (EXAMPLE_DAGS / "iid_file_gate.py").read_text(), conf={"root": str(tmp_path)}
+    )
+
+    assert run.state == state
+    assert list(tmp_path.glob("*/*.csv")) == [tmp_path / folder / "2025-03-04.csv"]
+    verdict = json.loads((tmp_path / folder / "2025-03-04.csv.verdict.json").read_text())
+    assert verdict["outcome"] == outcome
+    assert run.asset_events == (state == "success")
+
+
+@pytest.mark.parametrize(("day_after", "state"), [(2, "success"), (3, "failed")])
+def test_the_warehouse_check_tests_one_data_interval(airflow, warehouse, day_after, state):
+    second_day = shifted_rows(400)
+    second_day["ts"] += pd.Timedelta(days=1)
+    warehouse(pd.concat([iid_rows(300), second_day]).sample(frac=1, random_state=0))
+
+    run = airflow.run_file(
+        (EXAMPLE_DAGS / "iid_warehouse_check.py").read_text(),
+        logical_date=datetime(2025, 1, day_after, tzinfo=UTC),
+    )
+
+    assert run.state == state
+    assert run.xcoms["check"]["return_value"]["n_rows"] == {2: 300, 3: 400}[day_after]
+
+
+@pytest.mark.skipif(ON_AIRFLOW_2, reason="make demo installs Airflow 3")
+def test_the_demo_rejects_the_true_order_and_passes_the_shuffle():
+    done = subprocess.run(
+        [sys.executable, REPOSITORY / "scripts/demo.py"], capture_output=True, text=True
+    )
+
+    assert done.returncode == 0, done.stdout + done.stderr
+    in_order, shuffled = done.stdout.split("shuffled:")
+    assert "REJECTED" in in_order
+    assert "temp_" in in_order
+    assert "PASSED" in shuffled
+    assert len((done.stdout + done.stderr).splitlines()) <= 24

@@ -1,0 +1,52 @@
+def test_the_report_of_a_rejection_is_written_and_linked(airflow, bad, tmp_path):
+    run = airflow.run_gate(source=bad, report=f"{tmp_path}/reports/{{{{ ds }}}}.html")
+
+    report = tmp_path / "reports/2025-03-04.html"
+    assert run.state == "failed"
+    assert "bad.csv" in report.read_text()
+    assert "amount" in report.read_text()
+    assert run.xcoms["gate"]["report_url"] == report.as_uri()
+
+
+def test_the_report_can_go_to_object_storage_with_an_address_for_browsers(airflow, s3, good):
+    run = airflow.run_gate(
+        source=good,
+        conn_id="lake",
+        report="s3://batches/reports/{{ ds }}.html",
+        report_url="https://reports.example/{{ ds }}.html",
+    )
+
+    stored = s3.get_object(Bucket="batches", Key="reports/2025-03-04.html")
+    assert stored["ContentType"].startswith("text/html")
+    assert b"good.csv" in stored["Body"].read()
+    assert run.xcoms["gate"]["report_url"] == "https://reports.example/2025-03-04.html"
+
+
+def test_the_report_never_overwrites_an_input_object(airflow, s3, good):
+    s3.upload_file(good, "batches", "input.csv")
+
+    run = airflow.run_gate(
+        source="s3://lake@batches/input.csv", report="s3://batches/input.csv", conn_id="lake"
+    )
+
+    assert "is an input" in run.summary["error"]
+    assert s3.get_object(Bucket="batches", Key="input.csv")["Body"].read(2) == b"ts"
+
+
+def test_an_unwritable_report_neither_hides_a_rejection_nor_goes_unnoticed(
+    airflow, good, bad, tmp_path
+):
+    (tmp_path / "file").touch()
+    under_a_file = str(tmp_path / "file/report.html")
+
+    run = airflow.run_tasks(
+        f"""
+        IidCheckOperator(task_id="bad", source={bad!r}, report={under_a_file!r})
+        IidCheckOperator(task_id="good", source={good!r}, report={under_a_file!r})
+        """
+    )
+
+    assert run.tasks == {"bad": "failed", "good": "failed"}
+    assert run.tries == {"bad": 1, "good": 2}
+    assert run.xcoms["bad"]["return_value"]["outcome"] == "rejected"
+    assert "Could not write the report" in run.log
