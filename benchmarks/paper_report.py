@@ -102,7 +102,7 @@ def _by_model(measured: Counts, paper: Counts) -> list[str]:
 
 
 def _agreement(measured: Counts, paper: Counts) -> list[str]:
-    rows, details = [], []
+    rows = []
     for name, ours in measured.items():
         if name not in paper:
             continue
@@ -115,18 +115,20 @@ def _agreement(measured: Counts, paper: Counts) -> list[str]:
                 f"{len(ours) - len(differing)} of {len(ours)}",
                 f"{fmean(count.percent for count in ours.values()):.1f}",
                 f"{fmean(theirs[cell].percent for cell in ours):.1f}",
+                ", ".join(dict.fromkeys(cell.model for cell in differing)),
             ]
         )
-        details += [
-            f"- `{name}`, {cell.name}: {ours[cell].percent:.1f} against {theirs[cell].percent:.1f}"
-            for cell in differing
-        ]
     return [
         "## Agreement with the paper",
         f"A cell agrees unless Fisher's exact test, at {FALSE_DISAGREEMENT:.0%} shared among the "
         f"test's cells, tells its rate from that of the paper's {PAPER_RUNS:,} runs.",
-        _table(["Test", "Runs a cell", "Cells that agree", "Mean", "The paper's mean"], rows),
-        *(["Cells that differ:", "\n".join(details)] if details else []),
+        _table(
+            ["Test", "Runs a cell", "Cells that agree", "Mean", "The paper's mean", "Differs on"],
+            rows,
+        ),
+        "VCPMA is drawn here as the paper defines it. The code behind the paper's tables scaled "
+        "every entry but the first half of column one, so only that column changed. Tests of a "
+        "change point therefore have more power here, and the paper's best of six is understated.",
     ]
 
 

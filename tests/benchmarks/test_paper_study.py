@@ -75,6 +75,6 @@ def test_one_test_is_rerun_and_the_others_are_kept(tmp_path):
     )
 
     assert f"| {cell.name} | 100.0 (3.0) | 25.0 (4.0) |" in text
-    assert f"- `cp1`, {cell.name}: 100.0 against 3.0" in text
+    assert "| `cp1` | 10 | 0 of 1 | 100.0 | 3.0 | MD |" in text
     assert (tmp_path / "paper_summary.md").read_text() == text
     assert (tmp_path / "paper_power.png").read_bytes().startswith(b"\x89PNG")
