@@ -42,7 +42,7 @@ def conclusion(verdict: Verdict) -> str:
         return "the rows are not IID"
     if verdict.significant:
         return "the departure from IID is significant, but smaller than min_effect"
-    return "no evidence of drift or dependence"
+    return "no evidence that the rows are not IID"
 
 
 def figures(verdict: Verdict) -> str:
