@@ -16,7 +16,7 @@ from odsup_ge._plot_data import no_plot_data, plot_data
 from odsup_ge._results import IidResult
 from odsup_ge._wording import to_finding
 from odsup_ge.engine.arrays import Kind
-from odsup_ge.engine.batch import MemoryBatch
+from odsup_ge.engine.batch import Batch, MemoryBatch
 from odsup_ge.engine.diagnosis import diagnose
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.strengths import gather
@@ -97,25 +97,43 @@ def _is_spark(data: Any) -> bool:
 def _prepared(
     data: Any, columns: list[Hashable] | None, order_by: list[Hashable], seed: int
 ) -> Iterator[Table]:
-    yield prepare_frame(data, columns, order_by, seed)
+    if _is_spark(data):
+        from odsup_ge.tables.spark.frames import prepare_spark_frame
+
+        with prepare_spark_frame(data, columns, order_by, seed) as table:
+            yield table
+    else:
+        yield prepare_frame(data, columns, order_by, seed)
 
 
 def _multiscale(result: IidResult, table: Table, explain_below: float) -> IidResult:
     if table.batch is None:
         return result
-    analysis = analyse(table.batch, result.seed)
+    batch = table.batch
+    if len(batch.chunks) > 1 or isinstance(batch, MemoryBatch):
+        return _tested(result, batch, explain_below)
+    # A small Spark batch is one task for one executor, which sends back only the result.
+    specs = batch.specs
+    return batch.apply(
+        lambda rows: _tested(result, MemoryBatch(rows, specs), explain_below),
+        np.arange(table.n_rows),
+    )
+
+
+def _tested(result: IidResult, batch: Batch, explain_below: float) -> IidResult:
+    analysis = analyse(batch, result.seed)
     strengths = gather(analysis)
     symptoms = diagnose(analysis, strengths) if analysis.pvalue < explain_below else []
     findings, floor = [], analysis.pvalue
     for symptom in symptoms:
         floor = min(max(symptom.pvalue, floor), 1.0)  # no part is surer than the whole
-        findings.append(to_finding(symptom, table.columns, floor))
+        findings.append(to_finding(symptom, result.columns, floor))
     return replace(
         result,
         pvalue=analysis.pvalue,
         effect=max([strengths.effect, *(finding.effect for finding in findings)]),
         findings=findings,
-        _plot_data=plot_data(analysis, symptoms, table.columns),
+        _plot_data=plot_data(analysis, symptoms, result.columns),
     )
 
 

@@ -43,6 +43,11 @@ MIDDLE_SPLITS = 0.22
 LATE_SPLITS = 0.15
 EARLY_SPLITS = 0.04
 
+# Neighbouring windows and views often fire together, so their combined p-value is too large: by a
+# factor of 1.5 or more near 0.05, and by less in the far tail. This is log10 p against the factor
+# taken back. The false-alarm study in benchmarks/ holds it to account.
+OVERLAP = ([-3.3, -1.3], [1.0, 1.42])
+
 
 def window_weights(windows: Windows) -> Array:
     """One weight for each window's upper tail, then one for the lower tail of lag 1."""

@@ -248,7 +248,9 @@ def _contributors(analysis: Analysis, members: Array, window: int, symptom: Symp
     """Members that pass Benjamini and Hochberg's rule in the same place; at least the first."""
     pvalues = _member_pvalues(analysis, members, window, symptom)
     ranked = np.argsort(pvalues, kind="stable")
-    bounds = FALSE_DISCOVERY_RATE * np.arange(1, len(ranked) + 1) / len(ranked)
+    n_tested, roles = len(ranked), analysis.encoding.roles[members[ranked]]
+    ranked = ranked[roles == roles[0]]  # one finding tells of one kind of change
+    bounds = FALSE_DISCOVERY_RATE * np.arange(1, len(ranked) + 1) / n_tested
     return members[ranked[: 1 + np.flatnonzero(pvalues[ranked] <= bounds).max(initial=0)]]
 
 

@@ -15,6 +15,7 @@ from odsup_ge.engine.tails import jump_size
 from odsup_ge.engine.views import JointFeatures, PairFeatures, Whitening
 
 MAX_LEADS = 64
+MAX_TWIN_SEARCH = 128
 LOCATION_ROLES = (Role.LEVEL, Role.CATEGORY, Role.NULL)
 
 
@@ -58,6 +59,7 @@ class Encoding:
     spread: Whitening
     joint: JointFeatures | None
     pooled: list[PooledView]
+    twins: Array  # how many single features, itself included, each is nearly a copy of
     heaviness: Array  # of every feature's tails: near 0 if they are normal, 1 if clearly heavier
 
     @property
@@ -148,6 +150,7 @@ def fit_encoding(
         spread=spread,
         joint=JointFeatures.fit(pooled, len(level.matrix), rng),
         pooled=[],
+        twins=np.ones(0),
         heaviness=np.ones(0),
     )
     features = encoding._extend(own)
@@ -158,7 +161,19 @@ def fit_encoding(
     for view in views:
         least = 1 if view.name == "joint" else min(jumps[view.members].max() ** 2 / 2, 1)
         heaviness[view.features] = np.maximum(heaviness[view.features], least)
-    return replace(encoding, pooled=views, heaviness=heaviness), Encoded(features, groups)
+    twins = _count_twins(features[: len(encoding.roles)], jumps)
+    encoding = replace(encoding, pooled=views, twins=twins, heaviness=heaviness)
+    return encoding, Encoded(features, groups)
+
+
+def _count_twins(features: Array, jumps: Array) -> Array:
+    twins = np.ones(len(features))
+    common = np.flatnonzero(jumps[: len(features)] < 3)[:MAX_TWIN_SEARCH]
+    centred = features[common] - features[common].mean(axis=1, keepdims=True)
+    gram = (centred @ centred.T).astype(np.float64)
+    scales = np.maximum(np.outer(gram.diagonal(), gram.diagonal()), 1e-12)
+    twins[common] = np.maximum(((gram**2 / scales) ** 8).sum(axis=1), 1)
+    return twins
 
 
 def _group(

@@ -35,6 +35,7 @@ class Evidence:
     """Adjusted p-values: any one of them below alpha would alone justify a rejection."""
 
     model: NullModel
+    window_share: float  # of the false-alarm rate; the scans have the rest
     z: Array  # (view, window)
     effects: Array
     cells: Array
@@ -45,6 +46,12 @@ class Evidence:
     follower_correlations: Array
     repeated_rows: RepeatEvidence
     repeated_values: list[RepeatEvidence]
+
+    def pvalue(self) -> float:
+        """The p-value of the batch, by the moment approximations."""
+        cells = self.cells.ravel()
+        overlap = np.interp(np.log10(combine(cells)), *budget.OVERLAP)
+        return combine(np.concatenate([cells / overlap, self.scans()]))
 
     def scans(self) -> Array:
         """Everything but the windows."""
@@ -75,7 +82,10 @@ def weigh(
     total = model.weights.sum() + budget.CYCLES + budget.LAGS + has_followers * budget.FOLLOWERS
     total += (chunks.n_rows >= BURST_SCAN_ROWS) * budget.BURSTS
     total += (rows[0].total > 0) * budget.REPEATED_ROWS + any(tied) * budget.REPEATED_VALUES
-    model = replace(model, weights=model.weights / total)
+    # In `combine`, k copies of one test would use only 1 / sqrt(k) of their joint share.
+    twins = np.append(encoding.twins[model.singles], np.ones(len(model.pooled)))
+    window_share = float(model.weights.sum() / total)
+    model = replace(model, weights=model.weights * np.sqrt(twins)[:, None] / total)
 
     plain, z = map(model.of_views, summary.windows.statistics(encoding.heaviness))
     cells = np.full(z.shape, np.inf)
@@ -91,6 +101,7 @@ def weigh(
     column_share = budget.REPEATED_VALUES / total / max(sum(tied), 1)
     return Evidence(
         model=model,
+        window_share=window_share,
         z=z,
         effects=model.effects(plain),
         cells=cells,

@@ -13,7 +13,7 @@ from odsup_ge.engine.arrays import Array, ColumnSpec, Rows, row_hashes
 from odsup_ge.engine.batch import Batch
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.encoding import Encoding, fit_encoding
-from odsup_ge.engine.evidence import Evidence, combine, weigh
+from odsup_ge.engine.evidence import Evidence, weigh
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 from odsup_ge.engine.summary import Summary
 from odsup_ge.engine.threads import single_threaded_blas
@@ -48,7 +48,7 @@ def analyse(batch: Batch, seed: int) -> Analysis:
     def features_at(features: Array, positions: Array) -> Array:
         return batch.apply(partial(encoding.encode_some, features=features), positions)
 
-    pvalue = _approximate_pvalue(evidence)
+    pvalue = evidence.pvalue()
     return Analysis(pvalue, specs, chunks, encoding, summary, repeated_rows, evidence, features_at)
 
 
@@ -61,16 +61,12 @@ def _analyse_whole(rows: Rows, specs: Sequence[ColumnSpec], chunks: Chunks, seed
     if chunks.n_rows <= permutation.MAX_ROWS:
         pvalue = permutation.calibrated_pvalue(evidence, encoded.features, seed)
     else:
-        pvalue = _approximate_pvalue(evidence)
+        pvalue = evidence.pvalue()
 
     def features_at(features: Array, positions: Array) -> Array:
         return encoded.features[np.ix_(features, positions)]
 
     return Analysis(pvalue, specs, chunks, encoding, summary, repeated_rows, evidence, features_at)
-
-
-def _approximate_pvalue(evidence: Evidence) -> float:
-    return combine(np.concatenate([evidence.cells.ravel(), evidence.scans()]))
 
 
 def _fit(rows: Rows, specs: Sequence[ColumnSpec], n_rows: int, seed: int) -> Encoding:

@@ -20,7 +20,7 @@ SAFETY = 100  # on the approximation, below the smallest p-value that the draws 
 
 def calibrated_pvalue(evidence: Evidence, features: Array, seed: int) -> float:
     """The windows' p-value from reorderings, joined to the scans' by Bonferroni's rule."""
-    share = evidence.model.weights.sum()
+    share = evidence.window_share
     scans = float(evidence.scans().min())
     approximate = combine(evidence.cells.ravel())
     most_draws = int(np.clip(WORK_LIMIT // features.size, FEWEST_DRAWS, MOST_DRAWS))

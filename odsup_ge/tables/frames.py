@@ -14,8 +14,8 @@ from odsup_ge.engine.batch import MemoryBatch
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.tables import ordering
 from odsup_ge.tables.selection import ALL_NULL, CONSTANT, read_columns, require_columns
-from odsup_ge.tables.table import Table, require_rows, require_values
-from odsup_ge.tables.values import Values, column_values, null_rows
+from odsup_ge.tables.table import Table, require_rows, require_values, stray_warning
+from odsup_ge.tables.values import Values, null_rows
 
 MAX_ARRAY_COLUMNS = 2000  # a wider array is one vector a row, such as a flattened network
 
@@ -103,12 +103,7 @@ def _table(
         if tied_rows and kept:
             order = ordering.shuffle_ties(order, groups, batch, seed)
         batch = replace(batch, order=order)
-    warnings = [
-        f"Column {name!r} holds numbers, but {values.stray_cells:,} of its cells do not. They "
-        "were tested as one extra value, above every number."
-        for name, values in kept.items()
-        if values.stray_cells
-    ]
+    warnings = [stray_warning(name) for name, values in kept.items() if values.has_strays]
     return Table(batch if kept else None, n_rows, list(kept), skipped, tied_rows, warnings)
 
 

@@ -38,3 +38,7 @@ def require_values(n_informative: int, skipped: dict[str, str]) -> None:
             "batch was produced."
         )
     raise no_column_left(skipped)
+
+
+def stray_warning(name: str) -> str:
+    return f"Column {name!r} holds numbers or dates with stray words, which were tested as nulls."

@@ -21,11 +21,12 @@ from pandas.api import types
 
 from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnSpec, Kind
 from odsup_ge.errors import DataError
-from odsup_ge.tables.text_values import interpret_text
+from odsup_ge.tables.text import as_arrow, is_free_text, spelled_values, text_hashes, text_traits
+from odsup_ge.tables.text_values import to_series
+from odsup_ge.tables.vectors import is_sequence, stack_vectors
 
 EXACT_INTEGERS = 2**53
-MANY_VALUES = 50
-MOSTLY = 0.9
+MOST_CODED_CATEGORIES = 50
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIMES = {"datetime", "datetime64", "date", "time", "period"}
 
@@ -37,7 +38,7 @@ class Values:
     is_time: bool = False
     is_unique_text: bool = False
     is_text: bool = False
-    stray_cells: int = 0  # cells that are not numbers, in a column of numbers
+    has_strays: bool = False  # words among numbers or dates, which count as nulls
 
     def spec(self) -> ColumnSpec:
         width = self.array.shape[1] if self.kind is Kind.VECTOR else 1
@@ -75,9 +76,9 @@ def column_values(series: pd.Series) -> Values:
     return _objects(series.astype(object))
 
 
-def microseconds(series: pd.Series) -> Array:
+def microseconds(times: pd.Series | pa.Array) -> Array:
     """Timestamps or durations as floats, which hold microseconds exactly."""
-    array = pa.array(series, from_pandas=True)
+    array = times if isinstance(times, pa.Array) else pa.array(times, from_pandas=True)
     if pa.types.is_date(array.type):
         array = array.cast(pa.timestamp("ms"))
     per_unit = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}[array.type.unit]
@@ -105,14 +106,14 @@ def _numbers(series: pd.Series) -> Array:
 def _categorical(series: pd.Series) -> Values:
     series = series.cat.remove_unused_categories()
     categories, codes = pd.Series(series.cat.categories), series.cat.codes.to_numpy()
-    if types.is_numeric_dtype(categories) and len(categories) <= MANY_VALUES:
-        return _spread(Values(category_hashes(categories), Kind.CATEGORY), codes)
+    if types.is_numeric_dtype(categories) and len(categories) <= MOST_CODED_CATEGORIES:
+        return spread(Values(category_hashes(categories), Kind.CATEGORY), codes)
     if types.infer_dtype(categories) == "string":
         return _distinct_text(categories, codes)
     return column_values(series.astype(object))
 
 
-def _spread(distinct: Values, codes: Array) -> Values:
+def spread(distinct: Values, codes: Array) -> Values:
     """From one entry per distinct value to one per row; code -1 is null."""
     array = distinct.array if distinct.kind is Kind.CATEGORY else distinct.array.astype(np.float64)
     null = NULL_CATEGORY if distinct.kind is Kind.CATEGORY else np.nan
@@ -126,66 +127,26 @@ def _text(series: pd.Series) -> Values:
 
 
 def _distinct_text(distinct: pd.Series, codes: Array) -> Values:
-    parsed = interpret_text(distinct, strict=False)
-    if parsed.dtype.kind in "biufM":
-        return _spread(column_values(parsed), codes)
-    hashes = text_hashes(distinct)
-    if len(distinct) > MANY_VALUES:
-        # Chosen by hash, the trial values are the same however the rows arrived.
-        trial = distinct.iloc[np.argpartition(hashes, MANY_VALUES)[:MANY_VALUES]]
-        if pd.to_numeric(trial, errors="coerce").notna().mean() >= 0.5:
-            numbers = pd.to_numeric(distinct, errors="coerce").to_numpy(float, na_value=np.nan)
-            if (mostly_numbers := _with_strays(numbers, codes)) is not None:
-                return mostly_numbers
     n_present = int(np.count_nonzero(codes >= 0))
-    if is_free_text(len(distinct), n_present):
-        is_unique = len(distinct) == n_present
-        traits = Values(text_traits(distinct), Kind.VECTOR, is_unique_text=is_unique, is_text=True)
-        return _spread(traits, codes)
-    return _spread(Values(hashes, Kind.CATEGORY), codes)
+    return spread(text_values(distinct, len(distinct), n_present), codes)
 
 
-def _with_strays(numbers: Array, codes: Array) -> Values | None:
-    """Numbers with a few other cells among them, which rank above every number."""
-    is_stray = np.isnan(numbers)
-    if is_stray.mean() > 1 - MOSTLY:
-        return None
-    strays = int(np.count_nonzero(is_stray[codes[codes >= 0]]))
-    values = Values(np.where(is_stray, np.inf, numbers), Kind.NUMBER, stray_cells=strays)
-    return _spread(values, codes)
-
-
-def is_free_text(n_distinct: int, n_present: int) -> bool:
-    """Text that rarely repeats says little as categories."""
-    if n_distinct == n_present:
-        return n_distinct >= 10
-    return n_distinct > max(MANY_VALUES, n_present // 2)
-
-
-def text_hashes(text: pd.Series) -> Array:
-    return pd.util.hash_array(text.to_numpy(object), categorize=False) >> np.uint64(1)
-
-
-def text_traits(text: pd.Series) -> Array:
-    """Length, words, first letter, other characters, the last number in it, and its identity."""
-    array = pa.array(text.to_numpy(object), pa.large_string())
-    start = pc.utf8_slice_codeunits(array, 0, 1).dictionary_encode()
-    first_letters = np.array([ord(letter or " ") for letter in start.dictionary.to_pylist()])
-    digits = pc.struct_field(pc.extract_regex(array, r"(?P<digits>[0-9]{1,15})[^0-9]*$"), [0])
-    return np.column_stack(
-        [
-            _floats(pc.utf8_length(array)),
-            _floats(pc.count_substring(array, " ")),
-            first_letters[start.indices.to_numpy()],
-            _floats(pc.utf8_length(pc.replace_substring_regex(array, r"[a-z ]+", ""))),
-            _floats(digits.fill_null("-1")),
-            text_hashes(text) >> np.uint64(11),
-        ]
-    )
+def text_values(distinct: pd.Series, n_distinct: int, n_present: int) -> Values:
+    """One entry for each of some distinct values of a column of text, given the column's counts."""
+    text = as_arrow(distinct)
+    if spelled := spelled_values(text):
+        parsed = to_series(spelled.values)
+        is_time = parsed.dtype.kind == "M"
+        numbers = microseconds(parsed) if is_time else parsed.to_numpy(float, na_value=np.nan)
+        return Values(numbers, Kind.NUMBER, is_time=is_time, has_strays=bool(spelled.warning))
+    if is_free_text(n_distinct, n_present):
+        is_unique = n_distinct == n_present
+        return Values(text_traits(text), Kind.VECTOR, is_unique_text=is_unique, is_text=True)
+    return Values(text_hashes(text), Kind.CATEGORY)
 
 
 def category_hashes(cells: pd.Series) -> Array:
-    return text_hashes(pd.Series([_spelling(cell) for cell in cells], dtype=object))
+    return text_hashes(pa.array([_spelling(cell) for cell in cells], pa.large_string()))
 
 
 def _spelling(cell: Any) -> str:
@@ -198,7 +159,7 @@ def _spelling(cell: Any) -> str:
         return repr(sorted((_spelling(key), _spelling(value)) for key, value in cell.items()))
     if isinstance(cell, set | frozenset):
         return repr(sorted(map(_spelling, cell)))
-    if _is_sequence(cell):
+    if is_sequence(cell):
         return repr([_spelling(item) for item in cell])
     if isinstance(cell, bytes | bytearray | memoryview):
         return bytes(cell).hex()
@@ -211,10 +172,6 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
 
 
-def _is_sequence(cell: Any) -> bool:
-    return isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim > 0)
-
-
 def _objects(series: pd.Series) -> Values:
     is_present = series.notna().to_numpy()
     present = series[is_present]
@@ -223,14 +180,14 @@ def _objects(series: pd.Series) -> Values:
         return _text(series)
     codes = np.where(is_present, np.cumsum(is_present) - 1, -1)
     if inferred == "integer" and (whole := present.infer_objects()).dtype.kind in "iu":
-        return _spread(column_values(whole), codes)
+        return spread(column_values(whole), codes)
     if inferred in _NUMBERS or all(map(_is_number, present)):
-        return _spread(Values(present.to_numpy(np.float64), Kind.NUMBER), codes)
+        return spread(Values(present.to_numpy(np.float64), Kind.NUMBER), codes)
     if inferred in _TIMES or inferred in ("timedelta", "timedelta64"):
         times = Values(microseconds(as_times(present)), Kind.NUMBER, is_time=inferred in _TIMES)
-        return _spread(times, codes)
-    if all(map(_is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
-        return _spread(Values(vectors, Kind.VECTOR), codes)
+        return spread(times, codes)
+    if all(map(is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
+        return spread(Values(vectors, Kind.VECTOR), codes)
     try:
         spellings = [_spelling(cell) for cell in present]
     except TypeError as error:
@@ -256,30 +213,3 @@ def as_times(cells: pd.Series) -> pd.Series:
         return pd.to_datetime(cells, utc=True)
     except pd.errors.OutOfBoundsDatetime:  # 9999-12-31 is common, and pandas 2 stops at 2262
         return pd.Series(np.array(cells.tolist(), "datetime64[us]"))
-
-
-def stack_vectors(cells: pd.Series) -> Array | None:
-    """Cells as rows of one array; a few traits of each if lengths differ; None if not numeric."""
-    try:
-        flat = [_flatten(cell) for cell in cells]
-    except (TypeError, ValueError):
-        return None
-    if len({len(vector) for vector in flat}) == 1 and len(flat[0]):
-        return np.array(flat)
-    return np.array([sequence_traits(vector) for vector in flat])
-
-
-def _flatten(cell: Any) -> Array:
-    array = np.asarray(cell)
-    if array.dtype.kind in "US":
-        raise TypeError("text")
-    if array.dtype == object and array.size and _is_sequence(array.flat[0]):
-        return np.concatenate([_flatten(part) for part in array.flat])
-    return array.astype(np.float64).ravel()
-
-
-def sequence_traits(vector: Array) -> list[float]:
-    finite = vector[np.isfinite(vector)]
-    if not len(finite):
-        return [len(vector), np.nan, np.nan, np.nan, np.nan]
-    return [len(vector), finite.mean(), finite.std(), finite[0], finite[-1]]

@@ -1,0 +1,1 @@
+"""Spark DataFrames as a batch whose rows stay on the executors."""

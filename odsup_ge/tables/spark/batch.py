@@ -1,0 +1,135 @@
+"""The engine's `Batch` on Spark: work goes to the rows, and only summaries come back."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as sql
+
+from odsup_ge.engine import repeats
+from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
+from odsup_ge.engine.chunks import Chunks
+from odsup_ge.engine.summary import Summary
+from odsup_ge.engine.threads import single_threaded_blas
+from odsup_ge.tables.spark.layout import HASH, POSITION, cached, from_arrow, value_fields
+
+Output = TypeVar("Output")
+MOST_RANGES = 8
+
+
+@dataclass(frozen=True)
+class SparkBatch:
+    frame: DataFrame  # the values, the row hashes and the positions
+    specs: Sequence[ColumnSpec]
+    chunks: Chunks
+    partitions: int
+
+    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+        specs = self.specs
+
+        def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            table = pa.Table.from_batches(list(batches)).sort_by(POSITION)
+            with single_threaded_blas():
+                yield _packed(function(from_arrow(table, specs)))
+
+        chosen = self._at(positions).repartition(1)
+        output: Output = pickle.loads(chosen.mapInArrow(call, "packed binary").collect()[0][0])
+        return output
+
+    def _values(self) -> DataFrame:
+        return self.frame.select(POSITION, *value_fields(self.specs))
+
+    def _at(self, positions: Array) -> DataFrame:
+        ranges = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+        if len(ranges) <= MOST_RANGES:
+            tests = [sql.col(POSITION).between(int(rows[0]), int(rows[-1])) for rows in ranges]
+            return self._values().where(reduce(lambda one, other: one | other, tests))
+        # One literal is far cheaper to send than thousands, and Spark turns the list into a set.
+        return self._values().where(f"{POSITION} IN ({'L,'.join(map(str, positions))}L)")
+
+    def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
+        specs, chunks = self.specs, self.chunks
+
+        def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            merged = None
+            with single_threaded_blas():
+                for start, table in _whole_chunks(batches, chunks):
+                    part = function(from_arrow(table, specs), start)
+                    merged = part if merged is None else merged.then(part)
+            if merged is not None:
+                yield _packed(merged)
+
+        # Partitions are cut again at chunk edges, so that they never show in the result.
+        chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
+        aligned = self._values().repartitionByRange(min(self.partitions, len(chunks)), chunk)
+        with ExitStack() as cleanup:
+            packed = aligned.sortWithinPartitions(POSITION).mapInArrow(call, "packed binary")
+            packed = cached(packed, cleanup)
+            packed.count()  # in parallel; the driver then fetches one summary at a time
+            return reduce(Summary.then, (pickle.loads(row[0]) for row in packed.toLocalIterator()))
+
+    def repeated_rows(self) -> tuple[repeats.Gaps, repeats.Echo]:
+        """What `repeats.find_gaps` counts in memory."""
+        n = self.chunks.n_rows
+        windows = repeats.gap_windows(n)
+        rows = self.frame.select(HASH, POSITION)
+        with ExitStack() as cleanup:
+            copies = rows.groupBy(HASH).agg(sql.count("*").alias("copies"))
+            copies = cached(
+                copies.where(sql.col("copies").between(2, repeats.most_copies(n))), cleanup
+            )
+            sizes = np.array(sorted(map(tuple, copies.groupBy("copies").count().collect())))
+            if not len(sizes):
+                return repeats.no_gaps(windows), repeats.Echo()
+            before = sql.lag(POSITION).over(Window.partitionBy(HASH).orderBy(POSITION))
+            distances = rows.join(copies, HASH).withColumn("gap", sql.col(POSITION) - before)
+            tally = distances.dropna().groupBy("gap")
+            counts = cached(tally.agg(sql.count("*").alias("n"), sql.min(POSITION)), cleanup)
+            within = [
+                sql.sum(sql.when(sql.col("gap") <= int(w), sql.col("n")).otherwise(0))
+                for w in windows
+            ]
+            total, *near = counts.agg(sql.sum("n"), *within).collect()[0]
+            commonest = counts.where("gap > 1").orderBy(sql.desc("n"), "gap").first()
+        gaps = repeats.Gaps(total, np.array(near), repeats.expected_gaps(*sizes.T, windows, n))
+        if commonest is None:
+            return gaps, repeats.Echo()
+        lag, n_copies, first_row = commonest
+        return gaps, repeats.echo(gaps, lag, n_copies, first_row, n)
+
+
+def _packed(output: Any) -> pa.RecordBatch:
+    return pa.RecordBatch.from_pydict({"packed": [pickle.dumps(output)]})
+
+
+def _whole_chunks(
+    batches: Iterable[pa.RecordBatch], chunks: Chunks
+) -> Iterator[tuple[int, pa.Table]]:
+    """Regroup one partition's batches, holding little more than one chunk at a time."""
+    waiting = None
+    for batch in batches:
+        table = pa.Table.from_batches([batch])
+        waiting = table if waiting is None else pa.concat_tables([waiting, table])
+        while len(waiting):
+            start = waiting[POSITION][0].as_py()
+            span = chunks.span(start * len(chunks) // chunks.n_rows)
+            size = span.stop - span.start
+            if len(waiting) < size:
+                break
+            if (start, waiting[POSITION][size - 1].as_py()) != (span.start, span.stop - 1):
+                raise RuntimeError(_ROWS_CHANGED)
+            yield start, waiting.slice(0, size)
+            waiting = waiting.slice(size)
+    if waiting is not None and len(waiting):
+        raise RuntimeError(_ROWS_CHANGED)
+
+
+_ROWS_CHANGED = "The rows changed during the test. Checkpoint the DataFrame and test it again."

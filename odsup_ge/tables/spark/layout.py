@@ -1,0 +1,81 @@
+"""How the engine's arrays travel in a Spark frame, and how its rows get their positions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import accumulate
+
+import numpy as np
+import pyarrow as pa
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as sql
+
+from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows
+from odsup_ge.tables.ordering import content_digest, lottery
+
+POSITION, HASH, TICKET = "position", "row_hash", "ticket"
+SQL_TYPES = {Kind.NUMBER: "double", Kind.CATEGORY: "bigint", Kind.VECTOR: "array<double>"}
+_ROW_BITS = 33  # of monotonically_increasing_id; the bits above number the partition
+
+
+def value_fields(specs: Sequence[ColumnSpec]) -> list[str]:
+    return [f"value_{index}" for index in range(len(specs))]
+
+
+def to_arrow(values: Array) -> pa.Array:
+    if values.ndim == 1:
+        return pa.array(values.view(np.int64) if values.dtype == np.uint64 else values)
+    offsets = np.arange(len(values) + 1, dtype=np.int32) * values.shape[1]
+    return pa.ListArray.from_arrays(pa.array(offsets), pa.array(values.ravel()))
+
+
+def from_arrow(table: pa.Table, specs: Sequence[ColumnSpec]) -> Rows:
+    rows = []
+    for field, spec in zip(value_fields(specs), specs, strict=True):
+        cells = table[field].combine_chunks()
+        if spec.kind is Kind.VECTOR:
+            rows.append(cells.flatten().to_numpy().reshape(len(cells), spec.width))
+        else:
+            rows.append(cells.to_numpy().view("u8" if spec.kind is Kind.CATEGORY else "f8"))
+    return rows
+
+
+def cached(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
+    """Kept on the executors' disks, since the frame is read more than once."""
+    cleanup.callback(frame.unpersist)
+    return frame.persist(StorageLevel.DISK_ONLY)
+
+
+def numbered(frame: DataFrame, keys: list[str], partitions: int, cleanup: ExitStack) -> DataFrame:
+    """The frame range-partitioned by `keys`, with each row's position in that order."""
+    ordered = frame.drop(POSITION).repartitionByRange(partitions, *keys).sortWithinPartitions(*keys)
+    ordered = cached(ordered.withColumn(POSITION, sql.monotonically_increasing_id()), cleanup)
+    partition = sql.shiftright(POSITION, _ROW_BITS).cast("int")
+    sizes = dict(map(tuple, ordered.groupBy(partition).count().collect()))
+    starts = accumulate((sizes.get(index, 0) for index in range(partitions)), initial=0)
+    start = sql.array(*(sql.lit(row).cast("bigint") for row in starts))[partition]
+    return ordered.withColumn(POSITION, start + sql.col(POSITION).bitwiseAND(2**_ROW_BITS - 1))
+
+
+def with_ties_shuffled(
+    frame: DataFrame, keys: list[str], partitions: int, seed: int, cleanup: ExitStack
+) -> DataFrame:
+    """The order that `ordering.shuffle_ties` gives the same rows in memory."""
+    canonical = numbered(frame, [*keys, HASH], partitions, cleanup)
+
+    def digests(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        total = sum(content_digest(b[HASH].to_numpy(), b[POSITION].to_numpy()) for b in batches)
+        yield pa.RecordBatch.from_pydict({"digest": [str(total)]})
+
+    parts = canonical.select(HASH, POSITION).mapInArrow(digests, "digest string").collect()
+    digest = sum(int(part[0]) for part in parts)
+
+    def tickets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            drawn = pa.array(lottery(batch[POSITION].to_numpy(), digest, seed))
+            yield pa.RecordBatch.from_arrays([*batch.columns, drawn], [*batch.schema.names, TICKET])
+
+    schema = canonical.withColumn(TICKET, sql.col(POSITION)).schema
+    return numbered(canonical.mapInArrow(tickets, schema), [*keys, TICKET], partitions, cleanup)

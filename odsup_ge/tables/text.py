@@ -1,0 +1,63 @@
+"""Text as the numbers that it spells, as categories, or as a few traits of each value."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.tables.spelling.conventions import Conventions
+from odsup_ge.tables.text_values import Interpretation, interpret_strings
+
+FEW_VALUES = 50
+FEWEST_IDENTIFIERS = 10
+_COULD_BE_SPELLED = re.compile(r"\d|^\W*(true|false|yes|no|[tfyn])\W*$", re.IGNORECASE)
+
+
+def as_arrow(text: pd.Series) -> pa.Array:
+    try:
+        array = pa.array(text, pa.large_string())
+    except UnicodeError:  # lone surrogates, which a careless decoder leaves behind
+        escaped = [cell.encode(errors="backslashreplace") for cell in text]
+        array = pa.array(escaped, pa.large_string())
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def spelled_values(text: pa.Array) -> Interpretation | None:
+    if len(text) <= FEW_VALUES and not any(map(_COULD_BE_SPELLED.search, text.to_pylist())):
+        return None  # spares ordinary categories the cost of compiling the parsers
+    return interpret_strings(pa.chunked_array([text]), "", Conventions(), strict=False)
+
+
+def is_free_text(n_distinct: int, n_present: int) -> bool:
+    """Text that rarely repeats says little as categories."""
+    if n_distinct == n_present:
+        return n_distinct >= FEWEST_IDENTIFIERS
+    return n_distinct > max(FEW_VALUES, n_present // 2)
+
+
+def text_hashes(text: pa.Array) -> Array:
+    """The same in every process, and never the code for null."""
+    cells = text.to_numpy(zero_copy_only=False)
+    return pd.util.hash_array(cells, categorize=False) >> np.uint64(1)
+
+
+def text_traits(text: pa.Array) -> Array:
+    """Length, words, first letter, other characters, the last number in it, and its identity."""
+    start = pc.utf8_slice_codeunits(text, 0, 1).dictionary_encode()
+    first_letters = np.array([ord(letter or " ") for letter in start.dictionary.to_pylist()])
+    digits = pc.struct_field(pc.extract_regex(text, r"(?P<digits>[0-9]{1,15})[^0-9]*$"), [0])
+    traits: list[Any] = [
+        pc.utf8_length(text),
+        pc.count_substring(text, " "),
+        first_letters[start.indices.to_numpy()],
+        pc.utf8_length(pc.replace_substring_regex(text, r"[a-z ]+", "")),
+        digits.fill_null("-1").cast(pa.float64()),
+        text_hashes(text) >> np.uint64(11),
+    ]
+    return np.column_stack([np.asarray(trait, np.float64) for trait in traits])

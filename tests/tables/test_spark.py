@@ -1,0 +1,110 @@
+"""iid_test on real executor processes gives what it gives on pandas."""
+
+import datetime as dt
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from odsup_ge import iid_test
+from odsup_ge._verdict import check
+from odsup_ge.engine import chunks
+from odsup_ge.errors import ConfigurationError, DataError
+
+TOLERANCE = 1e-6  # relative, on p-values and effects; docs/spark.md states it
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """The driver plans the chunks, so this spreads a few thousand rows over many of them."""
+    monkeypatch.setattr(chunks, "MAX_CHUNK_ROWS", 1024)
+
+
+def to_spark(spark, frame):
+    return spark.createDataFrame(pa.Table.from_pandas(frame, preserve_index=False))
+
+
+def assert_same(on_spark, on_pandas):
+    assert on_spark.pvalue == pytest.approx(on_pandas.pvalue, rel=TOLERANCE, abs=0)
+    assert on_spark.effect == pytest.approx(on_pandas.effect, rel=TOLERANCE)
+    for name in ("n_rows", "columns", "skipped_columns", "tied_rows", "warnings"):
+        assert getattr(on_spark, name) == getattr(on_pandas, name)
+    assert [f.message for f in on_spark.findings] == [f.message for f in on_pandas.findings]
+
+
+def orders(n):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "t": np.arange(n),
+            "amount": np.where(rng.random(n) < 0.1, np.nan, rng.lognormal(size=n).round(2)),
+            "colour": rng.choice(np.array(["red", "green", "blue", None]), n),
+            "score": rng.normal(size=n),
+        }
+    )
+
+
+@pytest.mark.usefixtures("small_chunks")
+def test_ties_nulls_and_empty_partitions_leave_the_pvalue_of_pandas(spark):
+    frame = orders(5000).assign(t=lambda rows: rows["t"] // 7)
+    on_pandas = iid_test(frame, order_by="t")
+    assert 0.001 < on_pandas.pvalue < 0.999  # or any two results would agree
+    # Four colours in six partitions leave some empty.
+    assert_same(iid_test(to_spark(spark, frame).repartition(6, "colour"), order_by="t"), on_pandas)
+
+
+@pytest.mark.usefixtures("small_chunks")
+def test_faults_that_span_partitions_are_found_at_the_same_rows(spark):
+    frame = orders(5000)
+    frame.loc[3003:, "score"] += 1.5
+    frame.iloc[4900:, 1:] = frame.iloc[3100:3200, 1:].to_numpy()
+    on_pandas = iid_test(frame, order_by="t")
+    assert {finding.kind for finding in on_pandas.findings} == {"level_shift", "repeated_rows"}
+    assert_same(iid_test(to_spark(spark, frame).repartition(5), order_by="t"), on_pandas)
+
+
+def test_every_kind_of_column_is_read_and_skipped_as_in_pandas(spark):
+    n, rng = 300, np.random.default_rng(1)
+    frame = pd.DataFrame(
+        {
+            "when `as` text": [f"{1 + i // 28}/{1 + i % 28}/2024" for i in range(n)],
+            "id": 10 * np.arange(n),
+            "day": [dt.date(2024, 1, 1) + dt.timedelta(i) for i in range(n)],
+            "token": [f"token-{i}" for i in range(n)],
+            "same": "x",
+            "a.b": [Decimal(int(cents)) / 100 for cents in rng.integers(10_000, size=n)],
+            "flag": rng.random(n) < 0.3,
+            "large": 2**60 + rng.integers(50, size=n),
+            "number as text": rng.integers(100, size=n).astype(str),
+            "vector": [None if i % 50 == 7 else rng.normal(size=3) for i in rng.permutation(n)],
+            "ragged": [rng.normal(size=size) for size in rng.integers(1, 5, n)],
+            "wait": pd.to_timedelta(rng.integers(1000, size=n), unit="s"),
+        }
+    )
+    on_pandas = iid_test(frame, order_by="when `as` text")
+    assert list(on_pandas.skipped_columns) == ["when `as` text", "id", "day", "token", "same"]
+    assert 0.001 < on_pandas.pvalue < 0.999
+    assert_same(
+        iid_test(to_spark(spark, frame).repartition(3), order_by="when `as` text"), on_pandas
+    )
+
+
+def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark):
+    rows = to_spark(spark, orders(100).assign(one=1)).cache()
+    with pytest.raises(ConfigurationError, match="order_by"):
+        iid_test(rows)
+    with pytest.raises(ConfigurationError, match="Did you mean 'score'"):
+        iid_test(rows, columns="scor", order_by="t")
+    with pytest.raises(ConfigurationError, match="published"):
+        check(rows, order_by="t", method="published")
+    with pytest.raises(DataError, match="'amount' is null in"):
+        iid_test(rows, columns="score", order_by="amount")
+    with pytest.raises(DataError, match="same value"):
+        iid_test(rows, columns="score", order_by="one")
+    with pytest.raises(DataError, match="0 rows"):
+        iid_test(rows.where("t < 0"), columns="score", order_by="t")
+    assert rows.storageLevel.useMemory  # the caller's own cache is left alone
+    rows.unpersist()
+    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
