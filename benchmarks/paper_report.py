@@ -97,7 +97,7 @@ def _by_model(measured: Counts, paper: Counts) -> list[str]:
             for name, rates in percents.items()
         ]
         header = ["Test", "M0 (IID)", *list(MODELS)[1:], "All but M0"]
-        sections += [f"## Mean by model, over {len(cells)} cells", _table(header, rows)]
+        sections += [f"## Mean by model, over {len(cells)} cells", markdown_table(header, rows)]
     return sections
 
 
@@ -122,7 +122,7 @@ def _agreement(measured: Counts, paper: Counts) -> list[str]:
         "## Agreement with the paper",
         f"A cell agrees unless Fisher's exact test, at {FALSE_DISAGREEMENT:.0%} shared among the "
         f"test's cells, tells its rate from that of the paper's {PAPER_RUNS:,} runs.",
-        _table(
+        markdown_table(
             ["Test", "Runs a cell", "Cells that agree", "Mean", "The paper's mean", "Differs on"],
             rows,
         ),
@@ -142,8 +142,8 @@ def _by_cell(measured: Counts, paper: Counts) -> str:
     cells = [cell for cell in CELLS if any(cell in counts for counts in measured.values())]
     header = [f"`{name}`" + (" (paper)" if name in paper else "") for name in measured]
     rows = [[cell.name, *(entry(name, cell) for name in measured)] for cell in cells]
-    return _table(["Cell", *header], rows)
+    return markdown_table(["Cell", *header], rows)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from numbers import Integral, Real
+from typing import Any
 
 from odsup_ge.errors import ConfigurationError
 
@@ -23,8 +24,11 @@ def valid_alpha(alpha: object) -> float:
 
 
 def valid_min_effect(min_effect: object) -> float:
-    is_number = isinstance(min_effect, Real) and not isinstance(min_effect, bool)
-    if not (is_number and isinstance(min_effect, Real) and 0 <= float(min_effect) <= 1):
+    if (
+        isinstance(min_effect, bool)
+        or not isinstance(min_effect, Real)
+        or not 0 <= float(min_effect) <= 1
+    ):
         raise ConfigurationError(f"min_effect must be a number from 0 to 1; got {min_effect!r}.")
     return float(min_effect)
 
@@ -47,8 +51,11 @@ def valid_names(names: Names, argument: str) -> list[Hashable] | None:
         return None
     if isinstance(names, set | frozenset):
         raise ConfigurationError(f"{argument} is a set, which has no order. Pass a list.")
-    several = isinstance(names, Iterable) and not isinstance(names, str | bytes)
-    listed = list(names) if several and isinstance(names, Iterable) else [names]
+    listed: list[Any] = (
+        list(names)
+        if isinstance(names, Iterable) and not isinstance(names, str | bytes)
+        else [names]
+    )
     if not listed:
         raise ConfigurationError(f"{argument} is empty. Name at least one column, or leave it out.")
     for position, name in enumerate(listed):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from odsup_ge._results import Curve, PlotData, Trace
+from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.scores import Role
 from odsup_ge.engine.symptoms import Symptom, path_of
@@ -46,7 +47,8 @@ def _curves(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -
     encoding, evidence = analysis.encoding, analysis.evidence
     model = evidence.model
     views = {f"all columns: {v.name}": len(model.singles) + i for i, v in enumerate(model.pooled)}
-    features = [s.feature for s in symptoms[:MAX_TRACES] if s.feature in model.singles]
+    shown_best = [s.feature for s in symptoms[:MAX_TRACES] if s.feature is not None]
+    features = [feature for feature in shown_best if feature in model.singles]
     for feature in features or ([] if views else model.singles[:MAX_TRACES].tolist()):
         role = Role(encoding.roles[feature])
         owners = [] if role == Role.TOTAL_SPREAD else encoding.columns_of(feature)
@@ -65,26 +67,10 @@ def _curves(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -
 
 
 def _trace(analysis: Analysis, index: int, symptom: Symptom, names: Sequence[str]) -> Trace:
-    encoding, n = analysis.encoding, analysis.chunks.n_rows
+    encoding = analysis.encoding
     feature = symptom.feature or 0
     role = Role(encoding.roles[feature]) if feature < len(encoding.roles) else None
-    path = path_of(analysis, np.array([feature]))
-    marks = [row for row in (symptom.row, symptom.stop) if row is not None]
-    length = (symptom.stop or n) - (symptom.row or 0)
-    if not marks and (symptom.lag or n) <= TRACE_POINTS / 3:
-        # Means over blocks would hide what happens from one row to the next.
-        edges = np.arange(min(n, TRACE_POINTS) + 1)
-        values = analysis.features_at(np.array([feature]), edges[:-1])[0].astype(float)
-    elif symptom.pattern == "stuck" and length < n / 20:
-        edges = np.arange(marks[0] - TRACE_POINTS // 2, marks[0] + TRACE_POINTS // 2 + 1)
-        edges = edges[(edges >= 0) & (edges <= n)]
-        values = analysis.features_at(np.array([feature]), edges[:-1])[0].astype(float)
-    else:
-        wanted = np.concatenate([np.linspace(0, n, min(TRACE_POINTS, n // 4) + 1), marks])
-        places = np.unique(np.abs(path.cuts - wanted[:, None]).argmin(axis=1))
-        edges = path.cuts[places]
-        values = np.diff(path.running[0, places]) / np.diff(edges) + path.means[0, 0]
-
+    edges, values = _close_up(analysis, symptom, feature) or _overview(analysis, symptom, feature)
     label = f"{_LABELS[role] if role is not None else 'joint shape'} (standard score)"
     if role == Role.NULL:
         present, null = encoding.tables[encoding.owners[feature]][0].table[-1, [0, -1]]
@@ -98,3 +84,29 @@ def _trace(analysis: Analysis, index: int, symptom: Symptom, names: Sequence[str
         "edges": edges.tolist(),
         "values": (values.round(3) + 0.0).tolist(),
     }
+
+
+def _close_up(analysis: Analysis, symptom: Symptom, feature: int) -> tuple[Array, Array] | None:
+    """Single rows, for what means over blocks would hide."""
+    n = analysis.chunks.n_rows
+    if symptom.row is None and (symptom.lag or n) <= TRACE_POINTS / 3:
+        start = 0
+    elif symptom.row is not None and (symptom.stop or n) - symptom.row <= min(
+        TRACE_POINTS / 2, n / 20
+    ):
+        start = max(min(symptom.row - TRACE_POINTS // 4, n - TRACE_POINTS), 0)
+    else:
+        return None
+    edges = np.arange(start, min(n, start + TRACE_POINTS) + 1)
+    values = analysis.features_at(np.array([feature]), edges[:-1])[0].astype(float)
+    is_slow = symptom.row is None and values.std() < 0.4
+    return None if is_slow else (edges, values)
+
+
+def _overview(analysis: Analysis, symptom: Symptom, feature: int) -> tuple[Array, Array]:
+    n, path = analysis.chunks.n_rows, path_of(analysis, np.array([feature]))
+    marks = [row for row in (symptom.row, symptom.stop) if row is not None]
+    wanted = np.concatenate([np.linspace(0, n, min(TRACE_POINTS, n // 4) + 1), marks])
+    places = np.unique(np.abs(path.cuts - wanted[:, None]).argmin(axis=1))
+    edges = path.cuts[places]
+    return edges, np.diff(path.running[0, places]) / np.diff(edges) + path.means[0, 0]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.local_spark import local_cluster
 from tests.support import REPOSITORY, OfflineBrowser, free_port, require
 
 # Set before Great Expectations is imported, here or in a child process.
@@ -90,32 +90,7 @@ def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
     """A Spark session with two executor processes."""
     require(find_spec("pyspark") is not None, "pyspark is not installed")
     require(bool(shutil.which("java") or os.environ.get("JAVA_HOME")), "Java is not installed")
-    import pyspark
-    from pyspark.sql import SparkSession
-
-    scratch = tmp_path_factory.mktemp("spark")
-    # Workers write their logs under SPARK_HOME, so it is a scratch copy made of links.
-    home = scratch / "home"
-    home.mkdir()
-    for entry in Path(pyspark.__file__).parent.iterdir():
-        if entry.name != "work":
-            (home / entry.name).symlink_to(entry)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SPARK_HOME", str(home))
-        patch.setenv("SPARK_SCALA_VERSION", "2.13")
-        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-        patch.setenv("SPARK_LOCAL_HOSTNAME", "127.0.0.1")
-        patch.setenv("PYSPARK_PYTHON", sys.executable)
-        session = (
-            SparkSession.builder.master("local-cluster[2,1,1024]")
-            .appName("odsup-tests")
-            .config("spark.driver.host", "127.0.0.1")
-            .config("spark.driver.bindAddress", "127.0.0.1")
-            .config("spark.ui.enabled", "false")
-            .config("spark.ui.showConsoleProgress", "false")
-            .config("spark.sql.shuffle.partitions", "4")
-            .config("spark.sql.warehouse.dir", str(scratch / "warehouse"))
-            .getOrCreate()
-        )
+    with local_cluster(
+        tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "4"}
+    ) as session:
         yield session
-        session.stop()

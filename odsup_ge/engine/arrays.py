@@ -50,7 +50,7 @@ def cell_hashes(values: Array) -> Array:
 
 
 def row_hashes(rows: Rows) -> Array:
-    hashes = np.zeros(len(rows[0]), np.uint64)
+    hashes: Array = np.zeros(len(rows[0]), np.uint64)
     for values in rows:
         hashes = mix(hashes + np.uint64(1)) ^ cell_hashes(values)
     return mix(hashes)

@@ -16,7 +16,6 @@ from odsup_ge.engine.encoding import Encoding, fit_encoding
 from odsup_ge.engine.evidence import Evidence, weigh
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 from odsup_ge.engine.summary import Summary
-from odsup_ge.engine.threads import single_threaded_blas
 
 
 @dataclass(frozen=True)

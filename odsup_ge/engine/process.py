@@ -71,10 +71,8 @@ class NullModel:
         """The share of each view's variance that each window accounts for."""
         windows = self.windows
         sizes = np.diff(windows.cuts)
-        spans = np.concatenate(
-            [windows.sums.squares[: windows.trend], windows.contrasts**2 @ sizes * windows.n]
-        )
-        spans = np.append(spans, spans[0])
+        spans = np.concatenate([3 * windows.blocks - 1, windows.contrasts**2 @ sizes])
+        spans = windows.n * np.append(spans, spans[0])
         return (z * self.deviations / spans / self.variances[:, None]).clip(0, 1)
 
 

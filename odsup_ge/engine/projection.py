@@ -23,10 +23,10 @@ def principal_axes(centred: Array, most: int, rng: np.random.Generator) -> tuple
     covariance = (centred @ centred.T).astype(np.float64) / centred.shape[1]
     variances, axes = np.linalg.eigh(covariance)
     kept = np.flatnonzero(variances > 1e-5 * variances[-1])[::-1]
-    axes = (axes[:, kept] if basis is None else basis @ axes[:, kept]).T
-    # The sign of an axis is arbitrary; this fixes it against rounding.
-    signs = np.where(axes @ rng.standard_normal(axes.shape[1]) < 0, -1, 1)
-    return axes * signs[:, None], variances[kept]
+    axes = axes[:, kept]
+    # The sign of an axis is arbitrary. This fixes it, whatever the order and signs of the columns.
+    axes *= np.where((centred @ rng.standard_normal(centred.shape[1])) @ axes < 0, -1, 1)
+    return (axes if basis is None else basis @ axes).T, variances[kept]
 
 
 @dataclass(frozen=True)

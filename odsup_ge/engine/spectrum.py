@@ -92,7 +92,7 @@ class Spectra:
         return 2 * special.ndtr(-np.abs(sums) / np.sqrt(counts * (chunk_rows - lag)))
 
     def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> tuple[Array, Array]:
-        """P-values and correlations, as (lead, lead), of the second following the first by a row."""
+        """P-values and correlations, as (leader, follower), for a delay of one row."""
         correlations = self.lagged / n_chunks
         z = np.abs(correlations) * np.sqrt(n_rows)
         pvalues = 2 * pearson_tail(z, np.outer(jumps, jumps) / np.sqrt(n_rows))

@@ -58,6 +58,8 @@ def gather(analysis: Analysis) -> Strengths:
     is_ties = np.flatnonzero(encoding.roles[model.singles] == Role.TIES)
     rows_repeat = min(evidence.repeated_rows) < CONVINCING
     effects[is_ties, : None if rows_repeat else model.windows.trend] = 0
+    # Two rare values side by side are most of their feature's variance, yet mean nothing.
+    effects[(model.jumps[:, None] > 2) & (evidence.cells > 1)] = 0
     views = _strongest(evidence.cells, effects)
 
     pvalues, sizes = np.full((len(encoding.roles), 4), np.inf), np.zeros((len(encoding.roles), 4))

@@ -18,7 +18,7 @@ PAIR_LIMIT = 5.0
 
 @dataclass(frozen=True)
 class Whitening:
-    """Uncorrelated combinations of standardised features, so that no shared factor drowns the rest."""
+    """Uncorrelated combinations of features, so that no shared factor drowns the rest."""
 
     members: Array
     matrix: Array

@@ -67,9 +67,10 @@ def _as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
         if isinstance(data, Mapping):
             return pd.DataFrame(data), False
         if isinstance(data, list | tuple):
-            if data and isinstance(data[0], Mapping | list | tuple) and np.ndim(data[0]) < 2:
+            first: Any = data[0] if data else None
+            if isinstance(first, Mapping | list | tuple) and np.array(first, object).ndim < 2:
                 return pd.DataFrame(list(data)), False
-            if not data or np.ndim(data[0]) == 0:
+            if np.ndim(first) == 0:
                 return pd.Series(data).to_frame(), True
         array = data if isinstance(data, np.ndarray) else np.asarray(data)
         if array.ndim > 2:

@@ -51,7 +51,7 @@ def null_rows(array: Array, kind: Kind) -> Array:
         return array == NULL_CATEGORY
     if array.dtype.kind != "f":
         return np.zeros(len(array), bool)
-    return np.isnan(array) if array.ndim == 1 else np.isnan(array).all(axis=1)
+    return np.asarray(np.isnan(array) if array.ndim == 1 else np.isnan(array).all(axis=1))
 
 
 def column_values(series: pd.Series) -> Values:

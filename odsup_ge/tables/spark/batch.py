@@ -35,7 +35,7 @@ class SparkBatch:
     def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
         specs = self.specs
 
-        def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             table = pa.Table.from_batches(list(batches)).sort_by(POSITION)
             with single_threaded_blas():
                 yield _packed(function(from_arrow(table, specs)))
@@ -58,7 +58,7 @@ class SparkBatch:
     def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
         specs, chunks = self.specs, self.chunks
 
-        def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             merged = None
             with single_threaded_blas():
                 for start, table in _whole_chunks(batches, chunks):
@@ -99,7 +99,9 @@ class SparkBatch:
             ]
             total, *near = counts.agg(sql.sum("n"), *within).collect()[0]
             commonest = counts.where("gap > 1").orderBy(sql.desc("n"), "gap").first()
-        gaps = repeats.Gaps(total, np.array(near), repeats.expected_gaps(*sizes.T, windows, n))
+        gaps = repeats.Gaps(
+            total, np.array(near), repeats.expected_gaps(sizes[:, 0], sizes[:, 1], windows, n)
+        )
         if commonest is None:
             return gaps, repeats.Echo()
         lag, n_copies, first_row = commonest

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -122,7 +122,7 @@ def _converted(
     kinds |= {f: layout.SQL_TYPES[c.spec.kind] for f, c in zip(value_fields, tested, strict=True)}
     kinds[layout.HASH] = layout.SQL_TYPES[Kind.CATEGORY]
 
-    def convert(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def convert(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             rows = [column.values(batch[column.field]) for column in tested]
             hashes = row_hashes(rows) if rows else np.zeros(len(batch), np.uint64)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import accumulate
 
@@ -65,14 +65,14 @@ def with_ties_shuffled(
     """The order that `ordering.shuffle_ties` gives the same rows in memory."""
     canonical = numbered(frame, [*keys, HASH], partitions, cleanup)
 
-    def digests(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def digests(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         total = sum(content_digest(b[HASH].to_numpy(), b[POSITION].to_numpy()) for b in batches)
         yield pa.RecordBatch.from_pydict({"digest": [str(total)]})
 
     parts = canonical.select(HASH, POSITION).mapInArrow(digests, "digest string").collect()
     digest = sum(int(part[0]) for part in parts)
 
-    def tickets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def tickets(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             drawn = pa.array(lottery(batch[POSITION].to_numpy(), digest, seed))
             yield pa.RecordBatch.from_arrays([*batch.columns, drawn], [*batch.schema.names, TICKET])

@@ -1,0 +1,51 @@
+"""Run the studies, print their tables, and keep them under benchmarks/output/."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+
+from benchmarks import (
+    explanation_study,
+    paper_study,
+    power_study,
+    published_speed,
+    published_warning,
+    size_study,
+    spark_study,
+    speed_study,
+)
+from benchmarks.runner import OUTPUT
+
+STUDIES: dict[str, Callable[[float], str]] = {
+    "size": lambda effort: size_study.run(effort=effort),
+    "power": lambda effort: power_study.run(effort=effort),
+    "paper": lambda effort: paper_study.run(effort=effort),
+    "explanation": lambda effort: explanation_study.run(effort=effort),
+    "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
+    "speed": lambda _: f"{speed_study.run()}\n\n{published_speed.run()}",
+    "spark": lambda effort: spark_study.run(effort=effort),
+}
+STATISTICAL = ["size", "power", "paper", "explanation"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default {', '.join(STATISTICAL)}"
+    )
+    parser.add_argument("--effort", type=float, default=1.0, help="multiplies the number of runs")
+    options = parser.parse_args()
+    if unknown := set(options.studies) - set(STUDIES):
+        parser.error(f"no study is called {min(unknown)!r}")
+    if not options.effort > 0:
+        parser.error("--effort must be above 0")
+    OUTPUT.mkdir(exist_ok=True)
+    for name in options.studies or STATISTICAL:
+        text = STUDIES[name](options.effort)
+        (OUTPUT / f"{name}.md").write_text(text + "\n", encoding="utf-8")
+        print(f"\n## {name}\n\n{text}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

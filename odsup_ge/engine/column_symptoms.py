@@ -1,0 +1,156 @@
+"""Faults that one column, or one pair of columns, shows by itself."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.scores import Role
+from odsup_ge.engine.strengths import Strengths
+from odsup_ge.engine.symptoms import (
+    Symptom,
+    repeat_symptom,
+    sorted_symptom,
+    stuck_symptom,
+    view_symptom,
+)
+
+MAX_EXAMINED = 48
+UNMISTAKABLE = 1e-6  # a column with an adjusted p-value below this is never merely one of a crowd
+
+
+def column_symptoms(
+    analysis: Analysis, strengths: Strengths, limit: float, *, ignore_repeats: bool
+) -> list[Symptom]:
+    encoding = analysis.encoding
+    own = slice(len(encoding.owners))
+    pvalues, effects = strengths.features.pvalue[own].copy(), strengths.features.effect[own]
+    if ignore_repeats:
+        pvalues[encoding.roles[own] == Role.TIES] = np.inf
+    least, sizes = (part.copy() for part in strengths.repeated_values)
+    sizes[least > limit] = 0
+    np.minimum.at(least, encoding.owners, pvalues)
+    np.maximum.at(sizes, encoding.owners, np.where(pvalues <= limit, effects, 0))
+
+    symptoms = []
+    for column in np.lexsort([-sizes, least])[:MAX_EXAMINED]:
+        if least[column] > limit or not np.isfinite(least[column]):
+            break
+        features = np.flatnonzero((encoding.owners == column) & (pvalues <= limit))
+        features = features[np.lexsort([-effects[features], pvalues[features]])[:4]]
+        if symptom := _best_account(analysis, int(column), features, limit, ignore_repeats):
+            pvalue, effect = float(least[column]), float(sizes[column])
+            symptoms.append(replace(symptom, columns=(int(column),), pvalue=pvalue, effect=effect))
+    return symptoms
+
+
+def _best_account(
+    analysis: Analysis, column: int, features: Array, limit: float, ignore_repeats: bool
+) -> Symptom | None:
+    encoding = analysis.encoding
+    accounts = [_feature_symptom(analysis, int(feature)) for feature in features]
+    first = int(np.searchsorted(encoding.owners, column))
+    for feature in [f for f in features if f == first or encoding.roles[f] == Role.CATEGORY][:2]:
+        if is_sorted := sorted_symptom(analysis, column, int(feature)):
+            return is_sorted
+
+    found, repeats = analysis.evidence.repeated_values[column], analysis.summary.repeats[column]
+    neighbours = repeats.gaps.within[0] - repeats.gaps.expected[0]
+    if found.run <= limit and repeats.run.length >= neighbours / 4:  # one of a few runs at most
+        stuck = replace(stuck_symptom(repeats), feature=first)
+        # A stuck value is also a burst of ties, and usually one of level or spread.
+        others = [s.gain for s in accounts if s.role not in (Role.TIES, Role.VALUE)]
+        if stuck.gain >= max(others, default=0) / 2:
+            return stuck
+    if not ignore_repeats and min(found.gaps, found.echo) <= limit:
+        is_echo = found.echo < found.gaps
+        again = repeat_symptom(repeats.gaps, repeats.echo, is_echo, analysis.chunks.longest)
+        if is_echo or again.lag == 1:  # then the ties are copies, not a change of rounding
+            accounts = [s for s in accounts if s.role != Role.TIES or again.gain < s.gain / 8]
+        # A slow series that is rounded repeats its values too.
+        is_slow = any(
+            s.pattern == "serial"
+            and s.role == Role.LEVEL
+            and s.effect > 1.25 * again.count / analysis.chunks.n_rows
+            for s in accounts
+        )
+        if not is_slow:
+            accounts.append(replace(again, role=Role.LEVEL, feature=first))
+    return max(accounts, key=_preference, default=None)
+
+
+def _preference(symptom: Symptom) -> float:
+    # A change of level also moves the spread and the ties, so those must clearly fit better.
+    discounts: dict[Role | None, float] = {Role.SPREAD: 0.15, Role.TIES: 0.7, Role.VALUE: 0.7}
+    return min(symptom.gain, symptom.gain * discounts.get(symptom.role, 1))
+
+
+def _feature_symptom(analysis: Analysis, feature: int) -> Symptom:
+    encoding = analysis.encoding
+    view = int(np.searchsorted(analysis.evidence.model.singles, feature))
+    series = np.flatnonzero(encoding.periodic == feature).tolist()
+    symptom = view_symptom(analysis, view, np.array([feature]), next(iter(series), None))
+    kind = analysis.specs[encoding.columns_of(feature)[0]].kind
+    if (
+        kind is Kind.VECTOR
+        and symptom.pattern != "serial"
+        and encoding.roles[feature] == Role.LEVEL
+    ):
+        symptom = replace(symptom, rises=None)  # a component has no up or down
+    return replace(symptom, role=role_of(analysis, feature), feature=feature)
+
+
+def role_of(analysis: Analysis, feature: int) -> Role:
+    role = Role(analysis.encoding.roles[feature])
+    kind = analysis.specs[analysis.encoding.columns_of(feature)[0]].kind
+    return Role.CATEGORY if role == Role.TIES and kind is Kind.CATEGORY else role
+
+
+def pair_symptoms(
+    analysis: Analysis, strengths: Strengths, limit: float, own: list[Symptom]
+) -> list[Symptom]:
+    """A column that changes by itself changes against every other, so those pairs are left out."""
+    encoding = analysis.encoding
+    candidates = [
+        Symptom(
+            pattern="step",
+            columns=encoding.columns_of(int(feature)),
+            feature=int(feature),
+            pvalue=float(strengths.features.pvalue[feature]),
+            effect=float(strengths.features.effect[feature]),
+        )
+        for feature in np.flatnonzero(encoding.roles == Role.PAIR)
+        if strengths.features.pvalue[feature] <= limit
+    ]
+    candidates += [
+        Symptom(
+            pattern="follows",
+            columns=(int(encoding.owners[leader]), int(encoding.owners[follower])),
+            feature=int(follower),
+            pvalue=float(strengths.followers.pvalue[place]),
+            effect=float(strengths.followers.effect[place]),
+            lag=1,
+        )
+        for place in zip(*np.nonzero(strengths.followers.pvalue <= limit), strict=True)
+        for leader, follower in [encoding.leads[list(place)]]
+    ]
+    blamed = {symptom.columns[0]: symptom.pvalue for symptom in own}
+    symptoms = []
+    for pair in sorted(candidates, key=strongest_first):
+        others = min(blamed.get(column, np.inf) for column in pair.columns)
+        if others <= max(pair.pvalue, UNMISTAKABLE) or not np.isfinite(pair.pvalue):
+            continue
+        if pair.pattern != "follows" and pair.feature is not None:
+            fitted = _feature_symptom(analysis, pair.feature)
+            pair = replace(fitted, columns=pair.columns, pvalue=pair.pvalue, effect=pair.effect)
+        symptoms.append(pair)
+        blamed |= dict.fromkeys(pair.columns, 0.0)
+    return symptoms
+
+
+def strongest_first(symptom: Symptom) -> tuple[float, bool, float]:
+    # Beyond 1e-100 the p-values differ by which bound was used, not by the evidence.
+    return max(symptom.pvalue, 1e-100), symptom.pattern != "sorted", -symptom.effect

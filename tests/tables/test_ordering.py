@@ -1,0 +1,74 @@
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from odsup_ge import iid_test
+from odsup_ge.errors import DataError
+
+N = 300
+RNG = np.random.default_rng(0)
+VALUES = RNG.normal(size=N)
+SHUFFLE = RNG.permutation(N)
+DAYS = pd.date_range("2023-11-20", periods=N)
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        2**60 + np.arange(N),
+        np.arange(N).astype(str),
+        DAYS,
+        DAYS.tz_localize("Asia/Tokyo"),
+        DAYS.date,
+        DAYS.strftime("%d/%m/%Y"),
+        pd.array(range(N), "Int32"),
+        pd.Categorical(np.arange(N)[::-1], np.arange(N)[::-1], ordered=True),
+        [f"part-{row:03}" for row in range(N)],
+    ],
+)
+def test_order_by_restores_the_order(key):
+    frame = pd.DataFrame({"t": key, "x": VALUES}).iloc[SHUFFLE]
+    result = iid_test(frame, order_by="t")
+    assert (result.pvalue, result.tied_rows) == (iid_test(VALUES).pvalue, 0)
+
+
+def test_several_keys_and_index_levels_can_give_the_order():
+    frame = pd.DataFrame({"day": np.arange(N) // 24, "hour": np.arange(N) % 24, "x": VALUES})
+    for form in (frame, frame.set_index("day")):
+        result = iid_test(form.iloc[SHUFFLE], order_by=["day", "hour"])
+        assert result.pvalue == iid_test(VALUES).pvalue
+
+
+def test_tied_rows_are_counted_and_their_arrival_does_not_matter():
+    frame = pd.DataFrame({"t": np.minimum(np.arange(N), 100), "x": VALUES.round(1)})
+    arrivals = [frame, frame.iloc[SHUFFLE], frame.sort_values("x")]
+    results = [iid_test(rows, order_by="t") for rows in arrivals]
+    assert results[0] == results[1] == results[2]
+    assert results[0].tied_rows == 200
+    assert iid_test(frame, order_by="t", seed=1).pvalue != results[0].pvalue
+
+
+def test_breaking_ties_among_equal_rows_creates_no_dependence():
+    runs, rng = 150, np.random.default_rng(1)
+    frames = [
+        pd.DataFrame({"t": np.arange(N) // 60, "x": rng.random(N) < 0.5}) for _ in range(runs)
+    ]
+    alarms = sum(iid_test(frame, order_by="t").pvalue < 0.05 for frame in frames)
+    assert alarms <= stats.binom.isf(0.001, runs, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        ([None, *range(N - 1)], "null in 1 of"),
+        ([pd.NaT, *DAYS[1:]], "null in 1 of"),
+        ([7] * N, "same value"),
+        ([dt.date(2024, 1, 1), *range(N - 1)], "cannot be put in one order"),
+    ],
+)
+def test_keys_that_give_no_order_are_refused(key, message):
+    with pytest.raises(DataError, match=message):
+        iid_test(pd.DataFrame({"t": key, "x": VALUES}), order_by="t")
