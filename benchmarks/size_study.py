@@ -25,7 +25,7 @@ FEWER_RUNS = {
     ("embeddings", 1000): 1000,
     ("embeddings", 100_000): 20,
 }
-PAPER_DATA_RUNS = {"air": 1000, "mnist": 100, "email": 400}
+PAPER_DATA_RUNS = {"air": 1000, "mnist": 100, "mnist_v": 400, "email": 400}
 CHANCE = 0.05  # that the whole study flags a cell when every rate is as it should be
 
 

@@ -23,6 +23,7 @@ _LABELS = {
     Role.CATEGORY: "category mix",
     Role.VALUE: "value mix",
     Role.TIES: "repeated values",
+    Role.SHAPE: "shape",
     Role.PAIR: "correlation",
     Role.TOTAL_SPREAD: "total spread",
 }

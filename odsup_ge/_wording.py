@@ -18,6 +18,7 @@ _CHANGES: dict[Role | None, tuple[str, str, str, str]] = {
     Role.CATEGORY: ("category_mix", "the mix of categories in {}", "changes", "changes"),
     Role.VALUE: ("category_mix", "the mix of values in {}", "changes", "changes"),
     Role.TIES: ("rounding_change", "the share of repeated values in {}", "rises", "falls"),
+    Role.SHAPE: ("distribution_change", "the distribution of {}", "changes", "changes"),
     Role.PAIR: ("relation_change", "the correlation between {}", "rises", "falls"),
     None: ("distribution_change", "the joint distribution of {}", "changes", "changes"),
 }
@@ -49,15 +50,18 @@ def to_finding(symptom: Symptom, names: Sequence[str], pvalue: float) -> Finding
 def _kind(symptom: Symptom) -> str:
     if symptom.pattern in ("near", "echo"):
         return "repeated_rows" if symptom.role is None else "repeated_values"
+    if symptom.pattern == "serial" and symptom.role == Role.TIES:
+        return "repeated_values"
     if symptom.pattern == "drift" and symptom.role == Role.LEVEL:
         return "drift"
     return _KINDS.get(symptom.pattern) or _CHANGES[symptom.role][0]
 
 
 def _listed(columns: list[str]) -> str:
-    shown = [repr(name) for name in columns[:NAMES_SHOWN]]
-    if len(columns) > NAMES_SHOWN:
-        shown.append(f"{len(columns) - NAMES_SHOWN:,} more")
+    shown = [repr(name) for name in columns[: NAMES_SHOWN + 1]]
+    if len(columns) > NAMES_SHOWN + 1:
+        shown.pop()
+        shown.append(f"{len(columns) - NAMES_SHOWN:,} others")
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
@@ -69,6 +73,8 @@ def _sentence(symptom: Symptom, columns: list[str]) -> str:
         case "drift" | "step" | "burst":
             verb = "changes" if symptom.rises is None else up if symptom.rises else down
             return _change(symptom, subject, verb)
+        case "serial" if symptom.role == Role.TIES:
+            return f"Values of {names} that occur more than once are bunched along the rows."
         case "serial":
             return _serial(
                 symptom, names if symptom.role in (Role.LEVEL, Role.CATEGORY) else subject
@@ -77,7 +83,8 @@ def _sentence(symptom: Symptom, columns: list[str]) -> str:
             period = f"{symptom.lag:,.1f}".removesuffix(".0")
             return f"{subject} follows a cycle of about {period} rows."
         case "follows":
-            return f"Column {columns[1]!r} depends on {columns[0]!r} in the row before."
+            when = "in the row before" if symptom.lag == 1 else f"{symptom.lag} rows earlier"
+            return f"Column {columns[1]!r} depends on {columns[0]!r} {when}."
         case "near" | "echo":
             return _repeats(symptom, "rows" if symptom.role is None else f"values of {names}")
         case "stuck":

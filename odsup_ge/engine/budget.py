@@ -33,6 +33,7 @@ ROLES = {
     Role.NULL: 0.4,
     Role.VALUE: 0.12,
     Role.TIES: 0.12,
+    Role.SHAPE: 0.1,
 }
 # Within one view.
 LAG_ONE = 0.17

@@ -12,6 +12,8 @@ from odsup_ge.engine.scores import Role
 from odsup_ge.engine.strengths import Strengths
 from odsup_ge.engine.symptoms import (
     Symptom,
+    local_variance,
+    locate,
     repeat_symptom,
     sorted_symptom,
     stuck_symptom,
@@ -19,6 +21,13 @@ from odsup_ge.engine.symptoms import (
 )
 
 MAX_EXAMINED = 48
+# A change of level also moves the spread, the shape and the ties, so those must fit far better.
+DISCOUNTS: dict[Role | None, float] = {
+    Role.SPREAD: 0.15,
+    Role.SHAPE: 0.1,
+    Role.TIES: 0.7,
+    Role.VALUE: 0.7,
+}
 UNMISTAKABLE = 1e-6  # a column with an adjusted p-value below this is never merely one of a crowd
 
 
@@ -60,11 +69,11 @@ def _best_account(
     found, repeats = analysis.evidence.repeated_values[column], analysis.summary.repeats[column]
     neighbours = repeats.gaps.within[0] - repeats.gaps.expected[0]
     if found.run <= limit and repeats.run.length >= neighbours / 4:  # one of a few runs at most
-        stuck = replace(stuck_symptom(repeats), feature=first)
+        stuck = replace(stuck_symptom(repeats.run, analysis.chunks.n_rows), feature=first)
         # A stuck value is also a burst of ties, and usually one of level or spread.
-        others = [s.gain for s in accounts if s.role not in (Role.TIES, Role.VALUE)]
+        others = [s.gain for s in accounts if s.role not in (Role.TIES, Role.VALUE, Role.SHAPE)]
         if stuck.gain >= max(others, default=0) / 2:
-            return stuck
+            return _whole_run(analysis, stuck, accounts)
     if not ignore_repeats and min(found.gaps, found.echo) <= limit:
         is_echo = found.echo < found.gaps
         again = repeat_symptom(repeats.gaps, repeats.echo, is_echo, analysis.chunks.longest)
@@ -74,7 +83,7 @@ def _best_account(
         is_slow = any(
             s.pattern == "serial"
             and s.role == Role.LEVEL
-            and s.effect > 1.25 * again.count / analysis.chunks.n_rows
+            and s.effect > 1.5 * again.count / analysis.chunks.n_rows
             for s in accounts
         )
         if not is_slow:
@@ -82,10 +91,22 @@ def _best_account(
     return max(accounts, key=_preference, default=None)
 
 
+def _whole_run(analysis: Analysis, stuck: Symptom, accounts: list[Symptom]) -> Symptom:
+    """A run is followed only to the edge of its chunk; a step or burst round it gives the rest."""
+    chunks = analysis.chunks
+    ends = [row for row in (stuck.row, stuck.stop) if row is not None and 0 < row < chunks.n_rows]
+    cut_short = [row for row in ends if chunks.start(row * len(chunks) // chunks.n_rows) == row]
+    for account in sorted(accounts, key=lambda symptom: -symptom.gain):
+        if cut_short and account.pattern in ("step", "burst") and account.feature is not None:
+            exact = locate(analysis, account, np.array([account.feature]))
+            if (exact.row or 0) <= cut_short[0] <= (exact.stop or 0):
+                is_null = stuck.role == Role.NULL
+                return exact if is_null else replace(stuck, row=exact.row, stop=exact.stop)
+    return stuck
+
+
 def _preference(symptom: Symptom) -> float:
-    # A change of level also moves the spread and the ties, so those must clearly fit better.
-    discounts: dict[Role | None, float] = {Role.SPREAD: 0.15, Role.TIES: 0.7, Role.VALUE: 0.7}
-    return min(symptom.gain, symptom.gain * discounts.get(symptom.role, 1))
+    return min(symptom.gain, symptom.gain * DISCOUNTS.get(symptom.role, 1))
 
 
 def _feature_symptom(analysis: Analysis, feature: int) -> Symptom:
@@ -93,20 +114,22 @@ def _feature_symptom(analysis: Analysis, feature: int) -> Symptom:
     view = int(np.searchsorted(analysis.evidence.model.singles, feature))
     series = np.flatnonzero(encoding.periodic == feature).tolist()
     symptom = view_symptom(analysis, view, np.array([feature]), next(iter(series), None))
-    kind = analysis.specs[encoding.columns_of(feature)[0]].kind
-    if (
-        kind is Kind.VECTOR
-        and symptom.pattern != "serial"
-        and encoding.roles[feature] == Role.LEVEL
-    ):
-        symptom = replace(symptom, rises=None)  # a component has no up or down
+    if encoding.roles[feature] == Role.LEVEL and symptom.row is not None:
+        # Where the spread has grown, the level wanders more by chance.
+        noise = local_variance(analysis, feature, symptom.row, symptom.stop or 0)
+        symptom = replace(symptom, gain=symptom.gain / noise)
+        if analysis.specs[encoding.owners[feature]].kind is Kind.VECTOR:
+            symptom = replace(symptom, rises=None)  # a component has no up or down
     return replace(symptom, role=role_of(analysis, feature), feature=feature)
 
 
 def role_of(analysis: Analysis, feature: int) -> Role:
+    """A feature's role as a user would see it: text has no level, and categories no rounding."""
     role = Role(analysis.encoding.roles[feature])
-    kind = analysis.specs[analysis.encoding.columns_of(feature)[0]].kind
-    return Role.CATEGORY if role == Role.TIES and kind is Kind.CATEGORY else role
+    spec = analysis.specs[analysis.encoding.columns_of(feature)[0]]
+    if spec.is_text and role not in (Role.NULL, Role.PAIR):
+        return Role.VALUE
+    return Role.CATEGORY if role == Role.TIES and spec.kind is Kind.CATEGORY else role
 
 
 def pair_symptoms(
@@ -132,10 +155,10 @@ def pair_symptoms(
             feature=int(follower),
             pvalue=float(strengths.followers.pvalue[place]),
             effect=float(strengths.followers.effect[place]),
-            lag=1,
+            lag=1 + int(place[0]),
         )
         for place in zip(*np.nonzero(strengths.followers.pvalue <= limit), strict=True)
-        for leader, follower in [encoding.leads[list(place)]]
+        for leader, follower in [encoding.leads[list(place[1:])]]
     ]
     blamed = {symptom.columns[0]: symptom.pvalue for symptom in own}
     symptoms = []

@@ -42,9 +42,11 @@ def diagnose(analysis: Analysis, strengths: Strengths) -> list[Symptom]:
 
     found = own + pair_symptoms(analysis, strengths, limit, own)
     strongest = min((symptom.pvalue for symptom in found), default=np.inf)
-    if strongest > UNMISTAKABLE:
-        diffuse = diffuse_symptom(analysis, strengths, min(limit, strongest / 30))
-        if diffuse is not None and (not found or len(diffuse.columns) > len(found[0].columns)):
+    # The columns together must say much more than any one, and more so the more that one says.
+    bar = strongest / 30 if strongest > UNMISTAKABLE else strongest**2.5 * (strongest > 1e-15)
+    if diffuse := diffuse_symptom(analysis, strengths, min(limit, bar)):
+        lead = min(found, key=strongest_first, default=None)
+        if lead is None or set(diffuse.columns) > set(lead.columns):
             found = [diffuse, *(s for s in found if not set(s.columns) & set(diffuse.columns))]
     return _finish(analysis, found or ([rows] if rows else []))
 

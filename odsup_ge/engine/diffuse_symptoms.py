@@ -18,7 +18,7 @@ from odsup_ge.engine.symptoms import (
     view_symptom,
 )
 
-FALSE_DISCOVERY_RATE = 0.05  # among the columns named for a diffuse change
+FALSE_DISCOVERY_RATE = 0.03  # among the columns named for a diffuse change
 
 
 def diffuse_symptom(analysis: Analysis, strengths: Strengths, limit: float) -> Symptom | None:

@@ -118,7 +118,7 @@ def fit_encoding(
                 part,
                 has_nulls=spec.has_nulls,
                 is_whole=size == n_rows,
-                ties=spec.kind is not Kind.VECTOR,
+                is_component=spec.kind is Kind.VECTOR,
             )
             for part in column
         ]

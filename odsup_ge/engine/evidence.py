@@ -42,7 +42,7 @@ class Evidence:
     cycles: Peaks  # for `Encoding.periodic`, then the pooled level
     lags: Peaks
     bursts: Peaks
-    followers: Array  # (lead, lead)
+    followers: Array  # (delay, leader, follower)
     follower_correlations: Array
     repeated_rows: RepeatEvidence
     repeated_values: list[RepeatEvidence]

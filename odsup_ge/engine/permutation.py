@@ -12,10 +12,10 @@ from odsup_ge.engine.windows import band_totals
 
 MAX_ROWS = 64
 ENOUGH_EXCEEDANCES = 30
-MOST_DRAWS, FEWEST_DRAWS = 19_999, 1_999
+MOST_DRAWS, FEWEST_DRAWS = 9_999, 1_999
 WORK_LIMIT = 2 * 10**8  # feature values reordered in all
 CLEAR_PASS = 0.3
-SAFETY = 100  # on the approximation, below the smallest p-value that the draws can give
+SAFETY = 20  # on the approximation, below the smallest p-value that the draws can give
 
 
 def calibrated_pvalue(evidence: Evidence, features: Array, seed: int) -> float:

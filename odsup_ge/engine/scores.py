@@ -25,8 +25,9 @@ class Role(IntEnum):
     CATEGORY = 3  # an indicator, or a hashed sign
     VALUE = 4  # an indicator of one of a few numbers
     TIES = 5  # how often the value occurs, which shows rounding and new categories
-    PAIR = 6  # how two columns move together
-    TOTAL_SPREAD = 7  # the sum of all spreads
+    SHAPE = 6  # waves over the ranks, which see skew and humps
+    PAIR = 7  # how two columns move together
+    TOTAL_SPREAD = 8  # the sum of all spreads
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,12 @@ class ScoreTable:
 
 
 def fit_scores(
-    sample: Grouped, *, has_nulls: bool, is_whole: bool, ties: bool = True
+    sample: Grouped, *, has_nulls: bool, is_whole: bool, is_component: bool
 ) -> ScoreTable:
-    """`is_whole` says that the sample is the whole batch, so no other value will turn up."""
+    """`is_whole` says that the sample is the whole batch, so no other value will turn up.
+
+    A component of a vector is one of many, and gets its level and spread alone.
+    """
     known, counts = sample.distinct[: sample.n_values], sample.counts[: sample.n_values]
     if known.dtype == np.uint64:
         slot_counts = np.concatenate([counts, np.zeros(HASH_BUCKETS)])
@@ -57,7 +61,7 @@ def fit_scores(
     else:
         slot_counts = np.zeros(2 * len(known) + 1)
         slot_counts[1::2] = counts
-        features = _number_features(slot_counts, ties)
+        features = _number_features(slot_counts, is_component)
 
     table = np.zeros((len(features) + has_nulls, len(slot_counts) + 1))
     for row, (_, values) in zip(table, features, strict=False):
@@ -88,7 +92,7 @@ def _bucket(hashes: Array) -> Array:
     return (hashes % np.uint64(HASH_BUCKETS)).astype(np.intp)
 
 
-def _number_features(slot_counts: Array, ties: bool) -> list[tuple[Role, Array]]:
+def _number_features(slot_counts: Array, is_component: bool) -> list[tuple[Role, Array]]:
     n_values, n_rows = len(slot_counts) // 2, slot_counts.sum()
     mid_ranks = np.cumsum(slot_counts) - slot_counts / 2
     level = special.ndtri((mid_ranks + 0.125) / (n_rows + 0.25))
@@ -97,7 +101,11 @@ def _number_features(slot_counts: Array, ties: bool) -> list[tuple[Role, Array]]
         return features
     distance = np.abs(level)
     features.append((Role.SPREAD, distance * np.sqrt(distance)))
-    if not ties or n_values == n_rows:
+    if is_component:
+        return features
+    if n_values > MAX_INDICATORS:
+        features += [(Role.SHAPE, np.cos(waves * np.pi * mid_ranks / n_rows)) for waves in (3, 4)]
+    if n_values == n_rows:
         return features
     if n_values <= MAX_INDICATORS:
         slots = np.arange(len(slot_counts))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from odsup_ge.engine.arrays import Array
 
@@ -25,8 +26,8 @@ class Shape(NamedTuple):
     rises: bool  # for the first feature
 
 
-def likelihood_gain(explained: float, n_values: float) -> float:
-    return float(-n_values / 2 * np.log1p(-min(max(explained, 0), MOST_EXPLAINED)))
+def likelihood_gain(explained: Any, n_values: float) -> Any:
+    return -n_values / 2 * np.log1p(-np.clip(explained, 0, MOST_EXPLAINED))
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,13 @@ class Path:
     running: Array  # (feature, cut)
     means: Array
     variance: float  # over all the features
+    flag_share: float | None  # for one feature with two values, the share of the higher
 
     @classmethod
-    def of(cls, cuts: Array, sums: Array, variance: float) -> Path:
+    def of(cls, cuts: Array, sums: Array, variance: float, flag_share: float | None) -> Path:
         means = sums.sum(axis=1, keepdims=True) / cuts[-1]
         running = np.hstack([np.zeros_like(means), sums.cumsum(axis=1)]) - means * cuts
-        return cls(cuts, running, means, variance)
+        return cls(cuts, running, means, variance, flag_share)
 
     def zoomed(self, around: list[int], most_rows: int, fetch: Callable[[Array], Array]) -> Path:
         """The same path, known at every row of the cells on either side of some cuts."""
@@ -58,24 +60,23 @@ class Path:
             for cell, piece in zip(cells, pieces, strict=True)
         ]
         cuts, first = np.unique(np.concatenate([self.cuts, rows + 1]), return_index=True)
-        return Path(cuts, np.hstack([self.running, *fine])[:, first], self.means, self.variance)
+        return replace(self, cuts=cuts, running=np.hstack([self.running, *fine])[:, first])
 
     def shapes(self, hint: int | None = None) -> list[Shape]:
         """The best drift, step and burst, in that order. A burst is also sought from row `hint`."""
-        n = float(self.cuts[-1])
-        last = len(self.cuts) - 1
-        split, split_squares = self._best_partner(last)
-        step = self._shape("step", split_squares, split, last)
+        n, last = float(self.cuts[-1]), len(self.cuts) - 1
+        step = self._stretch("step", self._best_partner(last), last)
 
         middles = (self.cuts[1:] + self.cuts[:-1] - n) / 2
         slopes = np.diff(self.running, axis=1) @ middles
-        drift = self._shape(
-            "drift", slopes @ slopes / (middles**2 @ np.diff(self.cuts)), split, last
-        )
+        explained = float(slopes @ slopes / (middles**2 @ np.diff(self.cuts))) / (n * self.variance)
+        gain = n * explained / 2 if self.flag_share else likelihood_gain(explained, n * len(slopes))
+        gain -= self._penalty("drift")
+        drift = Shape("drift", float(gain), explained, step.start, step.stop, bool(slopes[0] > 0))
 
-        seeds = [self._rough_burst()] + ([] if hint is None else [np.searchsorted(self.cuts, hint)])
-        burst = max(map(self._burst_from, seeds), key=lambda shape: shape.gain)
-        return [drift._replace(rises=bool(slopes[0] > 0)), step, burst]
+        seeds = [self._rough_burst(), step.start, step.start if hint is None else hint]
+        bursts = [self._burst_from(int(np.searchsorted(self.cuts, row))) for row in set(seeds)]
+        return [drift, step, max(bursts, key=lambda shape: shape.gain)]
 
     def _rough_burst(self) -> int:
         """One end of the best burst between any two of a few cuts."""
@@ -83,32 +84,45 @@ class Path:
         gram = self.running[:, some].T @ self.running[:, some]
         distances = np.add.outer(gram.diagonal(), gram.diagonal()) - 2 * gram
         lengths = np.abs(np.subtract.outer(self.cuts[some], self.cuts[some]))
-        return int(some[(distances / self._scale(lengths)).argmax() // len(some)])
+        return int(self.cuts[some[(distances / self._scale(lengths)).argmax() // len(some)]])
 
-    def _burst_from(self, cut: Any) -> Shape:
+    def _burst_from(self, cut: int) -> Shape:
         """Move each end in turn to its best place."""
         for _ in range(3):
-            other = int(cut)
-            cut, squares = self._best_partner(other)
-        return self._shape("burst", squares, min(cut, other), max(cut, other))
+            other, cut = cut, self._best_partner(cut)
+        return self._stretch("burst", min(cut, other), max(cut, other))
 
     def _scale(self, lengths: Array) -> Array:
         # One or two odd rows are outliers, not a change.
         shorter = np.minimum(lengths, self.cuts[-1] - lengths)
         return np.where(shorter < 3, np.inf, lengths * (1 - lengths / self.cuts[-1]))
 
-    def _best_partner(self, cut: int) -> tuple[int, float]:
+    def _best_partner(self, cut: int) -> int:
         """The cut such that the rows between the two differ most from the rest."""
-        lengths = np.abs(self.cuts - self.cuts[cut])
-        distances = ((self.running - self.running[:, [cut]]) ** 2).sum(axis=0)
-        squares = distances / self._scale(lengths)
-        return int(squares.argmax()), float(squares.max())
+        explained, gains = self._fits(cut, slice(None))
+        return int((explained if self.flag_share is None else gains).argmax())
 
-    def _shape(
-        self, name: Literal["drift", "step", "burst"], squares: float, start: int, stop: int
-    ) -> Shape:
-        n, n_features = int(self.cuts[-1]), len(self.running)
-        explained = squares / (n * self.variance)
-        gain = likelihood_gain(explained, n * n_features) - PENALTIES[name] - (n_features - 1) / 2
+    def _fits(self, cut: int, others: slice) -> tuple[Array, Array]:
+        """The share explained and the gain, for the stretches between one cut and others."""
+        n, offsets = float(self.cuts[-1]), self.cuts[others] - self.cuts[cut]
+        sums = (self.running[:, others] - self.running[:, [cut]]) * np.sign(offsets)
+        lengths = np.abs(offsets)
+        explained = (sums**2).sum(axis=0) / self._scale(lengths) / (n * self.variance)
+        if (share := self.flag_share) is None:
+            return explained, likelihood_gain(explained, n * len(sums))
+        # A normal likelihood would take any two or three rare flags together for a burst.
+        excess = sums[0] * np.sqrt(share * (1 - share) / self.variance)
+        inside, outside = share * lengths, share * (n - lengths)
+        expected = np.array([inside, lengths - inside, outside, n - lengths - outside])
+        observed = np.maximum(expected + np.outer([1, -1, -1, 1], excess), 0)
+        deviances = special.kl_div(observed, np.maximum(expected, 1e-9)).sum(axis=0)
+        return explained, np.where(explained > 0, deviances, 0)
+
+    def _penalty(self, name: str) -> float:
+        return PENALTIES[name] + (len(self.running) - 1) / 2
+
+    def _stretch(self, name: Literal["step", "burst"], start: int, stop: int) -> Shape:
+        explained, gain = (float(fit[0]) for fit in self._fits(start, slice(stop, stop + 1)))
         rises = bool(self.running[0, stop] > self.running[0, start])
-        return Shape(name, gain, explained, int(self.cuts[start]), int(self.cuts[stop]), rises)
+        rows = int(self.cuts[start]), int(self.cuts[stop])
+        return Shape(name, gain - self._penalty(name), explained, *rows, rises)

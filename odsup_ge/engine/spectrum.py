@@ -13,6 +13,8 @@ from odsup_ge.engine.bursts import Bursts, find_bursts
 from odsup_ge.engine.encoding import Encoding
 from odsup_ge.engine.tails import TINY, pearson_tail
 
+DELAYS = {1: 0.6, 2: 0.25, 3: 0.15}  # in rows, with their shares of the false-alarm rate
+
 
 class Peaks(NamedTuple):
     """The strongest lag or period of each series; p-values are corrected for the search."""
@@ -28,7 +30,7 @@ class Spectra:
 
     ordinates: Array  # (series, frequency); the last series pools the level components
     counts: Array  # periodograms summed in each series
-    lagged: Array  # (lead, lead): sums of a_i b_(i+1), less their null mean
+    lagged: Array  # (delay, lead, lead): sums of a_i b_(i+delay), less their null mean
     bursts: Bursts
 
     @classmethod
@@ -43,7 +45,8 @@ class Spectra:
         ordinates = np.vstack([power[: len(single)], power[len(single) :].sum(axis=0)])
         n_pooled = int(is_live[len(single) :].sum())
         scores = scaled[np.searchsorted(single, encoding.leads)]
-        lagged = scores[:, :-1] @ scores[:, 1:].T + scores @ scores.T / features.shape[1]
+        lagged = np.array([scores[:, :-delay] @ scores[:, delay:].T for delay in DELAYS])
+        lagged += scores @ scores.T / features.shape[1]
         return cls(
             ordinates,
             np.append(is_live[: len(single)], n_pooled),
@@ -71,7 +74,7 @@ class Spectra:
 
     def lags(self, chunk_rows: float, jumps: Array) -> Peaks:
         """The lag from 2 on with the strongest correlation, of either sign."""
-        lags = np.arange(2, int(chunk_rows) // 2)
+        lags = np.arange(2, int(chunk_rows) - max(8, int(chunk_rows) // 25))
         weights = 1 / (lags - 1.0) ** 1.25
         weights /= 2 * weights.sum()
         pairs, counts = chunk_rows - lags, np.maximum(self.counts, 1)
@@ -79,7 +82,9 @@ class Spectra:
         z = (z * chunk_rows + pairs / (chunk_rows - 1)) * np.sqrt(counts[:, None] / pairs)
         best = (z * z / 2 + np.log(weights)).argmax(axis=1)
         z, n_pairs = z[np.arange(len(best)), best], pairs[best] * counts
-        pvalues = pearson_tail(np.abs(z), jumps**2 / np.sqrt(n_pairs)) / weights[best]
+        # Rare values make the tail of a sum of products heavy, and so do few pairs.
+        skewness = jumps**2 / np.sqrt(n_pairs) + 8 / n_pairs
+        pvalues = pearson_tail(np.abs(z), skewness) / weights[best]
         return Peaks(pvalues, lags[best], z / np.sqrt(n_pairs))
 
     def pvalues_at(self, lag: float, is_period: bool, chunk_rows: int) -> Array:
@@ -92,11 +97,14 @@ class Spectra:
         return 2 * special.ndtr(-np.abs(sums) / np.sqrt(counts * (chunk_rows - lag)))
 
     def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> tuple[Array, Array]:
-        """P-values and correlations, as (leader, follower), for a delay of one row."""
+        """P-values and correlations, as (delay, leader, follower)."""
         correlations = self.lagged / n_chunks
         z = np.abs(correlations) * np.sqrt(n_rows)
         pvalues = 2 * pearson_tail(z, np.outer(jumps, jumps) / np.sqrt(n_rows))
-        np.fill_diagonal(pvalues, np.inf)
+        pvalues = (
+            np.where(np.eye(len(jumps)), np.inf, pvalues)
+            / np.array([*DELAYS.values()])[:, None, None]
+        )
         return pvalues * len(jumps) * max(len(jumps) - 1, 1), correlations
 
 

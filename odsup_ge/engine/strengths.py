@@ -28,7 +28,7 @@ class Strengths:
     features: Strength  # single features: their windows, cycles and lags
     pooled: Strength  # `NullModel.pooled`: their windows
     pooled_scans: Strength  # the pooled level's cycle and lag
-    followers: Strength  # (lead, lead)
+    followers: Strength  # (delay, leader, follower)
     repeated_values: Strength  # columns
     repeated_rows: Strength
 

@@ -93,11 +93,11 @@ class WindowSums:
         plain = windows.statistics(self.bands, sums, squares)
         return plain, windows.damped(plain, sums, squares, heaviness)
 
-    def power_sums(self) -> Array:
-        """Sums of f to f^6 for the single features."""
-        single = slice(self.high_powers.shape[1])
+    def power_sums(self, features: Array | None = None) -> Array:
+        """Sums of f to f^6 for some single features, or for all of them."""
+        single = slice(self.high_powers.shape[1]) if features is None else features
         low_powers = [self.sums[single].sum(axis=1), self.squares[single].sum(axis=1)]
-        return np.vstack([*low_powers, self.high_powers])
+        return np.vstack([*low_powers, self.high_powers[:, single]])
 
     def variances(self, features: Array | slice) -> Array:
         means = self.sums[features].sum(axis=1) / self.n_rows

@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.moments import central_sums
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.engine.repeats import ColumnRepeats, Echo, Gaps, gap_windows
+from odsup_ge.engine.repeats import Echo, Gaps, Run, gap_windows
 from odsup_ge.engine.scores import Role
 from odsup_ge.engine.shapes import Path, Shape, likelihood_gain
 
@@ -44,14 +45,33 @@ def _log_odds(pvalue: float) -> float:
 def path_of(analysis: Analysis, features: Array) -> Path:
     sums = analysis.summary.windows
     variance = float(sums.variances(features).sum())
-    return Path.of(sums.cuts, sums.sums[features], variance)
+    flag_share = None
+    if len(features) == 1 and features[0] < len(analysis.encoding.owners):
+        n = sums.n_rows
+        _, _, second, third, fourth, *_ = central_sums(sums.power_sums(features), n)[:, 0] / n
+        skewness, kurtosis = third / max(second, 1e-30) ** 1.5, fourth / max(second, 1e-30) ** 2
+        if 0.999 * kurtosis < skewness**2 + 1 < 1.001 * kurtosis:  # true of two values alone
+            flag_share = (1 - skewness / np.sqrt(skewness**2 + 4)) / 2
+    return Path.of(sums.cuts, sums.sums[features], max(variance, 1e-30), flag_share)
+
+
+def local_variance(analysis: Analysis, feature: int, start: int, stop: int) -> float:
+    """The larger of a feature's variances inside and outside some rows, against its usual one."""
+    sums = analysis.summary.windows
+    is_inside = (sums.cuts[1:] > start) & (sums.cuts[:-1] < stop)
+    parts = np.array([np.diff(sums.cuts), sums.sums[feature], sums.squares[feature]])
+    rows, totals, squares = parts @ np.column_stack([is_inside, ~is_inside])
+    rows = np.maximum(rows, 1)
+    variances = squares / rows - (totals / rows) ** 2
+    return float(max(variances.max() / sums.variances(slice(feature, feature + 1))[0], 1))
 
 
 def view_symptom(analysis: Analysis, view: int, features: Array, series: int | None) -> Symptom:
     """The best account of a view. `series` is its place in the spectra, if it has one."""
     rivals = [_serial(analysis, view, len(features))]
+    lag_one = rivals[0].effect
     if series is not None:
-        rivals += _single_lags(analysis, series, len(features))
+        rivals += _single_lags(analysis, series, len(features), lag_one)
     rival = max(rivals, key=lambda symptom: symptom.gain)
     shape = max(path_of(analysis, features).shapes(), key=lambda shape: shape.gain)
     n, bursts = analysis.chunks.n_rows, analysis.evidence.bursts
@@ -62,7 +82,9 @@ def view_symptom(analysis: Analysis, view: int, features: Array, series: int | N
         if found.squares[series] * len(features) > max(rival.gain, shape.gain):
             exact = _sharpened(analysis, features, Shape("burst", 0, 0, start, stop, True))
             shape = max(shape, exact, key=lambda shape: shape.gain)
-    return rival if rival.gain > shape.gain else _from_shape(shape, n)
+    # A change of shape makes neighbours alike by just the share of variance that it explains.
+    accounts_for_rival = rival.lag == 1 and shape.explained > 0.9 * lag_one > 0
+    return _from_shape(shape, n) if shape.gain >= rival.gain or accounts_for_rival else rival
 
 
 def locate(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
@@ -119,7 +141,7 @@ def _serial(analysis: Analysis, view: int, n_features: int) -> Symptom:
     return Symptom(pattern="serial", gain=gain, lag=reach, count=reach, rises=True)
 
 
-def _single_lags(analysis: Analysis, series: int, n_features: int) -> list[Symptom]:
+def _single_lags(analysis: Analysis, series: int, n_features: int, lag_one: float) -> list[Symptom]:
     cycles, lags = analysis.evidence.cycles, analysis.evidence.lags
     n_values = analysis.chunks.n_rows * n_features
     found = []
@@ -127,7 +149,7 @@ def _single_lags(analysis: Analysis, series: int, n_features: int) -> list[Sympt
         gain = likelihood_gain(cycles.effects[series], n_values)
         period = float(cycles.places[series])
         found.append(Symptom(pattern="cycle", gain=gain - np.log(n_values), lag=period))
-    if lags.pvalues[series] < 1:
+    if lags.pvalues[series] < 1 and lag_one < 0.6 * abs(lags.effects[series]):
         lag, correlation = int(lags.places[series]), float(lags.effects[series])
         gain = likelihood_gain(correlation**2, n_values) - 3 - np.log(lag)
         found.append(Symptom(pattern="serial", gain=gain, lag=lag, rises=correlation > 0))
@@ -150,17 +172,16 @@ def repeat_symptom(gaps: Gaps, echo: Echo, is_echo: bool, n: int) -> Symptom:
     return Symptom(pattern="near", gain=_log_odds(pvalues[best]), lag=lag, count=count)
 
 
-def stuck_symptom(repeats: ColumnRepeats) -> Symptom:
-    run = repeats.run
-    return Symptom(
-        pattern="burst" if run.is_null else "stuck",
-        role=Role.NULL if run.is_null else Role.LEVEL,
-        gain=-run.log_pvalue,
-        row=run.start,
-        stop=run.start + run.length,
-        slack=2,
-        rises=True if run.is_null else None,
+def stuck_symptom(run: Run, n: int) -> Symptom:
+    stop = run.start + run.length
+    stuck = Symptom(
+        pattern="stuck", role=Role.LEVEL, gain=-run.log_pvalue, row=run.start, stop=stop, slack=2
     )
+    if not run.is_null:
+        return stuck
+    if run.start == 0:
+        return replace(stuck, pattern="step", role=Role.NULL, row=stop, stop=n, rises=False)
+    return replace(stuck, pattern="step" if stop == n else "burst", role=Role.NULL, rises=True)
 
 
 def sorted_symptom(analysis: Analysis, column: int, feature: int) -> Symptom | None:
