@@ -20,7 +20,11 @@ class ReportLink(BaseOperatorLink):
     name = "IID report"
 
     def get_link(self, operator: Any, *, ti_key: Any) -> str:
-        if getattr(operator, "report", "") is None:  # Airflow 3 logs an absent XCom as an error.
+        from odsup_ge.airflow._operator import IidCheckOperator
+
+        # Airflow 3 asks the task as it ends, and logs an absent XCom as an error. Airflow 2 asks
+        # a stored copy, whose `report` cannot be trusted.
+        if isinstance(operator, IidCheckOperator) and operator.report is None:
             return ""
         return XCom.get_value(key=REPORT_URL_KEY, ti_key=ti_key) or ""
 

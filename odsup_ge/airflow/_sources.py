@@ -46,16 +46,23 @@ def from_query(sql: object, conn_id: str | None, parameters: Any, settings: Sett
             "Set order_by to the column that says when each row arrived."
         )
     hook = BaseHook.get_connection(conn_id).get_hook()
-    # Older releases of the common SQL provider have only the second name.
-    fetch = getattr(hook, "get_df", None) or getattr(hook, "get_pandas_df", None)
-    if fetch is None:
+    if not hasattr(hook, "last_description"):
         raise ConfigurationError(f"conn_id {conn_id!r} is not a connection to a SQL database.")
     description = f"the query on connection {conn_id!r}"
+    # Not the hook's `get_df`, which rounds decimals, and which breaks under pandas 2.2 or later
+    # with the SQLAlchemy 1.4 of Airflow 2.11 and 3.0.
     try:
-        return Batch(fetch(sql, parameters=parameters), description)
+        rows = hook.run(sql, parameters=parameters, handler=_fetch_all)
     except Exception as error:  # Every driver has exceptions of its own.
-        # pandas puts the whole query first, and the database's reason in the cause.
-        raise ReadError(f"Could not run {description}: {error.__cause__ or error}") from error
+        raise ReadError(f"Could not run {description}: {error}") from error
+    if not hook.last_description:
+        raise ConfigurationError("sql must be a query that returns rows, such as a SELECT.")
+    names = [column[0] for column in hook.last_description]
+    return Batch(pd.DataFrame([tuple(row) for row in rows], columns=names), description)
+
+
+def _fetch_all(cursor: Any) -> Any:
+    return cursor.fetchall() if cursor.description else None
 
 
 def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> Batch:

@@ -12,6 +12,10 @@ import traceback
 from datetime import datetime
 
 
+def label(row):
+    return row.task_id if row.map_index < 0 else f"{row.task_id}[{row.map_index}]"
+
+
 def run(dag_file, conf, logical_date):
     import airflow
     from airflow.models.taskinstance import TaskInstance
@@ -31,9 +35,6 @@ def run(dag_file, conf, logical_date):
         dag = runpy.run_path(dag_file)["dag"]
         dag_run = dag.test(logical_date=logical_date, run_conf=conf)
 
-    def label(row):
-        return row.task_id if row.map_index < 0 else f"{row.task_id}[{row.map_index}]"
-
     this_run = {"dag_id": dag_run.dag_id, "run_id": dag_run.run_id}
     with create_session() as session:
         tasks = session.query(TaskInstance).filter_by(**this_run).all()
@@ -43,13 +44,28 @@ def run(dag_file, conf, logical_date):
         events = session.query(AssetEvent).filter_by(
             source_dag_id=dag_run.dag_id, source_run_id=dag_run.run_id
         )
+        if airflow.__version__.startswith("2."):
+            links = links_as_the_webserver_finds_them(dag, tasks)
+        else:
+            links = {name: values.get("_link_ReportLink") for name, values in xcoms.items()}
         return {
+            "links": links,
             "state": dag_run.state,
             "tasks": {label(task): task.state for task in tasks},
             "tries": {label(task): task.try_number for task in tasks},
             "xcoms": xcoms,
             "asset_events": events.count(),
         }
+
+
+def links_as_the_webserver_finds_them(dag, tasks):
+    from airflow.serialization.serialized_objects import SerializedDAG
+
+    stored = SerializedDAG.from_dict(SerializedDAG.to_dict(dag))
+    return {
+        label(task): stored.get_task(task.task_id).get_extra_links(task, "IID report")
+        for task in tasks
+    }
 
 
 def main():

@@ -63,6 +63,7 @@ class Run:
     tasks: dict[str, str]
     tries: dict[str, int]
     xcoms: dict[str, dict]
+    links: dict[str, str | None]
     asset_events: int
     log: str = field(repr=False)
 

@@ -5,7 +5,7 @@ def test_the_report_of_a_rejection_is_written_and_linked(airflow, bad, tmp_path)
     assert run.state == "failed"
     assert "bad.csv" in report.read_text()
     assert "amount" in report.read_text()
-    assert run.xcoms["gate"]["report_url"] == report.as_uri()
+    assert run.links["gate"] == report.as_uri()
 
 
 def test_the_report_can_go_to_object_storage_with_an_address_for_browsers(airflow, s3, good):
@@ -19,7 +19,19 @@ def test_the_report_can_go_to_object_storage_with_an_address_for_browsers(airflo
     stored = s3.get_object(Bucket="batches", Key="reports/2025-03-04.html")
     assert stored["ContentType"].startswith("text/html")
     assert b"good.csv" in stored["Body"].read()
-    assert run.xcoms["gate"]["report_url"] == "https://reports.example/2025-03-04.html"
+    assert run.links["gate"] == "https://reports.example/2025-03-04.html"
+
+
+def test_each_mapped_task_links_to_its_own_report(airflow, good, bad, tmp_path):
+    run = airflow.run_tasks(
+        f"""
+        report = "{tmp_path}/{{{{ ti.map_index }}}}.html"
+        IidCheckOperator.partial(task_id="gate", report=report).expand(source={[good, bad]!r})
+        """
+    )
+
+    assert run.links == {f"gate[{i}]": (tmp_path / f"{i}.html").as_uri() for i in (0, 1)}
+    assert "bad.csv" in (tmp_path / "1.html").read_text()
 
 
 def test_the_report_never_overwrites_an_input_object(airflow, s3, good):

@@ -102,6 +102,22 @@ def test_a_postgres_query_is_tested_in_the_order_of_order_by(airflow, warehouse)
     assert_tested_all_rows_in_order(run.summary)
 
 
+def test_postgres_types_with_nulls_are_tested_or_skipped(airflow, warehouse):
+    warehouse(ROWS)
+    sql = """
+        SELECT 1e30 + extract(epoch FROM created_at)::numeric AS long_key, created_at::date AS day,
+            nullif(amount > 1, channel = 'web') AS flag, md5(created_at::text)::uuid AS token,
+            ARRAY[amount, -amount]::float[] AS pair, json_build_object('c', channel) AS document,
+            CASE WHEN channel <> 'web' THEN amount END AS sparse
+        FROM orders ORDER BY token
+    """
+
+    run = airflow.run_gate(sql=sql, conn_id="warehouse", order_by="long_key")
+
+    assert (run.summary["outcome"], run.summary["tied_rows"]) == ("rejected", 0)
+    assert {"flag", "pair", "document", "sparse"} <= set(run.summary["columns"])
+
+
 @pytest.fixture
 def sqlite_orders(airflow, tmp_path):
     with closing(sqlite3.connect(tmp_path / "shop.db")) as database:
@@ -137,6 +153,8 @@ def test_queries_that_cannot_be_tested_fail_and_only_database_errors_retry(airfl
         "no_connection": ({"conn_id": None}, "needs conn_id", 1),
         "not_a_database": ({"conn_id": "lake"}, "not a connection to a SQL database", 1),
         "no_rows": ({"sql": "SELECT * FROM orders WHERE 0"}, "20", 1),
+        "no_query": ({"sql": "ANALYZE"}, "must be a query that returns rows", 1),
+        "same_name": ({"sql": "SELECT ts, amount, amount FROM orders"}, "named 'amount'", 1),
         "no_table": ({"sql": "SELECT * FROM absent"}, "no such table", 2),
     }
 
