@@ -13,9 +13,9 @@ from odsup_ge.engine.scores import Role
 from odsup_ge.engine.windows import Windows
 
 # Among the views, each of which is taken over every window.
-POOLED = {"level": 0.36, "spread": 0.04, "joint": 0.03}
-TOTAL_SPREAD = 0.08
-COLUMNS = 0.34
+POOLED = {"level": 0.38, "spread": 0.025, "joint": 0.03}
+TOTAL_SPREAD = 0.15
+COLUMNS = 0.27
 PAIRS = 0.03
 # Among the scans that are not windows.
 CYCLES = 0.02
@@ -36,18 +36,18 @@ ROLES = {
     Role.SHAPE: 0.1,
 }
 # Within one view.
-LAG_ONE = 0.17
+LAG_ONE = 0.19
 ALTERNATION = 0.03
-WIDER_BANDS = 0.14
-TREND = 0.25
-MIDDLE_SPLITS = 0.22
-LATE_SPLITS = 0.15
+WIDER_BANDS = 0.12
+TREND = 0.18
+MIDDLE_SPLITS = 0.23
+LATE_SPLITS = 0.21
 EARLY_SPLITS = 0.04
 
 # Neighbouring windows and views often fire together, so their combined p-value is too large: by a
-# factor of 1.5 or more near 0.05, and by less in the far tail. This is log10 p against the factor
+# factor of 1.3 or more near 0.05, and by less in the far tail. This is log10 p against the factor
 # taken back. The false-alarm study in benchmarks/ holds it to account.
-OVERLAP = ([-3.3, -1.3], [1.0, 1.42])
+OVERLAP = ([-3.0, -1.3], [1.0, 1.15])
 
 
 def window_weights(windows: Windows) -> Array:

@@ -74,9 +74,10 @@ def view_symptom(analysis: Analysis, view: int, features: Array, series: int | N
         rivals += _single_lags(analysis, series, len(features), lag_one)
     rival = max(rivals, key=lambda symptom: symptom.gain)
     shape = max(path_of(analysis, features).shapes(), key=lambda shape: shape.gain)
-    n, bursts = analysis.chunks.n_rows, analysis.evidence.bursts
+    n = analysis.chunks.n_rows
+    burst_pvalue = np.inf if series is None else analysis.evidence.bursts.pvalues[series]
     # A burst much shorter than a cell of the grid looks weak until its rows are read.
-    if series is not None and bursts.pvalues[series] < 1:
+    if series is not None and burst_pvalue < 1:
         found = analysis.summary.spectra.bursts
         start, stop = int(found.starts[series]), int(found.starts[series] + found.lengths[series])
         if found.squares[series] * len(features) > max(rival.gain, shape.gain):
@@ -84,7 +85,12 @@ def view_symptom(analysis: Analysis, view: int, features: Array, series: int | N
             shape = max(shape, exact, key=lambda shape: shape.gain)
     # A change of shape makes neighbours alike by just the share of variance that it explains.
     accounts_for_rival = rival.lag == 1 and shape.explained > 0.9 * lag_one > 0
-    return _from_shape(shape, n) if shape.gain >= rival.gain or accounts_for_rival else rival
+    # Dependence, in turn, makes any series wander, so a shape needs evidence of its own.
+    cells, windows = analysis.evidence.cells[view], analysis.evidence.model.windows
+    wide = cells[np.count_nonzero(windows.blocks < 8) : -1]
+    is_backed = min(wide.min(), burst_pvalue) < max(100 * cells.min(), 1e-6)
+    is_shape = (shape.gain >= rival.gain and is_backed) or accounts_for_rival
+    return _from_shape(shape, n) if is_shape else rival
 
 
 def locate(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
