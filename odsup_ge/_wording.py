@@ -75,6 +75,8 @@ def _sentence(symptom: Symptom, columns: list[str]) -> str:
             return _change(symptom, subject, verb)
         case "serial" if symptom.role == Role.TIES:
             return f"Values of {names} that occur more than once are bunched along the rows."
+        case "serial" if symptom.role == Role.NULL and symptom.lag == 1 and symptom.rises:
+            return f"The nulls in {names} come in runs, as when a source is down for a while."
         case "serial":
             return _serial(
                 symptom, names if symptom.role in (Role.LEVEL, Role.CATEGORY) else subject

@@ -128,3 +128,24 @@ def test_a_tiny_shift_in_a_million_rows_is_significant_but_passes_under_min_effe
 @pytest.mark.parametrize("name", ["air", "mnist", "email"])
 def test_the_paper_s_data_is_rejected_in_order(shared_data, name):
     assert iid_test(np.load(shared_data / "paper_datasets.npz")[name]).pvalue < 0.001
+
+
+def _faulty(fault, values, rows, rng):
+    sometimes = rng.random(len(rows)) < np.where(rows, 0.8, 0.02)
+    return {
+        "level_shift": values + 3 * rows,
+        "null_rate": values.mask(sometimes),
+        "stuck_value": values.mask(rows, values[rows].iloc[0]),
+        "category_mix": np.where(sometimes & rows, "new", rng.choice(list("xyz"), len(rows))),
+    }[fault]
+
+
+@pytest.mark.parametrize("fault", ["level_shift", "null_rate", "stuck_value", "category_mix"])
+@pytest.mark.parametrize(("start", "stop"), [(13_340, 13_380), (39_960, 40_000), (9000, 31_000)])
+def test_a_fault_keeps_its_name_whether_short_late_or_across_chunks(fault, start, stop):
+    frame = noise(40_000, "ab")
+    rows = (frame.index >= start) & (frame.index < stop)
+    frame["a"] = _faulty(fault, frame["a"], rows, np.random.default_rng(0))
+    first = iid_test(frame).findings[0]
+    assert (first.kind, first.columns) == (fault, ["a"])
+    assert abs(first.row - start) <= 10

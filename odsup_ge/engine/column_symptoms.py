@@ -67,13 +67,14 @@ def _best_account(
             return is_sorted
 
     found, repeats = analysis.evidence.repeated_values[column], analysis.summary.repeats[column]
-    neighbours = repeats.gaps.within[0] - repeats.gaps.expected[0]
-    if found.run <= limit and repeats.run.length >= neighbours / 4:  # one of a few runs at most
-        stuck = replace(stuck_symptom(repeats.run, analysis.chunks.n_rows), feature=first)
-        # A stuck value is also a burst of ties, and usually one of level or spread.
-        others = [s.gain for s in accounts if s.role not in (Role.TIES, Role.VALUE, Role.SHAPE)]
-        if stuck.gain >= max(others, default=0) / 2:
-            return _whole_run(analysis, stuck, accounts)
+    if (
+        accounts
+        and analysis.specs[column].kind is not Kind.VECTOR
+        and len(encoding.tables[column][0].known) <= 2
+    ):
+        return max(accounts, key=_preference)  # any change in a flag makes runs and repeats
+    if found.run <= limit and (stuck := _stuck(analysis, column, accounts)):
+        return replace(stuck, feature=first)
     if not ignore_repeats and min(found.gaps, found.echo) <= limit:
         is_echo = found.echo < found.gaps
         again = repeat_symptom(repeats.gaps, repeats.echo, is_echo, analysis.chunks.longest)
@@ -91,18 +92,32 @@ def _best_account(
     return max(accounts, key=_preference, default=None)
 
 
-def _whole_run(analysis: Analysis, stuck: Symptom, accounts: list[Symptom]) -> Symptom:
-    """A run is followed only to the edge of its chunk; a step or burst round it gives the rest."""
-    chunks = analysis.chunks
-    ends = [row for row in (stuck.row, stuck.stop) if row is not None and 0 < row < chunks.n_rows]
-    cut_short = [row for row in ends if chunks.start(row * len(chunks) // chunks.n_rows) == row]
-    for account in sorted(accounts, key=lambda symptom: -symptom.gain):
-        if cut_short and account.pattern in ("step", "burst") and account.feature is not None:
-            exact = locate(analysis, account, np.array([account.feature]))
-            if (exact.row or 0) <= cut_short[0] <= (exact.stop or 0):
-                is_null = stuck.role == Role.NULL
-                return exact if is_null else replace(stuck, row=exact.row, stop=exact.stop)
-    return stuck
+def _stuck(analysis: Analysis, column: int, accounts: list[Symptom]) -> Symptom | None:
+    """The column's least likely run, unless it is only part of a wider change."""
+    repeats, chunks = analysis.summary.repeats[column], analysis.chunks
+    start, length = repeats.run.start, repeats.run.length
+    stuck = stuck_symptom(repeats.run, chunks.n_rows)
+    shapes = [s for s in accounts if s.pattern in ("step", "burst") and s.feature is not None]
+    if shapes:
+        best = max(shapes, key=lambda symptom: symptom.gain)
+        best = locate(analysis, best, np.array([best.feature]))
+        first, stop = best.row or 0, best.stop or 0
+        if start + length / 2 < first and best.pattern == "step":
+            first, stop = 0, first
+        is_inside = first <= start + length / 2 <= stop
+        # A run is followed only to the edge of its chunk; the change round it gives the rest.
+        edges = {chunks.start(index) for index in range(1, len(chunks))}
+        if is_inside and edges & {start, start + length}:
+            return stuck_symptom(
+                repeats.run._replace(start=first, length=stop - first), chunks.n_rows
+            )
+        if is_inside and length < 0.6 * (stop - first):
+            return None
+    if length < (repeats.gaps.within[0] - repeats.gaps.expected[0]) / 4:  # one of many runs
+        return None
+    # A stuck value is also a burst of ties, and usually one of level or spread.
+    others = [s.gain for s in accounts if s.role not in (Role.TIES, Role.VALUE, Role.SHAPE)]
+    return stuck if stuck.gain >= max(others, default=0) / 2 else None
 
 
 def _preference(symptom: Symptom) -> float:

@@ -73,24 +73,38 @@ def view_symptom(analysis: Analysis, view: int, features: Array, series: int | N
     if series is not None:
         rivals += _single_lags(analysis, series, len(features), lag_one)
     rival = max(rivals, key=lambda symptom: symptom.gain)
-    shape = max(path_of(analysis, features).shapes(), key=lambda shape: shape.gain)
-    n = analysis.chunks.n_rows
     burst_pvalue = np.inf if series is None else analysis.evidence.bursts.pvalues[series]
-    # A burst much shorter than a cell of the grid looks weak until its rows are read.
-    if series is not None and burst_pvalue < 1:
-        found = analysis.summary.spectra.bursts
-        start, stop = int(found.starts[series]), int(found.starts[series] + found.lengths[series])
-        if found.squares[series] * len(features) > max(rival.gain, shape.gain):
-            exact = _sharpened(analysis, features, Shape("burst", 0, 0, start, stop, True))
-            shape = max(shape, exact, key=lambda shape: shape.gain)
-    # A change of shape makes neighbours alike by just the share of variance that it explains.
-    accounts_for_rival = rival.lag == 1 and shape.explained > 0.9 * lag_one > 0
+    shape = _best_shape(
+        analysis, features, series if burst_pvalue < 1 else None, rival.gain, lag_one
+    )
+    # A step or burst makes neighbours alike by just the share of variance that it explains.
+    accounts_for_rival = rival.lag == 1 and shape.explained > 0.8 * lag_one > 0
     # Dependence, in turn, makes any series wander, so a shape needs evidence of its own.
     cells, windows = analysis.evidence.cells[view], analysis.evidence.model.windows
     wide = cells[np.count_nonzero(windows.blocks < 8) : -1]
     is_backed = min(wide.min(), burst_pvalue) < max(100 * cells.min(), 1e-6)
     is_shape = (shape.gain >= rival.gain and is_backed) or accounts_for_rival
-    return _from_shape(shape, n) if is_shape else rival
+    return _from_shape(shape, analysis.chunks.n_rows) if is_shape else rival
+
+
+def _best_shape(
+    analysis: Analysis, features: Array, series: int | None, rival_gain: float, lag_one: float
+) -> Shape:
+    """`series` is given when the burst scan found something in it."""
+    n = analysis.chunks.n_rows
+    shape = max(path_of(analysis, features).shapes(), key=lambda shape: shape.gain)
+    # A change that falls between the cuts of the grid looks weak until its rows are read.
+    rough = []
+    is_promising = shape.explained > 0.2 * lag_one or shape.stop - shape.start <= n / 100
+    if shape.name != "drift" and rival_gain > shape.gain and is_promising:
+        rough.append(shape)
+    if series is not None:
+        found = analysis.summary.spectra.bursts
+        start, stop = int(found.starts[series]), int(found.starts[series] + found.lengths[series])
+        if found.squares[series] / n > shape.explained / 2:
+            rough.append(Shape("burst", 0, 0, start, stop, True))
+    exact = [_sharpened(analysis, features, candidate) for candidate in rough]
+    return max([shape, *exact], key=lambda shape: shape.gain)
 
 
 def locate(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
