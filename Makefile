@@ -6,8 +6,8 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 # Several of the oldest dependencies have no wheels for later versions of Python.
 OLDEST_PYTHON ?= python3.11
 PYTEST_ARGS ?=
-OLDEST_TESTS ?= tests/airflow tests/gx tests/report tests/tables tests/engine/published \
-	tests/test_cli.py tests/test_testing.py
+OLDEST_TESTS ?= tests/airflow tests/gx tests/report tests/tables tests/engine tests/test_cli.py \
+	tests/test_findings.py tests/test_iid_inputs.py tests/test_published.py tests/test_testing.py
 
 export GX_ANALYTICS_ENABLED = false
 # uv compiles nothing as it installs, so without cached bytecode every import of Airflow crawls.

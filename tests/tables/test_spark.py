@@ -92,6 +92,7 @@ def test_every_kind_of_column_is_read_and_skipped_as_in_pandas(spark):
 
 
 def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark):
+    spark.catalog.clearCache()  # Great Expectations leaves its batches there
     rows = to_spark(spark, orders(100).assign(one=1)).cache()
     with pytest.raises(ConfigurationError, match="order_by"):
         iid_test(rows)
