@@ -73,7 +73,7 @@ class Spectra:
         return Peaks(pvalues, length / best, 2 * (peaks / counts - 1) / chunk_rows)
 
     def lags(self, chunk_rows: float, jumps: Array) -> Peaks:
-        """The lag from 2 on with the strongest correlation, of either sign."""
+        """The lag from 2 on with the strongest autocorrelation, of either sign."""
         lags = np.arange(2, int(chunk_rows) - max(8, int(chunk_rows) // 25))
         weights = 1 / (lags - 1.0) ** 1.25
         weights /= 2 * weights.sum()
@@ -85,7 +85,7 @@ class Spectra:
         # Rare values make the tail of a sum of products heavy, and so do few pairs.
         skewness = jumps**2 / np.sqrt(n_pairs) + 8 / n_pairs
         pvalues = pearson_tail(np.abs(z), skewness) / weights[best]
-        return Peaks(pvalues, lags[best], z / np.sqrt(n_pairs))
+        return Peaks(pvalues, lags[best], z * np.sqrt(n_pairs) / (counts * chunk_rows))
 
     def pvalues_at(self, lag: float, is_period: bool, chunk_rows: int) -> Array:
         """Each series' rough p-value at one period or lag, to see which share in a pooled one."""

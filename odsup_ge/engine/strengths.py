@@ -53,7 +53,9 @@ def gather(analysis: Analysis) -> Strengths:
     encoding, evidence = analysis.encoding, analysis.evidence
     model, n = evidence.model, analysis.chunks.n_rows
     n_singles = len(model.singles)
-    effects = evidence.effects.copy()
+    # The largest of many estimates is too large, so all but the clearest lose two standard errors.
+    is_clearest = evidence.z == evidence.z.max(axis=1, keepdims=True)
+    effects = evidence.effects * np.where(is_clearest, 1, 1 - 2 / np.maximum(evidence.z, 2))
     # A few copied rows make "has a twin" clump; their true size is the share of rows copied.
     is_ties = np.flatnonzero(encoding.roles[model.singles] == Role.TIES)
     rows_repeat = min(evidence.repeated_rows) < CONVINCING
@@ -67,6 +69,7 @@ def gather(analysis: Analysis) -> Strengths:
     peaks = (evidence.cycles, evidence.lags, evidence.bursts)
     scans = np.column_stack([peak.pvalues for peak in peaks])
     scan_sizes = np.column_stack([np.abs(peak.effects) for peak in peaks])
+    scan_sizes[:, 1] -= 2 / np.sqrt(n)  # the strongest lag is likewise the largest of many
     pvalues[encoding.periodic, 1:], sizes[encoding.periodic, 1:] = scans[:-1], scan_sizes[:-1]
 
     columns = [

@@ -171,7 +171,8 @@ def _single_lags(analysis: Analysis, series: int, n_features: int, lag_one: floa
         found.append(Symptom(pattern="cycle", gain=gain - np.log(n_values), lag=period))
     if lags.pvalues[series] < 1 and lag_one < 0.6 * abs(lags.effects[series]):
         lag, correlation = int(lags.places[series]), float(lags.effects[series])
-        gain = likelihood_gain(correlation**2, n_values) - 3 - np.log(lag)
+        paired = 1 - lag / analysis.chunks.longest  # the share of rows that have a partner
+        gain = likelihood_gain(correlation**2 / paired, n_values) - 3 - np.log(lag)
         found.append(Symptom(pattern="serial", gain=gain, lag=lag, rises=correlation > 0))
     if len(found) == 2 and abs(lags.effects[series]) > cycles.effects[series] > 0.3:
         # A strong cycle that is not a sine wave is still a cycle, and repeats at its period.

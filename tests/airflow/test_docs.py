@@ -1,15 +1,13 @@
 """Every Python snippet of docs/airflow.md runs, and passes IID rows."""
 
-import re
 from importlib.util import find_spec
 
 import pytest
 
 from tests.airflow.harness import ON_AIRFLOW_2, iid_rows
-from tests.support import REPOSITORY, require
+from tests.support import python_snippets, require
 
-PAGE = (REPOSITORY / "docs/airflow.md").read_text()
-SNIPPETS = re.findall(r"^```python\n(.*?)^```", PAGE, flags=re.DOTALL | re.MULTILINE)
+SNIPPETS = python_snippets("docs/airflow.md")
 
 
 @pytest.fixture

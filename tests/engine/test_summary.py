@@ -79,6 +79,4 @@ def test_the_lag_scan_finds_the_plain_autocorrelation():
     scores = analysis.features_at(np.array([0]), np.arange(n))[0]
     lags = analysis.evidence.lags
     assert lags.places[0] == 12
-    assert lags.effects[0] == pytest.approx(
-        np.mean(scores[12:] * scores[:-12]) + 1 / (n - 1), abs=1e-4
-    )
+    assert lags.effects[0] == pytest.approx(scores[12:] @ scores[:-12] / n + 1 / (n - 1), abs=1e-4)

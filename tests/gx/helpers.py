@@ -1,6 +1,5 @@
 """Batches and small assertions that the Great Expectations tests share."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ import great_expectations as gx
 import numpy as np
 import pandas as pd
 
-from tests.support import REPOSITORY
+from tests.support import python_snippets
 
 
 def new_context(**options):
@@ -69,5 +68,4 @@ def run_python(code: str, folder: Path):
 
 
 def manual_snippets():
-    page = (REPOSITORY / "docs" / "great-expectations.md").read_text(encoding="utf-8")
-    return re.findall(r"^```python\n(.*?)^```", page, flags=re.DOTALL | re.MULTILINE)
+    return python_snippets("docs/great-expectations.md")
