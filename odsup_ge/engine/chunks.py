@@ -11,7 +11,7 @@ from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 
 MAX_CHUNK_ROWS = 2**14
 MIN_CHUNK_ROWS = 2**10
-MAX_CHUNK_CELLS = 2**22
+MAX_CHUNK_CELLS = 2**21
 
 
 @dataclass(frozen=True)
