@@ -1,19 +1,16 @@
-"""`odsup_test` beside a dense NumPy version, and on 50,000 rows.
-
-Run it alone with `python -m benchmarks.published_speed`.
-"""
+"""`odsup_test` beside a dense NumPy version, and on 50,000 rows."""
 
 from __future__ import annotations
 
 import math
 import time
-import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist, squareform
 
+from benchmarks.speed_study import peak_megabytes
 from odsup_ge import odsup_test
 
 _DRAWS_PER_BATCH = 1000
@@ -56,10 +53,10 @@ def run(*, repeats: int = 30, large_rows: int = 50_000) -> str:
     walls = []
     for name, (work, count) in works.items():
         # Tracing slows the work, so memory is measured in a run of its own.
-        peak = _peak_bytes(work)
+        peak = peak_megabytes(work)
         wall, cpu = np.median([_seconds(work) for _ in range(count)], axis=0)
         walls.append(wall)
-        lines.append(f"| {name} | {wall:.3g} | {cpu:.3g} | {peak / 1e6:.0f} |")
+        lines.append(f"| {name} | {wall:.3g} | {cpu:.3g} | {peak:.0f} |")
     ratio = f"At 800 x 5, `odsup_test` is {walls[0] / walls[1]:.1f} times as fast as dense NumPy."
     return "\n".join([*lines, "", ratio])
 
@@ -68,16 +65,3 @@ def _seconds(work: Callable[[], object]) -> tuple[float, float]:
     wall, cpu = time.perf_counter(), time.process_time()
     work()
     return time.perf_counter() - wall, time.process_time() - cpu
-
-
-def _peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-if __name__ == "__main__":
-    print(run())

@@ -1,7 +1,4 @@
-"""How often the published bootstrap rejects IID rows, and how often `odsup_test` warns of it.
-
-Run it alone with `python -m benchmarks.published_warning`.
-"""
+"""How often the published bootstrap rejects IID rows, and how often `odsup_test` warns of it."""
 
 from __future__ import annotations
 
@@ -36,7 +33,3 @@ def run(*, runs: int = 500) -> str:
         shares = (f"{flags.mean():.0%}" for flags in (rejected, warned, rejected & ~warned))
         lines.append(f"| {name} | {' | '.join(shares)} |")
     return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    print(run())
