@@ -16,14 +16,14 @@ from odsup_ge import iid_test
 from odsup_ge.errors import DataError
 
 ALPHAS = (0.05, 0.01, 0.001)
-RUNS = {20: 2000, 100: 2000, 1000: 2000, 100_000: 60}
+RUNS = {20: 2000, 100: 2000, 1000: 2000, 100_000: 180}
 # Costly cells get fewer runs. 100,000 rows with more columns than rows would take 80 GB.
 FEWER_RUNS = {
     ("more_columns_than_rows", 100): 1000,
     ("more_columns_than_rows", 1000): 60,
     ("more_columns_than_rows", 100_000): 0,
     ("embeddings", 1000): 1000,
-    ("embeddings", 100_000): 20,
+    ("embeddings", 100_000): 60,
 }
 PAPER_DATA_RUNS = {"air": 1000, "mnist": 100, "mnist_v": 400, "email": 400}
 CHANCE = 0.05  # that the whole study flags a cell when every rate is as it should be

@@ -57,3 +57,15 @@ def test_a_shift_in_one_of_20_columns_is_named_and_placed():
     assert sum(o.names_column for o in outcomes) >= stats.binom.ppf(CHANCE, runs, 0.95)
     assert sum(o.places_row for o in outcomes) >= stats.binom.ppf(CHANCE, runs, 0.90)
     assert sum(o.blames_another for o in outcomes) <= stats.binom.isf(CHANCE, runs, 0.01)
+
+
+def test_near_copies_of_a_column_raise_no_wild_false_alarm_in_a_long_batch(monkeypatch):
+    """Their difference is a few extreme rows, which the sample that fits the encoding lacks."""
+    monkeypatch.setattr("odsup_ge.engine.chunks.MAX_CHUNK_ROWS", 2048)
+
+    def near_copies(rng, n):
+        a, b, noise = rng.normal(size=(3, n))
+        return np.column_stack([a, b, b + np.where(rng.random(n) < 0.0005, 3, 0.01) * noise])
+
+    pvalues = null_pvalues([near_copies], 12_000, 60)
+    assert pvalues.min() > CHANCE / pvalues.size

@@ -59,6 +59,7 @@ class Encoding:
     spread: Whitening
     joint: JointFeatures | None
     pooled: list[PooledView]
+    level_components: Array  # those that are scanned for cycles, single lags and bursts
     twins: Array  # how many single features, itself included, each is nearly a copy of
     heaviness: Array  # of every feature's tails: near 0 if they are normal, 1 if clearly heavier
 
@@ -66,10 +67,6 @@ class Encoding:
     def periodic(self) -> Array:
         """The single features that are scanned for cycles and single lags."""
         return np.flatnonzero(np.isin(self.roles, LOCATION_ROLES))
-
-    @property
-    def level_components(self) -> Array:
-        return len(self.roles) + np.arange(len(self.level.matrix))
 
     def columns_of(self, feature: int) -> tuple[int, ...]:
         if feature < len(self.owners):
@@ -150,6 +147,7 @@ def fit_encoding(
         spread=spread,
         joint=JointFeatures.fit(pooled, len(level.matrix), rng),
         pooled=[],
+        level_components=np.arange(0),
         twins=np.ones(0),
         heaviness=np.ones(0),
     )
@@ -162,7 +160,14 @@ def fit_encoding(
         least = 1 if view.name == "joint" else min(jumps[view.members].max() ** 2 / 2, 1)
         heaviness[view.features] = np.maximum(heaviness[view.features], least)
     twins = _count_twins(features[: len(encoding.roles)], jumps)
-    encoding = replace(encoding, pooled=views, twins=twins, heaviness=heaviness)
+    components = len(encoding.roles) + np.arange(len(level.matrix))
+    if size < n_rows:
+        # The scans give each component variance one. Outside the sample, the faint difference of
+        # two near copies is a few extreme rows, which would then look like a strong echo.
+        components = components[variances[components] > variances[components].max(initial=0) / 4]
+    encoding = replace(
+        encoding, pooled=views, level_components=components, twins=twins, heaviness=heaviness
+    )
     return encoding, Encoded(features, groups)
 
 
