@@ -85,19 +85,23 @@ def microseconds(times: pd.Series | pa.Array) -> Array:
     ticks = array.cast(pa.int64())
     if per_unit < 1:
         whole = pc.divide(ticks, 1000)
-        return _floats(whole) + _floats(pc.subtract(ticks, pc.multiply(whole, 1000))) * per_unit
-    return _floats(ticks) * per_unit
+        return as_floats(whole) + as_floats(pc.subtract(ticks, pc.multiply(whole, 1000))) * per_unit
+    return as_floats(ticks) * per_unit
 
 
-def _floats(array: Any) -> Array:
+def as_floats(array: Any) -> Array:
     return np.asarray(array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
+def needs_offset(least: int, most: int) -> bool:
+    """Whether integers in this range stay apart as floats only once the least is taken off."""
+    return max(-least, most) > EXACT_INTEGERS > most - least
+
+
 def _numbers(series: pd.Series) -> Array:
-    if series.dtype.kind in "iu" and series.notna().any():
-        least, most = int(series.min()), int(series.max())
-        if max(-least, most) > EXACT_INTEGERS > most - least:
-            series = series - series.min()  # keeps neighbouring values apart as floats
+    has_integers = series.dtype.kind in "iu" and series.notna().any()
+    if has_integers and needs_offset(int(series.min()), int(series.max())):
+        series = series - series.min()
     if isinstance(series.dtype, np.dtype):
         return series.to_numpy()  # no copy; the engine converts a chunk at a time
     return series.to_numpy(np.float64, na_value=np.nan)

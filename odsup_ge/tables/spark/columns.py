@@ -16,7 +16,14 @@ from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables import selection
 from odsup_ge.tables.text_values import interpret_text
-from odsup_ge.tables.values import EXACT_INTEGERS, microseconds, spread, text_values
+from odsup_ge.tables.values import (
+    EXACT_INTEGERS,
+    as_floats,
+    microseconds,
+    needs_offset,
+    spread,
+    text_values,
+)
 from odsup_ge.tables.vectors import N_SEQUENCE_TRAITS, flatten, sequence_traits
 
 TRIAL_VALUES = 500
@@ -49,10 +56,10 @@ class SparkColumn:
             return self._vectors(cells)
         if pa.types.is_temporal(cells.type):
             return microseconds(cells)
-        if pa.types.is_integer(cells.type) and self.least is not None:
-            is_large = max(-self.least, self.most) > EXACT_INTEGERS > self.most - self.least
-            cells = pc.subtract(cells, self.least) if is_large else cells
-        return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+        has_integers = pa.types.is_integer(cells.type) and self.least is not None
+        if has_integers and needs_offset(self.least, self.most):
+            cells = pc.subtract(cells, self.least)
+        return as_floats(cells)
 
     def key(self, cells: pa.Array) -> Array:
         """For an order key held as text: the numbers or times that it spells."""
