@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from odsup_ge._verdict import Verdict, check
-from odsup_ge.errors import CalibrationWarning
 from odsup_ge.report.outcomes import Outcome, describe, explain
 from odsup_ge.tables.files import ReadOptions, read_batch, reading_warnings
 
@@ -46,16 +44,14 @@ class FileCheck:
             files, columns=self.columns, order_by=self.order_by, options=self.options
         )
         show(f"Testing {len(frame):,} rows")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CalibrationWarning)  # it is in the result as well
-            verdict = check(
-                frame,
-                columns=self.columns,
-                order_by=self.order_by,
-                alpha=self.alpha,
-                min_effect=self.min_effect,
-                method=self.method,
-                seed=self.seed,
-            )
+        verdict = check(
+            frame,
+            columns=self.columns,
+            order_by=self.order_by,
+            alpha=self.alpha,
+            min_effect=self.min_effect,
+            method=self.method,
+            seed=self.seed,
+        )
         notes = list(dict.fromkeys(reading_warnings(frame) + verdict.result.warnings))
         return replace(verdict, result=replace(verdict.result, warnings=notes))
