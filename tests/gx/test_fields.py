@@ -20,13 +20,6 @@ def test_no_field_is_withheld_from_the_metric():
     assert own <= {*ExpectColumnValuesToBeIid.domain_keys, *ExpectColumnValuesToBeIid.success_keys}
 
 
-def test_defaults_never_change_because_saved_suites_leave_them_out():
-    default = ExpectColumnValuesToBeIid(column="x")
-    assert default.configuration.kwargs == {"column": "x"}
-    assert (default.order_by, default.alpha, default.min_effect) == (None, 0.01, 0.0)
-    assert (default.method, default.seed, default.row_condition) == ("multiscale", 0, None)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -1,0 +1,41 @@
+"""The operator's arguments, XCom keys and task names that were released."""
+
+from textwrap import dedent
+
+from tests.released.contract import FINDING_KEYS, XCOM_ERROR_KEYS, XCOM_KEYS
+from tests.support import REPOSITORY
+
+CHECK_SIGNATURES = f"""
+import sys
+
+sys.path.append({str(REPOSITORY)!r})
+from tests.released.contract import REQUIRED, assert_takes
+
+unset = "source sql parameters conn_id columns order_by read_options report report_url".split()
+arguments = dict.fromkeys(unset) | dict(
+    alpha=0.01, min_effect=0.0, method="multiscale", seed=0, on_rejection="fail"
+)
+assert_takes(IidCheckOperator.__init__, dict(self=REQUIRED), arguments)
+assert_takes(fail_run_with_checks, dict(dag=REQUIRED))
+assert set(arguments) <= set(IidCheckOperator.template_fields)
+"""
+
+
+def test_arguments_xcom_keys_and_the_guard_s_task(airflow, good, bad, tmp_path):
+    tasks = f"""
+        IidCheckOperator(task_id="passed", source={good!r}, report={str(tmp_path / "r.html")!r})
+        IidCheckOperator(task_id="rejected", source={bad!r})
+        IidCheckOperator(task_id="could_not_test", source={good!r}, columns="absent")
+        fail_run_with_checks(dag)
+        """
+
+    run = airflow.run_tasks(CHECK_SIGNATURES + dedent(tasks))
+
+    keys = {"passed": XCOM_KEYS, "rejected": XCOM_KEYS, "could_not_test": XCOM_ERROR_KEYS}
+    for outcome, released in keys.items():
+        summary = run.xcoms[outcome]["return_value"]
+        assert set(summary) >= released
+        assert (summary["outcome"], summary["passed"]) == (outcome, outcome == "passed")
+    assert set(run.xcoms["rejected"]["return_value"]["findings"][0]) >= FINDING_KEYS
+    assert run.xcoms["passed"]["report_url"].endswith("r.html")
+    assert "iid_checks_done" in run.tasks
