@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, TypedDict
+from dataclasses import MISSING, asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 from odsup_ge.errors import ConfigurationError
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+
+Record = TypeVar("Record", bound="Finding | IidResult")
 
 
 class Curve(TypedDict):
@@ -77,31 +79,64 @@ class IidResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain, finite JSON."""
-        fields = asdict(self)
-        fields["plot"] = fields.pop("_plot_data")
-        return {"format_version": FORMAT_VERSION, **fields}
+        plain = asdict(self)
+        plain["plot"] = plain.pop("_plot_data")
+        return {"format_version": FORMAT_VERSION, **plain}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> IidResult:
         """Open a result stored by `to_dict()`, by `odsup check --json` or by the expectation."""
-        version = stored.get("format_version")
-        if version != FORMAT_VERSION:
-            raise ConfigurationError(
-                f"The stored result has format_version {version!r}; this release reads version "
-                f"{FORMAT_VERSION}. Pass what to_dict() returned, or upgrade odsup-ge."
-            )
-        fields = copy.deepcopy(dict(stored))
-        try:
-            fields["_plot_data"] = fields["plot"]
-            fields["findings"] = [Finding(**finding) for finding in fields["findings"]]
-            return cls(**{name: fields[name] for name in cls.__dataclass_fields__})
-        except (KeyError, TypeError) as error:
-            raise ConfigurationError(
-                f"The stored result is incomplete ({error}). Pass all that to_dict() returned."
-            ) from error
+        _require_readable(stored)
+        given = copy.deepcopy(dict(stored))
+        if "plot" in given:
+            given["_plot_data"] = given["plot"]
+        if "findings" in given:
+            given["findings"] = _stored_findings(given["findings"])
+        return _from_stored(cls, given)
 
     def plot(self) -> Figure:
         """Draw the process against its null band, and the offending columns along the rows."""
         from odsup_ge.report.plots import plot_result
 
         return plot_result(self)
+
+
+def _require_readable(stored: object) -> None:
+    if not isinstance(stored, Mapping):
+        raise ConfigurationError(
+            f"from_dict takes what to_dict() returned; got {type(stored).__name__}. Parse JSON "
+            "text with json.loads first."
+        )
+    if "error" in stored and "pvalue" not in stored:
+        raise ConfigurationError(
+            f"There is no result to open, as the batch could not be tested: {stored['error']}"
+        )
+    version = stored.get("format_version")
+    if version != FORMAT_VERSION:
+        raise ConfigurationError(
+            f"The stored result has format_version {version!r}; this release reads version "
+            f"{FORMAT_VERSION}. Pass what to_dict() returned, or upgrade odsup-ge."
+        )
+
+
+def _stored_findings(stored: object) -> list[Finding]:
+    if not isinstance(stored, list | tuple) or not all(isinstance(f, Mapping) for f in stored):
+        raise ConfigurationError("The stored result is damaged: findings must be a list of dicts.")
+    return [_from_stored(Finding, finding) for finding in stored]
+
+
+def _from_stored(record: type[Record], stored: Mapping[str, Any]) -> Record:
+    """A field that the writing release lacked takes its default, and one that it added is ignored.
+
+    So every field that is added to a result or a finding must have a default.
+    """
+    for each in fields(record):
+        if each.name not in stored and each.default is each.default_factory is MISSING:
+            key = "plot" if each.name == "_plot_data" else each.name
+            raise ConfigurationError(
+                f"The stored result is incomplete: it lacks {key!r}. Pass all that to_dict() "
+                "returned."
+            )
+    return record(
+        **{each.name: stored[each.name] for each in fields(record) if each.name in stored}
+    )

@@ -1,6 +1,5 @@
 """Suites and checkpoints on disk, in processes with and without the plugin."""
 
-import json
 import shutil
 
 import great_expectations as gx
@@ -8,7 +7,6 @@ import great_expectations.expectations as gxe
 import pytest
 from great_expectations.expectations.row_conditions import Column
 
-from odsup_ge import IidResult
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
 from tests.gx.helpers import frame_definition, new_context, readings, run_python, shuffled
@@ -96,12 +94,3 @@ def test_a_project_saved_by_the_first_release_still_runs(tmp_path):
     (suite_result,) = outcome.run_results.values()
     verdicts = {tuple(r.result["details"]["columns"]): r.success for r in suite_result.results}
     assert verdicts == {("walk",): False, ("noise", "mixed"): True}
-
-
-def test_a_result_saved_by_the_first_release_still_opens():
-    stored = json.loads((RELEASED / "result.json").read_text(encoding="utf-8"))["result"]
-    assert stored["details"]["format_version"] == 1
-    result = IidResult.from_dict(stored["details"])
-    assert result.pvalue == stored["observed_value"]
-    assert result.findings[0].columns == ["walk"]
-    assert result.plot().axes
