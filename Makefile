@@ -6,8 +6,9 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 # Several of the oldest dependencies have no wheels for later versions of Python.
 OLDEST_PYTHON ?= python3.11
 PYTEST_ARGS ?=
-OLDEST_TESTS ?= tests/airflow tests/gx tests/report tests/tables tests/engine tests/test_cli.py \
-	tests/test_findings.py tests/test_iid_inputs.py tests/test_published.py tests/test_testing.py
+# All but the studies, the examples, the manual and the installs.
+OLDEST_TESTS ?= --ignore tests/benchmarks --ignore tests/test_error_rates.py \
+	--ignore tests/test_examples.py --ignore tests/test_manual.py --ignore tests/test_packaging.py
 
 export GX_ANALYTICS_ENABLED = false
 # uv compiles nothing as it installs, so without cached bytecode every import of Airflow crawls.

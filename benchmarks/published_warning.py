@@ -6,7 +6,7 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks import runner
-from odsup_ge._published import published_result
+from odsup_ge.published.odsup import published_result
 
 IID_DATA: dict[str, runner.Draw] = {
     "5 standard normals": lambda rng: rng.standard_normal((400, 5)),

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from odsup_ge.engine.threads import single_threaded_blas, thread_count
+from odsup_ge._threads import single_threaded_blas, thread_count
 
 OUTPUT = Path(__file__).parent / "output"
 

@@ -7,9 +7,9 @@ from odsup_ge._results import Finding, IidResult
 from odsup_ge.errors import OdsupError
 
 if TYPE_CHECKING:
-    from odsup_ge._iid import iid_test
-    from odsup_ge._published import OdsupResult, odsup_test
+    from odsup_ge.checking.iid import iid_test
     from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
+    from odsup_ge.published.odsup import OdsupResult, odsup_test
 
 __all__ = [
     "ExpectColumnValuesToBeIid",
@@ -26,9 +26,9 @@ __all__ = [
 _LAZY_MODULES = {
     "ExpectColumnValuesToBeIid": "odsup_ge.gx",
     "IidGuardAction": "odsup_ge.gx",
-    "OdsupResult": "odsup_ge._published",
-    "iid_test": "odsup_ge._iid",
-    "odsup_test": "odsup_ge._published",
+    "OdsupResult": "odsup_ge.published.odsup",
+    "iid_test": "odsup_ge.checking.iid",
+    "odsup_test": "odsup_ge.published.odsup",
 }
 
 

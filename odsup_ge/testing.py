@@ -6,7 +6,7 @@ from typing import Any
 
 from odsup_ge._options import DEFAULT_ALPHA, Names
 from odsup_ge._results import IidResult
-from odsup_ge._verdict import check
+from odsup_ge.checking.verdict import check
 from odsup_ge.report.text import verdict_lines
 
 __all__ = ["assert_iid"]

@@ -131,7 +131,7 @@ def test_a_fault_of_our_own_is_neither_a_pass_nor_a_rejection(fault, odsup, monk
     def fail(*arguments, **options):
         raise fault
 
-    monkeypatch.setattr("odsup_ge._check_files.check", fail)
+    monkeypatch.setattr("odsup_ge.cli.files.check", fail)
     run = odsup("check good.csv")
     assert (run.code, run.out) == (2, "")
     assert "COULD NOT TEST" in run.err

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from odsup_ge import IidResult, iid_test
-from odsup_ge._verdict import check
+from odsup_ge.checking.verdict import check
 from odsup_ge.errors import ConfigurationError, DataError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

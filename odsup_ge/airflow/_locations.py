@@ -62,7 +62,7 @@ def find_files(source: object, conn_id: str | None) -> list[Any]:
 
 
 def _expand(entry: object, conn_id: str | None) -> list[Any]:
-    from odsup_ge.tables.files import natural_key
+    from odsup_ge.readers.files import natural_key
 
     path = locate(entry, conn_id, "source")
     wildcards = [index for index, part in enumerate(path.parts) if _WILDCARD.search(part)]

@@ -25,8 +25,8 @@ from odsup_ge.errors import ConfigurationError, DataError
 if TYPE_CHECKING:
     from airflow.sdk import Context, ObjectStoragePath
 
-    from odsup_ge._verdict import Verdict
     from odsup_ge.airflow._sources import Batch
+    from odsup_ge.checking.verdict import Verdict
 
     Location = str | PathLike[str] | ObjectStoragePath
 

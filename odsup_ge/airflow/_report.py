@@ -10,7 +10,7 @@ from odsup_ge.airflow._locations import is_local
 from odsup_ge.errors import ConfigurationError
 
 if TYPE_CHECKING:
-    from odsup_ge._verdict import Verdict
+    from odsup_ge.checking.verdict import Verdict
 
 REPORT_URL_KEY = "report_url"
 _S3 = ("s3", "s3a")

@@ -13,7 +13,7 @@ from odsup_ge.airflow._compat import BaseHook
 from odsup_ge.airflow._locations import find_files
 from odsup_ge.airflow._settings import Settings
 from odsup_ge.errors import ConfigurationError, DataError, ReadError
-from odsup_ge.tables.files import ReadOptions, read_batch
+from odsup_ge.readers.files import ReadOptions, read_batch
 
 
 @dataclass(frozen=True)

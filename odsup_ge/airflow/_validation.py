@@ -14,11 +14,11 @@ from great_expectations.data_context.types.base import (
 from great_expectations.datasource.fluent.interfaces import Batch
 
 from odsup_ge._results import IidResult
-from odsup_ge._verdict import Verdict
 from odsup_ge.airflow._settings import Settings
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import DataError
 from odsup_ge.gx import ExpectColumnValuesToBeIid
-from odsup_ge.tables.files import reading_warnings
+from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.selection import select_columns
 from odsup_ge.tables.table import require_rows
 

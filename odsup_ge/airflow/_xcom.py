@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import islice
 from typing import Any
 
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 
 # XComs live in Airflow's own database, so their size must not grow with the table's width.
 MAX_ITEMS = 20

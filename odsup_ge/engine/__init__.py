@@ -1,1 +1,1 @@
-"""Arrays in, numbers out. Private: nothing here is part of the public interface."""
+"""How far from IID? Arrays in, a table of effects out. Steps are those of docs/method.md."""

@@ -9,11 +9,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows, row_hashes
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 from odsup_ge.engine.summary import Summary
-from odsup_ge.engine.threads import ordered_map
 
 Output = TypeVar("Output")
 

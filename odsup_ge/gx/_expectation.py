@@ -18,7 +18,7 @@ from odsup_ge._options import (
     valid_names,
     valid_seed,
 )
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx._metric import METRIC_NAME
 from odsup_ge.gx._renderers import DataDocsRenderers

@@ -16,7 +16,7 @@ from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
 
 from odsup_ge._results import IidResult
-from odsup_ge._verdict import check
+from odsup_ge.checking.verdict import check
 from odsup_ge.errors import ConfigurationError, OdsupError
 from odsup_ge.tables.selection import require_columns
 

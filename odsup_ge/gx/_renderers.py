@@ -30,7 +30,7 @@ from great_expectations.render.renderer_configuration import (
 from great_expectations.render.util import parse_row_condition_string
 
 from odsup_ge._results import IidResult
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.wording import conclusion, listed, printable, skipped_by_reason
 
 MOST_NAMES_SHOWN = 12

@@ -1,1 +1,1 @@
-"""Results as text, plots, HTML and JUnit. Private: nothing here is part of the public interface."""
+"""How does it look? Text, plots, HTML and JUnit."""

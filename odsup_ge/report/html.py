@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import jinja2
 
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report import wording
 from odsup_ge.report.outcomes import Outcome, overall_status
 

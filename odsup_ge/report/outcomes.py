@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from odsup_ge._results import FORMAT_VERSION
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import OdsupError
 
 PASSED, REJECTED, COULD_NOT_TEST = range(3)

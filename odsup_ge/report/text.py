@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.outcomes import Outcome, overall_status
 from odsup_ge.report.wording import (
     conclusion,

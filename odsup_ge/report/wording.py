@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 
-from odsup_ge._verdict import Verdict
+from odsup_ge.checking.verdict import Verdict
 
 # Controls, marks that reverse the text, surrogates, unassigned code points and line separators.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Cn", "Zl", "Zp"}

@@ -1,1 +1,1 @@
-"""Frames and files to ordered arrays. Private: nothing here is part of the public interface."""
+"""What are the columns? Frames to ordered arrays, by one set of rules."""

@@ -10,7 +10,7 @@ from great_expectations.compatibility.pydantic import ValidationError
 from great_expectations.expectations.row_conditions import Column
 
 from odsup_ge import IidResult, iid_test
-from odsup_ge._verdict import check
+from odsup_ge.checking.verdict import check
 from odsup_ge.gx import ExpectColumnValuesToBeIid, _metric
 from tests.gx.helpers import (
     details,

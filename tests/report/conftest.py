@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odsup_ge._verdict import check
+from odsup_ge.checking.verdict import check
 
 
 @pytest.fixture(scope="session")

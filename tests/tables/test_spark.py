@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from odsup_ge import iid_test
-from odsup_ge._verdict import check
+from odsup_ge.checking.verdict import check
 from odsup_ge.engine import chunks
 from odsup_ge.errors import ConfigurationError, DataError
 

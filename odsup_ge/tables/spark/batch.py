@@ -14,11 +14,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as sql
 
+from odsup_ge._threads import single_threaded_blas
 from odsup_ge.engine import repeats
 from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.summary import Summary
-from odsup_ge.engine.threads import single_threaded_blas
 from odsup_ge.tables.spark.layout import HASH, POSITION, cached, from_arrow, value_fields
 
 Output = TypeVar("Output")

@@ -1,0 +1,1 @@
+"""Does it pass? The test function and the verdict."""

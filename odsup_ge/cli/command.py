@@ -1,0 +1,214 @@
+"""The `odsup` command. Heavy modules load late, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import csv
+import glob
+import json
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+import click
+
+from odsup_ge._options import (
+    DEFAULT_ALPHA,
+    METHODS,
+    valid_alpha,
+    valid_min_effect,
+    valid_seed,
+)
+from odsup_ge.errors import ConfigurationError
+from odsup_ge.report.outcomes import (
+    COULD_NOT_TEST,
+    Outcome,
+    describe,
+    each_to_dict,
+    explain,
+    overall_exit_code,
+)
+from odsup_ge.report.progress import progress
+from odsup_ge.report.saving import check_destinations, save
+from odsup_ge.report.text import each_lines, error_line, verdict_lines
+
+_EXAMPLES = """\b
+Examples:
+  odsup check train.csv
+  odsup check events.parquet --order-by ts --columns amount,country
+  odsup check monday.csv tuesday.csv --report drift.html
+  odsup check snapshots/*.csv --each --junit iid.xml
+  odsup check huge.parquet --min-effect 0.01 --json
+  cat export.tsv | odsup check -
+"""
+_OUTPUT = click.Path(path_type=Path, readable=False)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]}, epilog=_EXAMPLES)
+@click.version_option(package_name="odsup-ge")
+def _odsup() -> None:
+    """Check that the rows of a batch are independent and identically distributed (IID)."""
+
+
+@_odsup.command("check", epilog=_EXAMPLES, short_help="Test the rows of one or more files.")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--columns", multiple=True, metavar="A,B", help="Test only these columns.")
+@click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
+@click.option("--alpha", default=DEFAULT_ALPHA, show_default=True, help="The false-alarm rate.")
+@click.option("--min-effect", default=0.0, help="Pass when the effect (0 to 1) is below this.")
+@click.option("--method", type=click.Choice(METHODS), default=METHODS[0], show_default=True)
+@click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")
+@click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+@click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
+@click.option("--report", type=_OUTPUT, metavar="OUT.html", help="Write a page with plots.")
+@click.option("--format", metavar="NAME", help="csv, parquet, feather, jsonl, xlsx or npy.")
+@click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251.")
+@click.option("--delimiter", metavar="CHAR", help="One character, 'tab' or 'space'.")
+@click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234.")
+@click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03.")
+@click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null.")
+@click.option("--header/--no-header", default=None, help="Whether the first row holds names.")
+@click.option("--skip-rows", type=int, metavar="N", help="The lines above the table.")
+@click.option("--skip-footer", type=int, metavar="N", help="The lines below the table.")
+@click.option("--keep-blank-rows", is_flag=True, help="Read blank rows as rows of nulls.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+def _check(
+    files: Sequence[str],
+    *,
+    each: bool,
+    as_json: bool,
+    junit: Path | None,
+    report: Path | None,
+    **settings: Any,
+) -> int:
+    """Test whether the rows of the FILEs, joined in order, are IID.
+
+    A FILE is CSV, TSV, Parquet, Feather, JSON Lines, xlsx or .npy, compressed or not, a folder of
+    such files, or - for standard input. The options from --format on are needed only when a
+    message asks for them.
+
+    Exits 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
+    """
+    files = [match for pattern in files for match in _expand(pattern)]
+    destinations = {flag: path for flag, path in [("--junit", junit), ("--report", report)] if path}
+    check_destinations(destinations, files)
+    try:
+        outcomes = _run(files, each=each, **settings)
+    except ConfigurationError as error:
+        outcomes, each = [Outcome(describe(files), None, str(error))], False
+
+    # The verdict comes first, so that it is not lost if a file cannot be written.
+    _announce(outcomes, settings["alpha"], each=each, as_json=as_json)
+    if junit:
+        from odsup_ge.report.junit import junit_xml
+
+        save(junit, junit_xml(outcomes))
+    if report:
+        from odsup_ge.report.html import html_page
+
+        save(report, html_page(outcomes, _reading_settings(settings)))
+    return overall_exit_code(outcomes)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command. Python and Click would exit 1 on an error, which means a rejection."""
+    try:
+        sys.exit(_odsup.main(arguments, prog_name="odsup", standalone_mode=False))
+    except click.UsageError as error:
+        message = error.format_message()
+        if "\n" in message and message.startswith("Usage"):
+            _print(message, sys.stderr)
+            sys.exit(COULD_NOT_TEST)
+        message += " See `odsup check --help`."
+    except (click.Abort, KeyboardInterrupt):
+        message = "Interrupted."
+    except Exception as error:
+        message = explain(error)
+    _print(error_line(message), sys.stderr)
+    sys.exit(COULD_NOT_TEST)
+
+
+def _run(
+    files: Sequence[str],
+    *,
+    each: bool,
+    columns: Sequence[str],
+    order_by: Sequence[str],
+    alpha: float,
+    min_effect: float,
+    method: str,
+    seed: int,
+    null_values: Sequence[str],
+    **reading: Any,
+) -> list[Outcome]:
+    if "-" in files and sys.stdin.isatty():
+        raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
+    with progress() as show:
+        show("Starting")
+        from odsup_ge.cli.files import FileCheck
+        from odsup_ge.readers.files import ReadOptions
+
+        check = FileCheck(
+            columns=_items(columns) if columns else None,
+            order_by=_items(order_by) if order_by else None,
+            alpha=valid_alpha(alpha),
+            min_effect=valid_min_effect(min_effect),
+            method=method,
+            seed=valid_seed(seed),
+            options=ReadOptions(null_values=_items(null_values), **reading),
+        )
+        return check.one_by_one(files, show) if each else [check.joined(files, show)]
+
+
+def _items(values: Sequence[str]) -> list[str]:
+    """The items of a flag that may be repeated. Each value is a CSV row, so "a,b" can be quoted."""
+    rows = csv.reader(values, skipinitialspace=True)
+    return [item.strip() for row in rows for item in row if item.strip()]
+
+
+def _expand(pattern: str) -> list[str]:
+    """The files that match a pattern which the shell left alone, in natural order."""
+    if os.path.lexists(pattern) or not ("*" in pattern or "?" in pattern):
+        return [pattern]
+    from odsup_ge.readers.files import natural_key
+
+    return sorted(glob.glob(pattern, recursive=True), key=natural_key) or [pattern]
+
+
+def _reading_settings(settings: dict[str, Any]) -> dict[str, str]:
+    """The reading options that were given. The result itself records the others."""
+    recorded = ("columns", "order_by", "alpha", "min_effect", "method", "seed")
+    return {
+        name: ", ".join(value) if isinstance(value, tuple) else str(value)
+        for name, value in settings.items()
+        if name not in recorded
+        and value not in (None, ())
+        and (name, value) != ("keep_blank_rows", False)
+    }
+
+
+def _announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool) -> None:
+    first = outcomes[0]
+    if as_json:
+        result = each_to_dict(outcomes, alpha) if each else first.to_dict()
+        _print(json.dumps(result, allow_nan=False), sys.stdout)
+    elif each:
+        _print("\n".join(each_lines(outcomes, alpha)), sys.stdout)
+    elif first.verdict:
+        _print("\n".join(verdict_lines(first.verdict)), sys.stdout)
+    errors = [outcome.error for outcome in outcomes if outcome.verdict is None]
+    if errors:
+        _print(error_line(errors[0]), sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has left. The exit code must still tell the outcome.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

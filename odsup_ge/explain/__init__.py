@@ -1,0 +1,1 @@
+"""What happened, and where? From the table of effects to findings."""

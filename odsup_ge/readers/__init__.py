@@ -1,0 +1,1 @@
+"""What is in the file? Formats, locations and SQL rows, to frames."""

@@ -1,0 +1,7 @@
+"""The one reader of files, shared by the command and the Airflow operator."""
+
+from odsup_ge.readers.files.batch import read_batch, reading_warnings
+from odsup_ge.readers.files.options import ReadOptions
+from odsup_ge.readers.locations import natural_key
+
+__all__ = ["ReadOptions", "natural_key", "read_batch", "reading_warnings"]

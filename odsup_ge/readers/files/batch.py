@@ -1,0 +1,165 @@
+"""Read files into one batch."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from odsup_ge._options import Names, valid_names
+from odsup_ge.errors import ConfigurationError, OdsupError, ReadError
+from odsup_ge.readers.files.formats import load
+from odsup_ge.readers.files.limits import check_shape
+from odsup_ge.readers.files.names import locate, tidy
+from odsup_ge.readers.files.options import ReadOptions
+from odsup_ge.readers.files.part import Part, Request
+from odsup_ge.readers.files.values import Piece, joined_column
+from odsup_ge.readers.locations import Source, list_files
+from odsup_ge.tables.selection import require_columns
+from odsup_ge.tables.text_values import to_series
+
+_WARNINGS = "reading_warnings"
+
+
+def read_batch(
+    sources: Sequence[Any],
+    *,
+    columns: Names = None,
+    order_by: Names = None,
+    options: ReadOptions | None = None,
+) -> pd.DataFrame:
+    """The rows of files and folders, joined in the order given. "-" is standard input.
+
+    A source is a path, or an object like one that has `open`, `is_dir`, `iterdir` and `name`.
+    With `columns`, the frame holds only those and `order_by`. The rows are not sorted here.
+    """
+    options = options or ReadOptions()
+    tested, keys = valid_names(columns, "columns"), valid_names(order_by, "order_by") or []
+    asked = {"columns": [str(name) for name in tested or []], "order_by": [str(k) for k in keys]}
+    named = list(dict.fromkeys(asked["columns"] + asked["order_by"]))
+    request = Request(options, named, only_named=bool(tested))
+    files, warnings = _files(sources)
+
+    pieces: dict[str, list[Piece]] = {}
+    n_rows = 0
+    for file in files:
+        with _blaming(file):
+            part = _with_partitions(load(file, request), file)
+            found = _select(part, asked, request)
+            found = _aligned(found, list(pieces), files[0]) if pieces else found
+            n_rows += len(part.table)
+            check_shape(n_rows, len(found))
+        for name, values in found.items():
+            pieces.setdefault(name, []).append(Piece(values, part, str(file)))
+        warnings += [f"{file}: {warning}" if files[1:] else warning for warning in part.warnings]
+
+    def finish(name: str) -> tuple[pd.Series, list[str]]:
+        values, notes = joined_column(name, pieces[name], options, is_key=name in asked["order_by"])
+        with _blaming(f"column {name!r}"):
+            return to_series(values), notes
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        finished = dict(zip(pieces, pool.map(finish, pieces), strict=True))
+    as_given = {str(name): name for name in [*(tested or []), *keys]}
+    frame = pd.DataFrame(
+        {as_given.get(name, name): series for name, (series, _) in finished.items()}, copy=False
+    )
+    warnings += [note for _, notes in finished.values() for note in notes]
+    if warnings:
+        frame.attrs[_WARNINGS] = warnings
+    return frame
+
+
+def reading_warnings(frame: pd.DataFrame) -> list[str]:
+    """What `read_batch` left out of this frame or guessed at. The text holds no cell values."""
+    return list(frame.attrs.get(_WARNINGS, []))
+
+
+def _files(sources: Sequence[Any]) -> tuple[list[Source], list[str]]:
+    if isinstance(sources, str | os.PathLike):
+        sources = [sources]
+    if not sources:
+        raise ConfigurationError("No file was given. Name at least one.")
+    files, warnings = [], []
+    for source in sources:
+        with _blaming(source):
+            listed, notes = list_files(source)
+        files += listed
+        warnings += notes
+    return files, warnings
+
+
+@contextmanager
+def _blaming(source: object) -> Iterator[None]:
+    """Name the source in any error. Libraries and stores raise all sorts on a damaged file."""
+    try:
+        yield
+    except ConfigurationError as error:
+        raise ConfigurationError(f"{source}: {error}") from None
+    except OdsupError as error:
+        raise ReadError(f"Cannot read {source}: {error}") from None
+    except FileNotFoundError as error:
+        raise ReadError(f"Cannot read {source}: There is no such file.") from error
+    except MemoryError as error:
+        raise ReadError(f"Cannot read {source}: It does not fit in memory.") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise ReadError(f"Cannot read {source}: {error.strerror}.") from error
+        detail = " ".join(str(error).split())[:200]
+        raise ReadError(
+            f"Cannot read {source}: It is cut short, damaged or out of reach "
+            f"({type(error).__name__}: {detail})."
+        ) from error
+
+
+def _with_partitions(part: Part, file: Source) -> Part:
+    for key, value in file.partitions.items():
+        if key not in part.table.column_names:
+            repeated = pa.repeat(pa.scalar(value, pa.string()), len(part.table))
+            part.table = part.table.append_column(key, repeated)
+    return part
+
+
+def _select(
+    part: Part, asked: dict[str, list[str]], request: Request
+) -> dict[str, pa.ChunkedArray]:
+    """The columns that are needed, each under the name by which the user asked for it."""
+    names = [tidy(name) for name in part.table.column_names]
+    if not names and not part.left_out:
+        raise ReadError("It holds no columns.")
+    positions = locate(names, request.named)
+    for name, position in positions.items():
+        names[position] = name
+    for argument, wanted in asked.items():
+        require_columns(names + part.left_out, wanted, argument)
+    if not request.only_named:
+        positions = locate(names, names)
+    return {name: part.table.column(position) for name, position in positions.items()}
+
+
+def _aligned(
+    found: dict[str, pa.ChunkedArray], expected: list[str], first: Source
+) -> dict[str, pa.ChunkedArray]:
+    names = list(found)
+    positions = locate(names, expected)
+    matched = set(positions.values())
+    differences = {
+        "lacks": [name for name in expected if name not in positions],
+        "adds": [name for position, name in enumerate(names) if position not in matched],
+    }
+    faults = [
+        f"{verb} {', '.join(map(repr, some[:5]))}{' and more' if some[5:] else ''}"
+        for verb, some in differences.items()
+        if some
+    ]
+    if faults:
+        raise ReadError(
+            f"Its columns differ from those of {first}: it {' and '.join(faults)}. "
+            "Name the columns to test, or check the files one by one."
+        )
+    return {name: found[names[position]] for name, position in positions.items()}

@@ -1,0 +1,68 @@
+"""Load Parquet and Feather files."""
+
+from __future__ import annotations
+
+from typing import BinaryIO
+
+import pandas as pd
+import pyarrow as pa
+
+from odsup_ge.readers.files.compression import first_bytes
+from odsup_ge.readers.files.limits import check_shape
+from odsup_ge.readers.files.names import folded
+from odsup_ge.readers.files.part import Part, Request
+
+
+def load_parquet(stream: BinaryIO, request: Request) -> Part:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(stream, pre_buffer=False)
+    needed, left_out = _split(file.schema_arrow, request)
+    check_shape(file.metadata.num_rows, len(needed))
+    table = file.read(list(dict.fromkeys(needed)) if left_out else None)
+    return Part(flattened(_periods_as_timestamps(table)), left_out=left_out)
+
+
+def load_feather(stream: BinaryIO, request: Request) -> Part:
+    is_file = first_bytes(stream).startswith(b"ARROW1")
+    open_reader = pa.ipc.open_file if is_file else pa.ipc.open_stream
+    schema = open_reader(stream).schema
+    needed, left_out = _split(schema, request)
+    check_shape(0, len(needed))
+    stream.seek(0)
+    fields = [position for position, name in enumerate(schema.names) if name not in left_out]
+    table = open_reader(stream, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
+    return Part(flattened(_periods_as_timestamps(table)), left_out=left_out)
+
+
+def flattened(table: pa.Table) -> pa.Table:
+    """The table with each field of a nested record as a column, named like `user.age`."""
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
+
+
+def _periods_as_timestamps(table: pa.Table) -> pa.Table:
+    """pandas stores its periods as integers, which would be tested as a measurement."""
+    for column in (table.schema.pandas_metadata or {}).get("columns", []):
+        position = table.schema.get_field_index(column.get("field_name") or "")
+        if position >= 0 and str(column.get("numpy_type")).startswith("period["):
+            ordinals = table.column(position).combine_chunks()
+            ordinals = getattr(ordinals, "storage", ordinals).fill_null(pd.NaT.value)
+            dtype = pd.PeriodDtype(column["numpy_type"])
+            starts = pd.arrays.PeriodArray(ordinals.to_numpy(), dtype=dtype).to_timestamp()
+            table = table.set_column(position, column["field_name"], pa.array(pd.Series(starts)))
+    return table
+
+
+def _split(schema: pa.Schema, request: Request) -> tuple[list[str], list[str]]:
+    """The names of the columns to read, and of the rest."""
+    if not request.only_named:
+        # pandas stores the row labels of a filtered frame under this name. They are not data.
+        needed = [name for name in schema.names if not name.startswith("__index_level_")]
+    else:
+        paths = [folded(name).split(".") for name in request.named]
+        roots = {".".join(path[: i + 1]) for path in paths for i in range(len(path))}
+        needed = [name for name in schema.names if folded(name) in roots]
+    kept = set(needed)
+    return needed, [name for name in schema.names if name not in kept]

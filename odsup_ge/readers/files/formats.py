@@ -1,0 +1,70 @@
+"""Tell the format of a file, and hand it to that format's loader."""
+
+from __future__ import annotations
+
+import re
+
+from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.columnar import load_feather, load_parquet
+from odsup_ge.readers.files.compression import ZIP_MAGIC, first_bytes, unpacked
+from odsup_ge.readers.files.delimited import load_delimited
+from odsup_ge.readers.files.json_lines import load_json_lines
+from odsup_ge.readers.files.npy import load_npy
+from odsup_ge.readers.files.part import Part, Request
+from odsup_ge.readers.files.workbook import load_workbook
+from odsup_ge.readers.locations import Source
+
+_LOADERS = {
+    "csv": load_delimited,
+    "parquet": load_parquet,
+    "feather": load_feather,
+    "jsonl": load_json_lines,
+    "xlsx": load_workbook,
+    "npy": load_npy,
+}
+_MAGIC = {
+    rb"PAR1[\x00-\x08\x15-\x1f]": "parquet",
+    rb"ARROW1\x00|\xff\xff\xff\xff": "feather",
+    rb"\x93NUMPY": "npy",
+    ZIP_MAGIC: "xlsx",
+}
+_SUFFIXES = {
+    r"parquet|parq|pq": "parquet",
+    r"feather|arrow": "feather",
+    r"jsonl|ndjson|json": "jsonl",
+    r"xlsx|xlsm": "xlsx",
+    r"npy": "npy",
+    r"csv|tsv": "csv",
+}
+_EXPORT = "Save the table as CSV, Parquet, Feather, JSON Lines, xlsx or .npy."
+_REFUSED = {
+    rb"\x80[\x02-\x05]": f"It is a pickle, which can run code and is never loaded. {_EXPORT}",
+    rb"\xd0\xcf\x11\xe0": f"It is an old .xls workbook, or one with a password. {_EXPORT}",
+    rb"SQLite format 3|%PDF-|Obj\x01|\x89HDF|\x89PNG": f"Its format is not supported. {_EXPORT}",
+    rb"(?s).{257}ustar[\x00 ]": "It is a tar archive. Unpack it and name the files to test.",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)": f"It is a web page or XML. {_EXPORT}",
+    rb"version \S+git-lfs": "It is a Git LFS pointer and not the data. Run `git lfs pull`.",
+}
+
+
+def load(source: Source, request: Request) -> Part:
+    with source.open() as raw:
+        stream = unpacked(raw)
+        start = first_bytes(stream)
+        if not start:
+            raise ReadError("The file is empty.")
+        return _LOADERS[request.options.format or _detect(source.name, start)](stream, request)
+
+
+def _detect(name: str, start: bytes) -> str:
+    for magic, file_format in _MAGIC.items():
+        if re.match(magic, start):
+            return file_format
+    for magic, reason in _REFUSED.items():
+        if re.match(magic, start):
+            raise ReadError(reason)
+    for suffix, file_format in _SUFFIXES.items():
+        if re.search(rf"\.({suffix})(\.(gz|bz2|xz|zst|lz4|zip))?$", name, re.I):
+            return file_format
+    readable = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return "jsonl" if re.match(rb'\s*(\[\s*)?\{\s*"', readable) else "csv"

@@ -1,0 +1,109 @@
+"""Load JSON Lines, or one JSON array of records."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.cells import cell_text
+from odsup_ge.readers.files.columnar import flattened
+from odsup_ge.readers.files.compression import whole
+from odsup_ge.readers.files.encoding import arrow_input, as_utf8
+from odsup_ge.readers.files.limits import check_shape
+from odsup_ge.readers.files.part import Part, Request
+
+_LARGEST_EXACT_FLOAT = 2**53
+
+
+def load_json_lines(stream: BinaryIO, request: Request) -> Part:
+    warnings: list[str] = []
+    data = as_utf8(whole(stream), request.options.encoding, warnings)
+    table = _read_uniform(data)
+    if table is None:
+        table = _tabulate(_records(data))
+    return Part(table, hand_written=True, warnings=warnings)
+
+
+def _read_uniform(data: bytes) -> pa.Table | None:
+    """The fast path: every key keeps one type, and the first records show all of the keys."""
+    import pyarrow.json
+
+    first_records = data[: data.find(b"\n", 2**16) + 1 or len(data)]
+    if not re.match(rb"\s*\{", data) or re.search(rb"(?m)^\s*null", first_records):
+        return None
+    try:
+        schema = pyarrow.json.read_json(arrow_input(first_records)).schema
+        # Dates stay text, so that the same rules read them in every format.
+        schema = pa.schema(
+            (field.name, pa.string()) if pa.types.is_timestamp(field.type) else field
+            for field in schema
+        )
+        # Keys that differ in every record would make Arrow build a vast table, hence "error".
+        options = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="error")
+        table = flattened(pyarrow.json.read_json(arrow_input(data), parse_options=options))
+    except pa.ArrowException:
+        return None
+    floats = (column for column in table.columns if column.type == pa.float64())
+    rounded = any(
+        (pc.max(pc.abs(column)).as_py() or 0) >= _LARGEST_EXACT_FLOAT for column in floats
+    )
+    return None if rounded else table
+
+
+def _records(data: bytes) -> list[dict[str, Any]]:
+    decode = json.JSONDecoder(object_pairs_hook=_flat_record, strict=False).decode
+    is_array = re.match(rb"\s*\[\s*\{", data)
+    records: list[dict[str, Any]] = []
+    for number, line in enumerate([data] if is_array else data.splitlines(), start=1):
+        if not line.strip():
+            continue
+        try:
+            value = decode(line.decode())
+        except json.JSONDecodeError as error:
+            raise ReadError(
+                f"Line {number + error.lineno - 1:,} is not valid JSON, or is cut short "
+                f"({error.msg}, at character {error.colno}). Write one record on each line."
+            ) from None
+        values = value if is_array else [value]
+        if not all(isinstance(record, dict) for record in values):
+            raise ReadError(
+                f'Line {number:,} holds a value that is not a record, such as {{"x": 1}}.'
+            )
+        records.extend(values)
+    return records
+
+
+def _flat_record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    flat: list[tuple[str, Any]] = []
+    for key, value in pairs:
+        if isinstance(value, dict):
+            flat.extend((f"{key}.{inner}", cell) for inner, cell in value.items())
+        else:
+            flat.append((key, value))
+    record = dict(flat)
+    if len(record) < len(flat):
+        [(repeated, _)] = Counter(key for key, _ in flat).most_common(1)
+        raise ReadError(f"The key {repeated!r} is a duplicate within one record. Rename one.")
+    return record
+
+
+def _tabulate(records: list[dict[str, Any]]) -> pa.Table:
+    names = dict.fromkeys(name for record in records for name in record)
+    check_shape(len(records), len(names))
+    return pa.table({name: _column([record.get(name) for record in records]) for name in names})
+
+
+def _column(values: list[Any]) -> pa.Array:
+    kinds = set(map(type, values)) - {type(None)}
+    if len(kinds) <= 1 or kinds == {int, float}:
+        try:
+            return pa.array(values)
+        except (pa.ArrowException, OverflowError, UnicodeError):
+            pass
+    return pa.array([None if v is None else cell_text(v) for v in values], pa.large_string())

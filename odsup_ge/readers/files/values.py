@@ -1,0 +1,141 @@
+"""Join one column of several files, and turn its text into what it spells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.options import ReadOptions, setting
+from odsup_ge.readers.files.part import Part
+from odsup_ge.tables.spelling.conventions import UnclearTextError
+from odsup_ge.tables.spelling.numbers import parse_plain_numbers
+from odsup_ge.tables.spelling.words import NULLS, normalised
+from odsup_ge.tables.text_values import Interpretation, interpret_strings, is_text
+
+_REMEDIES = {
+    "decimal": f"Set {setting('decimal')} to '.' or ','.",
+    "date_order": f"Set {setting('date_order')} to dmy, mdy or ymd.",
+    None: "Correct that value, or order by another column.",
+}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One file's share of a column."""
+
+    values: pa.ChunkedArray
+    part: Part
+    source: str
+
+
+def joined_column(
+    name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool
+) -> tuple[pa.ChunkedArray, list[str]]:
+    """The values of the column, and warnings about them."""
+    if is_key and all(getattr(piece.values.type, "ordered", False) for piece in pieces):
+        return _unified(name, pieces), []  # low < medium < high, which as text would be lost
+    pieces = [replace(piece, values=_plain(piece.values)) for piece in pieces]
+    pieces = [piece for piece in pieces if len(piece.values)] or pieces[:1]
+    # Text is read across files where it can be: one day's file cannot tell day from month.
+    groups: dict[object, list[int]] = {}
+    for i, piece in enumerate(pieces):
+        if is_text(piece.values.type):
+            groups.setdefault((piece.part.hand_written, piece.part.conventions), []).append(i)
+    warnings = []
+    for members in groups.values():
+        values, warning = _interpret(name, [pieces[i] for i in members], options, is_key=is_key)
+        warnings += [warning] if warning else []
+        for i in members:
+            n_rows = len(pieces[i].values)
+            pieces[i], values = replace(pieces[i], values=values[:n_rows]), values[n_rows:]
+    return _unified(name, pieces), warnings
+
+
+def _plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The values without the wrappers in which two files may differ."""
+    if isinstance(values.type, pa.BaseExtensionType):
+        storage = [chunk.storage for chunk in values.chunks]
+        values = pa.chunked_array(storage, values.type.storage_type)
+    if pa.types.is_dictionary(values.type):
+        values = values.cast(values.type.value_type)
+    return values
+
+
+def _interpret(
+    name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool
+) -> Interpretation:
+    kinds = {piece.values.type for piece in pieces}
+    kind = pa.string() if kinds == {pa.string()} else pa.large_string()
+    text = pa.chunked_array([c for piece in pieces for c in piece.values.cast(kind).chunks], kind)
+    part = pieces[0].part
+    conventions = replace(part.conventions, date_order=options.date_order)
+    if options.decimal:
+        conventions = replace(conventions, decimal=options.decimal, doubted_marks="")
+
+    if not options.null_values and (numbers := parse_plain_numbers(text, conventions)) is not None:
+        return Interpretation(numbers)
+    if part.hand_written:
+        text = pa.chunked_array([normalised(chunk, "NFC") for chunk in text.chunks], kind)
+    if nulls := [*(NULLS if part.hand_written else ()), *options.null_values]:
+        is_null = pc.is_in(text, pa.array(nulls, kind))
+        if pc.any(is_null).as_py():
+            text = pc.if_else(is_null, pa.scalar(None, kind), text)
+    try:
+        return interpret_strings(text, name, conventions, strict=is_key) or Interpretation(text)
+    except UnclearTextError as error:
+        place = _place(error.example, pieces)
+        raise ReadError(
+            f"{error}, such as {error.example[:40]!r}{place}. {_REMEDIES[error.option]}"
+        ) from None
+
+
+def _place(example: str, pieces: list[Piece]) -> str:
+    for piece in pieces:
+        text = normalised(piece.values.cast(pa.large_string()).combine_chunks(), "NFKC")
+        if (row := pc.index(text, example).as_py()) >= 0:
+            return f" in data row {row + 1:,} of {piece.source}"
+    return ""
+
+
+def _unified(name: str, pieces: list[Piece]) -> pa.ChunkedArray:
+    if len(pieces) == 1:
+        return pieces[0].values
+    columns = [_widened(piece.values) for piece in pieces]
+    try:
+        return _concatenated(columns)
+    except pa.ArrowException:
+        pass
+    present = [p for p, column in zip(pieces, columns, strict=True) if column.type != pa.null()]
+    first = present[0]
+    other = next((p for p in present if _kind(p.values) != _kind(first.values)), present[-1])
+    raise ReadError(
+        f"Column {name!r} holds {_kind(first.values)} in {first.source} but "
+        f"{_kind(other.values)} in {other.source}. Make them agree, or leave the column out."
+    )
+
+
+def _widened(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    kind = values.type
+    if values.null_count == len(values):
+        return pa.chunked_array([pa.nulls(len(values))])
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return values.cast(pa.timestamp(getattr(kind, "unit", "us"), "UTC"))
+    return values
+
+
+def _concatenated(columns: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+    if any(pa.types.is_integer(column.type) for column in columns):  # 0 and 1 beside true and false
+        columns = [c.cast(pa.int8()) if c.type == pa.bool_() else c for c in columns]
+    tables = [pa.table([column], names=["values"]) for column in columns]
+    return pa.concat_tables(tables, promote_options="permissive").column(0)
+
+
+def _kind(values: pa.ChunkedArray) -> str:
+    if is_text(values.type):
+        return "text"
+    if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
+        return "numbers"
+    return "dates" if pa.types.is_temporal(values.type) else f"values of type {values.type}"

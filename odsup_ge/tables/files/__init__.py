@@ -1,7 +1,0 @@
-"""The one reader of files, shared by the command and the Airflow operator."""
-
-from odsup_ge.tables.files.batch import read_batch, reading_warnings
-from odsup_ge.tables.files.options import ReadOptions
-from odsup_ge.tables.files.sources import natural_key
-
-__all__ = ["ReadOptions", "natural_key", "read_batch", "reading_warnings"]
