@@ -1,16 +1,18 @@
-"""Validation of the options that every surface shares."""
+"""The options of a check. Every surface builds one `Options`, and all below them read it.
+
+To add an option, define its field here, declare it on each surface, and read it where it is used.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
 from odsup_ge.errors import ConfigurationError
 
-DEFAULT_ALPHA = 0.01
 METHODS = ("multiscale", "published")
-MIN_ROWS = 20
 
 Names = Hashable | Iterable[Hashable] | None
 
@@ -23,7 +25,7 @@ def valid_alpha(alpha: object) -> float:
     return float(alpha)
 
 
-def valid_min_effect(min_effect: object) -> float:
+def _valid_min_effect(min_effect: object) -> float:
     if (
         isinstance(min_effect, bool)
         or not isinstance(min_effect, Real)
@@ -39,23 +41,20 @@ def valid_seed(seed: object) -> int:
     return int(seed)
 
 
-def valid_method(method: object) -> str:
+def _valid_method(method: object) -> str:
     if not isinstance(method, str) or method not in METHODS:
         raise ConfigurationError(f"method must be 'multiscale' or 'published'; got {method!r}.")
     return method
 
 
-def valid_names(names: Names, argument: str) -> list[Hashable] | None:
-    """One column name or several, as a list without repeats; None when none was given."""
+def valid_names(names: Names, argument: str) -> tuple[Hashable, ...]:
+    """One column name or several, without repeats. Only None gives no names."""
     if names is None:
-        return None
+        return ()
     if isinstance(names, set | frozenset):
         raise ConfigurationError(f"{argument} is a set, which has no order. Pass a list.")
-    listed: list[Any] = (
-        list(names)
-        if isinstance(names, Iterable) and not isinstance(names, str | bytes)
-        else [names]
-    )
+    is_several = isinstance(names, Iterable) and not isinstance(names, str | bytes)
+    listed: tuple[Any, ...] = tuple(names) if is_several else (names,)  # type: ignore[arg-type]
     if not listed:
         raise ConfigurationError(f"{argument} is empty. Name at least one column, or leave it out.")
     for position, name in enumerate(listed):
@@ -64,3 +63,45 @@ def valid_names(names: Names, argument: str) -> list[Hashable] | None:
         if name in listed[:position]:
             raise ConfigurationError(f"{argument} names {name!r} twice. Name it once.")
     return listed
+
+
+def _option(default: Any, validate: Callable[[Any], Any]) -> Any:
+    return field(default=default, metadata={"validate": validate})
+
+
+def _column_names() -> Any:
+    return field(default=(), metadata={"names_columns": True})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Valid options; build them from a user's values with `Options.of`.
+
+    Saved suites leave out defaults, so a default never changes.
+    """
+
+    columns: tuple[Hashable, ...] = _column_names()  # none means the whole table
+    order_by: tuple[Hashable, ...] = _column_names()
+    alpha: float = _option(0.01, valid_alpha)
+    min_effect: float = _option(0.0, _valid_min_effect)
+    method: str = _option(METHODS[0], _valid_method)
+    seed: int = _option(0, valid_seed)
+
+    @classmethod
+    def of(cls, **given: Any) -> Options:
+        return cls(**{name: valid_option(name, value) for name, value in given.items()})
+
+    def named_columns(self) -> dict[str, tuple[Hashable, ...]]:
+        """The names in each option that names columns: what a reader must fetch."""
+        return {option: getattr(self, option) for option in COLUMN_OPTIONS}
+
+
+_DEFINITIONS = {each.name: each.metadata for each in fields(Options)}
+OPTION_NAMES = tuple(_DEFINITIONS)
+COLUMN_OPTIONS = tuple(name for name in OPTION_NAMES if "names_columns" in _DEFINITIONS[name])
+
+
+def valid_option(name: str, value: Any) -> Any:
+    if name in COLUMN_OPTIONS:
+        return valid_names(value, name)
+    return _DEFINITIONS[name]["validate"](value)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from odsup_ge._plot_data import PlotData
 from odsup_ge.errors import ConfigurationError
 
 if TYPE_CHECKING:
@@ -15,32 +16,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 Record = TypeVar("Record", bound="Finding | IidResult")
-
-
-class Curve(TypedDict):
-    """The standardised process of one view: a normal-equivalent z-score for each window."""
-
-    label: str
-    z: list[float]
-
-
-class Trace(TypedDict):
-    """One offending column along the rows: `values[i]` is a mean over `edges[i]:edges[i + 1]`."""
-
-    finding: int  # index into `findings`
-    columns: list[str]
-    label: str  # what the values are, such as "mean rank score" or "share of nulls"
-    edges: list[int]
-    values: list[float]
-
-
-class PlotData(TypedDict):
-    """All that `plot()` needs, so that a stored result can be drawn again."""
-
-    windows: list[int]  # in rows
-    null_band: float  # 99% of z-scores of IID rows lie within plus or minus this
-    curves: list[Curve]
-    traces: list[Trace]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,9 +71,10 @@ class IidResult:
 
     def plot(self) -> Figure:
         """Draw the process against its null band, and the offending columns along the rows."""
+        # The one import from a higher folder. It is given plain JSON, so nothing leads back here.
         from odsup_ge.report.plots import plot_result
 
-        return plot_result(self)
+        return plot_result(self.to_dict())
 
 
 def _require_readable(stored: object) -> None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from odsup_ge._options import DEFAULT_ALPHA, Names
+from odsup_ge._options import Names, Options
 from odsup_ge._results import IidResult
-from odsup_ge.checking.verdict import check
+from odsup_ge.checking.iid import check
 from odsup_ge.report.text import verdict_lines
 
 __all__ = ["assert_iid"]
@@ -17,10 +17,10 @@ def assert_iid(
     columns: Names = None,
     *,
     order_by: Names = None,
-    alpha: float = DEFAULT_ALPHA,
-    min_effect: float = 0.0,
-    method: str = "multiscale",
-    seed: int = 0,
+    alpha: float = Options.alpha,
+    min_effect: float = Options.min_effect,
+    method: str = Options.method,
+    seed: int = Options.seed,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the rows of `data` are rejected as not IID.
 
@@ -28,8 +28,7 @@ def assert_iid(
     instead, so that it is taken for neither a pass nor a rejection. Returns the result.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
-    verdict = check(
-        data,
+    options = Options.of(
         columns=columns,
         order_by=order_by,
         alpha=alpha,
@@ -37,6 +36,7 @@ def assert_iid(
         method=method,
         seed=seed,
     )
+    verdict = check(data, options)
     if not verdict.passed:
         raise AssertionError("\n".join(verdict_lines(verdict)))
     return verdict.result

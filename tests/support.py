@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from odsup_ge._options import Options
+from odsup_ge.checking.iid import check
+
 if TYPE_CHECKING:
     from playwright.sync_api import Browser, Page, Route
 
@@ -23,6 +26,12 @@ def require(available: bool, reason: str) -> None:
     if os.environ.get("ODSUP_REQUIRE_SERVICES") == "1":
         pytest.fail(f"{reason}, and ODSUP_REQUIRE_SERVICES=1 forbids skipping", pytrace=False)
     pytest.skip(reason)
+
+
+def checked(data: object, **options: object):
+    """The verdict, as every surface gets it."""
+
+    return check(data, Options.of(**options))
 
 
 def free_port() -> int:

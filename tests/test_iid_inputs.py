@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from odsup_ge import IidResult, iid_test
-from odsup_ge.checking.verdict import check
 from odsup_ge.errors import ConfigurationError, DataError
+from tests.support import checked
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -195,7 +195,7 @@ def test_too_few_rows_state_the_minimum(n):
 )
 def test_a_wrong_option_is_named(options, message):
     with pytest.raises(ConfigurationError, match=message):
-        check(pd.DataFrame({"price": NOISE[:, 0]}), **options)
+        checked(pd.DataFrame({"price": NOISE[:, 0]}), **options)
 
 
 def test_data_that_is_no_table_is_refused():
@@ -210,9 +210,9 @@ def test_data_that_is_no_table_is_refused():
 def test_the_published_method_takes_numbers_only_and_passes_on_its_warning():
     frame = pd.DataFrame({"price": 1000 * np.exp(NOISE[:, 0]), "tree": WORDS[CODES]})
     with pytest.raises(DataError, match="'tree'"):
-        check(frame, method="published")
-    assert check(frame, columns="price", method="published").result.warnings
-    walk = check(np.cumsum(NOISE, axis=0) / 10, method="published", alpha=1e-4)
+        checked(frame, method="published")
+    assert checked(frame, columns="price", method="published").result.warnings
+    walk = checked(np.cumsum(NOISE, axis=0) / 10, method="published", alpha=1e-4)
     assert not walk.passed
 
 

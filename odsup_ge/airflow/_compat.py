@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 from airflow import __version__
 
-if TYPE_CHECKING or not __version__.startswith("2."):
+ON_AIRFLOW_2 = __version__.startswith("2.")
+
+if TYPE_CHECKING or not ON_AIRFLOW_2:
     from airflow.providers.standard.operators.empty import EmptyOperator
     from airflow.sdk import BaseOperator, BaseOperatorLink, ObjectStoragePath
     from airflow.sdk.execution_time.xcom import XCom
@@ -29,6 +31,7 @@ else:
     from airflow.operators.empty import EmptyOperator
 
 __all__ = [
+    "ON_AIRFLOW_2",
     "AirflowFailException",
     "AirflowSkipException",
     "BaseHook",

@@ -6,18 +6,16 @@ Airflow judges a run by its last tasks alone. If those run whatever came before 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from odsup_ge.airflow._compat import EmptyOperator
+from odsup_ge.airflow._operator import IidCheckOperator
 from odsup_ge.errors import ConfigurationError
 
 if TYPE_CHECKING:
     from airflow.sdk import DAG
 
 GUARD_TASK_ID = "iid_checks_done"
-
-# One failed parent makes a task with any of these rules `upstream_failed`.
-_RULES_THAT_PASS_ON_FAILURE = ("all_success", "none_failed", "none_failed_min_one_success")
 
 
 def fail_run_with_checks(dag: DAG) -> None:
@@ -26,8 +24,6 @@ def fail_run_with_checks(dag: DAG) -> None:
     Adds one empty last task, `iid_checks_done`, after all the checks. Call it once they are
     defined. Calling it again does no harm.
     """
-    from odsup_ge.airflow._operator import IidCheckOperator
-
     checks = [task for task in dag.tasks if issubclass(task.operator_class, IidCheckOperator)]
     if not checks:
         raise ConfigurationError(
@@ -39,27 +35,3 @@ def fail_run_with_checks(dag: DAG) -> None:
         task_id=GUARD_TASK_ID, dag=dag, task_group=dag.task_group, trigger_rule="none_failed"
     )
     guard.set_upstream([task for task in checks if task.task_id not in guard.upstream_task_ids])
-
-
-def failure_reaches_run(check: Any) -> bool:
-    """Whether a failure of this task is handed down to a task by which the run is judged."""
-    failed, unvisited = {check.task_id}, [check]
-    while unvisited:
-        children = [task for task in unvisited.pop().downstream_list if _counts_for_run(task)]
-        if not children:
-            return True
-        for child in children:
-            if child.task_id not in failed and _inherits_failure(child, failed):
-                failed.add(child.task_id)
-                unvisited.append(child)
-    return False
-
-
-def _counts_for_run(task: Any) -> bool:
-    return not task.is_teardown or task.on_failure_fail_dagrun
-
-
-def _inherits_failure(task: Any, failed: set[str]) -> bool:
-    if task.trigger_rule == "one_success":
-        return task.upstream_task_ids <= failed
-    return task.trigger_rule in _RULES_THAT_PASS_ON_FAILURE

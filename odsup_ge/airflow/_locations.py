@@ -12,12 +12,12 @@ from urllib.parse import urlsplit
 from odsup_ge.airflow._compat import ObjectStoragePath
 from odsup_ge.airflow._settings import rendered_list
 from odsup_ge.errors import ConfigurationError, ReadError
+from odsup_ge.readers.locations import matching_paths
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
-_WILDCARD = re.compile(r"[*?\[]")
 
 
-def locate(location: object, conn_id: str | None, argument: str) -> Any:
+def as_path(location: object, conn_id: str | None, argument: str) -> Any:
     """A local `Path`, or an `ObjectStoragePath` for a URL. The URL's own `conn_id@` wins."""
     if isinstance(location, ObjectStoragePath):
         return location
@@ -58,34 +58,7 @@ def find_files(source: object, conn_id: str | None) -> list[Any]:
     entries = list(source) if several and isinstance(source, Iterable) else [source]
     if not entries:
         raise ReadError("source is an empty list, so there is no batch to test.")
-    return [path for entry in entries for path in _expand(entry, conn_id)]
-
-
-def _expand(entry: object, conn_id: str | None) -> list[Any]:
-    from odsup_ge.readers.files import natural_key
-
-    path = locate(entry, conn_id, "source")
-    wildcards = [index for index, part in enumerate(path.parts) if _WILDCARD.search(part)]
-    if not wildcards or path.exists():
-        return [path]
-    pattern = path.parts[wildcards[0] :]
-    folder = path
-    for _ in pattern:
-        folder = folder.parent
-    wants_hidden = any(map(_is_hidden, pattern))
-    matches = [
-        match
-        for match in folder.glob("/".join(pattern))
-        if wants_hidden or not any(map(_is_hidden, match.parts[len(folder.parts) :]))
-    ]
-    if not matches:
-        raise ReadError(f"No file matches {str(path)!r}.")
-    return sorted(matches, key=lambda match: natural_key(str(match)))
-
-
-def _is_hidden(name: str) -> bool:
-    """Writers keep markers and unfinished files under such names; `_day=1` is a partition."""
-    return name.startswith((".", "_")) and "=" not in name
+    return [file for entry in entries for file in matching_paths(as_path(entry, conn_id, "source"))]
 
 
 def _brief(value: object) -> str:

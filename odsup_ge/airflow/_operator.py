@@ -7,10 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import DEFAULT_ALPHA
+from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
-from odsup_ge.airflow._guard import failure_reaches_run
-from odsup_ge.airflow._locations import locate
+from odsup_ge.airflow._locations import as_path
 from odsup_ge.airflow._report import (
     REPORT_URL_KEY,
     ReportLink,
@@ -18,14 +17,15 @@ from odsup_ge.airflow._report import (
     refuse_to_overwrite,
     write_report,
 )
-from odsup_ge.airflow._settings import Settings
+from odsup_ge.airflow._run_state import failure_reaches_run
+from odsup_ge.airflow._settings import rendered_options, require_reaction
 from odsup_ge.airflow._xcom import error_summary, verdict_summary
 from odsup_ge.errors import ConfigurationError, DataError
 
 if TYPE_CHECKING:
     from airflow.sdk import Context, ObjectStoragePath
 
-    from odsup_ge.airflow._sources import Batch
+    from odsup_ge.airflow._sources import LoadedBatch
     from odsup_ge.checking.verdict import Verdict
 
     Location = str | PathLike[str] | ObjectStoragePath
@@ -60,12 +60,7 @@ class IidCheckOperator(BaseOperator):
         "sql",
         "parameters",
         "conn_id",
-        "columns",
-        "order_by",
-        "alpha",
-        "min_effect",
-        "method",
-        "seed",
+        *OPTION_NAMES,
         "read_options",
         "on_rejection",
         "report",
@@ -85,10 +80,10 @@ class IidCheckOperator(BaseOperator):
         conn_id: str | None = None,
         columns: str | Sequence[str] | None = None,
         order_by: str | Sequence[str] | None = None,
-        alpha: float | str = DEFAULT_ALPHA,
-        min_effect: float | str = 0.0,
-        method: str = "multiscale",
-        seed: int | str = 0,
+        alpha: float | str = Options.alpha,
+        min_effect: float | str = Options.min_effect,
+        method: str = Options.method,
+        seed: int | str = Options.seed,
         read_options: Mapping[str, Any] | None = None,
         on_rejection: str = "fail",
         report: Location | None = None,
@@ -121,10 +116,11 @@ class IidCheckOperator(BaseOperator):
 
         self._warn_if_failure_is_hidden()
         try:
-            settings = Settings.of(self)
-            batch = self._load(settings, context)
-            report = self._locate_report(batch)
-            verdict = validate(batch.frame, settings)
+            require_reaction(self.on_rejection)
+            options = rendered_options({name: getattr(self, name) for name in OPTION_NAMES})
+            batch = self._load(options, context)
+            report = self._report_path(batch)
+            verdict = validate(batch.frame, options)
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
             raise AirflowFailException(error_line(str(error))) from error
@@ -136,7 +132,7 @@ class IidCheckOperator(BaseOperator):
         log = self.log.info if verdict.passed else self.log.warning
         log("Checked %s\n%s", batch.description, explanation)
         summary = verdict_summary(verdict)
-        stops = not verdict.passed and settings.on_rejection != "warn"
+        stops = not verdict.passed and self.on_rejection != "warn"
         if report is not None:
             try:
                 self._publish_report(report, verdict, batch, context)
@@ -149,10 +145,10 @@ class IidCheckOperator(BaseOperator):
             return summary
         self._push(context, summary)
         # A skipped task, unlike one that succeeds and skips the rest, sends no asset events.
-        stop = AirflowSkipException if settings.on_rejection == "skip" else AirflowFailException
+        stop = AirflowSkipException if self.on_rejection == "skip" else AirflowFailException
         raise stop(explanation)
 
-    def _load(self, settings: Settings, context: Context) -> Batch:
+    def _load(self, options: Options, context: Context) -> LoadedBatch:
         from odsup_ge.airflow._sources import from_files, from_function, from_query
 
         if sum(given is not None for given in (self.source, self._function, self.sql)) != 1:
@@ -162,18 +158,18 @@ class IidCheckOperator(BaseOperator):
         if self._function is not None:
             return from_function(self._function, context)
         if self.sql is not None:
-            return from_query(self.sql, self.conn_id, self.parameters, settings)
-        return from_files(self.source, self.conn_id, self.read_options, settings)
+            return from_query(self.sql, self.conn_id, self.parameters, options)
+        return from_files(self.source, self.conn_id, self.read_options, options)
 
-    def _locate_report(self, batch: Batch) -> Any:
+    def _report_path(self, batch: LoadedBatch) -> Any:
         if self.report is None:
             return None
-        report = locate(self.report, self.conn_id if self.sql is None else None, "report")
+        report = as_path(self.report, self.conn_id if self.sql is None else None, "report")
         refuse_to_overwrite(report, batch.files)
         return report
 
     def _publish_report(
-        self, report: Any, verdict: Verdict, batch: Batch, context: Context
+        self, report: Any, verdict: Verdict, batch: LoadedBatch, context: Context
     ) -> None:
         write_report(report, verdict, batch.description)
         url = self.report_url or address_of(report)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge.airflow._compat import BaseOperatorLink, XCom
+from odsup_ge.airflow._compat import ON_AIRFLOW_2, BaseOperatorLink, XCom
 from odsup_ge.airflow._locations import is_local
 from odsup_ge.errors import ConfigurationError
 
@@ -20,11 +20,9 @@ class ReportLink(BaseOperatorLink):
     name = "IID report"
 
     def get_link(self, operator: Any, *, ti_key: Any) -> str:
-        from odsup_ge.airflow._operator import IidCheckOperator
-
         # Airflow 3 asks the task as it ends, and logs an absent XCom as an error. Airflow 2 asks
         # a stored copy, whose `report` cannot be trusted.
-        if isinstance(operator, IidCheckOperator) and operator.report is None:
+        if not ON_AIRFLOW_2 and getattr(operator, "report", "") is None:
             return ""
         return XCom.get_value(key=REPORT_URL_KEY, ti_key=ti_key) or ""
 

@@ -9,63 +9,62 @@ from typing import Any
 
 import pandas as pd
 
+from odsup_ge._options import Options
 from odsup_ge.airflow._compat import BaseHook
 from odsup_ge.airflow._locations import find_files
-from odsup_ge.airflow._settings import Settings
 from odsup_ge.errors import ConfigurationError, DataError, ReadError
 from odsup_ge.readers.files import ReadOptions, read_batch
+from odsup_ge.readers.sql import read_rows, require_order
 
 
 @dataclass(frozen=True)
-class Batch:
+class LoadedBatch:
     frame: pd.DataFrame
     description: str
     files: list[Any] = field(default_factory=list)
 
 
 def from_files(
-    source: object, conn_id: str | None, read_options: Mapping[str, Any] | None, settings: Settings
-) -> Batch:
-    options = _valid_read_options(read_options or {})
+    source: object, conn_id: str | None, read_options: Mapping[str, Any] | None, options: Options
+) -> LoadedBatch:
+    reading = _valid_read_options(read_options or {})
     files = find_files(source, conn_id)
-    frame = read_batch(files, columns=settings.columns, order_by=settings.order_by, options=options)
+    frame = read_batch(files, options, reading)
     description = str(files[0])
     if len(files) > 1:
         description = f"{len(files)} files, from {files[0]} to {files[-1]}"
-    return Batch(frame, description, files)
+    return LoadedBatch(frame, description, files)
 
 
-def from_query(sql: object, conn_id: str | None, parameters: Any, settings: Settings) -> Batch:
+def from_query(sql: object, conn_id: str | None, parameters: Any, options: Options) -> LoadedBatch:
     if not isinstance(sql, str) or not sql.strip():
         raise ConfigurationError(f"sql must be the text of one query; got {sql!r}.")
     if not conn_id:
         raise ConfigurationError("sql needs conn_id, the id of an Airflow database connection.")
-    if settings.order_by is None:
-        raise ConfigurationError(
-            "The rows of a SQL result have no order of their own. "
-            "Set order_by to the column that says when each row arrived."
-        )
+    require_order(options)
     hook = BaseHook.get_connection(conn_id).get_hook()
     if not hasattr(hook, "last_description"):
         raise ConfigurationError(f"conn_id {conn_id!r} is not a connection to a SQL database.")
     description = f"the query on connection {conn_id!r}"
+    results: list[pd.DataFrame | None] = []
+
+    def read(cursor: Any) -> list[Any]:
+        names = [column[0] for column in cursor.description or ()]
+        results.append(read_rows(names, cursor.fetchmany) if names else None)
+        return []  # some hooks rework what a handler returns, and take it for a list of rows
+
     # Not the hook's `get_df`, which rounds decimals, and which breaks under pandas 2.2 or later
     # with the SQLAlchemy 1.4 of Airflow 2.11 and 3.0.
     try:
-        rows = hook.run(sql, parameters=parameters, handler=_fetch_all)
+        hook.run(sql, parameters=parameters, handler=read)
     except Exception as error:  # Every driver has exceptions of its own.
         raise ReadError(f"Could not run {description}: {error}") from error
-    if not hook.last_description:
+    if not results or results[-1] is None:
         raise ConfigurationError("sql must be a query that returns rows, such as a SELECT.")
-    names = [column[0] for column in hook.last_description]
-    return Batch(pd.DataFrame([tuple(row) for row in rows], columns=names), description)
+    return LoadedBatch(results[-1], description)
 
 
-def _fetch_all(cursor: Any) -> Any:
-    return cursor.fetchall() if cursor.description else None
-
-
-def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> Batch:
+def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> LoadedBatch:
     """Call it with the context values that it names, as `PythonOperator` would."""
     parameters = inspect.signature(function).parameters
     takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
@@ -76,7 +75,7 @@ def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> B
     if not isinstance(frame, pd.DataFrame):
         returned = "None" if frame is None else f"a {type(frame).__name__}"
         raise DataError(f"{description} must return a pandas DataFrame; it returned {returned}.")
-    return Batch(frame, description)
+    return LoadedBatch(frame, description)
 
 
 def _valid_read_options(read_options: Mapping[str, Any]) -> ReadOptions:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import great_expectations as gx
 import pandas as pd
 from great_expectations.data_context.types.base import (
@@ -13,46 +11,36 @@ from great_expectations.data_context.types.base import (
 )
 from great_expectations.datasource.fluent.interfaces import Batch
 
+from odsup_ge._options import Options
 from odsup_ge._results import IidResult
-from odsup_ge.airflow._settings import Settings
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import DataError
 from odsup_ge.gx import ExpectColumnValuesToBeIid
 from odsup_ge.readers.files import reading_warnings
-from odsup_ge.tables.selection import select_columns
-from odsup_ge.tables.table import require_rows
+from odsup_ge.tables.names import require_columns
+from odsup_ge.tables.pandas.frames import with_keys_as_columns
+from odsup_ge.tables.rules import require_rows
 
 
-def validate(frame: pd.DataFrame, settings: Settings) -> Verdict:
-    require_rows(len(frame))
+def validate(frame: pd.DataFrame, options: Options) -> Verdict:
     warnings = reading_warnings(frame)
-    keys = settings.order_by or []
-    if in_index := [name for name in keys if name in frame.index.names and name not in frame]:
-        frame = frame.reset_index(in_index)
-    # The expectation takes only named columns, and names only as text.
+    # The expectation takes names only as text.
+    frame = with_keys_as_columns(frame, options.order_by)
     frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
-    tested, skipped = select_columns(frame, settings.columns, settings.order_by)
-    if "" in [*tested, *keys]:
-        raise DataError("A column has an empty name. Name it, or leave it out of `columns`.")
-    expectation = ExpectColumnValuesToBeIid(
-        column_list=[str(name) for name in tested],
-        order_by=settings.order_by,
-        alpha=settings.alpha,
-        min_effect=settings.min_effect,
-        method=settings.method,
-        seed=settings.seed,
-    )
-    outcome = _batch_of(frame).validate(expectation)
-    if "details" not in outcome.result:
-        reason = outcome.exception_info.get("exception_message") or outcome.exception_info
+    require_rows(len(frame))
+    fields = dict(vars(options))
+    for option, names in options.named_columns().items():
+        require_columns(frame.columns, names, option)  # so that the error names our own argument
+        if "" in names:
+            raise DataError(f"A column has an empty name. Name it, or leave it out of `{option}`.")
+        fields[option] = list(names) or None
+    expectation = ExpectColumnValuesToBeIid(column_list=fields.pop("columns"), **fields)
+    validated = _batch_of(frame).validate(expectation)
+    if "details" not in validated.result:
+        reason = validated.exception_info.get("exception_message") or validated.exception_info
         raise DataError(str(reason).removeprefix("Could not test: "))
-    result = IidResult.from_dict(outcome.result["details"])
-    result = replace(
-        result,
-        skipped_columns={**skipped, **result.skipped_columns},
-        warnings=[*warnings, *result.warnings],
-    )
-    return Verdict(result, settings.alpha, settings.min_effect)
+    result = IidResult.from_dict(validated.result["details"])
+    return Verdict(result, options.alpha, options.min_effect).with_warnings(warnings)
 
 
 def _batch_of(frame: pd.DataFrame) -> Batch:

@@ -1,19 +1,17 @@
-"""`iid_test`, the default test."""
+"""`iid_test`, and the check that every surface runs."""
 
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from odsup_ge._options import DEFAULT_ALPHA, Names, valid_method, valid_names, valid_seed
+from odsup_ge._options import Names, Options
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.batch import Batch, MemoryBatch
 from odsup_ge.engine.multiscale import analyse
@@ -22,13 +20,16 @@ from odsup_ge.explain.diagnosis import diagnose
 from odsup_ge.explain.plot_data import no_plot_data, plot_data
 from odsup_ge.explain.strengths import gather
 from odsup_ge.explain.wording import to_finding
-from odsup_ge.tables.frames import prepare_frame
-from odsup_ge.tables.table import Table
+from odsup_ge.tables.preparation import Table, is_spark, prepared
 
-EXPLAIN_BELOW = 0.1
+EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is larger still
+# The published test resamples enough for its p-value to fall well below alpha.
+FEWEST_RESAMPLES, RESAMPLES_BEYOND_ALPHA = 1000, 10
 
 
-def iid_test(data: Any, columns: Names = None, order_by: Names = None, seed: int = 0) -> IidResult:
+def iid_test(
+    data: Any, columns: Names = None, order_by: Names = None, seed: int = Options.seed
+) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
     Args:
@@ -45,85 +46,56 @@ def iid_test(data: Any, columns: Names = None, order_by: Names = None, seed: int
     Raises:
         OdsupError: The batch could not be tested. The message says why and what to do.
     """
-    return run_test(data, columns=columns, order_by=order_by, seed=seed)
+    return check(data, Options.of(columns=columns, order_by=order_by, seed=seed)).result
 
 
-def run_test(
-    data: Any,
-    *,
-    columns: Names = None,
-    order_by: Names = None,
-    method: str = "multiscale",
-    seed: int = 0,
-    alpha: float = DEFAULT_ALPHA,
-) -> IidResult:
-    """`alpha` sets how deep the published test resamples, and how weak a result is explained."""
-    named, keys = valid_names(columns, "columns"), valid_names(order_by, "order_by") or []
-    method, seed = valid_method(method), valid_seed(seed)
-    if method == "published" and _is_spark(data):
+def check(data: Any, options: Options) -> Verdict:
+    """Test a batch and judge it. Raises an `OdsupError` when it could not be tested."""
+    if options.method == "published" and is_spark(data):
         raise ConfigurationError(
             "method='published' compares every pair of rows on one machine. On Spark, use the "
             "default method."
         )
-    with single_threaded_blas(), _prepared(data, named, keys, seed) as table:
-        result = IidResult(
-            pvalue=1.0,
-            effect=0.0,
-            n_rows=table.n_rows,
-            columns=table.columns,
-            skipped_columns=table.skipped,
-            findings=[],
-            order_by=[str(name) for name in keys],
-            tied_rows=table.tied_rows,
-            method=method,
-            seed=seed,
-            warnings=table.warnings,
-            _plot_data=no_plot_data(),
-        )
-        if method == "published":
-            published = _published(result, table, alpha)
-            # The published test has no effect size or findings, so it borrows the default's.
-            explained = _multiscale(published, table, max(alpha, EXPLAIN_BELOW))
-            return replace(explained, pvalue=published.pvalue)
-        return _multiscale(result, table, max(alpha, EXPLAIN_BELOW))
+    with single_threaded_blas(), prepared(data, options) as table:
+        return Verdict(_result(table, options), options.alpha, options.min_effect)
 
 
-def _is_spark(data: Any) -> bool:
-    spark = sys.modules.get("pyspark.sql")
-    return spark is not None and isinstance(data, spark.DataFrame)
-
-
-@contextmanager
-def _prepared(
-    data: Any, columns: list[Hashable] | None, order_by: list[Hashable], seed: int
-) -> Iterator[Table]:
-    if _is_spark(data):
-        from odsup_ge.tables.spark.frames import prepare_spark_frame
-
-        with prepare_spark_frame(data, columns, order_by, seed) as table:
-            yield table
-    else:
-        yield prepare_frame(data, columns, order_by, seed)
-
-
-def _multiscale(result: IidResult, table: Table, explain_below: float) -> IidResult:
-    if table.batch is None:
-        return result
-    batch = table.batch
-    if len(batch.chunks) > 1 or isinstance(batch, MemoryBatch):
-        return _tested(result, batch, explain_below)
-    # A small Spark batch is one task for one executor, which sends back only the result.
-    specs = batch.specs
-    return batch.apply(
-        lambda rows: _tested(result, MemoryBatch(rows, specs), explain_below),
-        np.arange(table.n_rows),
+def _result(table: Table, options: Options) -> IidResult:
+    untested = IidResult(
+        pvalue=1.0,
+        effect=0.0,
+        n_rows=table.n_rows,
+        columns=table.columns,
+        skipped_columns=table.skipped,
+        findings=[],
+        order_by=[str(name) for name in options.order_by],
+        tied_rows=table.tied_rows,
+        method=options.method,
+        seed=options.seed,
+        warnings=table.warnings,
+        _plot_data=no_plot_data(),
     )
+    if table.batch is None:
+        return untested
+    if options.method == "published":
+        published = _published(untested, table.batch, options)
+        # The published test has no effect size or findings, so it borrows the default's.
+        return replace(_multiscale(published, table.batch, options), pvalue=published.pvalue)
+    return _multiscale(untested, table.batch, options)
 
 
-def _tested(result: IidResult, batch: Batch, explain_below: float) -> IidResult:
-    analysis = analyse(batch, result.seed)
+def _multiscale(result: IidResult, batch: Batch, options: Options) -> IidResult:
+    if len(batch.chunks) == 1 and not isinstance(batch, MemoryBatch):
+        # A small Spark batch is one task for one executor, which sends back only the result.
+        specs = batch.specs
+        return batch.apply(
+            lambda rows: _multiscale(result, MemoryBatch(rows, specs), options),
+            np.arange(result.n_rows),
+        )
+    analysis = analyse(batch, options.seed)
     strengths = gather(analysis)
-    symptoms = diagnose(analysis, strengths) if analysis.pvalue < explain_below else []
+    is_explained = analysis.pvalue < max(options.alpha, EXPLAIN_BELOW)
+    symptoms = diagnose(analysis, strengths) if is_explained else []
     findings, floor = [], analysis.pvalue
     for symptom in symptoms:
         floor = min(max(symptom.pvalue, floor), 1.0)  # no part is surer than the whole
@@ -137,18 +109,16 @@ def _tested(result: IidResult, batch: Batch, explain_below: float) -> IidResult:
     )
 
 
-def _published(result: IidResult, table: Table, alpha: float) -> IidResult:
+def _published(result: IidResult, batch: Batch, options: Options) -> IidResult:
     from odsup_ge.published.odsup import published_result
 
-    if not isinstance(table.batch, MemoryBatch):
-        return result
-    rows = table.batch.rows(slice(None))
-    for name, spec, values in zip(table.columns, table.batch.specs, rows, strict=True):
+    rows = batch.apply(list, np.arange(result.n_rows))
+    for name, spec, values in zip(result.columns, batch.specs, rows, strict=True):
         if spec.kind is Kind.CATEGORY or spec.is_text or not np.isfinite(values).all():
             raise DataError(
                 f"method='published' needs finite numbers, and column {name!r} has text, nulls "
                 "or infinities. Leave the column out, or use the default method."
             )
-    n_resamples = max(1000, math.ceil(10 / alpha))  # so that p can fall well below alpha
-    outcome = published_result(np.column_stack(rows), n_resamples=n_resamples, seed=result.seed)
-    return replace(result, pvalue=outcome.pvalue, warnings=[*result.warnings, *outcome.warnings])
+    n_resamples = max(FEWEST_RESAMPLES, math.ceil(RESAMPLES_BEYOND_ALPHA / options.alpha))
+    tested = published_result(np.column_stack(rows), n_resamples=n_resamples, seed=options.seed)
+    return replace(result, pvalue=tested.pvalue, warnings=[*result.warnings, *tested.warnings])

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from odsup_ge._options import DEFAULT_ALPHA, Names, valid_alpha, valid_min_effect
 from odsup_ge._results import IidResult
 
 
@@ -29,22 +28,7 @@ class Verdict:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}
         return {"passed": self.passed, **thresholds, **self.result.to_dict()}
 
-
-def check(
-    data: Any,
-    *,
-    columns: Names = None,
-    order_by: Names = None,
-    alpha: float = DEFAULT_ALPHA,
-    min_effect: float = 0.0,
-    method: str = "multiscale",
-    seed: int = 0,
-) -> Verdict:
-    """Test a batch and judge it. Raises an `OdsupError` when it could not be tested."""
-    from odsup_ge.checking.iid import run_test
-
-    alpha, min_effect = valid_alpha(alpha), valid_min_effect(min_effect)
-    result = run_test(
-        data, columns=columns, order_by=order_by, method=method, seed=seed, alpha=alpha
-    )
-    return Verdict(result, alpha, min_effect)
+    def with_warnings(self, warnings: list[str]) -> Verdict:
+        """With what a reader had to say, ahead of the test's own warnings."""
+        merged = list(dict.fromkeys(warnings + self.result.warnings))
+        return replace(self, result=replace(self.result, warnings=merged))

@@ -1,38 +1,29 @@
-"""The `odsup` command. Heavy modules load late, so that `--help` is instant."""
+"""The command's flags, and the exit code for whatever happens."""
 
 from __future__ import annotations
 
 import csv
-import glob
-import json
-import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any, NoReturn
 
 import click
 
-from odsup_ge._options import (
-    DEFAULT_ALPHA,
-    METHODS,
-    valid_alpha,
-    valid_min_effect,
-    valid_seed,
-)
+from odsup_ge._options import COLUMN_OPTIONS, METHODS, OPTION_NAMES, Options
+from odsup_ge.cli.output import announce, print_to
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.readers.locations import shell_matches
 from odsup_ge.report.outcomes import (
     COULD_NOT_TEST,
     Outcome,
     describe,
-    each_to_dict,
-    explain,
     overall_exit_code,
+    why_not_tested,
 )
 from odsup_ge.report.progress import progress
 from odsup_ge.report.saving import check_destinations, save
-from odsup_ge.report.text import each_lines, error_line, verdict_lines
+from odsup_ge.report.text import error_line
 
 _EXAMPLES = """\b
 Examples:
@@ -56,10 +47,12 @@ def _odsup() -> None:
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--columns", multiple=True, metavar="A,B", help="Test only these columns.")
 @click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
-@click.option("--alpha", default=DEFAULT_ALPHA, show_default=True, help="The false-alarm rate.")
-@click.option("--min-effect", default=0.0, help="Pass when the effect (0 to 1) is below this.")
-@click.option("--method", type=click.Choice(METHODS), default=METHODS[0], show_default=True)
-@click.option("--seed", default=0, show_default=True, help="Seed of all random choices.")
+@click.option("--alpha", default=Options.alpha, show_default=True, help="The false-alarm rate.")
+@click.option(
+    "--min-effect", default=Options.min_effect, help="Pass when the effect (0 to 1) is below this."
+)
+@click.option("--method", type=click.Choice(METHODS), default=Options.method, show_default=True)
+@click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
 @click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
@@ -82,7 +75,7 @@ def _check(
     as_json: bool,
     junit: Path | None,
     report: Path | None,
-    **settings: Any,
+    **reading: Any,
 ) -> int:
     """Test whether the rows of the FILEs, joined in order, are IID.
 
@@ -92,16 +85,17 @@ def _check(
 
     Exits 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
     """
-    files = [match for pattern in files for match in _expand(pattern)]
+    files = [match for pattern in files for match in shell_matches(pattern)]
     destinations = {flag: path for flag, path in [("--junit", junit), ("--report", report)] if path}
     check_destinations(destinations, files)
+    given = {name: reading.pop(name) for name in OPTION_NAMES}
     try:
-        outcomes = _run(files, each=each, **settings)
+        outcomes = _run(files, given, reading, each=each)
     except ConfigurationError as error:
         outcomes, each = [Outcome(describe(files), None, str(error))], False
 
     # The verdict comes first, so that it is not lost if a file cannot be written.
-    _announce(outcomes, settings["alpha"], each=each, as_json=as_json)
+    announce(outcomes, given["alpha"], each=each, as_json=as_json)
     if junit:
         from odsup_ge.report.junit import junit_xml
 
@@ -109,7 +103,7 @@ def _check(
     if report:
         from odsup_ge.report.html import html_page
 
-        save(report, html_page(outcomes, _reading_settings(settings)))
+        save(report, html_page(outcomes, _reading_settings(reading)))
     return overall_exit_code(outcomes)
 
 
@@ -120,46 +114,31 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except click.UsageError as error:
         message = error.format_message()
         if "\n" in message and message.startswith("Usage"):
-            _print(message, sys.stderr)
+            print_to(message, sys.stderr)
             sys.exit(COULD_NOT_TEST)
         message += " See `odsup check --help`."
     except (click.Abort, KeyboardInterrupt):
         message = "Interrupted."
     except Exception as error:
-        message = explain(error)
-    _print(error_line(message), sys.stderr)
+        message = why_not_tested(error)
+    print_to(error_line(message), sys.stderr)
     sys.exit(COULD_NOT_TEST)
 
 
 def _run(
-    files: Sequence[str],
-    *,
-    each: bool,
-    columns: Sequence[str],
-    order_by: Sequence[str],
-    alpha: float,
-    min_effect: float,
-    method: str,
-    seed: int,
-    null_values: Sequence[str],
-    **reading: Any,
+    files: Sequence[str], given: dict[str, Any], reading: dict[str, Any], *, each: bool
 ) -> list[Outcome]:
     if "-" in files and sys.stdin.isatty():
         raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
+    names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
+    options = Options.of(**given | names)
     with progress() as show:
         show("Starting")
         from odsup_ge.cli.files import FileCheck
         from odsup_ge.readers.files import ReadOptions
 
-        check = FileCheck(
-            columns=_items(columns) if columns else None,
-            order_by=_items(order_by) if order_by else None,
-            alpha=valid_alpha(alpha),
-            min_effect=valid_min_effect(min_effect),
-            method=method,
-            seed=valid_seed(seed),
-            options=ReadOptions(null_values=_items(null_values), **reading),
-        )
+        reading = {**reading, "null_values": _items(reading["null_values"])}
+        check = FileCheck(options, ReadOptions(**reading))
         return check.one_by_one(files, show) if each else [check.joined(files, show)]
 
 
@@ -169,46 +148,10 @@ def _items(values: Sequence[str]) -> list[str]:
     return [item.strip() for row in rows for item in row if item.strip()]
 
 
-def _expand(pattern: str) -> list[str]:
-    """The files that match a pattern which the shell left alone, in natural order."""
-    if os.path.lexists(pattern) or not ("*" in pattern or "?" in pattern):
-        return [pattern]
-    from odsup_ge.readers.files import natural_key
-
-    return sorted(glob.glob(pattern, recursive=True), key=natural_key) or [pattern]
-
-
-def _reading_settings(settings: dict[str, Any]) -> dict[str, str]:
+def _reading_settings(reading: dict[str, Any]) -> dict[str, str]:
     """The reading options that were given. The result itself records the others."""
-    recorded = ("columns", "order_by", "alpha", "min_effect", "method", "seed")
     return {
         name: ", ".join(value) if isinstance(value, tuple) else str(value)
-        for name, value in settings.items()
-        if name not in recorded
-        and value not in (None, ())
-        and (name, value) != ("keep_blank_rows", False)
+        for name, value in reading.items()
+        if value not in (None, ()) and (name, value) != ("keep_blank_rows", False)
     }
-
-
-def _announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool) -> None:
-    first = outcomes[0]
-    if as_json:
-        result = each_to_dict(outcomes, alpha) if each else first.to_dict()
-        _print(json.dumps(result, allow_nan=False), sys.stdout)
-    elif each:
-        _print("\n".join(each_lines(outcomes, alpha)), sys.stdout)
-    elif first.verdict:
-        _print("\n".join(verdict_lines(first.verdict)), sys.stdout)
-    errors = [outcome.error for outcome in outcomes if outcome.verdict is None]
-    if errors:
-        _print(error_line(errors[0]), sys.stderr)
-
-
-def _print(text: str, stream: TextIO) -> None:
-    encoding = stream.encoding or "utf-8"
-    try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:
-        # A reader such as `head` has left. The exit code must still tell the outcome.
-        with suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -5,30 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from odsup_ge.checking.verdict import Verdict, check
+from odsup_ge._options import Options
+from odsup_ge.checking.iid import check
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.readers.files import ReadOptions, read_batch, reading_warnings
-from odsup_ge.report.outcomes import Outcome, describe, explain
+from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class FileCheck:
-    columns: list[str] | None
-    order_by: list[str] | None
-    alpha: float
-    min_effect: float
-    method: str
-    seed: int
-    options: ReadOptions
+    options: Options
+    reading: ReadOptions
 
     def joined(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
         try:
             return Outcome(describe(files), self._verdict(files, show))
         except Exception as error:
-            return Outcome(describe(files), None, explain(error))
+            return Outcome(describe(files), None, why_not_tested(error))
 
     def one_by_one(self, files: Sequence[str], show: Callable[[str], None]) -> list[Outcome]:
         # Bonferroni: the chance that any good file is rejected stays at alpha.
-        stricter = replace(self, alpha=self.alpha / len(files))
+        alpha = self.options.alpha / len(files)
+        stricter = replace(self, options=replace(self.options, alpha=alpha))
         outcomes = []
         for number, file in enumerate(files, start=1):
 
@@ -40,18 +38,6 @@ class FileCheck:
 
     def _verdict(self, files: Sequence[str], show: Callable[[str], None]) -> Verdict:
         show(f"Reading {describe(files)}")
-        frame = read_batch(
-            files, columns=self.columns, order_by=self.order_by, options=self.options
-        )
+        frame = read_batch(files, self.options, self.reading)
         show(f"Testing {len(frame):,} rows")
-        verdict = check(
-            frame,
-            columns=self.columns,
-            order_by=self.order_by,
-            alpha=self.alpha,
-            min_effect=self.min_effect,
-            method=self.method,
-            seed=self.seed,
-        )
-        notes = list(dict.fromkeys(reading_warnings(frame) + verdict.result.warnings))
-        return replace(verdict, result=replace(verdict.result, warnings=notes))
+        return check(frame, self.options).with_warnings(reading_warnings(frame))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from odsup_ge._results import Curve, PlotData, Trace
+from odsup_ge._plot_data import Curve, PlotData, Trace
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.scores import Role

@@ -10,60 +10,40 @@ from great_expectations.expectations.expectation import BatchExpectation
 from great_expectations.expectations.model_field_types import ConditionParser
 from great_expectations.expectations.row_conditions import RowConditionType
 
-from odsup_ge._options import (
-    DEFAULT_ALPHA,
-    valid_alpha,
-    valid_method,
-    valid_min_effect,
-    valid_names,
-    valid_seed,
-)
+from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names, valid_option
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.gx._metric import METRIC_NAME
+from odsup_ge.gx._metric import COLUMN_FIELDS, METRIC_NAME, OPTION_FIELDS
 from odsup_ge.gx._renderers import DataDocsRenderers
 
 
-def _valid_column(column: object) -> str | None:
-    if column is not None and not (isinstance(column, str) and column):
-        raise ConfigurationError(
-            f"column must be the name of one column; got {column!r}. For several, use column_list."
-        )
-    return column
+def _valid_field(field: str, value: Any) -> Any:
+    """A valid option, in a form that a suite can save."""
+    if field == "column":
+        if value is not None and not (isinstance(value, str) and value):
+            raise ConfigurationError(
+                f"column must be the name of one column; got {value!r}. For several, use "
+                "column_list."
+            )
+        return value
+    if is_suite_parameter(value):  # it comes through here again once it has its value
+        return value
+    if field == "column_list" and isinstance(value, str):
+        raise ConfigurationError(f"column_list must be a list, such as [{value!r}].")
+    if field == "column_list" or field in COLUMN_OPTIONS:
+        return _valid_text_names(field, value)
+    return valid_option(field, value)
 
 
-def _valid_text_names(names: Any, argument: str) -> list[str] | None:
-    listed = valid_names(names, argument)
-    if listed is None:
-        return None
+def _valid_text_names(field: str, names: Any) -> Any:
+    listed = valid_names(names, field)
     if isinstance(names, Mapping) or not all(isinstance(name, str) and name for name in listed):
-        raise ConfigurationError(f"{argument} must hold column names, as text; got {names!r}.")
-    return [str(name) for name in listed]
-
-
-def _valid_column_list(names: object) -> list[str] | None:
-    if isinstance(names, str):
-        raise ConfigurationError(f"column_list must be a list, such as [{names!r}].")
-    return _valid_text_names(names, "column_list")
-
-
-def _valid_order_by(names: object) -> str | list[str] | None:
-    listed = _valid_text_names(names, "order_by")
-    return names if isinstance(names, str) else listed
-
-
-_VALIDATORS: dict[str, Any] = {
-    "column_list": _valid_column_list,
-    "order_by": _valid_order_by,
-    "alpha": valid_alpha,
-    "min_effect": valid_min_effect,
-    "method": valid_method,
-    "seed": valid_seed,
-}
+        raise ConfigurationError(f"{field} must hold column names, as text; got {names!r}.")
+    return names if isinstance(names, str | None) else [str(name) for name in listed]
 
 
 class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
-    """Expect the rows of one column, or of several, to be independent and identically distributed.
+    """Expect the rows of a table, or of some of its columns, to be IID.
 
     The batch is rejected when the p-value is below `alpha` and the effect is at least
     `min_effect`. `result["observed_value"]` is the p-value, and `result["details"]` is what
@@ -71,8 +51,9 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     empty `result`, and the reason in `exception_info["exception_message"]`.
 
     Args:
-        column: The column to test. Give this or `column_list`.
-        column_list: The columns to test together.
+        column: The one column to test.
+        column_list: The columns to test together. With neither this nor `column`, all are, less
+            `order_by`, timestamps, running counters and unique text identifiers.
         order_by: The column, or columns, that put the rows in order. SQL and Spark require it.
         alpha: The share of IID batches that may be rejected.
         min_effect: The smallest effect, from 0 to 1, that is worth a rejection.
@@ -81,43 +62,36 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         row_condition: Test only the rows that meet this condition.
     """
 
-    # Saved suites leave out defaults, so changing one here would change users' suites.
     column: str | None = None
     column_list: list[str] | SuiteParameterDict | None = None
     order_by: str | list[str] | SuiteParameterDict | None = None
-    alpha: float | SuiteParameterDict = DEFAULT_ALPHA
-    min_effect: float | SuiteParameterDict = 0.0
-    method: str | SuiteParameterDict = "multiscale"
-    seed: int | SuiteParameterDict = 0
+    alpha: float | SuiteParameterDict = Options.alpha
+    min_effect: float | SuiteParameterDict = Options.min_effect
+    method: str | SuiteParameterDict = Options.method
+    seed: int | SuiteParameterDict = Options.seed
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 
     # A field that is in neither of these two tuples is silently withheld from the metric.
     domain_keys: ClassVar[tuple[str, ...]] = (
         "batch_id",
-        "column",
-        "column_list",
+        *COLUMN_FIELDS,
         "row_condition",
         "condition_parser",
     )
-    success_keys: ClassVar[tuple[str, ...]] = ("order_by", "alpha", "min_effect", "method", "seed")
+    success_keys: ClassVar[tuple[str, ...]] = OPTION_FIELDS
     args_keys: ClassVar[tuple[str, ...]] = ("column",)
     metric_dependencies: ClassVar[tuple[str, ...]] = (METRIC_NAME,)
 
-    # These run before pydantic's coercion, which would turn seed=1.9 into 1 and alpha="" into {}.
-    @pydantic.validator("column", pre=True)
-    def _validate_column(cls, column: object) -> str | None:
-        return _valid_column(column)
-
-    @pydantic.validator(*_VALIDATORS, pre=True)
-    def _validate_option(cls, value: object, field: Any) -> object:
-        # A suite parameter comes through here again once it has its value.
-        return value if is_suite_parameter(value) else _VALIDATORS[field.name](value)
+    # Before pydantic's coercion, which would turn seed=1.9 into 1 and alpha="" into {}.
+    @pydantic.validator(*COLUMN_FIELDS, *OPTION_FIELDS, pre=True)
+    def _validate_field(cls, value: object, field: Any) -> object:
+        return _valid_field(field.name, value)
 
     @pydantic.root_validator(skip_on_failure=True)
     def _validate_one_way_to_name_columns(cls, values: dict[str, Any]) -> dict[str, Any]:
-        if (values["column"] is None) == (values["column_list"] is None):
-            raise ConfigurationError("Give exactly one of column and column_list.")
+        if values["column"] is not None and values["column_list"] is not None:
+            raise ConfigurationError("Give column or column_list, not both.")
         return values
 
     def _validate(
@@ -126,11 +100,11 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         runtime_configuration: dict[str, Any] | None = None,
         execution_engine: ExecutionEngine | None = None,
     ) -> dict[str, Any]:
-        outcome = metrics[METRIC_NAME]
-        if isinstance(outcome, Exception):
-            raise outcome
-        verdict = Verdict(outcome, valid_alpha(self.alpha), valid_min_effect(self.min_effect))
+        tested = metrics[METRIC_NAME]
+        if isinstance(tested, Exception):
+            raise tested
+        thresholds = Options.of(alpha=self.alpha, min_effect=self.min_effect)
         return {
-            "success": verdict.passed,
-            "result": {"observed_value": outcome.pvalue, "details": outcome.to_dict()},
+            "success": Verdict(tested, thresholds.alpha, thresholds.min_effect).passed,
+            "result": {"observed_value": tested.pvalue, "details": tested.to_dict()},
         }

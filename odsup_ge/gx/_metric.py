@@ -15,15 +15,18 @@ from great_expectations.execution_engine import (
 from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
 
+from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge._results import IidResult
-from odsup_ge.checking.verdict import check
-from odsup_ge.errors import ConfigurationError, OdsupError
-from odsup_ge.tables.selection import require_columns
+from odsup_ge.checking.iid import check
+from odsup_ge.errors import OdsupError
+from odsup_ge.tables.names import require_columns
 
 METRIC_NAME = "table.odsup_iid_test"
+# The expectation spells `columns` as Great Expectations does, and other options by their names.
+COLUMN_FIELDS = ("column", "column_list")
+OPTION_FIELDS = tuple(name for name in OPTION_NAMES if name != "columns")
 
 Kwargs = dict[str, Any]
-Outcome = IidResult | OdsupError
 
 
 class IidTestMetric(TableMetricProvider):
@@ -35,7 +38,7 @@ class IidTestMetric(TableMetricProvider):
 
     metric_name = METRIC_NAME
     # These key the metric cache. alpha sets the resampling depth; min_effect changes no number.
-    value_keys = ("column", "column_list", "order_by", "alpha", "method", "seed")
+    value_keys = (*COLUMN_FIELDS, *(name for name in OPTION_FIELDS if name != "min_effect"))
 
     @metric_value(engine=PandasExecutionEngine)
     def _pandas(
@@ -44,8 +47,8 @@ class IidTestMetric(TableMetricProvider):
         metric_domain_kwargs: Kwargs,
         metric_value_kwargs: Kwargs,
         **_: Any,
-    ) -> Outcome:
-        return _outcome(_frame_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
+    ) -> IidResult | OdsupError:
+        return _tested(_frame_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
 
     @metric_value(engine=SparkDFExecutionEngine)
     def _spark(
@@ -54,8 +57,8 @@ class IidTestMetric(TableMetricProvider):
         metric_domain_kwargs: Kwargs,
         metric_value_kwargs: Kwargs,
         **_: Any,
-    ) -> Outcome:
-        return _outcome(_frame_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
+    ) -> IidResult | OdsupError:
+        return _tested(_frame_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
 
     @metric_value(engine=SqlAlchemyExecutionEngine)
     def _sqlalchemy(
@@ -64,25 +67,24 @@ class IidTestMetric(TableMetricProvider):
         metric_domain_kwargs: Kwargs,
         metric_value_kwargs: Kwargs,
         **_: Any,
-    ) -> Outcome:
-        return _outcome(_sql_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
+    ) -> IidResult | OdsupError:
+        from odsup_ge.gx._sql import sql_rows  # SQLAlchemy is an optional dependency
+
+        return _tested(sql_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
 
 
-def _outcome(
-    rows: Callable[[Any, Kwargs, Kwargs], Any],
+def _tested(
+    rows: Callable[[Any, Kwargs, Options, str], Any],
     engine: ExecutionEngine,
     domain: Kwargs,
-    options: Kwargs,
-) -> Outcome:
+    fields: Kwargs,
+) -> IidResult | OdsupError:
+    """`rows` is told which field named the columns, for its errors to quote."""
     try:
-        return check(
-            rows(engine, domain, options),
-            columns=options["column_list"] or [options["column"]],
-            order_by=options["order_by"],
-            alpha=options["alpha"],
-            method=options["method"],
-            seed=options["seed"],
-        ).result
+        column_field = "column" if fields["column"] else "column_list"
+        given = {name: fields[name] for name in OPTION_FIELDS if name in fields}
+        options = Options.of(columns=fields[column_field], **given)
+        return check(rows(engine, domain, options, column_field), options).result
     except Exception as cause:  # drivers, Spark and row conditions share no narrower root
         reason = str(cause) if isinstance(cause, OdsupError) else f"{type(cause).__name__}: {cause}"
         error = OdsupError(f"Could not test: {reason}")
@@ -91,29 +93,7 @@ def _outcome(
         return error
 
 
-def _named_columns(options: Kwargs) -> dict[str, list[str]]:
-    """For each option that names columns, their names."""
-    given = {option: options[option] for option in ("column", "column_list", "order_by")}
-    return {
-        option: [names] if isinstance(names, str) else names
-        for option, names in given.items()
-        if names is not None
-    }
-
-
-def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Kwargs) -> Any:
+def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Options, field: str) -> Any:
     frame: Any = engine.get_domain_records(domain)
-    for option, names in _named_columns(options).items():
-        require_columns(frame.columns, names, option)  # so that the error names our own option
+    require_columns(frame.columns, options.columns, field)
     return frame
-
-
-def _sql_rows(engine: SqlAlchemyExecutionEngine, domain: Kwargs, options: Kwargs) -> Any:
-    from odsup_ge.gx._sql import fetch_columns  # SQLAlchemy is an optional dependency
-
-    if options["order_by"] is None:
-        raise ConfigurationError(
-            "A SQL batch has no row order of its own. Set order_by to the column that gives it, "
-            "such as a timestamp or a sequence number."
-        )
-    return fetch_columns(engine, domain, _named_columns(options))

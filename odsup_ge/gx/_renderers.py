@@ -6,7 +6,6 @@ So anything that can hold a user's text goes in as a parameter.
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,7 +30,8 @@ from great_expectations.render.util import parse_row_condition_string
 
 from odsup_ge._results import IidResult
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report.wording import conclusion, listed, printable, skipped_by_reason
+from odsup_ge.report.phrases import listed, printable
+from odsup_ge.report.wording import conclusion, skipped_by_reason
 
 MOST_NAMES_SHOWN = 12
 
@@ -138,10 +138,10 @@ def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, di
     """A template that says what is expected, and its parameters."""
     names = ("column", "column_list", "order_by", "alpha", "min_effect")
     shown = {name: kwargs[name] for name in names if kwargs[name]}
-    if "column_list" in shown:
-        template = "rows of $column_list"
-    else:
+    if "column" in shown:
         template = "$column values" if name_the_column else "values"
+    else:
+        template = "rows of $column_list" if "column_list" in shown else "rows of the table"
     if "order_by" in shown:
         template += ", ordered by $order_by,"
     template += " must be independent and identically distributed (IID)."
@@ -203,12 +203,11 @@ def _notes(tested: IidResult) -> list[str]:
 
 
 def _plot(tested: IidResult) -> RenderedComponentContent:
-    from odsup_ge.report.plots import png_bytes  # Matplotlib is slow to load
+    from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
 
     # An inline image, because Great Expectations' own graphs need Vega from a CDN.
-    encoded = base64.b64encode(png_bytes(tested)).decode("ascii")
     image = (
-        f'<img src="data:image/png;base64,{encoded}" style="width: 100%; max-width: 760px" '
+        f'<img src="{png_address(tested.plot())}" style="width: 100%; max-width: 760px" '
         'alt="The IID test\'s process against the band that IID rows stay in">'
     )
     return _template(image, {}, tag="div", styling={"classes": ["mt-3"]})

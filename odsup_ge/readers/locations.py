@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import re
 import sys
@@ -16,6 +17,7 @@ from odsup_ge.errors import ConfigurationError, ReadError
 
 STANDARD_INPUT = "-"
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_WILDCARD = re.compile(r"[*?\[]")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -41,6 +43,38 @@ def natural_key(name: object) -> tuple[list[str | int], str]:
     """A sort key under which part-2 comes before part-10."""
     pieces = re.split(r"([0-9]+)", str(name))
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], str(name)
+
+
+def shell_matches(pattern: str) -> list[str]:
+    """What a shell would make of a pattern that it was kept from, but in natural order."""
+    if os.path.lexists(pattern) or not ("*" in pattern or "?" in pattern):
+        return [pattern]
+    return sorted(glob.glob(pattern, recursive=True), key=natural_key) or [pattern]
+
+
+def matching_paths(path: Any) -> list[Any]:
+    """For a path on disk or in object storage, in natural order and without markers."""
+    wildcards = [index for index, part in enumerate(path.parts) if _WILDCARD.search(part)]
+    if not wildcards or path.exists():
+        return [path]
+    pattern = path.parts[wildcards[0] :]
+    folder = path
+    for _ in pattern:
+        folder = folder.parent
+    wants_markers = any(map(_is_marker, pattern))
+    matches = [
+        match
+        for match in folder.glob("/".join(pattern))
+        if wants_markers or not any(map(_is_marker, match.parts[len(folder.parts) :]))
+    ]
+    if not matches:
+        raise ReadError(f"No file matches {str(path)!r}.")
+    return sorted(matches, key=natural_key)
+
+
+def _is_marker(name: str) -> bool:
+    """Writers keep checksums and unfinished files under such names; `_day=1` is a partition."""
+    return name.startswith((".", "_")) and "=" not in name
 
 
 def list_files(source: Any) -> tuple[list[Source], list[str]]:
@@ -78,9 +112,8 @@ def _walk(folder: Any, partitions: dict[str, str | None]) -> Iterator[Source]:
                 "The folder is a Delta or Hudi table, whose files include deleted rows. "
                 "Export a snapshot of it first."
             )
-        # Writers keep markers and checksums under such names. Some stores list a folder in itself.
-        is_marker = entry.name.startswith(("_", ".")) and "=" not in entry.name
-        if is_marker or str(entry).rstrip("/") == str(folder).rstrip("/"):
+        # Some stores list a folder in itself.
+        if _is_marker(entry.name) or str(entry).rstrip("/") == str(folder).rstrip("/"):
             continue
         if entry.is_dir():
             key, equals, value = map(unquote, entry.name.partition("="))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
 import jinja2
 
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report import wording
+from odsup_ge.report import phrases, wording
 from odsup_ge.report.outcomes import Outcome, overall_status
 
 # With many files, drawing every plot would take minutes.
@@ -26,7 +25,7 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: wording.printable(str(value)),
+        finalize=lambda value: phrases.printable(str(value)),
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -37,11 +36,12 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
         settings=settings,
         most_plots=_MOST_PLOTS,
         plot=_plot_address,
+        phrases=phrases,
         wording=wording,
     )
 
 
 def _plot_address(verdict: Verdict) -> str:
-    from odsup_ge.report.plots import png_bytes  # Matplotlib is slow to load
+    from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
 
-    return "data:image/png;base64," + base64.b64encode(png_bytes(verdict.result)).decode()
+    return png_address(verdict.result.plot())

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from odsup_ge.report.outcomes import COULD_NOT_TEST, REJECTED, Outcome
+from odsup_ge.report.phrases import printable
 from odsup_ge.report.text import error_line, verdict_lines
-from odsup_ge.report.wording import printable
 
 
 def junit_xml(outcomes: Sequence[Outcome]) -> str:

@@ -64,8 +64,8 @@ def describe(files: Sequence[str]) -> str:
     return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more files"
 
 
-def explain(error: Exception) -> str:
-    """Why a batch could not be tested, in one line."""
+def why_not_tested(error: Exception) -> str:
+    """In one line."""
     if isinstance(error, OdsupError):
         return str(error)
     if isinstance(error, MemoryError):

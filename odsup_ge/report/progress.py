@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from odsup_ge.report.wording import printable
+from odsup_ge.report.phrases import printable
 
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2

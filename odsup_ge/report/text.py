@@ -6,15 +6,8 @@ from collections.abc import Sequence
 
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.outcomes import Outcome, overall_status
-from odsup_ge.report.wording import (
-    conclusion,
-    counted,
-    figures,
-    listed,
-    outcome,
-    printable,
-    skipped_by_reason,
-)
+from odsup_ge.report.phrases import counted, listed, printable
+from odsup_ge.report.wording import conclusion, figures, outcome, skipped_by_reason
 
 _MOST_FINDINGS = 5
 _MOST_REASONS = 5

@@ -1,36 +1,8 @@
-"""The phrases that text, plots, HTML and JUnit share."""
+"""A verdict in the words that text, HTML and Data Docs share."""
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Sequence
-
 from odsup_ge.checking.verdict import Verdict
-
-# Controls, marks that reverse the text, surrogates, unassigned code points and line separators.
-_UNPRINTABLE = {"Cc", "Cf", "Cs", "Cn", "Zl", "Zp"}
-
-
-def printable(text: str, limit: int | None = None) -> str:
-    """One line that can steer no terminal and is legal in XML, cut in the middle to `limit`."""
-    if not text.isprintable():
-        text = "".join(
-            ascii(character)[1:-1] if unicodedata.category(character) in _UNPRINTABLE else character
-            for character in text
-        )
-    if limit is None or len(text) <= limit:
-        return text
-    half = (limit - 3) // 2
-    return f"{text[:half]}...{text[-half:]}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str], most: int = 4) -> str:
-    shown = ", ".join(f"'{printable(name, 40)}'" for name in names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def outcome(verdict: Verdict) -> str:

@@ -3,13 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
 
-N_SEQUENCE_TRAITS = 5
+_N_SEQUENCE_TRAITS = 5
+
+
+class Lengths(NamedTuple):
+    """Of the cells of a column. Those of one length are vectors; others give a few traits."""
+
+    shortest: int
+    longest: int
+
+    @property
+    def are_equal(self) -> bool:
+        return self.shortest == self.longest > 0
+
+    @property
+    def width(self) -> int:
+        return self.longest if self.are_equal else _N_SEQUENCE_TRAITS
+
+    def stacked(self, flat: list[Array]) -> Array:
+        return np.array(flat if self.are_equal else [_traits(vector) for vector in flat])
 
 
 def is_sequence(cell: Any) -> bool:
@@ -17,14 +35,13 @@ def is_sequence(cell: Any) -> bool:
 
 
 def stack_vectors(cells: Iterable[Any]) -> Array | None:
-    """Cells as rows of one array; a few traits of each if lengths differ; None if not numeric."""
+    """Cells as rows of one array; None if they are not numeric."""
     try:
         flat = [flatten(cell) for cell in cells]
     except (TypeError, ValueError):
         return None
-    if len({len(vector) for vector in flat}) == 1 and len(flat[0]):
-        return np.array(flat)
-    return np.array([sequence_traits(vector) for vector in flat])
+    lengths = [len(vector) for vector in flat]
+    return Lengths(min(lengths), max(lengths)).stacked(flat)
 
 
 def flatten(cell: Any) -> Array:
@@ -36,7 +53,7 @@ def flatten(cell: Any) -> Array:
     return array.astype(np.float64).ravel()
 
 
-def sequence_traits(vector: Array) -> list[float]:
+def _traits(vector: Array) -> list[float]:
     finite = vector[np.isfinite(vector)]
     if not len(finite):
         return [len(vector), np.nan, np.nan, np.nan, np.nan]

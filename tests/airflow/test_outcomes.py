@@ -67,6 +67,22 @@ def test_with_no_columns_named_the_result_is_that_of_iid_test(airflow, save):
     assert {key: run.summary[key] for key in expected} == expected
 
 
+def test_each_column_is_converted_once(airflow, good):
+    run = airflow.run_tasks(
+        f"""
+        from unittest import mock
+
+        from odsup_ge.tables.pandas import backend
+
+        with mock.patch.object(backend, "column_values", wraps=backend.column_values) as spy:
+            IidCheckOperator(task_id="gate", source={good!r}).execute({{}})
+        task(lambda: [call.args[0].name for call in spy.call_args_list], task_id="converted")()
+        """
+    )
+
+    assert run.xcoms["converted"]["return_value"] == ["ts", "amount", "channel"]
+
+
 def test_the_published_method_can_be_chosen(airflow, bad):
     run = airflow.run_gate(source=bad, columns="amount", method="published")
 

@@ -118,6 +118,14 @@ def test_postgres_types_with_nulls_are_tested_or_skipped(airflow, warehouse):
     assert {"flag", "pair", "document", "sparse"} <= set(run.summary["columns"])
 
 
+def test_large_integers_beside_a_null_stay_exact(airflow, warehouse):
+    sql = f"SELECT i, nullif({2**62} + i, {2**62}) AS total FROM generate_series(0, 199) AS i"
+
+    run = airflow.run_gate(sql=sql, conn_id="warehouse", order_by="i")
+
+    assert run.summary["findings"][0]["kind"] == "sorted_rows"  # as floats, they are all equal
+
+
 @pytest.fixture
 def sqlite_orders(airflow, tmp_path):
     with closing(sqlite3.connect(tmp_path / "shop.db")) as database:

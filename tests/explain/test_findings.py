@@ -7,7 +7,7 @@ from statsmodels.datasets import nile
 
 from benchmarks.scenarios import SCENARIOS
 from odsup_ge import iid_test
-from odsup_ge.checking.verdict import check
+from tests.support import checked
 
 
 def noise(n=1000, columns="abcde"):
@@ -104,7 +104,7 @@ def test_a_change_in_a_long_batch_is_placed_to_within_a_few_rows(start, stop):
 
 
 def test_a_short_sorted_batch_is_rejected_even_at_a_strict_alpha():
-    assert not check(np.sort(noise(40)["a"].to_numpy()), alpha=1e-6).passed
+    assert not checked(np.sort(noise(40)["a"].to_numpy()), alpha=1e-6).passed
 
 
 @pytest.mark.parametrize("n", [2000, 100_000])
@@ -119,7 +119,7 @@ def test_the_effect_is_the_share_of_variance_whatever_the_length(n):
 def test_a_tiny_shift_in_a_million_rows_is_significant_but_passes_under_min_effect():
     column = noise(1_000_000, "a")
     column.loc[500_000:] += 0.02
-    verdict = check(column, min_effect=0.01)
+    verdict = checked(column, min_effect=0.01)
     assert verdict.significant
     assert verdict.passed
     assert verdict.result.effect < 0.001

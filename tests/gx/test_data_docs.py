@@ -46,6 +46,7 @@ def pages(tmp_path_factory):
             column_list=[MARKUP, f"{MARKUP} flat"], row_condition=Column("site") != MARKUP
         ),
         ExpectColumnValuesToBeIid(column="colour", order_by=f"{MARKUP} typo"),
+        ExpectColumnValuesToBeIid(order_by="t"),
     ]
     return build_docs(tmp_path_factory.mktemp("docs"), expectations)
 
@@ -56,6 +57,7 @@ def test_the_page_shows_the_sentence_the_numbers_and_the_findings(browser, pages
     assert "must be independent and identically distributed (IID)" in text
     assert "p-value is below 0.01 and the effect is at least 0.05." in text
     assert "p-value is below 0.005." in text
+    assert "rows of the table, ordered by t" in text
     assert f"p = {walk.pvalue:.3g}" in text
     assert f"effect = {walk.effect:.3g}" in text
     assert walk.findings
@@ -68,7 +70,7 @@ def test_the_page_shows_the_sentence_the_numbers_and_the_findings(browser, pages
 def test_each_tested_batch_has_a_plot_that_loads(browser, pages):
     plots = browser.open(pages[0]).locator("img[alt^='The IID test']")
     widths = plots.evaluate_all("images => images.map(image => image.naturalWidth)")
-    assert len(widths) == 3
+    assert len(widths) == 4
     assert min(widths) > 300
 
 

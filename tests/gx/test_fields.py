@@ -23,8 +23,7 @@ def test_no_field_is_withheld_from_the_metric():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "exactly one of column and column_list"),
-        ({"column": "x", "column_list": ["y"]}, "exactly one of column and column_list"),
+        ({"column": "x", "column_list": ["y"]}, "not both"),
         ({"column": ""}, "name of one column"),
         ({"column": 3}, "name of one column"),
         ({"column": ["x", "y"]}, "use column_list"),

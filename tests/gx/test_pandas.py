@@ -10,7 +10,7 @@ from great_expectations.compatibility.pydantic import ValidationError
 from great_expectations.expectations.row_conditions import Column
 
 from odsup_ge import IidResult, iid_test
-from odsup_ge.checking.verdict import check
+from odsup_ge.checking.iid import check
 from odsup_ge.gx import ExpectColumnValuesToBeIid, _metric
 from tests.gx.helpers import (
     details,
@@ -21,6 +21,7 @@ from tests.gx.helpers import (
     reason,
     shuffled,
 )
+from tests.support import checked
 
 FRAME = readings()
 
@@ -44,6 +45,15 @@ def test_several_columns_are_tested_together(batch):
     result = batch.validate(ExpectColumnValuesToBeIid(column_list=["noise", "walk", "colour"]))
     assert details(result)["columns"] == ["noise", "walk", "colour"]
     assert details(result)["findings"][0]["columns"] == ["walk"]
+    assert result.success is False
+
+
+@pytest.mark.parametrize("options", [{}, {"order_by": "t"}, {"order_by": ["site", "t"]}])
+def test_no_column_means_the_whole_table_as_for_iid_test(options):
+    frame = FRAME.assign(at=pd.date_range("2024", periods=len(FRAME)), source="export")
+    result = pandas_batch(frame).validate(ExpectColumnValuesToBeIid(**options))
+    assert details(result) == iid_test(frame, **options).to_dict()
+    assert {"t", "at", "source"} <= set(details(result)["skipped_columns"])
     assert result.success is False
 
 
@@ -82,7 +92,7 @@ def test_every_option_reaches_the_test_even_within_one_suite(batch):
     assert len(results) == len(variants)
     for result in results:
         options = variants[result.expectation_config.meta["variant"]]
-        assert details(result) == check(FRAME, columns="noise", **options).result.to_dict()
+        assert details(result) == checked(FRAME, columns="noise", **options).result.to_dict()
 
 
 def test_alpha_and_min_effect_decide(batch):
@@ -178,6 +188,7 @@ def test_result_formats_match_a_built_in_aggregate(batch, result_format):
     [
         (FRAME.head(0), {"column": "noise"}, "20"),
         (FRAME.head(8), {"column": "noise"}, "20"),
+        (FRAME[["t"]], {}, "No column is left"),
         (FRAME, {"column": "nosie"}, "column names 'nosie'"),
         (FRAME, {"column": "noise", "order_by": "when"}, "when"),
         (FRAME, {"column": "noise", "row_condition": Column("site") == "east"}, "20"),
@@ -188,7 +199,16 @@ def test_result_formats_match_a_built_in_aggregate(batch, result_format):
             "null",
         ),
     ],
-    ids=["empty", "short", "column", "order_by", "no row left", "condition", "null key"],
+    ids=[
+        "empty",
+        "short",
+        "only keys",
+        "column",
+        "order_by",
+        "no row left",
+        "condition",
+        "null key",
+    ],
 )
 def test_a_batch_that_cannot_be_tested_fails_and_says_why(frame, options, cause):
     assert cause in reason(pandas_batch(frame).validate(ExpectColumnValuesToBeIid(**options)))
@@ -197,9 +217,9 @@ def test_a_batch_that_cannot_be_tested_fails_and_says_why(frame, options, cause)
 def test_an_untestable_expectation_runs_once_and_spares_its_suite(batch, monkeypatch):
     calls = []
 
-    def counted_check(data, **options):
-        calls.extend(options["columns"])
-        return check(data, **options)
+    def counted_check(data, options):
+        calls.extend(options.columns)
+        return check(data, options)
 
     monkeypatch.setattr(_metric, "check", counted_check)
     suite = gx.ExpectationSuite(

@@ -7,6 +7,7 @@ import great_expectations.expectations as gxe
 import pytest
 from great_expectations.expectations.row_conditions import Column
 
+from odsup_ge import iid_test
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
 from tests.gx.helpers import frame_definition, new_context, readings, run_python, shuffled
@@ -76,6 +77,15 @@ def test_the_guard_notices_that_the_expectation_was_erased(project):
 def test_the_guard_leaves_a_batch_that_could_not_be_tested_to_fail_by_itself(project):
     checkpoint = new_context(mode="file", project_root_dir=project).checkpoints.get("guarded")
     assert checkpoint.run({"dataframe": readings().head(5)}).success is False
+
+
+def test_an_expectation_of_the_whole_table_survives_a_saved_suite(tmp_path):
+    suite = gx.ExpectationSuite("whole", [ExpectColumnValuesToBeIid()])
+    new_context(mode="file", project_root_dir=tmp_path).suites.add(suite)
+    context = new_context(mode="file", project_root_dir=tmp_path)
+    batch = frame_definition(context).get_batch({"dataframe": readings()})
+    (result,) = batch.validate(context.suites.get("whole")).results
+    assert result.result["details"] == iid_test(readings()).to_dict()
 
 
 def test_a_project_saved_by_the_first_release_still_runs(tmp_path):

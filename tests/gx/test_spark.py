@@ -40,6 +40,13 @@ def test_a_row_condition_selects_the_rows_and_the_result_is_that_of_pandas(batch
     assert result.success is True
 
 
+def test_no_column_means_the_whole_table(batch):
+    result = batch.validate(ExpectColumnValuesToBeIid(order_by="t"))
+    on_pandas = iid_test(FRAME, order_by="t")
+    assert details(result)["columns"] == on_pandas.columns
+    assert result.result["observed_value"] == pytest.approx(on_pandas.pvalue, rel=1e-6, abs=0)
+
+
 def test_the_manual_s_snippet_rejects_a_repartitioned_walk(spark):
     (snippet,) = [code for code in manual_snippets() if "add_spark" in code]
     names = {

@@ -13,7 +13,8 @@ import sqlalchemy as sa
 from great_expectations.expectations.row_conditions import Column
 
 from odsup_ge import iid_test
-from odsup_ge.gx import ExpectColumnValuesToBeIid, _sql
+from odsup_ge.gx import ExpectColumnValuesToBeIid
+from odsup_ge.readers import sql
 from tests.gx.helpers import details, new_context, readings, reason, shuffled
 
 FRAME = readings()
@@ -103,6 +104,16 @@ def test_a_table_is_tested_in_the_order_of_order_by(database):
     assert assert_same_as_pandas(batch, FRAME, ["noise", "colour"], ["site", "t"]).success is True
 
 
+@pytest.mark.parametrize("asset", ["table", "query"])
+def test_no_column_means_the_whole_table(database, asset):
+    database.store(FRAME)
+    batch = database.batch() if asset == "table" else database.query_batch("SELECT * FROM {table}")
+    assert assert_same_as_pandas(batch, FRAME, None, "t").success is False
+    # The key is found whatever its case, and is not tested under its stored name as well.
+    south = FRAME[FRAME["site"] == "south"].rename(columns={"t": "T"})
+    assert_same_as_pandas(batch, south, None, "T", row_condition=Column("site") == "south")
+
+
 def test_a_query_asset(database):
     batch = database.store(FRAME).query_batch(
         "SELECT t, mixed AS value FROM {table} WHERE site = 'north'"
@@ -129,9 +140,9 @@ def test_a_row_condition_selects_the_rows(database, asset):
 
 
 @pytest.mark.filterwarnings("ignore:.*Decimal objects natively")
-@pytest.mark.parametrize("cells_per_chunk", [_sql.CELLS_PER_CHUNK, 30])
+@pytest.mark.parametrize("cells_per_chunk", [sql.CELLS_PER_CHUNK, 30])
 def test_ties_nulls_and_types_give_the_pandas_result(database, monkeypatch, cells_per_chunk):
-    monkeypatch.setattr(_sql, "CELLS_PER_CHUNK", cells_per_chunk)
+    monkeypatch.setattr(sql, "CELLS_PER_CHUNK", cells_per_chunk)
     rng = np.random.default_rng(0)
     n_rows = 300
     start = datetime(2024, 3, 1)
@@ -164,23 +175,6 @@ def test_big_integers_beside_nulls_keep_their_trend(database):
     small = frame.assign(count=[None if count is None else count - 2**62 for count in counts])
     assert details(result) == iid_test(small, columns="count", order_by="t").to_dict()
     assert result.success is False
-
-
-@pytest.mark.parametrize(
-    "chunks",
-    [
-        [(None, None), (2**62 + 1, None), (3, 4)],
-        [(2**62 + 1, None), (0.5, 1.5)],
-        [(2**64, 1), (2, None)],
-        [("a", None), (None, None), (1, 2)],
-        [(None, None), (True, False)],
-        [(None,), (None,)],
-    ],
-)
-def test_chunks_of_different_types_join_without_loss(chunks):
-    joined = _sql._joined([_sql._compact(chunk) for chunk in chunks])
-    values = [None if pd.isna(value) else value for value in joined.astype(object)]
-    assert values == [value for chunk in chunks for value in chunk]
 
 
 def test_postgresql_types_with_no_pandas_twin(postgres_url):
@@ -222,6 +216,7 @@ def test_names_that_differ_only_in_case_are_not_guessed(postgres_url):
     ("options", "cause"),
     [
         ({"column": "walk"}, "Set order_by"),
+        ({"order_by": "Typo"}, "order_by names 'Typo'"),
         ({"column": "walk", "order_by": "Typo"}, "order_by names 'Typo'"),
         ({"column": "Wallk", "order_by": "t"}, "Did you mean 'walk'?"),
         (
@@ -230,7 +225,14 @@ def test_names_that_differ_only_in_case_are_not_guessed(postgres_url):
         ),
         ({"column": "walk", "order_by": "t", "row_condition": Column("t") < 0}, "20"),
     ],
-    ids=["no order_by", "misspelt order_by", "misspelt column", "misspelt condition", "no rows"],
+    ids=[
+        "no order_by",
+        "whole table",
+        "misspelt order_by",
+        "misspelt column",
+        "misspelt condition",
+        "no rows",
+    ],
 )
 def test_what_sql_would_let_through_is_not_a_pass(database, options, cause):
     batch = database.store(FRAME).batch()

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odsup_ge.checking.verdict import check
+from tests.support import checked
 
 
 @pytest.fixture(scope="session")
@@ -14,9 +14,9 @@ def awkward_name():
 def rejected(awkward_name):
     rng = np.random.default_rng(0)
     shifted = rng.normal(size=400) + 2 * (np.arange(400) >= 250)
-    return check(pd.DataFrame({awkward_name: shifted, "y": rng.normal(size=400), "<b>same": 1}))
+    return checked(pd.DataFrame({awkward_name: shifted, "y": rng.normal(size=400), "<b>same": 1}))
 
 
 @pytest.fixture(scope="session")
 def passed():
-    return check(np.random.default_rng(0).normal(size=(100, 2)))
+    return checked(np.random.default_rng(0).normal(size=(100, 2)))

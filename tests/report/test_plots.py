@@ -20,11 +20,12 @@ def test_the_process_and_the_offending_column_are_drawn_with_the_place_marked(re
 
 @pytest.mark.filterwarnings("error")
 def test_any_name_is_drawn_as_text_without_warnings(rejected):
-    assert imread(io.BytesIO(png_bytes(rejected.result))).shape[1] == 900
+    assert imread(io.BytesIO(png_bytes(rejected.result.plot()))).shape[1] == 900
 
 
 def test_a_stored_result_draws_the_same_picture(passed):
-    assert png_bytes(IidResult.from_dict(passed.to_dict())) == png_bytes(passed.result)
+    reopened = IidResult.from_dict(passed.to_dict())
+    assert png_bytes(reopened.plot()) == png_bytes(passed.result.plot())
 
 
 def test_a_constant_batch_has_a_plot_that_says_so():

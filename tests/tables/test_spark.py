@@ -9,9 +9,10 @@ import pyarrow as pa
 import pytest
 
 from odsup_ge import iid_test
-from odsup_ge.checking.verdict import check
 from odsup_ge.engine import chunks
 from odsup_ge.errors import ConfigurationError, DataError
+from tests.support import checked
+from tests.tables.columns import bookkeeping
 
 TOLERANCE = 1e-6  # relative, on p-values and effects; docs/spark.md states it
 
@@ -31,6 +32,7 @@ def assert_same(on_spark, on_pandas):
     assert on_spark.effect == pytest.approx(on_pandas.effect, rel=TOLERANCE)
     for name in ("n_rows", "columns", "skipped_columns", "tied_rows", "warnings"):
         assert getattr(on_spark, name) == getattr(on_pandas, name)
+    assert list(on_spark.skipped_columns) == list(on_pandas.skipped_columns)
     assert [f.message for f in on_spark.findings] == [f.message for f in on_pandas.findings]
 
 
@@ -91,6 +93,25 @@ def test_every_kind_of_column_is_read_and_skipped_as_in_pandas(spark):
     )
 
 
+@pytest.mark.usefixtures("small_chunks")
+def test_one_set_of_rules_skips_the_same_columns_as_in_pandas(spark):
+    frame, expected = bookkeeping(3000)
+    on_pandas = iid_test(frame, order_by="t")
+    assert on_pandas.skipped_columns == expected
+    assert_same(iid_test(to_spark(spark, frame).repartition(3), order_by="t"), on_pandas)
+
+
+def test_nulls_that_only_reading_reveals_are_those_of_pandas(spark):
+    n, rng = 3000, np.random.default_rng(2)
+    amounts = rng.normal(size=n).astype(str)
+    amounts[[5, 1700]] = "broken"
+    vectors = [[np.nan] * 3 if row >= 2900 else rng.normal(size=3).tolist() for row in range(n)]
+    frame = pd.DataFrame({"t": range(n), "amount": amounts, "vector": vectors})
+    on_pandas = iid_test(frame, order_by="t")
+    assert (on_pandas.findings[0].columns, len(on_pandas.warnings)) == (["vector"], 1)
+    assert_same(iid_test(to_spark(spark, frame).repartition(3), order_by="t"), on_pandas)
+
+
 def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark):
     spark.catalog.clearCache()  # Great Expectations leaves its batches there
     rows = to_spark(spark, orders(100).assign(one=1)).cache()
@@ -99,7 +120,7 @@ def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark)
     with pytest.raises(ConfigurationError, match="Did you mean 'score'"):
         iid_test(rows, columns="scor", order_by="t")
     with pytest.raises(ConfigurationError, match="published"):
-        check(rows, order_by="t", method="published")
+        checked(rows, order_by="t", method="published")
     with pytest.raises(DataError, match="'amount' is null in"):
         iid_test(rows, columns="score", order_by="amount")
     with pytest.raises(DataError, match="same value"):

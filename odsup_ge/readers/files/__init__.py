@@ -2,6 +2,5 @@
 
 from odsup_ge.readers.files.batch import read_batch, reading_warnings
 from odsup_ge.readers.files.options import ReadOptions
-from odsup_ge.readers.locations import natural_key
 
-__all__ = ["ReadOptions", "natural_key", "read_batch", "reading_warnings"]
+__all__ = ["ReadOptions", "read_batch", "reading_warnings"]

@@ -11,38 +11,35 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from odsup_ge._options import Names, valid_names
+from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError, OdsupError, ReadError
 from odsup_ge.readers.files.formats import load
 from odsup_ge.readers.files.limits import check_shape
-from odsup_ge.readers.files.names import locate, tidy
+from odsup_ge.readers.files.names import positions_of, tidy
 from odsup_ge.readers.files.options import ReadOptions
 from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.readers.files.values import Piece, joined_column
 from odsup_ge.readers.locations import Source, list_files
-from odsup_ge.tables.selection import require_columns
+from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.text_values import to_series
 
 _WARNINGS = "reading_warnings"
 
 
 def read_batch(
-    sources: Sequence[Any],
-    *,
-    columns: Names = None,
-    order_by: Names = None,
-    options: ReadOptions | None = None,
+    sources: Sequence[Any], options: Options | None = None, reading: ReadOptions | None = None
 ) -> pd.DataFrame:
     """The rows of files and folders, joined in the order given. "-" is standard input.
 
     A source is a path, or an object like one that has `open`, `is_dir`, `iterdir` and `name`.
-    With `columns`, the frame holds only those and `order_by`. The rows are not sorted here.
+    With `options.columns`, the frame holds only the columns that the options name.
+    The rows are not sorted here.
     """
-    options = options or ReadOptions()
-    tested, keys = valid_names(columns, "columns"), valid_names(order_by, "order_by") or []
-    asked = {"columns": [str(name) for name in tested or []], "order_by": [str(k) for k in keys]}
-    named = list(dict.fromkeys(asked["columns"] + asked["order_by"]))
-    request = Request(options, named, only_named=bool(tested))
+    options, reading = options or Options(), reading or ReadOptions()
+    given = options.named_columns()
+    asked = {option: [str(name) for name in names] for option, names in given.items()}
+    as_given = {str(name): name for names in given.values() for name in names}
+    request = Request(reading, list(as_given), only_named=bool(options.columns))
     files, warnings = _files(sources)
 
     pieces: dict[str, list[Piece]] = {}
@@ -59,13 +56,12 @@ def read_batch(
         warnings += [f"{file}: {warning}" if files[1:] else warning for warning in part.warnings]
 
     def finish(name: str) -> tuple[pd.Series, list[str]]:
-        values, notes = joined_column(name, pieces[name], options, is_key=name in asked["order_by"])
+        values, notes = joined_column(name, pieces[name], reading, is_key=name in asked["order_by"])
         with _blaming(f"column {name!r}"):
             return to_series(values), notes
 
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         finished = dict(zip(pieces, pool.map(finish, pieces), strict=True))
-    as_given = {str(name): name for name in [*(tested or []), *keys]}
     frame = pd.DataFrame(
         {as_given.get(name, name): series for name, (series, _) in finished.items()}, copy=False
     )
@@ -132,13 +128,13 @@ def _select(
     names = [tidy(name) for name in part.table.column_names]
     if not names and not part.left_out:
         raise ReadError("It holds no columns.")
-    positions = locate(names, request.named)
+    positions = positions_of(names, request.named)
     for name, position in positions.items():
         names[position] = name
     for argument, wanted in asked.items():
         require_columns(names + part.left_out, wanted, argument)
     if not request.only_named:
-        positions = locate(names, names)
+        positions = positions_of(names, names)
     return {name: part.table.column(position) for name, position in positions.items()}
 
 
@@ -146,7 +142,7 @@ def _aligned(
     found: dict[str, pa.ChunkedArray], expected: list[str], first: Source
 ) -> dict[str, pa.ChunkedArray]:
     names = list(found)
-    positions = locate(names, expected)
+    positions = positions_of(names, expected)
     matched = set(positions.values())
     differences = {
         "lacks": [name for name in expected if name not in positions],

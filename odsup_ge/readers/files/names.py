@@ -17,7 +17,7 @@ def folded(name: str) -> str:
     return tidy(name).casefold()
 
 
-def locate(available: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
+def positions_of(available: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
     """The position of each wanted name that is there. An exact match wins over a loose one."""
     exact, loose = defaultdict(list), defaultdict(list)
     for position, name in enumerate(available):

@@ -12,7 +12,7 @@ from odsup_ge.errors import ReadError
 from odsup_ge.readers.files.compression import whole
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.part import Part, Request
-from odsup_ge.tables.frames import MAX_ARRAY_COLUMNS
+from odsup_ge.tables.pandas.frames import MAX_ARRAY_COLUMNS
 
 
 def load_npy(stream: BinaryIO, request: Request) -> Part:

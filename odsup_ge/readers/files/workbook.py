@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, BinaryIO
 
-from odsup_ge._options import MIN_ROWS
 from odsup_ge.errors import ConfigurationError, ReadError
 from odsup_ge.readers.files.cells import cell_text
 from odsup_ge.readers.files.grid import table_of_rows, tidy_grid
@@ -15,6 +14,7 @@ from odsup_ge.readers.files.header import SAMPLE_ROWS, find_header
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.options import setting
 from odsup_ge.readers.files.part import Part, Request
+from odsup_ge.tables.rules import MIN_ROWS
 
 
 def load_workbook(stream: BinaryIO, request: Request) -> Part:

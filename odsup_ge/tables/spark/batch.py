@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +18,16 @@ from odsup_ge.engine import repeats
 from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.summary import Summary
-from odsup_ge.tables.spark.layout import HASH, POSITION, cached, from_arrow, value_fields
+from odsup_ge.tables.spark.layout import (
+    HASH,
+    PACKED,
+    POSITION,
+    cached,
+    from_arrow,
+    pack,
+    unpack,
+    value_fields,
+)
 
 Output = TypeVar("Output")
 MOST_RANGES = 8
@@ -38,10 +46,10 @@ class SparkBatch:
         def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             table = pa.Table.from_batches(list(batches)).sort_by(POSITION)
             with single_threaded_blas():
-                yield _packed(function(from_arrow(table, specs)))
+                yield pack(function(from_arrow(table, specs)))
 
         chosen = self._at(positions).repartition(1)
-        output: Output = pickle.loads(chosen.mapInArrow(call, "packed binary").collect()[0][0])
+        output: Output = unpack(chosen.mapInArrow(call, PACKED).collect()[0])
         return output
 
     def _values(self) -> DataFrame:
@@ -65,16 +73,16 @@ class SparkBatch:
                     part = function(from_arrow(table, specs), start)
                     merged = part if merged is None else merged.then(part)
             if merged is not None:
-                yield _packed(merged)
+                yield pack(merged)
 
         # Partitions are cut again at chunk edges, so that they never show in the result.
         chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
         aligned = self._values().repartitionByRange(min(self.partitions, len(chunks)), chunk)
         with ExitStack() as cleanup:
-            packed = aligned.sortWithinPartitions(POSITION).mapInArrow(call, "packed binary")
+            packed = aligned.sortWithinPartitions(POSITION).mapInArrow(call, PACKED)
             packed = cached(packed, cleanup)
             packed.count()  # in parallel; the driver then fetches one summary at a time
-            return reduce(Summary.then, (pickle.loads(row[0]) for row in packed.toLocalIterator()))
+            return reduce(Summary.then, map(unpack, packed.toLocalIterator()))
 
     def repeated_rows(self) -> tuple[repeats.Gaps, repeats.Echo]:
         """What `repeats.find_gaps` counts in memory."""
@@ -106,10 +114,6 @@ class SparkBatch:
             return gaps, repeats.Echo()
         lag, n_copies, first_row = commonest
         return gaps, repeats.echo(gaps, lag, n_copies, first_row, n)
-
-
-def _packed(output: Any) -> pa.RecordBatch:
-    return pa.RecordBatch.from_pydict({"packed": [pickle.dumps(output)]})
 
 
 def _whole_chunks(

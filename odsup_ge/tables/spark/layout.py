@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import pickle
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import ExitStack
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +19,12 @@ from odsup_ge.tables.ordering import content_digest, lottery
 
 POSITION, HASH, TICKET = "position", "row_hash", "ticket"
 SQL_TYPES = {Kind.NUMBER: "double", Kind.CATEGORY: "bigint", Kind.VECTOR: "array<double>"}
+PACKED = "packed binary"  # the schema of what `pack` makes
 _ROW_BITS = 33  # of monotonically_increasing_id; the bits above number the partition
 
 
-def value_fields(specs: Sequence[ColumnSpec]) -> list[str]:
-    return [f"value_{index}" for index in range(len(specs))]
+def value_fields(columns: Sized) -> list[str]:
+    return [f"value_{index}" for index in range(len(columns))]
 
 
 def to_arrow(values: Array) -> pa.Array:
@@ -42,15 +45,28 @@ def from_arrow(table: pa.Table, specs: Sequence[ColumnSpec]) -> Rows:
     return rows
 
 
+def pack(output: Any) -> pa.RecordBatch:
+    """Any small object as one row, for an executor to send to the driver."""
+    return pa.RecordBatch.from_pydict({"packed": [pickle.dumps(output)]})
+
+
+def unpack(row: Any) -> Any:
+    return pickle.loads(row[0])
+
+
 def cached(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
     """Kept on the executors' disks, since the frame is read more than once."""
     cleanup.callback(frame.unpersist)
     return frame.persist(StorageLevel.DISK_ONLY)
 
 
+def sorted_by(frame: DataFrame, keys: list[str], partitions: int) -> DataFrame:
+    return frame.repartitionByRange(partitions, *keys).sortWithinPartitions(*keys)
+
+
 def numbered(frame: DataFrame, keys: list[str], partitions: int, cleanup: ExitStack) -> DataFrame:
     """The frame range-partitioned by `keys`, with each row's position in that order."""
-    ordered = frame.drop(POSITION).repartitionByRange(partitions, *keys).sortWithinPartitions(*keys)
+    ordered = sorted_by(frame.drop(POSITION), keys, partitions)
     ordered = cached(ordered.withColumn(POSITION, sql.monotonically_increasing_id()), cleanup)
     partition = sql.shiftright(POSITION, _ROW_BITS).cast("int")
     sizes = dict(map(tuple, ordered.groupBy(partition).count().collect()))
@@ -67,10 +83,10 @@ def with_ties_shuffled(
 
     def digests(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         total = sum(content_digest(b[HASH].to_numpy(), b[POSITION].to_numpy()) for b in batches)
-        yield pa.RecordBatch.from_pydict({"digest": [str(total)]})
+        yield pack(total)
 
-    parts = canonical.select(HASH, POSITION).mapInArrow(digests, "digest string").collect()
-    digest = sum(int(part[0]) for part in parts)
+    parts = canonical.select(HASH, POSITION).mapInArrow(digests, PACKED).collect()
+    digest = sum(map(unpack, parts))
 
     def tickets(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:

@@ -2,8 +2,10 @@ import zipfile
 
 import pytest
 
+from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError, ReadError
-from odsup_ge.readers.files import ReadOptions, natural_key, read_batch, reading_warnings
+from odsup_ge.readers.files import ReadOptions, read_batch, reading_warnings
+from odsup_ge.readers.locations import natural_key
 
 
 def test_files_of_any_format_are_joined_in_the_order_given(table, write, same):
@@ -19,7 +21,7 @@ def test_files_of_any_format_are_joined_in_the_order_given(table, write, same):
 
 def test_one_file_settles_day_and_month_for_another(write):
     files = [write("t\n01/02/2024\n02/01/2024\n", "a.csv"), write("t\n13/02/2024\n", "b.csv")]
-    assert read_batch(files, order_by="t")["t"].dt.month.tolist() == [2, 1, 2]
+    assert read_batch(files, Options.of(order_by="t"))["t"].dt.month.tolist() == [2, 1, 2]
 
 
 def test_a_folder_is_read_in_natural_order_with_its_partitions(table, write, tmp_path, same):
@@ -30,7 +32,7 @@ def test_a_folder_is_read_in_natural_order_with_its_partitions(table, write, tmp
     frame = read_batch([tmp_path])
     same(frame, table.assign(day=[2] * 30 + [10] * 30))
     assert "README.md" in reading_warnings(frame)[0]
-    assert read_batch([tmp_path], columns="day")["day"].sum() == 360
+    assert read_batch([tmp_path], Options.of(columns="day"))["day"].sum() == 360
 
 
 def test_any_object_like_a_path_will_do(table, tmp_path, same):
@@ -43,23 +45,23 @@ def test_columns_that_differ_matter_only_if_they_are_tested(write):
     files = [write("x,y\n1,2\n", "a.csv"), write("x,z\n3,4\n", "b.csv")]
     with pytest.raises(ReadError, match=r"b\.csv.*differ.*lacks 'y' and adds 'z'"):
         read_batch(files)
-    assert read_batch(files, columns="x")["x"].tolist() == [1, 3]
+    assert read_batch(files, Options.of(columns="x"))["x"].tolist() == [1, 3]
 
 
 def test_a_column_of_two_types_names_both_files(table, write):
     files = [write("paid\nmaybe\n", "a.csv"), write(table.to_parquet(), "b.parquet")]
     with pytest.raises(ReadError, match=r"'paid' holds text in .*a\.csv but .*b\.parquet"):
-        read_batch(files, columns="paid")
+        read_batch(files, Options.of(columns="paid"))
 
 
 def test_a_fault_in_an_untested_column_has_no_effect(write):
     path = write(b"x;unclear;twice;twice\n1;1.234;\xff;a\n2;950;a;a\n")
-    assert read_batch([path], columns="x").to_dict("list") == {"x": [1, 2]}
+    assert read_batch([path], Options.of(columns="x")).to_dict("list") == {"x": [1, 2]}
 
 
 def test_names_match_loosely_but_an_exact_match_wins(write):
     path = write(" Amount ,t,T\n1,2,3\n")
-    frame = read_batch([path], columns=["amount", "T"])
+    frame = read_batch([path], Options.of(columns=["amount", "T"]))
     assert frame.to_dict("list") == {"amount": [1], "T": [3]}
 
 

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from odsup_ge._options import Options
 from odsup_ge.errors import ReadError
 from odsup_ge.readers.files import ReadOptions, read_batch, reading_warnings
 
@@ -79,7 +80,7 @@ TWINS = {
 
 @pytest.mark.parametrize("twin", TWINS)
 def test_an_ordinary_file_reads_as_its_clean_twin(twin, table, write, same):
-    same(read_batch([write(TWINS[twin](table))], order_by="ts"), table)
+    same(read_batch([write(TWINS[twin](table))], Options.of(order_by="ts")), table)
 
 
 def lines(template, count=30):
@@ -165,7 +166,7 @@ def test_a_faulty_file_is_refused_with_its_cause(content, message, write):
     ],
 )
 def test_options_settle_what_the_file_does_not(content, options, expected, write):
-    column = read_batch([write(content)], options=ReadOptions(**options)).iloc[:, 0]
+    column = read_batch([write(content)], reading=ReadOptions(**options)).iloc[:, 0]
     assert [None if pd.isna(value) else value for value in column] == expected
 
 
@@ -173,8 +174,8 @@ def test_day_and_month_need_a_flag_only_when_they_set_the_order(write):
     path = write("day,x\n01/02/2024,1\n02/01/2024,2\n")
     assert len(read_batch([path])) == 2
     with pytest.raises(ReadError, match=r"day and the month.*--date-order"):
-        read_batch([path], order_by="day")
-    frame = read_batch([path], order_by="day", options=ReadOptions(date_order="dmy"))
+        read_batch([path], Options.of(order_by="day"))
+    frame = read_batch([path], Options.of(order_by="day"), reading=ReadOptions(date_order="dmy"))
     assert frame["day"].dt.month.tolist() == [2, 1]
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 from odsup_ge import iid_test
+from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError, ReadError
 from odsup_ge.readers.files import ReadOptions, limits, read_batch
 
@@ -53,9 +54,9 @@ def npy(array):
 def test_every_format_is_known_by_its_content(suffix, table, write, same):
     path = write(saved(table, suffix), "no-suffix")
     same(read_batch([path]), table)
-    same(read_batch([path], columns=["count"], order_by="ts"), table[["count", "ts"]])
+    same(read_batch([path], Options.of(columns=["count"], order_by="ts")), table[["count", "ts"]])
     with pytest.raises(ConfigurationError, match="Did you mean 'amount'"):
-        read_batch([path], columns=["amuont"])
+        read_batch([path], Options.of(columns=["amuont"]))
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
@@ -78,7 +79,7 @@ def test_periods_and_ordered_categories_keep_their_meaning(suffix, write):
             "month": pd.PeriodIndex(["2024-01", None, "2024-03"], freq="M"),
         }
     )
-    frame = read_batch([write(saved(stored, suffix))] * 2, order_by="size")
+    frame = read_batch([write(saved(stored, suffix))] * 2, Options.of(order_by="size"))
     assert frame["size"].sort_values().tolist()[::2] == sizes
     assert frame["month"].dropna().dt.month.tolist() == [1, 3, 1, 3]
 
@@ -120,9 +121,9 @@ def test_the_sheet_with_the_table_is_chosen_unless_there_are_two(table, tmp_path
         naive(table[:30]).to_excel(book, sheet_name="June", index=False)
     with pytest.raises(ReadError, match=r"'May', 'June'.*--sheet"):
         read_batch([path])
-    same(read_batch([path], options=ReadOptions(sheet="june")), table[:30])
+    same(read_batch([path], reading=ReadOptions(sheet="june")), table[:30])
     with pytest.raises(ConfigurationError, match="no sheet 'July'"):
-        read_batch([path], options=ReadOptions(sheet="July"))
+        read_batch([path], reading=ReadOptions(sheet="July"))
 
 
 @pytest.mark.parametrize("shape", [(40,), (40, 3), (40, 4, 4), (40, 2500)])

@@ -1,0 +1,29 @@
+"""The few hundred numbers from which a result is drawn, as they are stored in it."""
+
+from typing import TypedDict
+
+
+class Curve(TypedDict):
+    """The standardised process of one view: a normal-equivalent z-score for each window."""
+
+    label: str
+    z: list[float]
+
+
+class Trace(TypedDict):
+    """One offending column along the rows: `values[i]` is a mean over `edges[i]:edges[i + 1]`."""
+
+    finding: int  # index into `findings`
+    columns: list[str]
+    label: str  # what the values are, such as "mean rank score" or "share of nulls"
+    edges: list[int]
+    values: list[float]
+
+
+class PlotData(TypedDict):
+    """All that `plot()` needs, so that a stored result can be drawn again."""
+
+    windows: list[int]  # in rows
+    null_band: float  # 99% of z-scores of IID rows lie within plus or minus this
+    curves: list[Curve]
+    traces: list[Trace]

@@ -1,0 +1,36 @@
+"""What the command prints."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+from odsup_ge.report.outcomes import Outcome, each_to_dict
+from odsup_ge.report.text import each_lines, error_line, verdict_lines
+
+
+def announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool) -> None:
+    first = outcomes[0]
+    if as_json:
+        result = each_to_dict(outcomes, alpha) if each else first.to_dict()
+        print_to(json.dumps(result, allow_nan=False), sys.stdout)
+    elif each:
+        print_to("\n".join(each_lines(outcomes, alpha)), sys.stdout)
+    elif first.verdict:
+        print_to("\n".join(verdict_lines(first.verdict)), sys.stdout)
+    errors = [outcome.error for outcome in outcomes if outcome.verdict is None]
+    if errors:
+        print_to(error_line(errors[0]), sys.stderr)
+
+
+def print_to(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has left. The exit code must still tell the outcome.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,0 +1,40 @@
+"""Column names that a user gave, held against those of the batch."""
+
+from __future__ import annotations
+
+import difflib
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+
+from odsup_ge._options import Options
+from odsup_ge.errors import ConfigurationError, DataError
+
+MOST_LISTED = 8
+
+
+def candidates(available: Sequence[Hashable], options: Options) -> Sequence[Hashable]:
+    """The columns that the rules choose among: those named, or else all."""
+    wanted = options.columns or available
+    require_columns(available, wanted, "columns")
+    return wanted
+
+
+def require_columns(
+    available: Iterable[Hashable], wanted: Iterable[Hashable], argument: str
+) -> None:
+    counts = Counter(available)
+    names = [str(name) for name in counts]
+    for name in wanted:
+        if counts[name] > 1:
+            raise DataError(f"{counts[name]} columns are named {name!r}. Rename all but one.")
+        if counts[name]:
+            continue
+        folded = {other.casefold().strip(): other for other in names}
+        nearest = difflib.get_close_matches(str(name).casefold().strip(), folded, n=1)
+        hint = f"Did you mean {folded[nearest[0]]!r}?" if nearest else f"It has {_listing(names)}."
+        raise ConfigurationError(f"{argument} names {name!r}, which is not in the batch. {hint}")
+
+
+def _listing(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_LISTED:,} more" if len(names) > MOST_LISTED else ""
+    return ", ".join(map(repr, names[:MOST_LISTED])) + more if names else "no columns"

@@ -1,0 +1,1 @@
+"""Frames, Series and arrays as a batch in memory."""

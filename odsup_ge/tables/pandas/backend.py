@@ -1,0 +1,114 @@
+"""The back end for tables that fit in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from odsup_ge._options import Options
+from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
+from odsup_ge.engine.batch import MemoryBatch
+from odsup_ge.tables import ordering
+from odsup_ge.tables.names import candidates, require_columns
+from odsup_ge.tables.pandas.dtypes import column_values
+from odsup_ge.tables.pandas.frames import as_frame, as_vectors, with_keys_as_columns
+from odsup_ge.tables.profile import ColumnType, Steps, spec_of
+from odsup_ge.tables.rules import require_rows
+from odsup_ge.tables.values import Values
+
+_FIRST_ROWS = 64  # they nearly always show that a column varies, or has fractions
+
+
+@dataclass(frozen=True)
+class MemoryProfile:
+    name: str
+    type: ColumnType
+    has_strays: bool
+    array: Array
+    keys: list[Array]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.array)
+
+    @cached_property
+    def n_nulls(self) -> int:
+        if self.type.kind is Kind.CATEGORY:
+            return int(np.count_nonzero(self.array == NULL_CATEGORY))
+        if self.array.dtype.kind != "f":
+            return 0
+        is_nan = np.isnan(self.array)
+        return int(np.count_nonzero(is_nan if is_nan.ndim == 1 else is_nan.all(axis=1)))
+
+    @property
+    def varies(self) -> bool:
+        first = self.array[0]  # a vector that is not null may still hold NaN
+        return not self._all(lambda rows: (rows == first) | ((rows != rows) & (first != first)))
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        return float(np.fmin.reduce(self.array)), float(np.fmax.reduce(self.array))
+
+    @property
+    def is_whole(self) -> bool:
+        is_float = self.array.dtype.kind == "f"
+        return not is_float or self._all(lambda rows: np.isfinite(rows) & (rows == np.floor(rows)))
+
+    @cached_property
+    def ascending_steps(self) -> Steps:
+        return Steps.of(np.sort(self.array.astype(np.float64)))
+
+    @cached_property
+    def ordered_steps(self) -> Steps:
+        numbers = self.array.astype(np.float64)
+        return Steps.of(numbers[np.lexsort([numbers, *self.keys[::-1]])] if self.keys else numbers)
+
+    def _all(self, holds: Callable[[Array], Array]) -> bool:
+        return bool(holds(self.array[:_FIRST_ROWS]).all() and holds(self.array).all())
+
+
+@dataclass(frozen=True)
+class MemoryBackend:
+    n_rows: int
+    candidates: Sequence[Hashable]
+    values_of: Callable[[Hashable], Values]
+    keys: list[Array]
+    options: Options
+
+    def profile(self, name: Hashable) -> MemoryProfile:
+        values = self.values_of(name)
+        return MemoryProfile(str(name), values.type, values.has_strays, values.array, self.keys)
+
+    def in_order(self, columns: Sequence[MemoryProfile]) -> tuple[MemoryBatch | None, int]:
+        batch = MemoryBatch([column.array for column in columns], [*map(spec_of, columns)])
+        tied_rows = 0
+        if self.keys:
+            order, groups = ordering.sort_rows(self.keys)
+            if groups[-1] == 0:
+                raise ordering.single_key_error(self.options.order_by)
+            tied_rows = ordering.count_tied(groups)
+            if tied_rows and columns:
+                order = ordering.shuffle_ties(order, groups, batch, self.options.seed)
+            batch = replace(batch, order=order)
+        return batch if columns else None, tied_rows
+
+
+def open_in_memory(data: Any, options: Options) -> MemoryBackend:
+    if not any(options.named_columns().values()) and (vectors := as_vectors(data)) is not None:
+        require_rows(len(vectors))
+        values = Values.of(vectors, Kind.VECTOR)
+        return MemoryBackend(len(vectors), [0], lambda _: values, [], options)
+
+    frame, is_one_column = as_frame(data)
+    require_rows(len(frame))
+    if is_one_column and not options.columns:
+        options = replace(options, columns=tuple(frame.columns))
+    keyed = with_keys_as_columns(frame, options.order_by)
+    require_columns(keyed.columns, options.order_by, "order_by")
+    keys = ordering.order_keys(keyed, options.order_by)
+    names = candidates(list(frame.columns), options)
+    return MemoryBackend(len(frame), names, lambda name: column_values(frame[name]), keys, options)

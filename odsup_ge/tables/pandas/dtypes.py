@@ -1,0 +1,148 @@
+"""One pandas column, of any dtype, as the engine's values."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api import types
+
+from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.errors import DataError
+from odsup_ge.tables.text import text_hashes
+from odsup_ge.tables.values import Values, integer_offset, microseconds, text_values
+from odsup_ge.tables.vectors import is_sequence, stack_vectors
+
+MOST_CODED_CATEGORIES = 50
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_TIMES = {"datetime", "datetime64", "date", "time", "period"}
+
+
+def column_values(series: pd.Series) -> Values:
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return _categorical(series)
+    if isinstance(dtype, pd.SparseDtype):
+        return column_values(series.sparse.to_dense())
+    if isinstance(dtype, pd.ArrowDtype) and pa.types.is_decimal(dtype.pyarrow_dtype):
+        return _objects(series.astype(object))
+    if isinstance(dtype, pd.PeriodDtype):
+        return column_values(series.dt.to_timestamp())
+    if dtype.kind in "mM":
+        return Values.of(microseconds(series), Kind.NUMBER, is_time=dtype.kind == "M")
+    if dtype.kind == "c":
+        numbers = series.to_numpy()
+        return Values.of(np.column_stack([numbers.real, numbers.imag]), Kind.VECTOR)
+    if dtype.kind in "biuf":
+        return _numbers(series)
+    if not types.is_object_dtype(dtype) and types.is_string_dtype(dtype) and dtype.kind != "S":
+        return _text(series)
+    return _objects(series.astype(object))
+
+
+def _numbers(series: pd.Series) -> Values:
+    has_integers = series.dtype.kind in "iu" and series.notna().any()
+    offset = integer_offset(int(series.min()), int(series.max())) if has_integers else 0
+    if offset:
+        series = series - series.min()
+    if isinstance(series.dtype, np.dtype):
+        numbers = series.to_numpy()  # no copy; the engine converts a chunk at a time
+    else:
+        numbers = series.to_numpy(np.float64, na_value=np.nan)
+    return Values.of(numbers, Kind.NUMBER, offset=offset)
+
+
+def _categorical(series: pd.Series) -> Values:
+    series = series.cat.remove_unused_categories()
+    categories, codes = pd.Series(series.cat.categories), series.cat.codes.to_numpy()
+    if types.is_numeric_dtype(categories) and len(categories) <= MOST_CODED_CATEGORIES:
+        return Values.of(_category_hashes(categories), Kind.CATEGORY).at(codes)
+    if types.infer_dtype(categories) == "string":
+        return _distinct_text(categories, codes)
+    return column_values(series.astype(object))
+
+
+def _text(series: pd.Series) -> Values:
+    codes, distinct = pd.factorize(series)
+    return _distinct_text(pd.Series(distinct, name=series.name), codes)
+
+
+def _distinct_text(distinct: pd.Series, codes: Array) -> Values:
+    n_present = int(np.count_nonzero(codes >= 0))
+    return text_values(distinct, len(distinct), n_present).at(codes)
+
+
+def _category_hashes(cells: pd.Series) -> Array:
+    return text_hashes(pa.array([_spelling(cell) for cell in cells], pa.large_string()))
+
+
+def _spelling(cell: Any) -> str:
+    """The same text for equal cells, in any process."""
+    if isinstance(cell, str):
+        return cell
+    if _is_number(cell):
+        return repr(float(cell) + 0.0)
+    if isinstance(cell, Mapping):
+        return repr(sorted((_spelling(key), _spelling(value)) for key, value in cell.items()))
+    if isinstance(cell, set | frozenset):
+        return repr(sorted(map(_spelling, cell)))
+    if is_sequence(cell):
+        return repr([_spelling(item) for item in cell])
+    if isinstance(cell, bytes | bytearray | memoryview):
+        return bytes(cell).hex()
+    if type(cell).__repr__ is object.__repr__ and type(cell).__str__ is object.__str__:
+        raise TypeError(type(cell).__name__)  # its text is a memory address
+    return str(cell)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
+
+
+def _objects(series: pd.Series) -> Values:
+    is_present = series.notna().to_numpy()
+    present = series[is_present]
+    inferred = types.infer_dtype(present)
+    if inferred == "string":
+        return _text(series)
+    codes = np.where(is_present, np.cumsum(is_present) - 1, -1)
+    if inferred == "integer" and (whole := present.infer_objects()).dtype.kind in "iu":
+        return column_values(whole).at(codes)
+    if inferred in _NUMBERS or all(map(_is_number, present)):
+        return Values.of(present.to_numpy(np.float64), Kind.NUMBER).at(codes)
+    if inferred in _TIMES or inferred in ("timedelta", "timedelta64"):
+        times = Values.of(microseconds(_as_times(present)), Kind.NUMBER, is_time=inferred in _TIMES)
+        return times.at(codes)
+    if all(map(is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
+        return Values.of(vectors, Kind.VECTOR).at(codes)
+    try:
+        spellings = [_spelling(cell) for cell in present]
+    except TypeError as error:
+        raise DataError(
+            f"Column {series.name!r} holds {error} objects, which cannot be compared. Convert "
+            "them to numbers, text or vectors, or give odsup_test a kernel for them."
+        ) from None
+    spelled = np.full(len(series), None, object)
+    spelled[is_present] = spellings
+    return _text(pd.Series(spelled, name=series.name, dtype=object))
+
+
+def _as_times(cells: pd.Series) -> pd.Series:
+    """Python dates, times or durations, without nulls, in a pandas dtype."""
+    first = cells.iloc[0]
+    if isinstance(first, dt.time):
+        cells = cells.map(lambda time: dt.datetime.combine(dt.date(2000, 1, 1), time))
+    elif isinstance(first, pd.Period):
+        cells = cells.map(lambda period: period.to_timestamp())
+    elif isinstance(first, dt.timedelta | np.timedelta64):
+        return pd.to_timedelta(cells)
+    try:
+        return pd.to_datetime(cells, utc=True)
+    except pd.errors.OutOfBoundsDatetime:  # 9999-12-31 is common, and pandas 2 stops at 2262
+        return pd.Series(np.array(cells.tolist(), "datetime64[us]"))

@@ -1,0 +1,61 @@
+"""Series, arrays, lists and other libraries' tables as a DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.errors import ConfigurationError, DataError
+
+MAX_ARRAY_COLUMNS = 2000  # a wider array is one vector a row, such as a flattened network
+
+
+def as_vectors(data: Any) -> Array | None:
+    """One vector a row, if the data is an array of images or the like. It needs no frame."""
+    if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf" or not data.size:
+        return None
+    if data.ndim < 2 or (data.ndim == 2 and data.shape[1] <= MAX_ARRAY_COLUMNS):
+        return None
+    vectors = np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.asarray(data)
+    return vectors.reshape(len(data), -1)
+
+
+def with_keys_as_columns(frame: pd.DataFrame, order_by: Sequence[Hashable]) -> pd.DataFrame:
+    in_index = [name for name in order_by if name in frame.index.names and name not in frame]
+    return frame.reset_index(in_index) if in_index else frame
+
+
+def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
+    """The data as a frame, and whether it came as one bare column, which counts as named."""
+    if isinstance(data, pd.DataFrame):
+        return data, False
+    if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data).to_frame(), True
+    if hasattr(data, "to_pandas"):  # Arrow and Polars
+        return as_frame(data.to_pandas())
+    if hasattr(data, "toarray"):  # SciPy's sparse arrays
+        return as_frame(data.toarray())
+    if not (isinstance(data, list | tuple | range | Mapping) or hasattr(data, "__array__")):
+        raise ConfigurationError(
+            f"data must be a DataFrame, a Series or an array with one row per observation; got "
+            f"{type(data).__name__}. To test a file, read it first or use `odsup check`."
+        )
+    try:
+        if isinstance(data, Mapping):
+            return pd.DataFrame(data), False
+        if isinstance(data, list | tuple):
+            first: Any = data[0] if data else None
+            if isinstance(first, Mapping | list | tuple) and np.array(first, object).ndim < 2:
+                return pd.DataFrame(list(data)), False
+            if np.ndim(first) == 0:
+                return pd.Series(data).to_frame(), True
+        array = data if isinstance(data, np.ndarray) else np.asarray(data)
+        if array.ndim > 2:
+            return pd.DataFrame({0: list(array)}), True
+        return pd.DataFrame(array, copy=False), array.ndim == 1 and not array.dtype.names
+    except (TypeError, ValueError) as error:
+        raise DataError(f"data could not be arranged in rows and columns: {error}") from error

@@ -1,0 +1,55 @@
+"""The pass in which executors turn columns into the engine's values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from odsup_ge.engine.arrays import Kind, row_hashes
+from odsup_ge.tables.spark import layout
+from odsup_ge.tables.spark.columns import SparkColumn
+
+
+def converted(
+    source: DataFrame, columns: Sequence[SparkColumn], keys: Sequence[SparkColumn]
+) -> DataFrame:
+    """The keys in a form that sorts, the columns' values, and a hash of each row."""
+    spelled = {key.field for key in keys if key.is_spelled_key}
+    kinds = {key.field: source.schema[key.field].dataType.simpleString() for key in keys}
+    kinds |= dict.fromkeys(spelled, layout.SQL_TYPES[Kind.NUMBER])
+    for field, column in zip(layout.value_fields(columns), columns, strict=True):
+        kinds[field] = layout.SQL_TYPES[column.type.kind]
+    kinds[layout.HASH] = layout.SQL_TYPES[Kind.CATEGORY]
+
+    def convert(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            rows = [column.values(batch[column.field]).array for column in columns]
+            hashes = row_hashes(rows) if rows else np.zeros(len(batch), np.uint64)
+            order = [
+                pa.array(key.spelled_keys(cells)) if key.field in spelled else cells
+                for key in keys
+                for cells in [batch[key.field]]
+            ]
+            arrays = [*order, *map(layout.to_arrow, [*rows, hashes])]
+            yield pa.RecordBatch.from_arrays(arrays, list(kinds))
+
+    schema = ", ".join(f"{field} {kind}" for field, kind in kinds.items())
+    needed = source.select([column.field for column in (*keys, *columns)])
+    return needed.mapInArrow(convert, schema)
+
+
+def spelled_numbers(source: DataFrame, column: SparkColumn) -> DataFrame:
+    """The numbers that a column of text spells, and `has_strays` in the rows near stray words."""
+
+    def convert(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            values = column.values(batch[column.field])
+            numbers = pa.array(values.array, from_pandas=True)  # NaN as null
+            flags = pa.repeat(values.has_strays, len(batch))
+            yield pa.RecordBatch.from_arrays([numbers, flags], [column.field, "has_strays"])
+
+    schema = f"{column.field} double, has_strays boolean"
+    return source.select(column.field).mapInArrow(convert, schema)
