@@ -37,7 +37,7 @@ def test_false_alarms_on_continuous_data_are_not_below_half_of_alpha():
 
 
 def test_batches_of_several_chunks_raise_no_more_false_alarms(monkeypatch):
-    monkeypatch.setattr("odsup_ge.engine.chunks.MAX_CHUNK_ROWS", 512)
+    monkeypatch.setattr("odsup_ge.engine.tuning.Chunking.MOST_ROWS", 512)
     kinds = [kind for kind in KINDS if kind.__name__ != "more_columns_than_rows"]
     pvalues = null_pvalues(kinds, 2000, 8)
     for alpha in (0.05, 0.001):
@@ -61,7 +61,7 @@ def test_a_shift_in_one_of_20_columns_is_named_and_placed():
 
 def test_near_copies_of_a_column_raise_no_wild_false_alarm_in_a_long_batch(monkeypatch):
     """Their difference is a few extreme rows, which the sample that fits the encoding lacks."""
-    monkeypatch.setattr("odsup_ge.engine.chunks.MAX_CHUNK_ROWS", 2048)
+    monkeypatch.setattr("odsup_ge.engine.tuning.Chunking.MOST_ROWS", 2048)
 
     def near_copies(rng, n):
         a, b, noise = rng.normal(size=(3, n))

@@ -13,16 +13,13 @@ from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
-from odsup_ge.engine.batch import Batch, MemoryBatch
 from odsup_ge.engine.multiscale import analyse
+from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.explain.diagnosis import diagnose
-from odsup_ge.explain.plot_data import no_plot_data, plot_data
-from odsup_ge.explain.strengths import gather
-from odsup_ge.explain.wording import to_finding
+from odsup_ge.explain.findings import explain
+from odsup_ge.explain.plot_data import no_plot_data
 from odsup_ge.tables.preparation import Table, is_spark, prepared
 
-EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is larger still
 # The published test resamples enough for its p-value to fall well below alpha.
 FEWEST_RESAMPLES, RESAMPLES_BEYOND_ALPHA = 1000, 10
 
@@ -84,32 +81,26 @@ def _result(table: Table, options: Options) -> IidResult:
     return _multiscale(untested, table.batch, options)
 
 
-def _multiscale(result: IidResult, batch: Batch, options: Options) -> IidResult:
-    if len(batch.chunks) == 1 and not isinstance(batch, MemoryBatch):
+def _multiscale(result: IidResult, batch: OrderedRows, options: Options) -> IidResult:
+    if len(batch.chunks) == 1 and not isinstance(batch, MemoryRows):
         # A small Spark batch is one task for one executor, which sends back only the result.
         specs = batch.specs
         return batch.apply(
-            lambda rows: _multiscale(result, MemoryBatch(rows, specs), options),
+            lambda rows: _multiscale(result, MemoryRows(rows, specs), options),
             np.arange(result.n_rows),
         )
     analysis = analyse(batch, options.seed)
-    strengths = gather(analysis)
-    is_explained = analysis.pvalue < max(options.alpha, EXPLAIN_BELOW)
-    symptoms = diagnose(analysis, strengths) if is_explained else []
-    findings, floor = [], analysis.pvalue
-    for symptom in symptoms:
-        floor = min(max(symptom.pvalue, floor), 1.0)  # no part is surer than the whole
-        findings.append(to_finding(symptom, result.columns, floor))
+    findings, plot_data = explain(analysis, result.columns, options.alpha)
     return replace(
         result,
-        pvalue=analysis.pvalue,
-        effect=max([strengths.effect, *(finding.effect for finding in findings)]),
+        pvalue=analysis.effects.overall_pvalue,
+        effect=max([analysis.effects.overall_effect, *(finding.effect for finding in findings)]),
         findings=findings,
-        _plot_data=plot_data(analysis, symptoms, result.columns),
+        _plot_data=plot_data,
     )
 
 
-def _published(result: IidResult, batch: Batch, options: Options) -> IidResult:
+def _published(result: IidResult, batch: OrderedRows, options: Options) -> IidResult:
     from odsup_ge.published.odsup import published_result
 
     rows = batch.apply(list, np.arange(result.n_rows))

@@ -1,4 +1,4 @@
-"""A scan for a short stretch of unusual rows, which the bands would spread over the whole batch."""
+"""Step 6: a scan for a short stretch of unusual rows, which the bands would dilute."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.engine.tails import TINY
+from odsup_ge.engine.tuning import Rounding, Scanning
 
-FIRST_STRIDE = 4  # each stretch is four strides long, and the stride doubles
-BURST_SCAN_ROWS = 16 * FIRST_STRIDE  # no stretch is over a quarter of the rows
+BURST_SCAN_ROWS = 16 * Scanning.FIRST_STRIDE  # no stretch is over a quarter of the rows
 
 
 class Bursts(NamedTuple):
@@ -40,10 +39,11 @@ def find_bursts(scaled: Array, heaviness: Array, start: int) -> Bursts:
     n_widths = (n // BURST_SCAN_ROWS).bit_length()
     best = Bursts(np.full(n_single + 1, np.inf), *np.zeros((3, n_single + 1)))
     degrees = np.append(np.ones(n_single), max(n_pooled, 1))
-    sums, energies = _halved(scaled), _halved(scaled * scaled)
+    sums, energies, block = scaled, scaled * scaled, 1
     for level in range(n_widths):
-        sums, energies = _halved(sums), _halved(energies)
-        stride = FIRST_STRIDE << level
+        stride = Scanning.FIRST_STRIDE << level
+        while block < stride:
+            sums, energies, block = _halved(sums), _halved(energies), 2 * block
         share = 4 * stride / n
         squares = _four_at_a_time(sums) ** 2
         energy = _four_at_a_time(energies)
@@ -54,7 +54,7 @@ def find_bursts(scaled: Array, heaviness: Array, start: int) -> Bursts:
         scores = np.vstack([scores[:n_single], scores[n_single:].sum(axis=0)])
         places = scores.argmax(axis=1)
         peaks = 3 / (1 - share) * scores[np.arange(n_single + 1), places].astype(np.float64)
-        tails = np.maximum(special.chdtrc(degrees, peaks), TINY)
+        tails = np.maximum(special.chdtrc(degrees, peaks), Rounding.LEAST_PVALUE)
         pooled = squares[n_single:, places[-1]].sum() / degrees[-1]
         best = best.least(
             Bursts(

@@ -8,10 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
-
-MAX_CHUNK_ROWS = 2**14
-MIN_CHUNK_ROWS = 2**10
-MAX_CHUNK_CELLS = 2**21
+from odsup_ge.engine.tuning import Chunking, Streams
 
 
 @dataclass(frozen=True)
@@ -23,9 +20,12 @@ class Chunks:
 
     @classmethod
     def of(cls, n_rows: int, specs: Sequence[ColumnSpec]) -> Chunks:
-        # A category costs a dozen features, where a number costs two or three.
-        width = sum(4 if spec.kind is Kind.CATEGORY else spec.width for spec in specs)
-        return cls(n_rows, min(MAX_CHUNK_ROWS, max(MIN_CHUNK_ROWS, MAX_CHUNK_CELLS // width)))
+        width = sum(
+            Chunking.CELLS_PER_CATEGORY if spec.kind is Kind.CATEGORY else spec.width
+            for spec in specs
+        )
+        fitting = Chunking.MOST_CELLS // width
+        return cls(n_rows, min(Chunking.MOST_ROWS, max(Chunking.FEWEST_ROWS, fitting)))
 
     def __len__(self) -> int:
         return -(-self.n_rows // self.limit)
@@ -43,5 +43,5 @@ class Chunks:
 
     def sample(self, seed: int) -> Array:
         """The rows, in ascending order, on which the encoding is fitted."""
-        rng = np.random.default_rng([seed, 2])
+        rng = np.random.default_rng([seed, Streams.SAMPLE])
         return np.sort(rng.choice(self.n_rows, min(self.limit, self.n_rows), replace=False))

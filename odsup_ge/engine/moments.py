@@ -1,4 +1,4 @@
-"""Exact moments, under a random order of the rows, of G = sum_ij A_ij K_ij.
+"""Step 4: exact moments, under a random order of the rows, of G = sum_ij A_ij K_ij.
 
 A holds a window's weights and K a kernel's values. Each has a zero diagonal and is centred to
 M_ij - u_i - u_j, with `offsets` u chosen so that its rows sum to zero. G then has mean zero, and
@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-
-EXACT_CUBES_ROWS = 512
+from odsup_ge.engine.tuning import Moments
 
 
 class MatrixSums(NamedTuple):
@@ -96,8 +95,8 @@ def scalar_kernel_sums(central: Array, n: int) -> MatrixSums:
 def vector_kernel_sums(features: Array) -> MatrixSums:
     """For the kernel f_i . f_j, with `features` of shape (d, n).
 
-    The sum of cubes alone needs every pair, so beyond EXACT_CUBES_ROWS it is estimated from evenly
-    spaced rows. Its part in the skewness falls as 1 / sqrt(n).
+    The sum of cubes alone needs every pair, so for many rows it is estimated from evenly spaced
+    ones. Its part in the skewness falls as 1 / sqrt(n).
     """
     n = features.shape[1]
     centred = features - features.mean(axis=1, keepdims=True, dtype=np.float64)
@@ -106,7 +105,7 @@ def vector_kernel_sums(features: Array) -> MatrixSums:
     weighted = centred @ norms
     norm_powers = (norms.sum(), norms @ norms, (norms * norms) @ norms)
 
-    some = centred[:, :: -(-n // EXACT_CUBES_ROWS)].astype(features.dtype)
+    some = centred[:, :: -(-n // Moments.EXACT_CUBES_ROWS)].astype(features.dtype)
     kernel = some.T @ some.copy()  # the copy avoids BLAS's slower symmetric routine
     np.fill_diagonal(kernel, 0)
     cubes = np.einsum("ij,ij->i", kernel * kernel, kernel).sum(dtype=np.float64)

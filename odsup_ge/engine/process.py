@@ -1,4 +1,4 @@
-"""The standardised process: a z-score and a p-value for every view and window."""
+"""Steps 4 and 5: a z-score and a p-value for every view and window."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from scipy import special
 
 from odsup_ge.engine import budget
 from odsup_ge.engine.arrays import Array
-from odsup_ge.engine.encoding import Encoding, PooledView
+from odsup_ge.engine.encoding import Encoding
+from odsup_ge.engine.fitting import FeatureTraits, PooledView
 from odsup_ge.engine.moments import (
     MatrixSums,
     central_sums,
@@ -17,13 +18,10 @@ from odsup_ge.engine.moments import (
     scalar_kernel_sums,
     variance_and_skewness,
 )
-from odsup_ge.engine.scores import Role
 from odsup_ge.engine.summary import WindowSums
 from odsup_ge.engine.tails import clump_tail, jump_size, pearson_tail
+from odsup_ge.engine.tuning import Rounding, Shortcut, Sparsity
 from odsup_ge.engine.windows import Windows, windows_for
-
-# A kernel with less than this share of the usual variance rests on one row: no order can move it.
-LEAST_VARIANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class NullModel:
     heaviness: Array  # of each feature
     singles: Array
     pooled: list[PooledView]
-    weights: Array
+    shares: Array  # of the false-alarm rate
     deviations: Array
     skewness: Array
     jumps: Array  # of each view
@@ -60,37 +58,36 @@ class NullModel:
         return np.minimum(np.maximum(smooth, clumps * self.windows.places[plain]), 1)
 
     def least_z(self, limit: float) -> Array:
-        """Below this z-score, a cell's p-value divided by its weight exceeds `limit`.
-
-        Every tail used is heavier than the normal one beyond z = 1.8, short of extreme skewness.
-        """
-        bound = -special.ndtri(np.minimum(self.weights * limit, 0.5))
-        return np.where((bound > 1.8) & (self.skewness < 6), bound, 0.0)
+        """Below this z-score, a cell's p-value divided by its share exceeds `limit`."""
+        bound = -special.ndtri(np.minimum(self.shares * limit, 0.5))
+        holds = (bound > Shortcut.LEAST_Z) & (self.skewness < Shortcut.MOST_SKEWNESS)
+        return np.where(holds, bound, 0.0)
 
     def effects(self, z: Array) -> Array:
         """The share of each view's variance that each window accounts for."""
         windows = self.windows
         sizes = np.diff(windows.cuts)
+        # A band pairs each row with the others in three blocks.
         spans = np.concatenate([3 * windows.blocks - 1, windows.contrasts**2 @ sizes])
         spans = windows.n * np.append(spans, spans[0])
         return (z * self.deviations / spans / self.variances[:, None]).clip(0, 1)
 
 
-def null_model(encoding: Encoding, sums: WindowSums) -> NullModel:
+def null_model(encoding: Encoding, traits: FeatureTraits, sums: WindowSums) -> NullModel:
     n, windows = sums.n_rows, windows_for(sums.n_rows)
     central = central_sums(sums.power_sums(), n)
     kernel = scalar_kernel_sums(central, n)
-    singles = np.flatnonzero(
-        (central[2] > 1e-4) & (kernel.squares > LEAST_VARIANCE * central[2] ** 2)
-    )
+    least = Sparsity.LEAST_KERNEL_VARIANCE
+    varies = central[2] > Rounding.LEAST_SUM_OF_SQUARES
+    singles = np.flatnonzero(varies & (kernel.squares > least * central[2] ** 2))
     variance, third, fourth = central[2:5, singles] / n
     rows = [np.vstack([*np.array(kernel)[:, singles], jump_size(variance, third, fourth)])]
     variances, leading = [variance], [variance]
 
     pooled = []
-    for view in encoding.pooled:
+    for view in traits.pooled:
         total = view.variances.sum()
-        if view.sums.squares < LEAST_VARIANCE * np.sum((view.variances * view.rows) ** 2):
+        if view.sums.squares < least * np.sum((view.variances * view.rows) ** 2):
             continue
         scale = sums.variances(view.features).sum() / total
         pooled.append(view)
@@ -107,30 +104,18 @@ def null_model(encoding: Encoding, sums: WindowSums) -> NullModel:
     # a count of rare pairs with the same kurtosis.
     leading_variances = np.concatenate(leading)
     pairs = np.append(windows.sums.squares, windows.sums.squares[0]) / 2
-    heaviness = (jumps * leading_variances) ** 2 / (squares / n**2)
+    rarity = (jumps * leading_variances) ** 2 / (squares / n**2)
+    owners = encoding.owners[singles[singles < len(encoding.owners)]]
+    shares = budget.view_shares(encoding.aspects[singles], owners, [v.aspect for v in pooled])
     return NullModel(
         windows=windows,
-        heaviness=encoding.heaviness,
+        heaviness=traits.heaviness,
         singles=singles,
         pooled=pooled,
-        weights=np.outer(_view_weights(encoding, singles, pooled), budget.window_weights(windows)),
+        shares=np.outer(shares, budget.window_shares(windows)),
         deviations=np.sqrt(variance),
-        skewness=np.maximum(skewness, heaviness[:, None] / np.sqrt(pairs)),
+        skewness=np.maximum(skewness, rarity[:, None] / np.sqrt(pairs)),
         jumps=jumps,
         leading_variances=leading_variances,
         variances=np.concatenate(variances),
     )
-
-
-def _view_weights(encoding: Encoding, singles: Array, pooled: list[PooledView]) -> Array:
-    roles = encoding.roles[singles]
-    weights = np.zeros(len(singles))
-    is_own, is_pair = singles < len(encoding.owners), roles == Role.PAIR
-    if is_own.any():
-        owners = encoding.owners[singles[is_own]]
-        weights[is_own] = budget.COLUMNS * budget.column_feature_weights(roles[is_own], owners)
-        if not any(view.name == "level" for view in pooled):
-            weights *= 1 + budget.POOLED["level"] / budget.COLUMNS
-    weights[is_pair] = budget.PAIRS / max(is_pair.sum(), 1)
-    weights[roles == Role.TOTAL_SPREAD] = budget.TOTAL_SPREAD
-    return np.concatenate([weights, [budget.POOLED[view.name] for view in pooled]])

@@ -1,4 +1,4 @@
-"""Principal components, to bring vectors and wide tables down to a few dozen numbers."""
+"""Step 1: principal components bring vectors and wide tables down to a few dozen numbers."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-
-MAX_VECTOR_COMPONENTS = 32
+from odsup_ge.engine.tuning import Projecting, Rounding
 
 
 def principal_axes(centred: Array, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -17,12 +16,12 @@ def principal_axes(centred: Array, most: int, rng: np.random.Generator) -> tuple
     if len(centred) > most:
         # Subspace iteration (Halko, Martinsson and Tropp) keeps the cost linear in d.
         basis = rng.standard_normal((len(centred), most)).astype(centred.dtype)
-        for _ in range(2):
+        for _ in range(Projecting.ITERATIONS):
             basis = np.linalg.qr(centred @ (basis.T @ centred).T)[0]
         centred = basis.T @ centred
     covariance = (centred @ centred.T).astype(np.float64) / centred.shape[1]
     variances, axes = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(variances > 1e-5 * variances[-1])[::-1]
+    kept = np.flatnonzero(variances > Projecting.LEAST_VARIANCE_SHARE * variances[-1])[::-1]
     axes = axes[:, kept]
     # The sign of an axis is arbitrary. This fixes it, whatever the order and signs of the columns.
     axes *= np.where((centred @ rng.standard_normal(centred.shape[1])) @ axes < 0, -1, 1)
@@ -40,13 +39,13 @@ class VectorProjection:
     @classmethod
     def fit(cls, sample: Array, rng: np.random.Generator) -> VectorProjection:
         n_rows, width = sample.shape
-        if width <= MAX_VECTOR_COMPONENTS:
+        if width <= Projecting.MOST_COMPONENTS:
             return cls(np.zeros(width), 1.0, None)
         is_finite = np.isfinite(sample)
         middle = np.where(is_finite, sample, 0).sum(axis=0) / np.maximum(is_finite.sum(axis=0), 1)
         centred = np.where(is_finite, sample - middle, 0)
         reach = float(np.abs(centred).max()) or 1.0
-        most = min(MAX_VECTOR_COMPONENTS, n_rows // 4)
+        most = min(Projecting.MOST_COMPONENTS, n_rows // Projecting.ROWS_PER_COMPONENT)
         axes, variances = principal_axes(centred.T / reach, most, rng)
         return cls(middle, reach, axes / np.sqrt(variances)[:, None])
 
@@ -55,9 +54,8 @@ class VectorProjection:
             return np.ascontiguousarray(vectors.T)
         is_finite = np.isfinite(vectors)
         centred = np.where(is_finite, vectors - self.middle, 0) / self.reach
-        lengths = np.log(np.einsum("nd,nd->n", centred, centred) + 1e-300)
+        lengths = np.log(np.einsum("nd,nd->n", centred, centred) + Rounding.LEAST_LOGGED)
         missing = vectors.shape[1] - is_finite.sum(axis=1)
-        # BLAS rounds equal rows differently by position, and ranks would magnify the difference.
-        components = np.vstack([self.axes @ centred.T, lengths, missing]).round(6)
+        components = np.vstack([self.axes @ centred.T, lengths, missing]).round(Projecting.DECIMALS)
         components[:, np.isnan(vectors).all(axis=1)] = np.nan
         return components

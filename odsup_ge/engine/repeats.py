@@ -1,4 +1,4 @@
-"""The equality kernel: equal rows or values that lie closer together than chance would put them.
+"""Step 6: the equality kernel, for equal rows or values that lie closer than chance puts them.
 
 The p-values are bounds that follow from how often each value occurs, so they hold on any data.
 """
@@ -12,19 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from odsup_ge.engine import budget
 from odsup_ge.engine.arrays import Array, Grouped
 from odsup_ge.engine.tails import binomial_tail
-
-SHORTEST_RUN = 3
+from odsup_ge.engine.tuning import Rounding, Scanning
 
 
 def gap_windows(n: int) -> Array:
-    return 4 ** np.arange(max(1, (n // 4).bit_length() + 1) // 2)
+    """From 1 up, each a multiple of the last, while the next would still fit in n rows."""
+    windows = Scanning.GAP_RATIO ** np.arange(n.bit_length(), dtype=np.float64)
+    return windows[windows * Scanning.GAP_RATIO <= n].astype(np.int64)
 
 
 def most_copies(n: int) -> int:
-    """Commoner values are left to the other views; here they would drown the rare ones."""
-    return min(1000, max(4, n // 10))
+    return int(np.clip(n // Scanning.ROWS_PER_COPY, *Scanning.MOST_COPIES))
 
 
 class Gaps(NamedTuple):
@@ -40,11 +41,19 @@ class Gaps(NamedTuple):
         )
 
     def pvalues(self) -> Array:
-        """Corrected for the number of windows; the first has half of the weight."""
-        weights = np.full(len(self.within), 0.5 / max(len(self.within) - 1, 1))
-        weights[0] = 0.5
+        """Corrected for the number of windows."""
+        wider = (1 - budget.ADJACENT_GAPS) / max(len(self.within) - 1, 1)
+        shares = np.full(len(self.within), wider)
+        shares[0] = budget.ADJACENT_GAPS
         chance = np.minimum(self.expected / max(self.total, 1), 1)
-        return binomial_tail(self.within, self.total, chance) / weights
+        return binomial_tail(self.within, self.total, chance) / shares
+
+    def strongest(self, windows: Array) -> tuple[float, int, float]:
+        """The least p-value, its window, and the most repeats that any has beyond chance."""
+        if not self.total:
+            return np.inf, 0, 0.0
+        pvalues, excess = self.pvalues(), (self.within - self.expected).max()
+        return float(pvalues.min()), int(windows[pvalues.argmin()]), max(float(excess), 0.0)
 
 
 class Echo(NamedTuple):
@@ -64,11 +73,15 @@ class Run(NamedTuple):
     length: int = 0
     is_null: bool = False
 
+    @property
+    def pvalue(self) -> float:
+        return max(float(np.exp(self.log_pvalue)), Rounding.LEAST_PVALUE)
+
 
 def expected_gaps(copies: Array, n_values: Array, windows: Array, n: int) -> Array:
     """An upper bound for each window, where `n_values` values occur `copies` times each."""
     copies, reach = copies.astype(float), windows[:, None]
-    beyond = np.exp(copies * np.log1p(-np.minimum(reach / (n - copies + 1), 1 - 1e-12)))
+    beyond = np.exp(copies * np.log1p(-np.minimum(reach / (n - copies + 1), 1 - Rounding.NOISE)))
     return np.minimum(1 - beyond, reach * copies / n) @ ((copies - 1) * n_values)
 
 
@@ -126,14 +139,16 @@ def find_run(column: Grouped, start: int) -> Run:
     is_same = np.concatenate([[False], column.codes[1:] == column.codes[:-1], [False]])
     edges = np.flatnonzero(is_same[1:] != is_same[:-1])
     starts, lengths = edges[::2], edges[1::2] - edges[::2] + 1
-    starts, lengths = starts[lengths >= SHORTEST_RUN], lengths[lengths >= SHORTEST_RUN]
+    is_long = lengths >= Scanning.SHORTEST_RUN
+    starts, lengths = starts[is_long], lengths[is_long]
     if not len(starts):
         return Run()
     copies, log_factorial = column.counts[column.codes[starts]], _log_factorials(n)
     log_expected = log_factorial[copies] - log_factorial[copies - lengths]
     log_expected += log_factorial[n - lengths + 1] - log_factorial[n]
     # Each value gets a share of the error rate in proportion to its rows.
-    log_pvalues = log_expected + np.log(column.counts[column.counts >= SHORTEST_RUN].sum() / copies)
+    eligible_rows = column.counts[column.counts >= Scanning.SHORTEST_RUN].sum()
+    log_pvalues = log_expected + np.log(eligible_rows / copies)
     best = log_pvalues.argmin()
     is_null = column.codes[starts[best]] == column.n_values
     return Run(float(log_pvalues[best]), start + int(starts[best]), int(lengths[best]), is_null)

@@ -1,4 +1,4 @@
-"""Scans for what the bands miss: cycles, single lags, bursts, one column following another."""
+"""Step 6: scans for cycles, single lags, bursts, and one column following another."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from odsup_ge.engine import budget
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.bursts import Bursts, find_bursts
-from odsup_ge.engine.encoding import Encoding
-from odsup_ge.engine.tails import TINY, pearson_tail
-
-DELAYS = {1: 0.6, 2: 0.25, 3: 0.15}  # in rows, with their shares of the false-alarm rate
+from odsup_ge.engine.fitting import FeatureTraits
+from odsup_ge.engine.tails import pearson_tail
+from odsup_ge.engine.tuning import Rounding, Scanning
 
 
 class Peaks(NamedTuple):
-    """The strongest lag or period of each series; p-values are corrected for the search."""
+    """Where a scan finds most in each series; p-values are corrected for the search."""
 
     pvalues: Array
     places: Array
@@ -34,8 +34,8 @@ class Spectra:
     bursts: Bursts
 
     @classmethod
-    def of(cls, features: Array, encoding: Encoding, start: int, longest: int) -> Spectra:
-        single, pooled = encoding.periodic, encoding.level_components
+    def of(cls, features: Array, traits: FeatureTraits, start: int, longest: int) -> Spectra:
+        single, pooled = traits.scanned, traits.level_components
         pooled = pooled if len(pooled) > 1 else pooled[:0]
         scaled, is_live = _unit_length(features[np.concatenate([single, pooled])])
         # Padded to twice the length, so that lags do not wrap round.
@@ -44,14 +44,14 @@ class Spectra:
         power += transform.imag**2
         ordinates = np.vstack([power[: len(single)], power[len(single) :].sum(axis=0)])
         n_pooled = int(is_live[len(single) :].sum())
-        scores = scaled[np.searchsorted(single, encoding.leads)]
-        lagged = np.array([scores[:, :-delay] @ scores[:, delay:].T for delay in DELAYS])
+        scores = scaled[np.searchsorted(single, traits.leads)]
+        lagged = np.array([scores[:, :-delay] @ scores[:, delay:].T for delay in budget.DELAYS])
         lagged += scores @ scores.T / features.shape[1]
         return cls(
             ordinates,
             np.append(is_live[: len(single)], n_pooled),
             lagged.astype(np.float64),
-            find_bursts(scaled, encoding.heaviness[pooled], start),
+            find_bursts(scaled, traits.heaviness[pooled], start),
         )
 
     def plus(self, other: Spectra) -> Spectra:
@@ -64,18 +64,19 @@ class Spectra:
 
     def cycles(self, chunk_rows: float) -> Peaks:
         length = 2 * (self.ordinates.shape[1] - 1)
-        # Slower cycles are the bands' to find, and a period of 2 is alternation at lag 1.
-        low, high = int(np.ceil(2 * length / chunk_rows)), length // 2 - 1
+        low = int(np.ceil(Scanning.FEWEST_CYCLES * length / chunk_rows))
+        high = length // 2 - 1  # a period of 2 is alternation at lag 1
         best = low + self.ordinates[:, low:high].argmax(axis=1)
         peaks = self.ordinates[np.arange(len(best)), best].astype(np.float64)
         counts = np.maximum(self.counts, 1)
-        pvalues = np.maximum(special.gammaincc(counts, peaks), TINY) * (high - low)
-        return Peaks(pvalues, length / best, 2 * (peaks / counts - 1) / chunk_rows)
+        tails = np.maximum(special.gammaincc(counts, peaks), Rounding.LEAST_PVALUE)
+        return Peaks(tails * (high - low), length / best, 2 * (peaks / counts - 1) / chunk_rows)
 
     def lags(self, chunk_rows: float, jumps: Array) -> Peaks:
         """The lag from 2 on with the strongest autocorrelation, of either sign."""
-        lags = np.arange(2, int(chunk_rows) - max(8, int(chunk_rows) // 25))
-        weights = 1 / (lags - 1.0) ** 1.25
+        fewest_pairs = max(Scanning.FEWEST_PAIRS, int(chunk_rows) // Scanning.ROWS_PER_PAIR)
+        lags = np.arange(2, int(chunk_rows) - fewest_pairs)
+        weights = 1 / (lags - 1.0) ** budget.LAG_DECAY
         weights /= 2 * weights.sum()
         pairs, counts = chunk_rows - lags, np.maximum(self.counts, 1)
         z = fft.irfft(self.ordinates / counts[:, None].astype(self.ordinates.dtype))[:, lags]
@@ -83,7 +84,7 @@ class Spectra:
         best = (z * z / 2 + np.log(weights)).argmax(axis=1)
         z, n_pairs = z[np.arange(len(best)), best], pairs[best] * counts
         # Rare values make the tail of a sum of products heavy, and so do few pairs.
-        skewness = jumps**2 / np.sqrt(n_pairs) + 8 / n_pairs
+        skewness = jumps**2 / np.sqrt(n_pairs) + Scanning.FEW_PAIRS_SKEWNESS / n_pairs
         pvalues = pearson_tail(np.abs(z), skewness) / weights[best]
         return Peaks(pvalues, lags[best], z * np.sqrt(n_pairs) / (counts * chunk_rows))
 
@@ -96,22 +97,19 @@ class Spectra:
         sums = fft.irfft(self.ordinates)[:, int(lag)] * chunk_rows
         return 2 * special.ndtr(-np.abs(sums) / np.sqrt(counts * (chunk_rows - lag)))
 
-    def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> tuple[Array, Array]:
-        """P-values and correlations, as (delay, leader, follower)."""
+    def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> Peaks:
+        """As (delay, leader, follower). The effects are correlations."""
         correlations = self.lagged / n_chunks
         z = np.abs(correlations) * np.sqrt(n_rows)
         pvalues = 2 * pearson_tail(z, np.outer(jumps, jumps) / np.sqrt(n_rows))
-        pvalues = (
-            np.where(np.eye(len(jumps)), np.inf, pvalues)
-            / np.array([*DELAYS.values()])[:, None, None]
-        )
-        return pvalues * len(jumps) * max(len(jumps) - 1, 1), correlations
+        delays = np.broadcast_to(np.array([*budget.DELAYS])[:, None, None], z.shape)
+        return Peaks(pvalues, delays, correlations)
 
 
 def _unit_length(series: Array) -> tuple[Array, Array]:
     is_live = (series != series[:, :1]).any(axis=1)
     centred = series - series.mean(axis=1, keepdims=True)
     lengths = np.sqrt(np.einsum("dn,dn->d", centred, centred))
-    is_live &= lengths > 1e-3  # less is rounding noise
+    is_live &= lengths > Rounding.LEAST_LENGTH
     centred *= (is_live / np.where(is_live, lengths, 1))[:, None]
     return centred, is_live

@@ -1,4 +1,4 @@
-"""Summaries of consecutive rows. They merge, and their size does not grow with the rows."""
+"""The sums of steps 3 and 6 over consecutive rows. They merge, and do not grow with the rows."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.chunks import Chunks
-from odsup_ge.engine.encoding import Encoded, Encoding
+from odsup_ge.engine.encoding import Encoded
+from odsup_ge.engine.fitting import FeatureTraits
 from odsup_ge.engine.repeats import ColumnRepeats, gap_windows
 from odsup_ge.engine.spectrum import Spectra
+from odsup_ge.engine.tuning import Chunking
 from odsup_ge.engine.windows import band_totals, cuts_around, windows_for
-
-GRID_CELLS = 256
 
 
 @lru_cache(maxsize=32)
 def fixed_cuts(n_rows: int) -> Array:
-    """The windows' cuts, and a grid on which a change can be located."""
-    grid = np.arange(GRID_CELLS + 1) * n_rows // GRID_CELLS
+    """The windows' cuts, and a grid on which a change can be placed."""
+    grid = np.arange(Chunking.GRID_CELLS + 1) * n_rows // Chunking.GRID_CELLS
     return np.union1d(grid, windows_for(n_rows).cuts)
 
 
@@ -111,11 +111,11 @@ class Summary:
     repeats: list[ColumnRepeats]
 
     @classmethod
-    def of(cls, chunk: Encoded, start: int, encoding: Encoding, chunks: Chunks) -> Summary:
+    def of(cls, chunk: Encoded, start: int, traits: FeatureTraits, chunks: Chunks) -> Summary:
         gaps = gap_windows(chunks.longest)
         return cls(
-            WindowSums.of(chunk.features, start, chunks.n_rows, len(encoding.roles)),
-            Spectra.of(chunk.features, encoding, start, chunks.longest),
+            WindowSums.of(chunk.features, start, chunks.n_rows, traits.n_single),
+            Spectra.of(chunk.features, traits, start, chunks.longest),
             [ColumnRepeats.of(column, gaps, start) for column in chunk.groups],
         )
 

@@ -1,4 +1,4 @@
-"""Tail probabilities of a standardised window sum under a random order."""
+"""Steps 4 and 5: tail probabilities of a standardised window sum under a random order."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.engine.arrays import Array
-
-TINY = 1e-300  # a p-value is never zero
+from odsup_ge.engine.tuning import Rounding, Sparsity
 
 
 def jump_size(variance: Array, third: Array, fourth: Array) -> Array:
@@ -17,20 +16,22 @@ def jump_size(variance: Array, third: Array, fourth: Array) -> Array:
 
     A flag set in a share s of the rows has a jump of about 1 / sqrt(s); a normal score has none.
     """
-    variance = np.maximum(variance, 1e-30)
+    variance = np.maximum(variance, Rounding.LEAST_DIVISOR)
     return np.sqrt(np.maximum(third**2 / variance**3, fourth / variance**2 - 3))
 
 
 def pearson_tail(z: Any, skewness: Any) -> Array:
     """The upper tail of a Pearson III curve. A negative skew counts as none, which is cautious."""
-    shape = 4 / np.maximum(skewness, 1e-3) ** 2
-    return np.maximum(special.gammaincc(shape, np.maximum(shape + z * np.sqrt(shape), 0)), TINY)
+    shape = 4 / np.maximum(skewness, Rounding.LEAST_SKEWNESS) ** 2
+    tail = special.gammaincc(shape, np.maximum(shape + z * np.sqrt(shape), 0))
+    return np.maximum(tail, Rounding.LEAST_PVALUE)
 
 
 def binomial_tail(count: Any, trials: Any, chance: Any) -> Array:
     """P(X >= count), continued smoothly to counts that are not whole or exceed the trials."""
-    count = np.maximum(count, 1e-9)
-    return np.maximum(special.betainc(count, np.maximum(trials - count + 1, 1), chance), TINY)
+    count = np.maximum(count, Rounding.LEAST_COUNT)
+    tail = special.betainc(count, np.maximum(trials - count + 1, 1), chance)
+    return np.maximum(tail, Rounding.LEAST_PVALUE)
 
 
 def clump_tail(total: Array, jump: Array, clique: Array, n: int) -> Array:
@@ -39,12 +40,11 @@ def clump_tail(total: Array, jump: Array, clique: Array, n: int) -> Array:
     Three moments miss this event on sparse data, where it is most of the far tail. A feature of
     variance one is modelled as a flag with the same jump, set in n / jump^2 rows.
     """
-    applies = (jump > 0.5) & (clique > 0)
-    jump = np.maximum(jump, 0.5)
+    applies = (jump > Sparsity.LEAST_CLUMP_JUMP) & (clique > 0)
+    jump = np.maximum(jump, Sparsity.LEAST_CLUMP_JUMP)
     flagged, share = n / jump**2, clique / n
     half = 0.5 - share
     excess = half + np.sqrt(half**2 + total / jump**2 + flagged * share * (1 - share))
     needed = flagged * share + excess
-    # A clique cannot hold more rare values than rows, but some values exceed the typical jump.
-    applies &= needed <= 1.5 * clique
+    applies &= needed <= Sparsity.CLIQUE_OVERFLOW * clique  # it has only so many rows
     return np.where(applies, binomial_tail(needed, flagged, share), 0.0)

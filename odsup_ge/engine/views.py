@@ -1,4 +1,4 @@
-"""Features that span columns: pooled level, pooled spread, joint shape, and pairs."""
+"""Step 2: features that span columns. Pairs, pooled level, pooled spread and joint shape."""
 
 from __future__ import annotations
 
@@ -7,13 +7,47 @@ from dataclasses import dataclass
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.projection import principal_axes
+from odsup_ge.engine.tuning import JointShape, Pairing, Pooling
 
-MAX_COMPONENTS = 64
-FOURIER_FEATURES = 32
-FOURIER_INPUTS = 16
-MAX_PAIRS = 190  # every pair of 20 columns
-PAIR_LIMIT = 5.0
+
+@dataclass(frozen=True)
+class SharedFeatures:
+    """The map from the columns' own features to all of them, in the order of `Encoding`."""
+
+    pairs: PairFeatures
+    level: Whitening
+    spread: Whitening
+    joint: JointFeatures | None
+
+    @classmethod
+    def fit(
+        cls, own: Array, leads: Array, levels: Array, spreads: Array, rng: np.random.Generator
+    ) -> tuple[SharedFeatures, Array]:
+        """On a sample, given which of its features to pair and to pool. Also extends the sample."""
+        level, spread = Whitening.fit(own, levels, rng), Whitening.fit(own, spreads, rng)
+        pooled = np.vstack([level.apply(own), spread.apply(own)])
+        joint = JointFeatures.fit(pooled, len(level.matrix), rng)
+        shared = cls(PairFeatures.fit(own, leads), level, spread, joint)
+        return shared, shared._stacked(own, pooled)
+
+    @property
+    def single_aspects(self) -> list[Aspect]:
+        total = [Aspect.TOTAL_SPREAD] if len(self.spread.matrix) > 1 else []
+        return [Aspect.PAIR] * len(self.pairs.first) + total
+
+    def extend(self, own: Array) -> Array:
+        return self._stacked(own, np.vstack([self.level.apply(own), self.spread.apply(own)]))
+
+    def _stacked(self, own: Array, pooled: Array) -> Array:
+        blocks = [own, self.pairs.apply(own)]
+        if Aspect.TOTAL_SPREAD in self.single_aspects:
+            blocks.append(own[self.spread.members].mean(axis=0, keepdims=True))
+        blocks.append(pooled)
+        if self.joint is not None:
+            blocks.append(self.joint.apply(pooled))
+        return np.vstack(blocks)
 
 
 @dataclass(frozen=True)
@@ -28,9 +62,9 @@ class Whitening:
         if not len(members):
             return cls(members, np.zeros((0, 0), np.float32))
         n_rows = features.shape[1]
-        axes, variances = principal_axes(features[members], min(MAX_COMPONENTS, n_rows // 2), rng)
-        # The ridge stops directions that hold only rounding or sampling noise from being blown up.
-        ridge = 0.02 + min(len(members), MAX_COMPONENTS) / n_rows
+        most = min(Pooling.MOST_COMPONENTS, n_rows // Pooling.ROWS_PER_COMPONENT)
+        axes, variances = principal_axes(features[members], most, rng)
+        ridge = Pooling.RIDGE + min(len(members), Pooling.MOST_COMPONENTS) / n_rows
         return cls(members, (axes / np.sqrt(variances + ridge)[:, None]).astype(np.float32))
 
     def apply(self, features: Array) -> Array:
@@ -47,17 +81,19 @@ class JointFeatures:
 
     @classmethod
     def fit(cls, pooled: Array, n_level: int, rng: np.random.Generator) -> JointFeatures | None:
-        n_inputs, n_rows = min(n_level, FOURIER_INPUTS), pooled.shape[1]
-        if not n_inputs or n_rows < 4 * len(pooled):
+        n_inputs, n_rows = min(n_level, JointShape.MOST_INPUTS), pooled.shape[1]
+        if not n_inputs or n_rows < JointShape.ROWS_PER_COMPONENT * len(pooled):
             return None
-        scales = np.geomspace(0.8, 2.5, FOURIER_FEATURES)[:, None] / np.sqrt(n_inputs)
-        frequencies = (scales * rng.standard_normal((FOURIER_FEATURES, n_inputs))).astype("f4")
-        phases = rng.uniform(0, 2 * np.pi, (FOURIER_FEATURES, 1)).astype("f4")
+        n_waves = JointShape.FEATURES
+        scales = np.geomspace(*JointShape.FREQUENCIES, n_waves)[:, None] / np.sqrt(n_inputs)
+        frequencies = (scales * rng.standard_normal((n_waves, n_inputs))).astype("f4")
+        phases = rng.uniform(0, 2 * np.pi, (n_waves, 1)).astype("f4")
         waves = np.cos(frequencies @ pooled[:n_inputs] + phases)
         design = _with_intercept(pooled)
-        gram = (design @ design.T).astype(np.float64) + 1e-4 * n_rows * np.eye(len(design))
+        gram = (design @ design.T).astype(np.float64)
+        gram += JointShape.RIDGE * n_rows * np.eye(len(design))
         explained = np.linalg.solve(gram, design @ waves.T).T.astype(np.float32)
-        if np.var(waves - explained @ design) < 0.01:  # few distinct rows: nothing is left
+        if np.var(waves - explained @ design) < JointShape.LEAST_VARIANCE:
             return None
         return cls(frequencies, phases, explained)
 
@@ -88,13 +124,13 @@ class PairFeatures:
         strength = np.abs(correlations[first, second])
         # Where not all pairs fit, those that are related have a relation to lose.
         kept = np.argsort(-strength, kind="stable")
-        kept = np.sort(kept[strength[kept] < 0.999][:MAX_PAIRS])
+        kept = np.sort(kept[strength[kept] < Pairing.COPY_CORRELATION][: Pairing.MOST_PAIRS])
         first, second = first[kept], second[kept]
         return cls(leads[first], leads[second], correlations[first, second][:, None])
 
     def apply(self, features: Array) -> Array:
         products = np.empty((len(self.first), features.shape[1]), np.float32)
-        step = max(1, 2**15 // features.shape[1])  # keeps the temporaries in cache
+        step = max(1, Pairing.VALUES_AT_A_TIME // features.shape[1])
         for start in range(0, len(products), step):
             some = slice(start, start + step)
             a, b = features[self.first[some]], features[self.second[some]]
@@ -102,5 +138,5 @@ class PairFeatures:
             product = (a - correlation * b) * (b - correlation * a)
             product *= 1 / (1 - correlation**2)
             product += correlation
-            np.clip(product, -PAIR_LIMIT, PAIR_LIMIT, out=products[some])
+            np.clip(product, -Pairing.LARGEST_SCORE, Pairing.LARGEST_SCORE, out=products[some])
         return products

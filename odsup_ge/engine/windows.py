@@ -1,4 +1,4 @@
-"""The windows of the multiscale test: which pairs of rows each one weighs.
+"""Step 3: the windows, and which pairs of rows each one weighs.
 
 A *band* of block size b takes the pairs in the same or neighbouring blocks, which is the paper's
 window |i - j| <= k rounded to block edges; b = 1 is exactly lag 1. A *contrast* c weighs a pair by
@@ -20,11 +20,9 @@ from odsup_ge.engine.moments import (
     centring_offsets,
     scalar_kernel_sums,
 )
+from odsup_ge.engine.tuning import Rounding, Sparsity, Windowing
 
-MIN_BLOCKS = 6  # a wider band would take nearly every pair
-TREND_STEPS = 32
-SHORTEST_END = 3
-DAMPING_ROWS = 2.0
+_DISTINCT_BLOCKS = 9  # a band's sums differ only within four blocks of either end
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Windows:
         return np.hstack([bands, contrasts]) - 2 * kernel_row_sums @ self.offsets.T
 
     def damped(self, statistics: Array, sums: Array, squares: Array, heaviness: Array) -> Array:
-        """G, shrunk where a split's short side holds more than its share of a feature's energy.
+        """Step 5: G, shrunk where a split's short side holds more than its share of the energy.
 
         A sum over a few rows has tails as heavy as the feature's, which three moments cannot
         follow. Scaling it partly by its own energy, as a t statistic does, makes them light.
@@ -63,8 +61,10 @@ class Windows:
         energies = squares - means * (2 * sums - means * sizes)
         weights = self.contrasts[1:] ** 2
         expected = energies.sum(axis=1, keepdims=True) * (weights @ sizes / self.n)
-        excess = np.maximum(energies @ weights.T / np.maximum(expected, 1e-30) - 1, 0)
-        strength = np.minimum(DAMPING_ROWS / self.cliques[self.trend + 1 :], 1 / 3)
+        expected = np.maximum(expected, Rounding.LEAST_DIVISOR)
+        excess = np.maximum(energies @ weights.T / expected - 1, 0)
+        short_sides = self.cliques[self.trend + 1 :]
+        strength = np.minimum(Sparsity.DAMPING_ROWS / short_sides, Sparsity.MOST_DAMPING)
         damped = statistics.copy()
         splits = damped[:, self.trend + 1 :]
         np.minimum(splits, splits / (1 + heaviness[:, None] * strength * excess), out=splits)
@@ -94,9 +94,9 @@ def cuts_around(row: int, blocks: Array) -> Array:
 
 @lru_cache(maxsize=32)
 def windows_for(n: int) -> Windows:
-    blocks = 2 ** np.arange(max(1, (n // MIN_BLOCKS).bit_length()))
+    blocks = 2 ** np.arange(max(1, (n // Windowing.FEWEST_BLOCKS).bit_length()))
     splits = _splits(n)
-    steps = np.unique(np.arange(TREND_STEPS + 1) * n // TREND_STEPS)
+    steps = np.unique(np.arange(Windowing.TREND_STEPS + 1) * n // Windowing.TREND_STEPS)
     cuts = np.concatenate([steps, splits, cuts_around(0, blocks), cuts_around(n, blocks)])
     cuts = np.unique(cuts.clip(0, n))
     starts, sizes = cuts[:-1], np.diff(cuts).astype(float)
@@ -127,17 +127,18 @@ def windows_for(n: int) -> Windows:
 
 def _splits(n: int) -> Array:
     """Evenly spaced in the middle, then ever closer to each end, where pipelines break."""
-    middle = n * np.array([0.5, 0.41, 0.32])
-    ends = n / 4 * 2 ** (-np.arange(2 * n.bit_length()) / 2)
+    middle = n * np.array(Windowing.MIDDLE_SPLITS)
+    halvings = np.arange(Windowing.ENDS_PER_HALVING * n.bit_length()) / Windowing.ENDS_PER_HALVING
+    ends = n * Windowing.LONGEST_END * 2**-halvings
     lengths = np.round(np.concatenate([middle, ends])).astype(np.int64)
-    lengths = lengths[lengths >= SHORTEST_END]
+    lengths = lengths[lengths >= Windowing.SHORTEST_END]
     return np.unique(np.concatenate([lengths[1:], n - lengths]))
 
 
 def _band_sums(n: int, size: int) -> MatrixSums:
-    # Blocks far from both ends are all alike, so one of nine stands for every block left out.
+    # Blocks far from both ends are all alike, so one of them stands for every block left out.
     n_blocks = -(-n // size)
-    kept = min(n_blocks, 9)
+    kept = min(n_blocks, _DISTINCT_BLOCKS)
     sizes = np.full(kept, float(size))
     sizes[-1] = n - (n_blocks - 1) * size
     rows = sizes.copy()

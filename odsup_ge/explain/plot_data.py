@@ -1,4 +1,4 @@
-"""The few hundred numbers from which a result is drawn."""
+"""What to draw of a batch: its process, and the offending columns along the rows."""
 
 from __future__ import annotations
 
@@ -9,28 +9,27 @@ from scipy import special
 
 from odsup_ge._plot_data import Curve, PlotData, Trace
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.engine.scores import Role
 from odsup_ge.explain.symptoms import Symptom, path_of
+from odsup_ge.explain.tuning import Drawing
 
-NULL_BAND = 2.58
-MAX_TRACES = 3
-TRACE_POINTS = 100
 _LABELS = {
-    Role.LEVEL: "level",
-    Role.SPREAD: "spread",
-    Role.NULL: "nulls",
-    Role.CATEGORY: "category mix",
-    Role.VALUE: "value mix",
-    Role.TIES: "repeated values",
-    Role.SHAPE: "shape",
-    Role.PAIR: "correlation",
-    Role.TOTAL_SPREAD: "total spread",
+    Aspect.LEVEL: "level",
+    Aspect.SPREAD: "spread",
+    Aspect.NULL: "nulls",
+    Aspect.CATEGORY: "category mix",
+    Aspect.VALUE: "value mix",
+    Aspect.TIES: "repeated values",
+    Aspect.SHAPE: "shape",
+    Aspect.PAIR: "correlation",
+    Aspect.TOTAL_SPREAD: "total spread",
+    Aspect.JOINT: "joint shape",
 }
 
 
 def no_plot_data() -> PlotData:
-    return {"windows": [], "null_band": NULL_BAND, "curves": [], "traces": []}
+    return {"windows": [], "null_band": Drawing.NULL_BAND, "curves": [], "traces": []}
 
 
 def plot_data(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -> PlotData:
@@ -38,23 +37,28 @@ def plot_data(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str])
     return {
         # A band reaches one and a half blocks on average; the trend takes every pair.
         "windows": [*(3 * blocks // 2).tolist(), analysis.chunks.n_rows - 1],
-        "null_band": NULL_BAND,
+        "null_band": Drawing.NULL_BAND,
         "curves": _curves(analysis, symptoms, names),
-        "traces": [_trace(analysis, i, s, names) for i, s in enumerate(symptoms[:MAX_TRACES])],
+        "traces": [
+            _trace(analysis, i, s, names) for i, s in enumerate(symptoms[: Drawing.MOST_TRACES])
+        ],
     }
 
 
 def _curves(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -> list[Curve]:
     encoding, evidence = analysis.encoding, analysis.evidence
     model = evidence.model
-    views = {f"all columns: {v.name}": len(model.singles) + i for i, v in enumerate(model.pooled)}
-    shown_best = [s.feature for s in symptoms[:MAX_TRACES] if s.feature is not None]
+    views = {
+        f"all columns: {view.aspect.name.lower()}": place
+        for place, view in enumerate(model.pooled, start=len(model.singles))
+    }
+    shown_best = [s.feature for s in symptoms[: Drawing.MOST_TRACES] if s.feature is not None]
     features = [feature for feature in shown_best if feature in model.singles]
-    for feature in features or ([] if views else model.singles[:MAX_TRACES].tolist()):
-        role = Role(encoding.roles[feature])
-        owners = [] if role == Role.TOTAL_SPREAD else encoding.columns_of(feature)
-        owner = " and ".join(names[column] for column in owners) or "all columns"
-        views[f"{owner}: {_LABELS[role]}"] = int(np.searchsorted(model.singles, feature))
+    for feature in features or ([] if views else model.singles[: Drawing.MOST_TRACES].tolist()):
+        aspect = Aspect(encoding.aspects[feature])
+        owner = " and ".join(names[column] for column in encoding.columns_of(feature))
+        label = f"{owner or 'all columns'}: {_LABELS[aspect]}"
+        views[label] = int(np.searchsorted(model.singles, feature))
 
     windows = np.arange(model.windows.trend + 1)
     curves: list[Curve] = []
@@ -62,52 +66,54 @@ def _curves(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -
         z = evidence.z[view, windows]
         tails = model.pvalues(z, np.full(len(windows), view), windows)
         # Skewed z-scores are put on the normal scale, so that one band serves every curve.
-        shown = np.where(z > 0, np.maximum(-special.ndtri(tails), 0), np.maximum(z, -37))
-        curves.append({"label": label, "z": shown.round(2).tolist()})
+        upper, lower = np.maximum(-special.ndtri(tails), 0), np.maximum(z, Drawing.LEAST_Z)
+        shown = np.where(z > 0, upper, lower)
+        curves.append({"label": label, "z": shown.round(Drawing.Z_DECIMALS).tolist()})
     return curves
 
 
 def _trace(analysis: Analysis, index: int, symptom: Symptom, names: Sequence[str]) -> Trace:
     encoding = analysis.encoding
     feature = symptom.feature or 0
-    role = Role(encoding.roles[feature]) if feature < len(encoding.roles) else None
+    aspect = Aspect(encoding.aspects[feature]) if feature < len(encoding.aspects) else Aspect.JOINT
     edges, values = _close_up(analysis, symptom, feature) or _overview(analysis, symptom, feature)
-    label = f"{_LABELS[role] if role is not None else 'joint shape'} (standard score)"
-    if role == Role.NULL:
-        present, null = encoding.tables[encoding.owners[feature]][0].table[-1, [0, -1]]
+    label = f"{_LABELS[aspect]} (standard score)"
+    if aspect == Aspect.NULL:
+        scores = encoding.columns.tables[encoding.owners[feature]][0]
+        present, null = scores.table[-1, [0, -1]]
         label, values = "share of nulls", (values - present) / (null - present)
-    is_shared = role in (None, Role.TOTAL_SPREAD)
-    columns = symptom.columns[:4] if is_shared else encoding.columns_of(feature)
+    is_shared = aspect in (Aspect.JOINT, Aspect.TOTAL_SPREAD)
+    columns = symptom.columns[: Drawing.MOST_NAMES] if is_shared else encoding.columns_of(feature)
     return {
         "finding": index,
         "columns": [names[column] for column in columns],
         "label": label,
         "edges": edges.tolist(),
-        "values": (values.round(3) + 0.0).tolist(),
+        "values": (values.round(Drawing.TRACE_DECIMALS) + 0.0).tolist(),
     }
 
 
 def _close_up(analysis: Analysis, symptom: Symptom, feature: int) -> tuple[Array, Array] | None:
     """Single rows, for what means over blocks would hide."""
     n = analysis.chunks.n_rows
-    if symptom.row is None and (symptom.lag or n) <= TRACE_POINTS / 3:
+    longest = min(Drawing.LONGEST_STRETCH, n / Drawing.STRETCH_ONE_IN)
+    if symptom.row is None and (symptom.lag or n) <= Drawing.LONGEST_LAG:
         start = 0
-    elif symptom.row is not None and (symptom.stop or n) - symptom.row <= min(
-        TRACE_POINTS / 2, n / 20
-    ):
-        start = max(min(symptom.row - TRACE_POINTS // 4, n - TRACE_POINTS), 0)
+    elif symptom.row is not None and (symptom.stop or n) - symptom.row <= longest:
+        start = max(min(symptom.row - Drawing.RUN_UP, n - Drawing.TRACE_POINTS), 0)
     else:
         return None
-    edges = np.arange(start, min(n, start + TRACE_POINTS) + 1)
+    edges = np.arange(start, min(n, start + Drawing.TRACE_POINTS) + 1)
     values = analysis.features_at(np.array([feature]), edges[:-1])[0].astype(float)
-    is_slow = symptom.row is None and values.std() < 0.4
+    is_slow = symptom.row is None and values.std() < Drawing.LEAST_DEVIATION
     return None if is_slow else (edges, values)
 
 
 def _overview(analysis: Analysis, symptom: Symptom, feature: int) -> tuple[Array, Array]:
     n, path = analysis.chunks.n_rows, path_of(analysis, np.array([feature]))
     marks = [row for row in (symptom.row, symptom.stop) if row is not None]
-    wanted = np.concatenate([np.linspace(0, n, min(TRACE_POINTS, n // 4) + 1), marks])
+    n_points = min(Drawing.TRACE_POINTS, n // Drawing.ROWS_PER_POINT)
+    wanted = np.concatenate([np.linspace(0, n, n_points + 1), marks])
     places = np.unique(np.abs(path.cuts - wanted[:, None]).argmin(axis=1))
     edges = path.cuts[places]
     return edges, np.diff(path.running[0, places]) / np.diff(edges) + path.means[0, 0]

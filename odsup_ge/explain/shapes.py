@@ -10,11 +10,10 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.tuning import Rounding, Windowing
+from odsup_ge.explain.tuning import Penalty, Shaping
 
-BURST_CUTS = 100
-# Log-likelihood that each shape must gain to pay for the places that it could have chosen.
-PENALTIES = {"drift": 0.0, "step": 1.5, "burst": 8.0}
-MOST_EXPLAINED = 0.95  # beyond this every shape fits, and the simplest should win
+_PENALTIES = {"drift": Penalty.DRIFT, "step": Penalty.STEP, "burst": Penalty.BURST}
 
 
 class Shape(NamedTuple):
@@ -27,7 +26,7 @@ class Shape(NamedTuple):
 
 
 def likelihood_gain(explained: Any, n_values: float) -> Any:
-    return -n_values / 2 * np.log1p(-np.clip(explained, 0, MOST_EXPLAINED))
+    return -n_values / 2 * np.log1p(-np.clip(explained, 0, Shaping.MOST_EXPLAINED))
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Path:
 
     def _rough_burst(self) -> int:
         """One end of the best burst between any two of a few cuts."""
-        some = np.arange(0, len(self.cuts) - 1, -(-len(self.cuts) // BURST_CUTS))
+        some = np.arange(0, len(self.cuts) - 1, -(-len(self.cuts) // Shaping.BURST_CUTS))
         gram = self.running[:, some].T @ self.running[:, some]
         distances = np.add.outer(gram.diagonal(), gram.diagonal()) - 2 * gram
         lengths = np.abs(np.subtract.outer(self.cuts[some], self.cuts[some]))
@@ -88,14 +87,14 @@ class Path:
 
     def _burst_from(self, cut: int) -> Shape:
         """Move each end in turn to its best place."""
-        for _ in range(3):
+        for _ in range(Shaping.BURST_ROUNDS):
             other, cut = cut, self._best_partner(cut)
         return self._stretch("burst", min(cut, other), max(cut, other))
 
     def _scale(self, lengths: Array) -> Array:
-        # One or two odd rows are outliers, not a change.
         shorter = np.minimum(lengths, self.cuts[-1] - lengths)
-        return np.where(shorter < 3, np.inf, lengths * (1 - lengths / self.cuts[-1]))
+        scales = lengths * (1 - lengths / self.cuts[-1])
+        return np.where(shorter < Windowing.SHORTEST_END, np.inf, scales)
 
     def _best_partner(self, cut: int) -> int:
         """The cut such that the rows between the two differ most from the rest."""
@@ -115,11 +114,11 @@ class Path:
         inside, outside = share * lengths, share * (n - lengths)
         expected = np.array([inside, lengths - inside, outside, n - lengths - outside])
         observed = np.maximum(expected + np.outer([1, -1, -1, 1], excess), 0)
-        deviances = special.kl_div(observed, np.maximum(expected, 1e-9)).sum(axis=0)
+        deviances = special.kl_div(observed, np.maximum(expected, Rounding.LEAST_COUNT)).sum(axis=0)
         return explained, np.where(explained > 0, deviances, 0)
 
     def _penalty(self, name: str) -> float:
-        return PENALTIES[name] + (len(self.running) - 1) / 2
+        return _PENALTIES[name] + Penalty.PER_FEATURE * (len(self.running) - 1)
 
     def _stretch(self, name: Literal["step", "burst"], start: int, stop: int) -> Shape:
         explained, gain = (float(fit[0]) for fit in self._fits(start, slice(stop, stop + 1)))

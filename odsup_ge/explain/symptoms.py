@@ -8,22 +8,23 @@ from typing import Literal
 import numpy as np
 
 from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.moments import central_sums
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.repeats import Echo, Gaps, Run, gap_windows
-from odsup_ge.engine.scores import Role
+from odsup_ge.engine.tuning import Chunking, Rounding
 from odsup_ge.explain.shapes import Path, Shape, likelihood_gain
+from odsup_ge.explain.tuning import Penalty, Rivalry, Shaping, Sorted, Stuck
 
 Pattern = Literal[
     "drift", "step", "burst", "serial", "cycle", "follows", "near", "echo", "stuck", "sorted"
 ]
-MOST_ZOOM_CHUNKS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
 class Symptom:
     pattern: Pattern
-    role: Role | None = None  # None for whole rows, and for the joint view
+    aspect: Aspect | None = None  # None where the pattern says it all, as for copied rows
     columns: tuple[int, ...] = ()
     feature: int | None = None  # the one that shows it best
     pvalue: float = 1.0  # adjusted
@@ -38,8 +39,9 @@ class Symptom:
     is_diffuse: bool = False  # shown by the columns together, not by each
 
 
-def _log_odds(pvalue: float) -> float:
-    return -float(np.log(max(pvalue, 1e-300)))
+def _surprise(pvalue: float) -> float:
+    """A p-value as a gain."""
+    return -float(np.log(max(pvalue, Rounding.LEAST_PVALUE)))
 
 
 def path_of(analysis: Analysis, features: Array) -> Path:
@@ -49,10 +51,13 @@ def path_of(analysis: Analysis, features: Array) -> Path:
     if len(features) == 1 and features[0] < len(analysis.encoding.owners):
         n = sums.n_rows
         _, _, second, third, fourth, *_ = central_sums(sums.power_sums(features), n)[:, 0] / n
-        skewness, kurtosis = third / max(second, 1e-30) ** 1.5, fourth / max(second, 1e-30) ** 2
-        if 0.999 * kurtosis < skewness**2 + 1 < 1.001 * kurtosis:  # true of two values alone
+        second = max(second, Rounding.LEAST_DIVISOR)
+        skewness, kurtosis = third / second**1.5, fourth / second**2
+        # Pearson's bound on the kurtosis is met by two values alone.
+        if abs(skewness**2 + 1 - kurtosis) < Shaping.TWO_VALUES_TOLERANCE * kurtosis:
             flag_share = (1 - skewness / np.sqrt(skewness**2 + 4)) / 2
-    return Path.of(sums.cuts, sums.sums[features], max(variance, 1e-30), flag_share)
+    variance = max(variance, Rounding.LEAST_DIVISOR)
+    return Path.of(sums.cuts, sums.sums[features], variance, flag_share)
 
 
 def local_variance(analysis: Analysis, feature: int, start: int, stop: int) -> float:
@@ -73,17 +78,15 @@ def view_symptom(analysis: Analysis, view: int, features: Array, series: int | N
     if series is not None:
         rivals += _single_lags(analysis, series, len(features), lag_one)
     rival = max(rivals, key=lambda symptom: symptom.gain)
-    burst_pvalue = np.inf if series is None else analysis.evidence.bursts.pvalues[series]
+    burst_pvalue = np.inf if series is None else analysis.evidence.bursts.adjusted[series]
     shape = _best_shape(
         analysis, features, series if burst_pvalue < 1 else None, rival.gain, lag_one
     )
-    # A step or burst makes neighbours alike by just the share of variance that it explains.
-    accounts_for_rival = rival.lag == 1 and shape.explained > 0.8 * lag_one > 0
-    # Dependence, in turn, makes any series wander, so a shape needs evidence of its own.
+    explains_lag_one = shape.explained > Rivalry.EXPLAINS_LAG_ONE * lag_one > 0
     cells, windows = analysis.evidence.cells[view], analysis.evidence.model.windows
-    wide = cells[np.count_nonzero(windows.blocks < 8) : -1]
-    is_backed = min(wide.min(), burst_pvalue) < max(100 * cells.min(), 1e-6)
-    is_shape = (shape.gain >= rival.gain and is_backed) or accounts_for_rival
+    wide = cells[np.count_nonzero(windows.blocks < Rivalry.WIDE_BLOCK) : -1]
+    is_backed = min(wide.min(), burst_pvalue) < max(Rivalry.NEAR_LEAST * cells.min(), Rivalry.SMALL)
+    is_shape = (shape.gain >= rival.gain and is_backed) or (rival.lag == 1 and explains_lag_one)
     return _from_shape(shape, analysis.chunks.n_rows) if is_shape else rival
 
 
@@ -95,19 +98,22 @@ def _best_shape(
     shape = max(path_of(analysis, features).shapes(), key=lambda shape: shape.gain)
     # A change that falls between the cuts of the grid looks weak until its rows are read.
     rough = []
-    is_promising = shape.explained > 0.2 * lag_one or shape.stop - shape.start <= n / 100
+    is_promising = (
+        shape.explained > Shaping.PROMISING_SHARE_OF_LAG_ONE * lag_one
+        or shape.stop - shape.start <= n / Shaping.SHORT_ONE_IN
+    )
     if shape.name != "drift" and rival_gain > shape.gain and is_promising:
         rough.append(shape)
     if series is not None:
         found = analysis.summary.spectra.bursts
         start, stop = int(found.starts[series]), int(found.starts[series] + found.lengths[series])
-        if found.squares[series] / n > shape.explained / 2:
+        if found.squares[series] / n > Shaping.PROMISING_BURST * shape.explained:
             rough.append(Shape("burst", 0, 0, start, stop, True))
     exact = [_sharpened(analysis, features, candidate) for candidate in rough]
     return max([shape, *exact], key=lambda shape: shape.gain)
 
 
-def locate(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
+def pinpoint(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
     """Move a step or burst from the grid to its exact rows."""
     if symptom.pattern not in ("step", "burst") or symptom.row is None or symptom.stop is None:
         return symptom
@@ -122,7 +128,7 @@ def locate(analysis: Analysis, symptom: Symptom, features: Array) -> Symptom:
 def _sharpened(analysis: Analysis, features: Array, shape: Shape) -> Shape:
     path = path_of(analysis, features).zoomed(
         [shape.start] if shape.name == "step" else [shape.start, shape.stop],
-        MOST_ZOOM_CHUNKS * analysis.chunks.limit,
+        Shaping.MOST_ZOOM_CHUNKS * analysis.chunks.limit,
         lambda rows: analysis.features_at(features, rows),
     )
     return max(path.shapes(shape.start)[1:], key=lambda shape: shape.gain)
@@ -131,12 +137,13 @@ def _sharpened(analysis: Analysis, features: Array, shape: Shape) -> Shape:
 def _from_shape(shape: Shape, n: int) -> Symptom:
     share = (shape.stop - shape.start) / n
     squared_shift = shape.explained / max(share * (1 - share), 1 / n)
+    noise = Shaping.SLACK_ROWS / max(squared_shift, Rounding.NOISE)
     return Symptom(
         pattern=shape.name,
         gain=shape.gain,
         row=shape.start,
         stop=shape.stop,
-        slack=n if shape.name == "drift" else n / 256 + 12 / max(squared_shift, 1e-12),
+        slack=n if shape.name == "drift" else n / Chunking.GRID_CELLS + noise,
         rises=shape.rises,
     )
 
@@ -148,12 +155,11 @@ def _serial(analysis: Analysis, view: int, n_features: int) -> Symptom:
     pvalues = model.pvalues(evidence.z[view, bands], np.full(len(bands), view), bands)
     lag_one = evidence.z[view, 0] * model.deviations[view, 0] / model.variances[view] / (2 * n)
     best = int(pvalues.argmin())
-    # Any step or drift shows in the wide bands too, so they must do clearly better to be the cause.
-    discount = np.append(np.where(model.windows.blocks > n / 32, 0.7, 1), 1)
-    band_gain = float((-np.log(pvalues) * discount).max()) - 4
-    gain = max(band_gain, likelihood_gain(lag_one**2, n * n_features) - 2)
-    # Lag 1 is the plainest thing to report whenever it is clearly there.
-    if pvalues[[0, -1]].min() < 1e-4 or best == len(bands) - 1:
+    is_widest = model.windows.blocks > Rivalry.WIDEST_SHARE * n
+    discount = np.append(np.where(is_widest, Rivalry.WIDEST_DISCOUNT, 1), 1)
+    band_gain = float((-np.log(pvalues) * discount).max()) - Penalty.BAND
+    gain = max(band_gain, likelihood_gain(lag_one**2, n * n_features) - Penalty.LAG_ONE)
+    if pvalues[[0, -1]].min() < Rivalry.CLEAR_LAG_ONE or best == len(bands) - 1:
         return Symptom(
             pattern="serial", gain=gain, effect=abs(lag_one), lag=1, rises=bool(lag_one > 0)
         )
@@ -162,20 +168,24 @@ def _serial(analysis: Analysis, view: int, n_features: int) -> Symptom:
 
 
 def _single_lags(analysis: Analysis, series: int, n_features: int, lag_one: float) -> list[Symptom]:
-    cycles, lags = analysis.evidence.cycles, analysis.evidence.lags
+    evidence = analysis.evidence
+    cycles, lags = evidence.cycles.peaks, evidence.lags.peaks
     n_values = analysis.chunks.n_rows * n_features
     found = []
-    if cycles.pvalues[series] < 1:
+    if evidence.cycles.adjusted[series] < 1:
         gain = likelihood_gain(cycles.effects[series], n_values)
         period = float(cycles.places[series])
         found.append(Symptom(pattern="cycle", gain=gain - np.log(n_values), lag=period))
-    if lags.pvalues[series] < 1 and lag_one < 0.6 * abs(lags.effects[series]):
+    stands_out = lag_one < Rivalry.LAG_ONE_SHARE * abs(lags.effects[series])
+    if evidence.lags.adjusted[series] < 1 and stands_out:
         lag, correlation = int(lags.places[series]), float(lags.effects[series])
         paired = 1 - lag / analysis.chunks.longest  # the share of rows that have a partner
-        gain = likelihood_gain(correlation**2 / paired, n_values) - 3 - np.log(lag)
+        gain = likelihood_gain(correlation**2 / paired, n_values) - Penalty.SINGLE_LAG - np.log(lag)
         found.append(Symptom(pattern="serial", gain=gain, lag=lag, rises=correlation > 0))
-    if len(found) == 2 and abs(lags.effects[series]) > cycles.effects[series] > 0.3:
-        # A strong cycle that is not a sine wave is still a cycle, and repeats at its period.
+    if (
+        len(found) == 2
+        and abs(lags.effects[series]) > cycles.effects[series] > Rivalry.STRONG_CYCLE
+    ):
         found[0] = replace(found[0], gain=max(found[0].gain, found[1].gain + 1))
     return found
 
@@ -183,39 +193,44 @@ def _single_lags(analysis: Analysis, series: int, n_features: int, lag_one: floa
 def repeat_symptom(gaps: Gaps, echo: Echo, is_echo: bool, n: int) -> Symptom:
     """For equal rows or values, looked for among n rows at a time."""
     if is_echo:
-        gain = _log_odds(echo.pvalue)
+        gain = _surprise(echo.pvalue)
         return Symptom(
             pattern="echo", gain=gain, row=echo.first_row, lag=echo.lag, count=echo.copies
         )
     pvalues = gaps.pvalues()
     best = int(pvalues.argmin())
     lag, count = int(gap_windows(n)[best]), int(gaps.within[best])
-    return Symptom(pattern="near", gain=_log_odds(pvalues[best]), lag=lag, count=count)
+    return Symptom(pattern="near", gain=_surprise(pvalues[best]), lag=lag, count=count)
 
 
 def stuck_symptom(run: Run, n: int) -> Symptom:
     stop = run.start + run.length
     stuck = Symptom(
-        pattern="stuck", role=Role.LEVEL, gain=-run.log_pvalue, row=run.start, stop=stop, slack=2
+        pattern="stuck",
+        aspect=Aspect.LEVEL,
+        gain=-run.log_pvalue,
+        row=run.start,
+        stop=stop,
+        slack=Stuck.SLACK,
     )
     if not run.is_null:
         return stuck
     if run.start == 0:
-        return replace(stuck, pattern="step", role=Role.NULL, row=stop, stop=n, rises=False)
-    return replace(stuck, pattern="step" if stop == n else "burst", role=Role.NULL, rises=True)
+        return replace(stuck, pattern="step", aspect=Aspect.NULL, row=stop, stop=n, rises=False)
+    return replace(stuck, pattern="step" if stop == n else "burst", aspect=Aspect.NULL, rises=True)
 
 
 def sorted_symptom(analysis: Analysis, column: int, feature: int) -> Symptom | None:
     repeats, kind = analysis.summary.repeats[column], analysis.specs[column].kind
     changes = repeats.rises + repeats.falls
-    if kind is Kind.VECTOR or analysis.encoding.roles[feature] == Role.NULL:
+    if kind is Kind.VECTOR or analysis.encoding.aspects[feature] == Aspect.NULL:
         return None
     _, step, burst = path_of(analysis, np.array([feature])).shapes()
     if kind is Kind.CATEGORY:
-        is_sorted = repeats.returns == 0 and burst.explained > 0.9
+        is_sorted = repeats.returns == 0 and burst.explained > Sorted.GROUP_EXPLAINS
     else:
-        # A sawtooth seldom falls either, but it has no trend.
-        is_sorted = min(repeats.rises, repeats.falls) <= 0.02 * changes and step.explained > 0.4
+        is_one_way = min(repeats.rises, repeats.falls) <= Sorted.SHARE_AGAINST * changes
+        is_sorted = is_one_way and step.explained > Sorted.STEP_EXPLAINS
     if not is_sorted:
         return None
     rises = None if kind is Kind.CATEGORY else step.rises

@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from odsup_ge._results import Finding
-from odsup_ge.engine.scores import Role
+from odsup_ge.engine.aspects import Aspect
 from odsup_ge.explain.symptoms import Symptom
 
 NAMES_SHOWN = 4
 
 # For a change along the rows: its kind, what changes, and the words for up and down.
-_CHANGES: dict[Role | None, tuple[str, str, str, str]] = {
-    Role.LEVEL: ("level_shift", "the level of {}", "rises", "falls"),
-    Role.SPREAD: ("spread_shift", "the spread of {}", "widens", "narrows"),
-    Role.NULL: ("null_rate", "the share of nulls in {}", "rises", "falls"),
-    Role.CATEGORY: ("category_mix", "the mix of categories in {}", "changes", "changes"),
-    Role.VALUE: ("category_mix", "the mix of values in {}", "changes", "changes"),
-    Role.TIES: ("rounding_change", "the share of repeated values in {}", "rises", "falls"),
-    Role.SHAPE: ("distribution_change", "the distribution of {}", "changes", "changes"),
-    Role.PAIR: ("relation_change", "the correlation between {}", "rises", "falls"),
-    None: ("distribution_change", "the joint distribution of {}", "changes", "changes"),
+_CHANGES: dict[Aspect, tuple[str, str, str, str]] = {
+    Aspect.LEVEL: ("level_shift", "the level of {}", "rises", "falls"),
+    Aspect.SPREAD: ("spread_shift", "the spread of {}", "widens", "narrows"),
+    Aspect.NULL: ("null_rate", "the share of nulls in {}", "rises", "falls"),
+    Aspect.CATEGORY: ("category_mix", "the mix of categories in {}", "changes", "changes"),
+    Aspect.VALUE: ("category_mix", "the mix of values in {}", "changes", "changes"),
+    Aspect.TIES: ("rounding_change", "the share of repeated values in {}", "rises", "falls"),
+    Aspect.SHAPE: ("distribution_change", "the distribution of {}", "changes", "changes"),
+    Aspect.PAIR: ("relation_change", "the correlation between {}", "rises", "falls"),
+    Aspect.JOINT: ("distribution_change", "the joint distribution of {}", "changes", "changes"),
 }
 _KINDS = {
     "serial": "serial_dependence",
@@ -47,14 +47,18 @@ def to_finding(symptom: Symptom, names: Sequence[str], pvalue: float) -> Finding
     )
 
 
+def _words(symptom: Symptom) -> tuple[str, str, str, str]:
+    return _CHANGES[Aspect.JOINT if symptom.aspect is None else symptom.aspect]
+
+
 def _kind(symptom: Symptom) -> str:
     if symptom.pattern in ("near", "echo"):
-        return "repeated_rows" if symptom.role is None else "repeated_values"
-    if symptom.pattern == "serial" and symptom.role == Role.TIES:
+        return "repeated_rows" if symptom.aspect is None else "repeated_values"
+    if symptom.pattern == "serial" and symptom.aspect == Aspect.TIES:
         return "repeated_values"
-    if symptom.pattern == "drift" and symptom.role == Role.LEVEL:
+    if symptom.pattern == "drift" and symptom.aspect == Aspect.LEVEL:
         return "drift"
-    return _KINDS.get(symptom.pattern) or _CHANGES[symptom.role][0]
+    return _KINDS.get(symptom.pattern) or _words(symptom)[0]
 
 
 def _listed(columns: list[str]) -> str:
@@ -67,19 +71,19 @@ def _listed(columns: list[str]) -> str:
 
 def _sentence(symptom: Symptom, columns: list[str]) -> str:
     names = _listed(columns)
-    _, subject, up, down = _CHANGES[symptom.role]
+    _, subject, up, down = _words(symptom)
     subject = subject.format(names)
     match symptom.pattern:
         case "drift" | "step" | "burst":
             verb = "changes" if symptom.rises is None else up if symptom.rises else down
             return _change(symptom, subject, verb)
-        case "serial" if symptom.role == Role.TIES:
+        case "serial" if symptom.aspect == Aspect.TIES:
             return f"Values of {names} that occur more than once are bunched along the rows."
-        case "serial" if symptom.role == Role.NULL and symptom.lag == 1 and symptom.rises:
+        case "serial" if symptom.aspect == Aspect.NULL and symptom.lag == 1 and symptom.rises:
             return f"The nulls in {names} come in runs, as when a source is down for a while."
         case "serial":
             return _serial(
-                symptom, names if symptom.role in (Role.LEVEL, Role.CATEGORY) else subject
+                symptom, names if symptom.aspect in (Aspect.LEVEL, Aspect.CATEGORY) else subject
             )
         case "cycle":
             period = f"{symptom.lag:,.1f}".removesuffix(".0")
@@ -88,7 +92,7 @@ def _sentence(symptom: Symptom, columns: list[str]) -> str:
             when = "in the row before" if symptom.lag == 1 else f"{symptom.lag} rows earlier"
             return f"Column {columns[1]!r} depends on {columns[0]!r} {when}."
         case "near" | "echo":
-            return _repeats(symptom, "rows" if symptom.role is None else f"values of {names}")
+            return _repeats(symptom, "rows" if symptom.aspect is None else f"values of {names}")
         case "stuck":
             return f"One value is stuck in {names} {_span(symptom)}. Look for a frozen source."
         case "sorted":
@@ -100,7 +104,7 @@ def _span(symptom: Symptom) -> str:
 
 
 def _change(symptom: Symptom, subject: str, verb: str) -> str:
-    hint = " Look for a change in rounding or precision." if symptom.role == Role.TIES else ""
+    hint = " Look for a change in rounding or precision." if symptom.aspect == Aspect.TIES else ""
     if symptom.pattern == "step":
         return f"{subject} {verb} at about row {symptom.row:,}.{hint}"
     if symptom.pattern == "burst":

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from odsup_ge.engine.arrays import Array, mix
-from odsup_ge.engine.batch import MemoryBatch
+from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.errors import DataError
 from odsup_ge.tables.text_values import interpret_text
 
@@ -75,7 +75,7 @@ def count_tied(groups: Array) -> int:
     return int(sizes[sizes > 1].sum())
 
 
-def shuffle_ties(order: Array, groups: Array, batch: MemoryBatch, seed: int) -> Array:
+def shuffle_ties(order: Array, groups: Array, batch: MemoryRows, seed: int) -> Array:
     """Tied rows are first sorted by content, to forget how they arrived, and then shuffled."""
     hashes = batch.hashes()[order].view(np.int64)
     canonical = _sort_within(groups, hashes)

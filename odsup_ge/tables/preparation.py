@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from odsup_ge._options import Options
-from odsup_ge.engine.batch import Batch
+from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.tables.pandas.backend import open_in_memory
 from odsup_ge.tables.profile import Backend
 from odsup_ge.tables.rules import choose_columns
@@ -17,7 +17,7 @@ from odsup_ge.tables.rules import choose_columns
 
 @dataclass(frozen=True)
 class Table:
-    batch: Batch | None  # None when every column is constant
+    batch: OrderedRows | None  # None when every column is constant
     n_rows: int
     columns: list[str]
     skipped: dict[str, str]

@@ -10,7 +10,7 @@ import numpy as np
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
-from odsup_ge.engine.batch import Batch
+from odsup_ge.engine.ordered_rows import OrderedRows
 
 
 @dataclass(frozen=True)
@@ -130,5 +130,5 @@ class Backend(Protocol[Profile]):
 
     def profile(self, name: Hashable) -> Profile: ...
 
-    def in_order(self, columns: Sequence[Profile]) -> tuple[Batch | None, int]:
+    def in_order(self, columns: Sequence[Profile]) -> tuple[OrderedRows | None, int]:
         """These columns in the tested order, if there are any, and how many rows tie on it."""

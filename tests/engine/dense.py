@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from odsup_ge.engine.windows import TREND_STEPS
+from odsup_ge.engine.tuning import Windowing
+
+TREND_STEPS = Windowing.TREND_STEPS
 
 
 def centred(matrix):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from odsup_ge.engine.arrays import ColumnSpec, Kind
-from odsup_ge.engine.batch import MemoryBatch
 from odsup_ge.engine.multiscale import analyse
+from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.engine.summary import WindowSums
 from odsup_ge.engine.windows import windows_for
 from tests.engine import dense
@@ -54,12 +54,12 @@ def test_chunks_that_do_not_meet_are_refused():
 def test_every_view_s_z_score_is_the_dense_one():
     n = 150
     rows = np.random.default_rng(3).lognormal(size=(3, n))
-    analysis = analyse(MemoryBatch(list(rows), [ColumnSpec(Kind.NUMBER, False)] * 3), seed=0)
+    analysis = analyse(MemoryRows(list(rows), [ColumnSpec(Kind.NUMBER, False)] * 3), seed=0)
     model = analysis.evidence.model
     features = analysis.features_at(np.arange(len(model.heaviness)), np.arange(n)).astype(float)
     views = [features[[single]] for single in model.singles]
     views += [features[view.features] for view in model.pooled]
-    assert [view.name for view in model.pooled] == ["level", "spread", "joint"]
+    assert [view.aspect.name for view in model.pooled] == ["LEVEL", "SPREAD", "JOINT"]
 
     undamped = dense.window_matrices(model.windows)[: model.windows.trend + 1]
     for view, z in zip(views, analysis.evidence.z, strict=True):
@@ -75,8 +75,8 @@ def test_the_lag_scan_finds_the_plain_autocorrelation():
     n = 600
     noise = np.random.default_rng(4).normal(size=n + 12)
     column = noise[12:] + 0.6 * noise[:-12]
-    analysis = analyse(MemoryBatch([column], [ColumnSpec(Kind.NUMBER, False)]), seed=0)
+    analysis = analyse(MemoryRows([column], [ColumnSpec(Kind.NUMBER, False)]), seed=0)
     scores = analysis.features_at(np.array([0]), np.arange(n))[0]
-    lags = analysis.evidence.lags
+    lags = analysis.evidence.lags.peaks
     assert lags.places[0] == 12
     assert lags.effects[0] == pytest.approx(scores[12:] @ scores[:-12] / n + 1 / (n - 1), abs=1e-4)

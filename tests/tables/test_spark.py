@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from odsup_ge import iid_test
-from odsup_ge.engine import chunks
+from odsup_ge.engine.tuning import Chunking
 from odsup_ge.errors import ConfigurationError, DataError
 from tests.support import checked
 from tests.tables.columns import bookkeeping
@@ -20,7 +20,7 @@ TOLERANCE = 1e-6  # relative, on p-values and effects; docs/spark.md states it
 @pytest.fixture
 def small_chunks(monkeypatch):
     """The driver plans the chunks, so this spreads a few thousand rows over many of them."""
-    monkeypatch.setattr(chunks, "MAX_CHUNK_ROWS", 1024)
+    monkeypatch.setattr(Chunking, "MOST_ROWS", 1024)
 
 
 def to_spark(spark, frame):

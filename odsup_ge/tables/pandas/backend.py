@@ -11,7 +11,7 @@ import numpy as np
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
-from odsup_ge.engine.batch import MemoryBatch
+from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.tables import ordering
 from odsup_ge.tables.names import candidates, require_columns
 from odsup_ge.tables.pandas.dtypes import column_values
@@ -83,8 +83,8 @@ class MemoryBackend:
         values = self.values_of(name)
         return MemoryProfile(str(name), values.type, values.has_strays, values.array, self.keys)
 
-    def in_order(self, columns: Sequence[MemoryProfile]) -> tuple[MemoryBatch | None, int]:
-        batch = MemoryBatch([column.array for column in columns], [*map(spec_of, columns)])
+    def in_order(self, columns: Sequence[MemoryProfile]) -> tuple[MemoryRows | None, int]:
+        batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
         tied_rows = 0
         if self.keys:
             order, groups = ordering.sort_rows(self.keys)

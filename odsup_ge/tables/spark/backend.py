@@ -19,9 +19,9 @@ from odsup_ge.tables.names import candidates, require_columns
 from odsup_ge.tables.profile import spec_of
 from odsup_ge.tables.rules import require_rows
 from odsup_ge.tables.spark import layout
-from odsup_ge.tables.spark.batch import SparkBatch
 from odsup_ge.tables.spark.columns import SparkColumn, simplified
 from odsup_ge.tables.spark.conversion import converted
+from odsup_ge.tables.spark.ordered_rows import SparkRows
 from odsup_ge.tables.spark.profile import SparkProfile, aggregates, typed_column
 
 CHUNKS_PER_PARTITION = 64
@@ -85,7 +85,7 @@ class SparkBackend:
             partitions=self._partitions([ColumnSpec(Kind.NUMBER, has_nulls=False)]),
         )
 
-    def in_order(self, profiles: Sequence[SparkProfile]) -> tuple[SparkBatch | None, int]:
+    def in_order(self, profiles: Sequence[SparkProfile]) -> tuple[SparkRows | None, int]:
         frame = converted(self._source, [profile.column for profile in profiles], self._keys)
         frame, keys = layout.cached(frame, self._cleanup), [key.field for key in self._keys]
         tied_rows = self._count_tied(frame, keys)
@@ -97,7 +97,7 @@ class SparkBackend:
             frame = layout.with_ties_shuffled(frame, keys, partitions, seed, self._cleanup)
         else:
             frame = layout.numbered(frame, keys, partitions, self._cleanup)
-        return SparkBatch(frame, specs, Chunks.of(self.n_rows, specs), partitions), tied_rows
+        return SparkRows(frame, specs, Chunks.of(self.n_rows, specs), partitions), tied_rows
 
     def _typed(self, name: Hashable, field: str) -> SparkColumn:
         return typed_column(self._source, str(name), field, self._measured[field])

@@ -18,8 +18,8 @@ from odsup_ge.engine.summary import Summary
 Output = TypeVar("Output")
 
 
-class Batch(Protocol):
-    """Rows in their tested order."""
+class OrderedRows(Protocol):
+    """The rows of a batch, in their tested order."""
 
     @property
     def specs(self) -> Sequence[ColumnSpec]: ...
@@ -37,7 +37,7 @@ class Batch(Protocol):
 
 
 @dataclass(frozen=True)
-class MemoryBatch:
+class MemoryRows:
     """Columns of any numeric dtype, converted and put in `order` a chunk at a time."""
 
     columns: Rows

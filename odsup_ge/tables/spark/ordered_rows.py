@@ -1,4 +1,4 @@
-"""The engine's `Batch` on Spark: work goes to the rows, and only summaries come back."""
+"""The engine's `OrderedRows` on Spark: work goes to the rows, and only summaries come back."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ MOST_RANGES = 8
 
 
 @dataclass(frozen=True)
-class SparkBatch:
+class SparkRows:
     frame: DataFrame  # the values, the row hashes and the positions
     specs: Sequence[ColumnSpec]
     chunks: Chunks
