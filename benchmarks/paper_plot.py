@@ -33,8 +33,7 @@ def draw_power_curves(measured: Counts, paper: Counts, path: Path) -> None:
         cells = [cell for cell in CELLS if (cell.model, cell.ma_coefficient, cell.n) == panel]
         _draw_panel(axes, cells, measured, paper)
     handles = [Line2D([], [], color=_COLOURS[name], label=name) for name in measured]
-    if paper:
-        handles.append(Line2D([], [], color="gray", marker="x", ls="", label="the paper's figure"))
+    handles.append(Line2D([], [], color="gray", marker="x", ls="", label="the paper's figure"))
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
     figure.supylabel("Percent rejected at alpha = 5%")
     figure.savefig(path, dpi=90)

@@ -12,7 +12,7 @@ from scipy.stats import fisher_exact
 
 from benchmarks.paper_models import CELLS, MODELS, Cell
 
-PAPER_TABLES = Path(__file__).parents[2] / "shared" / "data" / "paper_tables.csv"
+PAPER_TABLES = Path(__file__).parent / "reference" / "paper_tables.csv"
 PAPER_RUNS = 1000
 # The chance that a faithful copy of a test is said to differ from the paper in any of its cells.
 FALSE_DISAGREEMENT = 0.01
@@ -70,7 +70,7 @@ def summary(measured: Counts, paper: Counts) -> str:
         "Percent of samples rejected at alpha = 5%. Each test's first runs of a cell are on the "
         "same samples. Figures marked as the paper's are from Li, Mueller and Yao.",
         *_by_model(measured, paper),
-        *(_agreement(measured, paper) if paper else ["The paper's tables were not found."]),
+        *_agreement(measured, paper),
         "## Every cell",
         _by_cell(measured, paper),
     ]
@@ -86,10 +86,9 @@ def _by_model(measured: Counts, paper: Counts) -> list[str]:
             for name, counts in measured.items()
             if cells <= counts.keys()
         }
-        if paper:
-            percents["the paper's best of six, cell by cell"] = {
-                cell: max(counts[cell].percent for counts in paper.values()) for cell in cells
-            }
+        percents["the paper's best of six, cell by cell"] = {
+            cell: max(counts[cell].percent for counts in paper.values()) for cell in cells
+        }
         groups = [[cell for cell in cells if cell.model == model] for model in MODELS]
         groups.append([cell for cell in cells if not cell.is_iid])
         rows = [

@@ -98,7 +98,7 @@ def run(
     measured = stored_counts(output)
     if not measured:
         raise ValueError(f"No results are stored in {output}. Name at least one test.")
-    paper = read_paper_tables(paper_tables) if paper_tables.exists() else {}
+    paper = read_paper_tables(paper_tables)
     text = summary(measured, paper)
     (output / "paper_summary.md").write_text(text, encoding="utf-8")
     draw_power_curves(measured, paper, output / "paper_power.png")

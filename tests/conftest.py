@@ -34,7 +34,7 @@ CHROMIUM_FLAGS = [
 def shared_data() -> Path:
     folder = REPOSITORY.parent / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("the reference data in ../shared/data is not part of the repository")
+        pytest.skip("the paper's data in ../shared/data is not part of the repository")
     return folder
 
 

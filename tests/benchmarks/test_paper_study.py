@@ -4,29 +4,28 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks import paper_study, runner
 from benchmarks.paper_models import CELLS, Cell, sample
-from benchmarks.paper_report import Count, disagreements, read_paper_tables
+from benchmarks.paper_report import PAPER_TABLES, Count, disagreements, read_paper_tables
+from tests.support import REPOSITORY
 
-# Rejections in 1,000 runs, from the tables of Li, Mueller and Yao.
-PUBLISHED = {
-    "odsup_test": {
-        Cell("M0", 400): 56,
-        Cell("MD", 400, 0.0012): 492,
-        Cell("VCP", 400, 1.3): 604,
-        Cell("MA", 400, 5): 630,
-    },
-    "cp1": {Cell("MD", 400, 0.00075): 675, Cell("MA", 400, 1): 282},
-    "cp2": {Cell("VCP", 400, 1.15): 772},
+SOME_CELLS = {
+    "odsup_test": [
+        Cell("M0", 400),
+        Cell("MD", 400, 0.0012),
+        Cell("VCP", 400, 1.3),
+        Cell("MA", 400, 5),
+    ],
+    "cp1": [Cell("MD", 400, 0.00075), Cell("MA", 400, 1)],
+    "cp2": [Cell("VCP", 400, 1.15)],
 }
 
 
-@pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.parametrize("name", SOME_CELLS)
 def test_rejection_rates_agree_with_the_paper(name):
     measured = {}
-    for cell in PUBLISHED[name]:
+    for cell in SOME_CELLS[name]:
         pvalues = runner.run_cell(paper_study.TESTS[name].test, cell.name, cell.draw, range(200))
         measured[cell] = Count(int(np.sum(pvalues < 0.05)), 200)
-    paper = {cell: Count(rejected, 1000) for cell, rejected in PUBLISHED[name].items()}
-    assert disagreements(measured, paper) == []
+    assert disagreements(measured, read_paper_tables(PAPER_TABLES)[name]) == []
 
 
 def test_a_gap_beyond_monte_carlo_error_is_a_disagreement():
@@ -35,8 +34,14 @@ def test_a_gap_beyond_monte_carlo_error_is_a_disagreement():
     assert disagreements(measured, dict.fromkeys(measured, Count(500, 1000))) == [far]
 
 
-def test_the_grid_is_the_papers(shared_data):
-    assert tuple(read_paper_tables(shared_data / "paper_tables.csv")["odsup_test"]) == CELLS
+def test_the_grid_is_the_papers():
+    assert tuple(read_paper_tables(PAPER_TABLES)["odsup_test"]) == CELLS
+
+
+def test_the_readme_s_best_of_six_follows_from_the_paper_s_tables():
+    tests = read_paper_tables(PAPER_TABLES).values()
+    best = [max(counts[cell].percent for counts in tests) for cell in CELLS if not cell.is_iid]
+    assert f"{np.mean(best):.1f}%" in (REPOSITORY / "README.md").read_text(encoding="utf-8")
 
 
 def test_models_follow_their_definitions():

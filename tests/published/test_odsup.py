@@ -27,6 +27,8 @@ pytestmark = pytest.mark.filterwarnings(
 
 KERNELS = list(definitions.PROFILES)
 
+REFERENCE_VALUES = REPOSITORY / "benchmarks" / "reference" / "reference_values.json"
+
 
 def normals(*shape):
     return np.random.default_rng(0).standard_normal(shape)
@@ -37,9 +39,9 @@ def assert_same_process(found, expected, rtol=1e-9):
 
 
 class TestAgainstTheAuthors:
-    def test_values_from_their_r_function(self, shared_data):
+    def test_values_from_their_r_function(self):
         draws = 100_000
-        for case in json.loads((shared_data / "reference_values.json").read_text()):
+        for case in json.loads(REFERENCE_VALUES.read_text()):
             result = odsup_test(case["rows"], kernel=case["kernel"], n_resamples=draws)
             assert result.statistic == pytest.approx(case["statistic"], rel=1e-9)
             # Four standard errors of the gap between two simulations.
