@@ -19,20 +19,20 @@ EFFECT_RUNS = 5
 EFFECT_ROWS = (2000, 20_000, 200_000)
 
 
-class Outcome(NamedTuple):
+class Accuracy(NamedTuple):
     names_column: bool
     places_row: bool
     blames_another: bool
 
 
-def outcome(run: int) -> Outcome:
+def accuracy(run: int) -> Accuracy:
     """One of 20 columns shifts by one standard deviation, at a row from 100 to 900 of 1,000."""
     rng = generators("one shift", run)[0]
     rows, column, row = rng.normal(size=(1000, 20)), rng.integers(20), rng.integers(100, 901)
     rows[row:, column] += rng.choice([-1, 1])
     findings = iid_test(rows).findings
     first = findings[0] if findings else None
-    return Outcome(
+    return Accuracy(
         names_column=first is not None and first.columns == [str(column)],
         places_row=first is not None and first.row is not None and abs(first.row - row) <= 20,
         blames_another=any(finding.columns != [str(column)] for finding in findings),
@@ -66,10 +66,10 @@ def _median_effect(fault: str, n: int) -> float:
 
 def run(*, effort: float = 1.0) -> str:
     runs = math.ceil(RUNS * effort)
-    shares = np.mean([outcome(run) for run in trange(runs, desc="explanation")], axis=0)
+    shares = np.mean([accuracy(run) for run in trange(runs, desc="explanation")], axis=0)
     lines = [
         f"- {name}: {share:.1%} of {runs} runs"
-        for name, share in zip(Outcome._fields, shares, strict=True)
+        for name, share in zip(Accuracy._fields, shares, strict=True)
     ]
     rows = [[fault, *(f"{_median_effect(fault, n):.3f}" for n in EFFECT_ROWS)] for fault in FAULTS]
     header = ["Fault in one column", *(f"n = {n:,}" for n in EFFECT_ROWS)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,8 @@ from scipy import stats
 
 from benchmarks import runner
 from benchmarks.iid_data import CONTINUOUS, KINDS, Kind
-from benchmarks.paper_report import PAPER_TABLES, markdown_table
+from benchmarks.paper_report import markdown_table
 from odsup_ge import iid_test
-from odsup_ge.errors import DataError
 
 ALPHAS = (0.05, 0.01, 0.001)
 RUNS = {20: 2000, 100: 2000, 1000: 2000, 100_000: 180}
@@ -25,20 +25,19 @@ FEWER_RUNS = {
     ("embeddings", 1000): 1000,
     ("embeddings", 100_000): 60,
 }
+# The paper's data sets are not in the repository. They are used if they lie beside it.
+PAPER_DATA = Path(__file__).parents[2] / "shared" / "data" / "paper_datasets.npz"
 PAPER_DATA_RUNS = {"air": 1000, "mnist": 100, "mnist_v": 400, "email": 400}
 CHANCE = 0.05  # that the whole study flags a cell when every rate is as it should be
 
 
 def pvalue(rows: Any, _: np.random.Generator) -> float:
-    """With the default seed, as users run it. NaN if the batch cannot be tested."""
-    try:
-        return iid_test(rows).pvalue
-    except DataError:  # twenty rows can happen to be all null
-        return math.nan
+    """With the default seed, as users run it. An error stops the study: it is not a pass."""
+    return iid_test(rows).pvalue
 
 
 def shuffled_paper_data(name: str, rng: np.random.Generator) -> Any:
-    return rng.permutation(np.load(PAPER_TABLES.with_name("paper_datasets.npz"))[name])
+    return rng.permutation(np.load(PAPER_DATA)[name])
 
 
 def _cell(kind: Kind, n: int) -> str:
@@ -53,7 +52,7 @@ def run(*, effort: float = 1.0) -> str:
             if count := FEWER_RUNS.get((kind.__name__, n), usual):
                 draws[_cell(kind, n)] = partial(_draw, kind, n)
                 runs[_cell(kind, n)] = math.ceil(count * effort)
-    if PAPER_TABLES.exists():
+    if PAPER_DATA.exists():
         for name, count in PAPER_DATA_RUNS.items():
             draws[name], runs[name] = partial(shuffled_paper_data, name), math.ceil(count * effort)
     pvalues = runner.simulate(pvalue, draws, runs, label="false alarms")
@@ -73,7 +72,6 @@ def _rates(pvalues: Any) -> str:
 
 
 def summary(pvalues: runner.PValues) -> str:
-    pvalues = {cell: values[~np.isnan(values)] for cell, values in pvalues.items()}
     groups = {kind.__name__.replace("_", " "): [kind] for kind in KINDS}
     groups |= {"**all continuous**": CONTINUOUS, "**all**": KINDS}
     rows = []

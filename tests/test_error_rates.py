@@ -11,6 +11,7 @@ from benchmarks.iid_data import CONTINUOUS, KINDS
 from benchmarks.runner import run_cell
 from benchmarks.scenarios import SCENARIOS, disguised
 from benchmarks.size_study import pvalue
+from odsup_ge.errors import DataError
 
 CHANCE = 0.001
 REQUIRED = [name for name, scenario in SCENARIOS.items() if scenario.required]
@@ -18,7 +19,9 @@ REQUIRED = [name for name, scenario in SCENARIOS.items() if scenario.required]
 
 def null_pvalues(kinds, n, runs):
     draws = {f"{kind.__name__} n={n}": partial(kind, n=n) for kind in kinds}
-    return np.array([run_cell(pvalue, name, draw, range(runs)) for name, draw in draws.items()])
+    pvalues = np.array([run_cell(pvalue, name, draw, range(runs)) for name, draw in draws.items()])
+    assert ((pvalues > 0) & (pvalues <= 1)).all()  # NaN is below no alpha, and would pass
+    return pvalues
 
 
 @pytest.mark.parametrize(("n", "runs"), [(20, 40), (100, 50), (1000, 15)])
@@ -29,6 +32,13 @@ def test_false_alarms_are_at_most_alpha(n, runs):
         alarms = (pvalues < alpha).sum(axis=1)
         assert alarms.sum() <= stats.binom.isf(CHANCE, pvalues.size, alpha)
         assert alarms.max() <= stats.binom.isf(CHANCE / len(kinds), runs, alpha)
+    # A test that never rejects would meet those bounds too.
+    assert (pvalues < 0.05).sum() >= stats.binom.ppf(CHANCE, pvalues.size, 0.025)
+
+
+def test_a_batch_that_is_not_tested_stops_a_study():
+    with pytest.raises(DataError, match="at least 20"):
+        null_pvalues(CONTINUOUS[:1], 5, 1)
 
 
 def test_false_alarms_on_continuous_data_are_not_below_half_of_alpha():
@@ -53,7 +63,7 @@ def test_required_power_holds_with_columns_negated_bent_and_reordered(name):
 
 def test_a_shift_in_one_of_20_columns_is_named_and_placed():
     runs = 60
-    outcomes = [explanation_study.outcome(run) for run in range(runs)]
+    outcomes = [explanation_study.accuracy(run) for run in range(runs)]
     assert sum(o.names_column for o in outcomes) >= stats.binom.ppf(CHANCE, runs, 0.95)
     assert sum(o.places_row for o in outcomes) >= stats.binom.ppf(CHANCE, runs, 0.90)
     assert sum(o.blames_another for o in outcomes) <= stats.binom.isf(CHANCE, runs, 0.01)

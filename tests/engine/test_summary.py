@@ -6,12 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from odsup_ge.engine.arrays import ColumnSpec, Kind
-from odsup_ge.engine.multiscale import analyse
-from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.engine.summary import WindowSums
 from odsup_ge.engine.windows import windows_for
 from tests.engine import dense
+from tests.engine.batches import analysed
 
 
 def merged(features, cuts):
@@ -54,7 +52,7 @@ def test_chunks_that_do_not_meet_are_refused():
 def test_every_view_s_z_score_is_the_dense_one():
     n = 150
     rows = np.random.default_rng(3).lognormal(size=(3, n))
-    analysis = analyse(MemoryRows(list(rows), [ColumnSpec(Kind.NUMBER, False)] * 3), seed=0)
+    analysis = analysed(*rows)
     model = analysis.evidence.model
     features = analysis.features_at(np.arange(len(model.heaviness)), np.arange(n)).astype(float)
     views = [features[[single]] for single in model.singles]
@@ -75,7 +73,7 @@ def test_the_lag_scan_finds_the_plain_autocorrelation():
     n = 600
     noise = np.random.default_rng(4).normal(size=n + 12)
     column = noise[12:] + 0.6 * noise[:-12]
-    analysis = analyse(MemoryRows([column], [ColumnSpec(Kind.NUMBER, False)]), seed=0)
+    analysis = analysed(column)
     scores = analysis.features_at(np.array([0]), np.arange(n))[0]
     lags = analysis.evidence.lags.peaks
     assert lags.places[0] == 12

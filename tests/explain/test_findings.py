@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from statsmodels.datasets import nile
 
 from benchmarks.scenarios import SCENARIOS
 from odsup_ge import iid_test
 from tests.support import checked
+
+CHANCE = 0.001
 
 
 def noise(n=1000, columns="abcde"):
@@ -34,16 +37,18 @@ def told(result):
         ("null jump", "null_rate", ["a"], 300, None),
     ],
 )
-def test_the_first_finding_usually_names_the_fault(scenario, kind, columns, row, lag):
-    rng = np.random.default_rng(0)
-    results = [iid_test(SCENARIOS[scenario].draw(rng)) for _ in range(15)]
+def test_the_first_finding_names_the_fault(scenario, kind, columns, row, lag):
+    rng, runs = np.random.default_rng(0), 60
+    # Of 500 other runs, 99% or more were right, and 92% of the jumps in nulls, which are faint.
+    share = 0.9 if scenario == "null jump" else 0.98
+    results = [iid_test(SCENARIOS[scenario].draw(rng)) for _ in range(runs)]
     right = [
         (first.kind, first.columns, first.lag) == (kind, columns, lag)
         and (first.row is None if row is None else abs(first.row - row) <= 40)
         for result in results
         for first in result.findings[:1]
     ]
-    assert sum(right) > len(results) / 2
+    assert sum(right) >= stats.binom.ppf(CHANCE, runs, share)
 
 
 def test_the_nile_falls_in_1898_or_1899():

@@ -1,0 +1,10 @@
+import numpy as np
+
+from odsup_ge.engine.arrays import ColumnSpec, Kind
+from odsup_ge.engine.multiscale import analyse
+from odsup_ge.engine.ordered_rows import MemoryRows
+
+
+def analysed(*columns):
+    specs = [ColumnSpec(Kind.NUMBER, bool(np.isnan(column).any())) for column in columns]
+    return analyse(MemoryRows(columns, specs), seed=0)

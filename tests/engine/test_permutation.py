@@ -1,0 +1,71 @@
+"""Short batches, whose p-value comes from real reorderings."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from odsup_ge.engine import permutation
+from odsup_ge.engine.combination import combine
+from odsup_ge.engine.tuning import Reordering
+from tests.engine.batches import analysed
+
+CHANCE = 0.001
+N = 24
+
+
+def drawn_pvalue(column, seed=0, most_draws=999):
+    analysis = analysed(column)
+    model, observed = analysis.evidence.model, combine(analysis.evidence.cells.ravel())
+    features = analysis.features_at(np.arange(len(model.heaviness)), np.arange(len(column)))
+    return permutation.sequential_pvalue(model, features, observed, most_draws, seed)
+
+
+def test_reordered_features_score_as_the_reordered_batch_does():
+    rng = np.random.default_rng(0)
+    column = rng.integers(3, size=N).astype(float)
+    analysis = analysed(column)
+    model = analysis.evidence.model
+    by_row = analysis.features_at(np.arange(len(model.heaviness)), np.arange(N)).T
+    orders = np.array([np.arange(N), np.argsort(column), *(rng.permutation(N) for _ in range(5))])
+
+    scores = permutation._scores(model, by_row, orders, model.least_z(30))
+
+    cells = [analysed(column[order]).evidence.cells for order in orders]
+    np.testing.assert_allclose(scores, [np.sum(c**-2.0) for c in cells], rtol=1e-3)
+
+
+def test_drawn_pvalues_are_uniform_on_iid_rows():
+    rng, runs = np.random.default_rng(1), 400
+    pvalues = np.array([drawn_pvalue(rng.normal(size=N), seed) for seed in range(runs)])
+    for alpha in (0.05, 0.2):
+        least, most = stats.binom.interval(1 - CHANCE, runs, alpha)
+        assert least <= (pvalues <= alpha).sum() <= most
+
+
+def test_an_order_that_no_draw_beats_gets_the_least_pvalue_of_the_draws():
+    assert drawn_pvalue(np.arange(40.0), most_draws=499) == 1 / 500
+
+
+def test_orders_that_tie_count_against_rejection():
+    """No order is more extreme than two flags at the very end, and one in 276 is that order."""
+    column = (np.arange(N) >= N - 2).astype(float)
+    most_draws, exact = 4999, 1 / math.comb(N, 2)
+    least = stats.binom.ppf(CHANCE, most_draws, exact) / most_draws
+    assert drawn_pvalue(column, most_draws=most_draws) >= least
+
+
+def test_beyond_the_draws_the_approximation_is_used_with_its_safety_factor():
+    rng = np.random.default_rng(2)
+    analysis = analysed(*(np.arange(60.0) + rng.normal(0, 20, (3, 60))))
+    approximate = combine(analysis.evidence.cells.ravel())
+    assert approximate < 1e-9
+    expected = Reordering.SAFETY * approximate
+    assert analysis.effects.overall_pvalue == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_scan_alone_can_reject_a_short_batch():
+    column = np.random.default_rng(3).normal(size=25)
+    analysis = analysed(np.tile(column, 2))
+    assert analysis.effects.overall_pvalue == analysis.evidence.adjusted_scans().min() < 1e-10
