@@ -124,15 +124,22 @@ class SparkProfile:
         return {**found.asDict(), "has_strays": has_strays}
 
     def _steps(self, keys: Sequence[SparkColumn]) -> Steps:
-        def measure(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            parts = [Steps.of(batch[0].to_numpy()) for batch in batches if len(batch)]
-            if parts:
-                yield layout.pack(reduce(Steps.then, parts))
-
-        (value,) = layout.value_fields([self.column])
-        order = [*(key.field for key in keys), value]
+        rows, column = self.source, self.column
         with ExitStack() as cleanup:
-            rows = layout.cached(converted(self.source, [self.column], keys).select(order), cleanup)
-            rows = layout.sorted_by(rows, order, self.partitions).select(value)
-            parts = rows.mapInArrow(measure, layout.PACKED).collect()
-        return reduce(Steps.then, map(layout.unpack, parts))
+            if column.trial is not None or any(key.is_spelled_key for key in keys):
+                # Text does not sort as what it spells, so it is read first.
+                rows = layout.cached(converted(rows, [column], keys), cleanup)
+                (field,) = layout.value_fields([column])
+                column = SparkColumn(column.name, field, ColumnType(Kind.NUMBER))
+            order = [each.field for each in (*keys, column)]
+            rows = layout.sorted_by(rows.select(order), order, self.partitions)
+            return _merged_steps(rows.select(column.field), column)
+
+
+def _merged_steps(rows: DataFrame, column: SparkColumn) -> Steps:
+    def measure(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        parts = [Steps.of(column.values(batch[0]).array) for batch in batches if len(batch)]
+        if parts:
+            yield layout.pack(reduce(Steps.then, parts))
+
+    return reduce(Steps.then, map(layout.unpack, rows.mapInArrow(measure, layout.PACKED).collect()))
