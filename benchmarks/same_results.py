@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -19,18 +19,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from benchmarks.explanation_study import FAULTS
 from benchmarks.iid_data import KINDS, mixed_table, more_columns_than_rows
 from benchmarks.runner import generators
 from benchmarks.scenarios import SCENARIOS
-from odsup_ge import OdsupError, iid_test
 
 REPOSITORY = Path(__file__).parents[1]
 TOLERANCE = 1e-9  # relative; a product taken in another order differs in its last digits
 LENGTHS = (20, 50, 100, 1000, 40_000)  # calibrated by reordering, in one chunk, and in several
 SCENARIO_RUNS = 10
+
+# It uses only public names, since it must run on any revision.
+RUN_CASES = """
+import json, pickle, sys
+from tqdm import tqdm
+from odsup_ge import OdsupError, iid_test
+
+results = {}
+for name, data, options in tqdm(pickle.load(sys.stdin.buffer), unit="table"):
+    try:
+        results[name] = iid_test(data, **options).to_dict()
+    except OdsupError as error:
+        results[name] = {"error": f"{type(error).__name__}: {error}"}
+print(json.dumps(results))
+"""
 
 Case = tuple[str, Any, dict[str, Any]]  # a name, the data and the options
 
@@ -71,13 +84,6 @@ def _with_keys(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     ).sample(frac=1, random_state=rng)
 
 
-def result_of(data: Any, options: dict[str, Any]) -> dict[str, Any]:
-    try:
-        return iid_test(data, **options).to_dict()
-    except OdsupError as error:
-        return {"error": f"{type(error).__name__}: {error}"}
-
-
 def differences(then: Any, now: Any, path: str = "") -> Iterator[str]:
     """A key that only `now` has is no difference."""
     if isinstance(then, dict) and isinstance(now, dict):
@@ -93,29 +99,22 @@ def differences(then: Any, now: Any, path: str = "") -> Iterator[str]:
         yield f"{path}: {then!r:.200} became {now!r:.200}"
 
 
-def print_results() -> None:
-    print(json.dumps({name: result_of(*case) for name, *case in tqdm(cases(), unit="table")}))
-
-
-def _results_with(package_folder: str | Path) -> dict[str, Any]:
+def _results(package_folder: str | Path, pickled_cases: bytes) -> dict[str, Any]:
     """The working folder comes first on the path, so its `odsup_ge` is the one imported."""
-    printed = subprocess.check_output(
-        [sys.executable, "-c", "import benchmarks.same_results as s; s.print_results()"],
-        cwd=package_folder,
-        env={**os.environ, "PYTHONPATH": str(REPOSITORY)},
-    )
-    return json.loads(printed)
+    command = [sys.executable, "-c", RUN_CASES]
+    return json.loads(subprocess.check_output(command, input=pickled_cases, cwd=package_folder))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.same_results", description=__doc__)
     parser.add_argument("revision")
     revision = parser.parse_args().revision
+    pickled_cases = pickle.dumps(list(cases()))
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", revision, "odsup_ge"], cwd=REPOSITORY)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        then = _results_with(folder)
-    found = list(differences(then, _results_with(REPOSITORY)))
+        then = _results(folder, pickled_cases)
+    found = list(differences(then, _results(REPOSITORY, pickled_cases)))
     print(*found, f"{len(found):,} differences in {len(then):,} tables", sep="\n")
     sys.exit(bool(found))
 
