@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -60,23 +61,35 @@ def _sortable(key: pd.Series) -> Array:
     return np.asarray(codes)
 
 
-def sort_rows(keys: list[Array]) -> tuple[Array, Array]:
+class KeyOrder(NamedTuple):
     """The rows in key order, and for each of them the number of its group of equal keys."""
-    order = np.lexsort(keys[::-1]) if len(keys) > 1 else np.argsort(keys[0])
-    is_new = np.zeros(len(order), bool)
-    for key in keys:
-        ascending = key[order]
-        is_new[1:] |= ascending[1:] != ascending[:-1]
-    return order, np.cumsum(is_new)
+
+    order: Array
+    groups: Array
+
+    @classmethod
+    def of(cls, keys: list[Array]) -> KeyOrder:
+        order = np.lexsort(keys[::-1]) if len(keys) > 1 else np.argsort(keys[0])
+        is_new = np.zeros(len(order), bool)
+        for key in keys:
+            ascending = key[order]
+            is_new[1:] |= ascending[1:] != ascending[:-1]
+        return cls(order, np.cumsum(is_new))
+
+    def count_tied(self) -> int:
+        sizes = np.bincount(self.groups)
+        return int(sizes[sizes > 1].sum())
+
+    def arranged(self, values: Array) -> Array:
+        """In key order, and ascending among rows that tie."""
+        ordered = values[self.order]
+        has_ties = self.groups[-1] < len(values) - 1
+        return ordered[_sort_within(self.groups, ordered)] if has_ties else ordered
 
 
-def count_tied(groups: Array) -> int:
-    sizes = np.bincount(groups)
-    return int(sizes[sizes > 1].sum())
-
-
-def shuffle_ties(order: Array, groups: Array, batch: MemoryRows, seed: int) -> Array:
+def shuffle_ties(by_key: KeyOrder, batch: MemoryRows, seed: int) -> Array:
     """Tied rows are first sorted by content, to forget how they arrived, and then shuffled."""
+    order, groups = by_key
     hashes = batch.hashes()[order].view(np.int64)
     canonical = _sort_within(groups, hashes)
     positions = np.arange(len(order))

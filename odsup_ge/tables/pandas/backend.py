@@ -29,7 +29,7 @@ class MemoryProfile:
     type: ColumnType
     has_strays: bool
     array: Array
-    keys: list[Array]
+    by_key: ordering.KeyOrder | None
 
     @property
     def n_rows(self) -> int:
@@ -65,7 +65,7 @@ class MemoryProfile:
     @cached_property
     def ordered_steps(self) -> Steps:
         numbers = self.array.astype(np.float64)
-        return Steps.of(numbers[np.lexsort([numbers, *self.keys[::-1]])] if self.keys else numbers)
+        return Steps.of(numbers if self.by_key is None else self.by_key.arranged(numbers))
 
     def _all(self, holds: Callable[[Array], Array]) -> bool:
         return bool(holds(self.array[:_FIRST_ROWS]).all() and holds(self.array).all())
@@ -76,23 +76,23 @@ class MemoryBackend:
     n_rows: int
     candidates: Sequence[Hashable]
     values_of: Callable[[Hashable], Values]
-    keys: list[Array]
+    by_key: ordering.KeyOrder | None
     options: Options
 
     def profile(self, name: Hashable) -> MemoryProfile:
         values = self.values_of(name)
-        return MemoryProfile(str(name), values.type, values.has_strays, values.array, self.keys)
+        return MemoryProfile(str(name), values.type, values.has_strays, values.array, self.by_key)
 
     def in_order(self, columns: Sequence[MemoryProfile]) -> tuple[MemoryRows | None, int]:
         batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
         tied_rows = 0
-        if self.keys:
-            order, groups = ordering.sort_rows(self.keys)
+        if self.by_key is not None:
+            order, groups = self.by_key
             if groups[-1] == 0:
                 raise ordering.single_key_error(self.options.order_by)
-            tied_rows = ordering.count_tied(groups)
+            tied_rows = self.by_key.count_tied()
             if tied_rows and columns:
-                order = ordering.shuffle_ties(order, groups, batch, self.options.seed)
+                order = ordering.shuffle_ties(self.by_key, batch, self.options.seed)
             batch = replace(batch, order=order)
         return batch if columns else None, tied_rows
 
@@ -101,7 +101,7 @@ def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     if not any(options.named_columns().values()) and (vectors := as_vectors(data)) is not None:
         require_rows(len(vectors))
         values = Values.of(vectors, Kind.VECTOR)
-        return MemoryBackend(len(vectors), [0], lambda _: values, [], options)
+        return MemoryBackend(len(vectors), [0], lambda _: values, None, options)
 
     frame, is_one_column = as_frame(data)
     require_rows(len(frame))
@@ -111,4 +111,7 @@ def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     require_columns(keyed.columns, options.order_by, "order_by")
     keys = ordering.order_keys(keyed, options.order_by)
     names = candidates(list(frame.columns), options)
-    return MemoryBackend(len(frame), names, lambda name: column_values(frame[name]), keys, options)
+    by_key = ordering.KeyOrder.of(keys) if keys else None
+    return MemoryBackend(
+        len(frame), names, lambda name: column_values(frame[name]), by_key, options
+    )
