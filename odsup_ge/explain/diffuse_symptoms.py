@@ -58,9 +58,9 @@ def diffuse_symptom(analysis: Analysis, strengths: Strengths, limit: float) -> S
     is_joint = aspect is Aspect.JOINT
     members = (encoding.shared.spread if aspect is Aspect.SPREAD else encoding.shared.level).members
     members = np.intersect1d(members, evidence.model.singles)
-    named = _contributors(analysis, members, int(evidence.cells[place].argmin()), symptom)
-    if is_joint:  # it shows what no column shows alone
-        named = members
+    # The joint view shows what no column shows alone, so it names them all.
+    window = int(evidence.cells[place].argmin())
+    named = members if is_joint else _contributors(analysis, members, window, symptom)
     return replace(
         symptom,
         aspect=aspect if is_joint else aspect_of(analysis, int(named[0])),

@@ -73,6 +73,7 @@ class SparkBackend:
             if n_nulls := self.n_rows - self._measured[field].n_present:
                 raise ordering.null_key_error(name, n_nulls)
         self._keys = [self._typed(name, field) for field, name in keys.items()]
+        self._partitions_for_one_column = self._partitions([ColumnSpec(Kind.NUMBER, False)])
 
     def profile(self, name: Hashable) -> SparkProfile:
         field = self._fields[name]
@@ -82,7 +83,7 @@ class SparkBackend:
             keys=self._keys,
             n_rows=self.n_rows,
             stored=self._measured[field],
-            partitions=self._partitions([ColumnSpec(Kind.NUMBER, has_nulls=False)]),
+            partitions=self._partitions_for_one_column,
         )
 
     def in_order(self, profiles: Sequence[SparkProfile]) -> tuple[SparkRows | None, int]:

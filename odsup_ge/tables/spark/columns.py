@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class SparkColumn:
         shifted = pc.subtract(cells, self.type.offset) if self.type.offset else cells
         return Values(as_floats(shifted), self.type)
 
-    @property
+    @cached_property
     def is_spelled_key(self) -> bool:
         """Whether, as an order key, it is text that spells numbers or times."""
         if self.trial is None:
