@@ -47,6 +47,13 @@ def _valid_method(method: object) -> str:
     return method
 
 
+def _valid_baseline(baseline: object) -> object:
+    """Whether it can be opened is found out when it is."""
+    if isinstance(baseline, str) and not baseline.strip():
+        raise ConfigurationError("baseline is empty. Name a baseline file, or leave it out.")
+    return baseline
+
+
 def valid_names(names: Names, argument: str) -> tuple[Hashable, ...]:
     """One column name or several, without repeats. Only None gives no names."""
     if names is None:
@@ -86,6 +93,7 @@ class Options:
     min_effect: float = _option(0.0, _valid_min_effect)
     method: str = _option(METHODS[0], _valid_method)
     seed: int = _option(0, valid_seed)
+    baseline: Any = field(default=None, metadata={"validate": _valid_baseline})  # or its path
 
     @classmethod
     def of(cls, **given: Any) -> Options:
@@ -94,6 +102,10 @@ class Options:
     def named_columns(self) -> dict[str, tuple[Hashable, ...]]:
         """The names in each option that names columns: what a reader must fetch."""
         return {option: getattr(self, option) for option in COLUMN_OPTIONS}
+
+    def required_columns(self) -> dict[str, tuple[Hashable, ...]]:
+        """Those without which there is no test. With a baseline, a lost column is a finding."""
+        return self.named_columns() | ({} if self.baseline is None else {"columns": ()})
 
 
 _DEFINITIONS = {each.name: each.metadata for each in fields(Options)}

@@ -1,6 +1,6 @@
 """The few hundred numbers from which a result is drawn, as they are stored in it."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class Curve(TypedDict):
@@ -20,6 +20,18 @@ class Trace(TypedDict):
     values: list[float]
 
 
+class History(TypedDict):
+    """One number in each of a baseline's batches, oldest first, and in this batch."""
+
+    finding: int | None  # index into `findings`; None for the most unusual number of a good batch
+    columns: list[str]
+    label: str
+    unit: str  # "%", "x" for a ratio, or ""
+    past: list[float | None]
+    usual: list[float]  # the least and the greatest, less those of odd batches
+    value: float
+
+
 class PlotData(TypedDict):
     """All that `plot()` needs, so that a stored result can be drawn again."""
 
@@ -27,3 +39,4 @@ class PlotData(TypedDict):
     null_band: float  # 99% of z-scores of IID rows lie within plus or minus this
     curves: list[Curve]
     traces: list[Trace]
+    histories: NotRequired[list[History]]  # with a baseline

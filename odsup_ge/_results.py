@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,7 +21,7 @@ Record = TypeVar("Record", bound="Finding | IidResult")
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """One way in which the rows are not IID.
+    """One way in which the rows are not IID or, with a baseline, are unlike past batches.
 
     `row` is a 0-based position in the tested order and `lag` a distance in rows; either is None
     where it does not apply. `pvalue` is corrected for everything that was looked at.
@@ -50,7 +51,13 @@ class IidResult:
     method: str
     seed: int
     warnings: list[str]
+    iid_pvalue: float = math.nan  # of the plain test; left out, it is `pvalue`
+    baseline: dict[str, Any] | None = None  # what it was held against: "source" and "n_batches"
     _plot_data: PlotData = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.iid_pvalue):
+            object.__setattr__(self, "iid_pvalue", self.pvalue)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain, finite JSON."""
@@ -70,7 +77,7 @@ class IidResult:
         return _from_stored(cls, given)
 
     def plot(self) -> Figure:
-        """Draw the process against its null band, and the offending columns along the rows."""
+        """Draw the offending columns along the rows, and the process or the past batches."""
         # The one import from a higher folder. It is given plain JSON, so nothing leads back here.
         from odsup_ge.report.plots import plot_result
 

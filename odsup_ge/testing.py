@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from typing import Any
 
 from odsup_ge._options import Names, Options
 from odsup_ge._results import IidResult
+from odsup_ge.checking.baseline.model import Baseline
 from odsup_ge.checking.iid import check
 from odsup_ge.report.text import verdict_lines
 
@@ -21,11 +23,13 @@ def assert_iid(
     min_effect: float = Options.min_effect,
     method: str = Options.method,
     seed: int = Options.seed,
+    baseline: Baseline | str | PathLike[str] | None = None,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the rows of `data` are rejected as not IID.
 
-    `data` is whatever `iid_test` takes. A batch that cannot be tested raises an `OdsupError`
-    instead, so that it is taken for neither a pass nor a rejection. Returns the result.
+    `data` and `baseline` are whatever `iid_test` takes. A batch that cannot be tested raises an
+    `OdsupError` instead, so that it is taken for neither a pass nor a rejection. Returns the
+    result.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     options = Options.of(
@@ -35,6 +39,7 @@ def assert_iid(
         min_effect=min_effect,
         method=method,
         seed=seed,
+        baseline=baseline,
     )
     verdict = check(data, options)
     if not verdict.passed:

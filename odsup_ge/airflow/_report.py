@@ -28,7 +28,7 @@ class ReportLink(BaseOperatorLink):
 
 
 def refuse_to_overwrite(target: Any, inputs: Sequence[Any]) -> None:
-    from odsup_ge.report.saving import check_destinations
+    from odsup_ge.report.destinations import check_destinations
 
     if is_local(target):
         local_inputs = [str(path) for path in inputs if is_local(path)]
@@ -40,8 +40,8 @@ def refuse_to_overwrite(target: Any, inputs: Sequence[Any]) -> None:
 
 
 def write_report(target: Any, verdict: Verdict, description: str) -> None:
+    from odsup_ge._saving import save
     from odsup_ge.report.html import html_report
-    from odsup_ge.report.saving import save
 
     page = html_report(verdict, source=description)
     if is_local(target):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import numpy as np
 from odsup_ge._options import Names, Options
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
+from odsup_ge.checking.baseline.judging import judged
+from odsup_ge.checking.baseline.model import Baseline, with_baseline_opened
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.multiscale import analyse
-from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
+from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.explain.findings import explain
 from odsup_ge.explain.plot_data import no_plot_data
@@ -25,7 +28,12 @@ FEWEST_RESAMPLES, RESAMPLES_BEYOND_ALPHA = 1000, 10
 
 
 def iid_test(
-    data: Any, columns: Names = None, order_by: Names = None, seed: int = Options.seed
+    data: Any,
+    columns: Names = None,
+    order_by: Names = None,
+    seed: int = Options.seed,
+    *,
+    baseline: Baseline | str | PathLike[str] | None = None,
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
@@ -36,6 +44,8 @@ def iid_test(
         order_by: The column or columns that give the order; by default, the order of `data`.
             Spark requires it. Rows that tie on it are put in a seeded random order.
         seed: The same rows and the same seed give the same result.
+        baseline: A `Baseline`, or the path of a saved one. The test is then whether this batch is
+            unlike the past ones. It supplies `columns` and `order_by`.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.
@@ -43,7 +53,8 @@ def iid_test(
     Raises:
         OdsupError: The batch could not be tested. The message says why and what to do.
     """
-    return check(data, Options.of(columns=columns, order_by=order_by, seed=seed)).result
+    options = Options.of(columns=columns, order_by=order_by, seed=seed, baseline=baseline)
+    return check(data, options).result
 
 
 def check(data: Any, options: Options) -> Verdict:
@@ -53,7 +64,9 @@ def check(data: Any, options: Options) -> Verdict:
             "method='published' compares every pair of rows on one machine. On Spark, use the "
             "default method."
         )
-    with single_threaded_blas(), prepared(data, options) as table:
+    options = with_baseline_opened(options)
+    has_baseline = options.baseline is not None
+    with single_threaded_blas(), prepared(data, options, with_untested=has_baseline) as table:
         return Verdict(_result(table, options), options.alpha, options.min_effect)
 
 
@@ -72,28 +85,25 @@ def _result(table: Table, options: Options) -> IidResult:
         warnings=table.warnings,
         _plot_data=no_plot_data(),
     )
-    if table.batch is None:
-        return untested
-    if options.method == "published":
+    if options.baseline is not None:
+        return table.beside_rows(lambda near: judged(untested, near, options))
+    if options.method == "published" and table.batch is not None:
         published = _published(untested, table.batch, options)
         # The published test has no effect size or findings, so it borrows the default's.
-        return replace(_multiscale(published, table.batch, options), pvalue=published.pvalue)
-    return _multiscale(untested, table.batch, options)
+        pvalue = published.pvalue
+        return replace(_multiscale(published, table, options), pvalue=pvalue, iid_pvalue=pvalue)
+    return table.beside_rows(lambda near: _multiscale(untested, near, options))
 
 
-def _multiscale(result: IidResult, batch: OrderedRows, options: Options) -> IidResult:
-    if len(batch.chunks) == 1 and not isinstance(batch, MemoryRows):
-        # A small Spark batch is one task for one executor, which sends back only the result.
-        specs = batch.specs
-        return batch.apply(
-            lambda rows: _multiscale(result, MemoryRows(rows, specs), options),
-            np.arange(result.n_rows),
-        )
-    analysis = analyse(batch, options.seed)
+def _multiscale(result: IidResult, table: Table, options: Options) -> IidResult:
+    if table.batch is None:
+        return result
+    analysis = analyse(table.batch, options.seed)
     findings, plot_data = explain(analysis, result.columns, options.alpha)
     return replace(
         result,
         pvalue=analysis.effects.overall_pvalue,
+        iid_pvalue=analysis.effects.overall_pvalue,
         effect=max([analysis.effects.overall_effect, *(finding.effect for finding in findings)]),
         findings=findings,
         _plot_data=plot_data,

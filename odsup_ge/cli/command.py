@@ -11,9 +11,11 @@ from typing import Any, NoReturn
 import click
 
 from odsup_ge._options import COLUMN_OPTIONS, METHODS, OPTION_NAMES, Options
+from odsup_ge._saving import save
 from odsup_ge.cli.output import announce, print_to
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.locations import shell_matches
+from odsup_ge.report.destinations import check_destinations
 from odsup_ge.report.outcomes import (
     COULD_NOT_TEST,
     Outcome,
@@ -22,7 +24,6 @@ from odsup_ge.report.outcomes import (
     why_not_tested,
 )
 from odsup_ge.report.progress import progress
-from odsup_ge.report.saving import check_destinations, save
 from odsup_ge.report.text import error_line
 
 _EXAMPLES = """\b

@@ -56,6 +56,7 @@ class EffectTable:
     places: Array
     effects: Array  # as measured at that place, from 0 to 1
     pvalues: Array  # of the row by itself, corrected for the search within it
+    shares: Array  # of the false-alarm rate
     adjusted: Array  # corrected for the whole table; infinite if negligible or left out
     reported_effects: Array  # less the noise of the search, and zero where they would mislead
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Protocol, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -13,9 +13,20 @@ from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows, row_hashes
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
-from odsup_ge.engine.summary import Summary
 
 Output = TypeVar("Output")
+
+
+class Mergeable(Protocol):
+    def then(self, later: Self) -> Self:
+        """For these rows followed at once by those of `later`."""
+
+
+Part = TypeVar("Part", bound=Mergeable)
+
+
+def merged(parts: Iterable[Part]) -> Part:
+    return reduce(lambda earlier, later: earlier.then(later), parts)
 
 
 class OrderedRows(Protocol):
@@ -30,7 +41,7 @@ class OrderedRows(Protocol):
     def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
         """Call `function` on the rows at a few ascending positions."""
 
-    def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
+    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
         """Call `function` with each chunk and its first row's position, and merge in order."""
 
     def repeated_rows(self) -> tuple[Gaps, Echo]: ...
@@ -58,9 +69,9 @@ class MemoryRows:
     def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
         return function(self.rows(positions))
 
-    def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
-        parts = ordered_map(lambda span: function(self.rows(span), span.start), self._spans())
-        return reduce(Summary.then, parts)
+    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
+        spans = self._spans()
+        return merged(ordered_map(lambda span: function(self.rows(span), span.start), spans))
 
     def hashes(self) -> Array:
         parts = ordered_map(lambda span: row_hashes(self.rows(span)), self._spans())

@@ -134,13 +134,16 @@ def _log_factorials(n: int) -> Array:
     return special.gammaln(np.arange(1, n + 2))
 
 
-def find_run(column: Grouped, start: int) -> Run:
+def find_run(column: Grouped, start: int, is_sought: Array | None = None) -> Run:
+    """Among runs of any value, or of the distinct values in a mask."""
     n = len(column.codes)
     is_same = np.concatenate([[False], column.codes[1:] == column.codes[:-1], [False]])
     edges = np.flatnonzero(is_same[1:] != is_same[:-1])
     starts, lengths = edges[::2], edges[1::2] - edges[::2] + 1
-    is_long = lengths >= Scanning.SHORTEST_RUN
-    starts, lengths = starts[is_long], lengths[is_long]
+    counts = lengths >= Scanning.SHORTEST_RUN
+    if is_sought is not None:
+        counts &= is_sought[column.codes[starts]]
+    starts, lengths = starts[counts], lengths[counts]
     if not len(starts):
         return Run()
     copies, log_factorial = column.counts[column.codes[starts]], _log_factorials(n)

@@ -58,6 +58,7 @@ def _window_rows(evidence: Evidence, encoding: Encoding) -> Iterator[TableRows]:
             "places": places[clearest],
             "effects": evidence.effects[views, clearest],
             "pvalues": np.minimum(pvalues * len(some), 1),
+            "shares": model.shares[:, some].sum(axis=1),
             "adjusted": strength.pvalue,
             "reported_effects": strength.effect,
         }
@@ -85,6 +86,7 @@ def _measured(scan: Scan, departure: Departure, where: Any, noise: float = 0) ->
         "places": places,
         "effects": sizes.clip(0, 1),
         "pvalues": np.minimum(pvalues, 1),
+        "shares": scan.shares[where],
         "adjusted": scan.adjusted[where],
         "reported_effects": (sizes - noise).clip(0, 1),
     }

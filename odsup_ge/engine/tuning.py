@@ -173,3 +173,10 @@ class Rounding:
     LEAST_COUNT = 1e-9
     LEAST_SKEWNESS = 1e-3  # the Pearson curve is then the normal one
     LEAST_LENGTH, LEAST_SUM_OF_SQUARES = 1e-3, 1e-4  # of a centred feature: in a chunk; in all
+
+
+class Signalling:
+    """For baselines. A change to these changes what stored baselines mean; see `measures`."""
+
+    SIZE_POWER = 0.25  # a mean is ruled by the largest values, and a mean log by those near zero
+    LARGEST = 1e100  # in place of infinity; its square is still finite

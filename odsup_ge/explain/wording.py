@@ -61,7 +61,7 @@ def _kind(symptom: Symptom) -> str:
     return _KINDS.get(symptom.pattern) or _words(symptom)[0]
 
 
-def _listed(columns: list[str]) -> str:
+def listed_names(columns: list[str]) -> str:
     shown = [repr(name) for name in columns[: NAMES_SHOWN + 1]]
     if len(columns) > NAMES_SHOWN + 1:
         shown.pop()
@@ -70,7 +70,7 @@ def _listed(columns: list[str]) -> str:
 
 
 def _sentence(symptom: Symptom, columns: list[str]) -> str:
-    names = _listed(columns)
+    names = listed_names(columns)
     _, subject, up, down = _words(symptom)
     subject = subject.format(names)
     match symptom.pattern:

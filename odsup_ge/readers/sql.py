@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -41,6 +41,15 @@ def read_rows(names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]) -
     frame = pd.DataFrame({index: _joined(chunks.pop(0)) for index in range(len(names))}, copy=False)
     frame.columns = list(names)
     return frame
+
+
+def read_chunks(
+    names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]
+) -> Iterator[pd.DataFrame]:
+    """The same rows as several frames, for a result that need not be held whole."""
+    while rows := fetchmany(chunk_rows(len(names))):
+        frame = pd.DataFrame(dict(enumerate(map(_compact, zip(*rows, strict=True)))), copy=False)
+        yield frame.set_axis(list(names), axis="columns")
 
 
 def _compact(values: Sequence[Any]) -> pd.Series:

@@ -15,6 +15,9 @@ MOST_LISTED = 8
 def candidates(available: Sequence[Hashable], options: Options) -> Sequence[Hashable]:
     """The columns that the rules choose among: those named, or else all."""
     wanted = options.columns or available
+    if options.baseline is not None:  # it makes a finding of a column that has gone
+        present = set(available)
+        wanted = [name for name in wanted if name in present]
     require_columns(available, wanted, "columns")
     return wanted
 

@@ -3,16 +3,32 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
 
 from odsup_ge._options import Options
-from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.tables.pandas.backend import open_in_memory
-from odsup_ge.tables.profile import Backend
-from odsup_ge.tables.rules import choose_columns
+from odsup_ge.tables.profile import Backend, ColumnProfile, ColumnType
+from odsup_ge.tables.rules import CONSTANT, choose_columns
+
+Output = TypeVar("Output")
+
+
+@dataclass(frozen=True)
+class Untested:
+    """What a baseline can still know of a skipped column."""
+
+    name: str
+    type: ColumnType
+    reason: str
+    n_nulls: int
+    value: Array | None  # the one row of a constant column
 
 
 @dataclass(frozen=True)
@@ -20,16 +36,28 @@ class Table:
     batch: OrderedRows | None  # None when every column is constant
     n_rows: int
     columns: list[str]
+    types: list[ColumnType]
     skipped: dict[str, str]
+    untested: list[Untested]  # only if asked for
     tied_rows: int
     warnings: list[str]
 
+    def beside_rows(self, work: Callable[[Table], Output]) -> Output:
+        """A small Spark batch is one task for one executor, which sends back only the output."""
+        batch = self.batch
+        if batch is None or isinstance(batch, MemoryRows) or len(batch.chunks) > 1:
+            return work(self)
+        specs, bare = batch.specs, replace(self, batch=None)
+        return batch.apply(
+            lambda rows: work(replace(bare, batch=MemoryRows(rows, specs))), np.arange(self.n_rows)
+        )
+
 
 @contextmanager
-def prepared(data: Any, options: Options) -> Iterator[Table]:
+def prepared(data: Any, options: Options, *, with_untested: bool = False) -> Iterator[Table]:
     """What a back end holds for the test is released on leaving."""
     with _opened(data, options) as backend:
-        yield _table(backend)
+        yield _table(backend, with_untested)
 
 
 def is_spark(data: Any) -> bool:
@@ -45,8 +73,15 @@ def _opened(data: Any, options: Options) -> AbstractContextManager[Backend[Any]]
     return open_on_spark(data, options)
 
 
-def _table(backend: Backend[Any]) -> Table:
-    columns, skipped = choose_columns(backend)
+def _table(backend: Backend[Any], with_untested: bool) -> Table:
+    untested = []
+
+    def note(column: ColumnProfile, reason: str) -> None:
+        if with_untested:
+            value = column.first_value if reason == CONSTANT else None
+            untested.append(Untested(column.name, column.type, reason, column.n_nulls, value))
+
+    columns, skipped = choose_columns(backend, note)
     batch, tied_rows = backend.in_order(columns)
     warnings = [
         f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
@@ -54,5 +89,5 @@ def _table(backend: Backend[Any]) -> Table:
         for column in columns
         if column.has_strays
     ]
-    names = [column.name for column in columns]
-    return Table(batch, backend.n_rows, names, skipped, tied_rows, warnings)
+    names, types = [column.name for column in columns], [column.type for column in columns]
+    return Table(batch, backend.n_rows, names, types, skipped, untested, tied_rows, warnings)

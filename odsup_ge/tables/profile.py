@@ -90,6 +90,10 @@ class ColumnProfile(Protocol):
     def varies(self) -> bool:
         """Whether two values differ. Asked only of a column without nulls."""
 
+    @property
+    def first_value(self) -> Array:
+        """One row, as the engine would get it. Asked only of a constant column."""
+
     # The rest are asked only of numbers.
 
     @property

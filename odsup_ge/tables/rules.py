@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from itertools import islice
 from math import lgamma, log, sqrt
 
@@ -22,7 +23,7 @@ MIN_ROWS = 20
 
 _IDENTIFIER_NAME = re.compile(r"(^|[\W_])(?i:id|idx|index|key|pk|seq|no|rowid|offset)$|[a-z]I[dD]$")
 _TIME_NAME = re.compile(r"(^|[\W_])(ts|at|time|timestamp|date|datetime|epoch)($|[\W_])", re.I)
-_EPOCH_RANGES = [(6e8 * 1000**power, 4e9 * 1000**power) for power in range(4)]  # 1989 to 2096
+EPOCH_RANGES = [(6e8 * 1000**power, 4e9 * 1000**power) for power in range(4)]  # 1989 to 2096
 
 # To skip a sorted measurement would be a silent pass, so a counter must be unmistakable. It uses
 # at least half of the whole numbers in its range, and either never repeats where a measurement
@@ -41,8 +42,13 @@ def require_rows(n_rows: int) -> None:
         )
 
 
-def choose_columns(table: Backend[Profile]) -> tuple[list[Profile], dict[str, str]]:
-    """The columns to test, and the reason for each of the others."""
+def choose_columns(
+    table: Backend[Profile], on_skip: Callable[[Profile, str], None] = lambda column, reason: None
+) -> tuple[list[Profile], dict[str, str]]:
+    """The columns to test, and the reason for each of the others.
+
+    `on_skip` sees each of those but the order keys, while its values are at hand.
+    """
     chosen, skipped = [], {}
     are_named = bool(table.options.columns)
     for name in table.candidates:
@@ -52,6 +58,7 @@ def choose_columns(table: Backend[Profile]) -> tuple[list[Profile], dict[str, st
         column = table.profile(name)
         if not are_named and (reason := _bookkeeping(column)):
             skipped[column.name] = reason
+            on_skip(column, reason)
         else:
             chosen.append(column)
     names = [column.name for column in chosen]
@@ -61,6 +68,7 @@ def choose_columns(table: Backend[Profile]) -> tuple[list[Profile], dict[str, st
     for column in chosen:
         if reason := _uninformative(column):
             skipped[column.name] = reason
+            on_skip(column, reason)
         else:
             tested.append(column)
     # Constant rows are IID, but a batch with nothing to look at is not a pass.
@@ -108,7 +116,7 @@ def _is_epoch_time(column: ColumnProfile) -> bool:
     if not _TIME_NAME.search(column.name) or column.n_nulls == column.n_rows:
         return False
     least, most = (end + column.type.offset for end in column.extent)
-    return any(low <= least and most <= high for low, high in _EPOCH_RANGES)
+    return any(low <= least and most <= high for low, high in EPOCH_RANGES)
 
 
 def _is_counter(column: ColumnProfile) -> bool:

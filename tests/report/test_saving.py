@@ -1,9 +1,9 @@
 import errno
 
 import pytest
+from odsup_ge.report.saving import save
 
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.report.saving import save
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):

@@ -36,9 +36,9 @@ def read_batch(
     The rows are not sorted here.
     """
     options, reading = options or Options(), reading or ReadOptions()
-    given = options.named_columns()
-    asked = {option: [str(name) for name in names] for option, names in given.items()}
-    as_given = {str(name): name for names in given.values() for name in names}
+    required = options.required_columns()
+    asked = {option: [str(name) for name in names] for option, names in required.items()}
+    as_given = {str(name): name for names in options.named_columns().values() for name in names}
     request = Request(reading, list(as_given), only_named=bool(options.columns))
     files, warnings = _files(sources)
 

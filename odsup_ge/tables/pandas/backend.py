@@ -49,6 +49,10 @@ class MemoryProfile:
         first = self.array[0]  # a vector that is not null may still hold NaN
         return not self._all(lambda rows: (rows == first) | ((rows != rows) & (first != first)))
 
+    @property
+    def first_value(self) -> Array:
+        return self.array[:1].copy()
+
     @cached_property
     def extent(self) -> tuple[float, float]:
         return float(np.fmin.reduce(self.array)), float(np.fmax.reduce(self.array))

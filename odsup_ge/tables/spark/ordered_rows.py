@@ -17,7 +17,7 @@ from odsup_ge._threads import single_threaded_blas
 from odsup_ge.engine import repeats
 from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
 from odsup_ge.engine.chunks import Chunks
-from odsup_ge.engine.summary import Summary
+from odsup_ge.engine.ordered_rows import Part, merged
 from odsup_ge.tables.spark.layout import (
     HASH,
     PACKED,
@@ -63,17 +63,17 @@ class SparkRows:
         # One literal is far cheaper to send than thousands, and Spark turns the list into a set.
         return self._values().where(f"{POSITION} IN ({'L,'.join(map(str, positions))}L)")
 
-    def summarise(self, function: Callable[[Rows, int], Summary]) -> Summary:
+    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
         specs, chunks = self.specs, self.chunks
 
         def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            merged = None
+            so_far = None
             with single_threaded_blas():
                 for start, table in _whole_chunks(batches, chunks):
                     part = function(from_arrow(table, specs), start)
-                    merged = part if merged is None else merged.then(part)
-            if merged is not None:
-                yield pack(merged)
+                    so_far = part if so_far is None else so_far.then(part)
+            if so_far is not None:
+                yield pack(so_far)
 
         # Partitions are cut again at chunk edges, so that they never show in the result.
         chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
@@ -82,7 +82,7 @@ class SparkRows:
             packed = aligned.sortWithinPartitions(POSITION).mapInArrow(call, PACKED)
             packed = cached(packed, cleanup)
             packed.count()  # in parallel; the driver then fetches one summary at a time
-            return reduce(Summary.then, map(unpack, packed.toLocalIterator()))
+            return merged(map(unpack, packed.toLocalIterator()))
 
     def repeated_rows(self) -> tuple[repeats.Gaps, repeats.Echo]:
         """What `repeats.find_gaps` counts in memory."""

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, types
 from pyspark.sql import functions as sql
 
-from odsup_ge.engine.arrays import Kind
+from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.tables.profile import ColumnType, Steps
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.columns import TIMES, SparkColumn, TextTrial
@@ -94,6 +94,11 @@ class SparkProfile:
     @property
     def varies(self) -> bool:
         return bool(self._facts["varies"])
+
+    @property
+    def first_value(self) -> Array:
+        cells = self.source.select(self.column.field).limit(1).toArrow()[0]
+        return self.column.values(cells.combine_chunks()).array
 
     @property
     def extent(self) -> tuple[float, float]:

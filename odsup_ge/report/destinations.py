@@ -1,10 +1,8 @@
-"""Write an output file whole or not at all, and never over an input."""
+"""Keep an output file from being written over an input."""
 
 from __future__ import annotations
 
 import os
-import secrets
-import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -42,29 +40,3 @@ def _is_part_of(path: Path, source: str) -> bool:
     # Links, and file systems that ignore letter case, give one file several names.
     files = Path(source).rglob("*") if os.path.isdir(source) else [Path(source)]
     return any(file.exists() and path.samefile(file) for file in files)
-
-
-def save(path: Path, text: str) -> None:
-    try:
-        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            path.write_bytes(text.encode())
-        else:
-            _replace(Path(os.path.realpath(path)), text.encode())
-    except OSError as error:
-        raise ConfigurationError(f"Cannot write {path}: {error.strerror}.") from error
-
-
-def _replace(path: Path, content: bytes) -> None:
-    if not path.parent.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".odsup-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,0 +1,87 @@
+"""From what a user gives to learn from, to named batches that are read one at a time."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from odsup_ge._options import Options
+from odsup_ge.errors import ConfigurationError
+from odsup_ge.readers.cutting import NamedBatch, cut, valid_every
+from odsup_ge.readers.files import ReadOptions, read_batch
+from odsup_ge.readers.locations import list_files, shell_matches
+from odsup_ge.tables.preparation import is_spark
+
+
+@dataclass(frozen=True)
+class Batches:
+    named: Iterator[NamedBatch]
+    count: int | None  # if it is known beforehand
+
+
+def batches_of(
+    given: Any, every: object, options: Options, reading: ReadOptions | None = None
+) -> Batches:
+    """`given` holds batches or, with `every`, the parts of one table. Any of them may be a path."""
+    period = None if every is None else valid_every(every)
+    if is_path(given):
+        given = shell_matches(given) if isinstance(given, str) else [given]
+    elif _is_table(given):
+        if period is None:
+            raise ConfigurationError(
+                "A baseline needs many batches, and this is one table. Pass a list of batches, or "
+                "cut it with every, as in every='1D' with order_by, or every=1000 rows."
+            )
+        return Batches(cut([given], period, options), None)
+    if not isinstance(given, Iterable):
+        raise ConfigurationError(
+            f"batches must be a list or an iterable of tables or paths; got {type(given).__name__}."
+        )
+    entries = given.items() if isinstance(given, Mapping) else given
+    named = (_named(entry, index) for index, entry in enumerate(entries))
+    if period is not None:
+        pieces = (read(batch, options, reading) for _, whole in named for batch in _parts(whole))
+        return Batches(cut(pieces, period, options), None)
+    batches = ((name, read(batch, options, reading)) for name, batch in named)
+    return Batches(batches, len(given) if isinstance(given, Sized) else None)
+
+
+def is_path(given: object) -> bool:
+    return isinstance(given, str | os.PathLike) or hasattr(given, "is_dir")
+
+
+def read(batch: Any, options: Options, reading: ReadOptions | None = None) -> Any:
+    return read_batch([batch], options, reading) if is_path(batch) else batch
+
+
+def name_of(path: Any) -> str:
+    """The file and its folder. The rest says nothing of the batch, and may be private."""
+    return "/".join((Path(path) if isinstance(path, str) else path).parts[-2:]).lstrip("/")
+
+
+def _is_table(given: object) -> bool:
+    is_flat_array = getattr(given, "ndim", 3) < 3
+    return is_flat_array or is_spark(given) or hasattr(given, "to_pandas")
+
+
+def _named(entry: Any, index: int) -> NamedBatch:
+    """A pair, as from `groupby` or a dict, names its batch."""
+    if isinstance(entry, tuple) and len(entry) == 2 and (_is_table(entry[1]) or is_path(entry[1])):
+        key = entry[0]
+        if isinstance(key, pd.Timestamp) and key == key.normalize():
+            key = key.date()
+        return "-".join(map(str, key)) if isinstance(key, tuple) else str(key), entry[1]
+    return name_of(entry) if is_path(entry) else f"batches[{index}]", entry
+
+
+def _parts(whole: Any) -> list[Any]:
+    """A folder's files one by one, unless its partitions are columns that each file lacks."""
+    if not is_path(whole) or whole == "-":
+        return [whole]
+    files, _ = list_files(whole)
+    return [whole] if any(file.partitions for file in files) else [file.path for file in files]

@@ -1,0 +1,181 @@
+"""From every number that moved to one account for each column, the likeliest cause first."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odsup_ge.checking.baseline.comparison import Comparison
+from odsup_ge.checking.baseline.locating import Fit, fitted, lead_for
+from odsup_ge.checking.baseline.measures import INDEX, MEASURES, Scale, Topic, as_share
+from odsup_ge.checking.baseline.tuning import Telling
+from odsup_ge.checking.baseline.usual import DEVIATION
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.engine.tally import Peak
+from odsup_ge.explain.tuning import Telling as PlainTelling
+
+TABLE = -1  # the subject
+_OF_TIES = (Topic.STUCK, Topic.ZEROS, Topic.TIES, Topic.CAP)
+_ALONG_ROWS = ("contrast", "jump", "order.", "run", "outage", "leap.ratio")  # in a measure's key
+
+
+@dataclass(frozen=True)
+class Novelty:
+    subject: int
+    measure: int  # the one to quote
+    pvalue: float
+    effect: float
+    rises: bool  # at `row` if there is one, and otherwise against the usual
+    row: int | None = None
+    stop: int | None = None  # if it ends before the batch does
+    lag: int | None = None
+    fit: Fit | None = None
+
+    @property
+    def topic(self) -> Topic:
+        return MEASURES[self.measure].topic
+
+
+def diagnose(
+    comparison: Comparison, batch: OrderedRows | None, analysis: Analysis | None, limit: float
+) -> list[Novelty]:
+    """For the subjects with an adjusted p-value of `limit` or less."""
+    least = comparison.departures.adjusted.min(axis=1)
+    ranked = np.argsort(least, kind="stable")[: Telling.MOST_SUBJECTS]
+    subjects = [
+        s if s < len(comparison.names) else TABLE for s in ranked.tolist() if least[s] <= limit
+    ]
+    accounts = {subject: _accounts(comparison, subject, limit) for subject in subjects}
+    if batch is not None and analysis is not None:
+        accounts = _located(accounts, comparison, batch, analysis)
+    return _causes_first([_likeliest(some) for some in accounts.values()])
+
+
+def novelty_of(comparison: Comparison, subject: int, measure: int) -> Novelty:
+    departures = comparison.departures
+    pvalue, gap = departures.adjusted[subject].min(), departures.gaps[subject, measure]
+    return Novelty(subject, measure, pvalue, _effect(comparison, subject, measure), bool(gap > 0))
+
+
+def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Novelty]:
+    """One for each topic that moved, in the order of the topics."""
+    adjusted = comparison.departures.adjusted[subject]
+    plainest: dict[Topic, int] = {}
+    for measure in np.flatnonzero(adjusted <= limit).tolist():
+        plainest.setdefault(MEASURES[measure].topic, measure)
+    return [
+        novelty_of(comparison, subject, plainest[topic]) for topic in Topic if topic in plainest
+    ]
+
+
+def _effect(comparison: Comparison, subject: int, measure: int) -> float:
+    value, gap = comparison.values[subject, measure], comparison.departures.gaps[subject, measure]
+    match MEASURES[measure].scale:
+        case Scale.SHARE | Scale.STRAY_SHARE:
+            return float(abs(as_share(value) - as_share(value - gap)))
+        case Scale.SIZE | Scale.RATIO:
+            return float(-np.expm1(-abs(gap)))
+        case Scale.MEAN:  # the share of variation between this batch and a usual one
+            deviation = np.nan_to_num(np.exp(comparison.values[subject, DEVIATION]))
+            return float(abs(gap) / np.hypot(gap, 2 * deviation) if gap else 0) ** 2
+        case Scale.SCORE:
+            return float(abs(gap) / max(value, value - gap, 1))
+
+
+def _located(
+    accounts: dict[int, list[Novelty]],
+    comparison: Comparison,
+    batch: OrderedRows,
+    analysis: Analysis,
+) -> dict[int, list[Novelty]]:
+    leads = []
+    for subject, some in accounts.items():
+        if 0 <= subject < len(batch.specs):
+            pool = comparison.usual.pools.get(comparison.names[subject])
+            labels = list(pool.weights) if pool else []
+            leads += [lead_for(analysis, subject, novelty.topic, labels) for novelty in some]
+    fits = defaultdict[tuple[int, Topic], Fit | None](lambda: None)
+    for fit in fitted(batch, analysis, [lead for lead in leads if lead]):
+        fits[fit.lead.column, fit.lead.topic] = fit
+    return {
+        subject: [_placed(n, fits[subject, n.topic], comparison, analysis) for n in some]
+        for subject, some in accounts.items()
+    }
+
+
+def _placed(
+    novelty: Novelty, fit: Fit | None, comparison: Comparison, analysis: Analysis
+) -> Novelty:
+    n_rows, subject = analysis.chunks.n_rows, novelty.subject
+    if novelty.topic is Topic.REPLAY:
+        echo = analysis.repeated_rows[1]
+        return replace(novelty, row=echo.first_row, lag=echo.lag)
+    if not 0 <= subject < len(analysis.specs):
+        return novelty
+    if novelty.topic is Topic.LEAP:
+        row = int(comparison.measured.peaks[Peak.LEAP, subject, 1])
+        return replace(novelty, row=row) if _varies_within(novelty, comparison) else novelty
+    if fit is None:
+        return novelty
+    novelty = replace(novelty, fit=fit)
+    start, stop, rises = fit.shape.start, fit.shape.stop, fit.jump > 0
+    if novelty.topic is Topic.STUCK:
+        peak = Peak.RUN if novelty.measure == INDEX["run"] else Peak.INNER_RUN
+        start, stop = map(int, comparison.measured.peaks[peak, subject, 1:])
+    elif fit.shape.gain < Telling.LEAST_GAIN or not _varies_within(novelty, comparison):
+        return novelty
+    elif start == 0:  # a step, seen from the other side
+        start, stop, rises = stop, n_rows, not rises
+    return replace(novelty, row=start, stop=stop if stop < n_rows else None, rises=rises)
+
+
+def _varies_within(novelty: Novelty, comparison: Comparison) -> bool:
+    """Whether the column changes along the rows more than it usually does. Any smooth series
+    has a best step, which says nothing of a fault that runs through the whole batch."""
+    scores = comparison.departures.scores[novelty.subject]
+    along = [any(word in measure.key for word in _ALONG_ROWS) for measure in MEASURES]
+    return novelty.topic is Topic.LABELS or bool(scores[along].max() > Telling.NOTABLE_SPREADS)
+
+
+def _likeliest(accounts: list[Novelty]) -> Novelty:
+    """The first of those that fit the rows nearly as well as any."""
+    if accounts[0].topic is Topic.SORTED and accounts[0].measure == INDEX["rises"]:
+        return replace(accounts[0], row=None, stop=None) if accounts[0].row is None else accounts[0]
+    explained = [_explained(novelty) for novelty in accounts]
+    least = Telling.NEAR_BEST * max(explained)
+    return next(n for n, share in zip(accounts, explained, strict=True) if share >= least)
+
+
+def _explained(novelty: Novelty) -> float:
+    if novelty.row is None:
+        return Telling.CLEAR_SHARE
+    if novelty.fit is None:
+        return Telling.EXACT_PLACE
+    shape = novelty.fit.shape
+    if novelty.topic is not Topic.STUCK:
+        return shape.explained
+    # Coarse rounding makes long runs too, but they are only a part of the rows with ties.
+    length = (novelty.stop or novelty.fit.cuts[-1]) - novelty.row
+    tied = (
+        shape.stop - shape.start if shape.rises else novelty.fit.cuts[-1] - shape.stop + shape.start
+    )
+    return float(length / max(tied, length) * max(shape.explained, Telling.CLEAR_SHARE))
+
+
+def _causes_first(novelties: list[Novelty]) -> list[Novelty]:
+    """A sort disturbs every column, and copied rows make ties in each."""
+    rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
+    if rows is not None:
+        limit = Telling.COPIES_EXPLAIN * rows.effect
+        of_copies = (*_OF_TIES, Topic.REPEATS)
+        novelties = [n for n in novelties if n.topic not in of_copies or n.effect > limit]
+
+    def rank(novelty: Novelty) -> tuple[bool, bool, float]:
+        may_lead = rows is None or novelty is rows or novelty.topic in _OF_TIES
+        is_sort = novelty.topic is Topic.SORTED
+        return not is_sort, not may_lead, novelty.pvalue if novelty is not rows else np.inf
+
+    return sorted(novelties, key=rank)[: PlainTelling.MOST_FINDINGS]

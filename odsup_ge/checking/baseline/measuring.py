@@ -1,0 +1,142 @@
+"""From a prepared table to its profile."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from odsup_ge.checking.baseline.measures import INDEX, KEYS, steadied
+from odsup_ge.checking.baseline.order_measures import order_readings
+from odsup_ge.checking.baseline.profile import BatchProfile, as_stored
+from odsup_ge.checking.baseline.tuning import Errors, Keeping, Measuring
+from odsup_ge.checking.baseline.value_measures import (
+    Reading,
+    Sampled,
+    grid,
+    sampled,
+    tally_readings,
+)
+from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
+from odsup_ge.engine.signals import Cells
+from odsup_ge.engine.tally import Tally
+from odsup_ge.tables.preparation import Table
+from odsup_ge.tables.profile import ColumnType
+from odsup_ge.tables.rules import ALL_NULL, COUNTER, UNIQUE_TEXT
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A profile, and what else is known only while the batch is at hand.
+
+    The tested columns come first, in the order of the engine.
+    """
+
+    profile: BatchProfile
+    errors: Array  # as `profile.values`
+    peaks: Array  # see `Tally`; of the tested columns
+    is_distinctive: bool  # whether another batch could not be equal to it by chance
+
+    @property
+    def n_tested(self) -> int:
+        return int(self.peaks.shape[1])
+
+
+def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") -> Measured:
+    constants = [column for column in table.untested if column.value is not None]
+    others = [column for column in table.untested if column.value is None]
+    sheet = _Sheet(
+        {
+            **{n: _type_name(kind) for n, kind in zip(table.columns, table.types, strict=True)},
+            **{c.name: _type_name(c.type) for c in constants},
+            **{c.name: None if c.reason == ALL_NULL else _type_name(c.type) for c in others},
+        }
+    )
+    error, peaks, n_uncommon = Errors.SHARE / np.sqrt(table.n_rows), np.empty((0, 0)), 0
+    if table.batch is not None and analysis is not None:
+        tally, sample = sheet.read(table.batch, table.columns, table.types, seed)
+        subjects = [*range(len(table.columns)), -1]
+        sheet.write(subjects, order_readings(analysis))
+        sheet.write(
+            [-1], [Reading("rows.copies", steadied(tally.copied_rows / table.n_rows), error)]
+        )
+        peaks, n_uncommon = tally.peaks, sample.n_uncommon
+    if constants:
+        n_rows, types = min(table.n_rows, Measuring.CONSTANT_ROWS), [c.type for c in constants]
+        copies = [np.repeat(c.value, n_rows, axis=0) for c in constants if c.value is not None]
+        specs = [ColumnSpec(kind.kind, False, kind.width, kind.is_text) for kind in types]
+        sheet.read(MemoryRows(copies, specs), [c.name for c in constants], types, seed)
+    for column in others:
+        readings = [Reading("nulls", steadied(column.n_nulls / table.n_rows), error)]
+        if column.reason in (COUNTER, UNIQUE_TEXT):
+            readings += [Reading(key, np.zeros(1), error) for key in ("same", "common")]
+        sheet.write([sheet.places[column.name]], readings)
+
+    facts = (table.n_rows, sorted(sheet.types.items()), sorted(sheet.digests.items()))
+    digest = hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+    profile = BatchProfile(
+        digest,
+        name or f"batch {digest[:8]}",
+        table.n_rows,
+        sheet.types,
+        as_stored(sheet.values),
+        sheet.labels,
+    )
+    is_distinctive = n_uncommon >= Keeping.TELLING_ROWS
+    return Measured(profile, sheet.errors, peaks, is_distinctive)
+
+
+class _Sheet:
+    """A profile that is being filled in."""
+
+    def __init__(self, types: dict[str, str | None]) -> None:
+        self.types = types
+        self.places = {name: place for place, name in enumerate(types)}
+        self.values, self.errors = np.full((2, len(types) + 1, len(KEYS)), np.nan)
+        self.labels: dict[str, dict[str, int]] = {}
+        self.digests: dict[str, int] = {}
+
+    def write(self, subjects: list[int], readings: list[Reading]) -> None:
+        for key, values, errors in readings:
+            self.values[subjects, INDEX[key]], self.errors[subjects, INDEX[key]] = values, errors
+
+    def read(
+        self, batch: OrderedRows, names: list[str], types: list[ColumnType], seed: int
+    ) -> tuple[Tally, Sampled]:
+        tally, sample = _read(batch, seed)
+        subjects = [self.places[name] for name in names]
+        self.write(subjects, tally_readings(tally, batch.chunks.n_rows) + sample.readings)
+        self.labels |= {n: found for n, found in zip(names, sample.labels, strict=True) if found}
+        self.digests |= dict(zip(names, tally.digests.tolist(), strict=True))
+        for subject, kind in zip(subjects, types, strict=True):
+            if kind.offset:  # it differs from batch to batch, and so would what depends on it
+                self.values[subject, INDEX["mean"]] += kind.offset
+                self.values[subject, _FROM_ZERO] = np.nan
+        return tally, sample
+
+
+_FROM_ZERO = [i for key, i in INDEX.items() if key.startswith(("size", "zeros", "negatives"))]
+
+
+def _read(batch: OrderedRows, seed: int) -> tuple[Tally, Sampled]:
+    specs, chunks = batch.specs, batch.chunks
+    cuts = grid(chunks.n_rows)
+    if len(chunks) == 1:  # it is its own sample
+        cells = batch.apply(lambda rows: Cells.of(rows, specs), np.arange(chunks.n_rows))
+        return Tally.of(cells, 0, cuts), sampled(cells)
+    return (
+        batch.summarise(lambda rows, start: Tally.of(Cells.of(rows, specs), start, cuts)),
+        batch.apply(lambda rows: sampled(Cells.of(rows, specs)), chunks.sample(seed)),
+    )
+
+
+def _type_name(kind: ColumnType) -> str:
+    """Coarse, so that it is the same from a file, a frame or a database."""
+    if kind.kind is Kind.CATEGORY or kind.is_text:
+        return "text"
+    if kind.kind is Kind.VECTOR:
+        return f"vectors of {kind.width}"
+    return "timestamps" if kind.is_time else "numbers"

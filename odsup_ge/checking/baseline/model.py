@@ -1,0 +1,213 @@
+"""`Baseline`, and how the options of a check come to agree with it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from odsup_ge._options import Names, Options
+from odsup_ge.checking.baseline import files
+from odsup_ge.checking.baseline.batches import batches_of, is_path, name_of, read
+from odsup_ge.checking.baseline.learning import Lesson, empty
+from odsup_ge.checking.baseline.storage import Stored, from_text, to_text
+from odsup_ge.checking.baseline.tuning import Keeping
+from odsup_ge.checking.baseline.upkeep import odd_batches
+from odsup_ge.checking.baseline.usual import Usual
+from odsup_ge.errors import ConfigurationError
+
+
+class Baseline:
+    """What trusted past batches of a feed look like, and how they depart from IID.
+
+    Get one from `Baseline.learn` or `Baseline.load`, and pass it to `iid_test` as `baseline`. It
+    never changes; `len()` is the number of batches that it holds.
+    """
+
+    def __init__(self, _stored: Stored, _source: str | None = None) -> None:
+        self._stored, self._source = _stored, _source
+
+    @classmethod
+    def learn(
+        cls,
+        batches: Any,
+        columns: Names = None,
+        order_by: Names = None,
+        *,
+        every: str | int | None = None,
+        seed: int = Options.seed,
+        window: int = Keeping.WINDOW,
+    ) -> Baseline:
+        """Learn from past batches, oldest first. A check needs at least 10, and 30 are better.
+
+        It warns of batches that are unlike the rest, and of those that it had to leave out.
+
+        Args:
+            batches: Any iterable of what `iid_test` takes, or of paths; or a glob. A dict or a
+                `groupby` names its batches. They are read one at a time.
+            columns: As for `iid_test`. The baseline remembers it.
+            order_by: As for `iid_test`. The baseline remembers it.
+            every: Makes `batches` one long table, or its parts, and cuts it: by a period such as
+                "1D" or "6h" of the first `order_by` column, or by a number of rows.
+            seed: The same batches and the same seed give the same baseline.
+            window: How many of the latest batches it keeps, now and as more are added.
+
+        Raises:
+            OdsupError: Nothing could be learned. The message says why and what to do.
+        """
+        options = Options.of(columns=columns, order_by=order_by, seed=seed)
+        start = empty(options, window)
+        lesson = Lesson.of(batches_of(batches, every, options), options)
+        baseline = cls(lesson.added_to(start))
+        for warning in learning_warnings(baseline, lesson):
+            warnings.warn(warning, stacklevel=2)
+        return baseline
+
+    def updated(self, batch: Any, *, name: str | None = None, accept: bool = False) -> Baseline:
+        """A new baseline with one more trusted batch. One that it already has is not added again.
+
+        Args:
+            batch: What `iid_test` takes, or a path.
+            name: What to call the batch in the file and in `odd_batches`.
+            accept: Make whatever is new in this batch the normal, after an intended change.
+        """
+        options, lesson = learning_options(Options(), self), Lesson(accept)
+        name = name or (name_of(batch) if is_path(batch) else "")
+        lesson.read(str(name), read(batch, options), options)
+        return Baseline(lesson.added_to(self._stored))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON. The file is replaced whole or not at all."""
+        files.write(path, to_text(self._stored))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Baseline:
+        """Open a baseline that this or any earlier release saved."""
+        source = files.address_of(path)
+        return cls(from_text(files.read(path), source), source)
+
+    @property
+    def columns(self) -> list[str | int] | None:
+        return list(self._stored.columns) or None
+
+    @property
+    def order_by(self) -> list[str | int] | None:
+        return list(self._stored.order_by) or None
+
+    @property
+    def odd_batches(self) -> dict[str, str]:
+        """The batches that look unlike the rest, by name, each with how. A few do no harm."""
+        if len(self) < Keeping.FEWEST_BATCHES:
+            return {}
+        return odd_batches(self._stored.batches, self._usual)
+
+    @cached_property
+    def _usual(self) -> Usual:
+        return Usual.of(self._stored.batches)
+
+    def __len__(self) -> int:
+        return len(self._stored.batches)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Baseline) and as_text(self) == as_text(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(batch.digest for batch in self._stored.batches))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Baseline of {len(self)} batches, columns={self.columns}, order_by={self.order_by}>"
+        )
+
+
+def as_text(baseline: Baseline) -> str:
+    """Its JSON, which `opened` takes in place of a path. That is how a suite carries one."""
+    return to_text(baseline._stored)
+
+
+def is_text(given: object) -> bool:
+    return isinstance(given, str) and given.startswith('{\n"format":')
+
+
+def opened(given: Any) -> Baseline:
+    if isinstance(given, Baseline):
+        return given
+    return Baseline(from_text(given, "in the suite")) if is_text(given) else Baseline.load(given)
+
+
+def with_baseline_opened(options: Options) -> Options:
+    """Options that are fit for a check. A reader needs them too, to know which columns to fetch."""
+    if options.baseline is None:
+        return options
+    baseline = opened(options.baseline)
+    if len(baseline) < Keeping.FEWEST_BATCHES:
+        raise ConfigurationError(_too_short(baseline))
+    if options.method != Options.method:
+        raise ConfigurationError(
+            f"A baseline works with the default method, not with method={options.method!r}. Leave "
+            "out one of the two."
+        )
+    return _agreed(options, baseline)
+
+
+def learning_options(options: Options, baseline: Baseline) -> Options:
+    """For batches that are to be added to it, which are all measured in one way."""
+    _agreed(options, baseline)
+    return _agreed(Options(seed=baseline._stored.seed), baseline)
+
+
+def _agreed(options: Options, baseline: Baseline) -> Options:
+    stored = baseline._stored
+    if options.order_by and _spelled(options.order_by) != _spelled(stored.order_by):
+        raise _at_odds("order_by", options.order_by, stored.order_by, "in the order given")
+    if options.columns and set(_spelled(options.columns)) != _learned_columns(baseline):
+        raise _at_odds("columns", options.columns, stored.columns, "on all columns")
+    columns, order_by = options.columns or stored.columns, options.order_by or stored.order_by
+    return replace(options, columns=columns, order_by=order_by, baseline=baseline)
+
+
+def _learned_columns(baseline: Baseline) -> set[str]:
+    """To name all that a baseline measured is to ask for no other test."""
+    stored = baseline._stored
+    counts = Counter(name for batch in stored.batches for name in batch.measured_columns())
+    return set(_spelled(stored.columns)) or {n for n in counts if 2 * counts[n] > len(baseline)}
+
+
+def _spelled(names: Sequence[Hashable]) -> list[str]:
+    return [str(name) for name in names]
+
+
+def _at_odds(
+    option: str, given: Sequence[Hashable], learned: Sequence[Hashable], otherwise: str
+) -> ConfigurationError:
+    how = f"with {option} {list(learned)}" if learned else otherwise
+    return ConfigurationError(
+        f"The baseline was learned {how}, so it does not fit {option} {list(given)}. Leave "
+        f"{option} out, or learn the baseline again with it."
+    )
+
+
+def _too_short(baseline: Baseline) -> str:
+    return (
+        f"The baseline has {len(baseline)} of the {Keeping.FEWEST_BATCHES} batches that a check "
+        "needs. Learn from more, or add some with `odsup learn --update` or Baseline.updated."
+    )
+
+
+def learning_warnings(baseline: Baseline, lesson: Lesson) -> list[str]:
+    odd = [
+        f"{name} is unlike the other batches ({how})." for name, how in baseline.odd_batches.items()
+    ]
+    short = [_too_short(baseline)] if len(baseline) < Keeping.FEWEST_BATCHES else []
+    return [*short, *odd, *lesson.warnings]
+
+
+def update_file(path: Any, change: Callable[[Stored], Stored]) -> tuple[Baseline, Baseline]:
+    """The baseline before and after. `change` must give the same when it is made twice."""
+    source = files.address_of(path)
+    before, after = files.update(path, lambda text: to_text(change(from_text(text, source))))
+    return Baseline(from_text(before, source), source), Baseline(from_text(after, source), source)

@@ -1,0 +1,76 @@
+"""Every number that the baseline chose rather than derived, but for the floors in `measures`.
+
+After a change to either, run the baseline studies in benchmarks/ again.
+"""
+
+
+class Keeping:
+    FEWEST_BATCHES = 10
+    WINDOW = 100
+    RETIRED = 1000  # batches past the window that are still recognised, for backfills
+    # With fewer rows that differ from the rest, two batches can be equal by chance.
+    TELLING_ROWS = 10
+    DECIMALS, MEAN_DIGITS = 3, 12
+
+
+class Measuring:
+    """These are part of what the stored numbers mean, so a change needs new keys."""
+
+    STRETCHES, TENTH, SHORTEST = 40, 4, 2  # the last two in stretches
+    FILLED = 0.25  # a tenth counts if it has this share of its due of the rows that apply
+    LABELS = 24
+    MANY_VALUES = 12  # with fewer, many rows share the greatest value as a matter of course
+    RELATED_ROWS = 2000  # enough for a correlation to be known better than its floor
+    CONSTANT_ROWS = 1000  # a constant column is measured on this many copies of its value
+
+
+class Errors:
+    """Standard errors times the root of the rows. The factors are for the search and the tenths."""
+
+    SHARE, SIZE, SPREAD = 0.5, 1.0, 1.5
+    CONTRAST, TENTH, JUMP = 2, 3, 4
+
+
+class Tails:
+    # Up to this many batches are left out of a number's usual range, if they are this far off.
+    ODD_ONE_IN, MOST_ODD, ODD_SPREADS = 10, 3, 6.0
+    FEWEST_VALUES = 8  # of one number; a sparse column lacks some in some batches
+    # Student's t allows for a short history. Real tails are heavier than normal even in a long
+    # one, so its degrees of freedom approach this. A floor is not estimated, and needs less.
+    DEGREES, FLOOR_DEGREES = 30, 60
+    CALM_FLOOR = 0.4  # IID columns have no slow swings, which is what most of a floor is for
+    LEAST_RELATIVE_CHANGE = 1e-9  # of a mean; less is rounding
+
+
+class Calm:
+    """A column is calm unless its past shows order. A wrong "no" costs only power."""
+
+    FEWEST_BATCHES = 5
+    ODD_ONE_IN, MOST_ODD = 15, 2
+    LEVEL = 0.004  # of each test on the history
+    LARGEST_SCORE, LARGEST_SURPRISE = 4.0, 7.0  # so that no one batch decides
+    HARMLESS_SCORE = 0.25  # a mean z-score this small barely moves the plain test's false alarms
+    SHARE = 0.6  # of the false-alarm rate, for the plain test on what is calm
+    MOST_GAIN = 4  # by which what is calm takes over the shares of what is not
+
+
+class Telling:
+    MOST_SUBJECTS = 12  # that are examined; a fault in more has one cause
+    NOTABLE_SPREADS = 3.0
+    UNLIKE_LENGTH = 3  # times the longest or shortest past batch; beyond that there is a warning
+    # A long batch is searched in this many stretches, and then again within a few of them.
+    GRID, ZOOM_STRETCHES = 4096, 4
+    # A stretch with two ends is told if it explains this much more than a step, or leaves this
+    # share of what a step leaves.
+    BURST_GAIN, BURST_RESIDUE = 1.15, 0.6
+    LEAST_GAIN = 10.0  # log-likelihood, for a change to be given a row
+    # Accounts of a column compete by the share of a series' variance that they explain. These
+    # stand in for that share, for a change throughout and for one that is placed without a series.
+    CLEAR_SHARE, EXACT_PLACE = 0.3, 0.6
+    NEAR_BEST = 0.85  # a likelier cause is told if it explains this share of what the best does
+    COPIES_EXPLAIN = 2  # copied rows account for a rise in a column's ties of up to twice theirs
+
+
+class Upkeep:
+    ODD_BELOW = 0.01  # the p-value at which a past batch is named
+    ACCEPT_BELOW = 0.1  # so that what an accepted batch only just passes does not fail tomorrow

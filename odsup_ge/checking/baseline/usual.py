@@ -1,0 +1,152 @@
+"""What is usual in the past batches, number by number, and how far from it a batch lies."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.checking.baseline.calm import Calmness
+from odsup_ge.checking.baseline.labels import LABEL_KEYS, LabelPool, past_distances
+from odsup_ge.checking.baseline.measures import INDEX, KEYS, MEASURES, Scale, as_share, steadied
+from odsup_ge.checking.baseline.profile import BatchProfile
+from odsup_ge.checking.baseline.tuning import Tails
+from odsup_ge.engine.arrays import Array
+
+COMPARED = slice(len(MEASURES))  # of the keys
+MEAN, SPREAD, DEVIATION = INDEX["mean"], INDEX["spread"], INDEX["deviation"]
+_FAR = 1e6  # in place of infinitely many spreads, where a number never moved
+_FLOORS = np.array([measure.floor for measure in MEASURES])
+_ERRORS = np.array([measure.errors for measure in MEASURES])
+_ONLY_UP = np.array([measure.only_up for measure in MEASURES])
+_IS_STRAY = np.array([measure.scale is Scale.STRAY_SHARE for measure in MEASURES])
+_IS_EFFECT = np.array([measure.key.startswith("order.") for measure in MEASURES])
+
+
+class Departures(NamedTuple):
+    """Of one batch, as (subject, measure)."""
+
+    gaps: Array  # from the usual, on the stored scale; NaN where there is no comparison
+    scores: Array  # in spreads or in floors, whichever is fewer; zero where there is none
+    adjusted: Array  # p-values times their number; infinite where there is none
+
+
+@dataclass(frozen=True)
+class Usual:
+    """Subjects are every column that a past batch had, then the table."""
+
+    names: list[str]
+    types: list[Counter[str | None]]  # of each column, over the batches that have it
+    past: Array  # (batch, subject, key)
+    kept: Array  # (batch, subject, measure), less the odd values
+    centres: Array  # (subject, measure), on the scale of `_compared`; NaN with too few values
+    spreads: Array
+    counts: Array
+    pools: dict[str, LabelPool]
+    calm: Calmness
+    lengths: Array  # of each batch
+
+    @classmethod
+    def of(cls, batches: Sequence[BatchProfile]) -> Usual:
+        names = list(dict.fromkeys(name for batch in batches for name in batch.types))
+        places = {name: place for place, name in enumerate(names)}
+        past = np.full((len(batches), len(names) + 1, len(KEYS)), np.nan)
+        for row, batch in zip(past, batches, strict=True):
+            row[[*(places[name] for name in batch.types), -1]] = batch.values
+        pools = {}
+        for name in dict.fromkeys(name for batch in batches for name in batch.labels):
+            labels = [batch.labels.get(name, {}) for batch in batches]
+            past[:, places[name], LABEL_KEYS] = past_distances(labels)
+            pools[name] = LabelPool(labels)
+        types = [Counter(b.types[name] for b in batches if name in b.types) for name in names]
+        calm = Calmness.of(past)
+        kept = np.where(_are_odd(past[..., COMPARED]), np.nan, past[..., COMPARED])
+        centres, spreads, counts = _moments(_compared(kept))
+        centres[counts < Tails.FEWEST_VALUES] = np.nan
+        lengths = np.array([batch.n_rows for batch in batches])
+        return cls(names, types, past, kept, centres, spreads, counts, pools, calm, lengths)
+
+    @property
+    def n_odd(self) -> int:
+        return _most_odd(len(self.past))
+
+    def places_of(self, names: Sequence[str], unknown: Collection[str]) -> Array:
+        """Of some columns and then the table. An unknown column gets the place after the last."""
+        places = {name: place for place, name in enumerate(self.names) if name not in unknown}
+        table = len(self.names)
+        return np.array([*(places.get(name, table + 1) for name in names), table])
+
+    def departures(self, places: Array, values: Array, errors: Array, n_rows: int) -> Departures:
+        """`values` and their standard `errors` are (subject, key), for the subjects at `places`."""
+        deviations = np.nan_to_num(np.exp(values[:, DEVIATION]))
+        values, errors = values[:, COMPARED], errors[:, COMPARED]
+        centres, spreads, counts = (
+            np.vstack([part, np.full(len(MEASURES), np.nan)])[places]
+            for part in (self.centres, self.spreads, self.counts)
+        )
+        is_calm = np.append(self.calm.own, False)[places, None]
+        gaps = values - np.where(_IS_STRAY, steadied(centres), centres)
+        # A short batch is noisier than the past ones were; a long one is held to a noisier centre.
+        shortness = np.sqrt(np.median(self.lengths) / n_rows)
+        spreads = spreads * max(shortness, 1) * np.sqrt(1 + 1 / np.maximum(counts, 1))
+        floors = np.hypot(
+            _FLOORS * np.where(is_calm, Tails.CALM_FLOOR, 1), _ERRORS * errors / min(shortness, 1)
+        )
+        # A mean is as unsteady as its batch is spread out.
+        spreads[:, MEAN] *= np.fmax(np.exp(gaps[:, SPREAD]), 1)
+        floors[:, MEAN] *= deviations
+        floors[:, MEAN] += Tails.LEAST_RELATIVE_CHANGE * np.abs(centres[:, MEAN])
+
+        with np.errstate(all="ignore"):
+            in_spreads = _outward(_compared(values) - centres) / spreads
+            in_floors = _outward(gaps) / floors
+            degrees = 1 / (1 / (counts - 1) + 1 / Tails.DEGREES)
+        in_spreads, in_floors = (
+            np.nan_to_num(z, posinf=_FAR).clip(0, _FAR) for z in (in_spreads, in_floors)
+        )
+        pvalues = np.maximum(
+            special.stdtr(degrees, -in_spreads), special.stdtr(Tails.FLOOR_DEGREES, -in_floors)
+        )
+        # The plain test watches the order of a calm column.
+        is_used = ~np.isnan(gaps) & ~(is_calm & _IS_EFFECT)
+        adjusted = np.where(is_used, pvalues * np.where(_ONLY_UP, 1, 2) * is_used.sum(), np.inf)
+        return Departures(gaps, np.minimum(in_spreads, in_floors), adjusted)
+
+
+def _outward(gaps: Array) -> Array:
+    return np.where(_ONLY_UP, gaps, np.abs(gaps))
+
+
+def _compared(values: Array) -> Array:
+    compared = values.copy()
+    compared[..., _IS_STRAY] = as_share(values[..., _IS_STRAY])
+    return compared
+
+
+def _most_odd(n_batches: int) -> int:
+    return min(n_batches // Tails.ODD_ONE_IN, Tails.MOST_ODD)
+
+
+def _moments(values: Array) -> tuple[Array, Array, Array]:
+    """The mean, the standard deviation and the count over the batches, whatever is missing."""
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    means = np.nansum(values, axis=0) / np.maximum(counts, 1)
+    squares = np.nansum((values - means) ** 2, axis=0)
+    return means, np.sqrt(squares / np.maximum(counts - 1, 1)), counts
+
+
+def _are_odd(past: Array) -> Array:
+    """The few values furthest from the median, if they are far from all the rest."""
+    values, counts = _compared(past), np.count_nonzero(~np.isnan(past), axis=0)
+    medians = np.take_along_axis(np.sort(values, axis=0), counts[None] // 2 % len(past), axis=0)
+    distances = np.nan_to_num(np.abs(values - medians))
+    is_suspect = distances > np.sort(distances, axis=0)[-_most_odd(len(past)) - 1]
+    centres, spreads, _ = _moments(np.where(is_suspect, np.nan, values))
+    gaps = past - np.where(_IS_STRAY, steadied(centres), centres)
+    floors = np.where(np.arange(len(MEASURES)) == MEAN, 0, _FLOORS)
+    is_far = np.abs(values - centres) > Tails.ODD_SPREADS * spreads
+    return np.asarray(is_suspect & is_far & (np.abs(gaps) > Tails.ODD_SPREADS * floors))

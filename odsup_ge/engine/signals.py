@@ -1,0 +1,128 @@
+"""What ranks cannot see, row by row: the size of values, their signs, gaps and repeats.
+
+Ranks make the IID test exact, but a hundredfold jump hardly moves those of a smooth series. A
+baseline can use raw values, because past batches say how they behave.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from odsup_ge.engine.arrays import (
+    NULL_CATEGORY,
+    Array,
+    ColumnSpec,
+    Grouped,
+    Kind,
+    Rows,
+    cell_hashes,
+    mix,
+)
+from odsup_ge.engine.tuning import Signalling
+
+
+class Signal(IntEnum):
+    """Each is a number for each row, and applies to some of the rows."""
+
+    NULL = 0
+    ZERO = 1
+    NEGATIVE = 2
+    SIZE = 3  # of a value that is not zero
+    MOVE = 4  # the size of a step from the row before, if there is one
+    RISE = 5  # whether that step is upward
+    SAME = 6  # whether the value is that of the row before
+    COMMON = 7  # the share of the other rows that have this value
+    LENGTH = 8  # of free text
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Consecutive rows as (column, row), in a form that all kinds of column share."""
+
+    numbers: Array  # NaN for a null, and for what is not a number
+    identities: Array  # equal for equal cells; `NULL_CATEGORY` for a null
+    lengths: Array  # NaN but for free text
+
+    @classmethod
+    def of(cls, rows: Rows, specs: Sequence[ColumnSpec]) -> Cells:
+        numbers, lengths = np.full((2, len(rows), len(rows[0])), np.nan)
+        identities = np.empty(numbers.shape, np.uint64)
+        for column, (values, spec) in enumerate(zip(rows, specs, strict=True)):
+            # A column can be categories one day and free text the next, so both get the bits of
+            # the hash that free text keeps.
+            if spec.kind is Kind.CATEGORY:
+                is_null, words = values == NULL_CATEGORY, values >> np.uint64(11)
+            elif spec.is_text:
+                lengths[column] = values[:, 0]
+                is_null, words = np.isnan(values[:, 0]), np.nan_to_num(values[:, -1]).astype("u8")
+            else:
+                bounded = values.clip(-Signalling.LARGEST, Signalling.LARGEST)
+                numbers[column] = bounded if spec.kind is Kind.NUMBER else _projected(bounded)
+                is_null, words = np.isnan(numbers[column]), cell_hashes(values)
+            identities[column] = np.where(is_null, NULL_CATEGORY, words)
+        return cls(numbers, identities, lengths)
+
+    @cached_property
+    def is_present(self) -> Array:
+        return np.asarray(self.identities != NULL_CATEGORY)
+
+    @cached_property
+    def steps(self) -> Array:
+        return np.diff(self.numbers, axis=1, prepend=np.nan)
+
+    @cached_property
+    def groups(self) -> list[Grouped]:
+        return [Grouped.of(column) for column in self.identities]
+
+    @cached_property
+    def copies(self) -> Array:
+        """How many of these rows have each cell's value."""
+        return np.array([column.counts[column.codes] for column in self.groups])
+
+    def signal(self, signal: Signal) -> tuple[Array, Array]:
+        """Its values, and the cells to which it applies."""
+        numbers, is_present = self.numbers, self.is_present
+        match signal:
+            case Signal.NULL:
+                return ~is_present, np.ones_like(is_present)
+            case Signal.ZERO:
+                return numbers == 0, ~np.isnan(numbers)
+            case Signal.NEGATIVE:
+                return numbers < 0, ~np.isnan(numbers)
+            case Signal.SIZE:
+                return _sizes(numbers)
+            case Signal.MOVE:
+                return _sizes(self.steps)
+            case Signal.RISE:
+                return self.steps > 0, np.abs(self.steps) > 0
+            case Signal.SAME:
+                is_same, follows = np.zeros((2, *numbers.shape), bool)
+                is_same[:, 1:] = self.identities[:, 1:] == self.identities[:, :-1]
+                follows[:, 1:] = is_present[:, 1:] & is_present[:, :-1]
+                return is_same, follows
+            case Signal.COMMON:
+                others = is_present.sum(axis=1, keepdims=True) - 1
+                return (self.copies - 1) / np.maximum(others, 1), is_present & (others > 0)
+            case Signal.LENGTH:
+                return _sizes(self.lengths)
+
+
+def log_size(mean: Array) -> Array:
+    """From the mean of a signal of sizes to the log of a typical size."""
+    return np.asarray(np.log(mean) / Signalling.SIZE_POWER)
+
+
+def _sizes(numbers: Array) -> tuple[Array, Array]:
+    sizes = np.abs(numbers)
+    return sizes**Signalling.SIZE_POWER, sizes > 0
+
+
+def _projected(vectors: Array) -> Array:
+    """Along one fixed direction, which is the same for every batch."""
+    signs = (mix(np.arange(1, vectors.shape[1] + 1, dtype=np.uint64)) & np.uint64(1)) * 2.0 - 1
+    return np.where(np.isnan(vectors).all(axis=1), np.nan, np.nansum(vectors * signs, axis=1))
