@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, mix
+from odsup_ge.engine.arrays import Array, mix, row_hashes
 from odsup_ge.engine.repeats import Run, find_run
 from odsup_ge.engine.signals import Cells, Signal
+from odsup_ge.engine.tuning import Signalling
 
 
 @dataclass(frozen=True)
@@ -49,21 +51,31 @@ class Peak(IntEnum):
     OUTAGE = 3  # the longest run of nulls, in rows
 
 
+class Replay(NamedTuple):
+    """Consecutive rows that repeat earlier ones of their chunk, in the same order."""
+
+    length: int = 0
+    first_row: int = 0
+    lag: int = 0
+
+
 @dataclass(frozen=True)
 class Tally:
     grid: GridSums  # (signal, column, stretch)
     peaks: Array  # (peak, column, 3): the height, the first row, and the row after the last
     copied_rows: int  # equal to the row before
+    replay: Replay
     digests: Array  # of each column's cells, in order
 
     @classmethod
     def of(cls, cells: Cells, start: int, cuts: Array) -> Tally:
-        identities = cells.identities
+        identities, hashes = cells.identities, row_hashes(list(cells.identities))
         positions = mix(np.arange(start, start + identities.shape[1], dtype=np.uint64))
         return cls(
             GridSums.of(map(cells.signal, Signal), start, cuts),
             _peaks(cells) + np.array([0, start, start]),
-            int((identities[:, 1:] == identities[:, :-1]).all(axis=0).sum()),
+            int(np.count_nonzero(hashes[1:] == hashes[:-1])),
+            _longest_replay(hashes, start),
             mix(identities + positions).sum(axis=1, dtype=np.uint64),
         )
 
@@ -72,6 +84,7 @@ class Tally:
             self.grid.then(later.grid),
             np.where(later.peaks[..., :1] > self.peaks[..., :1], later.peaks, self.peaks),
             self.copied_rows + later.copied_rows,
+            max(self.replay, later.replay),
             self.digests + later.digests,
         )
 
@@ -83,10 +96,8 @@ def _peaks(cells: Cells) -> Array:
     peaks[Peak.LEAP] = np.column_stack([leaps.max(axis=1), rows, rows + 1])
     for column, (group, numbers) in enumerate(zip(cells.groups, cells.numbers, strict=True)):
         if group.has_null:
-            is_null = np.concatenate([[False], ~cells.is_present[column], [False]])
-            starts, stops = np.flatnonzero(np.diff(is_null)).reshape(-1, 2).T
-            longest = (stops - starts).argmax()
-            peaks[Peak.OUTAGE, column] = (stops - starts)[longest], starts[longest], stops[longest]
+            start, stop = _longest(~cells.is_present[column])
+            peaks[Peak.OUTAGE, column] = stop - start, start, stop
         if len(group.counts) == len(group.codes):
             continue
         is_value = np.arange(len(group.counts)) < group.n_values
@@ -96,6 +107,25 @@ def _peaks(cells: Cells) -> Array:
         is_inner = (values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))
         peaks[Peak.INNER_RUN, column] = _scored(find_run(group, 0, is_inner & (values != 0)))
     return peaks
+
+
+def _longest(flags: Array) -> tuple[int, int]:
+    """The first row of the longest run of flags, and the row after its last."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    start, stop = edges[np.diff(edges).argmax()].tolist()
+    return start, stop
+
+
+def _longest_replay(hashes: Array, start: int) -> Replay:
+    """Single rows recur by chance in many tables, but short sequences of them seldom do."""
+    width, n_rows = Signalling.REPLAYED_ROWS, len(hashes)
+    sequences = row_hashes([hashes[step : n_rows - width + 1 + step] for step in range(width)])
+    _, firsts, codes = np.unique(sequences, return_index=True, return_inverse=True)
+    lags = np.arange(len(sequences)) - firsts[codes]
+    if not (lags >= width).any():
+        return Replay()
+    first, stop = _longest(lags >= width)
+    return Replay(stop - first + width - 1, start + first, int(np.median(lags[first:stop])))
 
 
 def _scored(run: Run) -> tuple[float, int, int]:

@@ -18,13 +18,15 @@ from odsup_ge.engine.tally import Peak
 from odsup_ge.explain.tuning import Telling as PlainTelling
 
 TABLE = -1  # the subject
+_ALONE = (Topic.NULLS, Topic.REPLAY, Topic.COPIES)  # they are no side of another fault
 _OF_TIES = (Topic.STUCK, Topic.ZEROS, Topic.TIES, Topic.CAP)
-_ALONG_ROWS = ("contrast", "jump", "order.", "run", "outage", "leap.ratio")  # in a measure's key
+_ALONG_ROWS = ("contrast", "jump", "order.", "run", "outage")  # in a measure's key
 
 
 @dataclass(frozen=True)
 class Novelty:
     subject: int
+    topic: Topic
     measure: int  # the one to quote
     pvalue: float
     effect: float
@@ -33,10 +35,6 @@ class Novelty:
     stop: int | None = None  # if it ends before the batch does
     lag: int | None = None
     fit: Fit | None = None
-
-    @property
-    def topic(self) -> Topic:
-        return MEASURES[self.measure].topic
 
 
 def diagnose(
@@ -51,24 +49,36 @@ def diagnose(
     accounts = {subject: _accounts(comparison, subject, limit) for subject in subjects}
     if batch is not None and analysis is not None:
         accounts = _located(accounts, comparison, batch, analysis)
-    return _causes_first([_likeliest(some) for some in accounts.values()])
+    return _causes_first([_likeliest(some) for some in accounts.values()], comparison)
 
 
 def novelty_of(comparison: Comparison, subject: int, measure: int) -> Novelty:
     departures = comparison.departures
     pvalue, gap = departures.adjusted[subject].min(), departures.gaps[subject, measure]
-    return Novelty(subject, measure, pvalue, _effect(comparison, subject, measure), bool(gap > 0))
+    topic, effect = MEASURES[measure].topic, _effect(comparison, subject, measure)
+    return Novelty(subject, topic, measure, pvalue, effect, bool(gap > 0))
 
 
 def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Novelty]:
-    """One for each topic that moved, in the order of the topics."""
-    adjusted = comparison.departures.adjusted[subject]
+    """One for each topic that moved, in the order of the topics.
+
+    One fault moves several, and the one that shows its place best may fall short of the limit.
+    """
+    _, scores, adjusted = (part[subject] for part in comparison.departures)
+    is_notable = (scores > Telling.NOTABLE_SPREADS) & [m.topic not in _ALONE for m in MEASURES]
     plainest: dict[Topic, int] = {}
-    for measure in np.flatnonzero(adjusted <= limit).tolist():
-        plainest.setdefault(MEASURES[measure].topic, measure)
-    return [
-        novelty_of(comparison, subject, plainest[topic]) for topic in Topic if topic in plainest
-    ]
+    for measure in [*np.flatnonzero(adjusted <= limit), *np.flatnonzero(is_notable)]:
+        plainest.setdefault(MEASURES[measure].topic, int(measure))
+    accounts = [novelty_of(comparison, subject, plainest[t]) for t in Topic if t in plainest]
+    rises = as_share(comparison.values[subject, INDEX["rises"]])
+    if plainest.get(Topic.DIRECTION) == INDEX["rises"] and min(rises, 1 - rises) < Telling.SORTED:
+        return [replace(novelty_of(comparison, subject, INDEX["rises"]), topic=Topic.SORTED)]
+    return accounts
+
+
+def _score(comparison: Comparison, subject: int, *topics: Topic) -> float:
+    is_wanted = [measure.topic in topics for measure in MEASURES]
+    return float(comparison.departures.scores[subject, is_wanted].max())
 
 
 def _effect(comparison: Comparison, subject: int, measure: int) -> float:
@@ -111,13 +121,15 @@ def _placed(
 ) -> Novelty:
     n_rows, subject = analysis.chunks.n_rows, novelty.subject
     if novelty.topic is Topic.REPLAY:
-        echo = analysis.repeated_rows[1]
-        return replace(novelty, row=echo.first_row, lag=echo.lag)
+        is_echo = novelty.measure == INDEX["rows.echo"]
+        block = analysis.repeated_rows[1] if is_echo else comparison.measured.replay
+        return replace(novelty, row=block.first_row, lag=block.lag)
     if not 0 <= subject < len(analysis.specs):
         return novelty
     if novelty.topic is Topic.LEAP:
         row = int(comparison.measured.peaks[Peak.LEAP, subject, 1])
-        return replace(novelty, row=row) if _varies_within(novelty, comparison) else novelty
+        is_alone = _score(comparison, subject, Topic.ROUGHNESS) < Telling.NOTABLE_SPREADS
+        return replace(novelty, row=row) if is_alone else novelty
     if fit is None:
         return novelty
     novelty = replace(novelty, fit=fit)
@@ -142,40 +154,43 @@ def _varies_within(novelty: Novelty, comparison: Comparison) -> bool:
 
 def _likeliest(accounts: list[Novelty]) -> Novelty:
     """The first of those that fit the rows nearly as well as any."""
-    if accounts[0].topic is Topic.SORTED and accounts[0].measure == INDEX["rises"]:
-        return replace(accounts[0], row=None, stop=None) if accounts[0].row is None else accounts[0]
-    explained = [_explained(novelty) for novelty in accounts]
+    ties = next((n for n in accounts if n.topic is Topic.TIES and n.row is not None), None)
+    explained = [_explained(novelty, ties) for novelty in accounts]
     least = Telling.NEAR_BEST * max(explained)
     return next(n for n, share in zip(accounts, explained, strict=True) if share >= least)
 
 
-def _explained(novelty: Novelty) -> float:
+def _explained(novelty: Novelty, ties: Novelty | None) -> float:
     if novelty.row is None:
-        return Telling.CLEAR_SHARE
+        return Telling.UNPLACED
     if novelty.fit is None:
         return Telling.EXACT_PLACE
-    shape = novelty.fit.shape
-    if novelty.topic is not Topic.STUCK:
-        return shape.explained
-    # Coarse rounding makes long runs too, but they are only a part of the rows with ties.
-    length = (novelty.stop or novelty.fit.cuts[-1]) - novelty.row
-    tied = (
-        shape.stop - shape.start if shape.rises else novelty.fit.cuts[-1] - shape.stop + shape.start
-    )
-    return float(length / max(tied, length) * max(shape.explained, Telling.CLEAR_SHARE))
+    explained, n_rows = novelty.fit.shape.explained, int(novelty.fit.cuts[-1])
+    if novelty.topic is Topic.STUCK:
+        # A few flat rows are a poor account of a column in which more has changed.
+        share = ((novelty.stop or n_rows) - novelty.row) / n_rows
+        explained = max(explained, Telling.EXACT_PLACE) * min(share / Telling.LONG_RUN, 1)
+    if novelty.topic in (Topic.STUCK, Topic.ZEROS) and ties and ties.row is not None:
+        # Coarse rounding makes runs and zeros too, but in only a part of the rows that it hits.
+        length, tied = (novelty.stop or n_rows) - novelty.row, (ties.stop or n_rows) - ties.row
+        explained *= length / max(length, tied if ties.rises else n_rows - tied)
+    return explained
 
 
-def _causes_first(novelties: list[Novelty]) -> list[Novelty]:
-    """A sort disturbs every column, and copied rows make ties in each."""
+def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Novelty]:
+    """A sort disturbs every column. Copied rows make ties in each, and a column that turns null
+    or constant makes copies of rows that differed in it alone."""
     rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
     if rows is not None:
         limit = Telling.COPIES_EXPLAIN * rows.effect
         of_copies = (*_OF_TIES, Topic.REPEATS)
         novelties = [n for n in novelties if n.topic not in of_copies or n.effect > limit]
-
-    def rank(novelty: Novelty) -> tuple[bool, bool, float]:
-        may_lead = rows is None or novelty is rows or novelty.topic in _OF_TIES
-        is_sort = novelty.topic is Topic.SORTED
-        return not is_sort, not may_lead, novelty.pvalue if novelty is not rows else np.inf
-
-    return sorted(novelties, key=rank)[: PlainTelling.MOST_FINDINGS]
+        blanks = [INDEX[key] for key in ("nulls", "same", "top")]
+        for novelty in novelties:
+            values = comparison.values[novelty.subject, blanks]
+            usual = values - comparison.departures.gaps[novelty.subject, blanks]
+            if (as_share(values) - as_share(usual) > limit).any():
+                novelties = [*(n for n in novelties if n is not rows), rows]
+                break
+    sorts_first = sorted(novelties, key=lambda novelty: novelty.topic is not Topic.SORTED)
+    return sorts_first[: PlainTelling.MOST_FINDINGS]

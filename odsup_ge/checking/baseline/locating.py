@@ -23,7 +23,7 @@ from odsup_ge.engine.tuning import Rounding, Signalling
 from odsup_ge.explain.shapes import Path, Shape
 
 _SIGNALS = {
-    Topic.SORTED: Signal.RISE,
+    Topic.DIRECTION: Signal.RISE,
     Topic.NULLS: Signal.NULL,
     Topic.LENGTH: Signal.LENGTH,
     Topic.SIZE: Signal.SIZE,

@@ -30,7 +30,7 @@ class Scale(Enum):
 class Topic(Enum):
     """What a number is about. Of two that move in one column, the earlier is the likelier cause."""
 
-    SORTED = auto()
+    SORTED = auto()  # a direction that is all one way
     NULLS = auto()
     LABELS = auto()
     LENGTH = auto()
@@ -42,10 +42,11 @@ class Topic(Enum):
     CAP = auto()
     MIX = auto()
     LEVEL = auto()
-    LEAP = auto()
     SPREAD = auto()
     SHIFT = auto()
     ROUGHNESS = auto()
+    LEAP = auto()
+    DIRECTION = auto()
     DEPENDENCE = auto()
     CYCLE = auto()
     REPEATS = auto()
@@ -77,34 +78,34 @@ _UP = True
 # feeds marked so in benchmarks/feeds.py.
 # fmt: off
 MEASURES = (
-    Measure("rises", _T.SORTED, _S.SHARE, 0.03, 1, "share of steps that go up"),
-    Measure("rises.contrast", _T.SORTED, _S.SCORE, 0.03, 1, "contrast in upward steps", _UP),
+    Measure("rises", _T.DIRECTION, _S.SHARE, 0.03, 1, "share of steps that go up"),
+    Measure("rises.contrast", _T.DIRECTION, _S.SCORE, 0.03, 1, "contrast in upward steps", _UP),
     Measure("nulls", _T.NULLS, _S.STRAY_SHARE, 0.025, 1.5, "share of nulls"),
-    Measure("outage", _T.NULLS, _S.STRAY_SHARE, 0.03, 1.5, "longest run of nulls", _UP),
+    Measure("outage", _T.NULLS, _S.STRAY_SHARE, 0.03, 1.5, "share in one run of nulls", _UP),
     Measure("nulls.contrast", _T.NULLS, _S.SCORE, 0.04, 1.5, "contrast in nulls", _UP),
-    Measure("labels.new", _T.LABELS, _S.SHARE, 0.05, 1, "share of unknown labels", _UP),
+    Measure("labels.new", _T.LABELS, _S.STRAY_SHARE, 0.08, 1, "share of unknown labels", _UP),
     Measure("length", _T.LENGTH, _S.SIZE, 0.03, 0.3, "typical length"),
     Measure("length.contrast", _T.LENGTH, _S.RATIO, 0.03, 0.3, "contrast in length", _UP),
     Measure("run.inner", _T.STUCK, _S.SCORE, 0.9, 0, "score for runs of one value", _UP),
     Measure("run", _T.STUCK, _S.SCORE, 1.2, 0, "score for runs of any one value", _UP),
     Measure("size", _T.SIZE, _S.SIZE, 0.25, 1.5, "typical size"),
     Measure("size.high", _T.SIZE, _S.SIZE, 0.15, 1, "size in its largest tenth"),
-    Measure("size.low", _T.SIZE, _S.SIZE, 0.25, 1.5, "size in its smallest tenth"),
+    Measure("size.low", _T.SIZE, _S.SIZE, 0.6, 1.5, "size in its smallest tenth"),
     Measure("size.contrast", _T.SIZE, _S.RATIO, 0.25, 1.5, "contrast in size", _UP),
     Measure("size.jump", _T.SIZE, _S.RATIO, 0.25, 1.5, "largest jump in size", _UP),
-    Measure("negatives", _T.SIGN, _S.SHARE, 0.05, 1.5, "share of negative values"),
-    Measure("negatives.contrast", _T.SIGN, _S.SCORE, 0.04, 1.2, "contrast in signs", _UP),
+    Measure("negatives", _T.SIGN, _S.SHARE, 0.11, 1.5, "share of negative values"),
+    Measure("negatives.contrast", _T.SIGN, _S.SCORE, 0.15, 1.2, "contrast in signs", _UP),
     Measure("zeros", _T.ZEROS, _S.SHARE, 0.06, 2, "share of zeros"),
     Measure("zeros.contrast", _T.ZEROS, _S.SCORE, 0.045, 1.5, "contrast in zeros", _UP),
     Measure("same", _T.TIES, _S.SHARE, 0.1, 2, "share of values equal to the last"),
-    Measure("same.high", _T.TIES, _S.SHARE, 0.04, 1, "peak share of values equal to the last", _UP),
+    Measure("same.high", _T.TIES, _S.SHARE, 0.13, 1, "peak share of values equal to the last", _UP),
     Measure("common", _T.TIES, _S.SHARE, 0.1, 2, "chance that two values are equal"),
     Measure("same.contrast", _T.TIES, _S.SCORE, 0.03, 0.8, "contrast in equal neighbours", _UP),
     Measure("common.contrast", _T.TIES, _S.SCORE, 0.04, 1.2, "contrast in equal values", _UP),
     Measure("top", _T.CAP, _S.SHARE, 0.06, 1, "share of rows at the greatest value", _UP),
-    Measure("labels.mix", _T.MIX, _S.SHARE, 0.06, 1, "distance from the usual mix", _UP),
-    Measure("mean", _T.LEVEL, _S.MEAN, 0.25, 1.5, "mean, in standard deviations from the usual"),
-    Measure("leap", _T.LEAP, _S.SIZE, 0.3, 1, "largest step between rows", _UP),
+    Measure("labels.mix", _T.MIX, _S.SHARE, 0.15, 1, "distance from the usual mix", _UP),
+    Measure("mean", _T.LEVEL, _S.MEAN, 0.25, 1.5, "mean"),
+    Measure("leap", _T.LEAP, _S.SIZE, 0.35, 1, "largest step between rows", _UP),
     Measure("leap.ratio", _T.LEAP, _S.RATIO, 0.4, 1, "largest step over its typical one", _UP),
     Measure("spread", _T.SPREAD, _S.SIZE, 0.22, 1.5, "spread"),
     Measure("order.spread", _T.SPREAD, _S.SHARE, 0.045, 1.5, "change in spread (effect)", _UP),
@@ -119,6 +120,7 @@ MEASURES = (
     Measure("order.echo", _T.REPEATS, _S.SHARE, 0.03, 1, "share of values replayed", _UP),
     Measure("relation", _T.RELATION, _S.SCORE, 0.07, 1.5, "strongest correlation with another"),
     # Of whole rows.
+    Measure("rows.replay", _T.REPLAY, _S.STRAY_SHARE, 0.01, 1.2, "share of rows in one replay", _UP),
     Measure("rows.echo", _T.REPLAY, _S.STRAY_SHARE, 0.01, 1, "share of replayed rows", _UP),
     Measure("rows.copies", _T.COPIES, _S.STRAY_SHARE, 0.01, 1, "share of adjacent copies", _UP),
     Measure("rows.near", _T.COPIES, _S.STRAY_SHARE, 0.015, 1.2, "share of nearby copies", _UP),

@@ -22,7 +22,7 @@ from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.engine.signals import Cells
-from odsup_ge.engine.tally import Tally
+from odsup_ge.engine.tally import Replay, Tally
 from odsup_ge.tables.preparation import Table
 from odsup_ge.tables.profile import ColumnType
 from odsup_ge.tables.rules import ALL_NULL, COUNTER, UNIQUE_TEXT
@@ -38,6 +38,7 @@ class Measured:
     profile: BatchProfile
     errors: Array  # as `profile.values`
     peaks: Array  # see `Tally`; of the tested columns
+    replay: Replay
     is_distinctive: bool  # whether another batch could not be equal to it by chance
 
     @property
@@ -56,14 +57,16 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
         }
     )
     error, peaks, n_uncommon = Errors.SHARE / np.sqrt(table.n_rows), np.empty((0, 0)), 0
+    replay = Replay()
     if table.batch is not None and analysis is not None:
         tally, sample = sheet.read(table.batch, table.columns, table.types, seed)
         subjects = [*range(len(table.columns)), -1]
         sheet.write(subjects, order_readings(analysis))
+        counts = {"rows.copies": tally.copied_rows, "rows.replay": tally.replay.length}
         sheet.write(
-            [-1], [Reading("rows.copies", steadied(tally.copied_rows / table.n_rows), error)]
+            [-1], [Reading(k, steadied(n / table.n_rows), error) for k, n in counts.items()]
         )
-        peaks, n_uncommon = tally.peaks, sample.n_uncommon
+        peaks, replay, n_uncommon = tally.peaks, tally.replay, sample.n_uncommon
     if constants:
         n_rows, types = min(table.n_rows, Measuring.CONSTANT_ROWS), [c.type for c in constants]
         copies = [np.repeat(c.value, n_rows, axis=0) for c in constants if c.value is not None]
@@ -86,7 +89,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
         sheet.labels,
     )
     is_distinctive = n_uncommon >= Keeping.TELLING_ROWS
-    return Measured(profile, sheet.errors, peaks, is_distinctive)
+    return Measured(profile, sheet.errors, peaks, replay, is_distinctive)
 
 
 class _Sheet:

@@ -18,7 +18,7 @@ class Measuring:
 
     STRETCHES, TENTH, SHORTEST = 40, 4, 2  # the last two in stretches
     FILLED = 0.25  # a tenth counts if it has this share of its due of the rows that apply
-    LABELS = 24
+    LABELS = 32
     MANY_VALUES = 12  # with fewer, many rows share the greatest value as a matter of course
     RELATED_ROWS = 2000  # enough for a correlation to be known better than its floor
     CONSTANT_ROWS = 1000  # a constant column is measured on this many copies of its value
@@ -37,8 +37,12 @@ class Tails:
     FEWEST_VALUES = 8  # of one number; a sparse column lacks some in some batches
     # Student's t allows for a short history. Real tails are heavier than normal even in a long
     # one, so its degrees of freedom approach this. A floor is not estimated, and needs less.
-    DEGREES, FLOOR_DEGREES = 30, 60
-    CALM_FLOOR = 0.4  # IID columns have no slow swings, which is what most of a floor is for
+    DEGREES, FLOOR_DEGREES = 30, 50
+    CALM_FLOOR = 0.6  # IID columns have no slow swings, which is what much of a floor is for
+    MEAN_FLOOR = (0.4, 1.1)  # a mean swings with the likeness of nearby rows, from none to complete
+    # A mean that drifts from batch to batch is about to leave its range. This times the
+    # correlation of consecutive means is added to the factor on their spread.
+    DRIFT = 1.0
     LEAST_RELATIVE_CHANGE = 1e-9  # of a mean; less is rounding
 
 
@@ -66,8 +70,10 @@ class Telling:
     LEAST_GAIN = 10.0  # log-likelihood, for a change to be given a row
     # Accounts of a column compete by the share of a series' variance that they explain. These
     # stand in for that share, for a change throughout and for one that is placed without a series.
-    CLEAR_SHARE, EXACT_PLACE = 0.3, 0.6
+    UNPLACED, EXACT_PLACE = 0.15, 0.8
     NEAR_BEST = 0.85  # a likelier cause is told if it explains this share of what the best does
+    LONG_RUN = 0.1  # of the rows
+    SORTED = 0.03  # the share of steps that may go the other way in a sorted column
     COPIES_EXPLAIN = 2  # copied rows account for a rise in a column's ties of up to twice theirs
 
 

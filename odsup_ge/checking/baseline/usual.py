@@ -24,7 +24,7 @@ _FLOORS = np.array([measure.floor for measure in MEASURES])
 _ERRORS = np.array([measure.errors for measure in MEASURES])
 _ONLY_UP = np.array([measure.only_up for measure in MEASURES])
 _IS_STRAY = np.array([measure.scale is Scale.STRAY_SHARE for measure in MEASURES])
-_IS_EFFECT = np.array([measure.key.startswith("order.") for measure in MEASURES])
+_IS_ORDER = np.array([measure.key.startswith(("order.", "run")) for measure in MEASURES])
 
 
 class Departures(NamedTuple):
@@ -67,6 +67,7 @@ class Usual:
         kept = np.where(_are_odd(past[..., COMPARED]), np.nan, past[..., COMPARED])
         centres, spreads, counts = _moments(_compared(kept))
         centres[counts < Tails.FEWEST_VALUES] = np.nan
+        spreads[:, MEAN] *= 1 + Tails.DRIFT * _persistence(kept[..., MEAN] - centres[:, MEAN])
         lengths = np.array([batch.n_rows for batch in batches])
         return cls(names, types, past, kept, centres, spreads, counts, pools, calm, lengths)
 
@@ -93,9 +94,10 @@ class Usual:
         # A short batch is noisier than the past ones were; a long one is held to a noisier centre.
         shortness = np.sqrt(np.median(self.lengths) / n_rows)
         spreads = spreads * max(shortness, 1) * np.sqrt(1 + 1 / np.maximum(counts, 1))
-        floors = np.hypot(
-            _FLOORS * np.where(is_calm, Tails.CALM_FLOOR, 1), _ERRORS * errors / min(shortness, 1)
-        )
+        floors = _FLOORS * np.where(is_calm, Tails.CALM_FLOOR, 1)
+        likeness = np.nan_to_num(as_share(centres[:, INDEX["order.dependence"]]), nan=1)
+        floors[:, MEAN] *= np.interp(likeness, (0, 1), Tails.MEAN_FLOOR)
+        floors = np.hypot(floors, _ERRORS * errors / min(shortness, 1))
         # A mean is as unsteady as its batch is spread out.
         spreads[:, MEAN] *= np.fmax(np.exp(gaps[:, SPREAD]), 1)
         floors[:, MEAN] *= deviations
@@ -112,7 +114,7 @@ class Usual:
             special.stdtr(degrees, -in_spreads), special.stdtr(Tails.FLOOR_DEGREES, -in_floors)
         )
         # The plain test watches the order of a calm column.
-        is_used = ~np.isnan(gaps) & ~(is_calm & _IS_EFFECT)
+        is_used = ~np.isnan(gaps) & ~(is_calm & _IS_ORDER)
         adjusted = np.where(is_used, pvalues * np.where(_ONLY_UP, 1, 2) * is_used.sum(), np.inf)
         return Departures(gaps, np.minimum(in_spreads, in_floors), adjusted)
 
@@ -137,6 +139,12 @@ def _moments(values: Array) -> tuple[Array, Array, Array]:
     means = np.nansum(values, axis=0) / np.maximum(counts, 1)
     squares = np.nansum((values - means) ** 2, axis=0)
     return means, np.sqrt(squares / np.maximum(counts - 1, 1)), counts
+
+
+def _persistence(offsets: Array) -> Array:
+    """The correlation of consecutive batches, if it is positive."""
+    products, squares = np.nansum(offsets[1:] * offsets[:-1], axis=0), np.nansum(offsets**2, axis=0)
+    return np.asarray(np.maximum(products, 0) / np.where(squares > 0, squares, 1))
 
 
 def _are_odd(past: Array) -> Array:

@@ -27,9 +27,10 @@ class _Words(NamedTuple):
 
 
 _WORDS = {
-    Topic.SORTED: _Words(
-        "sorted_rows",
-        "{} goes up from row to row {more} often than usual, as if sorted",
+    Topic.SORTED: _Words("sorted_rows", "the rows are sorted by {}, unlike those of past batches"),
+    Topic.DIRECTION: _Words(
+        "distribution_change",
+        "{} goes up from row to row {more} often than usual",
         "the share of upward steps in {}",
     ),
     Topic.NULLS: _Words(
@@ -117,6 +118,8 @@ def to_finding(novelty: Novelty, comparison: Comparison, constants: set[str]) ->
         and _is_tied(novelty, comparison)
     ):
         words = _WORDS[Topic.STUCK]._replace(unusual="{} holds one value throughout")
+    elif novelty.topic is Topic.SHIFT and comparison.measured.profile.types[columns[0]] == "text":
+        words = _WORDS[Topic.MIX]
     opening = _opening(novelty, words, repr(columns[0]))
     sentences = [opening[0].upper() + opening[1:], beside_usual(novelty, comparison), words.hint]
     return Finding(
@@ -171,7 +174,7 @@ def beside_usual(novelty: Novelty, comparison: Comparison) -> str:
     shown = history(novelty, comparison, None)
     value, low, high = (_figure(x) + shown["unit"] for x in (shown["value"], *shown["usual"]))
     usual = low if low == high else f"{low} to {high}"
-    return f"The {shown['label']} is {value}; usually {usual}."
+    return f"The batch's {shown['label']} is {value}; usually {usual}."
 
 
 def _figure(number: float, digits: int = 3) -> str:
@@ -191,7 +194,7 @@ def history(novelty: Novelty, comparison: Comparison, finding: int | None) -> Hi
         case Scale.SHARE | Scale.STRAY_SHARE:
             numbers, unit = 100 * as_share(numbers), "%"
         case Scale.SIZE:
-            numbers, unit, label = np.exp(numbers - centre), "x", f"{label}, against the usual,"
+            numbers, unit, label = np.exp(numbers - centre), "x", f"{label} (against the usual)"
         case Scale.RATIO:
             numbers, unit = np.exp(numbers), "x"
         case Scale.MEAN:
@@ -202,6 +205,7 @@ def history(novelty: Novelty, comparison: Comparison, finding: int | None) -> Hi
             known = np.array(logs)[~np.isnan(logs)]
             deviation = np.exp(np.median(known)) if len(known) else abs(value - centre) or 1
             numbers = (numbers - centre) / deviation
+            label += " (in standard deviations from the usual)"
     value, low, high, *shown = (float(f"{x:.4g}") for x in numbers.clip(-1e300, 1e300) + 0.0)
     return {
         "finding": finding,
