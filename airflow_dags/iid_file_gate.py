@@ -1,7 +1,10 @@
-"""Wait for the day's batch, check that its rows are IID, then publish it or quarantine it.
+"""Wait for the day's batch, check it, then publish it or quarantine it.
 
 Files move between `incoming/`, `published/` and `quarantine/` under the `root` parameter, each
 with its verdict beside it as JSON. A rejected batch leaves the run failed.
+
+The rows must be IID, unless the `baseline` parameter names a file that `iid_learn_baseline` wrote.
+Then the batch must be like the past ones, and it joins them if it passes.
 Runs on Airflow 2.11 and 3.
 """
 
@@ -21,6 +24,7 @@ except ImportError:  # Airflow 2.11
 from odsup_ge.airflow import IidCheckOperator, fail_run_with_checks
 
 ROOT = os.environ.get("IID_GATE_ROOT", "/data/batches")
+BASELINE = os.environ.get("IID_GATE_BASELINE")
 # A run started by hand names its batch in `params`; a scheduled run takes the day's.
 BATCH = "{{ params.batch or ds ~ '.csv' }}"
 INCOMING = "{{ params.root }}/incoming/" + BATCH
@@ -38,7 +42,8 @@ with DAG(
     schedule="@daily",
     start_date=datetime(2025, 1, 1, tzinfo=UTC),
     catchup=False,
-    params={"root": ROOT, "batch": ""},
+    params={"root": ROOT, "batch": "", "baseline": BASELINE},
+    render_template_as_native_obj=True,  # so that no baseline is None, not the text "None"
     doc_md=__doc__,
 ) as dag:
     # Writers should create the file under another name and rename it once it is whole.
@@ -50,6 +55,8 @@ with DAG(
         task_id="check",
         source=INCOMING,
         alpha=0.01,
+        baseline="{{ params.baseline }}",
+        update_baseline="{{ params.baseline is not none }}",
         report="{{ params.root }}/reports/" + BATCH + ".html",
         retries=2,  # for read errors; a verdict is never retried
         retry_delay=timedelta(minutes=1),

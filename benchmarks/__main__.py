@@ -6,7 +6,9 @@ import argparse
 from collections.abc import Callable
 
 from benchmarks import (
+    baseline_study,
     explanation_study,
+    feed_study,
     paper_study,
     power_study,
     published_speed,
@@ -22,11 +24,14 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "power": lambda effort: power_study.run(effort=effort),
     "paper": lambda effort: paper_study.run(effort=effort),
     "explanation": lambda effort: explanation_study.run(effort=effort),
+    "feeds": lambda effort: feed_study.run(effort=effort),
+    "steady": lambda effort: baseline_study.false_alarms(effort=effort),
+    "baseline-power": lambda effort: baseline_study.power(effort=effort),
     "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
     "speed": lambda _: f"{speed_study.run()}\n\n{published_speed.run()}",
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-STATISTICAL = ["size", "power", "paper", "explanation"]
+STATISTICAL = ["size", "power", "paper", "explanation", "feeds", "steady", "baseline-power"]
 
 
 def main() -> None:

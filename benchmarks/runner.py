@@ -65,7 +65,7 @@ def simulate(
     """
     counts = {cell: runs if isinstance(runs, int) else runs[cell] for cell in cells}
     pvalues = {cell: np.empty(count) for cell, count in counts.items()}
-    with _worker_pool(workers or thread_count()) as pool:
+    with worker_pool(workers) as pool:
         tasks = {
             pool.submit(run_cell, test, cell, draw, part): (cell, part)
             for cell, draw in cells.items()
@@ -111,11 +111,11 @@ def _split(runs: int) -> list[range]:
 
 
 @contextmanager
-def _worker_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+def worker_pool(workers: int | None = None) -> Iterator[ProcessPoolExecutor]:
     # Numerical libraries read these as they load, so workers must inherit them and start afresh.
     before = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    pool = ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(workers or thread_count(), multiprocessing.get_context("spawn"))
     try:
         yield pool
     finally:

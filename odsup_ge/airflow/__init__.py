@@ -1,4 +1,4 @@
-"""The Airflow operator. It needs the `airflow` extra."""
+"""The Airflow operators. They need the `airflow` extra."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from odsup_ge.airflow._guard import fail_run_with_checks
+    from odsup_ge.airflow._learning import IidLearnOperator
     from odsup_ge.airflow._operator import IidCheckOperator
 
-__all__ = ["IidCheckOperator", "fail_run_with_checks"]
+__all__ = ["IidCheckOperator", "IidLearnOperator", "fail_run_with_checks"]
 
 # Airflow imports this package while it is itself half imported, to discover the provider.
 _LAZY_MODULES = {
     "IidCheckOperator": "odsup_ge.airflow._operator",
+    "IidLearnOperator": "odsup_ge.airflow._learning",
     "fail_run_with_checks": "odsup_ge.airflow._guard",
 }
 

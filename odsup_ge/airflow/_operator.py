@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,12 @@ from odsup_ge.airflow._report import (
     write_report,
 )
 from odsup_ge.airflow._run_state import failure_reaches_run
-from odsup_ge.airflow._settings import rendered_options, require_reaction
+from odsup_ge.airflow._settings import (
+    rendered_flag,
+    rendered_options,
+    require_one_source,
+    require_reaction,
+)
 from odsup_ge.airflow._xcom import error_summary, verdict_summary
 from odsup_ge.errors import ConfigurationError, DataError
 
@@ -49,6 +55,9 @@ class IidCheckOperator(BaseOperator):
     :param min_effect: Pass a batch whose effect is below this, however small its p-value.
     :param method: "multiscale", or "published" for the test exactly as in the paper.
     :param seed: Seeds the order of tied rows and any resampling.
+    :param baseline: The path or object-storage URL of a baseline. The batch must then be like the
+        past ones, whether or not they are IID. It supplies `columns` and `order_by`.
+    :param update_baseline: Add the batch to that baseline if it passes.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
     :param on_rejection: "fail" the task, "skip" it and the tasks after it, or only "warn".
     :param report: A path or object-storage URL at which to write the HTML report.
@@ -61,6 +70,7 @@ class IidCheckOperator(BaseOperator):
         "parameters",
         "conn_id",
         *OPTION_NAMES,
+        "update_baseline",
         "read_options",
         "on_rejection",
         "report",
@@ -84,6 +94,8 @@ class IidCheckOperator(BaseOperator):
         min_effect: float | str = Options.min_effect,
         method: str = Options.method,
         seed: int | str = Options.seed,
+        baseline: Location | None = None,
+        update_baseline: bool | str = False,
         read_options: Mapping[str, Any] | None = None,
         on_rejection: str = "fail",
         report: Location | None = None,
@@ -103,6 +115,8 @@ class IidCheckOperator(BaseOperator):
         self.min_effect = min_effect
         self.method = method
         self.seed = seed
+        self.baseline = baseline
+        self.update_baseline = update_baseline
         self.read_options = read_options
         self.on_rejection = on_rejection
         self.report = report
@@ -112,14 +126,17 @@ class IidCheckOperator(BaseOperator):
         _quieten_great_expectations()
         # Imported here, so that parsing a DAG file loads neither pandas nor Great Expectations.
         from odsup_ge.airflow._validation import validate
+        from odsup_ge.checking.baseline.model import with_baseline_opened
         from odsup_ge.report.text import error_line, verdict_lines
 
         self._warn_if_failure_is_hidden()
         try:
             require_reaction(self.on_rejection)
             options = rendered_options({name: getattr(self, name) for name in OPTION_NAMES})
+            baseline = self._baseline_path()
+            options = with_baseline_opened(replace(options, baseline=baseline))
             batch = self._load(options, context)
-            report = self._report_path(batch)
+            report = self._report_path([*batch.files, *filter(None, [baseline])])
             verdict = validate(batch.frame, options)
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
@@ -133,14 +150,16 @@ class IidCheckOperator(BaseOperator):
         log("Checked %s\n%s", batch.description, explanation)
         summary = verdict_summary(verdict)
         stops = not verdict.passed and self.on_rejection != "warn"
-        if report is not None:
-            try:
+        try:
+            if report is not None:
                 self._publish_report(report, verdict, batch, context)
-            except Exception:
-                if not stops:
-                    self._push(context, summary)
-                    raise
-                self.log.exception("Could not write the report. The rejection stands.")
+            if verdict.passed and rendered_flag(self.update_baseline, "update_baseline"):
+                self._add_to_baseline(baseline, batch, context)
+        except Exception:
+            if not stops:
+                self._push(context, summary)
+                raise
+            self.log.exception("Could not write the report. The rejection stands.")
         if not stops:
             return summary
         self._push(context, summary)
@@ -151,21 +170,36 @@ class IidCheckOperator(BaseOperator):
     def _load(self, options: Options, context: Context) -> LoadedBatch:
         from odsup_ge.airflow._sources import from_files, from_function, from_query
 
-        if sum(given is not None for given in (self.source, self._function, self.sql)) != 1:
-            raise ConfigurationError(
-                "Give exactly one of source (files or a function) and sql (a query)."
-            )
+        require_one_source(self.source, self._function, self.sql)
         if self._function is not None:
             return from_function(self._function, context)
         if self.sql is not None:
             return from_query(self.sql, self.conn_id, self.parameters, options)
         return from_files(self.source, self.conn_id, self.read_options, options)
 
-    def _report_path(self, batch: LoadedBatch) -> Any:
+    def _as_path(self, location: object, argument: str) -> Any:
+        return as_path(location, self.conn_id if self.sql is None else None, argument)
+
+    def _baseline_path(self) -> Any:
+        if rendered_flag(self.update_baseline, "update_baseline") and self.baseline is None:
+            raise ConfigurationError("update_baseline needs baseline, the file to add to.")
+        return None if self.baseline is None else self._as_path(self.baseline, "baseline")
+
+    def _add_to_baseline(self, path: Any, batch: LoadedBatch, context: Context) -> None:
+        from odsup_ge.checking.baseline.batches import Batches, name_of
+        from odsup_ge.checking.baseline.keeping import Keeper
+        from odsup_ge.report.text import learning_lines
+
+        name = name_of(batch.files[0]) if batch.files else str(context.get("run_id", ""))
+        keeper = Keeper.of(path, Options(), update=True)
+        learned = keeper.learn(Batches(iter([(name, batch.frame)]), 1))
+        self.log.info("%s", learning_lines(learned)[0])
+
+    def _report_path(self, inputs: Sequence[Any]) -> Any:
         if self.report is None:
             return None
-        report = as_path(self.report, self.conn_id if self.sql is None else None, "report")
-        refuse_to_overwrite(report, batch.files)
+        report = self._as_path(self.report, "report")
+        refuse_to_overwrite(report, inputs)
         return report
 
     def _publish_report(

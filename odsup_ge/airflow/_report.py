@@ -27,15 +27,15 @@ class ReportLink(BaseOperatorLink):
         return XCom.get_value(key=REPORT_URL_KEY, ti_key=ti_key) or ""
 
 
-def refuse_to_overwrite(target: Any, inputs: Sequence[Any]) -> None:
+def refuse_to_overwrite(target: Any, inputs: Sequence[Any], argument: str = "report") -> None:
     from odsup_ge.report.destinations import check_destinations
 
     if is_local(target):
         local_inputs = [str(path) for path in inputs if is_local(path)]
-        check_destinations({"report": target}, local_inputs)
+        check_destinations({argument: target}, local_inputs)
     elif any(_as_folder(target).startswith(_as_folder(path)) for path in inputs):
         raise ConfigurationError(
-            f"report {target} is an input, or lies in an input folder. Write it elsewhere."
+            f"{argument} {target} is an input, or lies in an input folder. Write it elsewhere."
         )
 
 

@@ -23,6 +23,13 @@ def require_reaction(on_rejection: object) -> None:
         )
 
 
+def rendered_flag(value: object, argument: str) -> bool:
+    """The text "False" is true to Python."""
+    if str(value).lower() not in ("true", "false"):
+        raise ConfigurationError(f"{argument} must be True or False; got {value!r}.")
+    return str(value).lower() == "true"
+
+
 def rendered_list(value: Any) -> Any:
     """The list that a template such as "{{ params.files }}" turned into text; else the value."""
     if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
@@ -45,3 +52,10 @@ def _parsed(option: str, value: Any) -> Any:
         return wanted(value) if wanted in (int, float) and isinstance(value, str) else value
     except ValueError:
         return value
+
+
+def require_one_source(*sources: object) -> None:
+    if sum(given is not None for given in sources) != 1:
+        raise ConfigurationError(
+            "Give exactly one of source (files or a function) and sql (a query)."
+        )

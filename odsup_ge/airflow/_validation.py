@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import great_expectations as gx
 import pandas as pd
 from great_expectations.data_context.types.base import (
@@ -29,17 +31,21 @@ def validate(frame: pd.DataFrame, options: Options) -> Verdict:
     frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
     require_rows(len(frame))
     fields = dict(vars(options))
-    for option, names in options.named_columns().items():
-        require_columns(frame.columns, names, option)  # so that the error names our own argument
+    for option, given in options.named_columns().items():
+        names = [str(name) for name in given]
+        if options.required_columns()[option]:
+            require_columns(frame.columns, names, option)  # so that the error names our argument
         if "" in names:
             raise DataError(f"A column has an empty name. Name it, or leave it out of `{option}`.")
-        fields[option] = list(names) or None
+        fields[option] = names or None
     expectation = ExpectColumnValuesToBeIid(column_list=fields.pop("columns"), **fields)
     validated = _batch_of(frame).validate(expectation)
     if "details" not in validated.result:
         reason = validated.exception_info.get("exception_message") or validated.exception_info
         raise DataError(str(reason).removeprefix("Could not test: "))
     result = IidResult.from_dict(validated.result["details"])
+    if result.baseline is not None:  # the expectation was given its content, not its address
+        result = replace(result, baseline=options.baseline._description)
     return Verdict(result, options.alpha, options.min_effect).with_warnings(warnings)
 
 

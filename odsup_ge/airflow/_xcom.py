@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from odsup_ge.checking.verdict import Verdict
+
+if TYPE_CHECKING:
+    from odsup_ge.checking.baseline.keeping import Learned
 
 # XComs live in Airflow's own database, so their size must not grow with the table's width.
 MAX_ITEMS = 20
@@ -21,6 +24,17 @@ def verdict_summary(verdict: Verdict) -> dict[str, Any]:
         "n_columns": len(verdict.result.columns),
         "n_skipped_columns": len(verdict.result.skipped_columns),
     }
+
+
+def learning_summary(learned: Learned) -> dict[str, Any]:
+    summary = {
+        "baseline": learned.source,
+        "n_batches": len(learned.baseline),
+        "n_added": learned.n_added,
+        "odd_batches": learned.baseline.odd_batches,
+        "warnings": learned.warnings,
+    }
+    return dict(_shortened(summary))
 
 
 def error_summary(error: Exception) -> dict[str, Any]:

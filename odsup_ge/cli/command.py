@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import csv
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from odsup_ge._options import COLUMN_OPTIONS, METHODS, OPTION_NAMES, Options
 from odsup_ge._saving import save
 from odsup_ge.cli.output import announce, print_to
-from odsup_ge.errors import ConfigurationError
+from odsup_ge.errors import ConfigurationError, OdsupError
 from odsup_ge.readers.locations import shell_matches
 from odsup_ge.report.destinations import check_destinations
 from odsup_ge.report.outcomes import (
@@ -24,7 +24,10 @@ from odsup_ge.report.outcomes import (
     why_not_tested,
 )
 from odsup_ge.report.progress import progress
-from odsup_ge.report.text import error_line
+from odsup_ge.report.text import error_line, learning_lines
+
+if TYPE_CHECKING:
+    from odsup_ge.readers.files import ReadOptions
 
 _EXAMPLES = """\b
 Examples:
@@ -32,10 +35,38 @@ Examples:
   odsup check events.parquet --order-by ts --columns amount,country
   odsup check monday.csv tuesday.csv --report drift.html
   odsup check snapshots/*.csv --each --junit iid.xml
-  odsup check huge.parquet --min-effect 0.01 --json
+  odsup check today.csv --baseline baseline.json --json
   cat export.tsv | odsup check -
 """
+_LEARNING_EXAMPLES = """\b
+Examples:
+  odsup learn history/*.csv --output baseline.json
+  odsup learn year.parquet --order-by ts --every 1D --output baseline.json
+  odsup learn today.csv --output baseline.json --update
+  odsup learn today.csv --output baseline.json --accept
+"""
 _OUTPUT = click.Path(path_type=Path, readable=False)
+
+
+_READING_FLAGS = [
+    click.option("--format", metavar="NAME", help="csv, parquet, feather, jsonl, xlsx or npy."),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+    click.option("--delimiter", metavar="CHAR", help="One character, 'tab' or 'space'."),
+    click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234."),
+    click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03."),
+    click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null."),
+    click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
+    click.option("--skip-rows", type=int, metavar="N", help="The lines above the table."),
+    click.option("--skip-footer", type=int, metavar="N", help="The lines below the table."),
+    click.option("--keep-blank-rows", is_flag=True, help="Read blank rows as rows of nulls."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+]
+
+
+def _reading_flags(command: Callable[..., int]) -> Callable[..., int]:
+    for flag in reversed(_READING_FLAGS):
+        command = flag(command)
+    return command
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]}, epilog=_EXAMPLES)
@@ -54,21 +85,14 @@ def _odsup() -> None:
 )
 @click.option("--method", type=click.Choice(METHODS), default=Options.method, show_default=True)
 @click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
+@click.option(
+    "--baseline", metavar="FILE.json", help="Compare with past batches; see `odsup learn`."
+)
 @click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
 @click.option("--report", type=_OUTPUT, metavar="OUT.html", help="Write a page with plots.")
-@click.option("--format", metavar="NAME", help="csv, parquet, feather, jsonl, xlsx or npy.")
-@click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251.")
-@click.option("--delimiter", metavar="CHAR", help="One character, 'tab' or 'space'.")
-@click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234.")
-@click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03.")
-@click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null.")
-@click.option("--header/--no-header", default=None, help="Whether the first row holds names.")
-@click.option("--skip-rows", type=int, metavar="N", help="The lines above the table.")
-@click.option("--skip-footer", type=int, metavar="N", help="The lines below the table.")
-@click.option("--keep-blank-rows", is_flag=True, help="Read blank rows as rows of nulls.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@_reading_flags
 def _check(
     files: Sequence[str],
     *,
@@ -78,7 +102,7 @@ def _check(
     report: Path | None,
     **reading: Any,
 ) -> int:
-    """Test whether the rows of the FILEs, joined in order, are IID.
+    """Test whether the rows of the FILEs, joined in order, are IID, or are like past batches.
 
     A FILE is CSV, TSV, Parquet, Feather, JSON Lines, xlsx or .npy, compressed or not, a folder of
     such files, or - for standard input. The options from --format on are needed only when a
@@ -88,11 +112,11 @@ def _check(
     """
     files = [match for pattern in files for match in shell_matches(pattern)]
     destinations = {flag: path for flag, path in [("--junit", junit), ("--report", report)] if path}
-    check_destinations(destinations, files)
     given = {name: reading.pop(name) for name in OPTION_NAMES}
+    check_destinations(destinations, [*files, *filter(None, [given["baseline"]])])
     try:
         outcomes = _run(files, given, reading, each=each)
-    except ConfigurationError as error:
+    except OdsupError as error:
         outcomes, each = [Outcome(describe(files), None, str(error))], False
 
     # The verdict comes first, so that it is not lost if a file cannot be written.
@@ -108,6 +132,49 @@ def _check(
     return overall_exit_code(outcomes)
 
 
+@_odsup.command("learn", epilog=_LEARNING_EXAMPLES, short_help="Learn what is normal for a feed.")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--output", type=_OUTPUT, required=True, metavar="FILE.json", help="The baseline.")
+@click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns.")
+@click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
+@click.option("--every", metavar="1D|ROWS", help="Join the files, and cut them by time or rows.")
+@click.option("--update", is_flag=True, help="Add to the baseline instead of replacing it.")
+@click.option("--accept", is_flag=True, help="Add to it, and make what is new the normal.")
+@click.option("--window", type=int, metavar="N", help="Keep the latest N batches; 100 at first.")
+@click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
+@_reading_flags
+def _learn(
+    files: Sequence[str],
+    *,
+    output: Path,
+    every: str | None,
+    update: bool,
+    accept: bool,
+    window: int | None,
+    **reading: Any,
+) -> int:
+    """Learn a baseline from past batches that you trust, for `odsup check --baseline`.
+
+    Each FILE or folder is one batch, oldest first. A check needs at least 10, and 30 are better.
+
+    Exits 0 if the baseline was written, and otherwise 2.
+    """
+    from odsup_ge.checking.baseline.batches import batches_of
+    from odsup_ge.checking.baseline.keeping import Keeper
+
+    files = [match for pattern in files for match in shell_matches(pattern)]
+    try:
+        check_destinations({"--output": output}, files)
+        options = _options(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
+        keeper = Keeper.of(output, options, update=update, accept=accept, window=window)
+        learned = keeper.learn(batches_of(files, every, keeper.options, _read_options(reading)))
+    except Exception as error:
+        print_to(error_line(why_not_tested(error), "LEARN"), sys.stderr)
+        return COULD_NOT_TEST
+    print_to("\n".join(learning_lines(learned)), sys.stdout)
+    return 0
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command. Python and Click would exit 1 on an error, which means a rejection."""
     try:
@@ -117,7 +184,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if "\n" in message and message.startswith("Usage"):
             print_to(message, sys.stderr)
             sys.exit(COULD_NOT_TEST)
-        message += " See `odsup check --help`."
+        command = error.ctx.info_name if error.ctx and error.ctx.parent else "check"
+        message += f" See `odsup {command} --help`."
     except (click.Abort, KeyboardInterrupt):
         message = "Interrupted."
     except Exception as error:
@@ -129,18 +197,28 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def _run(
     files: Sequence[str], given: dict[str, Any], reading: dict[str, Any], *, each: bool
 ) -> list[Outcome]:
+    options = _options(files, given)
+    with progress() as show:
+        show("Starting")
+        from odsup_ge.checking.baseline.model import with_baseline_opened
+        from odsup_ge.cli.files import FileCheck
+
+        check = FileCheck(with_baseline_opened(options), _read_options(reading))
+        return check.one_by_one(files, show) if each else [check.joined(files, show)]
+
+
+def _options(files: Sequence[str], given: dict[str, Any]) -> Options:
     if "-" in files and sys.stdin.isatty():
         raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
     names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
-    options = Options.of(**given | names)
-    with progress() as show:
-        show("Starting")
-        from odsup_ge.cli.files import FileCheck
-        from odsup_ge.readers.files import ReadOptions
+    return Options.of(**given | names)
 
-        reading = {**reading, "null_values": _items(reading["null_values"])}
-        check = FileCheck(options, ReadOptions(**reading))
-        return check.one_by_one(files, show) if each else [check.joined(files, show)]
+
+def _read_options(reading: dict[str, Any]) -> ReadOptions:
+    from odsup_ge.readers.files import ReadOptions
+
+    reading = {**reading, "null_values": _items(reading["null_values"])}
+    return ReadOptions(**reading)
 
 
 def _items(values: Sequence[str]) -> list[str]:

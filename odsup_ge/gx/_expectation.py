@@ -11,6 +11,8 @@ from great_expectations.expectations.model_field_types import ConditionParser
 from great_expectations.expectations.row_conditions import RowConditionType
 
 from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names, valid_option
+from odsup_ge.checking.baseline.files import address_of
+from odsup_ge.checking.baseline.model import Baseline, as_text
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx._metric import COLUMN_FIELDS, METRIC_NAME, OPTION_FIELDS
@@ -28,11 +30,20 @@ def _valid_field(field: str, value: Any) -> Any:
         return value
     if is_suite_parameter(value):  # it comes through here again once it has its value
         return value
+    if field == "baseline" and value is not None:
+        return _valid_baseline(value)
     if field == "column_list" and isinstance(value, str):
         raise ConfigurationError(f"column_list must be a list, such as [{value!r}].")
     if field == "column_list" or field in COLUMN_OPTIONS:
         return _valid_text_names(field, value)
     return valid_option(field, value)
+
+
+def _valid_baseline(baseline: Any) -> str:
+    """The file is opened at each validation. A `Baseline` goes into the suite whole."""
+    if isinstance(baseline, Baseline):
+        return as_text(baseline)
+    return valid_option("baseline", baseline if isinstance(baseline, str) else address_of(baseline))
 
 
 def _valid_text_names(field: str, names: Any) -> Any:
@@ -59,6 +70,8 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         min_effect: The smallest effect, from 0 to 1, that is worth a rejection.
         method: "multiscale", or "published" for the test exactly as in the paper.
         seed: Fixes the resampling and the order of rows that tie on `order_by`.
+        baseline: The path of a saved `odsup_ge.Baseline`, or one itself. The batch must then be
+            like the past ones, whether or not they are IID. It supplies the columns and the order.
         row_condition: Test only the rows that meet this condition.
     """
 
@@ -69,6 +82,7 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     min_effect: float | SuiteParameterDict = Options.min_effect
     method: str | SuiteParameterDict = Options.method
     seed: int | SuiteParameterDict = Options.seed
+    baseline: str | SuiteParameterDict | None = None
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 

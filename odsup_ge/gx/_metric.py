@@ -17,6 +17,7 @@ from great_expectations.expectations.metrics.table_metric_provider import TableM
 
 from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge._results import IidResult
+from odsup_ge.checking.baseline.model import with_baseline_opened
 from odsup_ge.checking.iid import check
 from odsup_ge.errors import OdsupError
 from odsup_ge.tables.names import require_columns
@@ -83,7 +84,7 @@ def _tested(
     try:
         column_field = "column" if fields["column"] else "column_list"
         given = {name: fields[name] for name in OPTION_FIELDS if name in fields}
-        options = Options.of(columns=fields[column_field], **given)
+        options = with_baseline_opened(Options.of(columns=fields[column_field], **given))
         return check(rows(engine, domain, options, column_field), options).result
     except Exception as cause:  # drivers, Spark and row conditions share no narrower root
         reason = str(cause) if isinstance(cause, OdsupError) else f"{type(cause).__name__}: {cause}"
@@ -95,5 +96,5 @@ def _tested(
 
 def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Options, field: str) -> Any:
     frame: Any = engine.get_domain_records(domain)
-    require_columns(frame.columns, options.columns, field)
+    require_columns(frame.columns, options.required_columns()["columns"], field)
     return frame

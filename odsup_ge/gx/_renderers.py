@@ -29,9 +29,10 @@ from great_expectations.render.renderer_configuration import (
 from great_expectations.render.util import parse_row_condition_string
 
 from odsup_ge._results import IidResult
+from odsup_ge.checking.baseline.model import is_text
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.phrases import listed, printable
-from odsup_ge.report.wording import conclusion, skipped_by_reason
+from odsup_ge.report.wording import advice, conclusion, held_against, picture, skipped_by_reason
 
 MOST_NAMES_SHOWN = 12
 
@@ -124,8 +125,8 @@ class DataDocsRenderers:
         summary = _text(f"Result: {conclusion(verdict)}.", tag="p", classes=["mt-2", "mb-0"])
         # Findings that fall short of alpha are what chance alone produces.
         findings = [_findings_table(tested)] if verdict.significant and tested.findings else []
-        notes = [_text(note, tag="p", classes=["small", "mt-2", "mb-0"]) for note in _notes(tested)]
-        return [summary, *findings, *notes, _plot(tested)]
+        notes = [_text(n, tag="p", classes=["small", "mt-2", "mb-0"]) for n in _notes(verdict)]
+        return [summary, *findings, *notes, _plot(verdict)]
 
 
 def _with_defaults(expectation_class: Any, kwargs: Mapping[str, Any]) -> dict[str, Any]:
@@ -144,7 +145,11 @@ def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, di
         template = "rows of $column_list" if "column_list" in shown else "rows of the table"
     if "order_by" in shown:
         template += ", ordered by $order_by,"
-    template += " must be independent and identically distributed (IID)."
+    if baseline := kwargs["baseline"]:
+        shown["baseline"] = "stored in this suite" if is_text(baseline) else baseline
+        template += " must be like those of the past batches in the baseline $baseline."
+    else:
+        template += " must be independent and identically distributed (IID)."
     template += " They fail if the p-value is below $alpha"
     if "min_effect" in shown:
         template += " and the effect is at least $min_effect"
@@ -194,21 +199,23 @@ def _findings_table(tested: IidResult) -> RenderedTableContent:
     )
 
 
-def _notes(tested: IidResult) -> list[str]:
+def _notes(verdict: Verdict) -> list[str]:
+    tested = verdict.result
     skipped = skipped_by_reason(tested.skipped_columns)
     notes = [f"Skipped {listed(names)}: {reason}." for reason, names in skipped.items()]
     if tested.tied_rows:
         notes.append(f"{tested.tied_rows:,} rows tie on order_by and were put in a random order.")
-    return [*notes, *map(printable, tested.warnings)]
+    notes = [held_against(verdict) or "", *notes, *tested.warnings, advice(verdict) or ""]
+    return [printable(note) for note in notes if note]
 
 
-def _plot(tested: IidResult) -> RenderedComponentContent:
+def _plot(verdict: Verdict) -> RenderedComponentContent:
     from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
 
     # An inline image, because Great Expectations' own graphs need Vega from a CDN.
     image = (
-        f'<img src="{png_address(tested.plot())}" style="width: 100%; max-width: 760px" '
-        'alt="The IID test\'s process against the band that IID rows stay in">'
+        f'<img src="{png_address(verdict.result.plot())}" alt="{picture(verdict)}" '
+        'style="width: 100%; max-width: 760px">'
     )
     return _template(image, {}, tag="div", styling={"classes": ["mt-3"]})
 

@@ -50,11 +50,12 @@ def _wanted_columns(
     available: list[str], options: Options, column_field: str
 ) -> list[tuple[str, str]]:
     """Each column's name in the frame, which is the user's spelling, and in the database."""
-    fields = {"columns": column_field}
+    fields, required = {"columns": column_field}, options.required_columns()
     stored = {
         str(name): _stored_name(str(name), available, fields.get(option, option))
         for option, names in options.named_columns().items()
         for name in names
+        if name in required[option] or _matches(str(name), available)
     }
     if options.columns:
         return list(stored.items())
@@ -78,14 +79,18 @@ def _names_in_condition(condition: object) -> Iterator[str]:
             yield from _names_in_condition(part)
 
 
-def _stored_name(name: str, available: list[str], option: str) -> str:
-    """Match as built-in expectations do: exactly, or else ignoring case and enclosing quotes."""
+def _matches(name: str, available: list[str]) -> list[str]:
+    """As built-in expectations do: exactly, or else ignoring case and enclosing quotes."""
     bare = name[1:-1] if name[:1] + name[-1:] in ('""', "``", "[]") else name
-    matches = (
+    return (
         [stored for stored in available if stored == name]
         or [stored for stored in available if stored == bare]
         or [stored for stored in available if stored.casefold() == bare.casefold()]
     )
+
+
+def _stored_name(name: str, available: list[str], option: str) -> str:
+    matches = _matches(name, available)
     if len(matches) > 1:
         raise ConfigurationError(
             f"{option} names {name!r}, which fits several columns of the batch: {matches}. "

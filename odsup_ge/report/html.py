@@ -33,6 +33,7 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
     return environment.from_string(template).render(
         outcomes=sorted(outcomes, key=lambda each: -each.exit_code),
         status=overall_status(outcomes),
+        has_baseline=any(each.verdict and each.verdict.result.baseline for each in outcomes),
         settings=settings,
         most_plots=_MOST_PLOTS,
         plot=_plot_address,

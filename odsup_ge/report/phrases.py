@@ -23,7 +23,8 @@ def printable(text: str, limit: int | None = None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:

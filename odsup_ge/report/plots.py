@@ -1,4 +1,4 @@
-"""Draw a result: the process against its null band, and the offending columns along the rows."""
+"""Draw a result: the process or the past batches, and the offending columns along the rows."""
 
 from __future__ import annotations
 
@@ -13,16 +13,25 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    StrMethodFormatter,
+)
 
-from odsup_ge._plot_data import PlotData, Trace
+from odsup_ge._plot_data import History, PlotData, Trace
 from odsup_ge.report.phrases import counted, listed, printable
 
 _MOST_TRACES = 4
+_LOG_BEYOND = 20  # a range of ratios that is too wide for a linear axis
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # colour-blind safe
 # Column names are the user's text: never a formula, and never input for LaTeX.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _WHOLE_NUMBERS = "{x:,.0f}"
+_ROWS = "Row, in the tested order"
 
 
 class _NotebookFigure(Figure):
@@ -39,20 +48,55 @@ def plot_result(result: Mapping[str, Any]) -> Figure:
     """
     data: PlotData = result["plot"]
     traces = [trace for trace in data["traces"] if trace["values"]][:_MOST_TRACES]
+    if "histories" in data:
+        return _against_the_past(result, traces)
     heights = [3.2] + [2.0] * len(traces)
-    figure = _NotebookFigure(figsize=(9, sum(heights) + 0.3), dpi=100, layout="constrained")
-    FigureCanvasAgg(figure)
+    figure = _figure(sum(heights))
     panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     _draw_process(panels[0], data)
     figures = f"{counted(result['n_rows'], 'row')}, p = {result['pvalue']:.2g}"
     panels[0].set_title(f"How alike nearby rows are ({figures})", loc="left", fontsize=11)
     for panel, trace in zip(panels[1:], traces, strict=True):
         _draw_trace(panel, trace, result["findings"][trace["finding"]])
-    for panel in panels:
-        panel.spines[["top", "right"]].set_visible(False)
     if traces:
-        panels[-1].set_xlabel("Row, in the tested order")
+        panels[-1].set_xlabel(_ROWS)
+    return _unboxed(figure)
+
+
+def _against_the_past(result: Mapping[str, Any], traces: list[Trace]) -> Figure:
+    """For each finding, its number across the batches, and then its column along the rows."""
+    drawn: list[Any] = [*result["plot"]["histories"], *traces]
+    drawn.sort(key=lambda each: each["finding"] or 0)
+    figure = _figure(2.3 * max(len(drawn), 1))
+    panels = figure.subplots(max(len(drawn), 1), squeeze=False)[:, 0]
+    for panel, each in zip(panels, drawn, strict=False):
+        finding = None if each["finding"] is None else result["findings"][each["finding"]]
+        if "past" in each:
+            _draw_history(panel, each, finding)
+        else:
+            _draw_trace(panel, each, result["findings"][each["finding"]])
+            panel.set_title("The same, within this batch", loc="left", fontsize=10)
+            panel.set_xlabel(_ROWS)
+    if not drawn:
+        _say(panels[0], "No number of this batch could be compared.")
+    return _unboxed(figure)
+
+
+def _figure(height: float) -> Figure:
+    figure = _NotebookFigure(figsize=(9, height + 0.3), dpi=100, layout="constrained")
+    FigureCanvasAgg(figure)
     return figure
+
+
+def _unboxed(figure: Figure) -> Figure:
+    for panel in figure.axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _say(panel: Axes, text: str) -> None:
+    panel.set_axis_off()
+    panel.text(0.5, 0.5, text, ha="center", va="center")
 
 
 def png_bytes(figure: Figure) -> bytes:
@@ -73,8 +117,7 @@ def _draw_process(panel: Axes, data: PlotData) -> None:
     windows, band = data["windows"], data["null_band"]
     curves = [curve for curve in data["curves"] if curve["z"]]
     if not curves:
-        panel.set_axis_off()
-        panel.text(0.5, 0.5, "There is no variation to compare.", ha="center", va="center")
+        _say(panel, "There is no variation to compare.")
         return
     handles: list[Any] = [panel.axhspan(-band, band, color="0.88", linewidth=0)]
     panel.axhline(0, color="0.6", linewidth=0.8)
@@ -99,16 +142,45 @@ def _draw_process(panel: Axes, data: PlotData) -> None:
     panel.set_ylabel("z-score")
 
 
+def _label(panel: Axes, drawn: Trace | History, finding: Mapping[str, Any] | None) -> None:
+    title = "The most unusual number"
+    if finding is not None and drawn["finding"] is not None:
+        title = f"Finding {drawn['finding'] + 1}: {finding['kind'].replace('_', ' ')}"
+    if drawn["columns"]:
+        title += f" in {listed(drawn['columns'], 2)}"
+    if finding is not None and finding["lag"] is not None:
+        title += f", lag {finding['lag']:,}"
+    panel.set_title(printable(title, 100), loc="left", fontsize=10, **_PLAIN)
+    panel.set_ylabel(textwrap.fill(printable(drawn["label"], 70), 24), fontsize=9, **_PLAIN)
+
+
+def _draw_history(panel: Axes, history: History, finding: Mapping[str, Any] | None) -> None:
+    past = [float("nan") if value is None else value for value in history["past"]]
+    # With an edge, so that a number which never moved still has a band.
+    band = panel.axhspan(*history["usual"], color="0.88", linewidth=3)
+    (dots,) = panel.plot(range(-len(past), 0), past, "o", color=_COLOURS[0], markersize=3.5)
+    colour = _COLOURS[2 if finding is None else 1]
+    (mark,) = panel.plot([0], [history["value"]], "D", color=colour, markersize=8)
+    labels = ["this batch", "past batches", "usual range"]
+    panel.legend([mark, dots, band], labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    _label(panel, history, finding)
+    panel.use_sticky_edges = False
+    shown = [history["value"], *(value for value in history["past"] if value is not None)]
+    if history["unit"] == "x" and max(shown) > _LOG_BEYOND * min(shown) > 0:
+        panel.set_yscale("log")
+        panel.yaxis.set_major_locator(LogLocator(numticks=6))
+        panel.yaxis.set_minor_locator(NullLocator())
+    panel.margins(0.02, 0.15)
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,.6g}{history['unit']}"))
+    panel.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{-x:.0f}" if x else "now"))
+    panel.set_xlabel("Batches ago")
+
+
 def _draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
     edges = trace["edges"]
     panel.stairs(trace["values"], edges, baseline=None, color=_COLOURS[0], linewidth=1.4)
-    title = f"Finding {trace['finding'] + 1}: {finding['kind'].replace('_', ' ')}"
-    if trace["columns"]:
-        title += f" in {listed(trace['columns'], 2)}"
-    if finding["lag"] is not None:
-        title += f", lag {finding['lag']:,}"
-    panel.set_title(printable(title, 100), loc="left", fontsize=10, **_PLAIN)
-    panel.set_ylabel(textwrap.fill(printable(trace["label"], 60), 24), fontsize=9, **_PLAIN)
+    _label(panel, trace, finding)
     panel.set_xlim(edges[0], edges[-1])
     panel.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     panel.xaxis.set_major_formatter(StrMethodFormatter(_WHOLE_NUMBERS))

@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.outcomes import Outcome, overall_status
 from odsup_ge.report.phrases import counted, listed, printable
-from odsup_ge.report.wording import conclusion, figures, outcome, skipped_by_reason
+from odsup_ge.report.wording import (
+    advice,
+    conclusion,
+    figures,
+    held_against,
+    outcome,
+    skipped_by_reason,
+)
+
+if TYPE_CHECKING:
+    from odsup_ge.checking.baseline.keeping import Learned
 
 _MOST_FINDINGS = 5
 _MOST_REASONS = 5
@@ -25,6 +36,8 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         f"Tested {counted(result.n_rows, 'row')} and {counted(len(result.columns), 'column')}, "
         f"{order}.",
     ]
+    if baseline := held_against(verdict):
+        lines.append(printable(baseline, _LONGEST_MESSAGE))
     if result.tied_rows:
         lines.append(f"{result.tied_rows:,} rows tie on that order and were put in a random one.")
     if verdict.significant and result.findings:
@@ -42,11 +55,22 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         *lines,
         *_first(skips, _MOST_REASONS, "reason"),
         *_first(warnings, _MOST_WARNINGS, "warning"),
+        *filter(None, [advice(verdict)]),
     ]
 
 
-def error_line(message: str) -> str:
-    return f"COULD NOT TEST: {printable(message, 1000)}"
+def learning_lines(learned: Learned) -> list[str]:
+    warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in learned.warnings]
+    accepted = " What was new is now the normal." if learned.accepted else ""
+    return [
+        f"Added {counted(learned.n_added, 'batch')} to the baseline {printable(learned.source)}, "
+        f"which holds {len(learned.baseline):,}.{accepted}",
+        *_first(warnings, _MOST_FILES, "warning"),
+    ]
+
+
+def error_line(message: str, verb: str = "TEST") -> str:
+    return f"COULD NOT {verb}: {printable(message, 1000)}"
 
 
 def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
@@ -71,7 +95,8 @@ def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
         lines += [f"    {printable(detail, _LONGEST_MESSAGE)}" for detail in details[:1]]
     if len(outcomes) > _MOST_FILES:
         lines.append(f"  ... and {counted(len(outcomes) - _MOST_FILES, 'more file')}.")
-    return lines
+    advised = (advice(each.verdict) for each in outcomes if each.verdict)
+    return [*lines, *dict.fromkeys(filter(None, advised))]
 
 
 def _first(lines: list[str], most: int, noun: str) -> list[str]:

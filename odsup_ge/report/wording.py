@@ -4,17 +4,48 @@ from __future__ import annotations
 
 from odsup_ge.checking.verdict import Verdict
 
+# Of time series and of grouped rows.
+_ORDINARY_KINDS = {"serial_dependence", "cycle", "drift", "repeated_values"}
+
 
 def outcome(verdict: Verdict) -> str:
     return "PASSED" if verdict.passed else "REJECTED"
 
 
 def conclusion(verdict: Verdict) -> str:
+    has_baseline = verdict.result.baseline is not None
+    fault = "the batch is unlike the past ones" if has_baseline else "the rows are not IID"
     if not verdict.passed:
-        return "the rows are not IID"
+        return fault
     if verdict.significant:
-        return "the departure from IID is significant, but smaller than min_effect"
-    return "no evidence that the rows are not IID"
+        norm = "the baseline" if has_baseline else "IID"
+        return f"the departure from {norm} is significant, but smaller than min_effect"
+    return f"no evidence that {fault}"
+
+
+def held_against(verdict: Verdict) -> str | None:
+    if (baseline := verdict.result.baseline) is None:
+        return None
+    source = f" in {baseline['source']}" if baseline["source"] else ""
+    return f"Held against the baseline of {baseline['n_batches']:,} past batches{source}."
+
+
+def picture(verdict: Verdict) -> str:
+    """What `plot()` shows, for those who cannot see it."""
+    if verdict.result.baseline:
+        return "The most unusual numbers across the past batches, with this batch marked"
+    return "The test's process against its null band, and any offending columns along the rows"
+
+
+def advice(verdict: Verdict) -> str | None:
+    """For a rejection that every batch of the feed may well get."""
+    kinds = {finding.kind for finding in verdict.result.findings}
+    if verdict.passed or verdict.result.baseline or not kinds & _ORDINARY_KINDS:
+        return None
+    return (
+        "Usual for this feed? Run `odsup learn PAST_FILES --output baseline.json`, and check "
+        "with that baseline."
+    )
 
 
 def figures(verdict: Verdict) -> str:

@@ -48,14 +48,17 @@ def test_the_warehouse_check_tests_one_data_interval(airflow, warehouse, day_aft
 
 
 @pytest.mark.skipif(ON_AIRFLOW_2, reason="make demo installs Airflow 3")
-def test_the_demo_rejects_the_true_order_and_passes_the_shuffle():
+def test_the_demo_learns_a_baseline_that_passes_a_real_day_and_places_a_fault():
     done = subprocess.run(
         [sys.executable, REPOSITORY / "scripts/demo.py"], capture_output=True, text=True
     )
 
     assert done.returncode == 0, done.stdout + done.stderr
-    in_order, shuffled = done.stdout.split("shuffled:")
-    assert "REJECTED" in in_order
-    assert "temp_" in in_order
-    assert "PASSED" in shuffled
+    _, plain, learned, ordinary, broken, _ = done.stdout.split("\n\n")
+    assert "REJECTED" in plain
+    assert "30 batches" in learned
+    assert "PASSED" in ordinary
+    assert "REJECTED" in broken
+    assert "'air_time' rises about" in broken
+    assert "at about row 600" in broken
     assert len((done.stdout + done.stderr).splitlines()) <= 24

@@ -31,7 +31,7 @@ def batches_of(
     period = None if every is None else valid_every(every)
     if is_path(given):
         given = shell_matches(given) if isinstance(given, str) else [given]
-    elif _is_table(given):
+    elif is_table(given):
         if period is None:
             raise ConfigurationError(
                 "A baseline needs many batches, and this is one table. Pass a list of batches, or "
@@ -64,14 +64,14 @@ def name_of(path: Any) -> str:
     return "/".join((Path(path) if isinstance(path, str) else path).parts[-2:]).lstrip("/")
 
 
-def _is_table(given: object) -> bool:
+def is_table(given: object) -> bool:
     is_flat_array = getattr(given, "ndim", 3) < 3
     return is_flat_array or is_spark(given) or hasattr(given, "to_pandas")
 
 
 def _named(entry: Any, index: int) -> NamedBatch:
     """A pair, as from `groupby` or a dict, names its batch."""
-    if isinstance(entry, tuple) and len(entry) == 2 and (_is_table(entry[1]) or is_path(entry[1])):
+    if isinstance(entry, tuple) and len(entry) == 2 and (is_table(entry[1]) or is_path(entry[1])):
         key = entry[0]
         if isinstance(key, pd.Timestamp) and key == key.normalize():
             key = key.date()

@@ -63,23 +63,23 @@ def write(path: Any, text: str) -> None:
             save(_local(path), text)
 
 
-def update(path: Any, change: Callable[[bytes], str]) -> tuple[bytes, str]:
+def update(path: Any, change: Callable[[bytes], str]) -> tuple[bytes, bytes]:
     """The text before and after a change, which loses no other writer's."""
     if not _is_remote(path):
         with locked(_local(path)):
-            after = change(before := read(path))
-            if after.encode() != before:
-                save(_local(path), after)
+            after = change(before := read(path)).encode()
+            if after != before:
+                save(_local(path), after.decode())
         return before, after
     # A store has no locks, so the change is made again until the file is seen to have it.
     first = read(path)
     for _ in range(_MOST_TRIES):
         condition = _if_unchanged(path)
-        after = change(before := read(path))
-        if after.encode() == before:
+        after = change(before := read(path)).encode()
+        if after == before:
             return first, after
         try:
-            path.fs.pipe_file(path.path, after.encode(), **condition)
+            path.fs.pipe_file(path.path, after, **condition)
         except OSError:
             if _if_unchanged(path) == condition:
                 raise

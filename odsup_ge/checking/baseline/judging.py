@@ -57,7 +57,7 @@ def judged(result: IidResult, table: Table, options: Options) -> IidResult:
         result,
         pvalue=pvalue,
         iid_pvalue=1.0 if effects is None else effects.overall_pvalue,
-        baseline={"source": baseline._source, "n_batches": len(baseline)},
+        baseline=baseline._description,
         effect=max(sizes),
         findings=findings,
         warnings=[*result.warnings, *_warnings(comparison)],

@@ -120,7 +120,7 @@ MEASURES = (
     Measure("order.echo", _T.REPEATS, _S.SHARE, 0.03, 1, "share of values replayed", _UP),
     Measure("relation", _T.RELATION, _S.SCORE, 0.07, 1.5, "strongest correlation with another"),
     # Of whole rows.
-    Measure("rows.replay", _T.REPLAY, _S.STRAY_SHARE, 0.01, 1.2, "share of rows in one replay", _UP),
+    Measure("rows.replay", _T.REPLAY, _S.STRAY_SHARE, 0.01, 1.2, "share in one replay", _UP),
     Measure("rows.echo", _T.REPLAY, _S.STRAY_SHARE, 0.01, 1, "share of replayed rows", _UP),
     Measure("rows.copies", _T.COPIES, _S.STRAY_SHARE, 0.01, 1, "share of adjacent copies", _UP),
     Measure("rows.near", _T.COPIES, _S.STRAY_SHARE, 0.015, 1.2, "share of nearby copies", _UP),

@@ -1,24 +1,22 @@
-"""`Baseline`, and how the options of a check come to agree with it."""
+"""`Baseline`, the public face of this folder."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from odsup_ge._options import Names, Options
 from odsup_ge.checking.baseline import files
+from odsup_ge.checking.baseline.agreement import checking_options, learning_options, too_short
 from odsup_ge.checking.baseline.batches import batches_of, is_path, name_of, read
 from odsup_ge.checking.baseline.learning import Lesson, empty
 from odsup_ge.checking.baseline.storage import Stored, from_text, to_text
 from odsup_ge.checking.baseline.tuning import Keeping
 from odsup_ge.checking.baseline.upkeep import odd_batches
 from odsup_ge.checking.baseline.usual import Usual
-from odsup_ge.errors import ConfigurationError
 
 
 class Baseline:
@@ -75,7 +73,7 @@ class Baseline:
             name: What to call the batch in the file and in `odd_batches`.
             accept: Make whatever is new in this batch the normal, after an intended change.
         """
-        options, lesson = learning_options(Options(), self), Lesson(accept)
+        options, lesson = learning_options(Options(), self._stored), Lesson(accept)
         name = name or (name_of(batch) if is_path(batch) else "")
         lesson.read(str(name), read(batch, options), options)
         return Baseline(lesson.added_to(self._stored))
@@ -105,6 +103,10 @@ class Baseline:
             return {}
         return odd_batches(self._stored.batches, self._usual)
 
+    @property
+    def _description(self) -> dict[str, Any]:
+        return {"source": self._source, "n_batches": len(self)}
+
     @cached_property
     def _usual(self) -> Usual:
         return Usual.of(self._stored.batches)
@@ -125,7 +127,7 @@ class Baseline:
 
 
 def as_text(baseline: Baseline) -> str:
-    """Its JSON, which `opened` takes in place of a path. That is how a suite carries one."""
+    """Its JSON, which a check takes in place of a path. That is how a suite carries one."""
     return to_text(baseline._stored)
 
 
@@ -133,7 +135,7 @@ def is_text(given: object) -> bool:
     return isinstance(given, str) and given.startswith('{\n"format":')
 
 
-def opened(given: Any) -> Baseline:
+def _opened(given: Any) -> Baseline:
     if isinstance(given, Baseline):
         return given
     return Baseline(from_text(given, "in the suite")) if is_text(given) else Baseline.load(given)
@@ -143,71 +145,12 @@ def with_baseline_opened(options: Options) -> Options:
     """Options that are fit for a check. A reader needs them too, to know which columns to fetch."""
     if options.baseline is None:
         return options
-    baseline = opened(options.baseline)
-    if len(baseline) < Keeping.FEWEST_BATCHES:
-        raise ConfigurationError(_too_short(baseline))
-    if options.method != Options.method:
-        raise ConfigurationError(
-            f"A baseline works with the default method, not with method={options.method!r}. Leave "
-            "out one of the two."
-        )
-    return _agreed(options, baseline)
-
-
-def learning_options(options: Options, baseline: Baseline) -> Options:
-    """For batches that are to be added to it, which are all measured in one way."""
-    _agreed(options, baseline)
-    return _agreed(Options(seed=baseline._stored.seed), baseline)
-
-
-def _agreed(options: Options, baseline: Baseline) -> Options:
-    stored = baseline._stored
-    if options.order_by and _spelled(options.order_by) != _spelled(stored.order_by):
-        raise _at_odds("order_by", options.order_by, stored.order_by, "in the order given")
-    if options.columns and set(_spelled(options.columns)) != _learned_columns(baseline):
-        raise _at_odds("columns", options.columns, stored.columns, "on all columns")
-    columns, order_by = options.columns or stored.columns, options.order_by or stored.order_by
-    return replace(options, columns=columns, order_by=order_by, baseline=baseline)
-
-
-def _learned_columns(baseline: Baseline) -> set[str]:
-    """To name all that a baseline measured is to ask for no other test."""
-    stored = baseline._stored
-    counts = Counter(name for batch in stored.batches for name in batch.measured_columns())
-    return set(_spelled(stored.columns)) or {n for n in counts if 2 * counts[n] > len(baseline)}
-
-
-def _spelled(names: Sequence[Hashable]) -> list[str]:
-    return [str(name) for name in names]
-
-
-def _at_odds(
-    option: str, given: Sequence[Hashable], learned: Sequence[Hashable], otherwise: str
-) -> ConfigurationError:
-    how = f"with {option} {list(learned)}" if learned else otherwise
-    return ConfigurationError(
-        f"The baseline was learned {how}, so it does not fit {option} {list(given)}. Leave "
-        f"{option} out, or learn the baseline again with it."
-    )
-
-
-def _too_short(baseline: Baseline) -> str:
-    return (
-        f"The baseline has {len(baseline)} of the {Keeping.FEWEST_BATCHES} batches that a check "
-        "needs. Learn from more, or add some with `odsup learn --update` or Baseline.updated."
-    )
+    baseline = _opened(options.baseline)
+    return replace(checking_options(options, baseline._stored), baseline=baseline)
 
 
 def learning_warnings(baseline: Baseline, lesson: Lesson) -> list[str]:
     odd = [
         f"{name} is unlike the other batches ({how})." for name, how in baseline.odd_batches.items()
     ]
-    short = [_too_short(baseline)] if len(baseline) < Keeping.FEWEST_BATCHES else []
-    return [*short, *odd, *lesson.warnings]
-
-
-def update_file(path: Any, change: Callable[[Stored], Stored]) -> tuple[Baseline, Baseline]:
-    """The baseline before and after. `change` must give the same when it is made twice."""
-    source = files.address_of(path)
-    before, after = files.update(path, lambda text: to_text(change(from_text(text, source))))
-    return Baseline(from_text(before, source), source), Baseline(from_text(after, source), source)
+    return [*filter(None, [too_short(baseline._stored)]), *odd, *lesson.warnings]

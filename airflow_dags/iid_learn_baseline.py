@@ -1,0 +1,27 @@
+"""Learn a baseline for `iid_file_gate` from the batches in `published/`. Start it by hand.
+
+After an intended change to the feed, start it with `accept` set to a batch that shows the change,
+such as "quarantine/2025-03-04.csv". Runs on Airflow 2.11 and 3.
+"""
+
+import os
+
+try:
+    from airflow.sdk import DAG
+except ImportError:  # Airflow 2.11
+    from airflow.models import DAG
+
+from odsup_ge.airflow import IidLearnOperator
+
+with DAG(
+    dag_id="iid_learn_baseline",
+    schedule=None,
+    params={"root": os.environ.get("IID_GATE_ROOT", "/data/batches"), "accept": ""},
+    doc_md=__doc__,
+) as dag:
+    IidLearnOperator(
+        task_id="learn",
+        source="{{ params.root }}/{{ params.accept or 'published/*.csv' }}",
+        baseline="{{ params.root }}/baseline.json",
+        accept="{{ params.accept != '' }}",
+    )
