@@ -53,8 +53,9 @@ class Comparison:
             tested = np.append(places[: measured.n_tested], places[-1])
             calm = usual.calm.part_of(effects, tested)
         if calm is not None:
-            pvalue = min(calm.overall_pvalue / Calm.SHARE, 1.0)
-            calm = replace(calm, overall_pvalue=pvalue, adjusted=calm.adjusted / Calm.SHARE)
+            share = Calm.SHARE * min(len(usual.past) / Calm.TRUSTED_BATCHES, 1)
+            pvalue = min(calm.overall_pvalue / share, 1.0)
+            calm = replace(calm, overall_pvalue=pvalue, adjusted=calm.adjusted / share)
             departures = departures._replace(adjusted=departures.adjusted / (1 - Calm.SHARE))
         return cls(usual, measured, names, places, values, departures, changes, calm)
 

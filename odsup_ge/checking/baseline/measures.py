@@ -106,7 +106,7 @@ MEASURES = (
     Measure("labels.mix", _T.MIX, _S.SHARE, 0.15, 1, "distance from the usual mix", _UP),
     Measure("mean", _T.LEVEL, _S.MEAN, 0.25, 1.5, "mean"),
     Measure("leap", _T.LEAP, _S.SIZE, 0.35, 1, "largest step between rows", _UP),
-    Measure("leap.ratio", _T.LEAP, _S.RATIO, 0.4, 1, "largest step over its typical one", _UP),
+    Measure("leap.ratio", _T.LEAP, _S.RATIO, 0.55, 1, "largest step over its typical one", _UP),
     Measure("spread", _T.SPREAD, _S.SIZE, 0.22, 1.5, "spread"),
     Measure("order.spread", _T.SPREAD, _S.SHARE, 0.045, 1.5, "change in spread (effect)", _UP),
     Measure("order.step", _T.SHIFT, _S.SHARE, 0.03, 1, "step or trend (effect)", _UP),

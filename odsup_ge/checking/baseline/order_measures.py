@@ -16,7 +16,6 @@ from odsup_ge.engine.tuning import Rounding
 _PLACE = (Aspect.LEVEL, Aspect.CATEGORY)
 _CHANGES = (Departure.STEP, Departure.TREND)
 _COLUMN_EFFECTS = {
-    "order.dependence": (_PLACE, (Departure.DEPENDENCE,)),
     "order.step": (_PLACE, _CHANGES),
     "order.burst": (_PLACE, (Departure.BURST,)),
     "order.cycle": (_PLACE, (Departure.CYCLE,)),
@@ -36,14 +35,17 @@ def order_readings(analysis: Analysis) -> list[Reading]:
         np.fmax.at(effects, table.columns[rows, 0], table.effects[rows])
         return steadied(effects)
 
-    readings = [Reading(key, largest(effect_rows(analysis, key)), error) for key in _COLUMN_EFFECTS]
+    readings = [
+        Reading(key, largest(_effect_rows(analysis, key)), error) for key in _COLUMN_EFFECTS
+    ]
     for key, departure in _ROW_EFFECTS.items():
         rows = (table.departures == departure) & (table.columns[:, 0] == NONE)
         readings.append(Reading(key, largest(rows), Errors.SHARE * error))
+    readings.append(Reading("order.dependence", steadied(_likeness(analysis)), error))
     return [*readings, *_scores(analysis), *_surprises(table, n_subjects)]
 
 
-def effect_rows(analysis: Analysis, key: str) -> Array:
+def _effect_rows(analysis: Analysis, key: str) -> Array:
     """A mask of the rows of the table behind a measure of columns.
 
     Rare values are left out: two of them side by side would make a large effect.
@@ -52,6 +54,17 @@ def effect_rows(analysis: Analysis, key: str) -> Array:
     is_dense = (table.features == NONE) | analysis.traits.is_dense.take(table.features, mode="clip")
     is_wanted = np.isin(table.aspects, aspects) & np.isin(table.departures, departures)
     return np.asarray(is_wanted & is_dense & (table.columns[:, 0] != NONE))
+
+
+def _likeness(analysis: Analysis) -> Array:
+    """The largest effect in any band. The table has that of the clearest, which jumps about."""
+    model, encoding = analysis.evidence.model, analysis.encoding
+    views = np.flatnonzero(np.isin(encoding.aspects[model.singles], _PLACE))
+    views = views[analysis.traits.is_dense[model.singles[views]]]
+    effects = analysis.evidence.effects[views, : model.windows.trend].max(axis=1)
+    likeness = np.full(len(analysis.specs) + 1, np.nan)
+    np.fmax.at(likeness, encoding.owners[model.singles[views]], effects)
+    return likeness
 
 
 def _scores(analysis: Analysis) -> list[Reading]:

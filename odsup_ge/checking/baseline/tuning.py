@@ -38,6 +38,9 @@ class Tails:
     # Student's t allows for a short history. Real tails are heavier than normal even in a long
     # one, so its degrees of freedom approach this. A floor is not estimated, and needs less.
     DEGREES, FLOOR_DEGREES = 30, 50
+    # The largest of many things has an exponential tail, and so far out that matters: in a wide
+    # table, or at a small alpha. No p-value is below this share times exp(-rate * spreads).
+    HEAVY_SHARE, HEAVY_RATE = 0.005, 0.8
     CALM_FLOOR = 0.6  # IID columns have no slow swings, which is what much of a floor is for
     MEAN_FLOOR = (0.4, 1.1)  # a mean swings with the likeness of nearby rows, from none to complete
     # A mean that drifts from batch to batch is about to leave its range. This times the
@@ -51,10 +54,12 @@ class Calm:
 
     FEWEST_BATCHES = 5
     ODD_ONE_IN, MOST_ODD = 15, 2
-    LEVEL = 0.004  # of each test on the history
+    LEVEL = 0.01  # of each test on the history
     LARGEST_SCORE, LARGEST_SURPRISE = 4.0, 7.0  # so that no one batch decides
     HARMLESS_SCORE = 0.25  # a mean z-score this small barely moves the plain test's false alarms
-    SHARE = 0.6  # of the false-alarm rate, for the plain test on what is calm
+    SHARE = 0.5  # of the false-alarm rate, for the plain test on what is calm
+    # Fewer batches than this can miss order that spoils the plain test, so it gets less.
+    TRUSTED_BATCHES = 30
     MOST_GAIN = 4  # by which what is calm takes over the shares of what is not
 
 

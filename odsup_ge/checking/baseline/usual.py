@@ -113,6 +113,7 @@ class Usual:
         pvalues = np.maximum(
             special.stdtr(degrees, -in_spreads), special.stdtr(Tails.FLOOR_DEGREES, -in_floors)
         )
+        pvalues = np.maximum(pvalues, Tails.HEAVY_SHARE * np.exp(-Tails.HEAVY_RATE * in_spreads))
         # The plain test watches the order of a calm column.
         is_used = ~np.isnan(gaps) & ~(is_calm & _IS_ORDER)
         adjusted = np.where(is_used, pvalues * np.where(_ONLY_UP, 1, 2) * is_used.sum(), np.inf)
