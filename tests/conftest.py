@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import os
+import shlex
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.local_spark import local_cluster
+from odsup_ge.cli import main
 from tests.support import REPOSITORY, OfflineBrowser, free_port, require
 
 # Set before Great Expectations is imported, here or in a child process.
@@ -94,3 +97,16 @@ def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
         tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "4"}
     ) as session:
         yield session
+
+
+@pytest.fixture
+def odsup(capsys):
+    """Runs the command in this process."""
+
+    def run(arguments):
+        with pytest.raises(SystemExit) as exited:
+            main(shlex.split(arguments))
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=exited.value.code, out=out, err=err)
+
+    return run

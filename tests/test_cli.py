@@ -5,7 +5,6 @@ import select
 import shlex
 import subprocess
 import sys
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,7 +12,6 @@ import pandas as pd
 import pytest
 
 from odsup_ge import IidResult, iid_test
-from odsup_ge.cli import main
 from tests.support import REPOSITORY
 
 COMMAND = [sys.executable, "-m", "odsup_ge", "check"]
@@ -30,17 +28,6 @@ def good(tmp_path, monkeypatch):
     frame.to_csv("good.csv", index=False)
     frame.assign(amount=frame["amount"] + 2 * (frame.index >= 150)).to_csv("bad.csv", index=False)
     return frame
-
-
-@pytest.fixture
-def odsup(capsys):
-    def run(arguments):
-        with pytest.raises(SystemExit) as exited:
-            main(shlex.split(arguments))
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=exited.value.code, out=out, err=err)
-
-    return run
 
 
 def test_a_good_file_passes(odsup):
@@ -173,8 +160,9 @@ def test_what_the_reader_left_out_is_shown(odsup, tmp_path):
     assert "Warning: Left out the last row" in odsup("check good.csv").out
 
 
-def test_every_flag_is_in_the_manual(odsup):
-    run = odsup("check --help")
+@pytest.mark.parametrize("command", ["check", "learn"])
+def test_every_flag_is_in_the_manual(odsup, command):
+    run = odsup(f"{command} --help")
     assert run.code == 0
     assert "Examples:" in run.out
     manual = "".join((REPOSITORY / "docs" / name).read_text() for name in ("cli.md", "files.md"))

@@ -19,6 +19,7 @@ GIVEN = {
     "min_effect": 0.5,
     "method": "published",
     "seed": 3,
+    "baseline": "baseline.json",
 }
 
 
@@ -33,6 +34,8 @@ def received(monkeypatch):
             raise RuntimeError("seen")
 
         monkeypatch.setattr(target, record)
+        for module in ("checking.baseline.model", "gx._metric"):  # there is no such file
+            monkeypatch.setattr(f"odsup_ge.{module}.with_baseline_opened", lambda options: options)
         return calls
 
     return spy_on

@@ -109,7 +109,7 @@ class IidLearnOperator(BaseOperator):
 
     def _learn(self, keeper: Keeper, context: Context) -> Learned:
         from odsup_ge.airflow._sources import call, run_query, valid_read_options
-        from odsup_ge.checking.baseline.batches import batches_of, is_table
+        from odsup_ge.checking.baseline.batches import is_table
         from odsup_ge.readers.sql import read_chunks, read_rows
 
         reading = valid_read_options(self.read_options or {})
@@ -117,7 +117,7 @@ class IidLearnOperator(BaseOperator):
         def learn(given: Any) -> Learned:
             if is_table(given) and self.every is None:
                 given = {context.get("run_id", ""): given}
-            return keeper.learn(batches_of(given, self.every, keeper.options, reading))
+            return keeper.learn(given, self.every, reading)
 
         if self._function is not None:
             return learn(call(self._function, context))

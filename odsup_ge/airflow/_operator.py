@@ -186,13 +186,13 @@ class IidCheckOperator(BaseOperator):
         return None if self.baseline is None else self._as_path(self.baseline, "baseline")
 
     def _add_to_baseline(self, path: Any, batch: LoadedBatch, context: Context) -> None:
-        from odsup_ge.checking.baseline.batches import Batches, name_of
+        from odsup_ge.checking.baseline.batches import name_of
         from odsup_ge.checking.baseline.keeping import Keeper
         from odsup_ge.report.text import learning_lines
 
         name = name_of(batch.files[0]) if batch.files else str(context.get("run_id", ""))
         keeper = Keeper.of(path, Options(), update=True)
-        learned = keeper.learn(Batches(iter([(name, batch.frame)]), 1))
+        learned = keeper.learn({name: batch.frame})
         self.log.info("%s", learning_lines(learned)[0])
 
     def _report_path(self, inputs: Sequence[Any]) -> Any:

@@ -155,11 +155,11 @@ def _learn(
 ) -> int:
     """Learn a baseline from past batches that you trust, for `odsup check --baseline`.
 
-    Each FILE or folder is one batch, oldest first. A check needs at least 10, and 30 are better.
+    Each FILE or folder is one batch, oldest first; a lone folder holds the batches of a new
+    baseline. A check needs at least 10, and 30 are better.
 
     Exits 0 if the baseline was written, and otherwise 2.
     """
-    from odsup_ge.checking.baseline.batches import batches_of
     from odsup_ge.checking.baseline.keeping import Keeper
 
     files = [match for pattern in files for match in shell_matches(pattern)]
@@ -167,7 +167,7 @@ def _learn(
         check_destinations({"--output": output}, files)
         options = _options(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
         keeper = Keeper.of(output, options, update=update, accept=accept, window=window)
-        learned = keeper.learn(batches_of(files, every, keeper.options, _read_options(reading)))
+        learned = keeper.learn(files, every, _read_options(reading))
     except Exception as error:
         print_to(error_line(why_not_tested(error), "LEARN"), sys.stderr)
         return COULD_NOT_TEST

@@ -105,7 +105,8 @@ def _as_path(source: Any) -> Any:
     return Path(source)
 
 
-def _walk(folder: Any, partitions: dict[str, str | None]) -> Iterator[Source]:
+def entries_of(folder: Any) -> Iterator[Any]:
+    """Its files and folders, in natural order and without markers."""
     for entry in sorted(folder.iterdir(), key=lambda entry: natural_key(entry.name)):
         if entry.name in ("_delta_log", ".hoodie"):
             raise ReadError(
@@ -113,8 +114,12 @@ def _walk(folder: Any, partitions: dict[str, str | None]) -> Iterator[Source]:
                 "Export a snapshot of it first."
             )
         # Some stores list a folder in itself.
-        if _is_marker(entry.name) or str(entry).rstrip("/") == str(folder).rstrip("/"):
-            continue
+        if not _is_marker(entry.name) and str(entry).rstrip("/") != str(folder).rstrip("/"):
+            yield entry
+
+
+def _walk(folder: Any, partitions: dict[str, str | None]) -> Iterator[Source]:
+    for entry in entries_of(folder):
         if entry.is_dir():
             key, equals, value = map(unquote, entry.name.partition("="))
             partition = {key: None if value == _NULL_PARTITION else value} if equals else {}

@@ -162,7 +162,8 @@ def _draw_history(panel: Axes, history: History, finding: Mapping[str, Any] | No
     colour = _COLOURS[2 if finding is None else 1]
     (mark,) = panel.plot([0], [history["value"]], "D", color=colour, markersize=8)
     labels = ["this batch", "past batches", "usual range"]
-    panel.legend([mark, dots, band], labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    # Framed and apart, so that its mark is not taken for a batch.
+    panel.legend([mark, dots, band], labels, loc="center left", bbox_to_anchor=(1.03, 0.5))
     _label(panel, history, finding)
     panel.use_sticky_edges = False
     shown = [history["value"], *(value for value in history["past"] if value is not None)]

@@ -33,7 +33,7 @@ except ImportError:
     from airflow.models import DAG
     from airflow.operators.empty import EmptyOperator
 
-from odsup_ge.airflow import IidCheckOperator, fail_run_with_checks
+from odsup_ge.airflow import IidCheckOperator, IidLearnOperator, fail_run_with_checks
 """
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.cutting import NamedBatch, cut, valid_every
 from odsup_ge.readers.files import ReadOptions, read_batch
-from odsup_ge.readers.locations import list_files, shell_matches
+from odsup_ge.readers.locations import entries_of, list_files, shell_matches
 from odsup_ge.tables.preparation import is_spark
 
 
@@ -25,9 +26,17 @@ class Batches:
 
 
 def batches_of(
-    given: Any, every: object, options: Options, reading: ReadOptions | None = None
+    given: Any,
+    every: object,
+    options: Options,
+    reading: ReadOptions | None = None,
+    *,
+    is_new: bool = True,
 ) -> Batches:
-    """`given` holds batches or, with `every`, the parts of one table. Any of them may be a path."""
+    """`given` holds batches or, with `every`, the parts of one table. Any of them may be a path.
+
+    No baseline that `is_new` is learned from one batch, so a lone folder then holds the batches.
+    """
     period = None if every is None else valid_every(every)
     if is_path(given):
         given = shell_matches(given) if isinstance(given, str) else [given]
@@ -42,12 +51,14 @@ def batches_of(
         raise ConfigurationError(
             f"batches must be a list or an iterable of tables or paths; got {type(given).__name__}."
         )
+    if is_new and period is None and isinstance(given, list) and len(given) == 1:
+        given = _unfolded(given[0])
     entries = given.items() if isinstance(given, Mapping) else given
-    named = (_named(entry, index) for index, entry in enumerate(entries))
+    named = map(_named, entries, count())  # unlike a generator, `map` keeps no hold on the last
     if period is not None:
         pieces = (read(batch, options, reading) for _, whole in named for batch in _parts(whole))
         return Batches(cut(pieces, period, options), None)
-    batches = ((name, read(batch, options, reading)) for name, batch in named)
+    batches = map(lambda pair: (pair[0], read(pair[1], options, reading)), named)  # noqa: C417
     return Batches(batches, len(given) if isinstance(given, Sized) else None)
 
 
@@ -77,6 +88,11 @@ def _named(entry: Any, index: int) -> NamedBatch:
             key = key.date()
         return "-".join(map(str, key)) if isinstance(key, tuple) else str(key), entry[1]
     return name_of(entry) if is_path(entry) else f"batches[{index}]", entry
+
+
+def _unfolded(only: Any) -> list[Any]:
+    folder = Path(only) if isinstance(only, str) else only
+    return list(entries_of(folder)) if is_path(folder) and folder.is_dir() else [only]
 
 
 def _parts(whole: Any) -> list[Any]:

@@ -73,6 +73,8 @@ def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Novelt
     rises = as_share(comparison.values[subject, INDEX["rises"]])
     if plainest.get(Topic.DIRECTION) == INDEX["rises"] and min(rises, 1 - rises) < Telling.SORTED:
         return [replace(novelty_of(comparison, subject, INDEX["rises"]), topic=Topic.SORTED)]
+    if subject >= comparison.measured.n_tested and Topic.TIES in plainest:  # constant, or a key
+        return [novelty_of(comparison, subject, INDEX["common"])]
     return accounts
 
 
@@ -178,8 +180,10 @@ def _explained(novelty: Novelty, ties: Novelty | None) -> float:
 
 
 def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Novelty]:
-    """A sort disturbs every column. Copied rows make ties in each, and a column that turns null
-    or constant makes copies of rows that differed in it alone."""
+    """A broken column loses its relations, and a sort disturbs every column. Copied rows make ties
+    in each, and a column that turns blank makes copies of rows that differed in it alone."""
+    causes = [novelty for novelty in novelties if novelty.topic is not Topic.RELATION]
+    novelties = causes if causes or comparison.changes else novelties
     rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
     if rows is not None:
         limit = Telling.COPIES_EXPLAIN * rows.effect

@@ -69,10 +69,9 @@ def _all_told(
     comparison: Comparison, table: Table, analysis: Analysis | None, limit: float
 ) -> list[_Told]:
     changes = [_Told(_schema_finding(change)) for change in comparison.changes]
-    constants = {column.name for column in table.untested if column.value is not None}
     new = []
     for novelty in diagnose(comparison, table.batch, analysis, limit):
-        finding = to_finding(novelty, comparison, constants)
+        finding = to_finding(novelty, comparison)
         new.append(
             _Told(finding, novelty, novelty.fit and trace(novelty.fit, finding.columns[0], 0))
         )

@@ -8,11 +8,12 @@ from typing import Any
 from odsup_ge._options import Options
 from odsup_ge.checking.baseline import files
 from odsup_ge.checking.baseline.agreement import learning_options
-from odsup_ge.checking.baseline.batches import Batches
+from odsup_ge.checking.baseline.batches import batches_of
 from odsup_ge.checking.baseline.learning import Lesson, empty, valid_window
 from odsup_ge.checking.baseline.model import Baseline, learning_warnings
 from odsup_ge.checking.baseline.storage import Stored, from_text, to_text
 from odsup_ge.checking.baseline.tuning import Keeping
+from odsup_ge.readers.files import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ class Keeper:
         options = learning_options(options, Baseline.load(path)._stored)
         return cls(path, options, None, window, accept)
 
-    def learn(self, batches: Batches) -> Learned:
+    def learn(
+        self, given: Any, every: object = None, reading: ReadOptions | None = None
+    ) -> Learned:
+        """From what `Baseline.learn` takes."""
+        batches = batches_of(given, every, self.options, reading, is_new=self.start is not None)
         lesson = Lesson.of(batches, self.options, accept=self.accept)
         source = files.address_of(self.path)
 

@@ -20,7 +20,7 @@ from odsup_ge.checking.baseline.measures import (
 )
 from odsup_ge.checking.baseline.profile import BatchProfile, as_stored
 from odsup_ge.checking.baseline.schema import schema_changes
-from odsup_ge.checking.baseline.tuning import Errors, Measuring, Upkeep
+from odsup_ge.checking.baseline.tuning import Errors, Measuring, Telling, Upkeep
 from odsup_ge.checking.baseline.usual import COMPARED, DEVIATION, MEAN, Usual
 from odsup_ge.engine.arrays import Array
 
@@ -98,14 +98,11 @@ def _shifted(batch: BatchProfile, comparison: Comparison, changed: dict[int, boo
 
 
 def _moves(comparison: Comparison, subject: int) -> Array:
-    """The gaps that are more than the usual variation."""
-    gaps, kept = (
-        comparison.departures.gaps[subject],
-        comparison.usual.kept[:, comparison.places[subject]],
-    )
-    value = comparison.values[subject, COMPARED]
-    is_outside = (value < np.fmin.reduce(kept)) | (value > np.fmax.reduce(kept))
-    return np.where(is_outside, np.nan_to_num(gaps), 0)
+    """The gaps that are more than the usual variation, in either direction."""
+    gaps, scores, _ = (part[subject] for part in comparison.departures)
+    kept = comparison.usual.kept[:, comparison.places[subject]]
+    is_far = np.abs(gaps) > np.fmax.reduce(kept) - np.fmin.reduce(kept)
+    return np.where(is_far | (scores > Telling.NOTABLE_SPREADS), np.nan_to_num(gaps), 0)
 
 
 def _with_schema(batch: BatchProfile, comparison: Comparison) -> BatchProfile:

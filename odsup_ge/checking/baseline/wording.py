@@ -12,7 +12,6 @@ from odsup_ge.checking.baseline.comparison import Comparison
 from odsup_ge.checking.baseline.diagnosis import TABLE, Novelty
 from odsup_ge.checking.baseline.locating import Fit
 from odsup_ge.checking.baseline.measures import MEASURES, Scale, Topic, as_share
-from odsup_ge.checking.baseline.tuning import Telling
 from odsup_ge.checking.baseline.usual import DEVIATION
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Rounding
@@ -110,13 +109,10 @@ _UP = {"more": "more", "larger": "larger", "higher": "higher", "longer": "longer
 _DOWN = {"more": "less", "larger": "smaller", "higher": "lower", "longer": "shorter"}
 
 
-def to_finding(novelty: Novelty, comparison: Comparison, constants: set[str]) -> Finding:
+def to_finding(novelty: Novelty, comparison: Comparison) -> Finding:
     words, columns = _WORDS[novelty.topic], _columns(novelty, comparison)
-    if (
-        set(columns) <= constants
-        and novelty.topic is not Topic.LABELS
-        and _is_tied(novelty, comparison)
-    ):
+    is_untested = novelty.subject >= comparison.measured.n_tested
+    if is_untested and novelty.topic is Topic.TIES and novelty.rises:
         words = _WORDS[Topic.STUCK]._replace(unusual="{} holds one value throughout")
     elif novelty.topic is Topic.SHIFT and comparison.measured.profile.types[columns[0]] == "text":
         words = _WORDS[Topic.MIX]
@@ -140,12 +136,6 @@ def _columns(novelty: Novelty, comparison: Comparison) -> list[str]:
         if novelty.subject == TABLE
         else [names[novelty.subject]]
     )
-
-
-def _is_tied(novelty: Novelty, comparison: Comparison) -> bool:
-    scores = comparison.departures.scores[novelty.subject]
-    ties = [measure.topic is Topic.TIES for measure in MEASURES]
-    return bool(scores[ties].max() > Telling.NOTABLE_SPREADS)
 
 
 def _opening(novelty: Novelty, words: _Words, name: str) -> str:
