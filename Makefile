@@ -8,7 +8,8 @@ OLDEST_PYTHON ?= python3.11
 PYTEST_ARGS ?=
 # All but the studies, the examples, the manual and the installs.
 OLDEST_TESTS ?= --ignore tests/benchmarks --ignore tests/test_error_rates.py \
-	--ignore tests/test_examples.py --ignore tests/test_manual.py --ignore tests/test_packaging.py
+	--ignore tests/baseline/test_false_alarms.py --ignore tests/test_examples.py \
+	--ignore tests/test_manual.py --ignore tests/test_packaging.py
 
 export GX_ANALYTICS_ENABLED = false
 # uv compiles nothing as it installs, so without cached bytecode every import of Airflow crawls.

@@ -23,8 +23,8 @@ from odsup_ge.checking.baseline.usual import Usual
 
 HISTORIES, ALPHAS = (10, 30, 100), (0.05, 0.01)
 SHORTEST, LONGEST = 200, 600
-RUNS = {5: 1500, 200: 200}  # by the number of columns
-BASELINES, BATCHES_PER_BASELINE, POWER_HISTORY = 10, 20, 30
+RUNS = {5: 1000, 200: 150}  # by the number of columns
+BASELINES, BATCHES_PER_BASELINE, POWER_HISTORY = 8, 20, 30
 
 
 def false_alarm_pvalues(

@@ -22,7 +22,7 @@ def test_a_dag_learns_from_storage_and_adds_only_what_passes(airflow, s3, save):
     run = airflow.run_tasks(
         f"""
         url = "s3://lake@batches/baselines/sensors.json"
-        last = IidLearnOperator(task_id="learn", source="s3://lake@batches/past/*.csv", baseline=url)
+        last = IidLearnOperator(task_id="learn", source="s3://lake@batches/past/*", baseline=url)
         for name, source in [("good", {good!r}), ("again", {good!r}), ("bad", {bad!r})]:
             last = last >> IidCheckOperator(
                 task_id=name, source=source, baseline=url, update_baseline=True, on_rejection="warn"
@@ -80,7 +80,9 @@ def test_a_dag_learns_from_a_query_cut_by_time_and_from_a_function(airflow, ware
         common = dict(conn_id="warehouse", baseline={path!r})
         IidLearnOperator(
             task_id="learn", sql=query.format("<"), order_by="created_at", every="1D", **common
-        ) >> IidCheckOperator(task_id="gate", sql=query.format(">="), update_baseline=True, **common)
+        ) >> IidCheckOperator(
+            task_id="gate", sql=query.format(">="), update_baseline=True, **common
+        )
         """
     )
 

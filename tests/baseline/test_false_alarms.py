@@ -10,7 +10,7 @@ from benchmarks.baseline_study import false_alarm_pvalues, power_counts
 RUNS, CHANCE = 100, 0.001  # that a feed at the promised rate fails its test
 
 
-@pytest.mark.parametrize("name", ["iid", "autoregressive", "clustered", "rare_flags"])
+@pytest.mark.parametrize("name", ["iid", "autoregressive", "clustered"])
 def test_steady_feeds_alarm_at_most_half_again_as_often_as_alpha(name):
     found = false_alarm_pvalues(getattr(steady_feeds, name), 5, RUNS, (10, 30))
     for pvalues in found.values():

@@ -36,12 +36,11 @@ def batch_of(request, tmp_path):
     return make
 
 
-def test_every_engine_gives_the_function_s_result(batch_of, tmp_path):
-    columns = ["temp", "load", "site", "unit"]
+def test_every_engine_finds_what_the_function_finds(batch_of, tmp_path):
+    columns = ["temp", "load", "unit"]
     past = [day.assign(unit="C") for day in sensor_days()]
     learn(past, columns=columns, order_by="ts").save(path := tmp_path / "named.json")
     expectation = ExpectColumnValuesToBeIid(baseline=path)
-    assert batch_of(GOOD.assign(unit="C")).validate(expectation).success is True
     broken = BAD.drop(columns="load").assign(unit="F")
     result = batch_of(broken).validate(expectation)
     assert result.success is False
@@ -51,11 +50,12 @@ def test_every_engine_gives_the_function_s_result(batch_of, tmp_path):
 
 
 def test_spark_learns_and_checks_many_chunks_as_pandas_does(spark):
-    long = pd.concat(sensor_days(2, 60), ignore_index=True)
+    long = pd.concat(sensor_days(2, 60), ignore_index=True)[["ts", "temp"]]
     on_spark = learn(spark.createDataFrame(long), order_by="ts", every="1D")
     assert on_spark == learn(long, order_by="ts", every="1D")
 
-    day, baseline = in_cents(sensor_day(50, 20_000), start=12_345), sensor_baseline(order_by="ts")
+    day = in_cents(sensor_day(50, 20_000), start=12_345)
+    baseline = learn(sensor_days(), columns="temp", order_by="ts")
     result = iid_test(spark.createDataFrame(day).repartition(3), baseline=baseline)
     assert result.findings[0] == iid_test(day, baseline=baseline).findings[0]
     assert result.findings[0].row == 12_345

@@ -75,8 +75,8 @@ def name_of(path: Any) -> str:
     return "/".join((Path(path) if isinstance(path, str) else path).parts[-2:]).lstrip("/")
 
 
-def is_table(given: object) -> bool:
-    is_flat_array = getattr(given, "ndim", 3) < 3
+def is_table(given: Any) -> bool:
+    is_flat_array = hasattr(type(given), "shape") and len(given.shape) < 3
     return is_flat_array or is_spark(given) or hasattr(given, "to_pandas")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -42,15 +43,7 @@ class Lesson:
     def of(cls, batches: Batches, options: Options, *, accept: bool = False) -> Lesson:
         """A batch that cannot be tested, such as a holiday's few rows, is left out."""
         lesson, refusals = cls(accept), []
-        # It shows on a terminal alone, and only once learning has taken a moment.
-        with tqdm(
-            desc="Learning",
-            total=batches.count,
-            unit=" batches",
-            disable=None,
-            leave=False,
-            delay=1,
-        ) as bar:
+        with _progress_bar(batches.count) as bar:
             for name, batch in batches.named:
                 try:
                     lesson.read(name, batch, options)
@@ -92,6 +85,15 @@ class Lesson:
         return replace(
             stored, batches=stored.batches[-stored.window :], retired=retired[-Keeping.RETIRED :]
         )
+
+
+def _progress_bar(total: int | None) -> tqdm:
+    """It shows on a terminal alone, and only once learning has taken a moment."""
+    columns, rows = shutil.get_terminal_size()  # tqdm draws nothing where that is 0 by 0
+    size = {"ncols": columns - 1, "nrows": rows}
+    return tqdm(
+        desc="Learning", total=total, unit="batch", disable=None, leave=False, delay=1, **size
+    )
 
 
 def empty(options: Options, window: object) -> Stored:

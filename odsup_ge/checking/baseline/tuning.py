@@ -41,6 +41,7 @@ class Tails:
     # The largest of many things has an exponential tail, and so far out that matters: in a wide
     # table, or at a small alpha. No p-value is below this share times exp(-rate * spreads).
     HEAVY_SHARE, HEAVY_RATE = 0.005, 0.8
+    LEAP_WIDENING = 1.5  # one wild value makes a leap, and heavy-tailed columns have them daily
     CALM_FLOOR = 0.6  # IID columns have no slow swings, which is what much of a floor is for
     MEAN_FLOOR = (0.4, 1.1)  # a mean swings with the likeness of nearby rows, from none to complete
     # A mean that drifts from batch to batch is about to leave its range. This times the
@@ -54,9 +55,16 @@ class Calm:
 
     FEWEST_BATCHES = 5
     ODD_ONE_IN, MOST_ODD = 15, 2
-    LEVEL = 0.01  # of each test on the history
+    # Of each test on the history. Order is easier to miss in a short one, so less must do there.
+    LEVEL_BY_BATCHES = ((10, 30), (0.02, 0.002))
+    ODD_BELOW = 0.01  # a p-value, times the number of batches
     LARGEST_SCORE, LARGEST_SURPRISE = 4.0, 7.0  # so that no one batch decides
-    HARMLESS_SCORE = 0.25  # a mean z-score this small barely moves the plain test's false alarms
+    # Faint order shifts the z-scores of every batch. Up to this shift, it is allowed for: far out,
+    # at about this z-score, a shift of d multiplies the normal tail by exp(z d).
+    LARGEST_SHIFT, ALARMING_SCORE = 1.0, 4.5
+    # Or it stretches them, so that minus the log of a p-value averages m, not 1. Near this value
+    # of it, the tail is then exp(s - s / m) times too heavy.
+    ALARMING_SURPRISE = 9.0
     SHARE = 0.5  # of the false-alarm rate, for the plain test on what is calm
     # Fewer batches than this can miss order that spoils the plain test, so it gets less.
     TRUSTED_BATCHES = 30

@@ -12,7 +12,15 @@ from scipy import special
 
 from odsup_ge.checking.baseline.calm import Calmness
 from odsup_ge.checking.baseline.labels import LABEL_KEYS, LabelPool, past_distances
-from odsup_ge.checking.baseline.measures import INDEX, KEYS, MEASURES, Scale, as_share, steadied
+from odsup_ge.checking.baseline.measures import (
+    INDEX,
+    KEYS,
+    MEASURES,
+    Scale,
+    Topic,
+    as_share,
+    steadied,
+)
 from odsup_ge.checking.baseline.profile import BatchProfile
 from odsup_ge.checking.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
@@ -24,6 +32,7 @@ _FLOORS = np.array([measure.floor for measure in MEASURES])
 _ERRORS = np.array([measure.errors for measure in MEASURES])
 _ONLY_UP = np.array([measure.only_up for measure in MEASURES])
 _IS_STRAY = np.array([measure.scale is Scale.STRAY_SHARE for measure in MEASURES])
+_IS_LEAP = np.array([measure.topic is Topic.LEAP for measure in MEASURES])
 _IS_ORDER = np.array([measure.key.startswith(("order.", "run")) for measure in MEASURES])
 
 
@@ -68,6 +77,7 @@ class Usual:
         centres, spreads, counts = _moments(_compared(kept))
         centres[counts < Tails.FEWEST_VALUES] = np.nan
         spreads[:, MEAN] *= 1 + Tails.DRIFT * _persistence(kept[..., MEAN] - centres[:, MEAN])
+        spreads[:, _IS_LEAP] *= Tails.LEAP_WIDENING
         lengths = np.array([batch.n_rows for batch in batches])
         return cls(names, types, past, kept, centres, spreads, counts, pools, calm, lengths)
 
