@@ -9,7 +9,9 @@ from tests.support import REPOSITORY, python_snippets
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/iid-test.md", "docs/published-test.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/iid-test.md", "docs/baseline.md", "docs/published-test.md"]
+)
 def test_the_first_snippet_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

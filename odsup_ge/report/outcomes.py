@@ -55,7 +55,7 @@ def each_to_dict(outcomes: Sequence[Outcome], alpha: float) -> dict[str, Any]:
     )
     summary = {"source": worst.source, **worst.to_dict(), "alpha": alpha}
     if worst.verdict is not None:
-        summary["pvalue"] = min(1.0, len(outcomes) * worst.verdict.result.pvalue)
+        summary |= {key: min(1.0, len(outcomes) * summary[key]) for key in ("pvalue", "iid_pvalue")}
     return {**summary, "files": [{"source": each.source, **each.to_dict()} for each in outcomes]}
 
 

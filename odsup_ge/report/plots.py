@@ -75,7 +75,9 @@ def _against_the_past(result: Mapping[str, Any], traces: list[Trace]) -> Figure:
             _draw_history(panel, each, finding)
         else:
             _draw_trace(panel, each, result["findings"][each["finding"]])
-            panel.set_title("The same, within this batch", loc="left", fontsize=10)
+            panel.set_title(
+                f"Finding {each['finding'] + 1}, along the rows", loc="left", fontsize=10
+            )
             panel.set_xlabel(_ROWS)
     if not drawn:
         _say(panels[0], "No number of this batch could be compared.")

@@ -1,7 +1,9 @@
 """Every Python snippet of docs/airflow.md runs, and passes IID rows."""
 
+from datetime import timedelta
 from importlib.util import find_spec
 
+import pandas as pd
 import pytest
 
 from tests.airflow.harness import ON_AIRFLOW_2, iid_rows
@@ -15,6 +17,10 @@ def batches(airflow, s3, save):
     rows = iid_rows(600)
     s3.upload_file(save(rows[:300], "a.csv"), "batches", "reference.csv")
     s3.upload_file(save(rows[300:], "b.parquet"), "batches", "orders/2025-03-04.parquet")
+    past = [
+        iid_rows(300 + day).assign(ts=lambda r, d=day: r["ts"] - timedelta(d)) for day in range(10)
+    ]
+    s3.upload_file(save(pd.concat(past[::-1]), "c.parquet"), "batches", "history.parquet")
     rows.to_csv(airflow.working_folder / "orders.csv")
 
 

@@ -104,6 +104,12 @@ def test_a_column_that_is_still_being_learned_is_not_passed_in_silence():
     assert "too few batches with 'extra'" in warning
 
 
+def test_with_no_column_learned_there_is_no_test():
+    day = sensor_day(50).add_prefix("new ")
+    with pytest.raises(OdsupError, match="too few batches with any"):
+        iid_test(day, baseline=sensor_baseline().updated(day, accept=True))
+
+
 def test_overlapping_updates_lose_nothing(path):
     def add(number):
         Keeper.of(path, Options(), update=True).learn([sensor_day(number)])

@@ -19,6 +19,7 @@ from odsup_ge.checking.baseline.tuning import Telling
 from odsup_ge.checking.baseline.wording import history, to_finding, trace
 from odsup_ge.engine.multiscale import Analysis, analyse
 from odsup_ge.engine.tuning import Rounding, Sizing
+from odsup_ge.errors import DataError
 from odsup_ge.explain.findings import explain
 from odsup_ge.explain.plot_data import no_plot_data
 from odsup_ge.explain.tuning import Drawing
@@ -47,6 +48,11 @@ def judged(result: IidResult, table: Table, options: Options) -> IidResult:
     measured = measure(table, analysis, options.seed)
     named = [str(name) for name in options.columns]
     comparison = Comparison.of(baseline._usual, measured, effects, named)
+    if comparison.unlearned == comparison.names:
+        raise DataError(
+            "The baseline has too few batches with any of these columns to know what is usual. "
+            "Add more, or learn it again."
+        )
     pvalue, told = comparison.pvalue, []
     if pvalue < max(options.alpha, PlainTelling.EXPLAIN_BELOW):
         told = _all_told(comparison, table, analysis, max(pvalue, Sizing.CONVINCING))
