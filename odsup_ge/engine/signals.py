@@ -38,13 +38,15 @@ class Signal(IntEnum):
     SAME = 6  # whether the value is that of the row before
     COMMON = 7  # the share of the other rows that have this value
     LENGTH = 8  # of free text
+    INFINITE = 9
 
 
 @dataclass(frozen=True)
 class Cells:
     """Consecutive rows as (column, row), in a form that all kinds of column share."""
 
-    numbers: Array  # NaN for a null, and for what is not a number
+    numbers: Array  # NaN for a null, an infinity, and what is not a number
+    is_infinite: Array
     identities: Array  # equal for equal cells; `NULL_CATEGORY` for a null
     lengths: Array  # NaN but for free text
 
@@ -61,11 +63,13 @@ class Cells:
                 lengths[column] = values[:, 0]
                 is_null, words = np.isnan(values[:, 0]), np.nan_to_num(values[:, -1]).astype("u8")
             else:
-                bounded = values.clip(-Signalling.LARGEST, Signalling.LARGEST)
-                numbers[column] = bounded if spec.kind is Kind.NUMBER else _projected(bounded)
+                numbers[column] = values if spec.kind is Kind.NUMBER else _projected(values)
                 is_null, words = np.isnan(numbers[column]), cell_hashes(values)
             identities[column] = np.where(is_null, NULL_CATEGORY, words)
-        return cls(numbers, identities, lengths)
+        is_infinite = np.isinf(numbers)
+        numbers[is_infinite] = np.nan
+        numbers = numbers.clip(-Signalling.LARGEST, Signalling.LARGEST)
+        return cls(numbers, is_infinite, identities, lengths)
 
     @cached_property
     def is_present(self) -> Array:
@@ -110,6 +114,8 @@ class Cells:
                 return (self.copies - 1) / np.maximum(others, 1), is_present & (others > 0)
             case Signal.LENGTH:
                 return _sizes(self.lengths)
+            case Signal.INFINITE:
+                return self.is_infinite, self.is_infinite | ~np.isnan(numbers)
 
 
 def log_size(mean: Array) -> Array:
@@ -125,4 +131,6 @@ def _sizes(numbers: Array) -> tuple[Array, Array]:
 def _projected(vectors: Array) -> Array:
     """Along one fixed direction, which is the same for every batch."""
     signs = (mix(np.arange(1, vectors.shape[1] + 1, dtype=np.uint64)) & np.uint64(1)) * 2.0 - 1
-    return np.where(np.isnan(vectors).all(axis=1), np.nan, np.nansum(vectors * signs, axis=1))
+    sums = np.nansum(vectors.clip(-Signalling.LARGEST, Signalling.LARGEST) * signs, axis=1)
+    sums[np.isinf(vectors).any(axis=1)] = np.inf
+    return np.where(np.isnan(vectors).all(axis=1), np.nan, sums)

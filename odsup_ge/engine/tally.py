@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, mix, row_hashes
+from odsup_ge.engine.arrays import Array, Grouped, mix, row_hashes
 from odsup_ge.engine.repeats import Run, find_run
 from odsup_ge.engine.signals import Cells, Signal
 from odsup_ge.engine.tuning import Signalling
@@ -64,6 +64,7 @@ class Tally:
     grid: GridSums  # (signal, column, stretch)
     peaks: Array  # (peak, column, 3): the height, the first row, and the row after the last
     copied_rows: int  # equal to the row before
+    repeated_rows: int  # equal to any earlier row of their chunk
     replay: Replay
     digests: Array  # of each column's cells, in order
 
@@ -75,6 +76,7 @@ class Tally:
             GridSums.of(map(cells.signal, Signal), start, cuts),
             _peaks(cells) + np.array([0, start, start]),
             int(np.count_nonzero(hashes[1:] == hashes[:-1])),
+            len(hashes) - len(Grouped.of(hashes).counts),
             _longest_replay(hashes, start),
             mix(identities + positions).sum(axis=1, dtype=np.uint64),
         )
@@ -84,6 +86,7 @@ class Tally:
             self.grid.then(later.grid),
             np.where(later.peaks[..., :1] > self.peaks[..., :1], later.peaks, self.peaks),
             self.copied_rows + later.copied_rows,
+            self.repeated_rows + later.repeated_rows,
             max(self.replay, later.replay),
             self.digests + later.digests,
         )

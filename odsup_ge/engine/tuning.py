@@ -180,4 +180,4 @@ class Signalling:
 
     SIZE_POWER = 0.25  # a mean is ruled by the largest values, and a mean log by those near zero
     REPLAYED_ROWS = 4  # the shortest replay
-    LARGEST = 1e100  # in place of infinity; its square is still finite
+    LARGEST = 1e100  # in place of larger numbers; its square is still finite

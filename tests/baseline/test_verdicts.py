@@ -109,6 +109,33 @@ def test_a_remembered_column_that_is_missing_is_a_finding_and_others_are_ignored
     )
 
 
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda day: day.assign(site=day["site"].replace("east", "north")), "'site'"),
+        (lambda day: day.assign(load=day["load"].mask(day.index % 10 == 0, -1)), "'load'"),
+        (lambda day: day.assign(temp=day["temp"].mask(day.index > 250, np.inf)), "infinities"),
+        (lambda day: pd.concat([day, day.sample(90, random_state=0)]), "copies"),
+    ],
+    ids=["a label is lost", "a sentinel", "infinities", "scattered duplicates"],
+)
+def test_faults_that_leave_little_trace_in_the_ranks(change, words):
+    result = iid_test(change(sensor_day(50)), baseline=sensor_baseline(30))
+    assert result.pvalue < 0.01
+    assert any(words in finding.message for finding in result.findings)
+
+
+def test_stray_infinities_and_rare_flags_neither_blind_it_nor_make_batches_odd():
+    def day(number):
+        rows = sensor_day(number, 1000)
+        rows.loc[: number % 3 - 1, "temp"] = np.inf
+        return rows.assign(flag=np.random.default_rng(number).random(1000) < 0.003)
+
+    baseline = learn(map(day, range(30)))
+    assert baseline.odd_batches == {}
+    assert iid_test(in_cents(day(50)), baseline=baseline).findings[0].kind == "scale_change"
+
+
 def test_a_constant_that_takes_another_value_is_new():
     baseline = learn([day.assign(unit="C", version=3) for day in sensor_days()])
     assert iid_test(sensor_day(50).assign(unit="C", version=3), baseline=baseline).pvalue >= 0.01

@@ -18,12 +18,12 @@ from odsup_ge.engine.tally import Peak
 from odsup_ge.explain.tuning import Telling as PlainTelling
 
 TABLE = -1  # the subject
-_ALONE = (Topic.NULLS, Topic.REPLAY, Topic.COPIES)  # they are no side of another fault
+_ALONE = (Topic.NULLS, Topic.REPLAY, Topic.COPIES, Topic.DUPLICATES)  # no side of another fault
 _OF_TIES = (Topic.STUCK, Topic.ZEROS, Topic.TIES, Topic.CAP)
 _ALONG_ROWS = ("contrast", "jump", "order.", "run", "outage")  # in a measure's key
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Novelty:
     subject: int
     topic: Topic
@@ -187,14 +187,19 @@ def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Nove
     rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
     if rows is not None:
         limit = Telling.COPIES_EXPLAIN * rows.effect
+        blanked = [n for n in novelties if n is not rows and _blanked(n, comparison) > limit]
         of_copies = (*_OF_TIES, Topic.REPEATS)
-        novelties = [n for n in novelties if n.topic not in of_copies or n.effect > limit]
-        blanks = [INDEX[key] for key in ("nulls", "same", "top")]
-        for novelty in novelties:
-            values = comparison.values[novelty.subject, blanks]
-            usual = values - comparison.departures.gaps[novelty.subject, blanks]
-            if (as_share(values) - as_share(usual) > limit).any():
-                novelties = [*(n for n in novelties if n is not rows), rows]
-                break
+        novelties = [n for n in novelties if n.topic not in of_copies or n in blanked]
+        if blanked:
+            novelties = [*(n for n in novelties if n is not rows), rows]
     sorts_first = sorted(novelties, key=lambda novelty: novelty.topic is not Topic.SORTED)
     return sorts_first[: PlainTelling.MOST_FINDINGS]
+
+
+def _blanked(novelty: Novelty, comparison: Comparison) -> float:
+    """The share of the rows in which its column has lost its variety."""
+    keys = [INDEX[key] for key in ("nulls", "same", "top")]
+    values = comparison.values[novelty.subject, keys]
+    gaps = as_share(values) - as_share(values - comparison.departures.gaps[novelty.subject, keys])
+    present = 1 - as_share(values[0])
+    return float(np.nan_to_num(gaps * [1, present**2, present]).max())

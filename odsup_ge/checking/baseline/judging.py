@@ -28,7 +28,10 @@ from odsup_ge.explain.wording import listed_names
 from odsup_ge.tables.preparation import Table
 
 # The plain test has no words for these, or weaker ones.
-_BEYOND_RANKS = (Topic.NULLS, Topic.LABELS, Topic.LENGTH, Topic.SIZE, Topic.REPLAY, Topic.COPIES)
+_BEYOND_RANKS = (
+    *(Topic.NULLS, Topic.INFINITIES, Topic.LABELS, Topic.LENGTH, Topic.SIZE),
+    *(Topic.REPLAY, Topic.COPIES),
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,11 @@ def _all_told(
         new.append(
             _Told(finding, novelty, novelty.fit and trace(novelty.fit, finding.columns[0], 0))
         )
-    told = _merged(new, _plain(comparison, table, analysis, limit))
+    # A pooled view can blame a column that is not calm, of which the measures know more.
+    is_calm = np.append(comparison.usual.calm.own, False)[comparison.places]
+    restless = [t.finding.columns for t in new if t.novelty and not is_calm[t.novelty.subject]]
+    plain = _plain(comparison, table, analysis, limit)
+    told = _merged(new, [each for each in plain if each.finding.columns not in restless])
     # Every change of schema is listed, so that none comes as a surprise after the others' repair.
     return [*changes, *told[: PlainTelling.MOST_FINDINGS]]
 

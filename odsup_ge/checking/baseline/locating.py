@@ -25,6 +25,7 @@ from odsup_ge.explain.shapes import Path, Shape
 _SIGNALS = {
     Topic.DIRECTION: Signal.RISE,
     Topic.NULLS: Signal.NULL,
+    Topic.INFINITIES: Signal.INFINITE,
     Topic.LENGTH: Signal.LENGTH,
     Topic.SIZE: Signal.SIZE,
     Topic.SIGN: Signal.NEGATIVE,

@@ -32,6 +32,7 @@ class Topic(Enum):
 
     SORTED = auto()  # a direction that is all one way
     NULLS = auto()
+    INFINITIES = auto()
     LABELS = auto()
     LENGTH = auto()
     STUCK = auto()
@@ -53,6 +54,7 @@ class Topic(Enum):
     RELATION = auto()
     REPLAY = auto()
     COPIES = auto()
+    DUPLICATES = auto()
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ MEASURES = (
     Measure("nulls", _T.NULLS, _S.STRAY_SHARE, 0.025, 1.5, "share of nulls"),
     Measure("outage", _T.NULLS, _S.STRAY_SHARE, 0.03, 1.5, "share in one run of nulls", _UP),
     Measure("nulls.contrast", _T.NULLS, _S.SCORE, 0.04, 1.5, "contrast in nulls", _UP),
+    Measure("infinities", _T.INFINITIES, _S.STRAY_SHARE, 0.025, 1.5, "share of infinities"),
+    Measure("infinities.contrast", _T.INFINITIES, _S.SCORE, 0.04, 1.5, "contrast in infinity", _UP),
     Measure("labels.new", _T.LABELS, _S.STRAY_SHARE, 0.08, 1, "share of unknown labels", _UP),
     Measure("length", _T.LENGTH, _S.SIZE, 0.03, 0.3, "typical length"),
     Measure("length.contrast", _T.LENGTH, _S.RATIO, 0.03, 0.3, "contrast in length", _UP),
@@ -124,6 +128,7 @@ MEASURES = (
     Measure("rows.echo", _T.REPLAY, _S.STRAY_SHARE, 0.01, 1, "share of replayed rows", _UP),
     Measure("rows.copies", _T.COPIES, _S.STRAY_SHARE, 0.01, 1, "share of adjacent copies", _UP),
     Measure("rows.near", _T.COPIES, _S.STRAY_SHARE, 0.015, 1.2, "share of nearby copies", _UP),
+    Measure("rows.repeated", _T.DUPLICATES, _S.STRAY_SHARE, 0.04, 1.5, "share of duplicates", _UP),
 )
 # fmt: on
 

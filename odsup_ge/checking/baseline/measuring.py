@@ -62,7 +62,11 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
         tally, sample = sheet.read(table.batch, table.columns, table.types, seed)
         subjects = [*range(len(table.columns)), -1]
         sheet.write(subjects, order_readings(analysis))
-        counts = {"rows.copies": tally.copied_rows, "rows.replay": tally.replay.length}
+        counts = {
+            "rows.copies": tally.copied_rows,
+            "rows.repeated": tally.repeated_rows,
+            "rows.replay": tally.replay.length,
+        }
         sheet.write(
             [-1], [Reading(k, steadied(n / table.n_rows), error) for k, n in counts.items()]
         )

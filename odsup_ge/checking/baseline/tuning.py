@@ -42,8 +42,10 @@ class Tails:
     # table, or at a small alpha. No p-value is below this share times exp(-rate * spreads).
     HEAVY_SHARE, HEAVY_RATE = 0.005, 0.8
     LEAP_WIDENING = 1.5  # one wild value makes a leap, and heavy-tailed columns have them daily
-    CALM_FLOOR = 0.6  # IID columns have no slow swings, which is what much of a floor is for
-    MEAN_FLOOR = (0.4, 1.1)  # a mean swings with the likeness of nearby rows, from none to complete
+    CALM_FLOOR = 0.35  # IID columns have no slow swings, which is what much of a floor is for
+    # Means, signs and mixes swing with the likeness of nearby rows, from none to complete.
+    SWINGING_FLOOR = (0.4, 1.1)
+    DUPLICATES_BY_LENGTH = 0.25  # on their floor, times the log of how much longer a batch is
     # A mean that drifts from batch to batch is about to leave its range. This times the
     # correlation of consecutive means is added to the factor on their spread.
     DRIFT = 1.0
@@ -91,5 +93,6 @@ class Telling:
 
 
 class Upkeep:
+    ERRORS = 2.0  # over the root of the rows that tell; the true ones are not stored
     ODD_BELOW = 0.01  # the p-value at which a past batch is named
     ACCEPT_BELOW = 0.1  # so that what an accepted batch only just passes does not fail tomorrow

@@ -17,10 +17,11 @@ from odsup_ge.checking.baseline.measures import (
     KEYS,
     MEASURES,
     Scale,
+    as_share,
 )
 from odsup_ge.checking.baseline.profile import BatchProfile, as_stored
 from odsup_ge.checking.baseline.schema import schema_changes
-from odsup_ge.checking.baseline.tuning import Errors, Measuring, Telling, Upkeep
+from odsup_ge.checking.baseline.tuning import Measuring, Telling, Upkeep
 from odsup_ge.checking.baseline.usual import COMPARED, DEVIATION, MEAN, Usual
 from odsup_ge.engine.arrays import Array
 
@@ -33,11 +34,14 @@ def odd_batches(batches: Sequence[BatchProfile], usual: Usual) -> dict[str, str]
     places = np.arange(len(usual.names) + 1)
     subjects = [*map(repr, usual.names), "whole rows"]
     least_surprise = np.log(usual.calm.surprises.size / Upkeep.ODD_BELOW)
+    # A sparse column has few neighbours that are both present and unlike.
+    nulls, common = (np.nan_to_num(usual.centres[:, INDEX[key]]) for key in ("nulls", "common"))
+    telling = (1 - nulls) ** 2 * (1 - as_share(common))
     reasons = {}
     uses = Counter(batch.name for batch in batches)
     for batch, values, surprises in zip(batches, usual.past, usual.calm.surprises, strict=True):
         name = batch.name if uses[batch.name] == 1 else f"{batch.name} ({batch.digest[:8]})"
-        errors = np.full(values.shape, Errors.SIZE / np.sqrt(batch.n_rows))
+        errors = np.tile(Upkeep.ERRORS / np.sqrt(1 + telling * batch.n_rows), (len(KEYS), 1)).T
         adjusted = usual.departures(places, values, errors, batch.n_rows).adjusted
         subject, measure = np.unravel_index(adjusted.argmin(), adjusted.shape)
         if change := next(schema_changes(usual, batch.types), None):

@@ -32,6 +32,7 @@ _FLOORS = np.array([measure.floor for measure in MEASURES])
 _ERRORS = np.array([measure.errors for measure in MEASURES])
 _ONLY_UP = np.array([measure.only_up for measure in MEASURES])
 _IS_STRAY = np.array([measure.scale is Scale.STRAY_SHARE for measure in MEASURES])
+_SWINGS = np.array([m.topic in (Topic.LEVEL, Topic.SIGN, Topic.MIX) for m in MEASURES])
 _IS_LEAP = np.array([measure.topic is Topic.LEAP for measure in MEASURES])
 _IS_ORDER = np.array([measure.key.startswith(("order.", "run")) for measure in MEASURES])
 
@@ -105,8 +106,11 @@ class Usual:
         shortness = np.sqrt(np.median(self.lengths) / n_rows)
         spreads = spreads * max(shortness, 1) * np.sqrt(1 + 1 / np.maximum(counts, 1))
         floors = _FLOORS * np.where(is_calm, Tails.CALM_FLOOR, 1)
-        likeness = np.nan_to_num(as_share(centres[:, INDEX["order.dependence"]]), nan=1)
-        floors[:, MEAN] *= np.interp(likeness, (0, 1), Tails.MEAN_FLOOR)
+        likeness = np.nan_to_num(as_share(centres[:, [INDEX["order.dependence"]]]), nan=1)
+        floors[:, _SWINGS] *= np.interp(likeness, (0, 1), Tails.SWINGING_FLOOR)
+        floors[:, INDEX["rows.repeated"]] += Tails.DUPLICATES_BY_LENGTH * max(
+            -2 * np.log(shortness), 0
+        )
         floors = np.hypot(floors, _ERRORS * errors / min(shortness, 1))
         # A mean is as unsteady as its batch is spread out.
         spreads[:, MEAN] *= np.fmax(np.exp(gaps[:, SPREAD]), 1)

@@ -28,6 +28,7 @@ class Reading(NamedTuple):
 _SHARE, _SIZE = (steadied, Errors.SHARE), (log_size, Errors.SIZE)
 _TAKEN = {
     Signal.NULL: ("nulls", _SHARE, ["contrast"]),
+    Signal.INFINITE: ("infinities", _SHARE, ["contrast"]),
     Signal.ZERO: ("zeros", _SHARE, ["contrast"]),
     Signal.NEGATIVE: ("negatives", _SHARE, ["contrast"]),
     Signal.SIZE: ("size", _SIZE, ["contrast", "high", "low", "jump"]),
@@ -113,9 +114,10 @@ class Sampled(NamedTuple):
 def sampled(cells: Cells) -> Sampled:
     facts = np.array([_number_facts(numbers) for numbers in cells.numbers])
     means, deviations, spreads, tops, n_present, n_off_centre = facts.T
+    has_numbers = ~np.isnan(means) | np.any(cells.is_infinite, axis=1)
     labels = [
-        _commonest(group) if np.isnan(mean) else {}
-        for group, mean in zip(cells.groups, means, strict=True)
+        {} if of_numbers else _commonest(group)
+        for group, of_numbers in zip(cells.groups, has_numbers, strict=True)
     ]
     with np.errstate(all="ignore"):
         readings = [

@@ -35,6 +35,12 @@ _WORDS = {
     Topic.NULLS: _Words(
         "null_rate", "{} is null {more} often than usual", "the share of nulls in {}"
     ),
+    Topic.INFINITIES: _Words(
+        "distribution_change",
+        "{} is infinite {more} often than usual",
+        "the share of infinities in {}",
+        "Look for a division by zero.",
+    ),
     Topic.LABELS: _Words(
         "category_mix",
         "{} has labels that past batches lack",
@@ -99,6 +105,7 @@ _WORDS = {
         "rows repeat those {lag:,} rows earlier",
         hint="Look for a block that was loaded twice.",
     ),
+    Topic.DUPLICATES: _Words("repeated_rows", "more rows than usual are copies of earlier ones"),
     Topic.COPIES: _Words(
         "repeated_rows",
         "more rows than usual are copies of a row just before",
