@@ -160,6 +160,14 @@ def test_two_bad_batches_are_named_and_do_not_blind_it():
     assert iid_test(in_cents(sensor_day(50)), baseline=baseline).findings[0].row == 200
 
 
+def test_two_mildly_bad_batches_do_not_hide_their_like():
+    def doubled(day):
+        return day.assign(load=day["load"] * 2.5)
+
+    days = [doubled(day) if number in (3, 4) else day for number, day in enumerate(sensor_days(30))]
+    assert iid_test(doubled(sensor_day(50)), baseline=learn(days)).pvalue < 0.01
+
+
 def test_a_batch_of_many_chunks_is_placed_to_the_row():
     baseline = learn(sensor_days(10, 20_000))
     day = sensor_day(50, 40_000)

@@ -61,7 +61,7 @@ def judged(result: IidResult, table: Table, options: Options) -> IidResult:
         told = _all_told(comparison, table, analysis, max(pvalue, Sizing.CONVINCING))
     findings = [each.finding for each in told]
     strongest = _strongest(comparison)
-    sizes = [finding.effect for finding in findings] or [strongest.effect if strongest else 0.0]
+    sizes = [strongest.effect if strongest else 0.0, *(finding.effect for finding in findings)]
     return replace(
         result,
         pvalue=pvalue,
@@ -160,8 +160,8 @@ def _plot_data(told: list[_Told], strongest: Novelty | None, comparison: Compari
     traces: list[Trace] = []
     histories: list[History] = []
     drawn = [(index, each) for index, each in enumerate(told) if each.novelty or each.trace]
-    for index, each in drawn[: Drawing.MOST_TRACES]:
-        if each.trace:
+    for index, each in drawn:
+        if each.trace and len(traces) < Drawing.MOST_TRACES:
             traces.append({**each.trace, "finding": index})
         if each.novelty:
             histories.append(history(each.novelty, comparison, index))

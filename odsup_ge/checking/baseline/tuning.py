@@ -33,7 +33,7 @@ class Errors:
 
 class Tails:
     # Up to this many batches are left out of a number's usual range, if they are this far off.
-    ODD_ONE_IN, MOST_ODD, ODD_SPREADS = 10, 3, 6.0
+    ODD_ONE_IN, MOST_ODD, ODD_SPREADS, ODD_FLOORS = 10, 3, 6.0, 5.0
     FEWEST_VALUES = 8  # of one number; a sparse column lacks some in some batches
     # Student's t allows for a short history. Real tails are heavier than normal even in a long
     # one, so its degrees of freedom approach this. A floor is not estimated, and needs less.

@@ -74,7 +74,7 @@ class Usual:
             pools[name] = LabelPool(labels)
         types = [Counter(b.types[name] for b in batches if name in b.types) for name in names]
         calm = Calmness.of(past)
-        kept = np.where(_are_odd(past[..., COMPARED]), np.nan, past[..., COMPARED])
+        kept = np.where(_are_odd(past[..., COMPARED], calm.own), np.nan, past[..., COMPARED])
         centres, spreads, counts = _moments(_compared(kept))
         centres[counts < Tails.FEWEST_VALUES] = np.nan
         spreads[:, MEAN] *= 1 + Tails.DRIFT * _persistence(kept[..., MEAN] - centres[:, MEAN])
@@ -100,17 +100,13 @@ class Usual:
             np.vstack([part, np.full(len(MEASURES), np.nan)])[places]
             for part in (self.centres, self.spreads, self.counts)
         )
-        is_calm = np.append(self.calm.own, False)[places, None]
+        is_calm = np.append(self.calm.own, False)[places]
         gaps = values - np.where(_IS_STRAY, steadied(centres), centres)
         # A short batch is noisier than the past ones were; a long one is held to a noisier centre.
         shortness = np.sqrt(np.median(self.lengths) / n_rows)
         spreads = spreads * max(shortness, 1) * np.sqrt(1 + 1 / np.maximum(counts, 1))
-        floors = _FLOORS * np.where(is_calm, Tails.CALM_FLOOR, 1)
-        likeness = np.nan_to_num(as_share(centres[:, [INDEX["order.dependence"]]]), nan=1)
-        floors[:, _SWINGS] *= np.interp(likeness, (0, 1), Tails.SWINGING_FLOOR)
-        floors[:, INDEX["rows.repeated"]] += Tails.DUPLICATES_BY_LENGTH * max(
-            -2 * np.log(shortness), 0
-        )
+        floors, growth = _floors(is_calm, centres), max(-2 * np.log(shortness), 0)
+        floors[:, INDEX["rows.repeated"]] += Tails.DUPLICATES_BY_LENGTH * growth
         floors = np.hypot(floors, _ERRORS * errors / min(shortness, 1))
         # A mean is as unsteady as its batch is spread out.
         spreads[:, MEAN] *= np.fmax(np.exp(gaps[:, SPREAD]), 1)
@@ -129,9 +125,16 @@ class Usual:
         )
         pvalues = np.maximum(pvalues, Tails.HEAVY_SHARE * np.exp(-Tails.HEAVY_RATE * in_spreads))
         # The plain test watches the order of a calm column.
-        is_used = ~np.isnan(gaps) & ~(is_calm & _IS_ORDER)
+        is_used = ~np.isnan(gaps) & ~(is_calm[:, None] & _IS_ORDER)
         adjusted = np.where(is_used, pvalues * np.where(_ONLY_UP, 1, 2) * is_used.sum(), np.inf)
         return Departures(gaps, np.minimum(in_spreads, in_floors), adjusted)
+
+
+def _floors(is_calm: Array, centres: Array) -> Array:
+    floors = _FLOORS * np.where(is_calm[:, None], Tails.CALM_FLOOR, 1)
+    likeness = np.nan_to_num(as_share(centres[:, [INDEX["order.dependence"]]]), nan=1)
+    floors[:, _SWINGS] *= np.interp(likeness, (0, 1), Tails.SWINGING_FLOOR)
+    return floors
 
 
 def _outward(gaps: Array) -> Array:
@@ -162,7 +165,7 @@ def _persistence(offsets: Array) -> Array:
     return np.asarray(np.maximum(products, 0) / np.where(squares > 0, squares, 1))
 
 
-def _are_odd(past: Array) -> Array:
+def _are_odd(past: Array, is_calm: Array) -> Array:
     """The few values furthest from the median, if they are far from all the rest."""
     values, counts = _compared(past), np.count_nonzero(~np.isnan(past), axis=0)
     medians = np.take_along_axis(np.sort(values, axis=0), counts[None] // 2 % len(past), axis=0)
@@ -170,6 +173,7 @@ def _are_odd(past: Array) -> Array:
     is_suspect = distances > np.sort(distances, axis=0)[-_most_odd(len(past)) - 1]
     centres, spreads, _ = _moments(np.where(is_suspect, np.nan, values))
     gaps = past - np.where(_IS_STRAY, steadied(centres), centres)
-    floors = np.where(np.arange(len(MEASURES)) == MEAN, 0, _FLOORS)
+    floors = _floors(is_calm, centres)
+    floors[:, MEAN] = 0  # it is in other units
     is_far = np.abs(values - centres) > Tails.ODD_SPREADS * spreads
-    return np.asarray(is_suspect & is_far & (np.abs(gaps) > Tails.ODD_SPREADS * floors))
+    return np.asarray(is_suspect & is_far & (np.abs(gaps) > Tails.ODD_FLOORS * floors))
