@@ -18,7 +18,7 @@ from benchmarks.feeds import HELD_OUT, TUNED_ON, Feed
 from benchmarks.paper_report import markdown_table
 from odsup_ge import Baseline, IidResult, iid_test
 
-HISTORY, AHEAD, STARTS, FAULTS_PER_BATCH, ALPHA = 30, 10, 6, 4, 0.01
+HISTORY, AHEAD, STARTS, FAULTS_PER_BATCH, ALPHA = 30, 10, 4, 4, 0.01
 REAL_OUTAGE = 0.08  # more nulls than usual, beyond which an alarm on an untouched batch is right
 SIGMAS, REFERENCE_ROWS = 5, 5000
 GROUPS = {"within": WITHIN, "throughout": THROUGHOUT, "unseen": UNSEEN}
