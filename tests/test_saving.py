@@ -1,8 +1,8 @@
 import errno
 
 import pytest
-from odsup_ge.report.saving import save
 
+from odsup_ge._saving import save
 from odsup_ge.errors import ConfigurationError
 
 
