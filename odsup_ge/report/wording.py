@@ -34,7 +34,7 @@ def picture(verdict: Verdict) -> str:
     """What `plot()` shows, for those who cannot see it."""
     if verdict.result.baseline:
         return "The most unusual numbers across the past batches, with this batch marked"
-    return "The test's process against its null band, and any offending columns along the rows"
+    return "The IID test's process against its null band, and any offending columns along the rows"
 
 
 def advice(verdict: Verdict) -> str | None:
