@@ -166,7 +166,7 @@ def test_every_flag_is_in_the_manual(odsup, command):
     assert run.code == 0
     assert "Examples:" in run.out
     manual = "".join((REPOSITORY / "docs" / name).read_text() for name in ("cli.md", "files.md"))
-    flags = {word.strip(",.") for word in run.out.split() if word.startswith("--")}
+    flags = {word.strip(",.`") for word in run.out.split() if word.startswith("--")}
     assert {flag for flag in flags if flag not in manual} == set()
 
 
