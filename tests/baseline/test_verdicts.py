@@ -237,3 +237,17 @@ def test_any_columns_give_finite_results_and_an_explained_rejection(makers, intr
         assert 0 < result.pvalue <= 1
         assert result.findings or result.pvalue >= 0.01
         assert iid_test(today, baseline=baseline.updated(today, accept=True)).pvalue >= 0.01
+
+
+def _season(week):
+    """A temperature that falls by a degree a week, and first freezes after week 30."""
+    rng = np.random.default_rng(week)
+    swing = 4 * np.sin(np.arange(168) * np.pi / 12)
+    return pd.DataFrame({"temp": (36 - week + swing + rng.normal(size=168)).round(1)})
+
+
+def test_a_column_that_wanders_may_cross_zero_but_not_change_its_units():
+    baseline = learn([_season(week) for week in range(30)])
+    for week in range(34, 40):
+        assert iid_test(_season(week), baseline=baseline).pvalue >= 0.01
+        assert iid_test(_season(week) / 100, baseline=baseline).pvalue < 0.01

@@ -49,6 +49,10 @@ class Tails:
     # A mean that drifts from batch to batch is about to leave its range. This times the
     # correlation of consecutive means is added to the factor on their spread.
     DRIFT = 1.0
+    # Added to the floors of size and sign, by the spread of the means over that of the values,
+    # and in full while the mean is within so many standard deviations of zero.
+    FLOOR_BY_WANDER, NEAR_ZERO = ((1.0, 3.0), (0.0, 0.8)), 2.0
+    SPREAD_BY_SIZE = 0.4  # of the gap in size, added to the floor of the spread
     LEAST_RELATIVE_CHANGE = 1e-9  # of a mean; less is rounding
 
 

@@ -22,7 +22,7 @@ from odsup_ge.checking.baseline.measures import (
     steadied,
 )
 from odsup_ge.checking.baseline.profile import BatchProfile
-from odsup_ge.checking.baseline.tuning import Tails
+from odsup_ge.checking.baseline.tuning import Tails, Telling
 from odsup_ge.engine.arrays import Array
 
 COMPARED = slice(len(MEASURES))  # of the keys
@@ -33,6 +33,8 @@ _ERRORS = np.array([measure.errors for measure in MEASURES])
 _ONLY_UP = np.array([measure.only_up for measure in MEASURES])
 _IS_STRAY = np.array([measure.scale is Scale.STRAY_SHARE for measure in MEASURES])
 _SWINGS = np.array([m.topic in (Topic.LEVEL, Topic.SIGN, Topic.MIX) for m in MEASURES])
+_FROM_ZERO = np.array([measure.topic in (Topic.SIZE, Topic.SIGN) for measure in MEASURES])
+_OF_STEPS = np.array([measure.topic is Topic.ROUGHNESS for measure in MEASURES])
 _IS_LEAP = np.array([measure.topic is Topic.LEAP for measure in MEASURES])
 _IS_ORDER = np.array([measure.key.startswith(("order.", "run")) for measure in MEASURES])
 
@@ -112,6 +114,7 @@ class Usual:
         spreads[:, MEAN] *= np.fmax(np.exp(gaps[:, SPREAD]), 1)
         floors[:, MEAN] *= deviations
         floors[:, MEAN] += Tails.LEAST_RELATIVE_CHANGE * np.abs(centres[:, MEAN])
+        floors = np.hypot(floors, self._from_level(places, values[:, MEAN], gaps, floors))
 
         with np.errstate(all="ignore"):
             in_spreads = _outward(_compared(values) - centres) / spreads
@@ -128,6 +131,22 @@ class Usual:
         is_used = ~np.isnan(gaps) & ~(is_calm[:, None] & _IS_ORDER)
         adjusted = np.where(is_used, pvalues * np.where(_ONLY_UP, 1, 2) * is_used.sum(), np.inf)
         return Departures(gaps, np.minimum(in_spreads, in_floors), adjusted)
+
+    def _from_level(self, places: Array, means: Array, gaps: Array, floors: Array) -> Array:
+        """How far other numbers may move only because the level has, which the mean judges.
+
+        A column that wanders from batch to batch, as a temperature does, can wander through zero.
+        While it takes its usual steps, its size and sign there say nothing new. And the spread of
+        an amount follows its size.
+        """
+        deviations = np.append(np.exp(_moments(self.past[..., DEVIATION])[0]), np.nan)[places]
+        wander = np.append(self.spreads[:, MEAN], np.nan)[places] / deviations
+        nearness = deviations / np.maximum(np.abs(means) / Tails.NEAR_ZERO, deviations)
+        is_unsteady = (_outward(gaps) > Telling.NOTABLE_SPREADS * floors)[:, _OF_STEPS].any(axis=1)
+        crossing = np.interp(wander, *Tails.FLOOR_BY_WANDER) * nearness * ~is_unsteady
+        allowed = np.outer(crossing, _FROM_ZERO)
+        allowed[:, SPREAD] = Tails.SPREAD_BY_SIZE * gaps[:, INDEX["size"]]
+        return np.nan_to_num(allowed)
 
 
 def _floors(is_calm: Array, centres: Array) -> Array:
