@@ -57,6 +57,7 @@ with DAG(
         alpha=0.01,
         baseline="{{ params.baseline }}",
         update_baseline="{{ params.baseline is not none }}",
+        show_values=True,  # the log and the report may then hold cell values
         report="{{ params.root }}/reports/" + BATCH + ".html",
         retries=2,  # for read errors; a verdict is never retried
         retry_delay=timedelta(minutes=1),

@@ -34,6 +34,7 @@ with DAG(
         """,
         parameters={"start": "{{ data_interval_start }}", "end": "{{ data_interval_end }}"},
         order_by="created_at",
+        show_values=True,  # the log and the XCom may then hold cell values
         alpha=0.001,  # one false alarm in about three years of daily runs
         outlets=[Asset("orders_checked")],
         retries=2,  # for database errors; a verdict is never retried

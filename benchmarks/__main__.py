@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 from benchmarks import (
     baseline_study,
+    change_study,
     explanation_study,
     feed_study,
+    group_study,
     paper_study,
     power_study,
     published_speed,
@@ -24,6 +26,8 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "power": lambda effort: power_study.run(effort=effort),
     "paper": lambda effort: paper_study.run(effort=effort),
     "explanation": lambda effort: explanation_study.run(effort=effort),
+    "changes": lambda effort: change_study.run(effort=effort),
+    "groups": lambda effort: group_study.run(effort=effort),
     "feeds": lambda effort: feed_study.run(effort=effort),
     "steady": lambda effort: baseline_study.false_alarms(effort=effort),
     "baseline-power": lambda effort: baseline_study.power(effort=effort),
@@ -31,7 +35,7 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "speed": lambda _: f"{speed_study.run()}\n\n{published_speed.run()}",
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-STATISTICAL = ["size", "power", "paper", "explanation", "feeds", "steady", "baseline-power"]
+STATISTICAL = [name for name in STUDIES if name not in ("warning", "speed", "spark")]
 
 
 def main() -> None:

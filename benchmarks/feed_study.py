@@ -116,18 +116,20 @@ def _trials(
 def _blame(answer: Answer, columns: list[str], row: int | None) -> dict[str, bool]:
     if not answer.alarm or answer.result is None:
         return {}
-    first, blame = answer.result.findings[0], {}
-    if columns:
-        blame["column"] = set(first.columns) <= set(columns)
-    if row is not None:
-        tolerance = max(3, answer.result.n_rows // 50)
-        blame["row"] = first.row is not None and abs(first.row - row) <= tolerance
-    return blame
+    tolerance, blames = max(3, answer.result.n_rows // 50), []
+    for finding in answer.result.findings[:3]:
+        blame = {"column": set(finding.columns) <= set(columns)} if columns else {}
+        if row is not None:
+            blame["row"] = finding.row is not None and abs(finding.row - row) <= tolerance
+        is_fit = bool(columns) or finding.kind == "repeated_rows"
+        blames.append(blame | {"three": is_fit and all(blame.values())})
+    return blames[0] | {"three": any(blame["three"] for blame in blames)}
 
 
 def _figures(runs: pd.DataFrame) -> list[str]:
     shares = [runs["alarm"][runs["group"] == group] for group in ("untouched", *GROUPS)]
     shares += [runs[name].dropna() for name in ("column", "row")]
+    shares.append(runs["three"][runs["group"] == "within"].dropna())
     return [f"{100 * share.mean():.1f}" if len(share) else "" for share in shares]
 
 
@@ -141,7 +143,7 @@ def run(*, effort: float = 1.0, gates: tuple[str, ...] = tuple(GATES)) -> str:
     runner.OUTPUT.mkdir(exist_ok=True)
     runs.to_csv(runner.OUTPUT / "feeds.csv", index=False)
 
-    header = ["Untouched", "Within", "Throughout", "Unseen", "Column", "Row"]
+    header = ["Untouched", "Within", "Throughout", "Unseen", "Column", "Row", "In three"]
     by_gate, by_feed, ours = [], [], runs[runs["gate"] == gates[0]]
     for label, feeds in [("tuned on", TUNED_ON), ("held out", HELD_OUT)]:
         some = runs[runs["feed"].isin([feed.__name__ for feed in feeds])]

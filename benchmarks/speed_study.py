@@ -22,6 +22,7 @@ from benchmarks.paper_report import markdown_table
 from odsup_ge import iid_test
 
 SHAPES = [(800, 5), (100_000, 5), (10**6, 10), (10**7, 10), (10_000, 100), (10_000, 1000)]
+GROUPED_WIDTHS = (1, 5, 10)
 SECONDS_PER_FIGURE = 3.0
 
 
@@ -82,6 +83,20 @@ def _command_times() -> tuple[float, float]:
         return seconds(partial(run, command)), seconds(partial(run, yardstick))
 
 
+def _grouped_times() -> str:
+    """1,000 interleaved groups of 1,000 rows, against as many IID rows without groups."""
+    rows, rng = [], np.random.default_rng(0)
+    for width in GROUPED_WIDTHS:
+        frame = pd.DataFrame(rng.normal(size=(10**6, width)))
+        grouped = frame.assign(device=np.arange(10**6) % 1000)
+        whole, by = (
+            seconds(partial(iid_test, frame)),
+            seconds(partial(iid_test, grouped, by="device")),
+        )
+        rows.append([str(width), f"{whole:.3g}", f"{by:.3g}", f"{by / whole:.2g}"])
+    return markdown_table(["Columns", "Ungrouped, seconds", "With `by`", "Ratio"], rows)
+
+
 def run() -> str:
     rng = np.random.default_rng(0)
     measured = {shape: _measure(shape) for shape in tqdm(SHAPES, desc="speed")}
@@ -117,6 +132,7 @@ def run() -> str:
     header = ["Rows x columns", "Seconds", "Yardstick, seconds", "Ratio", "Extra MB (input MB)"]
     command, imports = _command_times()
     return (
-        f"{markdown_table(header, rows)}\n\n`odsup check` on 1,000 rows: {command:.2f} s, "
+        f"{markdown_table(header, rows)}\n\n{_grouped_times()}\n\n"
+        f"`odsup check` on 1,000 rows: {command:.2f} s, "
         f"{command / imports:.2f} times `import pandas, scipy.stats`."
     )

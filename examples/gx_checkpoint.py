@@ -12,7 +12,9 @@ context.variables.progress_bars = {"globally": False}
 
 asset = context.data_sources.add_or_update_pandas("shop").add_dataframe_asset("orders")
 suite = context.suites.add_or_update(
-    gx.ExpectationSuite("orders", [ExpectColumnValuesToBeIid(column_list=["price", "country"])])
+    gx.ExpectationSuite(
+        "orders", [ExpectColumnValuesToBeIid(column_list=["price", "country"], show_values=True)]
+    )
 )
 validation = context.validation_definitions.add_or_update(
     gx.ValidationDefinition(

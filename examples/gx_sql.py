@@ -20,7 +20,7 @@ source = context.data_sources.add_sqlite("plant", connection_string=DATABASE)
 asset = source.add_table_asset("readings", table_name="readings")
 
 # A table has no row order of its own, so order_by is required.
-expectation = ExpectColumnValuesToBeIid(column="pressure", order_by="read_at")
+expectation = ExpectColumnValuesToBeIid(column="pressure", order_by="read_at", show_values=True)
 validation = context.validation_definitions.add(
     gx.ValidationDefinition(
         name="readings",

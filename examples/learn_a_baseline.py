@@ -18,10 +18,9 @@ Baseline.learn(september, order_by="ts", every="1D").save("baseline.json")
 
 today = flights[flights["ts"].between("2013-10-01", "2013-10-02")].copy()
 result = iid_test(today, baseline="baseline.json")
-print(f"An ordinary day: p = {result.pvalue:.2g}, and {result.iid_pvalue:.2g} without a baseline.")
+print(f"An ordinary day: p = {result.pvalue:.2g}, though it is not IID.")
 
 today.loc[today["ts"].dt.hour >= 15, "air_time"] *= 60
-result = iid_test(today, baseline="baseline.json")
-print(f"With air_time in seconds from 15:00: p = {result.pvalue:.2g}.")
-print(result.findings[0].message)
+result = iid_test(today, baseline="baseline.json", show_values=True)
+print(f"With air_time in seconds from 15:00: {result.findings[0].message}")
 result.plot().savefig("baseline.png")

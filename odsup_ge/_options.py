@@ -47,6 +47,12 @@ def _valid_method(method: object) -> str:
     return method
 
 
+def _valid_show_values(show_values: object) -> bool:
+    if not isinstance(show_values, bool):
+        raise ConfigurationError(f"show_values must be True or False; got {show_values!r}.")
+    return show_values
+
+
 def _valid_baseline(baseline: object) -> object:
     """Whether it can be opened is found out when it is."""
     if isinstance(baseline, str) and not baseline.strip():
@@ -94,6 +100,8 @@ class Options:
     method: str = _option(METHODS[0], _valid_method)
     seed: int = _option(0, valid_seed)
     baseline: Any = field(default=None, metadata={"validate": _valid_baseline})  # or its path
+    by: tuple[Hashable, ...] = _column_names()
+    show_values: bool = _option(False, _valid_show_values)
 
     @classmethod
     def of(cls, **given: Any) -> Options:

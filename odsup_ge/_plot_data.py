@@ -17,7 +17,20 @@ class Trace(TypedDict):
     columns: list[str]
     label: str  # what the values are, such as "mean rank score" or "share of nulls"
     edges: list[int]
-    values: list[float]
+    values: list[float | None]
+    # With `show_values`: the band round a column's own values, and the order key at each edge.
+    lows: NotRequired[list[float | None]]
+    highs: NotRequired[list[float | None]]
+    key_name: NotRequired[str]
+    keys: NotRequired[list[str]]
+
+
+class Mark(TypedDict):
+    """A departure beyond the findings, for the grid of columns."""
+
+    kind: str
+    columns: list[str]
+    effect: float
 
 
 class History(TypedDict):
@@ -39,4 +52,5 @@ class PlotData(TypedDict):
     null_band: float  # 99% of z-scores of IID rows lie within plus or minus this
     curves: list[Curve]
     traces: list[Trace]
+    untold: NotRequired[list[Mark]]
     histories: NotRequired[list[History]]  # with a baseline

@@ -24,7 +24,8 @@ class Finding:
     """One way in which the rows are not IID or, with a baseline, are unlike past batches.
 
     `row` is a 0-based position in the tested order and `lag` a distance in rows; either is None
-    where it does not apply. `pvalue` is corrected for everything that was looked at.
+    where it does not apply. `rows` are all those at which it starts, changes or ends, ascending.
+    `pvalue` is corrected for everything that was looked at. With `by`, `group` is a label.
     """
 
     kind: str
@@ -34,11 +35,13 @@ class Finding:
     row: int | None
     lag: int | None
     message: str
+    rows: list[int] = field(default_factory=list)
+    group: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class IidResult:
-    """The outcome of a test of one batch. It holds no cell values."""
+    """The outcome of a test of one batch. It holds cell values only with `show_values` or `by`."""
 
     pvalue: float
     effect: float
@@ -53,6 +56,10 @@ class IidResult:
     warnings: list[str]
     iid_pvalue: float = math.nan  # of the plain test; left out, it is `pvalue`
     baseline: dict[str, Any] | None = None  # what it was held against: "source" and "n_batches"
+    by: list[str] = field(default_factory=list)
+    n_groups: int = 0  # that were tested
+    n_small_groups: int = 0  # that had too few rows
+    show_values: bool = False
     _plot_data: PlotData = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -77,7 +84,7 @@ class IidResult:
         return _from_stored(cls, given)
 
     def plot(self) -> Figure:
-        """Draw the offending columns along the rows, and the process or the past batches."""
+        """Draw what departs in which column, those columns along the rows, and the evidence."""
         # The one import from a higher folder. It is given plain JSON, so nothing leads back here.
         from odsup_ge.report.plots import plot_result
 

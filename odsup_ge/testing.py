@@ -24,10 +24,12 @@ def assert_iid(
     method: str = Options.method,
     seed: int = Options.seed,
     baseline: Baseline | str | PathLike[str] | None = None,
+    by: Names = None,
+    show_values: bool = Options.show_values,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the rows of `data` are rejected as not IID.
 
-    `data` and `baseline` are whatever `iid_test` takes. A batch that cannot be tested raises an
+    Arguments that `iid_test` has mean the same here. A batch that cannot be tested raises an
     `OdsupError` instead, so that it is taken for neither a pass nor a rejection. Returns the
     result.
     """
@@ -40,6 +42,8 @@ def assert_iid(
         method=method,
         seed=seed,
         baseline=baseline,
+        by=by,
+        show_values=show_values,
     )
     verdict = check(data, options)
     if not verdict.passed:

@@ -20,6 +20,8 @@ GIVEN = {
     "method": "published",
     "seed": 3,
     "baseline": "baseline.json",
+    "by": ["site"],
+    "show_values": True,
 }
 
 
@@ -64,11 +66,12 @@ def test_assert_iid_passes_on_every_option(received):
 
 def test_the_command_passes_on_every_option(received, tmp_path):
     calls = received("odsup_ge.cli.files.check")
-    readings().to_csv(tmp_path / "rows.csv", index=False)
+    readings().assign(site="a").to_csv(tmp_path / "rows.csv", index=False)
     flags = [
         f"--{name.replace('_', '-')}={','.join(value) if isinstance(value, list) else value}"
         for name, value in GIVEN.items()
     ]
+    flags = [flag.removesuffix("=True") for flag in flags]
     with pytest.raises(SystemExit):
         main(["check", str(tmp_path / "rows.csv"), *flags])
     assert calls == [Options.of(**GIVEN)]

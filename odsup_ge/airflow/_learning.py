@@ -35,6 +35,7 @@ class IidLearnOperator(BaseOperator):
         first `order_by` column, or by a number of rows. Without it, a query is one batch.
     :param columns: The columns to learn. By default all.
     :param order_by: The columns that order the rows. Required with `sql`.
+    :param by: The columns that name groups, such as devices.
     :param update: Add to the baseline instead of replacing it.
     :param accept: Add to it, and make what is new in these batches the normal.
     :param window: How many of the latest batches it keeps; 100 at first.
@@ -44,7 +45,7 @@ class IidLearnOperator(BaseOperator):
 
     template_fields: Sequence[str] = (
         *("baseline", "source", "sql", "parameters", "conn_id", "every", "columns", "order_by"),
-        *("update", "accept", "window", "seed", "read_options"),
+        *("update", "accept", "window", "seed", "read_options", "by"),
     )
     template_ext: Sequence[str] = (".sql",)
     template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
@@ -61,6 +62,7 @@ class IidLearnOperator(BaseOperator):
         every: str | int | None = None,
         columns: str | Sequence[str] | None = None,
         order_by: str | Sequence[str] | None = None,
+        by: str | Sequence[str] | None = None,
         update: bool | str = False,
         accept: bool | str = False,
         window: int | str | None = None,
@@ -82,6 +84,7 @@ class IidLearnOperator(BaseOperator):
         self.read_options = read_options
         self.columns = columns
         self.order_by = order_by
+        self.by = by
         self.seed = seed
 
     def execute(self, context: Context) -> dict[str, Any]:
@@ -101,7 +104,7 @@ class IidLearnOperator(BaseOperator):
 
         return Keeper.of(
             as_path(self.baseline, self.conn_id if self.sql is None else None, "baseline"),
-            rendered_options({n: getattr(self, n) for n in ("columns", "order_by", "seed")}),
+            rendered_options({n: getattr(self, n) for n in ("columns", "order_by", "by", "seed")}),
             update=rendered_flag(self.update, "update"),
             accept=rendered_flag(self.accept, "accept"),
             window=int(str(self.window)) if str(self.window).isdecimal() else self.window,

@@ -56,7 +56,9 @@ class IidCheckOperator(BaseOperator):
     :param method: "multiscale", or "published" for the test exactly as in the paper.
     :param seed: Seeds the order of tied rows and any resampling.
     :param baseline: The path or object-storage URL of a baseline. The batch must then be like the
-        past ones, whether or not they are IID. It supplies `columns` and `order_by`.
+        past ones, whether or not they are IID. It supplies `columns`, `order_by` and `by`.
+    :param by: The columns that name groups, such as devices. Each group is tested on its own.
+    :param show_values: Let the log, the XCom and the report quote cell values.
     :param update_baseline: Add the batch to that baseline if it passes.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
     :param on_rejection: "fail" the task, "skip" it and the tasks after it, or only "warn".
@@ -100,6 +102,8 @@ class IidCheckOperator(BaseOperator):
         on_rejection: str = "fail",
         report: Location | None = None,
         report_url: str | None = None,
+        by: str | Sequence[str] | None = None,
+        show_values: bool | str = Options.show_values,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -116,6 +120,8 @@ class IidCheckOperator(BaseOperator):
         self.method = method
         self.seed = seed
         self.baseline = baseline
+        self.by = by
+        self.show_values = show_values
         self.update_baseline = update_baseline
         self.read_options = read_options
         self.on_rejection = on_rejection

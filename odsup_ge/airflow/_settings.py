@@ -48,6 +48,8 @@ def _parsed(option: str, value: Any) -> Any:
         # As text, because native rendering turns the column name "2024" into a number.
         return [str(name) for name in valid_names(rendered_list(value), option)] or None
     wanted = type(getattr(Options, option))
+    if wanted is bool:
+        return rendered_flag(value, option)
     try:
         return wanted(value) if wanted in (int, float) and isinstance(value, str) else value
     except ValueError:

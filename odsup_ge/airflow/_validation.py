@@ -27,7 +27,7 @@ from odsup_ge.tables.rules import require_rows
 def validate(frame: pd.DataFrame, options: Options) -> Verdict:
     warnings = reading_warnings(frame)
     # The expectation takes names only as text.
-    frame = with_keys_as_columns(frame, options.order_by)
+    frame = with_keys_as_columns(frame, (*options.order_by, *options.by))
     frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
     require_rows(len(frame))
     fields = dict(vars(options))

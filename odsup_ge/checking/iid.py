@@ -12,15 +12,16 @@ import numpy as np
 from odsup_ge._options import Names, Options
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
+from odsup_ge.checking.account import Account, as_result, plain_account
 from odsup_ge.checking.baseline.judging import judged
 from odsup_ge.checking.baseline.model import Baseline, with_baseline_opened
+from odsup_ge.checking.groups import grouped_account
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.explain.findings import explain
-from odsup_ge.explain.plot_data import no_plot_data
+from odsup_ge.explain.told import Scope
 from odsup_ge.tables.preparation import Table, is_spark, prepared
 
 # The published test resamples enough for its p-value to fall well below alpha.
@@ -34,6 +35,8 @@ def iid_test(
     seed: int = Options.seed,
     *,
     baseline: Baseline | str | PathLike[str] | None = None,
+    by: Names = None,
+    show_values: bool = Options.show_values,
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
@@ -45,7 +48,11 @@ def iid_test(
             Spark requires it. Rows that tie on it are put in a seeded random order.
         seed: The same rows and the same seed give the same result.
         baseline: A `Baseline`, or the path of a saved one. The test is then whether this batch is
-            unlike the past ones. It supplies `columns` and `order_by`.
+            unlike the past ones. It supplies `columns`, `order_by` and `by`.
+        by: The column or columns that name groups, such as devices, which may differ from each
+            other. Each group's rows are tested on their own, under one p-value.
+        show_values: Let findings and plots quote cell values: when a change began, and from what
+            to what.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.
@@ -53,7 +60,14 @@ def iid_test(
     Raises:
         OdsupError: The batch could not be tested. The message says why and what to do.
     """
-    options = Options.of(columns=columns, order_by=order_by, seed=seed, baseline=baseline)
+    options = Options.of(
+        columns=columns,
+        order_by=order_by,
+        seed=seed,
+        baseline=baseline,
+        by=by,
+        show_values=show_values,
+    )
     return check(data, options).result
 
 
@@ -64,57 +78,40 @@ def check(data: Any, options: Options) -> Verdict:
             "method='published' compares every pair of rows on one machine. On Spark, use the "
             "default method."
         )
+    if options.method == "published" and options.by:
+        raise ConfigurationError("by works with the default method, not with method='published'.")
     options = with_baseline_opened(options)
     has_baseline = options.baseline is not None
     with single_threaded_blas(), prepared(data, options, with_untested=has_baseline) as table:
-        return Verdict(_result(table, options), options.alpha, options.min_effect)
+        result = as_result(_account(table, options), table, options)
+    return Verdict(result, options.alpha, options.min_effect)
 
 
-def _result(table: Table, options: Options) -> IidResult:
-    untested = IidResult(
-        pvalue=1.0,
-        effect=0.0,
-        n_rows=table.n_rows,
-        columns=table.columns,
-        skipped_columns=table.skipped,
-        findings=[],
-        order_by=[str(name) for name in options.order_by],
-        tied_rows=table.tied_rows,
-        method=options.method,
-        seed=options.seed,
-        warnings=table.warnings,
-        _plot_data=no_plot_data(),
-    )
+def _account(table: Table, options: Options) -> Account:
     if options.baseline is not None:
-        return table.beside_rows(lambda near: judged(untested, near, options))
-    if options.method == "published" and table.batch is not None:
-        published = _published(untested, table.batch, options)
-        # The published test has no effect size or findings, so it borrows the default's.
-        pvalue = published.pvalue
-        return replace(_multiscale(published, table, options), pvalue=pvalue, iid_pvalue=pvalue)
-    return table.beside_rows(lambda near: _multiscale(untested, near, options))
-
-
-def _multiscale(result: IidResult, table: Table, options: Options) -> IidResult:
+        return judged(table, options)
     if table.batch is None:
-        return result
-    analysis = analyse(table.batch, options.seed)
-    findings, plot_data = explain(analysis, result.columns, options.alpha)
-    return replace(
-        result,
-        pvalue=analysis.effects.overall_pvalue,
-        iid_pvalue=analysis.effects.overall_pvalue,
-        effect=max([analysis.effects.overall_effect, *(finding.effect for finding in findings)]),
-        findings=findings,
-        _plot_data=plot_data,
-    )
+        return Account()
+    if table.groups is not None:
+        return grouped_account(table, table.groups, options)
+
+    def plain(near: Table) -> Account:
+        assert near.batch is not None
+        analysis, scope = analyse(near.batch, options.seed), Scope(near.n_rows, options.show_values)
+        return plain_account(analysis, near.columns, options.alpha, scope)
+
+    if options.method != "published":
+        return table.beside_rows(plain)
+    pvalue, warnings = _published(table, table.batch, options)
+    # The published test has no effect size or findings, so it borrows the default's.
+    return replace(plain(table), pvalue=pvalue, iid_pvalue=pvalue, warnings=warnings)
 
 
-def _published(result: IidResult, batch: OrderedRows, options: Options) -> IidResult:
+def _published(table: Table, batch: OrderedRows, options: Options) -> tuple[float, list[str]]:
     from odsup_ge.published.odsup import published_result
 
-    rows = batch.apply(list, np.arange(result.n_rows))
-    for name, spec, values in zip(result.columns, batch.specs, rows, strict=True):
+    rows = batch.apply(list, np.arange(table.n_rows))
+    for name, spec, values in zip(table.columns, batch.specs, rows, strict=True):
         if spec.kind is Kind.CATEGORY or spec.is_text or not np.isfinite(values).all():
             raise DataError(
                 f"method='published' needs finite numbers, and column {name!r} has text, nulls "
@@ -122,4 +119,4 @@ def _published(result: IidResult, batch: OrderedRows, options: Options) -> IidRe
             )
     n_resamples = max(FEWEST_RESAMPLES, math.ceil(RESAMPLES_BEYOND_ALPHA / options.alpha))
     tested = published_result(np.column_stack(rows), n_resamples=n_resamples, seed=options.seed)
-    return replace(result, pvalue=tested.pvalue, warnings=[*result.warnings, *tested.warnings])
+    return tested.pvalue, list(tested.warnings)

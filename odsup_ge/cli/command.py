@@ -33,6 +33,7 @@ _EXAMPLES = """\b
 Examples:
   odsup check train.csv
   odsup check events.parquet --order-by ts --columns amount,country
+  odsup check sensors.csv --order-by ts --by device --show-values
   odsup check monday.csv tuesday.csv --report drift.html
   odsup check snapshots/*.csv --each --junit iid.xml
   odsup check today.csv --baseline baseline.json --json
@@ -88,6 +89,8 @@ def _odsup() -> None:
 @click.option(
     "--baseline", metavar="FILE.json", help="Compare with past batches; see `odsup learn`."
 )
+@click.option("--by", multiple=True, metavar="A,B", help="Test each group's rows on their own.")
+@click.option("--show-values", is_flag=True, help="Quote times, files and values in findings.")
 @click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
@@ -137,6 +140,7 @@ def _check(
 @click.option("--output", type=_OUTPUT, required=True, metavar="FILE.json", help="The baseline.")
 @click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns.")
 @click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
+@click.option("--by", multiple=True, metavar="A,B", help="Learn the groups that these name.")
 @click.option("--every", metavar="1D|ROWS", help="Join the files, and cut them by time or rows.")
 @click.option("--update", is_flag=True, help="Add to the baseline instead of replacing it.")
 @click.option("--accept", is_flag=True, help="Add to it, and make what is new the normal.")

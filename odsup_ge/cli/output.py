@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.outcomes import Outcome, each_to_dict
 from odsup_ge.report.text import each_lines, error_line, verdict_lines
 
@@ -21,9 +22,18 @@ def announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool
         print_to("\n".join(each_lines(outcomes, alpha)), sys.stdout)
     elif first.verdict:
         print_to("\n".join(verdict_lines(first.verdict)), sys.stdout)
+    verdicts = [outcome.verdict for outcome in outcomes if outcome.verdict]
+    if not as_json and any(map(_has_values_to_show, verdicts)):
+        print_to(
+            "Add --show-values to see when each change began, and from what to what.", sys.stdout
+        )
     errors = [outcome.error for outcome in outcomes if outcome.verdict is None]
     if errors:
         print_to(error_line(errors[0]), sys.stderr)
+
+
+def _has_values_to_show(verdict: Verdict) -> bool:
+    return not (verdict.passed or verdict.result.show_values)
 
 
 def print_to(text: str, stream: TextIO) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -63,6 +63,11 @@ class EffectTable:
     @property
     def overall_effect(self) -> float:
         return float(self.strength(np.ones(len(self.adjusted), bool)).effect)
+
+    def among(self, n_tests: float) -> EffectTable:
+        """Corrected for being one of so many tables."""
+        pvalue = min(self.overall_pvalue * n_tests, 1.0)
+        return replace(self, overall_pvalue=pvalue, adjusted=self.adjusted * n_tests)
 
     def strength(self, rows: Array) -> Strength:
         """Of the rows in a mask, taken together."""

@@ -15,7 +15,7 @@ from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.encoding import Encoding
 from odsup_ge.engine.evidence import Evidence, weigh
 from odsup_ge.engine.fitting import FeatureTraits, fit_encoding
-from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.engine.permutation import calibrated_pvalue
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 from odsup_ge.engine.summary import Summary
@@ -28,6 +28,7 @@ class Analysis:
     """The table of effects, and the workings from which an explanation gets shapes and rows."""
 
     effects: EffectTable
+    batch: OrderedRows
     specs: Sequence[ColumnSpec]
     chunks: Chunks
     encoding: Encoding
@@ -38,10 +39,11 @@ class Analysis:
     features_at: Callable[[Array, Array], Array]  # some features, at some ascending rows
 
 
-def analyse(batch: OrderedRows, seed: int) -> Analysis:
+def analyse(batch: OrderedRows, seed: int, n_tests: float = 1) -> Analysis:
+    """The overall and the adjusted p-values allow for `n_tests` such batches."""
     specs, chunks = batch.specs, batch.chunks
     if len(chunks) == 1:
-        whole = partial(_analyse_whole, specs=specs, chunks=chunks, seed=seed)
+        whole = partial(_analyse_whole, specs=specs, chunks=chunks, seed=seed, n_tests=n_tests)
         return batch.apply(whole, np.arange(chunks.n_rows))
 
     # Steps 1 and 2, on a sample.
@@ -55,31 +57,52 @@ def analyse(batch: OrderedRows, seed: int) -> Analysis:
     repeated_rows = batch.repeated_rows()
     # Steps 4 to 7 give the p-values, and step 9 the table.
     evidence = weigh(encoding, traits, summary, repeated_rows, chunks)
-    effects = tabulate(approximate_pvalue(evidence), evidence, encoding, traits)
+    effects = tabulate(approximate_pvalue(evidence), evidence, encoding, traits).among(n_tests)
 
     def features_at(features: Array, positions: Array) -> Array:
         return batch.apply(partial(encoding.encode_some, features=features), positions)
 
     return Analysis(
-        effects, specs, chunks, encoding, traits, summary, repeated_rows, evidence, features_at
+        effects,
+        batch,
+        specs,
+        chunks,
+        encoding,
+        traits,
+        summary,
+        repeated_rows,
+        evidence,
+        features_at,
     )
 
 
-def _analyse_whole(rows: Rows, specs: Sequence[ColumnSpec], chunks: Chunks, seed: int) -> Analysis:
+def _analyse_whole(
+    rows: Rows, specs: Sequence[ColumnSpec], chunks: Chunks, seed: int, n_tests: float
+) -> Analysis:
     """One chunk is its own sample, so it is encoded once. It may be short enough for step 8."""
     encoding, traits, encoded = fit_encoding(rows, specs, chunks.n_rows, seed)
     summary = Summary.of(encoded, 0, traits, chunks)
     repeated_rows = find_repeated_rows(row_hashes(rows))
     evidence = weigh(encoding, traits, summary, repeated_rows, chunks)
     if chunks.n_rows <= Reordering.MOST_ROWS:
-        pvalue = calibrated_pvalue(evidence, encoded.features, seed)
+        pvalue = calibrated_pvalue(evidence, encoded.features, seed, n_tests)
     else:
         pvalue = approximate_pvalue(evidence)
-    effects = tabulate(pvalue, evidence, encoding, traits)
+    effects = tabulate(pvalue, evidence, encoding, traits).among(n_tests)
 
     def features_at(features: Array, positions: Array) -> Array:
         return encoded.features[np.ix_(features, positions)]
 
+    batch = MemoryRows(rows, specs)
     return Analysis(
-        effects, specs, chunks, encoding, traits, summary, repeated_rows, evidence, features_at
+        effects,
+        batch,
+        specs,
+        chunks,
+        encoding,
+        traits,
+        summary,
+        repeated_rows,
+        evidence,
+        features_at,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,15 @@ Part = TypeVar("Part", bound=Mergeable)
 
 def merged(parts: Iterable[Part]) -> Part:
     return reduce(lambda earlier, later: earlier.then(later), parts)
+
+
+class Together(NamedTuple):
+    """Several summaries that share one pass over the rows."""
+
+    parts: list[Any]
+
+    def then(self, later: Together) -> Together:
+        return Together([a.then(b) for a, b in zip(self.parts, later.parts, strict=True)])
 
 
 class OrderedRows(Protocol):

@@ -12,15 +12,15 @@ from odsup_ge.engine.tuning import Reordering, Rounding, Streams
 from odsup_ge.engine.windows import band_totals
 
 
-def calibrated_pvalue(evidence: Evidence, features: Array, seed: int) -> float:
+def calibrated_pvalue(evidence: Evidence, features: Array, seed: int, n_tests: float = 1) -> float:
     """The windows' p-value from reorderings, joined to the scans' by Bonferroni's rule."""
     scans = float(evidence.adjusted_scans().min())
     approximate = combine(evidence.cells.ravel())
     affordable = Reordering.WORK_LIMIT // features.size
     most_draws = int(np.clip(affordable, Reordering.FEWEST_DRAWS, Reordering.MOST_DRAWS))
     resolution, cautious = 1 / (most_draws + 1), approximate * Reordering.SAFETY
-    if approximate > Reordering.CLEAR_PASS or scans < resolution < cautious:
-        windows = max(approximate, Reordering.CLEAR_PASS)  # no draws are needed
+    if approximate * n_tests > Reordering.CLEAR_PASS or scans < resolution < cautious:
+        windows = max(approximate, Reordering.CLEAR_PASS / n_tests)  # no draws are needed
     elif cautious <= resolution:
         windows = cautious
     else:

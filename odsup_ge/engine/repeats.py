@@ -168,6 +168,11 @@ class ColumnRepeats:
     rises: int
     falls: int
     returns: int  # changes back to a value already seen
+    n_present: int
+
+    @property
+    def share_same(self) -> float:
+        return 1 - (self.rises + self.falls + 1) / max(self.n_present, 1)
 
     @classmethod
     def of(cls, column: Grouped, windows: Array, start: int) -> ColumnRepeats:
@@ -176,9 +181,9 @@ class ColumnRepeats:
         falls = int(np.count_nonzero(codes[1:] < codes[:-1]))
         returns = rises + falls - max(column.n_values - 1, 0)
         if len(column.counts) == len(column.codes):
-            return cls(False, no_gaps(windows), Echo(), Run(), rises, falls, returns)
+            return cls(False, no_gaps(windows), Echo(), Run(), rises, falls, returns, len(codes))
         gaps, echo = find_gaps(column, windows, start)
-        return cls(True, gaps, echo, find_run(column, start), rises, falls, returns)
+        return cls(True, gaps, echo, find_run(column, start), rises, falls, returns, len(codes))
 
     def plus(self, other: ColumnRepeats) -> ColumnRepeats:
         return ColumnRepeats(
@@ -189,4 +194,5 @@ class ColumnRepeats:
             self.rises + other.rises,
             self.falls + other.falls,
             self.returns + other.returns,
+            self.n_present + other.n_present,
         )

@@ -123,6 +123,10 @@ def log_size(mean: Array) -> Array:
     return np.asarray(np.log(mean) / Signalling.SIZE_POWER)
 
 
+def label_hashes(identities: Array) -> Array:
+    return identities & np.uint64(2**32 - 1)
+
+
 def _sizes(numbers: Array) -> tuple[Array, Array]:
     sizes = np.abs(numbers)
     return sizes**Signalling.SIZE_POWER, sizes > 0

@@ -99,7 +99,7 @@ def _peaks(cells: Cells) -> Array:
     peaks[Peak.LEAP] = np.column_stack([leaps.max(axis=1), rows, rows + 1])
     for column, (group, numbers) in enumerate(zip(cells.groups, cells.numbers, strict=True)):
         if group.has_null:
-            start, stop = _longest(~cells.is_present[column])
+            start, stop = longest_run(~cells.is_present[column])
             peaks[Peak.OUTAGE, column] = stop - start, start, stop
         if len(group.counts) == len(group.codes):
             continue
@@ -112,7 +112,7 @@ def _peaks(cells: Cells) -> Array:
     return peaks
 
 
-def _longest(flags: Array) -> tuple[int, int]:
+def longest_run(flags: Array) -> tuple[int, int]:
     """The first row of the longest run of flags, and the row after its last."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     start, stop = edges[np.diff(edges).argmax()].tolist()
@@ -127,7 +127,7 @@ def _longest_replay(hashes: Array, start: int) -> Replay:
     lags = np.arange(len(sequences)) - firsts[codes]
     if not (lags >= width).any():
         return Replay()
-    first, stop = _longest(lags >= width)
+    first, stop = longest_run(lags >= width)
     return Replay(stop - first + width - 1, start + first, int(np.median(lags[first:stop])))
 
 

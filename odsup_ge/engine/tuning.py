@@ -163,6 +163,16 @@ class Sizing:
     RARE_JUMP = 2  # two values this rare, side by side, are most of a variance yet mean nothing
 
 
+class Screening:
+    """With many groups, the whole test would spend its time setting up, so few of them get it."""
+
+    ALL_UP_TO, SUSPECTS = 64, 10  # groups; the second for each of the screen's four scores
+    TAIL_ALLOWANCE = 0.25  # on the number of groups, for each factor of ten in it
+    MOST_PAIRED, FEW_LAGS = 6, 6
+    SHORTEST, OVERLAP = 4, 4  # of stretches
+    LEAST_JUMP = 0.3
+
+
 class Rounding:
     """What counts as zero. Features are single precision, and have variance one unless constant."""
 

@@ -61,6 +61,9 @@ def _best_account(
             return is_sorted
 
     found, repeats = repeat_pvalues(analysis.effects, column), analysis.summary.repeats[column]
+    is_grouped = repeats.returns == 0 and repeats.rises + repeats.falls >= Sorted.MANY_GROUPS
+    if is_grouped and analysis.specs[column].kind is Kind.CATEGORY and min(found) <= limit:
+        return Symptom(pattern="sorted", feature=first, is_ordinary=True)
     if (
         accounts
         and analysis.specs[column].kind is not Kind.VECTOR

@@ -1,4 +1,4 @@
-"""From all the evidence to a few symptoms, strongest first, each fault told once."""
+"""From all the evidence to symptoms, each fault told once, and abrupt ones first."""
 
 from __future__ import annotations
 
@@ -15,13 +15,11 @@ from odsup_ge.explain.column_symptoms import (
     pair_symptoms,
     strongest_first,
 )
+from odsup_ge.explain.copies import repeated_rows
 from odsup_ge.explain.diffuse_symptoms import diffuse_symptom
-from odsup_ge.explain.strengths import Strengths, repeat_pvalues
-from odsup_ge.explain.symptoms import (
-    Symptom,
-    pinpoint,
-    repeat_symptom,
-)
+from odsup_ge.explain.revision import revised
+from odsup_ge.explain.strengths import Strengths
+from odsup_ge.explain.symptoms import Symptom, pinpoint
 from odsup_ge.explain.tuning import Copies, Crowd, Telling
 
 
@@ -29,15 +27,13 @@ def diagnose(analysis: Analysis) -> list[Symptom]:
     """At least one symptom: the strongest evidence is told even if it is weak."""
     strengths = Strengths.of(analysis)
     limit = max(analysis.effects.adjusted.min(), Sizing.CONVINCING)
-    rows = _repeated_rows(analysis, strengths, limit)
-    copies_explain = rows is not None and _are_copies(analysis, rows)
-    own = column_symptoms(analysis, strengths, limit, ignore_repeats=copies_explain)
-    if rows is not None and copies_explain:
-        too_large = Copies.OTHER_EFFECT * rows.effect
-        own = [s for s in own if s.pattern in ("sorted", "stuck") or s.effect > too_large]
-        if _is_covered(analysis, rows, own):
-            return _finish(analysis, own)
-        return _finish(analysis, [rows, *own])
+    repeats = repeated_rows(analysis, strengths, limit)
+    copies = [symptom for symptom in repeats if not symptom.is_ordinary]
+    own = column_symptoms(analysis, strengths, limit, ignore_repeats=bool(copies))
+    if copies:
+        own = revised(analysis, own, is_replayed=copies[0].pattern == "echo")
+        own = [symptom for symptom in own if not _comes_from(copies, symptom)]
+        return _finish(analysis, own if _is_covered(analysis, own) else [*copies, *own])
 
     found = own + pair_symptoms(analysis, strengths, limit, own)
     strongest = min((symptom.pvalue for symptom in found), default=np.inf)
@@ -45,7 +41,7 @@ def diagnose(analysis: Analysis) -> list[Symptom]:
         lead = min(found, key=strongest_first, default=None)
         if lead is None or set(diffuse.columns) > set(lead.columns):
             found = [diffuse, *(s for s in found if not set(s.columns) & set(diffuse.columns))]
-    return _finish(analysis, found or ([rows] if rows else []))
+    return _finish(analysis, revised(analysis, found) or repeats)
 
 
 def _to_overrule(pvalue: float) -> float:
@@ -55,39 +51,40 @@ def _to_overrule(pvalue: float) -> float:
     return pvalue**Crowd.POWER if pvalue > Crowd.NEVER_BELOW else 0.0
 
 
-def _repeated_rows(analysis: Analysis, strengths: Strengths, limit: float) -> Symptom | None:
-    pvalue, effect = strengths.repeated_rows
-    if pvalue > limit or not np.isfinite(pvalue):
-        return None
-    found = repeat_pvalues(analysis.effects)
-    gaps, echo = analysis.repeated_rows
-    # Both p-values can reach the floor; then the account that covers more copies wins.
-    covers_most = echo.copies > Copies.ECHO_COVERS * gaps.total
-    is_echo = found.echo < found.near or (found.echo <= limit and covers_most)
-    symptom = repeat_symptom(gaps, echo, is_echo, analysis.chunks.n_rows)
-    return replace(symptom, columns=tuple(range(len(analysis.specs))), pvalue=pvalue, effect=effect)
+def _comes_from(copies: list[Symptom], symptom: Symptom) -> bool:
+    """Copies disturb every view a little, and a smooth series jumps where a replay starts."""
+    if symptom.rows:
+        seams = np.append([row for copy in copies for row in copy.changes], np.inf)
+        return not symptom.fold and all(
+            np.abs(seams - row).min() <= symptom.slack for row in symptom.rows
+        )
+    is_small = symptom.effect <= Copies.OTHER_EFFECT * max(copy.effect for copy in copies)
+    return is_small and symptom.pattern not in ("sorted", "stuck")
 
 
-def _are_copies(analysis: Analysis, rows: Symptom) -> bool:
-    """Rows with few possible values also repeat nearby when they merely drift."""
-    gaps = analysis.repeated_rows[0]
-    window = 0 if rows.pattern == "echo" else int(gaps.pvalues().argmin())
-    return bool(rows.count >= Copies.TIMES_EXPECTED * gaps.expected[window])
-
-
-def _is_covered(analysis: Analysis, rows: Symptom, own: list[Symptom]) -> bool:
+def _is_covered(analysis: Analysis, own: list[Symptom]) -> bool:
     """Whether sorted or stuck columns already say why rows repeat."""
-    if len(analysis.specs) == sum(symptom.pattern in ("sorted", "stuck") for symptom in own):
+    flat = {c for s in own if s.pattern in ("sorted", "stuck") for c in s.columns}
+    if len(flat) == len(analysis.specs):
         return True
     by_chance = analysis.repeated_rows[0].expected[0]
     is_discrete = by_chance > Copies.DISCRETE_SHARE * analysis.chunks.n_rows
     return bool(is_discrete) and any(symptom.pattern == "sorted" for symptom in own)
 
 
+def abrupt_first(symptom: Symptom) -> tuple[float, ...]:
+    """A sort disturbs every column, so it comes before all."""
+    if symptom.is_abrupt:
+        return 1, -symptom.gain
+    return 0 if symptom.pattern == "sorted" and not symptom.is_ordinary else 2, *strongest_first(
+        symptom
+    )
+
+
 def _finish(analysis: Analysis, symptoms: list[Symptom]) -> list[Symptom]:
     """Tell columns that show the same thing in the same place as one symptom."""
     merged: list[Symptom] = []
-    for symptom in sorted(symptoms, key=strongest_first):
+    for symptom in sorted(symptoms, key=abrupt_first):
         twin = next((i for i, other in enumerate(merged) if _alike(other, symptom)), None)
         if twin is None:
             merged.append(symptom)
@@ -99,14 +96,16 @@ def _finish(analysis: Analysis, symptoms: list[Symptom]) -> list[Symptom]:
             pvalue=min(lead.pvalue, symptom.pvalue),
             effect=max(lead.effect, symptom.effect),
             rises=lead.rises if lead.rises == symptom.rises else None,
+            twins=(*lead.twins, symptom),
         )
-    return [
-        s if s.is_diffuse or s.feature is None else _pinpointed(analysis, s, s.feature)
-        for s in merged[: Telling.MOST_FINDINGS]
-    ]
+    most = Telling.MOST_FINDINGS
+    return [*(_pinpointed(analysis, symptom) for symptom in merged[:most]), *merged[most:]]
 
 
-def _pinpointed(analysis: Analysis, symptom: Symptom, feature: int) -> Symptom:
+def _pinpointed(analysis: Analysis, symptom: Symptom) -> Symptom:
+    feature = symptom.feature
+    if symptom.is_diffuse or symptom.rows or feature is None:
+        return symptom
     if aspect_of(analysis, feature) != symptom.aspect:  # a run of nulls already has its exact rows
         return symptom
     exact = pinpoint(analysis, symptom, np.array([feature]))
@@ -116,13 +115,16 @@ def _pinpointed(analysis: Analysis, symptom: Symptom, feature: int) -> Symptom:
 def _alike(one: Symptom, other: Symptom) -> bool:
     if (one.pattern, one.aspect) != (other.pattern, other.aspect):
         return False
-    if one.is_diffuse or other.is_diffuse:
+    if one.is_diffuse or other.is_diffuse or one.fold or other.fold:
         return False
     if one.aspect in (None, Aspect.PAIR) or one.pattern in ("near", "echo"):
         return False
     if one.pattern == "serial" and one.rises != other.rises:
         return False
-    slack = max(one.slack, other.slack)
-    places = [(one.row, other.row), (one.stop, other.stop)]
+    if one.is_abrupt and other.gain < Telling.ALIKE_GAIN * one.gain:
+        return False
+    mine, theirs = (s.changes or [s.row or 0] for s in (one, other))
     same_lag = abs((one.lag or 0) - (other.lag or 0)) <= Telling.SAME_LAG * (one.lag or 0)
-    return same_lag and all(abs((mine or 0) - (theirs or 0)) <= slack for mine, theirs in places)
+    if not same_lag or len(mine) != len(theirs):
+        return False
+    return bool(np.abs(np.subtract(mine, theirs)).max() <= max(one.slack, other.slack))

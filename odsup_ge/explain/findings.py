@@ -3,27 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
-from odsup_ge._plot_data import PlotData
-from odsup_ge._results import Finding
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.explain.diagnosis import diagnose
-from odsup_ge.explain.plot_data import plot_data
+from odsup_ge.explain.diagnosis import abrupt_first
+from odsup_ge.explain.plot_data import trace_of
+from odsup_ge.explain.symptoms import Symptom
+from odsup_ge.explain.told import Scope, Told
 from odsup_ge.explain.tuning import Telling
-from odsup_ge.explain.wording import to_finding
+from odsup_ge.explain.wording import worded
 
 
-class Explanation(NamedTuple):
-    findings: list[Finding]
-    plot_data: PlotData
+def is_worth_explaining(pvalue: float, alpha: float) -> bool:
+    return pvalue < max(alpha, Telling.EXPLAIN_BELOW)
 
 
-def explain(analysis: Analysis, names: Sequence[str], alpha: float) -> Explanation:
-    pvalue = analysis.effects.overall_pvalue
-    symptoms = diagnose(analysis) if pvalue < max(alpha, Telling.EXPLAIN_BELOW) else []
-    findings = []
-    for symptom in symptoms:
-        pvalue = min(max(symptom.pvalue, pvalue), 1.0)  # no part is surer than the whole
-        findings.append(to_finding(symptom, names, pvalue))
-    return Explanation(findings, plot_data(analysis, symptoms, names))
+def explain(
+    analysis: Analysis, symptoms: Sequence[Symptom], names: Sequence[str], scope: Scope
+) -> list[Told]:
+    """All of them, though only the first few are findings of the result and are drawn."""
+    told = []
+    for index, symptom in enumerate(symptoms):
+        pvalue = min(max(symptom.pvalue, analysis.effects.overall_pvalue), 1.0)  # no surer than all
+        each = worded(_in_batch(replace(symptom, pvalue=pvalue), scope), names)
+        each = replace(each, rank=abrupt_first(symptom))
+        if index < Telling.MOST_FINDINGS:
+            drawn = [symptom, *(symptom.twins if symptom.is_abrupt else ())][
+                : Telling.MOST_FINDINGS
+            ]
+            traces = [trace_of(analysis, one, names) for one in drawn]
+            each = scope.placed(replace(each, traces=traces), [*symptom.changes, symptom.row or 0])
+        told.append(each)
+    return told
+
+
+def _in_batch(symptom: Symptom, scope: Scope) -> Symptom:
+    if symptom.row is None:
+        return symptom
+    stop = None if symptom.stop is None else scope.stop(symptom.stop)
+    rows = tuple(scope.rows(symptom.changes))
+    return replace(symptom, row=scope.row(symptom.row), stop=stop, rows=rows)

@@ -11,6 +11,8 @@ from odsup_ge._plot_data import Curve, PlotData, Trace
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.signals import Signal
+from odsup_ge.explain.leads import Lead, Stretches
 from odsup_ge.explain.symptoms import Symptom, path_of
 from odsup_ge.explain.tuning import Drawing
 
@@ -28,20 +30,27 @@ _LABELS = {
 }
 
 
+_SIGNALS: dict[Signal | None, str] = {
+    Signal.NULL: "share of nulls",
+    Signal.INFINITE: "share of infinities",
+    Signal.SAME: "share equal to the last",
+    Signal.SIZE: "size",
+    Signal.MOVE: "size of steps",
+}
+
+
 def no_plot_data() -> PlotData:
     return {"windows": [], "null_band": Drawing.NULL_BAND, "curves": [], "traces": []}
 
 
-def plot_data(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -> PlotData:
+def process_data(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -> PlotData:
     blocks = analysis.evidence.model.windows.blocks
     return {
         # A band reaches one and a half blocks on average; the trend takes every pair.
         "windows": [*(3 * blocks // 2).tolist(), analysis.chunks.n_rows - 1],
         "null_band": Drawing.NULL_BAND,
         "curves": _curves(analysis, symptoms, names),
-        "traces": [
-            _trace(analysis, i, s, names) for i, s in enumerate(symptoms[: Drawing.MOST_TRACES])
-        ],
+        "traces": [],
     }
 
 
@@ -52,9 +61,9 @@ def _curves(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -
         f"all columns: {view.aspect.name.lower()}": place
         for place, view in enumerate(model.pooled, start=len(model.singles))
     }
-    shown_best = [s.feature for s in symptoms[: Drawing.MOST_TRACES] if s.feature is not None]
+    shown_best = [s.feature for s in symptoms[: Drawing.MOST_CURVES] if s.feature is not None]
     features = [feature for feature in shown_best if feature in model.singles]
-    for feature in features or ([] if views else model.singles[: Drawing.MOST_TRACES].tolist()):
+    for feature in features or ([] if views else model.singles[: Drawing.MOST_CURVES].tolist()):
         aspect = Aspect(encoding.aspects[feature])
         owner = " and ".join(names[column] for column in encoding.columns_of(feature))
         label = f"{owner or 'all columns'}: {_LABELS[aspect]}"
@@ -72,8 +81,36 @@ def _curves(analysis: Analysis, symptoms: list[Symptom], names: Sequence[str]) -
     return curves
 
 
-def _trace(analysis: Analysis, index: int, symptom: Symptom, names: Sequence[str]) -> Trace:
-    encoding = analysis.encoding
+def lead_trace(
+    lead: Lead, series: Stretches, marks: Sequence[int], columns: list[str], label: str
+) -> Trace:
+    """Shares as they are, and the rest only against the batch's own mean."""
+    blocks = series.to_draw(marks)
+    values = blocks.means
+    if lead.is_logged:
+        values, label = (values - series.mean) / np.log(10), f"{label} (log10)"
+    elif lead.signal is None:
+        values = (values - series.mean) / np.sqrt(series.variance)
+        label += " (standard score)"
+    return _as_trace(columns, label, blocks.cuts, values)
+
+
+def _as_trace(columns: list[str], label: str, edges: Array, values: Array) -> Trace:
+    return {
+        "finding": 0,  # until the findings are in their final order
+        "columns": columns,
+        "label": label,
+        "edges": edges.tolist(),
+        "values": (values.round(Drawing.TRACE_DECIMALS) + 0.0).tolist(),
+    }
+
+
+def trace_of(analysis: Analysis, symptom: Symptom, names: Sequence[str]) -> Trace:
+    encoding, track = analysis.encoding, symptom.track
+    if track is not None and symptom.rows:
+        shown = symptom.columns[: 2 if symptom.aspect == Aspect.PAIR else 1]
+        label = _SIGNALS.get(track.lead.signal) or _LABELS[symptom.aspect or Aspect.LEVEL]
+        return lead_trace(track.lead, track.series, symptom.rows, [names[c] for c in shown], label)
     feature = symptom.feature or 0
     aspect = Aspect(encoding.aspects[feature]) if feature < len(encoding.aspects) else Aspect.JOINT
     edges, values = _close_up(analysis, symptom, feature) or _overview(analysis, symptom, feature)
@@ -84,13 +121,7 @@ def _trace(analysis: Analysis, index: int, symptom: Symptom, names: Sequence[str
         label, values = "share of nulls", (values - present) / (null - present)
     is_shared = aspect in (Aspect.JOINT, Aspect.TOTAL_SPREAD)
     columns = symptom.columns[: Drawing.MOST_NAMES] if is_shared else encoding.columns_of(feature)
-    return {
-        "finding": index,
-        "columns": [names[column] for column in columns],
-        "label": label,
-        "edges": edges.tolist(),
-        "values": (values.round(Drawing.TRACE_DECIMALS) + 0.0).tolist(),
-    }
+    return _as_trace([names[column] for column in columns], label, edges, values)
 
 
 def _close_up(analysis: Analysis, symptom: Symptom, feature: int) -> tuple[Array, Array] | None:

@@ -12,8 +12,10 @@ from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.moments import central_sums
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.repeats import Echo, Gaps, Run, gap_windows
+from odsup_ge.engine.signals import Signal
 from odsup_ge.engine.tuning import Chunking, Rounding
 from odsup_ge.explain.shapes import Path, Shape, likelihood_gain
+from odsup_ge.explain.tracking import Track
 from odsup_ge.explain.tuning import Penalty, Rivalry, Shaping, Sorted, Stuck
 
 Pattern = Literal[
@@ -32,11 +34,36 @@ class Symptom:
     gain: float = 0.0  # log-likelihood, to choose among accounts of one column
     row: int | None = None
     stop: int | None = None
+    rows: tuple[int, ...] = ()  # of every change, if it was searched for them
     slack: float = 0.0  # how far `row` may be from the truth
     lag: float | None = None
     count: int = 0
     rises: bool | None = None
+    fold: float | None = None  # by which the values grow or shrink, if that is all they do
     is_diffuse: bool = False  # shown by the columns together, not by each
+    is_ordinary: bool = False  # repeats that grouped rows or a smooth series account for
+    twins: tuple[Symptom, ...] = ()  # of the other columns that are told with it
+    track: Track | None = None  # the lead in which it was found, if not in the test's evidence
+
+    @property
+    def changes(self) -> list[int]:
+        """The rows at which it starts, changes or ends. The last may be the end of the batch."""
+        if self.rows or self.row is None or self.pattern == "drift":
+            return list(self.rows)
+        return [self.row] if self.pattern == "step" or self.stop is None else [self.row, self.stop]
+
+    @property
+    def is_infinite(self) -> bool:
+        return self.track is not None and self.track.lead.signal is Signal.INFINITE
+
+    @property
+    def is_change(self) -> bool:
+        return self.pattern in ("drift", "step", "burst")
+
+    @property
+    def is_abrupt(self) -> bool:
+        is_copy = self.pattern == "near" and self.aspect is None and not self.is_ordinary
+        return is_copy or self.pattern in ("step", "burst", "stuck", "echo")
 
 
 def _surprise(pvalue: float) -> float:

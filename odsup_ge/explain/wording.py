@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from odsup_ge._results import Finding
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.explain.symptoms import Symptom
+from odsup_ge.explain.told import Quantity, Told
 
-NAMES_SHOWN = 4
+NAMES_SHOWN, ROWS_SHOWN = 4, 8
 
 # For a change along the rows: its kind, what changes, and the words for up and down.
 _CHANGES: dict[Aspect, tuple[str, str, str, str]] = {
@@ -22,6 +24,7 @@ _CHANGES: dict[Aspect, tuple[str, str, str, str]] = {
     Aspect.PAIR: ("relation_change", "the correlation between {}", "rises", "falls"),
     Aspect.JOINT: ("distribution_change", "the joint distribution of {}", "changes", "changes"),
 }
+_HINTS = {"stuck": "Look for a frozen source.", "echo": "Look for a block that was loaded twice."}
 _KINDS = {
     "serial": "serial_dependence",
     "follows": "serial_dependence",
@@ -31,23 +34,80 @@ _KINDS = {
 }
 
 
-def to_finding(symptom: Symptom, names: Sequence[str], pvalue: float) -> Finding:
+_QUANTITIES: dict[Aspect | None, Quantity] = {
+    Aspect.LEVEL: Quantity.LEVEL,
+    Aspect.SPREAD: Quantity.SPREAD,
+    Aspect.NULL: Quantity.NULLS,
+    Aspect.CATEGORY: Quantity.LABELS,
+    Aspect.VALUE: Quantity.LABELS,
+    Aspect.TIES: Quantity.VARIETY,
+    Aspect.PAIR: Quantity.CORRELATION,
+}
+_INFINITIES = ("distribution_change", "the share of infinities in {}", "rises", "falls")
+
+
+def worded(symptom: Symptom, names: Sequence[str]) -> Told:
     columns = [names[column] for column in symptom.columns]
-    message = _sentence(symptom, columns)
-    if symptom.is_diffuse and len(columns) < len(names):
-        message += " The sign is faint in each column, so others may share it."
-    return Finding(
+    opening = capitalised(_sentence(symptom, columns))
+    is_faint = symptom.is_diffuse and len(columns) < len(names)
+    faint = "The sign is faint in each column, so others may share it." * is_faint
+    finding = Finding(
         kind=_kind(symptom),
         columns=columns,
-        pvalue=pvalue,
+        pvalue=symptom.pvalue,
         effect=symptom.effect,
         row=symptom.row,
         lag=None if symptom.lag is None else round(symptom.lag),
-        message=message[0].upper() + message[1:],
+        message=" ".join(filter(None, [opening, _hint(symptom), faint])),
+        rows=list(symptom.rows),
     )
+    return Told(finding=finding, opening=opening, quantity=_quantity(symptom))
+
+
+def in_group(finding: Finding, by: Sequence[str]) -> Finding:
+    if finding.group is None:
+        return finding
+    labels = finding.group if len(by) > 1 else [finding.group]
+    group = " and ".join(f"{name!r} is {label!r}" for name, label in zip(by, labels, strict=True))
+    message = finding.message
+    return replace(finding, message=f"Where {group}, {message[0].lower()}{message[1:]}")
+
+
+def capitalised(sentence: str) -> str:
+    return sentence[0].upper() + sentence[1:]
+
+
+def _quantity(symptom: Symptom) -> Quantity | None:
+    if symptom.is_infinite:
+        return Quantity.INFINITIES
+    if symptom.pattern == "stuck":
+        return Quantity.STUCK
+    if symptom.pattern == "drift":
+        return Quantity.DRIFT if symptom.aspect == Aspect.LEVEL else None
+    if symptom.pattern == "sorted" and symptom.row is not None:
+        return Quantity.LABELS
+    return _QUANTITIES.get(symptom.aspect) if symptom.is_change else None
+
+
+def _hint(symptom: Symptom) -> str:
+    if symptom.is_infinite:
+        return "Look for a division by zero."
+    if symptom.fold:
+        return (
+            f"That is about {float(f'{symptom.fold:.1g}'):,.0f}-fold. Look for a change of units."
+        )
+    if symptom.is_change and symptom.aspect == Aspect.TIES:
+        return "Look for a change in rounding or precision."
+    if symptom.pattern == "near" and symptom.is_abrupt:
+        return "Look for retries or a join that fans out."
+    if symptom.pattern == "sorted" and symptom.row is None:
+        return "If that is intended, order by arrival time instead, or leave the column out."
+    return _HINTS.get(symptom.pattern, "")
 
 
 def _words(symptom: Symptom) -> tuple[str, str, str, str]:
+    if symptom.is_infinite:
+        return _INFINITIES
     return _CHANGES[Aspect.JOINT if symptom.aspect is None else symptom.aspect]
 
 
@@ -94,7 +154,9 @@ def _sentence(symptom: Symptom, columns: list[str]) -> str:
         case "near" | "echo":
             return _repeats(symptom, "rows" if symptom.aspect is None else f"values of {names}")
         case "stuck":
-            return f"One value is stuck in {names} {_span(symptom)}. Look for a frozen source."
+            more = (len(symptom.rows) - 1) // 2
+            again = f", and {times(more)} more" * (more > 0)
+            return f"One value is stuck in {names} {_span(symptom)}{again}."
         case "sorted":
             return _sorted(symptom, names)
 
@@ -103,15 +165,30 @@ def _span(symptom: Symptom) -> str:
     return f"from row {symptom.row:,} to row {(symptom.stop or 0) - 1:,}"
 
 
+def times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count) or f"{count:,} times"
+
+
+def listed_rows(rows: Sequence[int]) -> str:
+    shown = [f"{row:,}" for row in rows[:ROWS_SHOWN]]
+    last = f"{len(rows) - ROWS_SHOWN} more" if len(rows) > ROWS_SHOWN else shown.pop()
+    mark = "; " if max(rows) > 999 else ", "  # such numbers have commas of their own
+    return f"{mark.join(shown)} and {last}"
+
+
 def _change(symptom: Symptom, subject: str, verb: str) -> str:
-    hint = " Look for a change in rounding or precision." if symptom.aspect == Aspect.TIES else ""
-    if symptom.pattern == "step":
-        return f"{subject} {verb} at about row {symptom.row:,}.{hint}"
     if symptom.pattern == "burst":
-        return f"{subject} {verb} {_span(symptom)}, and then goes back.{hint}"
+        return f"{subject} {verb} {_span(symptom)}, and then goes back."
+    if symptom.pattern == "step" and len(symptom.rows) > 1:
+        return (
+            f"{subject} changes {times(len(symptom.rows))}, at about rows "
+            f"{listed_rows(symptom.rows)}. It {verb} most clearly at row {symptom.row:,}."
+        )
+    if symptom.pattern == "step":
+        return f"{subject} {verb} at about row {symptom.row:,}."
     return (
         f"{subject} drifts: it {verb} gradually, and differs most before and after row "
-        f"{symptom.row:,}.{hint}"
+        f"{symptom.row:,}."
     )
 
 
@@ -129,13 +206,11 @@ def _repeats(symptom: Symptom, things: str) -> str:
     if symptom.pattern == "echo":
         return (
             f"{symptom.count:,} {things} repeat those {symptom.lag:,} rows earlier, from row "
-            f"{symptom.row:,} on. Look for a block that was loaded twice."
+            f"{symptom.row:,} on."
         )
     source = "the row before" if symptom.lag == 1 else f"one of the {symptom.lag:,} rows before"
-    return (
-        f"{symptom.count:,} {things} repeat {source}, more than chance allows. Look for retries, "
-        "a join that fans out, or grouped rows."
-    )
+    cause = "" if symptom.is_abrupt else ", as in grouped rows or when a value is carried forward"
+    return f"{symptom.count:,} {things} repeat {source}, more than chance allows{cause}."
 
 
 def _sorted(symptom: Symptom, names: str) -> str:
@@ -146,7 +221,4 @@ def _sorted(symptom: Symptom, names: str) -> str:
         )
     how = "sorted or grouped" if symptom.rises is None else "sorted"
     direction = {None: "", True: ", ascending", False: ", descending"}[symptom.rises]
-    return (
-        f"The rows are {how} by {names}{direction}. If that is intended, order by arrival time "
-        "instead, or leave the column out."
-    )
+    return f"The rows are {how} by {names}{direction}."

@@ -72,6 +72,8 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         seed: Fixes the resampling and the order of rows that tie on `order_by`.
         baseline: The path of a saved `odsup_ge.Baseline`, or one itself. The batch must then be
             like the past ones, whether or not they are IID. It supplies the columns and the order.
+        by: The column, or columns, that name groups. Each group's rows are tested on their own.
+        show_values: Let findings and plots, and so stored results and Data Docs, quote cell values.
         row_condition: Test only the rows that meet this condition.
     """
 
@@ -83,6 +85,8 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     method: str | SuiteParameterDict = Options.method
     seed: int | SuiteParameterDict = Options.seed
     baseline: str | SuiteParameterDict | None = None
+    by: str | list[str] | SuiteParameterDict | None = None
+    show_values: bool | SuiteParameterDict = Options.show_values
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 

@@ -7,6 +7,7 @@ So anything that can hold a user's text goes in as a parameter.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 from great_expectations.core import ExpectationValidationResult
@@ -31,8 +32,15 @@ from great_expectations.render.util import parse_row_condition_string
 from odsup_ge._results import IidResult
 from odsup_ge.checking.baseline.model import is_text
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report.phrases import listed, printable
-from odsup_ge.report.wording import advice, conclusion, held_against, picture, skipped_by_reason
+from odsup_ge.report.phrases import listed, printable, pvalue_text, stated_pvalue
+from odsup_ge.report.wording import (
+    advice,
+    conclusion,
+    groups_tested,
+    held_against,
+    picture,
+    skipped_by_reason,
+)
 
 MOST_NAMES_SHOWN = 12
 
@@ -83,7 +91,7 @@ class DataDocsRenderers:
         if tested is None:
             return "could not test" if _exception(result) else "--"
         lines = [
-            f"p = {tested.pvalue:.3g}",
+            escape(stated_pvalue(tested.pvalue)),
             f"effect = {tested.effect:.3g}",
             f"{tested.n_rows:,} rows",
         ]
@@ -137,7 +145,7 @@ def _with_defaults(expectation_class: Any, kwargs: Mapping[str, Any]) -> dict[st
 
 def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, dict[str, str]]:
     """A template that says what is expected, and its parameters."""
-    names = ("column", "column_list", "order_by", "alpha", "min_effect")
+    names = ("column", "column_list", "order_by", "by", "alpha", "min_effect")
     shown = {name: kwargs[name] for name in names if kwargs[name]}
     if "column" in shown:
         template = "$column values" if name_the_column else "values"
@@ -145,6 +153,8 @@ def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, di
         template = "rows of $column_list" if "column_list" in shown else "rows of the table"
     if "order_by" in shown:
         template += ", ordered by $order_by,"
+    if "by" in shown:
+        template += " within each $by"
     if baseline := kwargs["baseline"]:
         shown["baseline"] = "stored in this suite" if is_text(baseline) else baseline
         template += " must be like those of the past batches in the baseline $baseline."
@@ -186,7 +196,7 @@ def _findings_table(tested: IidResult) -> RenderedTableContent:
     rows: list[Any] = [
         [
             _text(printable(finding.message)),
-            _text(f"{finding.pvalue:.3g}", classes=["text-nowrap"]),
+            _text(pvalue_text(finding.pvalue), classes=["text-nowrap"]),
             _text(f"{finding.effect:.3g}", classes=["text-nowrap"]),
         ]
         for finding in tested.findings
@@ -205,7 +215,13 @@ def _notes(verdict: Verdict) -> list[str]:
     notes = [f"Skipped {listed(names)}: {reason}." for reason, names in skipped.items()]
     if tested.tied_rows:
         notes.append(f"{tested.tied_rows:,} rows tie on order_by and were put in a random order.")
-    notes = [held_against(verdict) or "", *notes, *tested.warnings, advice(verdict) or ""]
+    notes = [
+        held_against(verdict) or "",
+        groups_tested(verdict) or "",
+        *notes,
+        *tested.warnings,
+        advice(verdict) or "",
+    ]
     return [printable(note) for note in notes if note]
 
 

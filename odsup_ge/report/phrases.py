@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 # Controls, marks that reverse the text, surrogates, unassigned code points and line separators.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Cn", "Zl", "Zp"}
+VANISHING = 1e-12  # the digits of a smaller p-value tell of the approximation, not of the data
 
 
 def printable(text: str, limit: int | None = None) -> str:
@@ -20,6 +21,14 @@ def printable(text: str, limit: int | None = None) -> str:
         return text
     half = (limit - 3) // 2
     return f"{text[:half]}...{text[-half:]}"
+
+
+def pvalue_text(pvalue: float) -> str:
+    return f"< {VANISHING:g}" if pvalue < VANISHING else f"{pvalue:.3g}"
+
+
+def stated_pvalue(pvalue: float) -> str:
+    return f"p {'= ' * (pvalue >= VANISHING)}{pvalue_text(pvalue)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,6 +12,7 @@ from odsup_ge.report.wording import (
     advice,
     conclusion,
     figures,
+    groups_tested,
     held_against,
     outcome,
     skipped_by_reason,
@@ -24,7 +25,7 @@ _MOST_FINDINGS = 5
 _MOST_REASONS = 5
 _MOST_WARNINGS = 3
 _MOST_FILES = 10
-_LONGEST_MESSAGE = 280
+_LONGEST_MESSAGE, _LONGEST_FINDING = 280, 480
 
 
 def verdict_lines(verdict: Verdict) -> list[str]:
@@ -36,16 +37,16 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         f"Tested {counted(result.n_rows, 'row')} and {counted(len(result.columns), 'column')}, "
         f"{order}.",
     ]
-    if baseline := held_against(verdict):
-        lines.append(printable(baseline, _LONGEST_MESSAGE))
+    notes = filter(None, [groups_tested(verdict), held_against(verdict)])
+    lines += [printable(note, _LONGEST_MESSAGE) for note in notes]
     if result.tied_rows:
         lines.append(f"{result.tied_rows:,} rows tie on that order and were put in a random one.")
     if verdict.significant and result.findings:
         findings = [
-            f"  {rank}. {printable(finding.message, _LONGEST_MESSAGE)}"
+            f"  {rank}. {printable(finding.message, _LONGEST_FINDING)}"
             for rank, finding in enumerate(result.findings, start=1)
         ]
-        lines += ["Findings, strongest first:", *_first(findings, _MOST_FINDINGS, "finding")]
+        lines += ["Findings, abrupt ones first:", *_first(findings, _MOST_FINDINGS, "finding")]
     skips = [
         f"Skipped {listed(names)}: {printable(reason, _LONGEST_MESSAGE)}"
         for reason, names in skipped_by_reason(result.skipped_columns).items()
@@ -92,7 +93,7 @@ def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
         lines.append(f"{label}: {counted(result.n_rows, 'row')}, {figures(each.verdict)}")
         findings = [] if each.verdict.passed else [f.message for f in result.findings]
         details = findings + [f"Warning: {warning}" for warning in result.warnings]
-        lines += [f"    {printable(detail, _LONGEST_MESSAGE)}" for detail in details[:1]]
+        lines += [f"    {printable(detail, _LONGEST_FINDING)}" for detail in details[:1]]
     if len(outcomes) > _MOST_FILES:
         lines.append(f"  ... and {counted(len(outcomes) - _MOST_FILES, 'more file')}.")
     advised = (advice(each.verdict) for each in outcomes if each.verdict)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from odsup_ge.checking.verdict import Verdict
+from odsup_ge.report.phrases import VANISHING, counted, listed, stated_pvalue
 
 # Of time series and of grouped rows.
 _ORDINARY_KINDS = {"serial_dependence", "cycle", "drift", "repeated_values"}
@@ -30,11 +31,21 @@ def held_against(verdict: Verdict) -> str | None:
     return f"Held against the baseline of {baseline['n_batches']:,} past batches{source}."
 
 
+def groups_tested(verdict: Verdict) -> str | None:
+    result = verdict.result
+    if not result.by:
+        return None
+    return f"Tested {counted(result.n_groups, 'group')} by {listed(result.by)}, each on its own."
+
+
 def picture(verdict: Verdict) -> str:
     """What `plot()` shows, for those who cannot see it."""
     if verdict.result.baseline:
         return "The most unusual numbers across the past batches, with this batch marked"
-    return "The IID test's process against its null band, and any offending columns along the rows"
+    process = "the IID test's process against its null band"
+    if verdict.result.findings:
+        return f"What departs in which column, those columns along the rows, and {process}"
+    return process[0].upper() + process[1:]
 
 
 def advice(verdict: Verdict) -> str | None:
@@ -52,6 +63,8 @@ def figures(verdict: Verdict) -> str:
     """The p-value and the effect, each beside its threshold."""
     result = verdict.result
     pvalue = _compared("p", result.pvalue, "alpha", verdict.alpha)
+    if result.pvalue < VANISHING < verdict.alpha:
+        pvalue = f"{stated_pvalue(result.pvalue)} < alpha = {verdict.alpha:.3g}"
     if verdict.min_effect == 0:
         return f"{pvalue}, effect = {result.effect:.3g}"
     return f"{pvalue}, {_compared('effect', result.effect, 'min_effect', verdict.min_effect)}"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, mix
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.errors import DataError
@@ -27,9 +28,10 @@ def null_key_error(name: Hashable, count: int) -> DataError:
     )
 
 
-def single_key_error(order_by: Sequence[Hashable]) -> DataError:
+def single_key_error(options: Options) -> DataError:
+    rows, keys = "Every row" + " of a group" * bool(options.by), map(repr, options.order_by)
     return DataError(
-        f"Every row has the same value of order_by ({', '.join(map(repr, order_by))}), so there "
+        f"{rows} has the same value of order_by ({', '.join(keys)}), so there "
         "is no order to test. Order by a finer column, such as a timestamp or a sequence number."
     )
 

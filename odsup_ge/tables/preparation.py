@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import Array, ColumnSpec
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
-from odsup_ge.tables.pandas.backend import open_in_memory
-from odsup_ge.tables.profile import Backend, ColumnProfile, ColumnType
-from odsup_ge.tables.rules import CONSTANT, choose_columns
+from odsup_ge.tables.groups import Group, Groups
+from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
+from odsup_ge.tables.profile import Backend, CellReader, ColumnProfile, ColumnType, spec_of
+from odsup_ge.tables.rules import CONSTANT, MIN_ROWS, choose_columns, uninformative
 
 Output = TypeVar("Output")
 
@@ -30,6 +31,11 @@ class Untested:
     n_nulls: int
     value: Array | None  # the one row of a constant column
 
+    @classmethod
+    def of(cls, column: ColumnProfile, reason: str) -> Untested:
+        value = column.first_value if reason == CONSTANT else None
+        return cls(column.name, column.type, reason, column.n_nulls, value)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -41,13 +47,34 @@ class Table:
     untested: list[Untested]  # only if asked for
     tied_rows: int
     warnings: list[str]
+    specs: list[ColumnSpec]
+    cells: CellReader | None = None
+    groups: Groups | None = None
+
+    def without_rows(self) -> Table:
+        """What can be sent to an executor."""
+        return replace(self, batch=None, cells=None, groups=None)
+
+    def of_group(self, group: Group) -> Table:
+        """The columns keep their types. Those that do not vary in the group are untested."""
+        profiles = [
+            MemoryProfile(name, kind, False, values, np.asarray)
+            for name, kind, values in zip(self.columns, self.types, group.rows, strict=True)
+        ]
+        reasons = [uninformative(column) for column in profiles]
+        kept = [column for column, reason in zip(profiles, reasons, strict=True) if not reason]
+        untested = [Untested.of(c, why) for c, why in zip(profiles, reasons, strict=True) if why]
+        specs = [spec_of(column) for column in kept]
+        batch = MemoryRows([column.array for column in kept], specs) if kept else None
+        names, types = [column.name for column in kept], [column.type for column in kept]
+        return Table(batch, len(group.positions), names, types, {}, untested, 0, [], specs)
 
     def beside_rows(self, work: Callable[[Table], Output]) -> Output:
         """A small Spark batch is one task for one executor, which sends back only the output."""
         batch = self.batch
         if batch is None or isinstance(batch, MemoryRows) or len(batch.chunks) > 1:
             return work(self)
-        specs, bare = batch.specs, replace(self, batch=None)
+        specs, bare = batch.specs, self.without_rows()
         return batch.apply(
             lambda rows: work(replace(bare, batch=MemoryRows(rows, specs))), np.arange(self.n_rows)
         )
@@ -78,11 +105,10 @@ def _table(backend: Backend[Any], with_untested: bool) -> Table:
 
     def note(column: ColumnProfile, reason: str) -> None:
         if with_untested:
-            value = column.first_value if reason == CONSTANT else None
-            untested.append(Untested(column.name, column.type, reason, column.n_nulls, value))
+            untested.append(Untested.of(column, reason))
 
     columns, skipped = choose_columns(backend, note)
-    batch, tied_rows = backend.in_order(columns)
+    batch, tied_rows, cells, groups = backend.in_order(columns)
     warnings = [
         f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
         "nulls."
@@ -90,4 +116,10 @@ def _table(backend: Backend[Any], with_untested: bool) -> Table:
         if column.has_strays
     ]
     names, types = [column.name for column in columns], [column.type for column in columns]
-    return Table(batch, backend.n_rows, names, types, skipped, untested, tied_rows, warnings)
+    if (sizes := backend.group_sizes) and sizes.n_small:
+        warnings.append(
+            f"{sizes.n_small:,} of the {sizes.n_groups:,} groups had under {MIN_ROWS} rows, so "
+            f"{sizes.rows_in_small:,} of the rows were not tested."
+        )
+    facts = (skipped, untested, tied_rows, warnings, [spec_of(column) for column in columns])
+    return Table(batch, backend.n_rows, names, types, *facts, cells, groups)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.tables.groups import Groups, GroupSizes
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,31 @@ class ColumnProfile(Protocol):
 
     @property
     def ordered_steps(self) -> Steps:
-        """In the tested order, with rows that tie on `order_by` ascending."""
+        """In the tested order, group after group, with rows that tie on `order_by` ascending."""
 
 
 def spec_of(column: ColumnProfile) -> ColumnSpec:
     return ColumnSpec(column.type.kind, column.n_nulls > 0, column.type.width, column.type.is_text)
+
+
+class GivenCells(NamedTuple):
+    """Some rows as the user has them."""
+
+    columns: dict[str, pd.Series]
+    keys: pd.DataFrame  # that say when each row is from, if any do
+    files: Array | None = None
+
+
+CellReader = Callable[[Sequence[str], Array], GivenCells]  # some columns, at ascending positions
+
+
+class Ordered(NamedTuple):
+    """Some columns in the tested order. With `by`, rows tie only within a group."""
+
+    batch: OrderedRows | None  # None if there are no columns
+    tied_rows: int
+    cells: CellReader | None  # with `show_values`
+    groups: Groups | None
 
 
 Profile = TypeVar("Profile", bound=ColumnProfile)
@@ -130,9 +152,11 @@ class Backend(Protocol[Profile]):
         """Those that it was opened with, except that a bare column counts as named."""
 
     @property
+    def group_sizes(self) -> GroupSizes | None: ...
+
+    @property
     def candidates(self) -> Sequence[Hashable]: ...
 
     def profile(self, name: Hashable) -> Profile: ...
 
-    def in_order(self, columns: Sequence[Profile]) -> tuple[OrderedRows | None, int]:
-        """These columns in the tested order, if there are any, and how many rows tie on it."""
+    def in_order(self, columns: Sequence[Profile]) -> Ordered: ...

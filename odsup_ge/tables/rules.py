@@ -9,10 +9,12 @@ from math import lgamma, log, sqrt
 
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.errors import DataError
+from odsup_ge.tables.groups import GroupSizes
 from odsup_ge.tables.names import MOST_LISTED, require_columns
 from odsup_ge.tables.profile import Backend, ColumnProfile, Profile, Steps
 
 SETS_THE_ORDER = "it sets the order"
+NAMES_THE_GROUPS = "it names the groups"
 TIMESTAMP = "a timestamp"
 COUNTER = "a running counter or identifier"
 UNIQUE_TEXT = "a unique text identifier: no value repeats"
@@ -42,6 +44,14 @@ def require_rows(n_rows: int) -> None:
         )
 
 
+def require_groups(sizes: GroupSizes, n_rows: int) -> None:
+    if 2 * sizes.rows_in_small > n_rows:
+        raise DataError(
+            f"{sizes.rows_in_small:,} of the {n_rows:,} rows are in groups of under {MIN_ROWS} "
+            "rows, which are too small to test. Group by a coarser column, or test a longer batch."
+        )
+
+
 def choose_columns(
     table: Backend[Profile], on_skip: Callable[[Profile, str], None] = lambda column, reason: None
 ) -> tuple[list[Profile], dict[str, str]]:
@@ -51,12 +61,16 @@ def choose_columns(
     """
     chosen, skipped = [], {}
     are_named = bool(table.options.columns)
+    n_groups = table.group_sizes.n_groups if table.group_sizes else 1
     for name in table.candidates:
+        if name in table.options.by:
+            skipped[str(name)] = NAMES_THE_GROUPS
+            continue
         if not are_named and name in table.options.order_by:
             skipped[str(name)] = SETS_THE_ORDER
             continue
         column = table.profile(name)
-        if not are_named and (reason := _bookkeeping(column)):
+        if not are_named and (reason := _bookkeeping(column, n_groups)):
             skipped[column.name] = reason
             on_skip(column, reason)
         else:
@@ -66,7 +80,7 @@ def choose_columns(
 
     tested = []
     for column in chosen:
-        if reason := _uninformative(column):
+        if reason := uninformative(column):
             skipped[column.name] = reason
             on_skip(column, reason)
         else:
@@ -92,13 +106,13 @@ def _nothing_to_test(skipped: dict[str, str]) -> DataError:
     )
 
 
-def _uninformative(column: ColumnProfile) -> str | None:
+def uninformative(column: ColumnProfile) -> str | None:
     if column.n_nulls == column.n_rows:
         return ALL_NULL
     return None if column.n_nulls or column.varies else CONSTANT
 
 
-def _bookkeeping(column: ColumnProfile) -> str | None:
+def _bookkeeping(column: ColumnProfile, n_groups: int) -> str | None:
     """Clocks and keys are meant to follow the order, so they are tested only if named."""
     if column.type.is_time:
         return TIMESTAMP
@@ -108,7 +122,7 @@ def _bookkeeping(column: ColumnProfile) -> str | None:
         return None
     if _is_epoch_time(column):
         return TIMESTAMP
-    return COUNTER if _is_counter(column) else None
+    return COUNTER if _is_counter(column, column.n_rows / n_groups) else None
 
 
 def _is_epoch_time(column: ColumnProfile) -> bool:
@@ -119,7 +133,7 @@ def _is_epoch_time(column: ColumnProfile) -> bool:
     return any(low <= least and most <= high for low, high in EPOCH_RANGES)
 
 
-def _is_counter(column: ColumnProfile) -> bool:
+def _is_counter(column: ColumnProfile, group_rows: float) -> bool:
     """The range is looked at first, since it often settles the matter without a sort."""
     if column.n_nulls or not column.is_whole:
         return False
@@ -127,8 +141,8 @@ def _is_counter(column: ColumnProfile) -> bool:
     span = most - least
     if span + 1 >= column.n_rows and not column.ascending_steps.zeros:
         return _is_identifier(column.name, column.ascending_steps)
-    may_restart = sqrt(column.n_rows) - 1 <= span <= _MOST_PLACES_PER_VALUE * column.n_rows
-    return may_restart and _restarts(column, span)
+    may_restart = sqrt(group_rows) - 1 <= span <= _MOST_PLACES_PER_VALUE * column.n_rows
+    return may_restart and _restarts(column, span, group_rows)
 
 
 def _is_identifier(name: str, ascending: Steps) -> bool:
@@ -142,8 +156,8 @@ def _is_identifier(name: str, ascending: Steps) -> bool:
     return log_chance_of_no_repeat < log(_CHANCE_OF_NO_REPEAT)
 
 
-def _restarts(column: ColumnProfile, span: float) -> bool:
-    """A counter that starts again in each joined file, or repeats with a repeated row."""
+def _restarts(column: ColumnProfile, span: float, group_rows: float) -> bool:
+    """A counter that starts again in each group or joined file, or repeats with a repeated row."""
     steps = column.ordered_steps
     if (
         steps.ones / steps.count < _SHARE_UP_BY_ONE
@@ -151,5 +165,5 @@ def _restarts(column: ColumnProfile, span: float) -> bool:
     ):
         return False
     n_distinct = column.n_rows - column.ascending_steps.zeros
-    is_long_cycle = n_distinct > _LONGEST_CALENDAR_CYCLE and n_distinct**2 >= column.n_rows
+    is_long_cycle = n_distinct > _LONGEST_CALENDAR_CYCLE and n_distinct**2 >= group_rows
     return is_long_cycle and span <= _MOST_PLACES_PER_VALUE * n_distinct

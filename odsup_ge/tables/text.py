@@ -16,6 +16,7 @@ from odsup_ge.tables.text_values import Interpretation, interpret_strings
 
 FEW_VALUES = 50
 FEWEST_IDENTIFIERS = 10
+FIRST_LETTER, LAST_NUMBER = 2, 4  # among `text_traits`
 _COULD_BE_SPELLED = re.compile(r"\d|^\W*(true|false|yes|no|[tfyn])\W*$", re.IGNORECASE)
 
 

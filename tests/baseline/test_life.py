@@ -135,7 +135,7 @@ def edited(change):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "[]", "not a baseline"),
         (lambda text: '{"pvalue": 1, "format_version": 1}', "not a baseline"),
-        (edited(lambda stored: stored.update(format_version=2)), "Upgrade"),
+        (edited(lambda stored: stored.update(format_version=3)), "Upgrade"),
         (edited(lambda stored: stored.pop("batches")), "lacks 'batches'"),
         (edited(lambda stored: stored.update(order_by="ts")), "wrong type"),
         (edited(lambda stored: stored.update(batches=stored["batches"][:9])), "9 of the 10"),

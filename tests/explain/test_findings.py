@@ -73,8 +73,7 @@ def test_separate_faults_are_told_once_each_and_no_other_column_is_blamed():
         ("serial_dependence", ["d"]),
         ("category_mix", ["e"]),
     ]
-    pvalues = [finding.pvalue for finding in result.findings]
-    assert pvalues == sorted(pvalues)
+    assert {kind for kind, _ in told(result)[3:]} == {"drift", "serial_dependence"}
 
 
 def test_columns_that_shift_together_are_one_finding():

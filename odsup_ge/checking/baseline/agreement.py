@@ -1,4 +1,4 @@
-"""A baseline supplies the columns and the order, and refuses options that are at odds with it."""
+"""A baseline supplies the columns, the order and the groups, and refuses others."""
 
 from __future__ import annotations
 
@@ -22,14 +22,18 @@ def checking_options(options: Options, stored: Stored) -> Options:
         )
     _require_agreement(options, stored)
     columns, order_by = options.columns or stored.columns, options.order_by or stored.order_by
-    return replace(options, columns=columns, order_by=order_by)
+    return replace(options, columns=columns, order_by=order_by, by=options.by or stored.by)
 
 
 def learning_options(options: Options, stored: Stored) -> Options:
     """For batches that are to be added, which are all measured in one way."""
     _require_agreement(options, stored)
     return Options(
-        columns=stored.columns, order_by=stored.order_by, seed=stored.seed, baseline=stored
+        columns=stored.columns,
+        order_by=stored.order_by,
+        by=stored.by,
+        seed=stored.seed,
+        baseline=stored,
     )
 
 
@@ -45,6 +49,8 @@ def too_short(stored: Stored) -> str | None:
 def _require_agreement(options: Options, stored: Stored) -> None:
     if options.order_by and _spelled(options.order_by) != _spelled(stored.order_by):
         raise _at_odds("order_by", options.order_by, stored.order_by, "in the order given")
+    if options.by and _spelled(options.by) != _spelled(stored.by):
+        raise _at_odds("by", options.by, stored.by, "without groups")
     if options.columns and set(_spelled(options.columns)) != _learned_columns(stored):
         raise _at_odds("columns", options.columns, stored.columns, "on all columns")
 

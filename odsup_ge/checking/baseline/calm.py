@@ -48,6 +48,7 @@ class Calmness:
         counts, sums = _totals(np.where(is_odd, np.nan, surprises)[..., pooled])
         stretches = np.maximum((sums / np.maximum(counts, 1)).max(axis=1), 1)
         by_shift = Calm.ALARMING_SCORE * (shifts - len(past) ** -0.5)
+        by_shift += Calm.CLEAR_SCORE * np.maximum(shifts - Calm.CLEAR_ERRORS * len(past) ** -0.5, 0)
         discounts = np.exp(np.maximum(by_shift, Calm.ALARMING_SURPRISE * (1 - 1 / stretches)))
         own, repeats = is_calm([*pooled, _REPEATS]) & is_centred, is_calm([_REPEATS])
         own[-1] = (is_calm(pooled) & is_centred)[-1]

@@ -38,15 +38,23 @@ class Comparison:
     def of(
         cls, usual: Usual, measured: Measured, effects: EffectTable | None, named: Collection[str]
     ) -> Comparison:
+        changes = list(schema_changes(usual, measured.profile.types, named))
+        unknown = {change.column for change in changes}
+        return replace(cls.of_group(usual, measured, effects, unknown), changes=changes)
+
+    @classmethod
+    def of_group(
+        cls, usual: Usual, measured: Measured, effects: EffectTable | None, unknown: Collection[str]
+    ) -> Comparison:
+        """Without the schema, which is the whole batch's. `unknown` columns are not compared."""
         profile = measured.profile
         names, values, errors = list(profile.types), profile.values.copy(), measured.errors.copy()
-        changes = list(schema_changes(usual, profile.types, named))
-        places = usual.places_of(names, unknown={change.column for change in changes})
+        places = usual.places_of(names, unknown)
         for name, labels in profile.labels.items():
             if name in usual.pools:
                 values[names.index(name), LABEL_KEYS] = usual.pools[name].distances(labels)
                 errors[names.index(name), LABEL_KEYS] = label_error(labels)
-        departures = usual.departures(places, values, errors, profile.n_rows)
+        departures = usual.beyond(places, values, errors, profile.n_rows)
 
         calm = None
         if effects is not None:
@@ -57,7 +65,13 @@ class Comparison:
             pvalue = min(calm.overall_pvalue / share, 1.0)
             calm = replace(calm, overall_pvalue=pvalue, adjusted=calm.adjusted / share)
             departures = departures._replace(adjusted=departures.adjusted / (1 - Calm.SHARE))
-        return cls(usual, measured, names, places, values, departures, changes, calm)
+        return cls(usual, measured, names, places, values, departures, [], calm)
+
+    def given(self, share: float) -> Comparison:
+        """With only a share of the false-alarm rate."""
+        departures = self.departures._replace(adjusted=self.departures.adjusted / share)
+        calm = self.calm_effects and self.calm_effects.among(1 / share)
+        return replace(self, departures=departures, calm_effects=calm)
 
     @property
     def pvalue(self) -> float:

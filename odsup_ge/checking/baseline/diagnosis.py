@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from odsup_ge.checking.baseline.comparison import Comparison
-from odsup_ge.checking.baseline.locating import Fit, fitted, lead_for
+from odsup_ge.checking.baseline.locating import Fit, every_step, fitted, lead_for
 from odsup_ge.checking.baseline.measures import INDEX, MEASURES, Scale, Topic, as_share
 from odsup_ge.checking.baseline.tuning import Telling
 from odsup_ge.checking.baseline.usual import DEVIATION
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.engine.tally import Peak
+from odsup_ge.explain.leads import Lead
+from odsup_ge.explain.tuning import Stepping
 from odsup_ge.explain.tuning import Telling as PlainTelling
 
 TABLE = -1  # the subject
@@ -35,11 +35,14 @@ class Novelty:
     stop: int | None = None  # if it ends before the batch does
     lag: int | None = None
     fit: Fit | None = None
+    rows: tuple[int, ...] = ()  # of every change, if there are more than those
+
+    @property
+    def changes(self) -> list[int]:
+        return list(self.rows) or [row for row in (self.row, self.stop) if row is not None]
 
 
-def diagnose(
-    comparison: Comparison, batch: OrderedRows | None, analysis: Analysis | None, limit: float
-) -> list[Novelty]:
+def diagnose(comparison: Comparison, analysis: Analysis | None, limit: float) -> list[Novelty]:
     """For the subjects with an adjusted p-value of `limit` or less."""
     least = comparison.departures.adjusted.min(axis=1)
     ranked = np.argsort(least, kind="stable")[: Telling.MOST_SUBJECTS]
@@ -47,9 +50,10 @@ def diagnose(
         s if s < len(comparison.names) else TABLE for s in ranked.tolist() if least[s] <= limit
     ]
     accounts = {subject: _accounts(comparison, subject, limit) for subject in subjects}
-    if batch is not None and analysis is not None:
-        accounts = _located(accounts, comparison, batch, analysis)
-    return _causes_first([_likeliest(some) for some in accounts.values()], comparison)
+    if analysis is not None:
+        accounts = _located(accounts, comparison, analysis)
+    novelties = _causes_first([_likeliest(some) for some in accounts.values()], comparison)
+    return novelties if analysis is None else _with_every_step(novelties, analysis)
 
 
 def novelty_of(comparison: Comparison, subject: int, measure: int) -> Novelty:
@@ -98,24 +102,38 @@ def _effect(comparison: Comparison, subject: int, measure: int) -> float:
 
 
 def _located(
-    accounts: dict[int, list[Novelty]],
-    comparison: Comparison,
-    batch: OrderedRows,
-    analysis: Analysis,
+    accounts: dict[int, list[Novelty]], comparison: Comparison, analysis: Analysis
 ) -> dict[int, list[Novelty]]:
-    leads = []
+    leads: dict[Novelty, Lead] = {}
     for subject, some in accounts.items():
-        if 0 <= subject < len(batch.specs):
+        if 0 <= subject < len(analysis.specs):
             pool = comparison.usual.pools.get(comparison.names[subject])
             labels = list(pool.weights) if pool else []
-            leads += [lead_for(analysis, subject, novelty.topic, labels) for novelty in some]
-    fits = defaultdict[tuple[int, Topic], Fit | None](lambda: None)
-    for fit in fitted(batch, analysis, [lead for lead in leads if lead]):
-        fits[fit.lead.column, fit.lead.topic] = fit
+            leads |= {
+                n: lead for n in some if (lead := lead_for(analysis, subject, n.topic, labels))
+            }
+    fits = fitted(analysis, list(dict.fromkeys(leads.values())))
     return {
-        subject: [_placed(n, fits[subject, n.topic], comparison, analysis) for n in some]
+        subject: [
+            _placed(n, fits[leads[n]] if n in leads else None, comparison, analysis) for n in some
+        ]
         for subject, some in accounts.items()
     }
+
+
+def _with_every_step(novelties: list[Novelty], analysis: Analysis) -> list[Novelty]:
+    """One step or stretch tells the cause. The rest are listed if there are more of its size."""
+    fits = {
+        n: n.fit for n in novelties if n.fit and n.row is not None and n.topic is not Topic.STUCK
+    }
+    for novelty, rows in zip(fits, every_step(analysis, list(fits.values())), strict=True):
+        if len(rows) > len(novelty.changes):
+            start = novelty.changes[0]
+            every = tuple(
+                sorted([start, *(r for r in rows if abs(r - start) > Stepping.NEAR_ROWS)])
+            )
+            novelties[novelties.index(novelty)] = replace(novelty, rows=every)
+    return novelties
 
 
 def _placed(
@@ -167,7 +185,7 @@ def _explained(novelty: Novelty, ties: Novelty | None) -> float:
         return Telling.UNPLACED
     if novelty.fit is None:
         return Telling.EXACT_PLACE
-    explained, n_rows = novelty.fit.shape.explained, int(novelty.fit.cuts[-1])
+    explained, n_rows = novelty.fit.shape.explained, int(novelty.fit.series.cuts[-1])
     if novelty.topic is Topic.STUCK:
         # A few flat rows are a poor account of a column in which more has changed.
         share = ((novelty.stop or n_rows) - novelty.row) / n_rows
@@ -185,7 +203,10 @@ def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Nove
     causes = [novelty for novelty in novelties if novelty.topic is not Topic.RELATION]
     novelties = causes if causes or comparison.changes else novelties
     rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
-    if rows is not None:
+    stuck = [novelty for novelty in novelties if novelty.topic is Topic.STUCK]
+    if rows is not None and len(stuck) == comparison.measured.n_tested:  # so the rows are too
+        novelties.remove(rows)
+    elif rows is not None:
         limit = Telling.COPIES_EXPLAIN * rows.effect
         blanked = [n for n in novelties if n is not rows and _blanked(n, comparison) > limit]
         of_copies = (*_OF_TIES, Topic.REPEATS)

@@ -13,12 +13,11 @@ from tqdm import tqdm
 from odsup_ge._options import Options
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.checking.baseline.batches import Batches
-from odsup_ge.checking.baseline.comparison import Comparison
+from odsup_ge.checking.baseline.extremes import measure_groups
 from odsup_ge.checking.baseline.measuring import Measured, measure
 from odsup_ge.checking.baseline.storage import Stored
 from odsup_ge.checking.baseline.tuning import Keeping
 from odsup_ge.checking.baseline.upkeep import accepting
-from odsup_ge.checking.baseline.usual import Usual
 from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.errors import ConfigurationError, DataError
@@ -67,7 +66,10 @@ class Lesson:
             return Addition(measure(table, analysis, seed, name), effects)
 
         with single_threaded_blas(), prepared(batch, options, with_untested=True) as table:
-            self.additions.append(table.beside_rows(addition))
+            if not options.by:
+                self.additions.append(table.beside_rows(addition))
+            else:
+                self.additions.append(Addition(measure_groups(table, seed, name), None))
         notes = reading_warnings(batch) if hasattr(batch, "attrs") else []
         self.warnings += [note for note in (*notes, *table.warnings) if note not in self.warnings]
 
@@ -97,10 +99,10 @@ def _progress_bar(total: int | None) -> tqdm:
 
 
 def empty(options: Options, window: object) -> Stored:
-    columns, order_by = (
+    columns, order_by, by = (
         _storable(names, option) for option, names in options.named_columns().items()
     )
-    return Stored(columns, order_by, options.seed, valid_window(window))
+    return Stored(columns, order_by, options.seed, valid_window(window), by=by)
 
 
 def valid_window(window: object) -> int:
@@ -127,8 +129,7 @@ def _accepted(stored: Stored, addition: Addition) -> Stored:
     others = [batch for batch in stored.batches if batch.digest != profile.digest]
     if not others:
         return stored
-    comparison = Comparison.of(Usual.of(others), addition.measured, addition.effects, ())
-    moved = iter(accepting(others, comparison))
+    moved = iter(accepting(others, addition.measured, addition.effects))
     batches = tuple(b if b.digest == profile.digest else next(moved) for b in stored.batches)
     columns = tuple(name for name in stored.columns if str(name) in profile.types)
     return replace(stored, batches=batches, columns=columns)

@@ -82,8 +82,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
             readings += [Reading(key, np.zeros(1), error) for key in ("same", "common")]
         sheet.write([sheet.places[column.name]], readings)
 
-    facts = (table.n_rows, sorted(sheet.types.items()), sorted(sheet.digests.items()))
-    digest = hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
+    digest = digest_of((table.n_rows, sorted(sheet.types.items()), sorted(sheet.digests.items())))
     profile = BatchProfile(
         digest,
         name or f"batch {digest[:8]}",
@@ -94,6 +93,10 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
     )
     is_distinctive = n_uncommon >= Keeping.TELLING_ROWS
     return Measured(profile, sheet.errors, peaks, replay, is_distinctive)
+
+
+def digest_of(facts: object) -> str:
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
 
 
 class _Sheet:

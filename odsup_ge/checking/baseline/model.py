@@ -35,6 +35,7 @@ class Baseline:
         batches: Any,
         columns: Names = None,
         order_by: Names = None,
+        by: Names = None,
         *,
         every: str | int | None = None,
         seed: int = Options.seed,
@@ -49,6 +50,7 @@ class Baseline:
                 `groupby` names its batches. They are read one at a time.
             columns: As for `iid_test`. The baseline remembers it.
             order_by: As for `iid_test`. The baseline remembers it.
+            by: As for `iid_test`. The baseline remembers it, and keeps the extremes of the groups.
             every: Makes `batches` one long table, or its parts, and cuts it: by a period such as
                 "1D" or "6h" of the first `order_by` column, or by a number of rows.
             seed: The same batches and the same seed give the same baseline.
@@ -57,7 +59,7 @@ class Baseline:
         Raises:
             OdsupError: Nothing could be learned. The message says why and what to do.
         """
-        options = Options.of(columns=columns, order_by=order_by, seed=seed)
+        options = Options.of(columns=columns, order_by=order_by, by=by, seed=seed)
         start = empty(options, window)
         lesson = Lesson.of(batches_of(batches, every, options), options)
         baseline = cls(lesson.added_to(start))
@@ -97,6 +99,10 @@ class Baseline:
         return list(self._stored.order_by) or None
 
     @property
+    def by(self) -> list[str | int] | None:
+        return list(self._stored.by) or None
+
+    @property
     def odd_batches(self) -> dict[str, str]:
         """The batches that look unlike the rest, by name, each with how. A few do no harm."""
         if len(self) < Keeping.FEWEST_BATCHES:
@@ -121,9 +127,8 @@ class Baseline:
         return hash(tuple(batch.digest for batch in self._stored.batches))
 
     def __repr__(self) -> str:
-        return (
-            f"<Baseline of {len(self)} batches, columns={self.columns}, order_by={self.order_by}>"
-        )
+        options = f"columns={self.columns}, order_by={self.order_by}"
+        return f"<Baseline of {len(self)} batches, {options}{f', by={self.by}' * bool(self.by)}>"
 
 
 def as_text(baseline: Baseline) -> str:

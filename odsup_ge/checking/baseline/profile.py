@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class BatchProfile:
     # (subject, key): a row for each column, then one for the table. NaN where a key does not apply.
     values: Array
     labels: dict[str, Labels]
+    lows: Array | None = None  # with `by`: the least of any group, and `values` the greatest
+
+    def of_lows(self) -> BatchProfile:
+        return replace(self, values=self.values if self.lows is None else self.lows, lows=None)
 
     def measured_columns(self) -> list[str]:
         """All but keys, clocks and columns of nulls, of which little is kept."""

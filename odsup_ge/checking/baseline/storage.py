@@ -12,9 +12,12 @@ import numpy as np
 from odsup_ge.checking.baseline.measures import INDEX, KEYS
 from odsup_ge.checking.baseline.profile import BatchProfile
 from odsup_ge.checking.baseline.tuning import Keeping
+from odsup_ge.engine.arrays import Array
 from odsup_ge.errors import ConfigurationError
 
-FORMAT, FORMAT_VERSION = "odsup-baseline", 1
+FORMAT = "odsup-baseline"
+# Only a baseline with `by` needs the second, which makes a release that knows no groups refuse it.
+UNGROUPED, GROUPED = FORMAT_VERSIONS = (1, 2)
 _LABEL = re.compile("[0-9a-f]{8}")
 
 
@@ -28,14 +31,16 @@ class Stored:
     window: int = Keeping.WINDOW
     batches: tuple[BatchProfile, ...] = ()  # oldest first
     retired: tuple[str, ...] = ()  # digests of batches that have left the window
+    by: tuple[str | int, ...] = ()
 
 
 def to_text(stored: Stored) -> str:
     head = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": GROUPED if stored.by else UNGROUPED,
         "columns": stored.columns,
         "order_by": stored.order_by,
+        **({"by": stored.by} if stored.by else {}),
         "seed": stored.seed,
         "window": stored.window,
         "measures": KEYS,
@@ -51,16 +56,23 @@ def _compact(value: object) -> str:
 
 
 def _batch_to_json(batch: BatchProfile) -> dict[str, Any]:
-    rows = [
-        [None if x != x else int(x) if x == 0 else x for x in row] for row in batch.values.tolist()
-    ]
+    *rows, table = _rows(batch.values)
     columns = {
         name: {"type": kind, "values": row}
         | ({"labels": batch.labels[name]} if name in batch.labels else {})
-        for (name, kind), row in zip(batch.types.items(), rows, strict=False)
+        for (name, kind), row in zip(batch.types.items(), rows, strict=True)
     }
     facts = {"name": batch.name, "digest": batch.digest, "n_rows": batch.n_rows}
-    return facts | {"columns": columns, "table": rows[-1]}
+    facts |= {"columns": columns, "table": table}
+    if batch.lows is not None:
+        *rows, facts["table_lows"] = _rows(batch.lows)
+        for column, row in zip(columns.values(), rows, strict=True):
+            column["lows"] = row
+    return facts
+
+
+def _rows(values: Array) -> list[Any]:
+    return [[None if x != x else int(x) if x == 0 else x for x in row] for row in values.tolist()]
 
 
 def from_text(text: str | bytes, source: str) -> Stored:
@@ -73,22 +85,25 @@ def from_text(text: str | bytes, source: str) -> Stored:
         raise ConfigurationError(
             f"{source} is not a baseline. Name a file that `odsup learn` or Baseline.save wrote."
         )
-    if (version := stored.get("format_version")) != FORMAT_VERSION:
+    if (version := stored.get("format_version")) not in FORMAT_VERSIONS:
         raise ConfigurationError(
-            f"The baseline {source} has format_version {version!r}; this release reads version "
-            f"{FORMAT_VERSION}. Upgrade odsup-ge."
+            f"The baseline {source} has format_version {version!r}; this release reads versions "
+            f"{UNGROUPED} and {GROUPED}. Upgrade odsup-ge."
         )
     try:
         keys = _list_of(stored, "measures", str)
         if not set(keys) & set(KEYS):
             raise ValueError("it names no known measure")
+        by = tuple(_list_of(stored, "by", str | int)) if version == GROUPED else ()
+        batches = _list_of(stored, "batches", dict)
         return Stored(
             tuple(_list_of(stored, "columns", str | int)),
             tuple(_list_of(stored, "order_by", str | int)),
             _whole_number(stored, "seed", 0),
             _whole_number(stored, "window", Keeping.FEWEST_BATCHES),
-            tuple(_batch_from_json(batch, keys) for batch in _list_of(stored, "batches", dict)),
+            tuple(_batch_from_json(batch, keys, bool(by)) for batch in batches),
             tuple(_list_of(stored, "retired", str)),
+            by,
         )
     except KeyError as error:
         raise _damaged(source, f"it lacks {error}") from None
@@ -102,12 +117,27 @@ def _damaged(source: str, reason: str) -> ConfigurationError:
     )
 
 
-def _batch_from_json(batch: dict[str, Any], keys: list[str]) -> BatchProfile:
+def _batch_from_json(batch: dict[str, Any], keys: list[str], is_grouped: bool) -> BatchProfile:
     columns = _typed(batch, "columns", dict)
     if not columns:
         raise ValueError("a batch has no columns")
-    rows = [_list_of(column, "values", _NUMBER) for column in columns.values()]
-    rows.append(_list_of(batch, "table", _NUMBER))
+    return BatchProfile(
+        digest=_typed(batch, "digest", str),
+        name=_typed(batch, "name", str),
+        n_rows=_whole_number(batch, "n_rows", 1),
+        types={name: _typed(column, "type", str | None) for name, column in columns.items()},
+        values=_values(batch, keys, "values", "table"),
+        lows=_values(batch, keys, "lows", "table_lows") if is_grouped else None,
+        labels={name: _labels(column) for name, column in columns.items() if "labels" in column},
+    )
+
+
+_NUMBER = float | int | None
+
+
+def _values(batch: dict[str, Any], keys: list[str], of_column: str, of_table: str) -> Array:
+    rows = [_list_of(column, of_column, _NUMBER) for column in batch["columns"].values()]
+    rows.append(_list_of(batch, of_table, _NUMBER))
     if any(len(row) != len(keys) for row in rows):
         raise ValueError("a list of values does not match the measures")
     given, values = np.array(rows, float), np.full((len(rows), len(KEYS)), np.nan)
@@ -115,17 +145,7 @@ def _batch_from_json(batch: dict[str, Any], keys: list[str]) -> BatchProfile:
         raise ValueError("a value is infinite")
     known = [place for place, key in enumerate(keys) if key in INDEX]
     values[:, [INDEX[keys[place]] for place in known]] = given[:, known]
-    return BatchProfile(
-        digest=_typed(batch, "digest", str),
-        name=_typed(batch, "name", str),
-        n_rows=_whole_number(batch, "n_rows", 1),
-        types={name: _typed(column, "type", str | None) for name, column in columns.items()},
-        values=values,
-        labels={name: _labels(column) for name, column in columns.items() if "labels" in column},
-    )
-
-
-_NUMBER = float | int | None
+    return values
 
 
 def _labels(column: dict[str, Any]) -> dict[str, int]:

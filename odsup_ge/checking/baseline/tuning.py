@@ -68,6 +68,9 @@ class Calm:
     # Faint order shifts the z-scores of every batch. Up to this shift, it is allowed for: far out,
     # at about this z-score, a shift of d multiplies the normal tail by exp(z d).
     LARGEST_SHIFT, ALARMING_SCORE = 1.0, 4.5
+    # Order that the past shows clearly also comes in spells, so beyond so many standard errors a
+    # shift counts again, and for more.
+    CLEAR_ERRORS, CLEAR_SCORE = 2.0, 9.0
     # Or it stretches them, so that minus the log of a p-value averages m, not 1. Near this value
     # of it, the tail is then exp(s - s / m) times too heavy.
     ALARMING_SURPRISE = 9.0
@@ -77,12 +80,16 @@ class Calm:
     MOST_GAIN = 4  # by which what is calm takes over the shares of what is not
 
 
+class Grouping:
+    SHARE = 0.8  # of the false-alarm rate; labels and untested columns have the rest
+
+
 class Telling:
     MOST_SUBJECTS = 12  # that are examined; a fault in more has one cause
     NOTABLE_SPREADS = 3.0
     UNLIKE_LENGTH = 3  # times the longest or shortest past batch; beyond that there is a warning
-    # A long batch is searched in this many stretches, and then again within a few of them.
-    GRID, ZOOM_STRETCHES = 4096, 4
+    ZOOM_BLOCKS = 4  # a long batch is searched in blocks, and then again within so many
+    OTHER_STEPS = 0.5  # of the told step, for more steps to be listed with it
     # A stretch with two ends is told if it explains this much more than a step, or leaves this
     # share of what a step leaves.
     BURST_GAIN, BURST_RESIDUE = 1.15, 0.6

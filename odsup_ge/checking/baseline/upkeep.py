@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +19,13 @@ from odsup_ge.checking.baseline.measures import (
     Scale,
     as_share,
 )
+from odsup_ge.checking.baseline.measuring import Measured
 from odsup_ge.checking.baseline.profile import BatchProfile, as_stored
 from odsup_ge.checking.baseline.schema import schema_changes
 from odsup_ge.checking.baseline.tuning import Measuring, Telling, Upkeep
 from odsup_ge.checking.baseline.usual import COMPARED, DEVIATION, MEAN, Usual
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.effects import EffectTable
 
 _IID = [INDEX[key] for key in (*IID_SCORES, *IID_SURPRISES)]
 _SHARES = [i for i, m in enumerate(MEASURES) if m.scale in (Scale.SHARE, Scale.STRAY_SHARE)]
@@ -50,16 +52,29 @@ def odd_batches(batches: Sequence[BatchProfile], usual: Usual) -> dict[str, str]
             reasons[name] = f"{subjects[subject]}: unusual {MEASURES[measure].label}"
         elif surprises.max() > least_surprise:
             reasons[name] = f"{subjects[surprises.argmax()]}: not IID, unlike the others"
-    return reasons
+    of_lows = odd_batches(batches, usual.lows) if usual.lows else {}
+    return of_lows | reasons
 
 
-def accepting(batches: Sequence[BatchProfile], comparison: Comparison) -> list[BatchProfile]:
-    """The past batches, as if the changes that the compared batch shows had always been there.
+def accepting(
+    batches: Sequence[BatchProfile], measured: Measured, effects: EffectTable | None
+) -> list[BatchProfile]:
+    """The past batches, as if the changes that the measured batch shows had always been there.
 
     Its numbers become the centres, and the past keeps saying how much they vary.
     """
-    changed = _changed_subjects(comparison)
-    return [_with_schema(_shifted(batch, comparison, changed), comparison) for batch in batches]
+
+    def moved(side: Callable[[BatchProfile], BatchProfile]) -> list[BatchProfile]:
+        past, now = [*map(side, batches)], replace(measured, profile=side(measured.profile))
+        comparison = Comparison.of(Usual.of(past), now, effects, ())
+        changed = _changed_subjects(comparison)
+        return [_with_schema(_shifted(batch, comparison, changed), comparison) for batch in past]
+
+    highs = moved(lambda batch: replace(batch, lows=None))
+    if measured.profile.lows is None:
+        return highs
+    lows = moved(BatchProfile.of_lows)
+    return [replace(high, lows=low.values) for high, low in zip(highs, lows, strict=True)]
 
 
 def _changed_subjects(comparison: Comparison) -> dict[int, bool]:
@@ -70,6 +85,11 @@ def _changed_subjects(comparison: Comparison) -> dict[int, bool]:
         firsts = effects.columns[effects.adjusted < Upkeep.ACCEPT_BELOW]
         subjects = np.append(firsts[:, 0], firsts[firsts[:, 1] >= 0, 1]) % len(is_new)
         changed |= dict.fromkeys(subjects.tolist(), True)
+    else:  # groups have no one table of effects
+        surprises = np.nan_to_num(comparison.values[:, _IID[len(IID_SCORES) :]])
+        is_ordered = surprises.max(axis=1) > np.log(1 / Upkeep.ACCEPT_BELOW)
+        was_calm = np.append(comparison.usual.calm.own, False)[comparison.places]
+        changed |= dict.fromkeys(np.flatnonzero(is_ordered & was_calm).tolist(), True)
     return changed
 
 

@@ -61,6 +61,7 @@ class Usual:
     pools: dict[str, LabelPool]
     calm: Calmness
     lengths: Array  # of each batch
+    lows: Usual | None  # with `by`, what is usual for the least of the groups
 
     @classmethod
     def of(cls, batches: Sequence[BatchProfile]) -> Usual:
@@ -82,7 +83,9 @@ class Usual:
         spreads[:, MEAN] *= 1 + Tails.DRIFT * _persistence(kept[..., MEAN] - centres[:, MEAN])
         spreads[:, _IS_LEAP] *= Tails.LEAP_WIDENING
         lengths = np.array([batch.n_rows for batch in batches])
-        return cls(names, types, past, kept, centres, spreads, counts, pools, calm, lengths)
+        is_grouped = any(batch.lows is not None for batch in batches)
+        lows = cls.of([batch.of_lows() for batch in batches]) if is_grouped else None
+        return cls(names, types, past, kept, centres, spreads, counts, pools, calm, lengths, lows)
 
     @property
     def n_odd(self) -> int:
@@ -93,6 +96,17 @@ class Usual:
         places = {name: place for place, name in enumerate(self.names) if name not in unknown}
         table = len(self.names)
         return np.array([*(places.get(name, table + 1) for name in names), table])
+
+    def beyond(self, places: Array, values: Array, errors: Array, n_rows: int) -> Departures:
+        """As `departures`, but with `by` only those above the greatest or below the least."""
+        above = self.departures(places, values, errors, n_rows)
+        if self.lows is None:
+            return above
+        below = self.lows.departures(places, values, errors, n_rows)
+        is_above, is_below = above.gaps > 0, (below.gaps < 0) & ~_ONLY_UP
+        inside: list[Array] = [0 * above.gaps, np.array(0.0), np.array(np.inf)]
+        sides = zip(above, below, inside, strict=True)
+        return Departures(*(np.select([is_above, is_below], [a, b], c) for a, b, c in sides))
 
     def departures(self, places: Array, values: Array, errors: Array, n_rows: int) -> Departures:
         """`values` and their standard `errors` are (subject, key), for the subjects at `places`."""

@@ -12,7 +12,7 @@ from odsup_ge.checking.baseline.measures import steadied
 from odsup_ge.checking.baseline.profile import Labels
 from odsup_ge.checking.baseline.tuning import Errors, Measuring
 from odsup_ge.engine.arrays import Array, Grouped
-from odsup_ge.engine.signals import Cells, Signal, log_size
+from odsup_ge.engine.signals import Cells, Signal, label_hashes, log_size
 from odsup_ge.engine.tally import Peak, Tally
 
 
@@ -169,7 +169,3 @@ def _commonest(column: Grouped) -> Labels:
     chosen = np.argsort(-counts, kind="stable")[: Measuring.LABELS]
     hashes = label_hashes(column.distinct[chosen])
     return {f"{word:08x}": int(count) for word, count in zip(hashes, counts[chosen], strict=True)}
-
-
-def label_hashes(identities: Array) -> Array:
-    return identities & np.uint64(2**32 - 1)

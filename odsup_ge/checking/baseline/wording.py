@@ -1,7 +1,8 @@
-"""What is new in a batch, beside what is usual, in words and as numbers to draw."""
+"""What is new in a batch, beside what is usual, in words."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,15 @@ from odsup_ge._plot_data import History, Trace
 from odsup_ge._results import Finding
 from odsup_ge.checking.baseline.comparison import Comparison
 from odsup_ge.checking.baseline.diagnosis import TABLE, Novelty
+from odsup_ge.checking.baseline.histories import history
 from odsup_ge.checking.baseline.locating import Fit
-from odsup_ge.checking.baseline.measures import MEASURES, Scale, Topic, as_share
-from odsup_ge.checking.baseline.usual import DEVIATION
-from odsup_ge.engine.arrays import Array
+from odsup_ge.checking.baseline.measures import MEASURES, Scale, Topic
+from odsup_ge.engine.signals import Signal
 from odsup_ge.engine.tuning import Rounding
-from odsup_ge.explain.tuning import Drawing
+from odsup_ge.explain.plot_data import lead_trace
+from odsup_ge.explain.quoting import figures
+from odsup_ge.explain.told import Quantity, Scope, Told
+from odsup_ge.explain.wording import capitalised, listed_rows, times
 
 
 class _Words(NamedTuple):
@@ -116,24 +120,50 @@ _UP = {"more": "more", "larger": "larger", "higher": "higher", "longer": "longer
 _DOWN = {"more": "less", "larger": "smaller", "higher": "lower", "longer": "shorter"}
 
 
-def to_finding(novelty: Novelty, comparison: Comparison) -> Finding:
+_QUANTITIES = {
+    Topic.NULLS: Quantity.NULLS,
+    Topic.INFINITIES: Quantity.INFINITIES,
+    Topic.STUCK: Quantity.STUCK,
+    Topic.SIGN: Quantity.NEGATIVES,
+    Topic.ZEROS: Quantity.ZEROS,
+    **dict.fromkeys([Topic.LABELS, Topic.LENGTH, Topic.MIX], Quantity.LABELS),
+    **dict.fromkeys([Topic.SIZE, Topic.LEVEL, Topic.LEAP, Topic.SHIFT], Quantity.LEVEL),
+    **dict.fromkeys([Topic.SPREAD, Topic.ROUGHNESS], Quantity.SPREAD),
+    **dict.fromkeys([Topic.TIES, Topic.CAP], Quantity.VARIETY),
+}
+
+
+def worded(novelty: Novelty, comparison: Comparison, scope: Scope) -> Told:
     words, columns = _WORDS[novelty.topic], _columns(novelty, comparison)
     is_untested = novelty.subject >= comparison.measured.n_tested
     if is_untested and novelty.topic is Topic.TIES and novelty.rises:
         words = _WORDS[Topic.STUCK]._replace(unusual="{} holds one value throughout")
     elif novelty.topic is Topic.SHIFT and comparison.measured.profile.types[columns[0]] == "text":
         words = _WORDS[Topic.MIX]
-    opening = _opening(novelty, words, repr(columns[0]))
-    sentences = [opening[0].upper() + opening[1:], beside_usual(novelty, comparison), words.hint]
-    return Finding(
+    row = None if novelty.row is None else scope.row(novelty.row)
+    in_batch = replace(novelty, row=row, stop=novelty.stop and scope.stop(novelty.stop))
+    opening, rows = (
+        capitalised(_opening(in_batch, words, repr(columns[0]))),
+        scope.rows(novelty.changes),
+    )
+    if novelty.rows:
+        opening += f" It changes {times(len(rows))}, at about rows {listed_rows(rows)}."
+    past = history(novelty, comparison, scope.show_values)
+    scale = MEASURES[novelty.measure].scale
+    finding = Finding(
         kind=words.kind,
         columns=columns,
         pvalue=min(max(float(novelty.pvalue), Rounding.LEAST_PVALUE), 1.0),
         effect=min(novelty.effect, 1.0),
-        row=novelty.row,
+        row=row,
         lag=novelty.lag,
-        message=" ".join(filter(None, sentences)),
+        message=" ".join(filter(None, [opening, _beside_usual(past, scale, scope), words.hint])),
+        rows=rows,
     )
+    traces = [_trace(novelty, novelty.fit, columns[0])] if novelty.fit else []
+    quantity = _QUANTITIES.get(novelty.topic)
+    told = Told(finding=finding, opening=opening, quantity=quantity, traces=traces, history=past)
+    return scope.placed(told, novelty.changes)
 
 
 def _columns(novelty: Novelty, comparison: Comparison) -> list[str]:
@@ -167,11 +197,16 @@ def _opening(novelty: Novelty, words: _Words, name: str) -> str:
     return f"{words.changing.format(name)} {verb} {where}."
 
 
-def beside_usual(novelty: Novelty, comparison: Comparison) -> str:
-    shown = history(novelty, comparison, None)
-    value, low, high = (_figure(x) + shown["unit"] for x in (shown["value"], *shown["usual"]))
+def _beside_usual(past: History, scale: Scale, scope: Scope) -> str:
+    numbers = [past["value"], *past["usual"]]
+    is_in_units = scope.show_values and scale in (Scale.MEAN, Scale.SIZE)
+    value, low, high = (
+        figures(numbers) if is_in_units else (_figure(x) + past["unit"] for x in numbers)
+    )
     usual = low if low == high else f"{low} to {high}"
-    return f"The batch's {shown['label']} is {value}; usually {usual}."
+    if scope.positions is None:
+        return f"The batch's {past['label']} is {value}; usually {usual}."
+    return f"The group's {past['label']} is {value}; the most extreme group's is usually {usual}."
 
 
 def _figure(number: float, digits: int = 3) -> str:
@@ -179,63 +214,8 @@ def _figure(number: float, digits: int = 3) -> str:
     return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:g}"
 
 
-def history(novelty: Novelty, comparison: Comparison, finding: int | None) -> History:
-    """Sizes and means are given against the usual ones, since a result holds no cell values."""
-    usual, measure = comparison.usual, MEASURES[novelty.measure]
-    where = comparison.places[novelty.subject], novelty.measure
-    past, kept, centre = usual.past[:, *where], usual.kept[:, *where], usual.centres[where]
-    value = comparison.values[novelty.subject, novelty.measure]
-    numbers = np.array([value, np.nanmin(kept), np.nanmax(kept), *past])
-    label, unit = measure.label, ""
-    match measure.scale:
-        case Scale.SHARE | Scale.STRAY_SHARE:
-            numbers, unit = 100 * as_share(numbers), "%"
-        case Scale.SIZE:
-            numbers, unit, label = np.exp(numbers - centre), "x", f"{label} (against the usual)"
-        case Scale.RATIO:
-            numbers, unit = np.exp(numbers), "x"
-        case Scale.MEAN:
-            logs = [
-                *usual.past[:, where[0], DEVIATION],
-                comparison.values[novelty.subject, DEVIATION],
-            ]
-            known = np.array(logs)[~np.isnan(logs)]
-            deviation = np.exp(np.median(known)) if len(known) else abs(value - centre) or 1
-            numbers = (numbers - centre) / deviation
-            label += " (in standard deviations from the usual)"
-    value, low, high, *shown = (float(f"{x:.4g}") for x in numbers.clip(-1e300, 1e300) + 0.0)
-    return {
-        "finding": finding,
-        "columns": [] if novelty.subject == TABLE else [comparison.names[novelty.subject]],
-        "label": label,
-        "unit": unit,
-        "past": [None if np.isnan(x) else x for x in shown],
-        "usual": [low, high],
-        "value": value,
-    }
-
-
-def trace(fit: Fit, name: str, finding: int) -> Trace:
-    n_rows = fit.cuts[-1]
-    n_points = min(Drawing.TRACE_POINTS, n_rows // Drawing.ROWS_PER_POINT)
-    wanted = np.append(np.linspace(0, n_rows, n_points + 1), [fit.shape.start, fit.shape.stop])
-    places = np.unique(np.searchsorted(fit.cuts, wanted).clip(0, len(fit.cuts) - 1))
-    sums, counts = (np.add.reduceat(part, places[:-1]) for part in (fit.sums, fit.counts))
-    mean = fit.sums.sum() / max(fit.counts.sum(), 1)
-    values: Array = np.where(counts > 0, sums / np.maximum(counts, 1), mean)
-    label = _WORDS[fit.lead.topic].changing.replace(" in {}", "").replace(" of {}", "")
-    label = label.removeprefix("the ")
-    if fit.lead.is_logged:
-        values = (values - mean) / np.log(10)
-        label = (
-            f"{label if 'size' in label or 'length' in label else 'copies of each value'} (log10)"
-        )
-    elif not fit.lead.is_share:
-        label += " (standard score)"
-    return {
-        "finding": finding,
-        "columns": [name],
-        "label": label,
-        "edges": fit.cuts[places].tolist(),
-        "values": (values.round(Drawing.TRACE_DECIMALS) + 0.0).tolist(),
-    }
+def _trace(novelty: Novelty, fit: Fit, name: str) -> Trace:
+    label = _WORDS[novelty.topic].changing.replace(" in {}", "").replace(" of {}", "")
+    label = "copies of each value" if fit.lead.signal is Signal.COMMON else label
+    marks = [fit.shape.start, fit.shape.stop, *novelty.changes]
+    return lead_trace(fit.lead, fit.series, marks, [name], label.removeprefix("the "))

@@ -21,6 +21,7 @@ from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.readers.files.values import Piece, joined_column
 from odsup_ge.readers.locations import Source, list_files
 from odsup_ge.tables.names import require_columns
+from odsup_ge.tables.pandas.cells import ORIGINS, Origins
 from odsup_ge.tables.text_values import to_series
 
 _WARNINGS = "reading_warnings"
@@ -43,7 +44,7 @@ def read_batch(
     files, warnings = _files(sources)
 
     pieces: dict[str, list[Piece]] = {}
-    n_rows = 0
+    n_rows, stops = 0, []
     for file in files:
         with _blaming(file):
             part = _with_partitions(load(file, request), file)
@@ -51,6 +52,7 @@ def read_batch(
             found = _aligned(found, list(pieces), files[0]) if pieces else found
             n_rows += len(part.table)
             check_shape(n_rows, len(found))
+        stops.append(n_rows)
         for name, values in found.items():
             pieces.setdefault(name, []).append(Piece(values, part, str(file)))
         warnings += [f"{file}: {warning}" if files[1:] else warning for warning in part.warnings]
@@ -68,6 +70,8 @@ def read_batch(
     warnings += [note for _, notes in finished.values() for note in notes]
     if warnings:
         frame.attrs[_WARNINGS] = warnings
+    if options.show_values:
+        frame.attrs[ORIGINS] = Origins(tuple(map(str, files)), tuple(stops))
     return frame
 
 

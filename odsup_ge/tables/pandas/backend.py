@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.tables import ordering
+from odsup_ge.tables.groups import GroupSizes
 from odsup_ge.tables.names import candidates, require_columns
+from odsup_ge.tables.pandas.cells import cell_reader
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, as_vectors, with_keys_as_columns
-from odsup_ge.tables.profile import ColumnType, Steps, spec_of
-from odsup_ge.tables.rules import require_rows
+from odsup_ge.tables.pandas.groups import Membership, MemoryGroups
+from odsup_ge.tables.profile import ColumnType, Ordered, Steps, spec_of
+from odsup_ge.tables.rules import require_groups, require_rows
 from odsup_ge.tables.values import Values
 
 _FIRST_ROWS = 64  # they nearly always show that a column varies, or has fractions
@@ -29,7 +33,7 @@ class MemoryProfile:
     type: ColumnType
     has_strays: bool
     array: Array
-    by_key: ordering.KeyOrder | None
+    arranged: Callable[[Array], Array]
 
     @property
     def n_rows(self) -> int:
@@ -68,8 +72,7 @@ class MemoryProfile:
 
     @cached_property
     def ordered_steps(self) -> Steps:
-        numbers = self.array.astype(np.float64)
-        return Steps.of(numbers if self.by_key is None else self.by_key.arranged(numbers))
+        return Steps.of(self.arranged(self.array.astype(np.float64)))
 
     def _all(self, holds: Callable[[Array], Array]) -> bool:
         return bool(holds(self.array[:_FIRST_ROWS]).all() and holds(self.array).all())
@@ -80,42 +83,70 @@ class MemoryBackend:
     n_rows: int
     candidates: Sequence[Hashable]
     values_of: Callable[[Hashable], Values]
-    by_key: ordering.KeyOrder | None
     options: Options
+    frame: pd.DataFrame | None = None  # with its keys as columns
+    keys: list[Array] = field(default_factory=list)
+    membership: Membership | None = None
+
+    @property
+    def group_sizes(self) -> GroupSizes | None:
+        return self.membership.sizes if self.membership else None
 
     def profile(self, name: Hashable) -> MemoryProfile:
-        values = self.values_of(name)
-        return MemoryProfile(str(name), values.type, values.has_strays, values.array, self.by_key)
+        found = self.values_of(name)
+        return MemoryProfile(str(name), found.type, found.has_strays, found.array, self._arranged)
 
-    def in_order(self, columns: Sequence[MemoryProfile]) -> tuple[MemoryRows | None, int]:
+    def in_order(self, columns: Sequence[MemoryProfile]) -> Ordered:
         batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
         tied_rows = 0
-        if self.by_key is not None:
-            order, groups = self.by_key
-            if groups[-1] == 0:
-                raise ordering.single_key_error(self.options.order_by)
-            tied_rows = self.by_key.count_tied()
+        if self._by_key is not None:
+            order, ties = self._by_key
+            if ties[-1] + 1 == (self.group_sizes.n_groups if self.group_sizes else 1):
+                raise ordering.single_key_error(self.options)
+            tied_rows = self._by_key.count_tied()
             if tied_rows and columns:
-                order = ordering.shuffle_ties(self.by_key, batch, self.options.seed)
+                order = ordering.shuffle_ties(self._by_key, batch, self.options.seed)
             batch = replace(batch, order=order)
-        return batch if columns else None, tied_rows
+        cells = cell_reader(self.frame, self.options, batch.order)
+        groups = MemoryGroups(self.membership, batch) if self.membership else None
+        return Ordered(batch if columns else None, tied_rows, cells, groups)
+
+    @cached_property
+    def _by_key(self) -> ordering.KeyOrder | None:
+        """Rows of several groups that share a time are in the order of their labels."""
+        last = [self.membership.codes] if self.membership else []
+        return ordering.KeyOrder.of([*self.keys, *last]) if self.keys else None
+
+    @cached_property
+    def _by_group(self) -> ordering.KeyOrder | None:
+        if self.membership is None:
+            return self._by_key
+        return ordering.KeyOrder.of(
+            [self.membership.codes, *(self.keys or [np.arange(self.n_rows)])]
+        )
+
+    def _arranged(self, numbers: Array) -> Array:
+        return numbers if self._by_group is None else self._by_group.arranged(numbers)
 
 
 def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     if not any(options.named_columns().values()) and (vectors := as_vectors(data)) is not None:
         require_rows(len(vectors))
         values = Values.of(vectors, Kind.VECTOR)
-        return MemoryBackend(len(vectors), [0], lambda _: values, None, options)
+        return MemoryBackend(len(vectors), [0], lambda _: values, options)
 
     frame, is_one_column = as_frame(data)
     require_rows(len(frame))
     if is_one_column and not options.columns:
         options = replace(options, columns=tuple(frame.columns))
-    keyed = with_keys_as_columns(frame, options.order_by)
+    keyed = with_keys_as_columns(frame, (*options.order_by, *options.by))
     require_columns(keyed.columns, options.order_by, "order_by")
+    require_columns(keyed.columns, options.by, "by")
     keys = ordering.order_keys(keyed, options.order_by)
     names = candidates(list(frame.columns), options)
-    by_key = ordering.KeyOrder.of(keys) if keys else None
+    membership = Membership.of([keyed[name] for name in options.by]) if options.by else None
+    if membership:
+        require_groups(membership.sizes, len(frame))
     return MemoryBackend(
-        len(frame), names, lambda name: column_values(frame[name]), by_key, options
+        len(frame), names, lambda name: column_values(frame[name]), options, keyed, keys, membership
     )

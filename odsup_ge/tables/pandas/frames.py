@@ -24,8 +24,8 @@ def as_vectors(data: Any) -> Array | None:
     return vectors.reshape(len(data), -1)
 
 
-def with_keys_as_columns(frame: pd.DataFrame, order_by: Sequence[Hashable]) -> pd.DataFrame:
-    in_index = [name for name in order_by if name in frame.index.names and name not in frame]
+def with_keys_as_columns(frame: pd.DataFrame, keys: Sequence[Hashable]) -> pd.DataFrame:
+    in_index = [name for name in frame.index.names if name in keys and name not in frame]
     return frame.reset_index(in_index) if in_index else frame
 
 

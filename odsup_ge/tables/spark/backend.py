@@ -6,21 +6,24 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+import pandas as pd
 from pyspark.errors import PythonException
 from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as sql
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import ColumnSpec, Kind
+from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.tables import ordering
+from odsup_ge.tables.groups import unfit_label_error
 from odsup_ge.tables.names import candidates, require_columns
-from odsup_ge.tables.profile import spec_of
-from odsup_ge.tables.rules import require_rows
+from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, spec_of
+from odsup_ge.tables.rules import require_groups, require_rows
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.columns import SparkColumn, simplified
 from odsup_ge.tables.spark.conversion import converted
+from odsup_ge.tables.spark.groups import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.ordered_rows import SparkRows
 from odsup_ge.tables.spark.profile import SparkProfile, aggregates, typed_column
 
@@ -50,6 +53,7 @@ def open_on_spark(data: DataFrame, options: Options) -> Iterator[SparkBackend]:
 class SparkBackend:
     def __init__(self, data: DataFrame, options: Options, cleanup: ExitStack) -> None:
         require_columns(data.columns, options.order_by, "order_by")
+        require_columns(data.columns, options.by, "by")
         self.options, self._cleanup = options, cleanup
         self.candidates = candidates(data.columns, options)
 
@@ -59,13 +63,21 @@ class SparkBackend:
             zip(data.columns, renamed.schema.fields, strict=True)
         )
         read = [name for name in self.candidates if options.columns or name not in options.order_by]
-        self._fields = {name: stored[name].name for name in read}
+        self._fields = {name: stored[name].name for name in read if name not in options.by}
         keys = {f"key_{index}": name for index, name in enumerate(options.order_by)}
         selected = [_value(stored[name]).alias(field) for name, field in self._fields.items()]
         selected += [_key(stored[name]).alias(field) for field, name in keys.items()]
+        self._by = {
+            f"by_{index}": _label(stored[name], name) for index, name in enumerate(options.by)
+        }
+        selected += [label.alias(field) for field, label in self._by.items()]
+        selected += [group_text(list(self._by.values()))] if options.by else []
+        shown = [*options.order_by, *self._fields] if options.show_values else []
+        self._shown = {str(name): f"shown_{stored[name].name}" for name in shown}
+        selected += [_as_given(stored[n]).alias(self._shown[str(n)]) for n in dict.fromkeys(shown)]
         self._source = layout.cached(renamed.select(selected), cleanup)
 
-        wanted = [aggregates(self._source, field) for field in self._source.columns]
+        wanted = [aggregates(self._source, field) for field in (*self._fields.values(), *keys)]
         self._measured = self._source.agg(sql.count("*").alias("n_rows"), *wanted).collect()[0]
         self.n_rows: int = self._measured.n_rows
         require_rows(self.n_rows)
@@ -73,6 +85,9 @@ class SparkBackend:
             if n_nulls := self.n_rows - self._measured[field].n_present:
                 raise ordering.null_key_error(name, n_nulls)
         self._keys = [self._typed(name, field) for field, name in keys.items()]
+        self.group_sizes = group_sizes(self._source) if options.by else None
+        if self.group_sizes:
+            require_groups(self.group_sizes, self.n_rows)
         self._partitions_for_one_column = self._partitions([ColumnSpec(Kind.NUMBER, False)])
 
     def profile(self, name: Hashable) -> SparkProfile:
@@ -80,25 +95,41 @@ class SparkBackend:
         return SparkProfile(
             source=self._source,
             column=self._typed(name, field),
-            keys=self._keys,
+            keys=[
+                *[SparkColumn(GROUP, GROUP, ColumnType(Kind.CATEGORY))] * bool(self._by),
+                *self._keys,
+            ],
             n_rows=self.n_rows,
             stored=self._measured[field],
             partitions=self._partitions_for_one_column,
         )
 
-    def in_order(self, profiles: Sequence[SparkProfile]) -> tuple[SparkRows | None, int]:
-        frame = converted(self._source, [profile.column for profile in profiles], self._keys)
-        frame, keys = layout.cached(frame, self._cleanup), [key.field for key in self._keys]
+    def in_order(self, profiles: Sequence[SparkProfile]) -> Ordered:
+        wanted = [*map(str, self.options.order_by), *(profile.name for profile in profiles)]
+        shown = {name: self._shown[name] for name in wanted if name in self._shown}
+        carried = [*self._by, *[GROUP] * bool(self._by), *shown.values()]
+        frame = converted(self._source, [p.column for p in profiles], self._keys, carried)
+        frame = layout.cached(frame, self._cleanup)
+        keys = [*(key.field for key in self._keys), *self._by]
         tied_rows = self._count_tied(frame, keys)
         if not profiles:
-            return None, tied_rows
+            return Ordered(None, tied_rows, None, None)
         specs = [spec_of(profile) for profile in profiles]
         partitions, seed = self._partitions(specs), self.options.seed
         if tied_rows:
             frame = layout.with_ties_shuffled(frame, keys, partitions, seed, self._cleanup)
         else:
             frame = layout.numbered(frame, keys, partitions, self._cleanup)
-        return SparkRows(frame, specs, Chunks.of(self.n_rows, specs), partitions), tied_rows
+        rows = SparkRows(frame, specs, Chunks.of(self.n_rows, specs), partitions)
+        order_by = [str(name) for name in self.options.order_by]
+
+        def cells(names: Sequence[str], positions: Array) -> GivenCells:
+            found = rows.cells([*dict.fromkeys(shown[n] for n in (*order_by, *names))], positions)
+            given = {name: found[field] for name, field in shown.items() if field in found}
+            return GivenCells(given, pd.DataFrame({name: given[name] for name in order_by}))
+
+        groups = SparkGroups(rows, list(self._by), self.group_sizes) if self.group_sizes else None
+        return Ordered(rows, tied_rows, cells if shown else None, groups)
 
     def _typed(self, name: Hashable, field: str) -> SparkColumn:
         return typed_column(self._source, str(name), field, self._measured[field])
@@ -106,9 +137,9 @@ class SparkBackend:
     def _count_tied(self, frame: DataFrame, keys: list[str]) -> int:
         size = sql.col("count")
         tied = sql.sum(sql.when(size > 1, size).otherwise(0))
-        n_groups, n_tied = frame.groupBy(*keys).count().agg(sql.count("*"), tied).collect()[0]
-        if n_groups == 1:
-            raise ordering.single_key_error(self.options.order_by)
+        n_keys, n_tied = frame.groupBy(*keys).count().agg(sql.count("*"), tied).collect()[0]
+        if n_keys == (self.group_sizes.n_groups if self.group_sizes else 1):
+            raise ordering.single_key_error(self.options)
         return int(n_tied)
 
     def _partitions(self, specs: Sequence[ColumnSpec]) -> int:
@@ -120,6 +151,20 @@ class SparkBackend:
 
 def _value(field: types.StructField) -> Column:
     return simplified(sql.col(field.name), field.dataType)
+
+
+def _as_given(field: types.StructField) -> Column:
+    """For quoting. No list is quoted, so none is carried along."""
+    if isinstance(field.dataType, types.BooleanType | types.DayTimeIntervalType):
+        return sql.col(field.name)
+    is_list = isinstance(field.dataType, types.ArrayType | types.UserDefinedType)
+    return sql.lit("a list") if is_list else _key(field)
+
+
+def _label(field: types.StructField, name: Hashable) -> Column:
+    if not isinstance(field.dataType, types.AtomicType | types.NullType):
+        raise unfit_label_error(name)
+    return _as_given(field)
 
 
 def _key(field: types.StructField) -> Column:

@@ -14,9 +14,13 @@ from odsup_ge.tables.spark.columns import SparkColumn
 
 
 def converted(
-    source: DataFrame, columns: Sequence[SparkColumn], keys: Sequence[SparkColumn]
+    source: DataFrame,
+    columns: Sequence[SparkColumn],
+    keys: Sequence[SparkColumn],
+    carried: Sequence[str] = (),
 ) -> DataFrame:
-    """The keys in a form that sorts, the columns' values, and a hash of each row."""
+    """The keys in a form that sorts, the columns' values, a hash of each row, and some fields as
+    they are."""
     spelled = {key.field for key in keys if key.is_spelled_key}
     kinds = {key.field: source.schema[key.field].dataType.simpleString() for key in keys}
     kinds |= dict.fromkeys(spelled, layout.SQL_TYPES[Kind.NUMBER])
@@ -33,11 +37,12 @@ def converted(
                 for key in keys
                 for cells in [batch[key.field]]
             ]
-            arrays = [*order, *map(layout.to_arrow, [*rows, hashes])]
+            arrays = [*order, *map(layout.to_arrow, [*rows, hashes]), *(batch[f] for f in carried)]
             yield pa.RecordBatch.from_arrays(arrays, list(kinds))
 
+    kinds |= {field: source.schema[field].dataType.simpleString() for field in carried}
     schema = ", ".join(f"{field} {kind}" for field, kind in kinds.items())
-    needed = source.select([column.field for column in (*keys, *columns)])
+    needed = source.select([*dict.fromkeys([*(c.field for c in (*keys, *columns)), *carried])])
     return needed.mapInArrow(convert, schema)
 
 

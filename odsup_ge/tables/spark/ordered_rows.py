@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import reduce
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as sql
@@ -30,7 +30,7 @@ from odsup_ge.tables.spark.layout import (
 )
 
 Output = TypeVar("Output")
-MOST_RANGES = 8
+MOST_RANGES = 256
 
 
 @dataclass(frozen=True)
@@ -43,25 +43,28 @@ class SparkRows:
     def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
         specs = self.specs
 
+        def call(table: pa.Table) -> Output:
+            return function(from_arrow(table, specs))
+
+        return self._on_one_executor(value_fields(specs), positions, call)
+
+    def cells(self, fields: Sequence[str], positions: Array) -> pd.DataFrame:
+        return self._on_one_executor(fields, positions, lambda table: table.to_pandas())
+
+    def _on_one_executor(
+        self, fields: Sequence[str], positions: Array, function: Callable[[pa.Table], Output]
+    ) -> Output:
         def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             table = pa.Table.from_batches(list(batches)).sort_by(POSITION)
             with single_threaded_blas():
-                yield pack(function(from_arrow(table, specs)))
+                yield pack(function(table))
 
-        chosen = self._at(positions).repartition(1)
+        chosen = self.frame.select(POSITION, *fields).where(_among(positions)).repartition(1)
         output: Output = unpack(chosen.mapInArrow(call, PACKED).collect()[0])
         return output
 
     def _values(self) -> DataFrame:
         return self.frame.select(POSITION, *value_fields(self.specs))
-
-    def _at(self, positions: Array) -> DataFrame:
-        ranges = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
-        if len(ranges) <= MOST_RANGES:
-            tests = [sql.col(POSITION).between(int(rows[0]), int(rows[-1])) for rows in ranges]
-            return self._values().where(reduce(lambda one, other: one | other, tests))
-        # One literal is far cheaper to send than thousands, and Spark turns the list into a set.
-        return self._values().where(f"{POSITION} IN ({'L,'.join(map(str, positions))}L)")
 
     def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
         specs, chunks = self.specs, self.chunks
@@ -114,6 +117,14 @@ class SparkRows:
             return gaps, repeats.Echo()
         lag, n_copies, first_row = commonest
         return gaps, repeats.echo(gaps, lag, n_copies, first_row, n)
+
+
+def _among(positions: Array) -> str:
+    """One text is far cheaper to send than thousands of literals, and a list becomes a set."""
+    ranges = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+    if len(ranges) <= MOST_RANGES:
+        return " OR ".join(f"{POSITION} BETWEEN {rows[0]}L AND {rows[-1]}L" for rows in ranges)
+    return f"{POSITION} IN ({'L,'.join(map(str, positions))}L)"
 
 
 def _whole_chunks(

@@ -1,0 +1,135 @@
+"""The findings of a comparison: changes of schema, numbers that moved, and order where none was."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from odsup_ge._results import Finding
+from odsup_ge.checking.account import Account
+from odsup_ge.checking.baseline.comparison import Comparison
+from odsup_ge.checking.baseline.diagnosis import TABLE, Novelty, diagnose, novelty_of
+from odsup_ge.checking.baseline.histories import history
+from odsup_ge.checking.baseline.measures import Topic
+from odsup_ge.checking.baseline.schema import SchemaChange
+from odsup_ge.checking.baseline.wording import worded
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.tuning import Rounding, Sizing
+from odsup_ge.explain.diagnosis import diagnose as diagnose_order
+from odsup_ge.explain.findings import explain, is_worth_explaining
+from odsup_ge.explain.plot_data import no_plot_data
+from odsup_ge.explain.told import Scope, Told
+from odsup_ge.explain.tuning import Telling
+from odsup_ge.tables.preparation import Table
+
+# The plain test has no words for these, or weaker ones.
+_BEYOND_RANKS = (
+    *(Topic.NULLS, Topic.INFINITIES, Topic.LABELS, Topic.LENGTH, Topic.SIZE),
+    *(Topic.REPLAY, Topic.COPIES),
+)
+
+
+class _New(NamedTuple):
+    told: Told
+    novelty: Novelty
+
+
+def account_of(
+    comparison: Comparison, table: Table, analysis: Analysis | None, alpha: float, scope: Scope
+) -> Account:
+    pvalue, strongest, told = comparison.pvalue, _strongest(comparison), []
+    if is_worth_explaining(pvalue, alpha):
+        told = _all_told(comparison, table, analysis, max(pvalue, Sizing.CONVINCING), scope)
+    histories = [history(strongest, comparison, scope.show_values)] if strongest else []
+    return Account(
+        pvalue=pvalue,
+        iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
+        effect=strongest.effect if strongest else 0.0,
+        told=told,
+        # Every change of schema is listed, so that none comes as a surprise after a repair.
+        most_findings=len(comparison.changes) + Telling.MOST_FINDINGS,
+        plot={**no_plot_data(), "histories": histories},
+    )
+
+
+def _all_told(
+    comparison: Comparison, table: Table, analysis: Analysis | None, limit: float, scope: Scope
+) -> list[Told]:
+    novelties = diagnose(comparison, analysis, limit)
+    new = [_New(worded(novelty, comparison, scope), novelty) for novelty in novelties]
+    # A pooled view can blame a column that is not calm, of which the measures know more.
+    is_calm = np.append(comparison.usual.calm.own, False)[comparison.places]
+    restless = [each.told.finding.columns for each in new if not is_calm[each.novelty.subject]]
+    plain = _plain(comparison, table, analysis, limit, scope)
+    told = _merged(new, [each for each in plain if each.finding.columns not in restless])
+    ranked = [replace(each, rank=(comparison.pvalue, index)) for index, each in enumerate(told)]
+    return [*map(_schema_finding, comparison.changes), *ranked[: Telling.MOST_FINDINGS]]
+
+
+def _schema_finding(change: SchemaChange) -> Told:
+    finding = Finding(
+        kind=change.kind,
+        columns=[change.column],
+        pvalue=Rounding.LEAST_PVALUE,
+        effect=1.0,
+        row=None,
+        lag=None,
+        message=change.message,
+    )
+    return Told(finding=finding)
+
+
+def _plain(
+    comparison: Comparison, table: Table, analysis: Analysis | None, limit: float, scope: Scope
+) -> list[Told]:
+    """What the plain test finds in the columns that are IID in the past batches."""
+    effects = comparison.calm_effects
+    if analysis is None or effects is None or effects.overall_pvalue > limit:
+        return []
+    analysis, told = replace(analysis, effects=effects), []
+    for each in explain(analysis, diagnose_order(analysis), table.columns, scope):
+        finding = each.finding
+        is_of_rows = finding.kind == "repeated_rows"
+        number = _strongest(
+            comparison, TABLE if is_of_rows else table.columns.index(finding.columns[0])
+        )
+        finding = replace(finding, message=f"{finding.message} Past batches show no such pattern.")
+        past = history(number, comparison, scope.show_values) if number else None
+        told.append(replace(each, finding=finding, history=past))
+    return told
+
+
+def _merged(new: list[_New], plain: list[Told]) -> list[Told]:
+    """One account for each column, and one for whole rows."""
+
+    def subject(told: Told) -> tuple[str, ...]:
+        return () if told.finding.kind == "repeated_rows" else tuple(told.finding.columns)
+
+    rivals: dict[tuple[str, ...], Told] = {}
+    for told in plain:
+        rivals.setdefault(subject(told), told)
+    merged = []
+    for told, novelty in new:
+        rival = rivals.pop(subject(told), None)
+        is_placed = told.finding.row is not None or rival is None or rival.finding.row is None
+        is_better = novelty.topic in _BEYOND_RANKS and is_placed
+        merged.append(told if rival is None or is_better else rival)
+    has_copies = any(not subject(told) for told in merged)
+    merged += [
+        t for t in rivals.values() if not (has_copies and t.finding.kind == "repeated_values")
+    ]
+    return sorted(merged, key=lambda told: told.finding.kind != "sorted_rows")
+
+
+def _strongest(comparison: Comparison, subject: int | None = None) -> Novelty | None:
+    """The number that is furthest from its usual range, of one subject or of any."""
+    gaps, scores, _ = comparison.departures
+    scores = np.where(np.isnan(gaps), -1, scores)
+    if subject is None:
+        subject = int(scores.max(axis=1).argmax())
+    if scores[subject].max() < 0:
+        return None
+    subject = subject if subject < len(comparison.names) else TABLE
+    return novelty_of(comparison, subject, int(scores[subject].argmax()))

@@ -1,0 +1,215 @@
+"""Least squares with AR(1) noise, keeping the steps and smooth terms that pay for themselves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.explain.tuning import Stepping
+
+
+class Places(NamedTuple):
+    """Where steps may be."""
+
+    n: int  # that one could have had, here or in the rest of the batch
+    shortest: int  # values between two
+    block: int  # rows in a value
+
+
+class Terms(NamedTuple):
+    """Smooth curves along a series."""
+
+    curves: Array  # (term, value)
+    penalties: Array
+    periods: Array  # NaN for a polynomial
+    fitted: Array  # their sum, as fitted without steps
+
+    @classmethod
+    def none(cls, n: int) -> Terms:
+        return cls(np.empty((0, n)), np.empty(0), np.empty(0), np.zeros(n))
+
+
+@dataclass(frozen=True)
+class Regression:
+    cost: float  # minus the log-likelihood, plus the penalties
+    memory: float
+    steps: Array
+    jumps: Array  # of each step
+    gains: Array
+    penalties: Array
+    terms: Array  # which of the smooth terms are kept
+    smooth: Array  # their sum
+    period: float | None
+    innovations: Array
+
+    @property
+    def n_smooth(self) -> int:
+        return len(self.terms)
+
+    @classmethod
+    def best(cls, values: Array, smooth: Terms, steps: Array, places: Places) -> Regression:
+        """Drop the least useful term until none is left, and keep the cheapest model on the way."""
+        n, n_curves = len(values), len(smooth.penalties)
+        design = np.vstack([smooth.curves, np.arange(n) >= steps[:, None], np.ones(n), values])
+        grams, active = _Grams.of(design), np.arange(len(design))
+        memory = 0.0
+        for _ in range(Stepping.FIRST_ROUNDS):
+            memory = grams.solved(memory).memory
+        models = []
+        while True:
+            solution = grams.solved(memory)
+            terms, memory = active[:-2], solution.memory
+            is_step = terms >= n_curves
+            sizes = solution.weights[:-1][is_step] * np.sqrt((1 - memory**2) / solution.variance)
+            own = step_penalties(steps[terms[is_step] - n_curves], sizes, memory, n, places)
+            penalties = np.append(smooth.penalties[terms[~is_step]], own)
+            cost = n / 2 * np.log(solution.variance) - np.log1p(-(memory**2)) / 2 + penalties.sum()
+            models.append((float(cost), active, solution, own))
+            if not len(terms):
+                break
+            is_kept = np.arange(len(active)) != (solution.gains[:-1] / penalties).argmin()
+            active, grams = active[is_kept], grams.among(is_kept)
+
+        cost, active, solution, own = min(models, key=lambda model: model[0])
+        terms, weights = active[:-2], solution.weights[:-1]
+        is_step = terms >= n_curves
+        curves, residuals = terms[~is_step], values - solution.weights @ design[active[:-1]]
+        periods = smooth.periods[curves]
+        sizes = np.where(np.isnan(periods), 0, np.abs(weights[~is_step]))
+        fitted = weights[~is_step] @ smooth.curves[curves]
+        is_told = (sizes**2).sum() / 2 > Stepping.TOLD_WAVE * np.var(fitted + residuals)
+        return cls(
+            cost=cost,
+            memory=solution.memory,
+            steps=steps[terms[is_step] - n_curves],
+            jumps=weights[is_step],
+            gains=solution.gains[:-1][is_step],
+            penalties=own,
+            terms=curves,
+            smooth=fitted,
+            period=float(periods[sizes.argmax()]) if is_told else None,
+            innovations=np.append(0, residuals[1:] - solution.memory * residuals[:-1]),
+        )
+
+
+def step_penalties(steps: Array, sizes: Array, memory: float, n: int, places: Places) -> Array:
+    """`sizes` are in standard deviations of the noise.
+
+    Where steps are many, each has fewer places to choose from (Lebarbier's penalty). Noise makes
+    small and brief steps, and with a long memory any, so those pay more.
+    """
+    edges = np.concatenate([[0], steps, [n]])
+    gaps = (edges[1:] - edges[:-1]) * places.block
+    # A step within a block leaves that block halfway, and must not count twice.
+    is_halved = (gaps[1:-1] == places.block) & (sizes[1:] * sizes[:-1] > 0)
+    halves = np.zeros(len(steps))
+    halves[np.flatnonzero(is_halved) + (np.abs(sizes[1:]) < np.abs(sizes[:-1]))[is_halved]] = np.inf
+    return np.asarray(
+        halves
+        + np.log(places.n / max(len(steps), 1))
+        + np.interp(len(steps), *Stepping.PENALTY_BY_COUNT)
+        + np.interp(np.abs(sizes), *Stepping.PENALTY_BY_SIZE)
+        + np.interp(np.minimum(gaps[1:], gaps[:-1]), *Stepping.PENALTY_BY_GAP)
+        + np.interp(memory, *Stepping.PENALTY_BY_MEMORY)
+    )
+
+
+class _Solution(NamedTuple):
+    weights: Array
+    gains: Array
+    memory: float  # fitted anew to the residuals
+    variance: float
+
+
+class _Grams(NamedTuple):
+    """Products of the terms and, last, the series. They give the fit for any memory at once."""
+
+    n: int
+    parts: Array  # the factors of 1, -memory and memory^2
+
+    @classmethod
+    def of(cls, design: Array) -> _Grams:
+        whole, lagged = design @ design.T, design[:, 1:] @ design[:, :-1].T
+        ends = design[:, [0, -1]]
+        return cls(design.shape[1], np.array([whole, lagged + lagged.T, whole - ends @ ends.T]))
+
+    def among(self, is_kept: Array) -> _Grams:
+        return _Grams(self.n, self.parts[:, is_kept][:, :, is_kept])
+
+    def solved(self, memory: float) -> _Solution:
+        whole, lagged, inner = self.parts
+        gram = whole - memory * lagged + memory**2 * inner
+        inverse = np.linalg.inv(gram[:-1, :-1] + Stepping.RIDGE * np.eye(len(gram) - 1))
+        weights = inverse @ gram[:-1, -1]
+        residual = np.append(-weights, 1)
+        total, across, within = (self.parts @ residual @ residual).tolist()
+        least = self.n * Stepping.LEAST_VARIANCE
+        memory = min(max(across / 2 / max(within, least), 0), Stepping.MOST_MEMORY)
+        variance = max(total - memory * across + memory**2 * within, least) / self.n
+        explained = weights**2 / np.abs(inverse.diagonal())
+        return _Solution(weights, explained / (2 * variance), memory, variance)
+
+
+def smooth_terms(values: Array) -> Terms:
+    """The polynomials and waves that fit a series without any step."""
+    n = len(values)
+    line, *bends = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), Stepping.DEGREE).T[1:]
+    curves, periods = [line], [np.nan]
+    for _ in range(Stepping.MOST_WAVES):  # before the bends, which would take part of a slow one
+        if (frequency := _strongest_wave(values, np.array(curves))) is None:
+            break
+        frequency = _tuned(frequency, values, np.array(curves))
+        curves += _wave(frequency, n)
+        periods += [1 / frequency] * 2
+    curves, periods = curves + bends, periods + [np.nan] * len(bends)
+    penalties = np.log(n) / 2 + np.where(
+        np.isnan(periods), Stepping.CURVE_PENALTY, Stepping.WAVE_PENALTY
+    )
+    penalties[0] = np.log(n) / 2 + Stepping.LINE_PENALTY
+    every = Terms(np.array(curves), penalties, np.array(periods), np.zeros(n))
+    fit = Regression.best(values, every, np.empty(0, int), Places(n, 1, 1))
+    return Terms(
+        every.curves[fit.terms], penalties[fit.terms], every.periods[fit.terms], fit.smooth
+    )
+
+
+def _wave(frequency: float, n: int) -> list[Array]:
+    phases = 2 * np.pi * frequency * (np.arange(n) - n / 2)
+    return [np.cos(phases), np.sin(phases)]
+
+
+def _tuned(frequency: float, values: Array, curves: Array) -> float:
+    """By Gauss and Newton, since the spectrum misplaces a wave that has few cycles."""
+    n = len(values)
+    along = np.arange(n) / n - 0.5
+    for _ in range(Stepping.TUNING_ROUNDS):
+        cos, sin = _wave(frequency, n)
+        design = np.vstack([cos, sin, along * cos, along * sin, curves, np.ones(n)])
+        gram = design @ design.T + Stepping.RIDGE * np.eye(len(design))
+        a, b, c, d = np.linalg.solve(gram, design @ values)[:4].tolist()
+        cycles = (b * c - a * d) / max(a * a + b * b, Stepping.LEAST_VARIANCE) / (2 * np.pi)
+        frequency = max(frequency + min(max(cycles, -0.25), 0.25) / n, 0.5 / n)
+    return frequency
+
+
+def _strongest_wave(values: Array, curves: Array) -> float | None:
+    """The frequency, in cycles a value, that adds most to these curves, if it adds enough."""
+    n, design = len(values), np.vstack([curves, np.ones(len(values)), values])
+    grams = _Grams.of(design)
+    solution = grams.solved(grams.solved(0).memory)
+    residuals = values - solution.weights @ design[:-1]
+    white = residuals[1:] - solution.memory * residuals[:-1]
+    size = fft.next_fast_len(Stepping.FREQUENCIES_PER_VALUE * n, real=True)
+    first = size // n  # slower than one cycle, a wave is a polynomial
+    # A strong wave passes for memory, and whitening by that would hide it.
+    raw, whitened = (np.abs(fft.rfft(x, size)[first:-first]) ** 2 for x in (residuals, white))
+    is_strong = 2 * raw.max() / n > Stepping.STRONG_WAVE * (residuals @ residuals)
+    powers = raw if is_strong else whitened
+    peak = int(powers.argmax())
+    if not is_strong and powers[peak] / n / solution.variance < np.log(n):
+        return None
+    return float((first + peak) / size)

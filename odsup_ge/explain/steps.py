@@ -1,0 +1,195 @@
+"""Every step in a series, told apart from its memory, its trend and its seasons.
+
+The series is taken as steps, plus smooth terms, plus noise in which each value keeps a share of the
+last (AR(1)). Each term must pay a penalty out of the likelihood. The time is n log n.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import fft
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.explain.regression import Places, Regression, Terms, smooth_terms
+from odsup_ge.explain.tuning import Stepping
+
+
+@dataclass(frozen=True)
+class Course:
+    """A series' steps, and what it does apart from them."""
+
+    n_values: int
+    steps: Array = field(default_factory=lambda: np.empty(0, int))  # the first value after each
+    gains: Array = field(default_factory=lambda: np.empty(0))  # of each step, given the others
+    memory: float = 0.0  # the correlation of neighbours, beyond steps and smooth terms
+    period: float | None = None  # of its strongest wave
+    n_smooth: int = 0
+
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.memory * np.sqrt(self.n_values) > Stepping.CLEAR_MEMORY)
+
+
+def course_of(values: Array, places: Places, *, in_full: bool = False) -> Course:
+    """Smooth terms are sought only as rivals to steps, unless it is asked for `in_full`."""
+    if (
+        len(values) < max(Stepping.FEWEST_VALUES, 2 * places.shortest)
+        or values.min() == values.max()
+    ):
+        return Course(len(values))
+    values = values - np.median(values)
+    values = values / np.abs(values).max()
+    values = (values - values.mean()) / values.std()
+
+    fit = _fitted(values, Terms.none(len(values)), places)
+    gains = _kept_gains(values, fit)
+    if in_full or gains.any():
+        smooth = smooth_terms(values)
+        rival = _fitted(values, smooth, places) if len(smooth.penalties) else fit
+        if rival.cost < fit.cost:
+            fit, gains = rival, _kept_gains(values, rival)
+    rest, is_kept = values - fit.smooth, gains > 0
+    steps = _placed(rest, fit.steps[is_kept], fit, places.shortest)
+    memory = fit.memory if is_kept.all() else _memory_within(rest, steps)
+    return Course(len(values), steps, gains[is_kept], memory, fit.period, fit.n_smooth)
+
+
+def _kept_gains(values: Array, fit: Regression) -> Array:
+    """Zero for the steps that fail a closer look, and for all if they are the way of the series."""
+    if not 0 < len(fit.steps) <= Stepping.MOST_STEPS:
+        return np.zeros(len(fit.steps))
+    rest, doubt = values - fit.smooth, _doubt(fit.innovations)
+    gains = _sure_gains(rest, fit, doubt)
+    is_kept = gains > (np.interp(fit.memory, *Stepping.KEPT_BY_MEMORY) + doubt) * fit.penalties
+    return (
+        np.where(is_kept & _beyond_wandering(rest, fit, gains), gains, 0)
+        if is_kept.any()
+        else 0 * gains
+    )
+
+
+def _memory_within(values: Array, steps: Array) -> float:
+    edges = np.concatenate([[0], steps, [len(values)]])
+    means = np.add.reduceat(values, edges[:-1]) / np.diff(edges)
+    rest = values - np.repeat(means, np.diff(edges))
+    return float(rest[1:] @ rest[:-1] / max(rest @ rest, Stepping.LEAST_VARIANCE))
+
+
+def _fitted(values: Array, smooth: Terms, places: Places) -> Regression:
+    rest = values - smooth.fitted
+    return Regression.best(values, smooth, _candidates(rest, places.shortest), places)
+
+
+def _whitened(values: Array, memory: float) -> Array:
+    return values - memory * np.append(values[0], values[:-1])
+
+
+def _step_gains(white: Array, memory: float, starts: Array, cuts: Array, stops: Array) -> Array:
+    """The squares that a step at each cut explains between its start and stop.
+
+    Whitened, a step is a spike of its full height, and then 1 - memory of it.
+    """
+    running, rest = np.append(0, white.cumsum()), 1 - memory
+    n_after, count = stops - cuts - 1, stops - starts
+    total, squares = 1 + rest * n_after, 1 + rest**2 * n_after
+    product = white[cuts] + rest * (running[stops] - running[cuts + 1])
+    product -= total * (running[stops] - running[starts]) / count
+    return np.asarray(product**2 / (squares - total**2 / count))
+
+
+def _gains_between(values: Array, memory: float, start: int, stop: int, shortest: int) -> Array:
+    """For the cuts that leave `shortest` values on either side."""
+    cuts = np.arange(shortest, stop - start - shortest + 1)
+    white = _whitened(values[start:stop], memory)
+    return _step_gains(white, memory, np.zeros(1, int), cuts, np.array([stop - start]))
+
+
+def _candidates(values: Array, shortest: int) -> Array:
+    """Too many steps, for the regression to thin out: the best of windows of every width.
+
+    Steps inflate the correlation of neighbours, but hardly that of the differences.
+    """
+    n = len(values)
+    moves, strides = np.diff(values), values[2:] - values[:-2]
+    memory = (strides @ strides) / max(moves @ moves, Stepping.LEAST_VARIANCE) - 1
+    memory = float(np.clip(memory - Stepping.MEMORY_ERRORS / np.sqrt(n), 0, Stepping.MOST_MEMORY))
+    variance = max((moves @ moves) / n * (1 + memory) / 2, Stepping.LEAST_VARIANCE)
+    widths = shortest * 2 ** np.arange(int(np.log2(n / shortest)) + 1)
+    cuts = np.arange(shortest, n - shortest + 1)
+    starts, stops = np.maximum(cuts - widths[:, None], 0), np.minimum(cuts + widths[:, None], n)
+    gains = _step_gains(_whitened(values, memory), memory, starts, cuts, stops) / (2 * variance)
+
+    chosen: list[int] = []
+    least = Stepping.CANDIDATE_SHARE * np.log(n) + Stepping.CANDIDATE_GAIN
+    while len(chosen) < Stepping.MOST_CANDIDATES and gains.flat[best := gains.argmax()] > least:
+        place = int(best % len(cuts))
+        chosen.append(place + shortest)
+        for row, width in zip(gains, widths.tolist(), strict=True):
+            row[max(place - width + 1, 0) : place + width] = 0
+    return np.sort(np.array(chosen, int))
+
+
+def _doubt(innovations: Array) -> float:
+    """From 0 for normal tails towards 1 for heavy ones."""
+    squares = innovations**2
+    kurtosis = (squares**2).mean() / max(squares.mean(), Stepping.LEAST_VARIANCE) ** 2
+    return float(1 - np.clip(kurtosis / 3, 1, Stepping.HEAVIEST) ** -Stepping.HEAVINESS_POWER)
+
+
+def _sure_gains(values: Array, fit: Regression, doubt: float) -> Array:
+    """The steps' gains, less what uneven noise or heavy tails may have lent them."""
+    squares = fit.innovations**2
+    variance = max(squares.mean(), Stepping.LEAST_VARIANCE)
+    edges = np.concatenate([[0], fit.steps, [len(values)]])
+    weights = 1 / np.diff(edges)
+    both = weights[1:] + weights[:-1]
+    local = (np.add.reduceat(squares, edges[:-1]) / variance + 1) / (np.diff(edges) + 1) * weights
+    uneven = np.maximum((local[1:] + local[:-1]) / both / Stepping.EVEN_WITHIN, 1)
+
+    # With a long memory a step is mostly one large move, which heavy tails make too.
+    white = _whitened(values, fit.memory)
+    means = (np.add.reduceat(white, edges[:-1]) - white[edges[:-1]]) / np.maximum(
+        1 / weights - 1, 1
+    )
+    lasting = np.maximum(np.diff(means) * np.sign(fit.jumps), 0) ** 2 / both / (2 * variance)
+    return np.asarray((fit.gains - doubt * np.maximum(fit.gains - lasting, 0)) / uneven)
+
+
+def _beyond_wandering(values: Array, fit: Regression, gains: Array) -> Array:
+    """Which steps remain if the rest may be a level that wanders under noise, as ARMA(1, 1)."""
+    n, ranks = len(values), np.argsort(np.argsort(-gains))
+    variance = max(float(np.mean(fit.innovations**2)), Stepping.LEAST_VARIANCE)
+    costs = {len(ranks): n / 2 * np.log(variance) + fit.penalties.sum()}
+    for count in [count for count in Stepping.STRONGEST_TRIED if count < len(ranks)]:
+        is_kept = ranks < count
+        rest = values - fit.jumps[is_kept] @ (np.arange(n) >= fit.steps[is_kept, None])
+        favour = Stepping.WANDERING_FAVOUR * (len(ranks) - count - Stepping.FEW_STEPS)
+        costs[count] = _wandering_cost(rest) + fit.penalties[is_kept].sum() - favour
+    return np.asarray(ranks < min(costs, key=costs.__getitem__))
+
+
+def _wandering_cost(values: Array) -> float:
+    n, values = len(values), values - values.mean()
+    moves = values - np.outer(Stepping.WANDERING_MEMORIES, np.append(0, values[:-1]))
+    moves[:, 0] = values[0] - values[: Stepping.FEWEST_VALUES].mean()
+    size = fft.next_fast_len(n, real=True)
+    turns = np.cos(2 * np.pi * fft.rfftfreq(size))
+    kept = np.array(Stepping.WANDERING_NOISES)[:, None]
+    variances = np.abs(fft.rfft(moves, size)) ** 2 @ (1 / (1 - 2 * kept * turns + kept**2)).T
+    return float(n / 2 * np.log(max(2 * variances.min() / size / n, Stepping.LEAST_VARIANCE)))
+
+
+def _placed(values: Array, steps: Array, fit: Regression, shortest: int) -> Array:
+    """Each where it is likeliest to be near the truth, which is not always the peak."""
+    reach = Stepping.NEAR_ROWS
+    worth = 1 + Stepping.WORTH_OF_EXACT / (1 + np.abs(np.arange(-reach, reach + 1)))
+    variance = max(float(np.mean(fit.innovations**2)), Stepping.LEAST_VARIANCE)
+    edges = [0, *steps.tolist(), len(values)]
+    for index in range(1, len(edges) - 1):
+        start, stop = edges[index - 1], edges[index + 1]
+        gains = _gains_between(values, fit.memory, start, stop, shortest) / (2 * variance)
+        nearness = np.convolve(np.exp(gains - gains.max()), worth)[reach:-reach]
+        edges[index] = start + shortest + int(nearness.argmax())
+    return np.array(edges[1:-1], int)

@@ -1,0 +1,62 @@
+"""An offending column along the rows, with its changes marked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from odsup_ge._plot_data import Trace
+from odsup_ge.report.phrases import printable
+from odsup_ge.report.plots.style import COLOURS, PLAIN, WHOLE_NUMBERS, label, scale_axis
+
+_KEY_TICKS = 6
+
+
+def draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
+    edges, values = trace["edges"], np.array(trace["values"], float)
+    panel.stairs(values, edges, baseline=None, color=COLOURS[0], linewidth=1.4)
+    if "lows" in trace:
+        lows, highs = (
+            np.array([*side, side[-1]], float) for side in (trace["lows"], trace["highs"])
+        )
+        panel.fill_between(edges, lows, highs, step="post", color=COLOURS[0], alpha=0.18, lw=0)
+        known = values[~np.isnan(values)].tolist()
+        scale_axis(panel, known, "", may_be_log=bool(np.fmin.reduce(lows) > 0))
+    elif trace["label"].startswith("share"):
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    label(panel, trace, finding)
+    panel.set_xlim(edges[0], edges[-1])
+    _along(panel, trace)
+    _mark(panel, finding)
+
+
+def _along(panel: Axes, trace: Trace) -> None:
+    """Rows are spaced evenly even where their keys are not, so that no stretch is squeezed."""
+    if "keys" not in trace:
+        panel.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+        panel.xaxis.set_major_formatter(StrMethodFormatter(WHOLE_NUMBERS))
+        panel.set_xlabel("Row, in the tested order", fontsize=9)
+        return
+    edges = np.array(trace["edges"])
+    ticks = np.unique(np.searchsorted(edges, np.linspace(edges[0], edges[-1], _KEY_TICKS)))
+    keys = [printable(trace["keys"][tick], 32).replace(" ", "\n", 1) for tick in ticks]
+    panel.set_xticks(edges[ticks], keys, fontsize=8, **PLAIN)
+    panel.set_xlabel(printable(trace["key_name"], 60), fontsize=9, **PLAIN)
+
+
+def _mark(panel: Axes, finding: Mapping[str, Any]) -> None:
+    row = finding["row"]
+    # Results from before findings had `rows` have only the one.
+    rows = finding.get("rows") or ([] if row is None or finding["kind"] == "drift" else [row])
+    for each in rows:
+        if panel.get_xlim()[0] <= each <= panel.get_xlim()[1]:
+            panel.axvline(each, color=COLOURS[1], linestyle="--", linewidth=1.2, clip_on=False)
+    if panel.lines:
+        text = f"row {row:,}" if len(rows) == 1 else f"{len(rows)} changes"
+        panel.legend(
+            panel.lines[:1], [text], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )

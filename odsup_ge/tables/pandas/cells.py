@@ -1,0 +1,53 @@
+"""The cells of a frame as they were given, and the files that its rows came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from odsup_ge._options import Options
+from odsup_ge.engine.arrays import Array
+from odsup_ge.tables.profile import CellReader, GivenCells
+
+ORIGINS = "odsup_origins"  # in the `attrs` of a frame that was read from files
+
+
+@dataclass(frozen=True)
+class Origins:
+    files: tuple[str, ...]
+    stops: tuple[int, ...]  # the row after each file's last
+
+    def __deepcopy__(self, memo: object) -> Origins:
+        return self  # pandas copies `attrs` for every column that is taken
+
+
+def cell_reader(
+    frame: pd.DataFrame | None, options: Options, order: Array | None
+) -> CellReader | None:
+    if frame is None or not options.show_values:
+        return None
+
+    def cells(names: Sequence[str], positions: Array) -> GivenCells:
+        rows = positions if order is None else order[positions]
+        given = {str(name): name for name in frame.columns}
+        columns = {name: frame[given[name]].iloc[rows] for name in names}
+        origins, files = frame.attrs.get(ORIGINS), None
+        if isinstance(origins, Origins) and origins.stops[-1] == len(frame):
+            files = np.array(origins.files)[np.searchsorted(origins.stops, rows, "right")]
+        return GivenCells(columns, _keys(frame, options).iloc[rows], files)
+
+    return cells
+
+
+def _keys(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Without `order_by`, a clock that runs with the rows says when: a column or the index."""
+    if options.order_by:
+        return frame[list(options.order_by)]
+    clocks = [column for _, column in frame.items() if column.dtype.kind == "M"]
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        clocks.insert(0, frame.index.to_series(name=frame.index.name or "index"))
+    clock = next((clock for clock in clocks if clock.is_monotonic_increasing), None)
+    return frame.iloc[:, :0] if clock is None else clock.to_frame()
