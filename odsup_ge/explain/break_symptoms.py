@@ -15,7 +15,7 @@ from odsup_ge.explain.leads import Stretches
 from odsup_ge.explain.shapes import likelihood_gain
 from odsup_ge.explain.symptoms import Symptom
 from odsup_ge.explain.tracking import Track
-from odsup_ge.explain.tuning import Breaking, Shaping, Stuck
+from odsup_ge.explain.tuning import Breaking, Shaping, Stepping, Stuck
 
 _MISSING = (Signal.NULL, Signal.INFINITE)
 _FLAGS = (*_MISSING, Signal.SAME)
@@ -107,14 +107,20 @@ def _is_plain(symptom: Symptom) -> bool:
 
 
 def _precedence(symptom: Symptom) -> tuple[bool, bool, float]:
-    is_plain, discount = _is_plain(symptom), Breaking.DISCOUNTS.get(symptom.aspect, 1)
-    return is_plain and symptom.pattern != "stuck", is_plain, symptom.gain * discount
+    if symptom.track is None or _is_plain(symptom):
+        return symptom.pattern != "stuck", True, symptom.gain
+    discount = Breaking.DISCOUNTS.get(symptom.aspect, 1)
+    is_coarse = symptom.track.shortest > Stepping.SHORTEST and not symptom.fold
+    return False, False, _gain(symptom.track) * discount * (Breaking.COARSE if is_coarse else 1)
 
 
 def _is_side_of(told: Symptom, symptom: Symptom) -> bool:
     """Whether it is slight beside the told one, or starts where that changes or is stuck."""
     row = symptom.row or 0
     if symptom.gain < Breaking.BESIDE * told.gain and not _is_plain(told):
+        return True
+    is_twin = symptom.aspect == told.aspect and not _is_plain(told) and not symptom.fold
+    if is_twin and symptom.gain < Breaking.TWIN * told.gain:
         return True
     if told.pattern == "stuck" and (told.row or 0) <= row < (told.stop or 0):
         return True

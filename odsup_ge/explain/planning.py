@@ -129,13 +129,9 @@ def _plan(analysis: Analysis, symptom: Symptom, sample: _Sampled) -> Plan:
         is_one_signed = known[0] > 0 or known[-1] < 0
         plan.levels[:0] = [lead(), lead(Signal.SIZE)] if is_one_signed else [lead()]
         plan.sizes = [size, move]
+        plan.gross += [(Aspect.LEVEL, size, Grossness.SIZE)] * bool(known[0] >= 0 or known[-1] <= 0)
         plan.gross += [
             (Aspect.LEVEL, value, Grossness.VALUE),
-            (
-                Aspect.LEVEL if known[0] >= 0 or known[-1] <= 0 else Aspect.SPREAD,
-                size,
-                Grossness.SIZE,
-            ),
             (Aspect.SPREAD, move, Grossness.MOVE),
         ]
     for feature in own[encoding.aspects[own] == Aspect.TIES].tolist():

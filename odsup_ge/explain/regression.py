@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.tuning import Stepping
@@ -26,7 +25,7 @@ class Terms(NamedTuple):
     curves: Array  # (term, value)
     penalties: Array
     periods: Array  # NaN for a polynomial
-    fitted: Array  # their sum, as fitted without steps
+    plainest: Array  # the sum of those that cannot stand in for steps: the line and fast waves
 
     @classmethod
     def none(cls, n: int) -> Terms:
@@ -42,6 +41,7 @@ class Regression:
     gains: Array
     penalties: Array
     terms: Array  # which of the smooth terms are kept
+    weights: Array  # of those
     smooth: Array  # their sum
     period: float | None
     innovations: Array
@@ -55,7 +55,7 @@ class Regression:
         """Drop the least useful term until none is left, and keep the cheapest model on the way."""
         n, n_curves = len(values), len(smooth.penalties)
         design = np.vstack([smooth.curves, np.arange(n) >= steps[:, None], np.ones(n), values])
-        grams, active = _Grams.of(design), np.arange(len(design))
+        grams, active = Grams.of(design), np.arange(len(design))
         memory = 0.0
         for _ in range(Stepping.FIRST_ROUNDS):
             memory = grams.solved(memory).memory
@@ -90,6 +90,7 @@ class Regression:
             gains=solution.gains[:-1][is_step],
             penalties=own,
             terms=curves,
+            weights=weights[~is_step],
             smooth=fitted,
             period=float(periods[sizes.argmax()]) if is_told else None,
             innovations=np.append(0, residuals[1:] - solution.memory * residuals[:-1]),
@@ -125,20 +126,20 @@ class _Solution(NamedTuple):
     variance: float
 
 
-class _Grams(NamedTuple):
+class Grams(NamedTuple):
     """Products of the terms and, last, the series. They give the fit for any memory at once."""
 
     n: int
     parts: Array  # the factors of 1, -memory and memory^2
 
     @classmethod
-    def of(cls, design: Array) -> _Grams:
+    def of(cls, design: Array) -> Grams:
         whole, lagged = design @ design.T, design[:, 1:] @ design[:, :-1].T
         ends = design[:, [0, -1]]
         return cls(design.shape[1], np.array([whole, lagged + lagged.T, whole - ends @ ends.T]))
 
-    def among(self, is_kept: Array) -> _Grams:
-        return _Grams(self.n, self.parts[:, is_kept][:, :, is_kept])
+    def among(self, is_kept: Array) -> Grams:
+        return Grams(self.n, self.parts[:, is_kept][:, :, is_kept])
 
     def solved(self, memory: float) -> _Solution:
         whole, lagged, inner = self.parts
@@ -152,64 +153,3 @@ class _Grams(NamedTuple):
         variance = max(total - memory * across + memory**2 * within, least) / self.n
         explained = weights**2 / np.abs(inverse.diagonal())
         return _Solution(weights, explained / (2 * variance), memory, variance)
-
-
-def smooth_terms(values: Array) -> Terms:
-    """The polynomials and waves that fit a series without any step."""
-    n = len(values)
-    line, *bends = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), Stepping.DEGREE).T[1:]
-    curves, periods = [line], [np.nan]
-    for _ in range(Stepping.MOST_WAVES):  # before the bends, which would take part of a slow one
-        if (frequency := _strongest_wave(values, np.array(curves))) is None:
-            break
-        frequency = _tuned(frequency, values, np.array(curves))
-        curves += _wave(frequency, n)
-        periods += [1 / frequency] * 2
-    curves, periods = curves + bends, periods + [np.nan] * len(bends)
-    penalties = np.log(n) / 2 + np.where(
-        np.isnan(periods), Stepping.CURVE_PENALTY, Stepping.WAVE_PENALTY
-    )
-    penalties[0] = np.log(n) / 2 + Stepping.LINE_PENALTY
-    every = Terms(np.array(curves), penalties, np.array(periods), np.zeros(n))
-    fit = Regression.best(values, every, np.empty(0, int), Places(n, 1, 1))
-    return Terms(
-        every.curves[fit.terms], penalties[fit.terms], every.periods[fit.terms], fit.smooth
-    )
-
-
-def _wave(frequency: float, n: int) -> list[Array]:
-    phases = 2 * np.pi * frequency * (np.arange(n) - n / 2)
-    return [np.cos(phases), np.sin(phases)]
-
-
-def _tuned(frequency: float, values: Array, curves: Array) -> float:
-    """By Gauss and Newton, since the spectrum misplaces a wave that has few cycles."""
-    n = len(values)
-    along = np.arange(n) / n - 0.5
-    for _ in range(Stepping.TUNING_ROUNDS):
-        cos, sin = _wave(frequency, n)
-        design = np.vstack([cos, sin, along * cos, along * sin, curves, np.ones(n)])
-        gram = design @ design.T + Stepping.RIDGE * np.eye(len(design))
-        a, b, c, d = np.linalg.solve(gram, design @ values)[:4].tolist()
-        cycles = (b * c - a * d) / max(a * a + b * b, Stepping.LEAST_VARIANCE) / (2 * np.pi)
-        frequency = max(frequency + min(max(cycles, -0.25), 0.25) / n, 0.5 / n)
-    return frequency
-
-
-def _strongest_wave(values: Array, curves: Array) -> float | None:
-    """The frequency, in cycles a value, that adds most to these curves, if it adds enough."""
-    n, design = len(values), np.vstack([curves, np.ones(len(values)), values])
-    grams = _Grams.of(design)
-    solution = grams.solved(grams.solved(0).memory)
-    residuals = values - solution.weights @ design[:-1]
-    white = residuals[1:] - solution.memory * residuals[:-1]
-    size = fft.next_fast_len(Stepping.FREQUENCIES_PER_VALUE * n, real=True)
-    first = size // n  # slower than one cycle, a wave is a polynomial
-    # A strong wave passes for memory, and whitening by that would hide it.
-    raw, whitened = (np.abs(fft.rfft(x, size)[first:-first]) ** 2 for x in (residuals, white))
-    is_strong = 2 * raw.max() / n > Stepping.STRONG_WAVE * (residuals @ residuals)
-    powers = raw if is_strong else whitened
-    peak = int(powers.argmax())
-    if not is_strong and powers[peak] / n / solution.variance < np.log(n):
-        return None
-    return float((first + peak) / size)

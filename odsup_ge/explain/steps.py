@@ -12,7 +12,8 @@ import numpy as np
 from scipy import fft
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.explain.regression import Places, Regression, Terms, smooth_terms
+from odsup_ge.explain.regression import Places, Regression, Terms
+from odsup_ge.explain.smooth import has_wave, smooth_terms
 from odsup_ge.explain.tuning import Stepping
 
 
@@ -33,7 +34,7 @@ class Course:
 
 
 def course_of(values: Array, places: Places, *, in_full: bool = False) -> Course:
-    """Smooth terms are sought only as rivals to steps, unless it is asked for `in_full`."""
+    """Smooth terms are sought only where they may rival or hide steps, or if asked `in_full`."""
     if (
         len(values) < max(Stepping.FEWEST_VALUES, 2 * places.shortest)
         or values.min() == values.max()
@@ -45,13 +46,16 @@ def course_of(values: Array, places: Places, *, in_full: bool = False) -> Course
 
     fit = _fitted(values, Terms.none(len(values)), places)
     gains = _kept_gains(values, fit)
-    if in_full or gains.any():
-        smooth = smooth_terms(values)
+    if in_full or gains.any() or has_wave(values):
+        smooth, stepless = smooth_terms(values)
         rival = _fitted(values, smooth, places) if len(smooth.penalties) else fit
-        if rival.cost < fit.cost:
+        rival = min(stepless, rival, key=lambda each: each.cost)
+        # A wave fits evenly spaced steps nearly as well as they do, and a line fits stairs.
+        n_more = max(int(np.count_nonzero(gains)) - len(rival.steps) - 1, 0)
+        if rival.cost + Stepping.STEPS_FAVOUR * n_more < fit.cost:
             fit, gains = rival, _kept_gains(values, rival)
     rest, is_kept = values - fit.smooth, gains > 0
-    steps = _placed(rest, fit.steps[is_kept], fit, places.shortest)
+    steps = _placed(rest, fit.steps[is_kept], fit, places.shortest, Stepping.NEAR_ROWS)
     memory = fit.memory if is_kept.all() else _memory_within(rest, steps)
     return Course(len(values), steps, gains[is_kept], memory, fit.period, fit.n_smooth)
 
@@ -78,8 +82,13 @@ def _memory_within(values: Array, steps: Array) -> float:
 
 
 def _fitted(values: Array, smooth: Terms, places: Places) -> Regression:
-    rest = values - smooth.fitted
-    return Regression.best(values, smooth, _candidates(rest, places.shortest), places)
+    steps = _candidates(values - smooth.plainest, places.shortest)
+    fit = Regression.best(values, smooth, steps, places)
+    if not 1 < len(fit.steps) <= Stepping.MOST_STEPS:
+        return fit
+    # A wide window that holds several steps puts its candidate between them.
+    steps = _placed(values - fit.smooth, fit.steps, fit, places.shortest, reach=0)
+    return fit if (steps == fit.steps).all() else Regression.best(values, smooth, steps, places)
 
 
 def _whitened(values: Array, memory: float) -> Array:
@@ -181,15 +190,14 @@ def _wandering_cost(values: Array) -> float:
     return float(n / 2 * np.log(max(2 * variances.min() / size / n, Stepping.LEAST_VARIANCE)))
 
 
-def _placed(values: Array, steps: Array, fit: Regression, shortest: int) -> Array:
-    """Each where it is likeliest to be near the truth, which is not always the peak."""
-    reach = Stepping.NEAR_ROWS
+def _placed(values: Array, steps: Array, fit: Regression, shortest: int, reach: int) -> Array:
+    """Each where it is likeliest to be within `reach` of the truth, which may not be the peak."""
     worth = 1 + Stepping.WORTH_OF_EXACT / (1 + np.abs(np.arange(-reach, reach + 1)))
     variance = max(float(np.mean(fit.innovations**2)), Stepping.LEAST_VARIANCE)
     edges = [0, *steps.tolist(), len(values)]
     for index in range(1, len(edges) - 1):
         start, stop = edges[index - 1], edges[index + 1]
         gains = _gains_between(values, fit.memory, start, stop, shortest) / (2 * variance)
-        nearness = np.convolve(np.exp(gains - gains.max()), worth)[reach:-reach]
+        nearness = np.convolve(np.exp(gains - gains.max()), worth)[reach:][: len(gains)]
         edges[index] = start + shortest + int(nearness.argmax())
     return np.array(edges[1:-1], int)

@@ -101,7 +101,7 @@ def _with_window(track: Track, start: int, values: Array) -> Track:
     """Steps that were too close for the blocks come apart here."""
     series, filled = track.series.with_rows(start, values), np.flatnonzero(~np.isnan(values))
     shortest = Stepping.SHORTEST if track.shortest <= Stepping.SHORTEST else len(filled) // 3
-    course = course_of(values[filled], Places(int(series.cuts[-1]), max(shortest, 1), 1))
+    course = course_of(values[filled], Places(len(filled), max(shortest, 1), 1))
     is_inside = (track.rows > start) & (track.rows < start + len(values))
     found = start + filled[course.steps]
     # One step can spoil its block, and so pass for two.

@@ -89,7 +89,7 @@ class Preference:
 class Penalty:
     """The gain that an account must pay for the places, lags or bands that it could have chosen."""
 
-    DRIFT, STEP, BURST = 0.0, 1.5, 8.0
+    DRIFT, STEP, BURST = 0.0, 2.2, 8.0
     PER_FEATURE = 0.5
     LAG_ONE, SINGLE_LAG, BAND = 2, 3, 4
 
@@ -137,8 +137,10 @@ class Stepping:
     # long memory are never quite AR(1), so there it is more.
     KEPT_BY_MEMORY = ((0.6, 0.8), (0.8, 1.6))
     # Beyond half the log of the length. A wave pays twice.
-    LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 3.0, 3.0
+    LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
     TUNING_ROUNDS = 2
+    FAST_CYCLES = 5
+    STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well
     # by the choice of their places, so it is favoured by this much for each beyond a few.
@@ -202,6 +204,8 @@ class Breaking:
         Aspect.TIES: 0.7,
         Aspect.VALUE: 0.6,
     }
+    COARSE = 0.7  # the discount for a lead that was searched only for gross changes
+    TWIN = 3  # times the gain, for a second account of one aspect
     MOST_IN_COLUMN, BESIDE = 2, 0.3  # a second account needs this share of the first one's gain
     UNITS_RATIO, UNITS_AGREE = 5, 0.4
 
