@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 from tqdm import tqdm
 
 from benchmarks import runner
+from benchmarks.feeds import departures
 from benchmarks.paper_report import markdown_table
 from benchmarks.scenarios import SCENARIOS
 from odsup_ge import IidResult, iid_test
@@ -28,10 +29,16 @@ def noise(rng: Generator, n: int, memory: float) -> Any:
 
 def stepped(rng: Generator, n: int, n_steps: int, memory: float) -> tuple[Any, Any]:
     """A series with steps up or down at random rows, and those rows."""
+    return with_steps(noise(rng, n, memory), rng, n_steps)
+
+
+def with_steps(values: Any, rng: Generator, n_steps: int) -> tuple[Any, Any]:
+    """For values with a standard deviation of one."""
+    n = len(values)
     rows = np.sort(rng.integers(n - APART * (n_steps + 1) + 1, size=n_steps))
     rows += APART * np.arange(1, n_steps + 1)
     jumps = HEIGHT * rng.choice([-1, 1], n_steps)
-    return noise(rng, n, memory) + jumps @ (np.arange(n) >= rows[:, None]), rows
+    return values + jumps @ (np.arange(n) >= rows[:, None]), rows
 
 
 def _season(rng: Generator, n: int, period: float) -> Any:
@@ -70,6 +77,39 @@ RIGHT_KINDS = {
 }
 
 
+def real_series() -> dict[str, Any]:
+    """Seattle's weather (NOAA), sunspots (SIDC) and New York's flights (US BTS)."""
+    from statsmodels.datasets import sunspots
+    from vega_datasets import local_data
+
+    daily, flights = local_data.seattle_weather(), departures()
+    return {
+        "Daily wind": daily["wind"],
+        "Daily rain": daily["precipitation"],
+        "Daily temperature": daily["temp_max"],
+        "Hourly temperature": local_data.seattle_temps()["temp"],
+        "Yearly sunspots": sunspots.load_pandas().data["SUNACTIVITY"],
+        "Flight delays": flights["dep_delay"].dropna(),
+        "Flight distances": flights["distance"],
+    }
+
+
+def real_counts(name: str, runs: int) -> Any:
+    """As `step_counts`, for 1 to 4 steps planted in a stretch of a real series."""
+    series, counts = real_series()[name].to_numpy(float), np.zeros(4)
+    for run in range(runs):
+        rng = runner.generators(name, run)[0]
+        values = series[rng.integers(max(len(series) - ROWS, 1)) :][:ROWS]
+        counts += _counts(*with_steps(values / values.std(), rng, 1 + run % 4))
+    return counts
+
+
+def _counts(values: Any, rows: Any) -> list[int]:
+    found = found_steps(iid_test(values))
+    oracle = binary_segmentation(values, len(rows)) if len(values) <= ROWS else []
+    return [len(rows), placed(found, rows), placed(oracle, rows), len(found)]
+
+
 def found_steps(result: IidResult) -> list[int]:
     rows = (f.rows for f in result.findings if f.kind not in _NOT_STEPS)
     return sorted({row for some in rows for row in some})
@@ -91,10 +131,7 @@ def step_counts(n: int, memory: float, runs: int) -> Any:
     counts = np.zeros(4)
     for run in range(runs):
         rng = runner.generators(f"steps {n} {memory}", run)[0]
-        values, rows = stepped(rng, n, 1 + run % 8, memory)
-        found = found_steps(iid_test(values))
-        oracle = binary_segmentation(values, len(rows)) if n <= ROWS else []
-        counts += len(rows), placed(found, rows), placed(oracle, rows), len(found)
+        counts += _counts(*stepped(rng, n, 1 + run % 8, memory))
     return counts
 
 
@@ -114,28 +151,32 @@ def named_rightly(name: str, runs: int) -> float:
 def run(*, effort: float = 1.0) -> str:
     runs = math.ceil(RUNS * effort)
     cells = [(n, memory) for n in (600, ROWS, 100_000) for memory in (0.0, 0.5)]
+    real = list(real_series())
     with runner.worker_pool() as pool:
         tasks: dict[Any, Any] = {cell: pool.submit(step_counts, *cell, runs) for cell in cells}
+        tasks |= {name: pool.submit(real_counts, name, math.ceil(runs / 4)) for name in real}
         tasks |= {name: pool.submit(made_up, name, runs) for name in SMOOTH}
         tasks |= {name: pool.submit(named_rightly, name, runs) for name in SCENARIOS}
         found = {key: task.result() for key, task in tqdm(tasks.items(), desc="changes")}
+    names: dict[Any, str] = {
+        (n, memory): f"{n:,} rows, {f'AR({memory})' if memory else 'IID'}" for n, memory in cells
+    }
     steps = [
         [
-            f"{n:,}",
-            f"AR({memory})" if memory else "IID",
+            name,
             f"{100 * ours / every:.1f}",
-            f"{100 * oracle / every:.1f}" if n <= ROWS else "",
+            f"{100 * oracle / every:.1f}" * bool(oracle),
             f"{told / every:.2f}",
         ]
-        for n, memory in cells
-        for every, ours, oracle, told in [found[n, memory]]
+        for key, name in (names | {name: name for name in real}).items()
+        for every, ours, oracle, told in [found[key]]
     ]
     kinds = [[name, RIGHT_KINDS[name], f"{100 * found[name]:.0f}"] for name in SCENARIOS]
     kinds.append(["**mean**", "", f"{100 * np.mean([found[name] for name in SCENARIOS]):.1f}"])
     smooth = [[name, f"{100 * found[name]:.1f}"] for name in SMOOTH]
     return "\n\n".join(
         [
-            markdown_table(["Rows", "Noise", "Placed", "ruptures", "Found for each true"], steps),
+            markdown_table(["Steps in", "Placed", "ruptures", "Found for each true"], steps),
             markdown_table(["Series", "Given a step"], smooth),
             markdown_table(["Scenario", "Kind", "Right"], kinds),
         ]

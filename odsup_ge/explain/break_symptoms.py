@@ -65,12 +65,15 @@ def _account(aspect: Aspect, track: Track) -> Symptom | None:
 
 
 def _main_change(parts: Stretches) -> int:
-    """The clearest, or the one before if that is the start of what the clearest ends."""
+    """The clearest, or an earlier one that starts what the clearest ends."""
     jumps, weights = np.diff(parts.means), 1 / np.maximum(parts.counts, 1)
     main = int(np.argmax(jumps**2 / (weights[1:] + weights[:-1])))
-    before, after = np.abs(parts.means[main : main + 2] - parts.mean)
-    is_undone = main > 0 and -jumps[main - 1] / jumps[main] > 1 - Breaking.BACK
-    return main - bool(is_undone and before > after)
+    undone = np.flatnonzero(-jumps[:main] / jumps[main] > 1 - Breaking.BACK)
+    if not len(undone):
+        return main
+    # The stretch between the two is the fault, unless it is more like the ends of the batch.
+    inside, after = np.abs(parts.means[main : main + 2] - np.median(parts.means[[0, -1]]))
+    return int(undone[-1]) if inside > after else main
 
 
 def _gain(track: Track) -> float:

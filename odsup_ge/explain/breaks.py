@@ -80,14 +80,19 @@ def _tracks(plan: Plan, series: dict[Lead, Stretches]) -> list[tuple[Aspect, Tra
         for index, (aspect, lead) in enumerate(level + plan.features)
     ]
     for aspect, lead, gross in plan.gross:
-        if (aspect, lead) not in level and _is_gross(series[lead], gross):
+        found = [row for other, track in tracks if other == aspect for row in track.rows.tolist()]
+        if (aspect, lead) not in level and _is_gross(series[lead], gross, found):
             tracks.append((aspect, Track.of(lead, series[lead], one_in=gross.one_in)))
     return tracks
 
 
-def _is_gross(series: Stretches, gross: Gross) -> bool:
+def _is_gross(series: Stretches, gross: Gross, found: list[int]) -> bool:
+    """Whether it changes a lot, and otherwise than at the rows that are already found."""
     parts = series.between(series.best_stretch(gross.one_in))
-    return parts.explains(series) > gross.explains and float(np.ptp(parts.means)) > gross.apart
+    explained = parts.explains(series)
+    if explained <= gross.explains or np.ptp(parts.means) <= gross.apart:
+        return False
+    return not found or series.between(found).explains(series) < explained
 
 
 def _steadiest(levels: list[Lead], series: dict[Lead, Stretches]) -> Lead:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
 from odsup_ge.engine.encoding import Encoding
 from odsup_ge.engine.signals import Cells, Signal, label_hashes
 from odsup_ge.engine.tuning import Rounding, Signalling
-from odsup_ge.explain.tuning import Drawing, Shaping, Stepping
+from odsup_ge.explain.tuning import Breaking, Drawing, Stepping
 
 _SIZES = (Signal.SIZE, Signal.MOVE, Signal.LENGTH)
 
@@ -101,7 +102,7 @@ class LeadSums(NamedTuple):
 
     def stretches(self, cuts: Array) -> list[Stretches]:
         totals = np.zeros((len(self.pieces[0][1]), 3, len(cuts) - 1))
-        for first, part in self.pieces:
+        for first, part in self.pieces if len(totals) else ():
             totals[..., first : first + part.shape[-1]] += part
         return [Stretches(cuts, powers) for powers in totals]
 
@@ -140,16 +141,16 @@ class Stretches:
     def sums(self) -> Array:
         return np.asarray(self.powers[1])
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return float(self.sums.sum() / max(self.counts.sum(), 1))
 
-    @property
+    @cached_property
     def means(self) -> Array:
         """The overall mean, where the series does not apply."""
         return np.where(self.counts > 0, self.sums / np.maximum(self.counts, 1), self.mean)
 
-    @property
+    @cached_property
     def variance(self) -> float:
         """Where rounding has left none, that between the stretches stands in."""
         count = max(self.counts.sum(), 1)
@@ -170,7 +171,7 @@ class Stretches:
 
     def best_stretch(self, one_in: int | None, ends: int = 2) -> list[int]:
         """Roughly, the rows that differ most from the rest, and are at least one in so many."""
-        some = self.between(np.linspace(0, self.cuts[-1], Shaping.BURST_CUTS))
+        some = self.between(np.linspace(0, self.cuts[-1], Breaking.ROUGH_CUTS))
         counts, sums = (np.append(0, x.cumsum()) for x in (some.counts, some.sums))
         total, sums = counts[-1], sums - self.mean * counts
         stops = slice(None if ends == 2 else -1, None)

@@ -134,6 +134,10 @@ def _plan(analysis: Analysis, symptom: Symptom, sample: _Sampled) -> Plan:
             (Aspect.LEVEL, value, Grossness.VALUE),
             (Aspect.SPREAD, move, Grossness.MOVE),
         ]
+    if symptom.pattern == "sorted" and plan.is_monotone:  # only a change of units is news there
+        plan.levels, plan.features, plan.may_stick = [], [], False
+        plan.gross = [each for each in plan.gross if each[1].signal in (Signal.NULL, Signal.SIZE)]
+        return plan
     for feature in own[encoding.aspects[own] == Aspect.TIES].tolist():
         plan.gross.append((Aspect.TIES, Lead(column, feature=feature), Grossness.TIES))
     if plan.may_stick:
@@ -142,9 +146,9 @@ def _plan(analysis: Analysis, symptom: Symptom, sample: _Sampled) -> Plan:
 
 
 def _most_changed(analysis: Analysis, column: int) -> list[int]:
-    """The features of a column of labels or vectors that a step or a burst explains best."""
+    """The feature of a column of labels or vectors that a step or a burst explains best."""
     table = analysis.effects
     rows = (table.columns[:, 0] == column) & np.isin(table.aspects, (Aspect.LEVEL, Aspect.CATEGORY))
     rows &= np.isin(table.departures, (Departure.STEP, Departure.BURST))
     ranked = table.features[rows][np.argsort(-table.effects[rows], kind="stable")]
-    return list(dict.fromkeys(ranked.tolist()))[: Breaking.FEATURES]
+    return list(ranked[:1].tolist())

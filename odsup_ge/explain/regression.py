@@ -52,7 +52,7 @@ class Regression:
 
     @classmethod
     def best(cls, values: Array, smooth: Terms, steps: Array, places: Places) -> Regression:
-        """Drop the least useful term until none is left, and keep the cheapest model on the way."""
+        """Drop the least useful term while any is in doubt, and keep the cheapest model."""
         n, n_curves = len(values), len(smooth.penalties)
         design = np.vstack([smooth.curves, np.arange(n) >= steps[:, None], np.ones(n), values])
         grams, active = Grams.of(design), np.arange(len(design))
@@ -69,9 +69,10 @@ class Regression:
             penalties = np.append(smooth.penalties[terms[~is_step]], own)
             cost = n / 2 * np.log(solution.variance) - np.log1p(-(memory**2)) / 2 + penalties.sum()
             models.append((float(cost), active, solution, own))
-            if not len(terms):
+            worths = solution.gains[:-1] / penalties
+            if worths.min(initial=np.inf) > Stepping.SURELY_KEPT:
                 break
-            is_kept = np.arange(len(active)) != (solution.gains[:-1] / penalties).argmin()
+            is_kept = np.arange(len(active)) != worths.argmin()
             active, grams = active[is_kept], grams.among(is_kept)
 
         cost, active, solution, own = min(models, key=lambda model: model[0])
@@ -103,6 +104,8 @@ def step_penalties(steps: Array, sizes: Array, memory: float, n: int, places: Pl
     Where steps are many, each has fewer places to choose from (Lebarbier's penalty). Noise makes
     small and brief steps, and with a long memory any, so those pay more.
     """
+    if not len(steps):
+        return np.empty(0)
     edges = np.concatenate([[0], steps, [n]])
     gaps = (edges[1:] - edges[:-1]) * places.block
     # A step within a block leaves that block halfway, and must not count twice.

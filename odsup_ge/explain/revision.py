@@ -105,7 +105,7 @@ def _otherwise(search: Search) -> Symptom | None:
         return alike
     if course.has_memory:
         return replace(alike, effect=course.memory)
-    if course.n_smooth > 1 and not len(main.rows):
+    if course.n_smooth > 1 and not (len(main.rows) or search.breaks):
         row = main.series.best_stretch(None, ends=1)[0]
         return replace(alike, pattern="drift", row=row, lag=None, rises=None)
     return None

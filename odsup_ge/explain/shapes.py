@@ -87,8 +87,11 @@ class Path:
 
     def _burst_from(self, cut: int) -> Shape:
         """Move each end in turn to its best place."""
+        other = -1
         for _ in range(Shaping.BURST_ROUNDS):
-            other, cut = cut, self._best_partner(cut)
+            before, other, cut = other, cut, self._best_partner(cut)
+            if cut == before:
+                break
         return self._stretch("burst", min(cut, other), max(cut, other))
 
     def _scale(self, lengths: Array) -> Array:

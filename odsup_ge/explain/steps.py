@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.regression import Places, Regression, Terms
@@ -45,8 +45,9 @@ def course_of(values: Array, places: Places, *, in_full: bool = False) -> Course
     values = (values - values.mean()) / values.std()
 
     fit = _fitted(values, Terms.none(len(values)), places)
-    gains = _kept_gains(values, fit)
-    if in_full or gains.any() or has_wave(values):
+    is_clean = _is_clean(fit)
+    gains = _kept_gains(values, fit, is_clean=is_clean)
+    if not (is_clean and gains.all()) and (in_full or gains.any() or has_wave(values)):
         smooth, stepless = smooth_terms(values)
         rival = _fitted(values, smooth, places) if len(smooth.penalties) else fit
         rival = min(stepless, rival, key=lambda each: each.cost)
@@ -60,18 +61,33 @@ def course_of(values: Array, places: Places, *, in_full: bool = False) -> Course
     return Course(len(values), steps, gains[is_kept], memory, fit.period, fit.n_smooth)
 
 
-def _kept_gains(values: Array, fit: Regression) -> Array:
+def _is_clean(fit: Regression) -> bool:
+    """Clear steps between level stretches leave nothing to their rivals, which are slow to fit."""
+    is_clear = len(fit.steps) and fit.gains.min() > Stepping.CLEAR_GAIN
+    if not is_clear or fit.memory > Stepping.LEVEL_MEMORY:
+        return False
+    slopes = [
+        (part @ along) ** 2 / (along @ along)
+        for part in np.split(fit.innovations, fit.steps)
+        for along in [np.arange(len(part)) - (len(part) - 1) / 2]
+        if len(part) > 1
+    ]
+    variance = max(float(np.mean(fit.innovations**2)), Stepping.LEAST_VARIANCE)
+    return bool(special.chdtrc(len(slopes), sum(slopes) / variance) > Stepping.SLOPING)
+
+
+def _kept_gains(values: Array, fit: Regression, *, is_clean: bool = False) -> Array:
     """Zero for the steps that fail a closer look, and for all if they are the way of the series."""
     if not 0 < len(fit.steps) <= Stepping.MOST_STEPS:
         return np.zeros(len(fit.steps))
     rest, doubt = values - fit.smooth, _doubt(fit.innovations)
     gains = _sure_gains(rest, fit, doubt)
-    is_kept = gains > (np.interp(fit.memory, *Stepping.KEPT_BY_MEMORY) + doubt) * fit.penalties
-    return (
-        np.where(is_kept & _beyond_wandering(rest, fit, gains), gains, 0)
-        if is_kept.any()
-        else 0 * gains
-    )
+    is_slight = np.abs(fit.jumps) < Stepping.SLIGHT * np.abs(fit.jumps).max()
+    shares = np.interp(fit.memory, *Stepping.KEPT_BY_MEMORY) + doubt
+    is_kept = gains > (shares + Stepping.SLIGHT_SHARE * is_slight) * fit.penalties
+    if is_kept.any() and not is_clean:
+        is_kept &= _beyond_wandering(rest, fit, gains)
+    return np.where(is_kept, gains, 0)
 
 
 def _memory_within(values: Array, steps: Array) -> float:

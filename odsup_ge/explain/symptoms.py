@@ -252,13 +252,13 @@ def sorted_symptom(analysis: Analysis, column: int, feature: int) -> Symptom | N
     changes = repeats.rises + repeats.falls
     if kind is Kind.VECTOR or analysis.encoding.aspects[feature] == Aspect.NULL:
         return None
+    is_one_way = min(repeats.rises, repeats.falls) <= Sorted.SHARE_AGAINST * changes
+    if not (repeats.returns == 0 if kind is Kind.CATEGORY else is_one_way):
+        return None
     _, step, burst = path_of(analysis, np.array([feature])).shapes()
-    if kind is Kind.CATEGORY:
-        is_sorted = repeats.returns == 0 and burst.explained > Sorted.GROUP_EXPLAINS
-    else:
-        is_one_way = min(repeats.rises, repeats.falls) <= Sorted.SHARE_AGAINST * changes
-        is_sorted = is_one_way and step.explained > Sorted.STEP_EXPLAINS
-    if not is_sorted:
+    if kind is Kind.CATEGORY and burst.explained <= Sorted.GROUP_EXPLAINS:
+        return None
+    if kind is not Kind.CATEGORY and step.explained <= Sorted.STEP_EXPLAINS:
         return None
     rises = None if kind is Kind.CATEGORY else step.rises
     row = _sharpened(analysis, np.array([feature]), step).start if changes == 1 else None

@@ -136,10 +136,12 @@ class Stepping:
     # The share of that which each must pay alone, once its gain is doubted. Real series with a
     # long memory are never quite AR(1), so there it is more.
     KEPT_BY_MEMORY = ((0.6, 0.8), (0.8, 1.6))
+    SLIGHT, SLIGHT_SHARE = 0.55, 1.0  # a step this small beside the largest pays this much more
     # Beyond half the log of the length. A wave pays twice.
     LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
     TUNING_ROUNDS = 2
     FAST_CYCLES = 5
+    CLEAR_GAIN, LEVEL_MEMORY, SLOPING = 25, 0.1, 0.02  # the last is a p-value
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well
@@ -153,6 +155,7 @@ class Stepping:
     # it is sought is this many times 1 / sqrt(n) too small, so as to miss none.
     CANDIDATE_GAIN, CANDIDATE_SHARE, MEMORY_ERRORS = 1.5, 0.6, 2.0
     MOST_CANDIDATES, MOST_STEPS = 40, 32
+    SURELY_KEPT = 8  # times its penalty
     FIRST_ROUNDS, MOST_MEMORY = 2, 0.995
     CLEAR_MEMORY = 3.5  # standard errors
     EVEN_WITHIN = 1.3  # times the usual variance, near a step
@@ -180,7 +183,7 @@ class Grossness:
     """Sizes, spreads and ties follow the level of any real series a little, which is no news."""
 
     MISSING = Gross(0.02, one_in=None)
-    VALUE = Gross(0.6)
+    VALUE = Gross(0.45)
     SIZE, MOVE = Gross(0.35, 1.5), Gross(0.1, 1.0)  # logs
     TIES, SAME = Gross(0.4, 1.0), Gross(0.25, 0.5)
     ERA = Gross(0.55, 0.3)  # a share of the batch
@@ -189,7 +192,7 @@ class Grossness:
 class Breaking:
     """Which leads are searched, which of their steps are told, and under which name."""
 
-    FEATURES = 2  # of a column of labels or vectors
+    ROUGH_CUTS = 50  # between which a gross change is first sought
     NEARLY_AS_EVEN, TRIMMED, TRIMMED_ONE_IN = 1.08, 2, 50
     # Values come in groups if there are so many, in so many runs, and this much more often than
     # chance the same as the last.

@@ -11,7 +11,14 @@ from odsup_ge import Baseline
 from odsup_ge.checking.baseline import files
 from tests.airflow.conftest import S3_KEYS
 from tests.airflow.harness import EXAMPLE_DAGS
-from tests.baseline.feeds import in_cents, sensor_baseline, sensor_day, sensor_days
+from tests.baseline.feeds import (
+    fleet_day,
+    in_cents,
+    sensor_baseline,
+    sensor_day,
+    sensor_days,
+    with_one_stuck,
+)
 
 
 def test_a_dag_learns_from_storage_and_adds_only_what_passes(airflow, s3, save):
@@ -123,3 +130,23 @@ def test_the_example_dags_accept_a_change_and_then_publish_it(airflow, save, tmp
         assert airflow.run_file(code, conf={"root": str(tmp_path), **conf}).state == "success"
 
     assert len(Baseline.load(path)) == 14
+
+
+def test_groups_and_values_through_both_operators(airflow, save, tmp_path):
+    past = save(pd.concat(map(fleet_day, range(12))), "past.csv")
+    bad, path = save(with_one_stuck(fleet_day(50)), "bad.csv"), str(tmp_path / "fleet.json")
+
+    run = airflow.run_tasks(
+        f"""
+        IidLearnOperator(
+            task_id="learn", source={past!r}, baseline={path!r},
+            every="1D", order_by="ts", by="sensor",
+        ) >> IidCheckOperator(
+            task_id="gate", source={bad!r}, baseline={path!r}, show_values="{{{{ true }}}}"
+        )
+        """
+    )
+
+    (finding,) = run.xcoms["gate"]["return_value"]["findings"]
+    assert finding["group"] == "s3"
+    assert f"23.125 from 2025-02-20 00:50 in {bad} (row 303)" in finding["message"]

@@ -56,3 +56,28 @@ def sensor_baseline(count=12, order_by=None):
 def september():
     month = flights("2013-09-01", "2013-09-30")
     return learn(month.groupby(month["scheduled"].dt.date))
+
+
+def fleet_day(number, n_sensors=6, n_rows=100):
+    """Interleaved sensors, each smooth round its own level."""
+    rng = np.random.default_rng([number, n_sensors])
+    swings = signal.lfilter([0.3], [1, -0.9], rng.normal(size=(n_rows, n_sensors)), axis=0)
+    start = pd.Timestamp("2025-01-01") + pd.Timedelta(days=number)
+    return pd.DataFrame(
+        {
+            "ts": pd.date_range(start, periods=n_rows, freq="min").repeat(n_sensors),
+            "sensor": [f"s{index}" for index in range(n_sensors)] * n_rows,
+            "temp": (20 + np.arange(n_sensors) + swings).ravel().round(2),
+            "mode": rng.choice(["eco", "full"], n_rows * n_sensors),
+        }
+    )
+
+
+def with_one_stuck(day):
+    is_hit = (day["sensor"] == "s3") & day["ts"].dt.time.astype(str).between("00:50", "01:20")
+    return day.assign(temp=day["temp"].mask(is_hit, 23.125))
+
+
+@cache
+def fleet_baseline():
+    return learn(map(fleet_day, range(12)), order_by="ts", by="sensor")

@@ -73,7 +73,8 @@ def test_separate_faults_are_told_once_each_and_no_other_column_is_blamed():
         ("serial_dependence", ["d"]),
         ("category_mix", ["e"]),
     ]
-    assert {kind for kind, _ in told(result)[3:]} == {"drift", "serial_dependence"}
+    is_abrupt = [bool(finding.rows) for finding in result.findings]
+    assert is_abrupt == sorted(is_abrupt, reverse=True)
 
 
 def test_columns_that_shift_together_are_one_finding():

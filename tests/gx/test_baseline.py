@@ -6,7 +6,16 @@ import pytest
 
 from odsup_ge import iid_test
 from odsup_ge.gx import ExpectColumnValuesToBeIid
-from tests.baseline.feeds import in_cents, learn, sensor_baseline, sensor_day, sensor_days
+from tests.baseline.feeds import (
+    fleet_baseline,
+    fleet_day,
+    in_cents,
+    learn,
+    sensor_baseline,
+    sensor_day,
+    sensor_days,
+    with_one_stuck,
+)
 from tests.gx.helpers import details, frame_definition, new_context, pandas_batch, reason
 from tests.gx.test_data_docs import words
 from tests.gx.test_sql import Database
@@ -90,3 +99,12 @@ def test_a_saved_suite_keeps_it_and_data_docs_say_what_it_was(path, tmp_path, br
     assert f"Held against the baseline of 12 past batches in {path}" in text
     assert "'temp' rises about" in text
     assert "odsup-baseline" not in page.inner_text("body")
+
+
+def test_every_engine_names_the_group_and_quotes_its_values(batch_of):
+    broken = with_one_stuck(fleet_day(50))
+    expectation = ExpectColumnValuesToBeIid(baseline=fleet_baseline(), show_values=True)
+    (finding,) = batch_of(broken).validate(expectation).result["details"]["findings"]
+    assert (finding["group"], finding["rows"]) == ("s3", [303, 483])
+    assert "'temp' is stuck at 23.125 from " in finding["message"]
+    assert "2025-02-20 00:50" in finding["message"]

@@ -58,13 +58,18 @@ def test_ties_nulls_and_empty_partitions_leave_the_pvalue_of_pandas(spark):
 
 
 @pytest.mark.usefixtures("small_chunks")
-def test_faults_that_span_partitions_are_found_at_the_same_rows(spark):
-    frame = orders(5000)
-    frame.loc[3003:, "score"] += 1.5
-    frame.iloc[4900:, 1:] = frame.iloc[3100:3200, 1:].to_numpy()
-    on_pandas = iid_test(frame, order_by="t")
-    assert {finding.kind for finding in on_pandas.findings} == {"level_shift", "repeated_rows"}
-    assert_same(iid_test(to_spark(spark, frame).repartition(5), order_by="t"), on_pandas)
+def test_faults_that_span_partitions_are_found_at_the_same_rows_with_the_same_values(spark):
+    frame = orders(5000).assign(t=pd.date_range("2025-01-01", periods=5000, freq="min", tz="UTC"))
+    frame["score"] += 4 * (np.arange(5000) // 1001 % 2)
+    frame.loc[4400:, "colour"] = "grey"
+    frame.iloc[4900:, 1:] = frame.iloc[4100:4200, 1:].to_numpy()
+    on_pandas = iid_test(frame, order_by="t", show_values=True)
+    rows = {finding.kind: finding.rows for finding in on_pandas.findings}
+    assert rows["level_shift"] == pytest.approx([1001, 2002, 3003, 4004], abs=2)
+    assert rows["repeated_rows"] == [4900]
+    on_spark = iid_test(to_spark(spark, frame).repartition(5), order_by="t", show_values=True)
+    assert_same(on_spark, on_pandas)
+    assert on_spark.to_dict()["plot"]["traces"] == on_pandas.to_dict()["plot"]["traces"]
 
 
 def test_every_kind_of_column_is_read_and_skipped_as_in_pandas(spark):
@@ -130,3 +135,16 @@ def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark)
     assert rows.storageLevel.useMemory  # the caller's own cache is left alone
     rows.unpersist()
     assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+
+
+def test_screened_groups_are_those_of_pandas(spark):
+    n, rng = 12_000, np.random.default_rng(0)
+    shop = np.where(rng.random(n) < 0.01, rng.integers(100, 200, n), np.arange(n) % 70)
+    frame = orders(n).assign(t=np.arange(n) // 70, shop=pd.array(shop, "Int64"))
+    frame.loc[frame["shop"] == 5, "shop"] = None
+    frame["score"] += 3 * ((shop == 7) & (frame["t"] > 100))
+    on_pandas = iid_test(frame, order_by="t", by="shop")
+    assert (on_pandas.findings[0].group, on_pandas.n_groups) == (7, 70)
+    on_spark = iid_test(to_spark(spark, frame).repartition(3), order_by="t", by="shop")
+    assert_same(on_spark, on_pandas)
+    assert on_spark.n_small_groups == on_pandas.n_small_groups > 0

@@ -203,9 +203,11 @@ def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Nove
     causes = [novelty for novelty in novelties if novelty.topic is not Topic.RELATION]
     novelties = causes if causes or comparison.changes else novelties
     rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
-    stuck = [novelty for novelty in novelties if novelty.topic is Topic.STUCK]
-    if rows is not None and len(stuck) == comparison.measured.n_tested:  # so the rows are too
-        novelties.remove(rows)
+    has_lost_column = any(change.kind == "missing_column" for change in comparison.changes)
+    if rows is not None and (
+        has_lost_column or any(_flattens(n, rows, comparison) for n in novelties)
+    ):
+        novelties = [novelty for novelty in novelties if novelty is not rows]
     elif rows is not None:
         limit = Telling.COPIES_EXPLAIN * rows.effect
         blanked = [n for n in novelties if n is not rows and _blanked(n, comparison) > limit]
@@ -215,6 +217,17 @@ def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Nove
             novelties = [*(n for n in novelties if n is not rows), rows]
     sorts_first = sorted(novelties, key=lambda novelty: novelty.topic is not Topic.SORTED)
     return sorts_first[: PlainTelling.MOST_FINDINGS]
+
+
+def _flattens(novelty: Novelty, rows: Novelty, comparison: Comparison) -> bool:
+    """Whether a column is stuck where rows repeat, or in as many rows as are copies."""
+    if novelty.subject >= comparison.measured.n_tested:
+        return novelty.topic is Topic.TIES and novelty.rises
+    if novelty.topic is not Topic.STUCK or novelty.row is None or novelty.fit is None:
+        return False
+    n_rows = int(novelty.fit.series.cuts[-1])
+    span = range(novelty.row, novelty.stop or n_rows)
+    return len(span) > rows.effect * n_rows if rows.row is None else rows.row in span
 
 
 def _blanked(novelty: Novelty, comparison: Comparison) -> float:

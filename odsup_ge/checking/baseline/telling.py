@@ -63,6 +63,8 @@ def _all_told(
     is_calm = np.append(comparison.usual.calm.own, False)[comparison.places]
     restless = [each.told.finding.columns for each in new if not is_calm[each.novelty.subject]]
     plain = _plain(comparison, table, analysis, limit, scope)
+    is_stuck = any(each.told.finding.kind == "stuck_value" for each in new)
+    plain = [t for t in plain if not (is_stuck and t.finding.kind == "repeated_rows")]
     told = _merged(new, [each for each in plain if each.finding.columns not in restless])
     ranked = [replace(each, rank=(comparison.pvalue, index)) for index, each in enumerate(told)]
     return [*map(_schema_finding, comparison.changes), *ranked[: Telling.MOST_FINDINGS]]
