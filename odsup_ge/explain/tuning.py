@@ -141,7 +141,7 @@ class Stepping:
     LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
     TUNING_ROUNDS = 2
     FAST_CYCLES = 5
-    CLEAR_GAIN, LEVEL_MEMORY, SLOPING = 25, 0.1, 0.02  # the last is a p-value
+    CLEAR_GAIN, LEVEL_MEMORY, SLOPING = 35, 0.1, 0.15  # the last is a p-value
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well

@@ -15,7 +15,11 @@ unset = "source sql parameters conn_id columns order_by read_options report repo
 arguments = dict.fromkeys(unset) | dict(
     alpha=0.01, min_effect=0.0, method="multiscale", seed=0, on_rejection="fail"
 )
+arguments |= dict(baseline=None, update_baseline=False, by=None, show_values=False)
 assert_takes(IidCheckOperator.__init__, dict(self=REQUIRED), arguments)
+unset = "source sql parameters conn_id every columns order_by by window read_options".split()
+learning = dict.fromkeys(unset) | dict(baseline=REQUIRED, update=False, accept=False, seed=0)
+assert_takes(IidLearnOperator.__init__, dict(self=REQUIRED), learning)
 assert_takes(fail_run_with_checks, dict(dag=REQUIRED))
 assert set(arguments) <= set(IidCheckOperator.template_fields)
 """

@@ -100,6 +100,13 @@ def test_the_command_names_the_file_and_mentions_the_flag(odsup, tmp_path):
     assert "--show-values" not in shown
 
 
+def test_a_file_s_time_with_a_zone_is_given_in_utc_and_says_so(odsup, tmp_path):
+    frame = prices()
+    frame["ts"] = frame["ts"].dt.tz_localize("Europe/Berlin")
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    assert "at 2025-03-04 13:05 UTC in " in odsup(f"check {tmp_path}/a.csv --show-values").out
+
+
 def test_without_it_a_result_holds_no_value_and_the_verdict_is_the_same():
     noise = np.random.default_rng(0).normal(size=1000)
     frame = minutes(x=7777 + noise + 5 * LATE, y=np.where(LATE & (noise > -1), "secret", "other"))

@@ -11,7 +11,7 @@ from tests.released.contract import OUTPUTS, assert_holds, stored_output
 FLAGS = """
 --columns --order-by --alpha --min-effect --method --seed --each --json --junit --report --format
 --encoding --delimiter --decimal --date-order --null-values --header --no-header --skip-rows
---skip-footer --keep-blank-rows --sheet --help -h
+--skip-footer --keep-blank-rows --sheet --help -h --baseline --by --show-values
 """
 
 
@@ -30,6 +30,8 @@ def odsup(capsys, monkeypatch):
 
 def test_flags(odsup):
     assert set(FLAGS.split()) <= set(re.findall(r"-[\w-]+", odsup("check --help")[1]))
+    learning = "--output --columns --order-by --by --every --update --accept --window --seed"
+    assert set(learning.split()) <= set(re.findall(r"-[\w-]+", odsup("learn --help")[1]))
     assert odsup("--version")[0] == 0
 
 

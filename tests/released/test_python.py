@@ -30,8 +30,9 @@ def test_public_names(name):
 
 def test_signatures():
     data = {"data": REQUIRED}
-    assert_takes(odsup_ge.iid_test, data | {"columns": None, "order_by": None, "seed": 0})
-    assert_takes(assert_iid, data | {"columns": None}, {"order_by": None, **THRESHOLDS})
+    later = {"baseline": None, "by": None, "show_values": False}
+    assert_takes(odsup_ge.iid_test, data | {"columns": None, "order_by": None, "seed": 0}, later)
+    assert_takes(assert_iid, data | {"columns": None}, {"order_by": None, **THRESHOLDS, **later})
     assert_takes(
         odsup_ge.odsup_test,
         data | {"kernel": "laplace"},

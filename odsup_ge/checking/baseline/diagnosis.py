@@ -203,10 +203,7 @@ def _causes_first(novelties: list[Novelty], comparison: Comparison) -> list[Nove
     causes = [novelty for novelty in novelties if novelty.topic is not Topic.RELATION]
     novelties = causes if causes or comparison.changes else novelties
     rows = next((novelty for novelty in novelties if novelty.subject == TABLE), None)
-    has_lost_column = any(change.kind == "missing_column" for change in comparison.changes)
-    if rows is not None and (
-        has_lost_column or any(_flattens(n, rows, comparison) for n in novelties)
-    ):
+    if rows is not None and any(_flattens(novelty, rows, comparison) for novelty in novelties):
         novelties = [novelty for novelty in novelties if novelty is not rows]
     elif rows is not None:
         limit = Telling.COPIES_EXPLAIN * rows.effect

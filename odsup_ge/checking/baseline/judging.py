@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from odsup_ge._options import Options
 from odsup_ge.checking.account import Account
 from odsup_ge.checking.baseline.comparison import Comparison
@@ -58,9 +60,11 @@ def _judged_in_groups(table: Table, groups: Groups, options: Options) -> Account
         own = bare.of_group(group)
         analysis = analyse(own.batch, seed, factor) if own.batch else None
         measured = measure(own, analysis, seed)
-        as_batch = replace(
-            measured, profile=replace(measured.profile, n_rows=bare.n_rows, labels={})
-        )
+        values = measured.profile.values.copy()
+        if changed:  # with other columns, other rows are equal
+            values[-1] = np.nan
+        profile = replace(measured.profile, n_rows=bare.n_rows, values=values, labels={})
+        as_batch = replace(measured, profile=profile)
         comparison = Comparison.of_group(
             usual, as_batch, analysis.effects if analysis else None, changed
         )

@@ -22,6 +22,7 @@ from odsup_ge.readers.files.values import Piece, joined_column
 from odsup_ge.readers.locations import Source, list_files
 from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.pandas.cells import ORIGINS, Origins
+from odsup_ge.tables.spelling.timestamps import names_a_zone
 from odsup_ge.tables.text_values import to_series
 
 _WARNINGS = "reading_warnings"
@@ -71,7 +72,9 @@ def read_batch(
     if warnings:
         frame.attrs[_WARNINGS] = warnings
     if options.show_values:
-        frame.attrs[ORIGINS] = Origins(tuple(map(str, files)), tuple(stops))
+        times = [name for name, (series, _) in finished.items() if series.dtype.kind == "M"]
+        bare = [n for n in times if not any(names_a_zone(piece.values) for piece in pieces[n])]
+        frame.attrs[ORIGINS] = Origins(tuple(map(str, files)), tuple(stops), tuple(bare))
     return frame
 
 

@@ -19,6 +19,7 @@ ORIGINS = "odsup_origins"  # in the `attrs` of a frame that was read from files
 class Origins:
     files: tuple[str, ...]
     stops: tuple[int, ...]  # the row after each file's last
+    without_zone: tuple[str, ...]  # columns of times that the reader took for UTC
 
     def __deepcopy__(self, memo: object) -> Origins:
         return self  # pandas copies `attrs` for every column that is taken
@@ -34,10 +35,15 @@ def cell_reader(
         rows = positions if order is None else order[positions]
         given = {str(name): name for name in frame.columns}
         columns = {name: frame[given[name]].iloc[rows] for name in names}
-        origins, files = frame.attrs.get(ORIGINS), None
-        if isinstance(origins, Origins) and origins.stops[-1] == len(frame):
-            files = np.array(origins.files)[np.searchsorted(origins.stops, rows, "right")]
-        return GivenCells(columns, _keys(frame, options).iloc[rows], files)
+        keys, origins = _keys(frame, options).iloc[rows], frame.attrs.get(ORIGINS)
+        if not isinstance(origins, Origins) or origins.stops[-1] != len(frame):
+            return GivenCells(columns, keys)
+        bare = [name for name in keys if str(name) in origins.without_zone]
+        keys = pd.DataFrame(
+            {n: c.dt.tz_localize(None) if n in bare else c for n, c in keys.items()}, keys.index
+        )
+        files = np.array(origins.files)[np.searchsorted(origins.stops, rows, "right")]
+        return GivenCells(columns, keys, files)
 
     return cells
 

@@ -80,6 +80,15 @@ def parse_timestamps(text: pa.Array, conventions: Conventions, *, strict: bool) 
     return pa.array(whole * 10**6 + nanoseconds // 1000, pa.timestamp("us", "UTC"), mask=invalid)
 
 
+def names_a_zone(values: pa.ChunkedArray) -> bool:
+    """Whether the first of some times says its zone. One that does not is only taken for UTC."""
+    if pa.types.is_timestamp(values.type):
+        return values.type.tz is not None
+    first = "".join(map(str, values.drop_null()[:1].to_pylist()))
+    parts = pc.extract_regex(pa.array([first.strip()]), f"(?i)^{_PARTS}$")[0].as_py()
+    return bool(parts and parts["zone"])
+
+
 def _days(text: pa.Array, date_order: str | None, *, strict: bool) -> np.ndarray:
     """Days since 1970 under the order of fields that makes sense of the most values."""
     encoded = text.dictionary_encode()
