@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,11 +14,13 @@ from tqdm import tqdm
 
 from benchmarks import runner
 from benchmarks.paper_report import markdown_table
-from odsup_ge import iid_test
+from benchmarks.steady_feeds import autoregressive
+from odsup_ge import Baseline, iid_test
 
 ALPHAS = (0.05, 0.01)
 RUNS = {2: 1000, 10: 400, 50: 200, 1000: 100}  # by the number of groups
 FAULT_RUNS, GROUP_ROWS = 100, 200
+FLEETS, FLEET_HISTORY, FLEET_RUNS, STUCK_ROWS = 2, 30, 25, 30
 
 
 def devices(rng: Generator, n_groups: int, rows: int = GROUP_ROWS) -> pd.DataFrame:
@@ -68,6 +71,39 @@ def is_named(fault: str, n_groups: int, run: int) -> bool:
     return result.pvalue < ALPHAS[1] and result.findings[0].group == bad
 
 
+def _fleet(rng: Generator) -> pd.DataFrame:
+    """Fifty sensors at their own levels, each autoregressive, and read to two decimals."""
+    readings = np.arange(50) + autoregressive(rng, GROUP_ROWS, 50, 0)
+    return pd.DataFrame(
+        {"device": np.arange(readings.size) % 50, "reading": readings.ravel().round(2)}
+    )
+
+
+def fleet_counts(number: int, runs: int) -> Any:
+    """Against one baseline: untouched batches that alarm, and stuck sensors that are named."""
+    rng, counts = runner.generators("fleet", number)[0], np.zeros(2)
+    with warnings.catch_warnings(action="ignore"):
+        baseline = Baseline.learn((_fleet(rng) for _ in range(FLEET_HISTORY)), by="device")
+    for _ in range(runs):
+        frame, bad, start = _fleet(rng), rng.integers(50), rng.integers(GROUP_ROWS - STUCK_ROWS)
+        counts[0] += iid_test(frame, baseline=baseline).pvalue < ALPHAS[1]
+        rows = frame.index[frame["device"] == bad][start:][:STUCK_ROWS]
+        frame.loc[rows, "reading"] = frame.loc[rows[0], "reading"]
+        result = iid_test(frame, baseline=baseline)
+        counts[1] += result.pvalue < ALPHAS[1] and result.findings[0].group == bad
+    return counts
+
+
+def with_baseline(effort: float) -> str:
+    runs = math.ceil(FLEET_RUNS * effort)
+    with runner.worker_pool() as pool:
+        alarms, named = sum(pool.map(fleet_counts, range(FLEETS), [runs] * FLEETS))
+    return (
+        f"With a baseline, of {FLEETS * runs} batches {alarms:.0f} alarm untouched, and in "
+        f"{named:.0f} the sensor that is stuck for {STUCK_ROWS} rows is named."
+    )
+
+
 def run(*, effort: float = 1.0) -> str:
     shift, *others = FAULTS
     faults = {(shift, 50): FAULT_RUNS, (shift, 1000): FAULT_RUNS // 2}
@@ -115,5 +151,6 @@ def run(*, effort: float = 1.0) -> str:
         [
             markdown_table(["Groups", "Runs", "Devices", "Shops"], rows),
             markdown_table(["In one group", "Groups", "Runs", "Named"], power),
+            with_baseline(effort),
         ]
     )
