@@ -47,4 +47,4 @@ def run(*, effort: float = 1.0) -> str:
         + [f"{100 * runner.rejection_rate(pvalues[name]):.0f}" for pvalues in results]
         for name, scenario in SCENARIOS.items()
     ]
-    return markdown_table(["Scenario", "Rows", "Target", *studies], rows)
+    return markdown_table(["Scenario", "Fault", "Goal", *studies], rows)

@@ -17,6 +17,8 @@ from typing import NoReturn
 import pandas as pd
 from throwaway_airflow import AIRFLOW_COMMAND, airflow_environment
 
+from odsup_ge.report.phrases import stated_pvalue
+
 DAGS_FOLDER = Path(__file__).resolve().parent.parent / "airflow_dags"
 FINDINGS_SHOWN = 2
 COLUMNS = ["scheduled", "carrier", "origin", "dest", "dep_delay", "air_time", "distance"]
@@ -49,8 +51,8 @@ def run_gate(home: Path, batch: str, *, baseline: Path | None, should_pass: bool
         give_up("The DAG reached no verdict.", done)
     folder = verdict_file.parent.name
     print(
-        f"  {verdict['outcome'].upper()}: p = {verdict['pvalue']:.2g}, alpha = {verdict['alpha']}, "
-        f"effect = {verdict['effect']:.2f}, {verdict['n_rows']:,} rows"
+        f"  {verdict['outcome'].upper()}: {stated_pvalue(verdict['pvalue'])}, "
+        f"alpha = {verdict['alpha']}, effect = {verdict['effect']:.2f}, {verdict['n_rows']:,} rows"
     )
     for finding in verdict["findings"][:FINDINGS_SHOWN]:
         print(

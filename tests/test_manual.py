@@ -10,13 +10,20 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/iid-test.md", "docs/baseline.md", "docs/published-test.md"]
+    ("page", "count"),
+    [
+        ("README.md", 1),
+        ("docs/iid-test.md", 2),
+        ("docs/baseline.md", 1),
+        ("docs/published-test.md", 1),
+    ],
 )
-def test_the_first_snippet_runs(page, tmp_path, monkeypatch):
+def test_the_first_snippets_run(page, count, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(python_snippets(page)[0], names)
-    assert names["result"].pvalue < 0.01
+    for snippet in python_snippets(page)[:count]:
+        exec(snippet, names)
+        assert names["result"].pvalue < 0.01
 
 
 def anchors(page):
