@@ -25,8 +25,9 @@ from odsup_ge.airflow import IidCheckOperator, fail_run_with_checks
 
 ROOT = os.environ.get("IID_GATE_ROOT", "/data/batches")
 BASELINE = os.environ.get("IID_GATE_BASELINE")
-# A run started by hand names its batch in `params`; a scheduled run takes the day's.
-BATCH = "{{ params.batch or ds ~ '.csv' }}"
+# A run takes the day's batch, unless `params` names another. Started by hand on Airflow 3, it has
+# no logical date, and so no `ds`.
+BATCH = "{{ params.batch or (logical_date | default(dag_run.run_after) | ds) ~ '.csv' }}"
 INCOMING = "{{ params.root }}/incoming/" + BATCH
 
 

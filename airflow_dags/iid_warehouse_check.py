@@ -30,9 +30,11 @@ with DAG(
         sql="""
             SELECT created_at, amount, channel
             FROM orders
-            WHERE created_at >= %(start)s AND created_at < %(end)s
+            WHERE created_at >= %(end)s::timestamptz - interval '24 hours'
+              AND created_at < %(end)s::timestamptz
         """,
-        parameters={"start": "{{ data_interval_start }}", "end": "{{ data_interval_end }}"},
+        # Started by hand on Airflow 3, a run has no data interval, and takes the last whole day.
+        parameters={"end": "{{ data_interval_end | default(dag_run.run_after) | ds }}T00:00:00Z"},
         order_by="created_at",
         show_values=True,  # the log and the XCom may then hold cell values
         alpha=0.001,  # one false alarm in about three years of daily runs

@@ -89,7 +89,7 @@ def test_each_kind_of_column_passes_shuffled_and_fails_sorted(kind):
     assert result(CODES).pvalue > 0.001
     rejected = result(np.sort(CODES))
     assert rejected.pvalue < 1e-6
-    assert rejected.findings[0].columns == ["x"]
+    assert rejected.findings[0].columns == ["x.tree" if kind in ("dict", "Arrow struct") else "x"]
 
 
 def test_equal_values_give_one_pvalue_whatever_their_dtype():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from odsup_ge._options import Options
 from odsup_ge.airflow._compat import AirflowFailException, BaseOperator
-from odsup_ge.airflow._locations import as_path, find_files
+from odsup_ge.airflow._locations import as_path, find_files, source_entries
 from odsup_ge.airflow._report import refuse_to_overwrite
 from odsup_ge.airflow._settings import rendered_flag, rendered_options, require_one_source
 from odsup_ge.airflow._xcom import learning_summary
@@ -111,7 +111,8 @@ class IidLearnOperator(BaseOperator):
         )
 
     def _learn(self, keeper: Keeper, context: Context) -> Learned:
-        from odsup_ge.airflow._sources import call, run_query, valid_read_options
+        from odsup_ge.airflow._queries import run_query
+        from odsup_ge.airflow._sources import call, valid_read_options
         from odsup_ge.checking.baseline.batches import is_table
         from odsup_ge.readers.sql import read_chunks, read_rows
 
@@ -126,7 +127,9 @@ class IidLearnOperator(BaseOperator):
             return learn(call(self._function, context))
         if self.sql is None:
             files = find_files(self.source, self.conn_id)
-            refuse_to_overwrite(keeper.path, files, "baseline")
+            refuse_to_overwrite(
+                keeper.path, [*source_entries(self.source, self.conn_id), *files], "baseline"
+            )
             return learn(files)
         read = read_rows if self.every is None else read_chunks
         return run_query(

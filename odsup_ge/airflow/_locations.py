@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from odsup_ge.airflow._compat import ObjectStoragePath
 from odsup_ge.airflow._settings import rendered_list
 from odsup_ge.errors import ConfigurationError, ReadError
-from odsup_ge.readers.locations import matching_paths
+from odsup_ge.readers.patterns import matching_paths
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 
@@ -48,6 +48,10 @@ def is_local(path: object) -> bool:
 
 def find_files(source: object, conn_id: str | None) -> list[Any]:
     """The files of a batch: entries in the order given, each glob's matches in natural order."""
+    return [file for entry in source_entries(source, conn_id) for file in matching_paths(entry)]
+
+
+def source_entries(source: object, conn_id: str | None) -> list[Any]:
     source = rendered_list(source)
     several = isinstance(source, Iterable) and not isinstance(source, str | bytes)
     if isinstance(source, set | frozenset | Mapping) or hasattr(source, "shape"):
@@ -58,7 +62,7 @@ def find_files(source: object, conn_id: str | None) -> list[Any]:
     entries = list(source) if several and isinstance(source, Iterable) else [source]
     if not entries:
         raise ReadError("source is an empty list, so there is no batch to test.")
-    return [file for entry in entries for file in matching_paths(as_path(entry, conn_id, "source"))]
+    return [as_path(entry, conn_id, "source") for entry in entries]
 
 
 def _brief(value: object) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
-from odsup_ge.airflow._locations import as_path
+from odsup_ge.airflow._locations import as_path, source_entries
 from odsup_ge.airflow._report import (
     REPORT_URL_KEY,
     ReportLink,
@@ -45,7 +45,7 @@ class IidCheckOperator(BaseOperator):
     is in its `return_value` XCom. Every argument is templated.
 
     :param source: A path, an object-storage URL, a glob, or a list of these, joined in order.
-        Or a function that returns a pandas DataFrame; it may take context values by name.
+        Or a function that returns a DataFrame; it may take context values by name.
     :param sql: A query, or the name of a `.sql` file, in place of `source`.
     :param parameters: Values to bind to the query's placeholders.
     :param conn_id: The connection of the database, or of the object storage.
@@ -141,8 +141,11 @@ class IidCheckOperator(BaseOperator):
             options = rendered_options({name: getattr(self, name) for name in OPTION_NAMES})
             baseline = self._baseline_path()
             options = with_baseline_opened(replace(options, baseline=baseline))
+            require_one_source(self.source, self._function, self.sql)
+            sources = [] if self.source is None else source_entries(self.source, self.conn_id)
+            report = self._report_path([*sources, *filter(None, [baseline])])
             batch = self._load(options, context)
-            report = self._report_path([*batch.files, *filter(None, [baseline])])
+            self._report_path(batch.files)  # a link can give a match another name
             verdict = validate(batch.frame, options)
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
@@ -176,7 +179,6 @@ class IidCheckOperator(BaseOperator):
     def _load(self, options: Options, context: Context) -> LoadedBatch:
         from odsup_ge.airflow._sources import from_files, from_function, from_query
 
-        require_one_source(self.source, self._function, self.sql)
         if self._function is not None:
             return from_function(self._function, context)
         if self.sql is not None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from odsup_ge.airflow._compat import ON_AIRFLOW_2, BaseOperatorLink, XCom
 from odsup_ge.airflow._locations import is_local
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.readers.patterns import would_read
 
 if TYPE_CHECKING:
     from odsup_ge.checking.verdict import Verdict
@@ -33,7 +34,7 @@ def refuse_to_overwrite(target: Any, inputs: Sequence[Any], argument: str = "rep
     if is_local(target):
         local_inputs = [str(path) for path in inputs if is_local(path)]
         check_destinations({argument: target}, local_inputs)
-    elif any(_as_folder(target).startswith(_as_folder(path)) for path in inputs):
+    elif any(would_read(_parts(path), _parts(target)) for path in inputs):
         raise ConfigurationError(
             f"{argument} {target} is an input, or lies in an input folder. Write it elsewhere."
         )
@@ -59,5 +60,5 @@ def address_of(path: Any) -> str:
     return f"{path.protocol}://{path.path}"
 
 
-def _as_folder(path: Any) -> str:
-    return address_of(path).rstrip("/") + "/"
+def _parts(path: Any) -> list[str]:
+    return address_of(path).rstrip("/").split("/")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names
@@ -30,16 +31,19 @@ def rendered_flag(value: object, argument: str) -> bool:
     return str(value).lower() == "true"
 
 
-def rendered_list(value: Any) -> Any:
-    """The list that a template such as "{{ params.files }}" turned into text; else the value."""
-    if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
-        try:
-            items = ast.literal_eval(value)
-        except (ValueError, SyntaxError):
-            return value
-        if isinstance(items, list) and all(isinstance(item, str) for item in items):
-            return items
+def rendered_literal(value: Any) -> Any:
+    """The list or dict that a template such as "{{ params.files }}" made text; else the value."""
+    if isinstance(value, str) and value[:1] + value[-1:] in ("[]", "{}"):
+        with suppress(ValueError, SyntaxError, TypeError):
+            return ast.literal_eval(value)
     return value
+
+
+def rendered_list(value: Any) -> Any:
+    """Of names or paths, which may themselves have brackets."""
+    items = rendered_literal(value)
+    is_list = isinstance(items, list) and all(isinstance(item, str) for item in items)
+    return items if is_list else value
 
 
 def _parsed(option: str, value: Any) -> Any:

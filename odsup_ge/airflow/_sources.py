@@ -5,18 +5,19 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
 from odsup_ge._options import Options
-from odsup_ge.airflow._compat import BaseHook
 from odsup_ge.airflow._locations import find_files
-from odsup_ge.errors import ConfigurationError, DataError, OdsupError, ReadError
+from odsup_ge.airflow._queries import describe_query, run_query
+from odsup_ge.airflow._settings import rendered_flag, rendered_literal
+from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.readers.files import ReadOptions, read_batch
-from odsup_ge.readers.sql import read_rows, require_order
-
-Output = TypeVar("Output")
+from odsup_ge.readers.files.options import COUNT_OPTIONS, FLAG_OPTIONS, SPELLING_OPTIONS
+from odsup_ge.readers.sql import read_rows
+from odsup_ge.tables.pandas.frames import as_frame
 
 
 @dataclass(frozen=True)
@@ -40,47 +41,7 @@ def from_files(
 
 def from_query(sql: object, conn_id: str | None, parameters: Any, options: Options) -> LoadedBatch:
     frame = run_query(sql, conn_id, parameters, options, read_rows)
-    return LoadedBatch(frame, _describe_query(conn_id))
-
-
-def _describe_query(conn_id: str | None) -> str:
-    return f"the query on connection {conn_id!r}"
-
-
-def run_query(
-    sql: object,
-    conn_id: str | None,
-    parameters: Any,
-    options: Options,
-    consume: Callable[[list[str], Callable[[int], Any]], Output],
-) -> Output:
-    """`consume` gets the names of the columns and `fetchmany`, while the cursor is open."""
-    if not isinstance(sql, str) or not sql.strip():
-        raise ConfigurationError(f"sql must be the text of one query; got {sql!r}.")
-    if not conn_id:
-        raise ConfigurationError("sql needs conn_id, the id of an Airflow database connection.")
-    require_order(options)
-    hook = BaseHook.get_connection(conn_id).get_hook()
-    if not hasattr(hook, "last_description"):
-        raise ConfigurationError(f"conn_id {conn_id!r} is not a connection to a SQL database.")
-    results: list[Output | None] = []
-
-    def read(cursor: Any) -> list[Any]:
-        names = [column[0] for column in cursor.description or ()]
-        results.append(consume(names, cursor.fetchmany) if names else None)
-        return []  # some hooks rework what a handler returns, and take it for a list of rows
-
-    # Not the hook's `get_df`, which rounds decimals, and which breaks under pandas 2.2 or later
-    # with the SQLAlchemy 1.4 of Airflow 2.11 and 3.0.
-    try:
-        hook.run(sql, parameters=parameters, handler=read)
-    except OdsupError:
-        raise
-    except Exception as error:  # Every driver has exceptions of its own.
-        raise ReadError(f"Could not run {_describe_query(conn_id)}: {error}") from error
-    if not results or results[-1] is None:
-        raise ConfigurationError("sql must be a query that returns rows, such as a SELECT.")
-    return results[-1]
+    return LoadedBatch(frame, describe_query(conn_id))
 
 
 def call(function: Callable[..., Any], context: Mapping[str, Any]) -> Any:
@@ -93,18 +54,37 @@ def call(function: Callable[..., Any], context: Mapping[str, Any]) -> Any:
 def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> LoadedBatch:
     description = f"{getattr(function, '__name__', 'source')}()"
     frame = call(function, context)
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame()
+    if isinstance(frame, pd.Series) or any(
+        hasattr(frame, way) for way in ("to_pandas", "collect_schema")
+    ):
+        frame = as_frame(frame)[0]
     if not isinstance(frame, pd.DataFrame):
         returned = "None" if frame is None else f"a {type(frame).__name__}"
-        raise DataError(f"{description} must return a pandas DataFrame; it returned {returned}.")
+        raise DataError(f"{description} must return a DataFrame; it returned {returned}.")
     return LoadedBatch(frame, description)
 
 
 def valid_read_options(read_options: Mapping[str, Any]) -> ReadOptions:
-    known = [option.name for option in fields(ReadOptions)]
+    known, read_options = (
+        [option.name for option in fields(ReadOptions)],
+        rendered_literal(read_options),
+    )
     if not isinstance(read_options, Mapping) or not set(read_options) <= set(known):
         raise ConfigurationError(
             f"read_options must be a dict with keys among {', '.join(known)}; got {read_options!r}."
         )
-    return ReadOptions(**read_options)
+    return ReadOptions(**{name: _read_option(name, value) for name, value in read_options.items()})
+
+
+def _read_option(name: str, value: Any) -> Any:
+    """A template makes text of a number, and native rendering a number of text."""
+    if name in SPELLING_OPTIONS:
+        words = rendered_literal(value)
+        return [str(word) for word in (words if isinstance(words, list | tuple) else [value])]
+    if value is None or (value in ("", "None") and name != "sheet"):
+        return getattr(ReadOptions, name)
+    if name in FLAG_OPTIONS:
+        return rendered_flag(value, f"read option {name}")
+    if name in COUNT_OPTIONS:
+        return int(value) if isinstance(value, str) and value.strip().isdecimal() else value
+    return str(value) if isinstance(value, int | float) else value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import great_expectations as gx
@@ -19,7 +20,6 @@ from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import DataError
 from odsup_ge.gx import ExpectColumnValuesToBeIid
 from odsup_ge.readers.files import reading_warnings
-from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.pandas.frames import with_keys_as_columns
 from odsup_ge.tables.rules import require_rows
 
@@ -33,8 +33,6 @@ def validate(frame: pd.DataFrame, options: Options) -> Verdict:
     fields = dict(vars(options))
     for option, given in options.named_columns().items():
         names = [str(name) for name in given]
-        if options.required_columns()[option]:
-            require_columns(frame.columns, names, option)  # so that the error names our argument
         if "" in names:
             raise DataError(f"A column has an empty name. Name it, or leave it out of `{option}`.")
         fields[option] = names or None
@@ -42,7 +40,8 @@ def validate(frame: pd.DataFrame, options: Options) -> Verdict:
     validated = _batch_of(frame).validate(expectation)
     if "details" not in validated.result:
         reason = validated.exception_info.get("exception_message") or validated.exception_info
-        raise DataError(str(reason).removeprefix("Could not test: "))
+        reason = str(reason).removeprefix("Could not test: ")
+        raise DataError(re.sub("^column_list names", "columns names", reason))
     result = IidResult.from_dict(validated.result["details"])
     if result.baseline is not None:  # the expectation was given its content, not its address
         result = replace(result, baseline=options.baseline._description)

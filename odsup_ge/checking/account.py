@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from odsup_ge._options import Options
 from odsup_ge._plot_data import History, Mark, PlotData, Trace
-from odsup_ge._results import IidResult
+from odsup_ge._results import Finding, IidResult
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.diagnosis import diagnose
 from odsup_ge.explain.findings import explain, is_worth_explaining
@@ -16,6 +16,7 @@ from odsup_ge.explain.tuning import Drawing, Telling
 from odsup_ge.explain.values import with_values
 from odsup_ge.explain.wording import in_group
 from odsup_ge.tables.preparation import Table
+from odsup_ge.tables.profile import source_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,17 +43,18 @@ def plain_account(analysis: Analysis, names: list[str], alpha: float, scope: Sco
 
 
 def as_result(account: Account, table: Table, options: Options) -> IidResult:
-    told, untold = account.told[: account.most_findings], account.told[account.most_findings :]
+    every = _once_for_each_column(account.told, table)
+    told, untold = every[: account.most_findings], every[account.most_findings :]
     if options.show_values:
         told = with_values(told, table)
     by = [str(name) for name in options.by]
-    findings = [in_group(each.finding, by) for each in told]
+    findings = [in_group(_as_given(each.finding, table), by) for each in told]
     sizes = table.groups and table.groups.sizes
     return IidResult(
         pvalue=account.pvalue,
         effect=max([account.effect, *(finding.effect for finding in findings)]),
         n_rows=table.n_rows,
-        columns=table.columns,
+        columns=table.data_columns,
         skipped_columns=table.skipped,
         findings=findings,
         order_by=[str(name) for name in options.order_by],
@@ -68,6 +70,32 @@ def as_result(account: Account, table: Table, options: Options) -> IidResult:
         show_values=options.show_values,
         _plot_data=_plot_data(account.plot, told, untold),
     )
+
+
+def _as_given(finding: Finding, table: Table) -> Finding:
+    """With the user's names for its columns."""
+    given = {*table.data_columns, *table.skipped}
+    if finding.kind == "repeated_rows":
+        return replace(
+            finding, columns=[name for name in finding.columns if name in table.data_columns]
+        )
+    if finding.kind == "missing_column":
+        return finding
+    return replace(finding, columns=[*dict.fromkeys(source_of(n, given) for n in finding.columns)])
+
+
+def _once_for_each_column(told: list[Told], table: Table) -> list[Told]:
+    """The words among a column's numbers are told only if the numbers have nothing to tell."""
+    words = {*table.columns} - {*table.data_columns, *table.skipped}
+    blamed = {(repr(t.finding.group), name) for t in told for name in t.finding.columns}
+    return [
+        each
+        for each in told
+        if not all(
+            name in words and (repr(each.finding.group), source_of(name, ())) in blamed
+            for name in each.finding.columns
+        )
+    ]
 
 
 def _plot_data(plot: PlotData, told: list[Told], untold: list[Told]) -> PlotData:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -14,7 +15,7 @@ from odsup_ge._options import COLUMN_OPTIONS, METHODS, OPTION_NAMES, Options
 from odsup_ge._saving import save
 from odsup_ge.cli.output import announce, print_to
 from odsup_ge.errors import ConfigurationError, OdsupError
-from odsup_ge.readers.locations import shell_matches
+from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.destinations import check_destinations
 from odsup_ge.report.outcomes import (
     COULD_NOT_TEST,
@@ -56,6 +57,7 @@ _READING_FLAGS = [
     click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234."),
     click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03."),
     click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null."),
+    click.option("--not-null", multiple=True, metavar="NA,B", help="Labels that are not null."),
     click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
     click.option("--skip-rows", type=int, metavar="N", help="The lines above the table."),
     click.option("--skip-footer", type=int, metavar="N", help="The lines below the table."),
@@ -113,10 +115,15 @@ def _check(
 
     Exits 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
     """
-    files = [match for pattern in files for match in shell_matches(pattern)]
+    patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     destinations = {flag: path for flag, path in [("--junit", junit), ("--report", report)] if path}
     given = {name: reading.pop(name) for name in OPTION_NAMES}
-    check_destinations(destinations, [*files, *filter(None, [given["baseline"]])])
+    check_destinations(destinations, [*patterns, *files, *filter(None, [given["baseline"]])])
+    # A run that is killed, for want of memory say, must not leave an earlier pass behind.
+    unfinished = [Outcome(describe(files), None, "The check did not finish.")]
+    with suppress(OdsupError):
+        stale = [path if path and path.is_file() else None for path in (junit, report)]
+        _write(unfinished, stale[0], stale[1], reading)
     try:
         outcomes = _run(files, given, reading, each=each)
     except OdsupError as error:
@@ -124,6 +131,13 @@ def _check(
 
     # The verdict comes first, so that it is not lost if a file cannot be written.
     announce(outcomes, given["alpha"], each=each, as_json=as_json)
+    _write(outcomes, junit, report, reading)
+    return overall_exit_code(outcomes)
+
+
+def _write(
+    outcomes: list[Outcome], junit: Path | None, report: Path | None, reading: dict[str, Any]
+) -> None:
     if junit:
         from odsup_ge.report.junit import junit_xml
 
@@ -132,7 +146,6 @@ def _check(
         from odsup_ge.report.html import html_page
 
         save(report, html_page(outcomes, _reading_settings(reading)))
-    return overall_exit_code(outcomes)
 
 
 @_odsup.command("learn", epilog=_LEARNING_EXAMPLES, short_help="Learn what is normal for a feed.")
@@ -166,9 +179,9 @@ def _learn(
     """
     from odsup_ge.checking.baseline.keeping import Keeper
 
-    files = [match for pattern in files for match in shell_matches(pattern)]
+    patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     try:
-        check_destinations({"--output": output}, files)
+        check_destinations({"--output": output}, [*patterns, *files])
         options = _options(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
         keeper = Keeper.of(output, options, update=update, accept=accept, window=window)
         learned = keeper.learn(files, every, _read_options(reading))
@@ -219,9 +232,9 @@ def _options(files: Sequence[str], given: dict[str, Any]) -> Options:
 
 
 def _read_options(reading: dict[str, Any]) -> ReadOptions:
-    from odsup_ge.readers.files import ReadOptions
+    from odsup_ge.readers.files.options import SPELLING_OPTIONS, ReadOptions
 
-    reading = {**reading, "null_values": _items(reading["null_values"])}
+    reading = reading | {name: _items(reading[name]) for name in SPELLING_OPTIONS}
     return ReadOptions(**reading)
 
 

@@ -28,6 +28,7 @@ class ColumnSpec:
     has_nulls: bool
     width: int = 1
     is_text: bool = False  # a vector of the traits of free text
+    is_key: bool = False  # flags of a key or a clock: null, 1 where it is stuck, and otherwise 0
 
 
 def mix(words: Array) -> Array:

@@ -49,6 +49,7 @@ class Cells:
     is_infinite: Array
     identities: Array  # equal for equal cells; `NULL_CATEGORY` for a null
     lengths: Array  # NaN but for free text
+    specs: Sequence[ColumnSpec]
 
     @classmethod
     def of(cls, rows: Rows, specs: Sequence[ColumnSpec]) -> Cells:
@@ -69,7 +70,7 @@ class Cells:
         is_infinite = np.isinf(numbers)
         numbers[is_infinite] = np.nan
         numbers = numbers.clip(-Signalling.LARGEST, Signalling.LARGEST)
-        return cls(numbers, is_infinite, identities, lengths)
+        return cls(numbers, is_infinite, identities, lengths, specs)
 
     @cached_property
     def is_present(self) -> Array:

@@ -108,6 +108,7 @@ def _peaks(cells: Cells) -> Array:
         values = np.empty(len(group.counts))
         values[group.codes] = numbers
         is_inner = (values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))
+        is_inner |= cells.specs[column].is_key & is_value
         peaks[Peak.INNER_RUN, column] = _scored(find_run(group, 0, is_inner & (values != 0)))
     return peaks
 

@@ -15,11 +15,12 @@ from odsup_ge.engine.arrays import Rows
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.ordered_rows import Together
+from odsup_ge.engine.runs import Runs
 from odsup_ge.engine.signals import Cells
 from odsup_ge.explain.break_symptoms import accounts_of
 from odsup_ge.explain.leads import Lead, LeadReader, LeadSums, Stretches
 from odsup_ge.explain.planning import Plan, plans_for
-from odsup_ge.explain.runs import Runs, stuck_runs
+from odsup_ge.explain.runs import runs_of, stuck_runs
 from odsup_ge.explain.symptoms import Symptom
 from odsup_ge.explain.tracking import Track, block_cuts, pinpointed
 from odsup_ge.explain.tuning import Breaking, Gross
@@ -64,7 +65,7 @@ def _one_pass(
     columns, specs = [plan.column for plan in plans if plan.may_stick], analysis.specs
 
     def summary(rows: Rows, start: int) -> Together:
-        runs = [Runs.of(Cells.of([rows[column]], [specs[column]]), start) for column in columns]
+        runs = [runs_of(Cells.of([rows[column]], [specs[column]])) for column in columns]
         return Together([LeadSums.of(reader.series(leads, rows), start, cuts), *runs])
 
     sums, *runs = analysis.batch.summarise(summary).parts

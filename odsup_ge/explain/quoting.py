@@ -14,7 +14,9 @@ from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Grouped, Kind, cell_has
 from odsup_ge.explain.told import Quantity
 from odsup_ge.explain.tuning import Showing
 from odsup_ge.tables.preparation import Table
-from odsup_ge.tables.profile import ColumnType
+from odsup_ge.tables.profile import LONGEST_ELAPSED, ColumnType
+
+_TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -117,8 +119,9 @@ class Column:
         return float(ranks.corr("spearman").to_numpy()[0, 1])
 
     def _figures(self, numbers: Sequence[Any], *, is_length: bool = False) -> list[str]:
-        if self.cells.dtype.kind == "m" or (self.type.is_time and is_length):
-            return [str(pd.to_timedelta(x, "us").round("ms")) for x in numbers]
+        is_elapsed = is_length or not np.nanmax(np.abs([*numbers, 0])) > LONGEST_ELAPSED
+        if self.type.is_duration or (self.type.is_time and is_elapsed):
+            return _durations(np.array(numbers, float) / 1e6)
         if self.type.is_time and self.cells.dtype.kind not in "iuf":
             return [as_text(pd.Timestamp(np.float64(x).astype("M8[us]"))) for x in numbers]
         return figures(numbers)
@@ -172,6 +175,11 @@ class Excerpt:
         if len(self.keys.columns):
             return f"{self.place(row)} (row {row:,})"
         return f"at row {row:,} {self.place(row)}".rstrip()
+
+
+def _durations(seconds: Array) -> list[str]:
+    unit = next((u for u, size in _TIME_UNITS.items() if (np.abs(seconds) >= size).any()), "ms")
+    return [f"{figure} {unit}" for figure in figures(list(seconds / _TIME_UNITS[unit]))]
 
 
 def as_text(cell: Any) -> str:

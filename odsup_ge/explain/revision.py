@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from odsup_ge.engine.arrays import NULL_CATEGORY
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.runs import Runs
 from odsup_ge.explain.breaks import Search, searched
+from odsup_ge.explain.runs import as_stuck
 from odsup_ge.explain.symptoms import Symptom
-from odsup_ge.explain.tuning import Revising
+from odsup_ge.explain.tuning import Revising, Stuck
 
 
 def revised(
@@ -30,7 +33,31 @@ def revised(
             )
             for each in _accounts(symptom, search)
         ]
+    return _keys_stuck_or_null(analysis, told)
+
+
+def _keys_stuck_or_null(analysis: Analysis, told: list[Symptom]) -> list[Symptom]:
+    """The flags of a key have no level and no order of their own to tell of."""
+    keys = {c for s in told for c in s.columns if analysis.specs[c].is_key and not s.is_diffuse}
+    for key in sorted(keys):
+        own = [s for s in told if s.columns == (key,)]
+        others = [s for s in own if s.aspect != Aspect.NULL]
+        if others and (stuck := _stuck_flags(analysis, key)):
+            stuck = replace(stuck, columns=(key,), pvalue=others[0].pvalue)
+            told = [*told, replace(stuck, feature=_feature_to_draw(analysis, stuck, key))]
+        elif len(others) == len(own):
+            continue
+        told = [s for s in told if not any(s is other for other in others)]
     return told
+
+
+def _stuck_flags(analysis: Analysis, key: int) -> Symptom | None:
+    runs = analysis.batch.summarise(
+        lambda rows, _: Runs.of(np.where(rows[key] == 1, np.uint64(1), NULL_CATEGORY))
+    )
+    lengths = runs.lengths[runs.longest_first]
+    stuck = runs.longest_first[lengths * Stuck.KEY_RUNS_WITHIN > lengths[0]]
+    return as_stuck(runs, stuck, float(lengths[0] * np.log(runs.stops[-1]))) if len(stuck) else None
 
 
 def _feature_to_draw(analysis: Analysis, account: Symptom, column: int) -> int:

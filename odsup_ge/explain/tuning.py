@@ -60,6 +60,7 @@ class Stuck:
     SLACK = 2  # rows
     # Against the column's other runs, of which it needs a few. The gain is beyond log(rows).
     MOST_RUNS, FEWEST_RUNS, SHORTEST_ORDINARY, LEAST_GAIN = 16, 8, 2, 8.0
+    KEY_RUNS_WITHIN = 3  # times the longest; shorter runs of a stuck clock's value are ordinary
     SHARE_OF_TIES = 0.85  # of a stretch of many ties that it lies in
     RESTING = 0.5  # of the gain is left to a value, such as no rain, that has the next runs too
 

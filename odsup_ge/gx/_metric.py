@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +21,6 @@ from odsup_ge._results import IidResult
 from odsup_ge.checking.baseline.model import with_baseline_opened
 from odsup_ge.checking.iid import check
 from odsup_ge.errors import OdsupError
-from odsup_ge.tables.names import require_columns
 
 METRIC_NAME = "table.odsup_iid_test"
 # The expectation spells `columns` as Great Expectations does, and other options by their names.
@@ -75,26 +75,24 @@ class IidTestMetric(TableMetricProvider):
 
 
 def _tested(
-    rows: Callable[[Any, Kwargs, Options, str], Any],
+    rows: Callable[[Any, Kwargs, Options], Any],
     engine: ExecutionEngine,
     domain: Kwargs,
     fields: Kwargs,
 ) -> IidResult | OdsupError:
-    """`rows` is told which field named the columns, for its errors to quote."""
+    column_field = "column" if fields["column"] else "column_list"
     try:
-        column_field = "column" if fields["column"] else "column_list"
         given = {name: fields[name] for name in OPTION_FIELDS if name in fields}
         options = with_baseline_opened(Options.of(columns=fields[column_field], **given))
-        return check(rows(engine, domain, options, column_field), options).result
+        return check(rows(engine, domain, options), options).result
     except Exception as cause:  # drivers, Spark and row conditions share no narrower root
         reason = str(cause) if isinstance(cause, OdsupError) else f"{type(cause).__name__}: {cause}"
+        reason = re.sub("^columns names", f"{column_field} names", reason)
         error = OdsupError(f"Could not test: {reason}")
         error.__cause__ = cause
         traceback.clear_frames(cause.__traceback__)  # or the metric cache would keep the rows alive
         return error
 
 
-def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Options, field: str) -> Any:
-    frame: Any = engine.get_domain_records(domain)
-    require_columns(frame.columns, options.required_columns()["columns"], field)
-    return frame
+def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Options) -> Any:
+    return engine.get_domain_records(domain)

@@ -12,12 +12,12 @@ from great_expectations.execution_engine import SqlAlchemyExecutionEngine
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.readers.sql import chunk_rows, read_rows, require_order
+from odsup_ge.readers.sql import chunk_rows, read_rows, require_order, stored_names
 from odsup_ge.tables.names import require_columns
 
 
 def sql_rows(
-    engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], options: Options, column_field: str
+    engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], options: Options
 ) -> pd.DataFrame:
     """The rows of the domain, in no set order, with only the columns that are needed."""
     require_order(options)
@@ -31,7 +31,7 @@ def sql_rows(
         # SQLite reads an unknown "Name" as a string constant, in conditions too, and says nothing.
         for name in _names_in_condition(domain.get("row_condition")):
             _stored_name(name, available, "row_condition")
-        wanted = _wanted_columns(available, options, column_field)
+        wanted = _wanted_columns(available, options)
         # Dialects that fold case (Snowflake, Oracle) report names that must not be quoted.
         quote = None if connection.dialect.requires_name_normalize else True
         quoted = [sa.sql.quoted_name(stored, quote) for _, stored in wanted]
@@ -46,17 +46,16 @@ def sql_rows(
             return read_rows([name for name, _ in wanted], result.fetchmany)
 
 
-def _wanted_columns(
-    available: list[str], options: Options, column_field: str
-) -> list[tuple[str, str]]:
+def _wanted_columns(available: list[str], options: Options) -> list[tuple[str, str]]:
     """Each column's name in the frame, which is the user's spelling, and in the database."""
-    fields, required = {"columns": column_field}, options.required_columns()
-    stored = {
-        str(name): _stored_name(str(name), available, fields.get(option, option))
-        for option, names in options.named_columns().items()
-        for name in names
-        if name in required[option] or _matches(str(name), available)
-    }
+    required, stored = options.required_columns(), {}
+    for option, names in options.named_columns().items():
+        for given in names:
+            name, record = str(given), str(given).partition(".")[0]
+            if not stored_names(name, available) and stored_names(record, available):
+                name = record  # a field of a JSON or struct column
+            if given in required[option] or stored_names(name, available):
+                stored[name] = _stored_name(name, available, option)
     if options.columns:
         return list(stored.items())
     require_columns(available, available, "columns")  # refuses two columns of one name
@@ -79,18 +78,8 @@ def _names_in_condition(condition: object) -> Iterator[str]:
             yield from _names_in_condition(part)
 
 
-def _matches(name: str, available: list[str]) -> list[str]:
-    """As built-in expectations do: exactly, or else ignoring case and enclosing quotes."""
-    bare = name[1:-1] if name[:1] + name[-1:] in ('""', "``", "[]") else name
-    return (
-        [stored for stored in available if stored == name]
-        or [stored for stored in available if stored == bare]
-        or [stored for stored in available if stored.casefold() == bare.casefold()]
-    )
-
-
 def _stored_name(name: str, available: list[str], option: str) -> str:
-    matches = _matches(name, available)
+    matches = stored_names(name, available)
     if len(matches) > 1:
         raise ConfigurationError(
             f"{option} names {name!r}, which fits several columns of the batch: {matches}. "

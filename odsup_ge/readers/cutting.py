@@ -18,12 +18,13 @@ import pandas as pd
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.tables.clocks import EPOCH_RANGES
 from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.ordering import null_key_error, order_keys
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, with_keys_as_columns
 from odsup_ge.tables.preparation import is_spark
-from odsup_ge.tables.rules import EPOCH_RANGES, MIN_ROWS
+from odsup_ge.tables.rules import MIN_ROWS
 
 NamedBatch = tuple[str, Any]
 

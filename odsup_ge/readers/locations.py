@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import glob
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import unquote
 
 from odsup_ge.errors import ConfigurationError, ReadError
+from odsup_ge.readers.table_formats import refuse_inside_table, refuse_table_root
 
 STANDARD_INPUT = "-"
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
-_WILDCARD = re.compile(r"[*?\[]")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_LOCAL = type(Path())
+
+Partitions = dict[str, str | None]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Source:
     """One file. `path` is None for standard input."""
 
     path: Any
-    partitions: dict[str, str | None] = field(default_factory=dict)  # from key=value folders
+    partitions: Partitions = field(default_factory=dict)  # from key=value folders
 
     @property
     def name(self) -> str:
@@ -45,46 +47,26 @@ def natural_key(name: object) -> tuple[list[str | int], str]:
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], str(name)
 
 
-def shell_matches(pattern: str) -> list[str]:
-    """What a shell would make of a pattern that it was kept from, but in natural order."""
-    if os.path.lexists(pattern) or not ("*" in pattern or "?" in pattern):
-        return [pattern]
-    return sorted(glob.glob(pattern, recursive=True), key=natural_key) or [pattern]
-
-
-def matching_paths(path: Any) -> list[Any]:
-    """For a path on disk or in object storage, in natural order and without markers."""
-    wildcards = [index for index, part in enumerate(path.parts) if _WILDCARD.search(part)]
-    if not wildcards or path.exists():
-        return [path]
-    pattern = path.parts[wildcards[0] :]
-    folder = path
-    for _ in pattern:
-        folder = folder.parent
-    wants_markers = any(map(_is_marker, pattern))
-    matches = [
-        match
-        for match in folder.glob("/".join(pattern))
-        if wants_markers or not any(map(_is_marker, match.parts[len(folder.parts) :]))
-    ]
-    if not matches:
-        raise ReadError(f"No file matches {str(path)!r}.")
-    return sorted(matches, key=natural_key)
-
-
-def _is_marker(name: str) -> bool:
+def is_marker(name: str) -> bool:
     """Writers keep checksums and unfinished files under such names; `_day=1` is a partition."""
     return name.startswith((".", "_")) and "=" not in name
 
 
-def list_files(source: Any) -> tuple[list[Source], list[str]]:
-    """The files of one path or folder, and warnings about those that are left out."""
+def list_files(source: Any, cleared: set[str] | None = None) -> tuple[list[Source], list[str]]:
+    """The files of one path or folder, and warnings about those that are left out.
+
+    `cleared` remembers the folders that are known to be no Delta or Iceberg table.
+    """
     if isinstance(source, str) and source == STANDARD_INPUT:
         return [Source(None)], []
     path = _as_path(source)
-    if not path.is_dir():
+    is_folder = path.is_dir()
+    if is_folder or path.name.lower().endswith(_PARQUET_SUFFIXES):
+        resolved = path.resolve() if type(path) is _LOCAL else path
+        refuse_inside_table(resolved, set() if cleared is None else cleared)
+    if not is_folder:
         return [Source(path)], []
-    files = list(_walk(path, {}))
+    files = list(_walk(path, {}, set()))
     if not files:
         raise ReadError("The folder holds no data files.")
     parquet = [file for file in files if file.name.lower().endswith(_PARQUET_SUFFIXES)]
@@ -107,22 +89,68 @@ def _as_path(source: Any) -> Any:
 
 def entries_of(folder: Any) -> Iterator[Any]:
     """Its files and folders, in natural order and without markers."""
-    for entry in sorted(folder.iterdir(), key=lambda entry: natural_key(entry.name)):
-        if entry.name in ("_delta_log", ".hoodie"):
-            raise ReadError(
-                "The folder is a Delta or Hudi table, whose files include deleted rows. "
-                "Export a snapshot of it first."
-            )
+    entries = sorted(folder.iterdir(), key=lambda entry: natural_key(entry.name))
+    refuse_table_root(folder, (entry.name for entry in entries))
+    for entry in entries:
         # Some stores list a folder in itself.
-        if not _is_marker(entry.name) and str(entry).rstrip("/") != str(folder).rstrip("/"):
+        if not is_marker(entry.name) and str(entry).rstrip("/") != str(folder).rstrip("/"):
             yield entry
 
 
-def _walk(folder: Any, partitions: dict[str, str | None]) -> Iterator[Source]:
-    for entry in entries_of(folder):
+def _walk(folder: Any, partitions: Partitions, seen: set[str]) -> Iterator[Source]:
+    """A link such as `latest` leads to nothing twice."""
+    entries = list(entries_of(folder))
+    links = {entry for entry in entries if type(entry) is _LOCAL and entry.is_symlink()}
+    seen.update(_identity(entry) for entry in entries if entry not in links)
+    for entry in entries:
+        if entry in links:
+            target = entry.resolve()
+            if target == folder.resolve() or not seen.isdisjoint(
+                map(str, (target, *target.parents))
+            ):
+                continue
+            seen.add(str(target))
         if entry.is_dir():
-            key, equals, value = map(unquote, entry.name.partition("="))
-            partition = {key: None if value == _NULL_PARTITION else value} if equals else {}
-            yield from _walk(entry, partitions | partition)
+            yield from _walk(entry, partitions | _partitions([entry.name]), seen)
         else:
             yield Source(entry, partitions)
+
+
+def _identity(path: Any) -> str:
+    return os.path.realpath(path) if type(path) is _LOCAL else str(path).rstrip("/")
+
+
+def _partitions(folders: Iterable[str]) -> Partitions:
+    pairs = (map(unquote, name.partition("=")) for name in folders)
+    return {
+        key: None if value == _NULL_PARTITION else value for key, equals, value in pairs if equals
+    }
+
+
+def outermost(sources: Sequence[Any]) -> list[Any]:
+    """Less those that lie in a folder among them, as a shell's `**` gives both."""
+    paths = [Path(source) if isinstance(source, str) and source else source for source in sources]
+    named = set(map(str, paths))
+    return [
+        source
+        for source, path in zip(sources, paths, strict=True)
+        if source == STANDARD_INPUT
+        or type(path) is not _LOCAL
+        or ".." in path.parts
+        or named.isdisjoint(map(str, path.parents))
+    ]
+
+
+def with_outer_partitions(files: list[Source], wanted: Container[str]) -> list[Source]:
+    """Also those above the named paths, if all have them, and they differ or are wanted."""
+    outer = [_partitions(getattr(file.path, "parts", ())[:-1]) for file in files]
+    keys = [
+        key
+        for key, value in outer[0].items()
+        if all(key in each for each in outer)
+        and (key in wanted or any(each[key] != value for each in outer))
+    ]
+    return [
+        replace(file, partitions={key: each[key] for key in keys} | file.partitions)
+        for file, each in zip(files, outer, strict=True)
+    ]

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.tables.names import require_columns
 
 CELLS_PER_CHUNK = 200_000
 
@@ -27,6 +28,24 @@ def require_order(options: Options) -> None:
         )
 
 
+def stored_names(name: str, available: Sequence[str]) -> list[str]:
+    """As built-in expectations match them: exactly, or else ignoring case and enclosing quotes."""
+    bare = name[1:-1] if name[:1] + name[-1:] in ('""', "``", "[]") else name
+    return (
+        [stored for stored in available if stored == name]
+        or [stored for stored in available if stored == bare]
+        or [stored for stored in available if stored.casefold() == bare.casefold()]
+    )
+
+
+def names_as_asked(available: Sequence[str], options: Options) -> list[str]:
+    """The names of a result, in the user's spelling where only one column can be meant."""
+    asked = [str(name) for names in options.named_columns().values() for name in names]
+    matches = {name: stored_names(name, available) for name in asked if name not in available}
+    spelling = {found[0]: name for name, found in matches.items() if len(found) == 1}
+    return [name if name in asked else spelling.get(name, name) for name in available]
+
+
 def chunk_rows(n_columns: int) -> int:
     return max(1, CELLS_PER_CHUNK // n_columns)
 
@@ -35,7 +54,7 @@ def read_rows(names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]) -
     """All that `fetchmany`, of a cursor or of a SQLAlchemy result, has left to give."""
     chunks: list[list[pd.Series]] = [[] for _ in names]
     while rows := fetchmany(chunk_rows(len(names))):
-        for column_chunks, values in zip(chunks, zip(*rows, strict=True), strict=True):
+        for column_chunks, values in zip(chunks, _columns(rows, names), strict=True):
             column_chunks.append(_compact(values))
     # By position, since a query may give two columns one name.
     frame = pd.DataFrame({index: _joined(chunks.pop(0)) for index in range(len(names))}, copy=False)
@@ -48,8 +67,15 @@ def read_chunks(
 ) -> Iterator[pd.DataFrame]:
     """The same rows as several frames, for a result that need not be held whole."""
     while rows := fetchmany(chunk_rows(len(names))):
-        frame = pd.DataFrame(dict(enumerate(map(_compact, zip(*rows, strict=True)))), copy=False)
+        frame = pd.DataFrame(dict(enumerate(map(_compact, _columns(rows, names)))), copy=False)
         yield frame.set_axis(list(names), axis="columns")
+
+
+def _columns(rows: Sequence[Any], names: Sequence[str]) -> Iterator[Sequence[Any]]:
+    if isinstance(rows[0], dict):  # from a cursor that is set to give them
+        require_columns(names, names, "columns")  # as keys, two of one name have become one
+        rows = [row.values() for row in rows]
+    return zip(*rows, strict=True)
 
 
 def _compact(values: Sequence[Any]) -> pd.Series:

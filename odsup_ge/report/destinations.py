@@ -8,12 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.readers.patterns import would_read
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".parquet", ".feather", ".jsonl", ".xlsx", ".npy", ".gz"}
 
 
 def check_destinations(destinations: Mapping[str, Path], inputs: Sequence[str]) -> None:
-    """Refuse, before any work is done, a destination that would destroy data. Keys are flags."""
+    """Refuse, before any work is done, a destination that would destroy data. Keys are flags.
+
+    An input may be a glob, which would take the destination for data the next time.
+    """
     if len({os.path.realpath(path) for path in destinations.values()}) < len(destinations):
         raise ConfigurationError(f"{' and '.join(destinations)} name the same file. Name two.")
     for flag, path in destinations.items():
@@ -33,7 +37,7 @@ def _is_part_of(path: Path, source: str) -> bool:
         with suppress(OSError):
             return path.is_file() and os.path.samestat(path.stat(), os.fstat(0))
         return False
-    if Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):
+    if would_read(Path(os.path.realpath(source)).parts, Path(os.path.realpath(path)).parts):
         return True
     if not path.exists():
         return False

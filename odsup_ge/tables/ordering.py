@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from pandas.api import types
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, mix
 from odsup_ge.engine.ordered_rows import MemoryRows
+from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.errors import DataError
+from odsup_ge.tables.profile import Ties
 from odsup_ge.tables.text_values import interpret_text
 
 
@@ -36,6 +39,14 @@ def single_key_error(options: Options) -> DataError:
     )
 
 
+def as_instants(cells: pd.Series) -> pd.Series:
+    """Python compares times in one zone by the clock, which goes back in autumn."""
+    if not any(isinstance(cell, datetime) and cell.tzinfo for cell in cells):
+        return cells
+    moved = [c.astimezone(UTC) if isinstance(c, datetime) and c.tzinfo else c for c in cells]
+    return pd.Series(moved, cells.index, object, cells.name)
+
+
 def _sortable(key: pd.Series) -> Array:
     if isinstance(key.dtype, pd.CategoricalDtype) and not key.cat.ordered:
         key = key.astype(object)
@@ -48,7 +59,7 @@ def _sortable(key: pd.Series) -> Array:
     try:
         if types.is_object_dtype(key):
             # Unlike pandas, NumPy refuses to put numbers and text into one order.
-            codes, distinct = pd.factorize(key)
+            codes, distinct = pd.factorize(as_instants(key))
             return np.argsort(np.argsort(distinct.to_numpy(object)))[codes]
         codes = pd.factorize(key, sort=True)[0]
     except (TypeError, ValueError, NotImplementedError) as error:
@@ -78,9 +89,10 @@ class KeyOrder(NamedTuple):
             is_new[1:] |= ascending[1:] != ascending[:-1]
         return cls(order, np.cumsum(is_new))
 
-    def count_tied(self) -> int:
+    def ties(self) -> Ties:
         sizes = np.bincount(self.groups)
-        return int(sizes[sizes > 1].sum())
+        n_rows = int(sizes[sizes > 1].sum())
+        return Ties(n_rows, tuple(np.sort(sizes)[::-1][:KEPT_RUNS].tolist())) if n_rows else Ties()
 
     def arranged(self, values: Array) -> Array:
         """In key order, and ascending among rows that tie."""

@@ -15,8 +15,25 @@ from odsup_ge.engine.arrays import Array, ColumnSpec
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.tables.groups import Group, Groups
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
-from odsup_ge.tables.profile import Backend, CellReader, ColumnProfile, ColumnType, spec_of
-from odsup_ge.tables.rules import CONSTANT, MIN_ROWS, choose_columns, uninformative
+from odsup_ge.tables.profile import (
+    Backend,
+    CellReader,
+    ColumnProfile,
+    ColumnType,
+    Role,
+    Values,
+    spec_of,
+)
+from odsup_ge.tables.rules import (
+    CONSTANT,
+    COUNTER,
+    MIN_ROWS,
+    TIMESTAMP,
+    UNIQUE_TEXT,
+    choose_columns,
+    uninformative,
+)
+from odsup_ge.tables.watching import count_stuck, ordered_steps
 
 Output = TypeVar("Output")
 
@@ -30,18 +47,24 @@ class Untested:
     reason: str
     n_nulls: int
     value: Array | None  # the one row of a constant column
+    share_same: float = np.nan  # of a key's or a clock's values, those equal to the last
 
     @classmethod
     def of(cls, column: ColumnProfile, reason: str) -> Untested:
-        value = column.first_value if reason == CONSTANT else None
-        return cls(column.name, column.type, reason, column.n_nulls, value)
+        facts = (column.name, column.type, reason, column.n_nulls)
+        if column.type.role is Role.DATA and reason == CONSTANT:
+            return cls(*facts, column.first_value)
+        if reason not in (TIMESTAMP, COUNTER, UNIQUE_TEXT):
+            return cls(*facts, None)
+        steps = ordered_steps(column)
+        return cls(*facts, None, steps.counts.zeros / max(steps.counts.total, 1) if steps else 0)
 
 
 @dataclass(frozen=True)
 class Table:
     batch: OrderedRows | None  # None when every column is constant
     n_rows: int
-    columns: list[str]
+    columns: list[str]  # those that are only watched come last
     types: list[ColumnType]
     skipped: dict[str, str]
     untested: list[Untested]  # only if asked for
@@ -51,6 +74,11 @@ class Table:
     cells: CellReader | None = None
     groups: Groups | None = None
 
+    @property
+    def data_columns(self) -> list[str]:
+        roles = (kind.role for kind in self.types)
+        return [name for name, role in zip(self.columns, roles, strict=True) if role is Role.DATA]
+
     def without_rows(self) -> Table:
         """What can be sent to an executor."""
         return replace(self, batch=None, cells=None, groups=None)
@@ -58,7 +86,7 @@ class Table:
     def of_group(self, group: Group) -> Table:
         """The columns keep their types. Those that do not vary in the group are untested."""
         profiles = [
-            MemoryProfile(name, kind, False, values, np.asarray)
+            MemoryProfile(name, Values(values, kind), np.asarray)
             for name, kind, values in zip(self.columns, self.types, group.rows, strict=True)
         ]
         reasons = [uninformative(column) for column in profiles]
@@ -108,18 +136,23 @@ def _table(backend: Backend[Any], with_untested: bool) -> Table:
             untested.append(Untested.of(column, reason))
 
     columns, skipped = choose_columns(backend, note)
-    batch, tied_rows, cells, groups = backend.in_order(columns)
+    batch, ties, cells, groups = backend.in_order(columns)
     warnings = [
         f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
         "nulls."
         for column in columns
         if column.has_strays
     ]
+    if count_stuck(np.array(ties.largest)):
+        warnings.append(
+            f"{ties.largest[0]:,} rows share one value of order_by, far more than others do, so "
+            "their order was not tested. Look for a clock that got stuck."
+        )
     names, types = [column.name for column in columns], [column.type for column in columns]
     if (sizes := backend.group_sizes) and sizes.n_small:
         warnings.append(
             f"{sizes.n_small:,} of the {sizes.n_groups:,} groups had under {MIN_ROWS} rows, so "
             f"{sizes.rows_in_small:,} of the rows were not tested."
         )
-    facts = (skipped, untested, tied_rows, warnings, [spec_of(column) for column in columns])
+    facts = (skipped, untested, ties.n_rows, warnings, [spec_of(column) for column in columns])
     return Table(batch, backend.n_rows, names, types, *facts, cells, groups)

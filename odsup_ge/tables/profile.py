@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Container, Hashable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnSpec, Kind
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.tables.groups import Groups, GroupSizes
+from odsup_ge.tables.steps import Steps
+
+WORDS_SUFFIX = " (text)"  # after the name of a column, for the words among its numbers
+LONGEST_ELAPSED = 1000 * 3600e6  # microseconds; a time this near to 1970 has no date
+
+
+class Role(Enum):
+    """See `watching`."""
+
+    DATA = auto()
+    KEY = auto()
+    WORDS = auto()
 
 
 @dataclass(frozen=True)
@@ -23,47 +36,47 @@ class ColumnType:
     width: int = 1  # of a vector
     offset: int = 0  # taken off integers that are too large for floats
     is_time: bool = False
+    is_duration: bool = False
+    is_padded: bool = False  # codes such as 01234
     is_text: bool = False  # free text, as a vector of its traits
     is_unique_text: bool = False
+    role: Role = Role.DATA
 
 
 @dataclass(frozen=True)
-class Steps:
-    """The differences between consecutive numbers. Those of consecutive stretches merge."""
-
-    first: float
-    last: float
-    count: int
-    zeros: int
-    ones: int
-    least: float
-    most: float
+class Values:
+    array: Array
+    type: ColumnType
+    has_strays: bool = False  # words among numbers or dates, which count as nulls
+    words: Array | None = None  # hashes of what the text had beside its numbers; 0 for nothing
 
     @classmethod
-    def of(cls, numbers: Array) -> Steps:
-        with np.errstate(over="ignore"):
-            steps = np.diff(numbers)
-        return cls(
-            first=float(numbers[0]),
-            last=float(numbers[-1]),
-            count=len(steps),
-            zeros=int(np.count_nonzero(steps == 0)),
-            ones=int(np.count_nonzero(steps == 1)),
-            least=float(steps.min(initial=np.inf)),
-            most=float(steps.max(initial=-np.inf)),
-        )
+    def of(cls, array: Array, kind: Kind, **traits: Any) -> Values:
+        return cls(array, ColumnType(kind, array.shape[1] if kind is Kind.VECTOR else 1, **traits))
 
-    def then(self, later: Steps) -> Steps:
-        across = later.first - self.last
-        return Steps(
-            first=self.first,
-            last=later.last,
-            count=self.count + 1 + later.count,
-            zeros=self.zeros + (across == 0) + later.zeros,
-            ones=self.ones + (across == 1) + later.ones,
-            least=min(self.least, across, later.least),
-            most=max(self.most, across, later.most),
-        )
+    def at(self, codes: Array) -> Values:
+        """From one entry per distinct value to one per row; code -1 is null."""
+        is_category = self.type.kind is Kind.CATEGORY
+        array = self.array if is_category else self.array.astype(np.float64)
+        null = np.full((1, *array.shape[1:]), NULL_CATEGORY if is_category else np.nan, array.dtype)
+        words = self.words
+        if words is not None:
+            words = np.append(words, NULL_CATEGORY)[codes]
+        return replace(self, array=np.concatenate([array, null])[codes], words=words)
+
+    def as_numbers(self) -> Array:
+        """Of numbers, labels or free text: equal for equal cells, and NaN for null."""
+        if self.type.kind is Kind.CATEGORY:
+            return np.where(self.array == NULL_CATEGORY, np.nan, self.array >> np.uint64(11))
+        return self.array[:, -1] if self.type.is_text else self.array.astype(np.float64, copy=False)
+
+    def word_hashes(self) -> Array:
+        """Null where the cell is, but not where it is a stray word."""
+        words = np.zeros(len(self.array), np.uint64) if self.words is None else self.words
+        return np.where(np.isnan(self.array) & (words == 0), NULL_CATEGORY, words)
+
+    def word_numbers(self) -> Array:
+        return Values.of(self.word_hashes(), Kind.CATEGORY).as_numbers()
 
 
 class ColumnProfile(Protocol):
@@ -89,6 +102,13 @@ class ColumnProfile(Protocol):
         """Whether words among its numbers or dates were read as nulls."""
 
     @property
+    def words_vary(self) -> bool:
+        """Whether its numbers are spelt with several units, widths or stray words."""
+
+    def derived(self, kind: ColumnType, cells: Callable[[Values], Array], name: str = "") -> Self:
+        """Another column, with each cell made from this one's alone."""
+
+    @property
     def varies(self) -> bool:
         """Whether two values differ. Asked only of a column without nulls."""
 
@@ -96,15 +116,14 @@ class ColumnProfile(Protocol):
     def first_value(self) -> Array:
         """One row, as the engine would get it. Asked only of a constant column."""
 
-    # The rest are asked only of numbers.
+    # The rest are asked only of numbers that are not all null, and leave out the nulls.
 
     @property
     def extent(self) -> tuple[float, float]:
-        """The least and the greatest. Asked only if some are not null."""
+        """The least and the greatest."""
 
     @property
-    def is_whole(self) -> bool:
-        """Whether all are whole numbers. Asked only of a column without nulls, as are steps."""
+    def is_whole(self) -> bool: ...
 
     @property
     def ascending_steps(self) -> Steps: ...
@@ -115,7 +134,15 @@ class ColumnProfile(Protocol):
 
 
 def spec_of(column: ColumnProfile) -> ColumnSpec:
-    return ColumnSpec(column.type.kind, column.n_nulls > 0, column.type.width, column.type.is_text)
+    kind = column.type
+    return ColumnSpec(
+        kind.kind, column.n_nulls > 0, kind.width, kind.is_text, kind.role is Role.KEY
+    )
+
+
+def source_of(name: str, given: Container[str]) -> str:
+    """The user's column behind one that is tested."""
+    return name if name in given else name.removesuffix(WORDS_SUFFIX)
 
 
 class GivenCells(NamedTuple):
@@ -129,11 +156,18 @@ class GivenCells(NamedTuple):
 CellReader = Callable[[Sequence[str], Array], GivenCells]  # some columns, at ascending positions
 
 
+class Ties(NamedTuple):
+    """Rows that share a value of the order."""
+
+    n_rows: int = 0
+    largest: tuple[int, ...] = ()  # the rows of the commonest values, descending
+
+
 class Ordered(NamedTuple):
     """Some columns in the tested order. With `by`, rows tie only within a group."""
 
     batch: OrderedRows | None  # None if there are no columns
-    tied_rows: int
+    ties: Ties
     cells: CellReader | None  # with `show_values`
     groups: Groups | None
 
@@ -149,7 +183,7 @@ class Backend(Protocol[Profile]):
 
     @property
     def options(self) -> Options:
-        """Those that it was opened with, except that a bare column counts as named."""
+        """As it was opened with, but a bare column counts as named, and a record as its fields."""
 
     @property
     def group_sizes(self) -> GroupSizes | None: ...

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from itertools import islice
-from math import lgamma, log, sqrt
 
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.errors import DataError
+from odsup_ge.tables.clocks import dated_prefixes, is_clock
 from odsup_ge.tables.groups import GroupSizes
+from odsup_ge.tables.keys import is_counter, is_text_identifier
 from odsup_ge.tables.names import MOST_LISTED, require_columns
-from odsup_ge.tables.profile import Backend, ColumnProfile, Profile, Steps
+from odsup_ge.tables.profile import WORDS_SUFFIX, Backend, ColumnProfile, Profile
+from odsup_ge.tables.watching import key_flags, words_of
 
 SETS_THE_ORDER = "it sets the order"
 NAMES_THE_GROUPS = "it names the groups"
@@ -22,18 +23,6 @@ CONSTANT = "constant, so it carries no information"
 ALL_NULL = "all null, so it carries no information"
 
 MIN_ROWS = 20
-
-_IDENTIFIER_NAME = re.compile(r"(^|[\W_])(?i:id|idx|index|key|pk|seq|no|rowid|offset)$|[a-z]I[dD]$")
-_TIME_NAME = re.compile(r"(^|[\W_])(ts|at|time|timestamp|date|datetime|epoch)($|[\W_])", re.I)
-EPOCH_RANGES = [(6e8 * 1000**power, 4e9 * 1000**power) for power in range(4)]  # 1989 to 2096
-
-# To skip a sorted measurement would be a silent pass, so a counter must be unmistakable. It uses
-# at least half of the whole numbers in its range, and either never repeats where a measurement
-# all but surely would, or nearly always goes up by one, over a longer cycle than a calendar's.
-_MOST_PLACES_PER_VALUE = 2
-_CHANCE_OF_NO_REPEAT = 1e-5
-_SHARE_UP_BY_ONE, _SHARE_UP_BY_ONE_OR_EQUAL = 0.8, 0.97
-_LONGEST_CALENDAR_CYCLE = 31
 
 
 def require_rows(n_rows: int) -> None:
@@ -55,32 +44,30 @@ def require_groups(sizes: GroupSizes, n_rows: int) -> None:
 def choose_columns(
     table: Backend[Profile], on_skip: Callable[[Profile, str], None] = lambda column, reason: None
 ) -> tuple[list[Profile], dict[str, str]]:
-    """The columns to test, and the reason for each of the others.
+    """The columns to test, then what is watched beside them, and the reason for each skip.
 
-    `on_skip` sees each of those but the order keys, while its values are at hand.
+    `on_skip` sees each skipped column, less those of `order_by` and `by`, while it is at hand.
     """
-    chosen, skipped = [], {}
-    are_named = bool(table.options.columns)
-    n_groups = table.group_sizes.n_groups if table.group_sizes else 1
+    options, skipped = table.options, {}
+    tested: list[Profile] = []
+    watched: list[Profile | None] = []
+    dated = set() if options.columns else dated_prefixes(table.candidates)
+    group_rows = table.n_rows / (table.group_sizes.n_groups if table.group_sizes else 1)
+    names = [str(name) for name in table.candidates]
+    require_columns(names, names, "columns")  # as text, the names 1 and "1" would be one
     for name in table.candidates:
-        if name in table.options.by:
+        if name in options.by:
             skipped[str(name)] = NAMES_THE_GROUPS
             continue
-        if not are_named and name in table.options.order_by:
+        if not options.columns and name in options.order_by:
             skipped[str(name)] = SETS_THE_ORDER
             continue
         column = table.profile(name)
-        if not are_named and (reason := _bookkeeping(column, n_groups)):
-            skipped[column.name] = reason
-            on_skip(column, reason)
-        else:
-            chosen.append(column)
-    names = [column.name for column in chosen]
-    require_columns(names, names, "columns")  # as text, the names 1 and "1" would be one
-
-    tested = []
-    for column in chosen:
-        if reason := uninformative(column):
+        if reason := None if options.columns else _bookkeeping(column, dated, group_rows):
+            watched.append(key_flags(column))
+        if reason != TIMESTAMP and column.name + WORDS_SUFFIX not in names:
+            watched.append(words_of(column))
+        if reason := reason or uninformative(column):
             skipped[column.name] = reason
             on_skip(column, reason)
         else:
@@ -88,7 +75,9 @@ def choose_columns(
     # Constant rows are IID, but a batch with nothing to look at is not a pass.
     if not tested and CONSTANT not in skipped.values():
         raise _nothing_to_test(skipped)
-    return tested, skipped
+    if options.method == "published":  # it takes nothing but the numbers
+        return tested, skipped
+    return [*tested, *filter(None, watched)], skipped
 
 
 def _nothing_to_test(skipped: dict[str, str]) -> DataError:
@@ -112,58 +101,14 @@ def uninformative(column: ColumnProfile) -> str | None:
     return None if column.n_nulls or column.varies else CONSTANT
 
 
-def _bookkeeping(column: ColumnProfile, n_groups: int) -> str | None:
-    """Clocks and keys are meant to follow the order, so they are tested only if named."""
-    if column.type.is_time:
-        return TIMESTAMP
-    if column.type.is_unique_text:
-        return UNIQUE_TEXT
-    if column.type.kind is not Kind.NUMBER:
+def _bookkeeping(column: ColumnProfile, dated: set[str], group_rows: float) -> str | None:
+    """Clocks and keys are meant to follow the order, so they are tested in full only if named."""
+    if column.n_nulls == column.n_rows:
         return None
-    if _is_epoch_time(column):
+    if is_clock(column, dated):
         return TIMESTAMP
-    return COUNTER if _is_counter(column, column.n_rows / n_groups) else None
-
-
-def _is_epoch_time(column: ColumnProfile) -> bool:
-    """Unix time in seconds or finer, under a name that says so."""
-    if not _TIME_NAME.search(column.name) or column.n_nulls == column.n_rows:
-        return False
-    least, most = (end + column.type.offset for end in column.extent)
-    return any(low <= least and most <= high for low, high in EPOCH_RANGES)
-
-
-def _is_counter(column: ColumnProfile, group_rows: float) -> bool:
-    """The range is looked at first, since it often settles the matter without a sort."""
-    if column.n_nulls or not column.is_whole:
-        return False
-    least, most = column.extent
-    span = most - least
-    if span + 1 >= column.n_rows and not column.ascending_steps.zeros:
-        return _is_identifier(column.name, column.ascending_steps)
-    may_restart = sqrt(group_rows) - 1 <= span <= _MOST_PLACES_PER_VALUE * column.n_rows
-    return may_restart and _restarts(column, span, group_rows)
-
-
-def _is_identifier(name: str, ascending: Steps) -> bool:
-    """For whole numbers that never repeat."""
-    if ascending.least == ascending.most or _IDENTIFIER_NAME.search(name):
-        return True
-    count, places = ascending.count + 1, ascending.last - ascending.first + 1
-    if places > _MOST_PLACES_PER_VALUE * count:
-        return False
-    log_chance_of_no_repeat = lgamma(places + 1) - lgamma(places - count + 1) - count * log(places)
-    return log_chance_of_no_repeat < log(_CHANCE_OF_NO_REPEAT)
-
-
-def _restarts(column: ColumnProfile, span: float, group_rows: float) -> bool:
-    """A counter that starts again in each group or joined file, or repeats with a repeated row."""
-    steps = column.ordered_steps
-    if (
-        steps.ones / steps.count < _SHARE_UP_BY_ONE
-        or (steps.ones + steps.zeros) / steps.count < _SHARE_UP_BY_ONE_OR_EQUAL
-    ):
-        return False
-    n_distinct = column.n_rows - column.ascending_steps.zeros
-    is_long_cycle = n_distinct > _LONGEST_CALENDAR_CYCLE and n_distinct**2 >= group_rows
-    return is_long_cycle and span <= _MOST_PLACES_PER_VALUE * n_distinct
+    if is_text_identifier(column, group_rows):
+        return UNIQUE_TEXT
+    is_plain_number = column.type.kind is Kind.NUMBER and not column.type.is_time
+    may_count = is_plain_number and not column.type.is_duration
+    return COUNTER if may_count and is_counter(column, group_rows) else None

@@ -42,6 +42,13 @@ def is_free_text(n_distinct: int, n_present: int) -> bool:
     return n_distinct > max(FEW_VALUES, n_present // 2)
 
 
+def are_collections(text: pa.Array) -> bool:
+    """Lists and records, as JSON or as Python and Spark print them, are data and never keys."""
+    return all(
+        pc.match_substring_regex(rows, r"^[\[{]").false_count == 0 for rows in (text[:1], text)
+    )
+
+
 def text_hashes(text: pa.Array) -> Array:
     """The same in every process, and never the code for null."""
     cells = text.to_numpy(zero_copy_only=False)

@@ -5,7 +5,8 @@ Every decision rests on the set of values and their counts, never on the order o
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,17 +16,42 @@ import pyarrow.compute as pc
 from odsup_ge.errors import DataError
 from odsup_ge.tables.spelling.conventions import Conventions, UnclearTextError, matches, smallest
 from odsup_ge.tables.spelling.days import MONTH, month_number
+from odsup_ge.tables.spelling.durations import ROUGH_DURATION, are_durations, parse_durations
 from odsup_ge.tables.spelling.numbers import NUMBER, parse_numbers, parse_plain_numbers
 from odsup_ge.tables.spelling.timestamps import TIMESTAMP, parse_iso_timestamps, parse_timestamps
+from odsup_ge.tables.spelling.units import (
+    QUANTITY,
+    are_padded,
+    are_quantities,
+    dressing,
+    parse_quantities,
+)
 from odsup_ge.tables.spelling.words import is_placeholder, normalised, parse_booleans
 
 # Up to this many values, such as 1, 2, 3 and "4 or more", do well as categories.
 _FEW_CATEGORIES = 20
+# The one that fits the most values wins, and of equals the first.
+_READINGS = (
+    (partial(matches, pattern=NUMBER), parse_numbers),
+    (partial(matches, pattern=TIMESTAMP), parse_timestamps),
+    (are_durations, parse_durations),
+    (are_quantities, parse_quantities),
+)
 
 
 class Interpretation(NamedTuple):
     values: pa.ChunkedArray
     warning: str | None = None  # says how many stray words were read as nulls
+    words: pa.DictionaryArray | None = None  # what each cell has beside a number, if any has
+    is_padded: bool = False
+
+    @property
+    def loses_words(self) -> bool:
+        """Whether the values alone would hide a difference between cells."""
+        if self.words is None:
+            return False
+        used = pc.unique(self.words.filter(self.values.is_valid().combine_chunks()).indices)
+        return self.is_padded or bool(self.warning) or len(used) > 1
 
 
 def interpret_text(series: pd.Series, *, strict: bool) -> pd.Series:
@@ -67,7 +93,20 @@ def to_series(values: pa.ChunkedArray) -> pd.Series:
     if values.null_count and values.type in (pa.int64(), pa.uint64()):
         nullable = pd.Int64Dtype() if values.type == pa.int64() else pd.UInt64Dtype()
         return values.to_pandas(types_mapper=lambda _: nullable)
+    if pa.types.is_struct(values.type) or pa.types.is_map(values.type):
+        return pd.Series(
+            [_as_dicts(cell, values.type) for cell in values.to_pylist()], dtype=object
+        )
     return values.to_pandas(date_as_object=False)
+
+
+def _as_dicts(cell: Any, kind: pa.DataType) -> Any:
+    """Arrow gives a map as a list of pairs."""
+    if cell is not None and pa.types.is_map(kind):
+        return {key: _as_dicts(value, kind.item_type) for key, value in cell}
+    if cell is not None and pa.types.is_struct(kind):
+        return {field.name: _as_dicts(cell[field.name], field.type) for field in kind}
+    return cell
 
 
 def interpret_strings(
@@ -78,7 +117,7 @@ def interpret_strings(
         return None
     if text.type != pa.string():
         text = text.cast(pa.large_string())
-    if (numbers := parse_plain_numbers(text, conventions)) is not None:
+    if (numbers := plain_numbers(text, conventions)) is not None:
         return Interpretation(numbers)
     if (iso := parse_iso_timestamps(text)) is not None:
         return Interpretation(iso)
@@ -90,17 +129,29 @@ def interpret_strings(
         raise UnclearTextError(f"Column {name!r} {error}", error.example, error.option) from None
 
 
+def plain_numbers(text: pa.ChunkedArray, conventions: Conventions) -> pa.ChunkedArray | None:
+    """The fast path, for numbers that have nothing beside their values."""
+    numbers = parse_plain_numbers(text, conventions)
+    are_codes = numbers is not None and numbers.type == pa.int64() and are_padded(text)
+    return None if are_codes else numbers
+
+
 def _is_free_text(text: pa.ChunkedArray) -> bool:
     """A shortcut past hashing a million different sentences. It never changes the outcome."""
     start = text.slice(0, 1000)
     if len(pc.unique(start)) < 500:
         return False
     # Text outside ASCII may be a number once it is normalised.
-    could_parse = rf"(?i)^\s*(?:{NUMBER}|{TIMESTAMP})\s*$|^[^[:ascii:]]|\d[^[:ascii:]]"
-    could_parse += r"|[^[:ascii:]]\pN"
-    return not any(
-        pc.any(pc.match_substring_regex(rows, could_parse)).as_py() for rows in (start, text)
-    )
+    could_parse = rf"(?i)^\s*(?:{NUMBER}|{TIMESTAMP}|{QUANTITY}|{ROUGH_DURATION})\s*$"
+    could_parse += r"|^[^[:ascii:]]|\d[^[:ascii:]]|[^[:ascii:]]\pN"
+
+    def n_could_parse(rows: pa.ChunkedArray) -> int:
+        return int(pc.sum(pc.match_substring_regex(rows, could_parse)).as_py() or 0)
+
+    if 2 * n_could_parse(start) > len(start):
+        return False
+    n_at_most = n_could_parse(text)  # of the distinct values, of which most must parse
+    return not n_at_most or 4 * n_at_most < pc.count_distinct(text).as_py()
 
 
 def _interpret_distinct(
@@ -117,8 +168,11 @@ def _interpret_distinct(
     parsed = _scattered(parsed, present)
 
     stray = present & parsed.is_null().to_numpy(zero_copy_only=False)
+    found = Interpretation(pa.chunked_array([parsed.take(encoded.indices)]))
+    if not pa.types.is_timestamp(parsed.type):
+        found = _with_words(found, distinct, present & ~stray, stray, encoded.indices)
     if not stray.any():
-        return Interpretation(pa.chunked_array([parsed.take(encoded.indices)]))
+        return found
     counts = np.bincount(encoded.indices.drop_null().to_numpy(), minlength=len(distinct))
     n_stray, n_present = counts[stray].sum(), counts[present].sum()
     n_parsed = (present & ~stray).sum()
@@ -130,18 +184,33 @@ def _interpret_distinct(
         raise UnclearTextError(fault, smallest(distinct, stray))
     if n_parsed <= _FEW_CATEGORIES and n_stray > n_present / 10:
         return None
-    values = pa.chunked_array([parsed.take(encoded.indices)])
-    return Interpretation(values, f"Column {name!r} {fault}, which count as nulls.")
+    return found._replace(warning=f"Column {name!r} {fault}, which count as nulls.")
+
+
+def _with_words(
+    found: Interpretation, distinct: pa.Array, read: np.ndarray, stray: np.ndarray, codes: pa.Array
+) -> Interpretation:
+    kind, nothing = found.values.type, pa.scalar("", distinct.type)
+    are_numbers = not (pa.types.is_duration(kind) or pa.types.is_boolean(kind))
+    words = pc.if_else(read & are_numbers, dressing(distinct), pc.if_else(stray, distinct, nothing))
+    if not pc.any(pc.not_equal(words, nothing)).as_py():
+        return found
+    words = words.take(codes).fill_null(nothing).dictionary_encode()
+    return found._replace(words=words, is_padded=are_padded(distinct))
 
 
 def _parse(text: pa.Array, conventions: Conventions, *, strict: bool) -> pa.Array | None:
     """Each value as the kind that most of them are, null where it is not; None if there is none."""
     if (booleans := parse_booleans(text)) is not None:
         return booleans
-    for pattern, parse in ((NUMBER, parse_numbers), (TIMESTAMP, parse_timestamps)):
-        fits = matches(text, pattern)
-        if fits.mean() > 0.5:
-            return _scattered(parse(text.filter(pa.array(fits)), conventions, strict=strict), fits)
+    readings = []
+    for find, parse in _READINGS:
+        readings.append((fits := find(text), parse))
+        if fits.all():
+            break
+    fits, parse = max(readings, key=lambda reading: reading[0].sum())
+    if fits.mean() > 0.5:
+        return _scattered(parse(text.filter(pa.array(fits)), conventions, strict=strict), fits)
     if strict and matches(text, MONTH).all():
         return pa.array([month_number(month) for month in text.to_pylist()])
     return None

@@ -6,7 +6,9 @@ from Spark is the same table to the engine.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,30 +16,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
-from odsup_ge.tables.profile import ColumnType
-from odsup_ge.tables.text import as_arrow, is_free_text, spelled_values, text_hashes, text_traits
-from odsup_ge.tables.text_values import to_series
+from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.tables.profile import Values
+from odsup_ge.tables.text import (
+    are_collections,
+    as_arrow,
+    is_free_text,
+    spelled_values,
+    text_hashes,
+    text_traits,
+)
 
 EXACT_INTEGERS = 2**53
-
-
-@dataclass(frozen=True)
-class Values:
-    array: Array
-    type: ColumnType
-    has_strays: bool = False  # words among numbers or dates, which count as nulls
-
-    @classmethod
-    def of(cls, array: Array, kind: Kind, **traits: Any) -> Values:
-        return cls(array, ColumnType(kind, array.shape[1] if kind is Kind.VECTOR else 1, **traits))
-
-    def at(self, codes: Array) -> Values:
-        """From one entry per distinct value to one per row; code -1 is null."""
-        is_category = self.type.kind is Kind.CATEGORY
-        array = self.array if is_category else self.array.astype(np.float64)
-        null = np.full((1, *array.shape[1:]), NULL_CATEGORY if is_category else np.nan, array.dtype)
-        return replace(self, array=np.concatenate([array, null])[codes])
 
 
 def microseconds(times: pd.Series | pa.Array) -> Array:
@@ -57,20 +47,74 @@ def as_floats(array: Any) -> Array:
     return np.asarray(array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
-def integer_offset(least: int, most: int) -> int:
-    """What to take off integers in this range, for them to stay apart as floats."""
-    return least if max(-least, most) > EXACT_INTEGERS > most - least else 0
+def integer_offset(least: int, most: int, median: Callable[[], Any]) -> int:
+    """What to take off integers in this range, for them to stay apart as floats.
+
+    If a far placeholder such as 0 leaves no way to keep all apart, those near the median are kept.
+    """
+    if max(-least, most) <= EXACT_INTEGERS:
+        return 0
+    if most - least < EXACT_INTEGERS:
+        return least
+    middle = int(median())
+    return middle if abs(middle) > EXACT_INTEGERS else 0
 
 
-def text_values(distinct: pd.Series, n_distinct: int, n_present: int) -> Values:
+def exact_numbers(numbers: pa.Array, offset: int | None = None) -> Values:
+    """Integers or decimals, which lose no digit before an offset is taken off them."""
+    if offset is None:
+        least, most = (int(end or 0) for end in pc.min_max(numbers).as_py().values())
+        offset = integer_offset(least, most, lambda: np.nanmedian(_rounded(numbers)))
+    if not offset:
+        return Values.of(_rounded(numbers), Kind.NUMBER)
+    if pa.types.is_integer(numbers.type):
+        whole = numbers.fill_null(0).to_numpy()
+        high, low = (whole >> 32).astype(float), (whole & (2**32 - 1)).astype(float)
+        shifted = (high - (offset >> 32)) * 2**32 + (low - offset % 2**32)
+        shifted[numbers.is_null().to_numpy(zero_copy_only=False)] = np.nan
+    else:
+        cells = numbers.to_pylist()
+        shifted = np.array([None if c is None else Fraction(c) - offset for c in cells], float)
+    return Values.of(shifted, Kind.NUMBER, offset=offset)
+
+
+def _rounded(numbers: pa.Array) -> Array:
+    """Arrow's own cast of a decimal can miss the nearest float."""
+    return as_floats(numbers.cast(pa.string()) if pa.types.is_decimal(numbers.type) else numbers)
+
+
+def text_values(
+    distinct: pd.Series, n_distinct: int, n_present: int, offset: int | None = None
+) -> Values:
     """One entry for each of some distinct values of a column of text, given the column's counts."""
     text = as_arrow(distinct)
     if spelled := spelled_values(text):
-        parsed = to_series(spelled.values)
-        is_time = parsed.dtype.kind == "M"
-        numbers = microseconds(parsed) if is_time else parsed.to_numpy(float, na_value=np.nan)
-        return Values(numbers, ColumnType(Kind.NUMBER, is_time=is_time), bool(spelled.warning))
+        values = _parsed_values(spelled.values.combine_chunks(), offset)
+        words = None if spelled.words is None else _word_hashes(spelled.words)
+        kind = replace(values.type, is_padded=spelled.is_padded)
+        return Values(values.array, kind, bool(spelled.warning), words)
     if is_free_text(n_distinct, n_present):
-        is_unique = n_distinct == n_present
+        is_unique = n_distinct == n_present and not are_collections(text)
         return Values.of(text_traits(text), Kind.VECTOR, is_text=True, is_unique_text=is_unique)
     return Values.of(text_hashes(text), Kind.CATEGORY)
+
+
+def time_values(times: pa.Array) -> Values:
+    is_duration = pa.types.is_duration(times.type)
+    return Values.of(
+        microseconds(times), Kind.NUMBER, is_time=not is_duration, is_duration=is_duration
+    )
+
+
+def _parsed_values(parsed: pa.Array, offset: int | None) -> Values:
+    if pa.types.is_temporal(parsed.type):
+        return time_values(parsed)
+    if pa.types.is_integer(parsed.type) or pa.types.is_decimal(parsed.type):
+        return exact_numbers(parsed, offset)
+    return Values.of(as_floats(parsed) - (offset or 0), Kind.NUMBER, offset=offset or 0)
+
+
+def _word_hashes(words: pa.DictionaryArray) -> Array:
+    distinct = words.dictionary
+    hashes = np.where(pc.equal(distinct, "").to_numpy(False), np.uint64(0), text_hashes(distinct))
+    return np.asarray(hashes[words.indices.to_numpy()])

@@ -75,7 +75,7 @@ def main():
         request = json.loads(line)
         for conn_id, uri in request["connections"].items():
             os.environ[f"AIRFLOW_CONN_{conn_id.upper()}"] = uri
-        logical_date = datetime.fromisoformat(request["logical_date"])
+        logical_date = request["logical_date"] and datetime.fromisoformat(request["logical_date"])
         try:
             answer = run(request["dag_file"], request["conf"], logical_date)
         except Exception:

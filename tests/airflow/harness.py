@@ -25,6 +25,7 @@ from datetime import timedelta
 
 try:
     from airflow.providers.standard.operators.empty import EmptyOperator
+    from airflow.providers.standard.operators.python import ShortCircuitOperator
     from airflow.sdk import DAG, Asset, ObjectStoragePath, task, task_group
 except ImportError:
     from airflow.datasets import Dataset as Asset
@@ -32,6 +33,7 @@ except ImportError:
     from airflow.io.path import ObjectStoragePath
     from airflow.models import DAG
     from airflow.operators.empty import EmptyOperator
+    from airflow.operators.python import ShortCircuitOperator
 
 from odsup_ge.airflow import IidCheckOperator, IidLearnOperator, fail_run_with_checks
 """
@@ -112,8 +114,14 @@ class Airflow:
         return self.run_file(_IMPORTS + opening + indent(dedent(body), "    "), **options)
 
     def run_file(
-        self, code: str, *, conf: dict | None = None, logical_date: datetime | None = None
+        self,
+        code: str,
+        *,
+        conf: dict | None = None,
+        logical_date: datetime | None = None,
+        by_hand: bool = False,
     ) -> Run:
+        """A run that is started `by_hand` has no logical date on Airflow 3."""
         number = next(self._run_numbers)
         dag_file = self._dags_folder / f"dag_file_{number}.py"
         dag_file.write_text(code)
@@ -121,7 +129,7 @@ class Airflow:
         request = {
             "dag_file": str(dag_file),
             "conf": conf,
-            "logical_date": str(logical_date),
+            "logical_date": None if by_hand else str(logical_date),
             "connections": self.connections,
         }
         log_start = self._log_file.stat().st_size

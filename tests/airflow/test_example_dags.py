@@ -47,6 +47,23 @@ def test_the_warehouse_check_tests_one_data_interval(airflow, warehouse, day_aft
     assert run.xcoms["check"]["return_value"]["n_rows"] == {2: 300, 3: 400}[day_after]
 
 
+def test_the_examples_run_when_started_by_hand(airflow, warehouse, save, tmp_path):
+    days = pd.date_range(end=pd.Timestamp.now("UTC") + pd.Timedelta(days=1), periods=3)
+    for day in days:  # one to spare, for a test that crosses midnight
+        save(iid_rows(), f"incoming/{day:%F}.csv")
+    warehouse(
+        pd.concat(
+            iid_rows().assign(ts=pd.date_range(day.date(), periods=300, freq="min")) for day in days
+        )
+    )
+
+    for name in ("iid_file_gate", "iid_warehouse_check"):
+        code = (EXAMPLE_DAGS / f"{name}.py").read_text()
+        run = airflow.run_file(code, conf={"root": str(tmp_path)}, by_hand=True)
+
+        assert (run.state, run.xcoms["check"]["return_value"]["n_rows"]) == ("success", 300)
+
+
 @pytest.mark.skipif(ON_AIRFLOW_2, reason="make demo installs Airflow 3")
 def test_the_demo_learns_a_baseline_that_passes_a_real_day_and_places_a_fault():
     done = subprocess.run(
@@ -59,6 +76,6 @@ def test_the_demo_learns_a_baseline_that_passes_a_real_day_and_places_a_fault():
     assert "30 batches" in learned
     assert "PASSED" in ordinary
     assert "REJECTED" in broken
-    assert "'air_time' rises about" in broken
-    assert "at about row 600" in broken
+    assert "The median of 'air_time' goes from" in broken
+    assert "(row 600)" in broken
     assert len((done.stdout + done.stderr).splitlines()) <= 24

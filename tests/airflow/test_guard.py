@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.airflow.harness import ON_AIRFLOW_2
+
 WARNING = "can succeed even if"
 CLEAN_UP_LAST = """
 gate = IidCheckOperator(task_id="gate", source={source!r})
@@ -57,6 +59,38 @@ def test_the_warning_comes_exactly_when_airflow_hides_the_failure(airflow, bad, 
 
     assert run.tasks["gate"] == "failed"
     assert (WARNING in run.log) == (run.state == "success")
+
+
+@pytest.mark.parametrize(("batch", "state"), [("bad", "failed"), ("good", "success")])
+def test_a_short_circuit_before_one_check_does_not_hide_another(airflow, request, batch, state):
+    source = request.getfixturevalue(batch)
+
+    run = airflow.run_tasks(
+        f"""
+        no_data = ShortCircuitOperator(task_id="no_data", python_callable=lambda: False)
+        no_data >> IidCheckOperator(task_id="other", source={source!r})
+        IidCheckOperator.partial(task_id="gate").expand(source=[{source!r}])
+        fail_run_with_checks(dag)
+        dag.get_task("iid_checks_done") >> EmptyOperator(task_id="notify")
+        """
+    )
+
+    assert (run.tasks["other"], run.tasks["gate[0]"], run.state) == ("skipped", state, state)
+
+
+@pytest.mark.parametrize(("batch", "state"), [("bad", "failed"), ("good", "success")])
+def test_the_guard_holds_in_a_dag_that_fails_fast(airflow, request, batch, state):
+    run = airflow.run_tasks(
+        f"""
+        gate = IidCheckOperator(task_id="gate", source={request.getfixturevalue(batch)!r})
+        gate >> EmptyOperator(task_id="publish")
+        fail_run_with_checks(dag)
+        """,
+        dag_arguments="fail_stop=True" if ON_AIRFLOW_2 else "fail_fast=True",
+    )
+
+    assert (run.tasks["gate"], run.state) == (state, state)
+    assert WARNING not in run.log
 
 
 def test_the_guard_refuses_to_be_called_before_any_check_exists(airflow):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from odsup_ge import iid_test
-from tests.airflow.harness import shifted_rows
+from tests.airflow.harness import ON_AIRFLOW_2, shifted_rows
 
 ROWS = shifted_rows()
 # Alphabetical order would put part 10 first.
@@ -115,11 +115,11 @@ def test_postgres_types_with_nulls_are_tested_or_skipped(airflow, warehouse):
     run = airflow.run_gate(sql=sql, conn_id="warehouse", order_by="long_key")
 
     assert (run.summary["outcome"], run.summary["tied_rows"]) == ("rejected", 0)
-    assert {"flag", "pair", "document", "sparse"} <= set(run.summary["columns"])
+    assert {"flag", "pair", "document.c", "sparse"} <= set(run.summary["columns"])
 
 
 def test_large_integers_beside_a_null_stay_exact(airflow, warehouse):
-    sql = f"SELECT i, nullif({2**62} + i, {2**62}) AS total FROM generate_series(0, 199) AS i"
+    sql = f"SELECT i, {2**62} + nullif(i, 0) / 9 AS total FROM generate_series(0, 199) AS i"
 
     run = airflow.run_gate(sql=sql, conn_id="warehouse", order_by="i")
 
@@ -176,6 +176,75 @@ def test_queries_that_cannot_be_tested_fail_and_only_database_errors_retry(airfl
     for name, (_, words, tries) in cases.items():
         assert (run.tasks[name], run.tries[name]) == ("failed", tries), name
         assert words in run.xcoms[name]["return_value"]["error"]
+
+
+def test_any_cursor_and_script_give_the_one_result_that_has_rows(airflow, warehouse):
+    """Airflow 3 connects with psycopg 3, and 2.11 with psycopg2."""
+    warehouse(ROWS)
+    for cursor in ("dictcursor", "realdictcursor", "namedtuplecursor"):
+        airflow.connections[cursor] = f"{airflow.connections['warehouse']}?cursor={cursor}"
+    query, setting = "SELECT * FROM orders", "SET TIME ZONE 'Asia/Tokyo'; -- a remark; and more\n"
+    cases = {
+        "dicts": {"conn_id": "dictcursor"},
+        "tuples": {"conn_id": "namedtuplecursor"},
+        "script": {"sql": f"{setting}{query};\n-- done"},
+        "named": {
+            "sql": f"{setting}{query} WHERE amount > %(a)s; RESET ALL",
+            "parameters": {"a": -1},
+        },
+        "listed": {"sql": f"{setting}{query} WHERE amount > %s", "parameters": [-1]},
+        "staged": {"sql": "SELECT * INTO TEMP staged FROM orders; SELECT * FROM staged"},
+        "cased": {"columns": ["Amount", "CHANNEL"], "order_by": "Created_At"},
+        "two": {"sql": f"{query}; {query}"},
+        "two_of_a_kind": {"sql": f"{query}; WITH some_rows AS ({query}) TABLE some_rows"},
+    } | ({"real_dicts": {"conn_id": "realdictcursor"}} if ON_AIRFLOW_2 else {})
+    usual = {"sql": query, "conn_id": "warehouse", "order_by": "created_at"}
+
+    run = airflow.run_tasks(
+        "\n".join(f"IidCheckOperator(task_id={n!r}, **{usual | c!r})" for n, c in cases.items())
+    )
+
+    for name in cases:
+        summary = run.xcoms[name]["return_value"]
+        if name.startswith("two"):
+            assert (run.tries[name], "several statements" in summary["error"]) == (1, True)
+        else:
+            assert_tested_all_rows_in_order(summary)
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_read_options_survive_templates(airflow, tmp_path, native):
+    rows = ROWS.assign(amount=ROWS["amount"].where(ROWS.index < 250, -999))
+    (tmp_path / "a.csv").write_text("1,2\n3,4\n" + rows.to_csv(index=False))
+
+    run = airflow.run_tasks(
+        f"""
+        options = dict(skip_rows="{{{{ params.n }}}}", null_values=["-999"], header="True")
+        IidCheckOperator(task_id="gate", source="{tmp_path}/a.csv", read_options=options)
+        """,
+        dag_arguments=f"params={{'n': 2}}, render_template_as_native_obj={native}",
+    )
+
+    assert "null_rate" in [finding["kind"] for finding in run.summary["findings"]]
+
+
+def test_a_report_that_the_next_run_would_read_is_refused(airflow, s3, save, tmp_path):
+    s3.upload_file(save(ROWS, "in/a.csv"), "batches", "globbed/a.csv")
+    places = {"local": f"{tmp_path}/in", "stored": "s3://lake@batches/globbed"}
+
+    run = airflow.run_tasks(
+        "\n".join(
+            f"IidCheckOperator(task_id='{name}{len(glob)}', source='{folder}/{glob}', "
+            f"report='{folder}/r{len(glob)}.html')"
+            for name, folder in places.items()
+            for glob in ("*", "**", "*.csv")
+        )
+    )
+
+    for name in places:
+        assert "lies in an input folder" in run.xcoms[f"{name}1"]["return_value"]["error"]
+        assert "lies in an input folder" in run.xcoms[f"{name}2"]["return_value"]["error"]
+        assert "error" not in run.xcoms[f"{name}5"]["return_value"]
 
 
 def test_a_function_is_called_at_run_time_with_the_context_values_it_names(airflow, save, tmp_path):

@@ -58,7 +58,8 @@ def test_the_page_shows_the_sentence_the_numbers_and_the_findings(browser, pages
     assert "p-value is below 0.01 and the effect is at least 0.05." in text
     assert "p-value is below 0.005." in text
     assert "rows of the table, ordered by t" in text
-    assert f"p = {walk.pvalue:.3g}" in text
+    assert walk.pvalue < 1e-12
+    assert "p < 1e-12" in text
     assert f"effect = {walk.effect:.3g}" in text
     assert walk.findings
     assert all(finding.message in text for finding in walk.findings)
@@ -68,7 +69,7 @@ def test_the_page_shows_the_sentence_the_numbers_and_the_findings(browser, pages
 
 
 def test_each_tested_batch_has_a_plot_that_loads(browser, pages):
-    plots = browser.open(pages[0]).locator("img[alt^='The IID test']")
+    plots = browser.open(pages[0]).locator("img[alt*='IID test']")
     widths = plots.evaluate_all("images => images.map(image => image.naturalWidth)")
     assert len(widths) == 4
     assert min(widths) > 300

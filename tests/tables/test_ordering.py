@@ -1,4 +1,5 @@
 import datetime as dt
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,20 @@ def test_order_by_restores_the_order(key):
     assert (result.pvalue, result.tied_rows) == (iid_test(VALUES).pvalue, 0)
 
 
+def test_python_times_in_a_zone_are_ordered_by_instant_across_the_autumn_change():
+    start, zone = dt.datetime(2024, 10, 26, 23, tzinfo=dt.UTC), ZoneInfo("Europe/Paris")
+    times = [(start + dt.timedelta(minutes=row)).astimezone(zone) for row in range(N)]
+    frame = pd.DataFrame({"t": pd.Series(times, dtype=object), "x": VALUES}).iloc[SHUFFLE]
+    result = iid_test(frame, order_by="t")
+    assert (result.pvalue, result.tied_rows) == (iid_test(VALUES).pvalue, 0)
+
+
+def test_a_record_orders_field_by_field():
+    key = [{"file": row // 100, "offset": row % 100} for row in range(N)]
+    result = iid_test(pd.DataFrame({"t": key, "x": VALUES}).iloc[SHUFFLE], order_by="t")
+    assert (result.pvalue, result.order_by) == (iid_test(VALUES).pvalue, ["t"])
+
+
 def test_several_keys_and_index_levels_can_give_the_order():
     frame = pd.DataFrame({"day": np.arange(N) // 24, "hour": np.arange(N) % 24, "x": VALUES})
     for form in (frame, frame.set_index("day")):
@@ -48,6 +63,7 @@ def test_tied_rows_are_counted_and_their_arrival_does_not_matter():
     results = [iid_test(rows, order_by="t") for rows in arrivals]
     assert results[0] == results[1] == results[2]
     assert results[0].tied_rows == 200
+    assert "200 rows share one value" in results[0].warnings[0]
     assert iid_test(frame, order_by="t", seed=1).pvalue != results[0].pvalue
 
 

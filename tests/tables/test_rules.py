@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from odsup_ge import iid_test
 from odsup_ge.errors import DataError
-from odsup_ge.tables.profile import Steps
+from odsup_ge.tables.steps import Steps
 from tests.tables.columns import bookkeeping
 
 
@@ -27,4 +27,6 @@ def test_names_that_are_equal_as_text_are_refused():
 @given(st.lists(st.lists(st.integers(-3, 3), min_size=1, max_size=5), min_size=1, max_size=5))
 def test_the_steps_of_stretches_merge_into_those_of_the_whole(stretches):
     parts = [np.array(stretch, float) for stretch in stretches]
-    assert reduce(Steps.then, map(Steps.of, parts)) == Steps.of(np.concatenate(parts))
+    merged, whole = reduce(Steps.then, map(Steps.of, parts)), Steps.of(np.concatenate(parts))
+    assert merged.counts == whole.counts
+    np.testing.assert_equal(vars(merged.runs), vars(whole.runs))

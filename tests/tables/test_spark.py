@@ -13,6 +13,7 @@ from odsup_ge.engine.tuning import Chunking
 from odsup_ge.errors import ConfigurationError, DataError
 from tests.support import checked
 from tests.tables.columns import bookkeeping
+from tests.tables.kinds import KINDS, with_fault, with_nulls
 
 TOLERANCE = 1e-6  # relative, on p-values and effects; docs/spark.md states it
 
@@ -135,6 +136,39 @@ def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark)
     assert rows.storageLevel.useMemory  # the caller's own cache is left alone
     rows.unpersist()
     assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+
+
+def test_records_words_and_faulty_keys_are_those_of_pandas(spark):
+    n, rng = 600, np.random.default_rng(0)
+    names = ["order", "large", "postcode", "lab", "call", "order_id", "email", "shipped", "date"]
+    cells = {name: KINDS[name](rng, n) for name in names}
+    cells["email"] = with_fault(cells["email"], "outage", 400, n)
+    cells["order_id"] = with_fault(with_nulls(cells["order_id"], rng, 0.01), "stuck", 100, 200)
+    cells["lab"][300:] = [">100" if cell == "<5" else cell for cell in cells["lab"][300:]]
+    cells["large"] = [*(Decimal(cell) for cell in cells["large"][1:]), None]
+    cells["t"] = [{"file": row // 50, "offset": row % 50} for row in range(n)]
+    cells["id"] = [str(row) for row in range(n)]
+    cells["huge"] = rng.normal(1e23, 1e21, n)
+    sizes = pa.array([{"width": x} for x in rng.normal(size=n)], pa.map_(pa.string(), pa.float64()))
+    rows = pa.table(cells | {"sizes": sizes})
+    on_pandas = iid_test(rows, order_by="t", show_values=True)
+    assert {f.columns[0] for f in on_pandas.findings} == {"email", "order_id", "lab"}
+    assert {"order.amount", "sizes.width"} < set(on_pandas.columns)
+    on_spark = iid_test(spark.createDataFrame(rows).repartition(3), order_by="t", show_values=True)
+    assert_same(on_spark, on_pandas)
+
+
+def test_types_that_only_spark_has(spark):
+    from pyspark.ml.linalg import Vectors
+
+    rng = np.random.default_rng(0)
+    vectors = [None, *(Vectors.dense(row) for row in rng.normal(size=(199, 2)))]
+    cells = [(row, "web" if row < 150 else "WEB", vector) for row, vector in enumerate(vectors)]
+    rows = spark.createDataFrame(cells, ["t", "shop", "vector"])
+    rows = rows.selectExpr("t", "collate(shop, 'UTF8_LCASE') AS shop", "vector")
+    result = iid_test(rows, order_by="t")
+    assert result.columns == ["shop", "vector"]
+    assert [(f.columns, f.row) for f in result.findings] == [(["shop"], 150)]
 
 
 def test_screened_groups_are_those_of_pandas(spark):

@@ -15,7 +15,8 @@ from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.cutting import NamedBatch, cut, valid_every
 from odsup_ge.readers.files import ReadOptions, read_batch
-from odsup_ge.readers.locations import entries_of, list_files, shell_matches
+from odsup_ge.readers.locations import entries_of, list_files
+from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.tables.preparation import is_spark
 
 

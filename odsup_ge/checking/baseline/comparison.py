@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odsup_ge.checking.baseline.labels import LABEL_KEYS, label_error
+from odsup_ge.checking.baseline.measures import INDEX
 from odsup_ge.checking.baseline.measuring import Measured
+from odsup_ge.checking.baseline.profile import WATCHED
 from odsup_ge.checking.baseline.schema import SchemaChange, schema_changes
 from odsup_ge.checking.baseline.tuning import Calm
 from odsup_ge.checking.baseline.usual import Departures, Usual
@@ -67,6 +69,10 @@ class Comparison:
             departures = departures._replace(adjusted=departures.adjusted / (1 - Calm.SHARE))
         return cls(usual, measured, names, places, values, departures, [], calm)
 
+    def is_key(self, subject: int) -> bool:
+        """Or a clock, or all null: a column whose values are not measured."""
+        return 0 <= subject < len(self.names) and bool(np.isnan(self.values[subject, INDEX["run"]]))
+
     def given(self, share: float) -> Comparison:
         """With only a share of the false-alarm rate."""
         departures = self.departures._replace(adjusted=self.departures.adjusted / share)
@@ -83,6 +89,10 @@ class Comparison:
     @property
     def unlearned(self) -> list[str]:
         """Columns with too short a past to be compared, other than those with a schema change."""
-        changed = {change.column for change in self.changes}
+        wanted = set(self.columns) - {change.column for change in self.changes}
         rows = zip(self.names, self.departures.gaps, strict=False)
-        return [name for name, gaps in rows if np.isnan(gaps).all() and name not in changed]
+        return [name for name, gaps in rows if np.isnan(gaps).all() and name in wanted]
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name, kind in self.measured.profile.types.items() if kind != WATCHED]

@@ -77,8 +77,11 @@ def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Novelt
     rises = as_share(comparison.values[subject, INDEX["rises"]])
     if plainest.get(Topic.DIRECTION) == INDEX["rises"] and min(rises, 1 - rises) < Telling.SORTED:
         return [replace(novelty_of(comparison, subject, INDEX["rises"]), topic=Topic.SORTED)]
-    if subject >= comparison.measured.n_tested and Topic.TIES in plainest:  # constant, or a key
-        return [novelty_of(comparison, subject, INDEX["common"])]
+    if comparison.is_key(subject) and Topic.STUCK in plainest:
+        return [novelty for novelty in accounts if novelty.topic is not Topic.TIES]
+    if subject >= comparison.measured.n_tested and Topic.TIES in plainest:
+        key = "same" if comparison.is_key(subject) else "common"  # or else it is constant
+        return [novelty_of(comparison, subject, INDEX[key])]
     return accounts
 
 

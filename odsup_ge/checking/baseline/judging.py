@@ -87,7 +87,7 @@ def _named(options: Options) -> list[str]:
 def _warnings(comparison: Comparison) -> list[str]:
     """Raises if nothing at all could be compared."""
     warnings = []
-    if comparison.unlearned == comparison.names:
+    if comparison.unlearned == comparison.columns:
         raise DataError(
             "The baseline has too few batches with any of these columns to know what is usual. "
             "Add more, or learn it again."

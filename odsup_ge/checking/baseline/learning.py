@@ -22,6 +22,7 @@ from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.readers.files import reading_warnings
+from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.preparation import Table, prepared
 
 
@@ -131,5 +132,5 @@ def _accepted(stored: Stored, addition: Addition) -> Stored:
         return stored
     moved = iter(accepting(others, addition.measured, addition.effects))
     batches = tuple(b if b.digest == profile.digest else next(moved) for b in stored.batches)
-    columns = tuple(name for name in stored.columns if str(name) in profile.types)
+    columns = tuple(name for name in stored.columns if is_within(name, profile.types))
     return replace(stored, batches=batches, columns=columns)

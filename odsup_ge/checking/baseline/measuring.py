@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from odsup_ge.checking.baseline.measures import INDEX, KEYS, steadied
 from odsup_ge.checking.baseline.order_measures import order_readings
-from odsup_ge.checking.baseline.profile import BatchProfile, as_stored
+from odsup_ge.checking.baseline.profile import WATCHED, BatchProfile, as_stored
 from odsup_ge.checking.baseline.tuning import Errors, Keeping, Measuring
 from odsup_ge.checking.baseline.value_measures import (
     Reading,
@@ -23,8 +23,8 @@ from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Replay, Tally
-from odsup_ge.tables.preparation import Table
-from odsup_ge.tables.profile import ColumnType
+from odsup_ge.tables.preparation import Table, Untested
+from odsup_ge.tables.profile import ColumnType, Role
 from odsup_ge.tables.rules import ALL_NULL, COUNTER, UNIQUE_TEXT
 
 
@@ -53,7 +53,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
         {
             **{n: _type_name(kind) for n, kind in zip(table.columns, table.types, strict=True)},
             **{c.name: _type_name(c.type) for c in constants},
-            **{c.name: None if c.reason == ALL_NULL else _type_name(c.type) for c in others},
+            **{c.name: _untested_type_name(c) for c in others},
         }
     )
     error, peaks, n_uncommon = Errors.SHARE / np.sqrt(table.n_rows), np.empty((0, 0)), 0
@@ -71,18 +71,26 @@ def measure(table: Table, analysis: Analysis | None, seed: int, name: str = "") 
             [-1], [Reading(k, steadied(n / table.n_rows), error) for k, n in counts.items()]
         )
         peaks, replay, n_uncommon = tally.peaks, tally.replay, sample.n_uncommon
+        flags = [place for place, spec in enumerate(table.batch.specs) if spec.is_key]
+        sheet.values[np.ix_(flags, _NOT_OF_FLAGS)] = np.nan
     if constants:
         n_rows, types = min(table.n_rows, Measuring.CONSTANT_ROWS), [c.type for c in constants]
         copies = [np.repeat(c.value, n_rows, axis=0) for c in constants if c.value is not None]
         specs = [ColumnSpec(kind.kind, False, kind.width, kind.is_text) for kind in types]
         sheet.read(MemoryRows(copies, specs), [c.name for c in constants], types, seed)
     for column in others:
-        readings = [Reading("nulls", steadied(column.n_nulls / table.n_rows), error)]
-        if column.reason in (COUNTER, UNIQUE_TEXT):
-            readings += [Reading(key, np.zeros(1), error) for key in ("same", "common")]
+        readings = [
+            Reading("nulls", steadied(column.n_nulls / table.n_rows), error),
+            Reading("same", steadied(column.share_same), error),
+        ]
+        zeros = ["common"] * (column.reason in (COUNTER, UNIQUE_TEXT))
+        if column.name not in table.columns and column.reason != ALL_NULL:  # it raised no flag
+            zeros += _OF_FLAGS
+        readings += [Reading(key, np.zeros(1), error) for key in zeros]
         sheet.write([sheet.places[column.name]], readings)
 
-    digest = digest_of((table.n_rows, sorted(sheet.types.items()), sorted(sheet.digests.items())))
+    schema = sorted((name, kind) for name, kind in sheet.types.items() if kind != WATCHED)
+    digest = digest_of((table.n_rows, schema, sorted(sheet.digests.items())))
     profile = BatchProfile(
         digest,
         name or f"batch {digest[:8]}",
@@ -120,7 +128,8 @@ class _Sheet:
         subjects = [self.places[name] for name in names]
         self.write(subjects, tally_readings(tally, batch.chunks.n_rows) + sample.readings)
         self.labels |= {n: found for n, found in zip(names, sample.labels, strict=True) if found}
-        self.digests |= dict(zip(names, tally.digests.tolist(), strict=True))
+        digests = zip(names, types, tally.digests.tolist(), strict=True)
+        self.digests |= {name: digest for name, kind, digest in digests if kind.role is Role.DATA}
         for subject, kind in zip(subjects, types, strict=True):
             if kind.offset:  # it differs from batch to batch, and so would what depends on it
                 self.values[subject, INDEX["mean"]] += kind.offset
@@ -128,6 +137,8 @@ class _Sheet:
         return tally, sample
 
 
+_OF_FLAGS = ["outage", "nulls.contrast", "run.inner"]  # of a key, beside its share of nulls
+_NOT_OF_FLAGS = [i for key, i in INDEX.items() if key not in ("nulls", *_OF_FLAGS)]
 _FROM_ZERO = [i for key, i in INDEX.items() if key.startswith(("size", "zeros", "negatives"))]
 
 
@@ -143,8 +154,17 @@ def _read(batch: OrderedRows, seed: int) -> tuple[Tally, Sampled]:
     )
 
 
+def _untested_type_name(column: Untested) -> str | None:
+    # A month or an id that has a leading zero today may have none tomorrow.
+    return None if column.reason == ALL_NULL else _type_name(replace(column.type, is_padded=False))
+
+
 def _type_name(kind: ColumnType) -> str:
     """Coarse, so that it is the same from a file, a frame or a database."""
+    if kind.role is not Role.DATA:
+        return WATCHED
+    if kind.is_padded:
+        return "zero-padded codes"
     if kind.kind is Kind.CATEGORY or kind.is_text:
         return "text"
     if kind.kind is Kind.VECTOR:

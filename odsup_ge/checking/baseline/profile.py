@@ -10,6 +10,7 @@ from odsup_ge.checking.baseline.measures import INDEX
 from odsup_ge.checking.baseline.tuning import Keeping
 from odsup_ge.engine.arrays import Array
 
+WATCHED = "watched"  # the type of the words among numbers, which are no part of the schema
 Labels = dict[str, int]  # the commonest labels of a column, as hashes, with their counts
 
 
@@ -30,7 +31,8 @@ class BatchProfile:
     def measured_columns(self) -> list[str]:
         """All but keys, clocks and columns of nulls, of which little is kept."""
         is_measured = ~np.isnan(self.values[:, INDEX["run"]])
-        return [name for name, measured in zip(self.types, is_measured, strict=False) if measured]
+        rows = zip(self.types.items(), is_measured, strict=False)
+        return [name for (name, kind), measured in rows if measured and kind != WATCHED]
 
 
 def as_stored(values: Array) -> Array:

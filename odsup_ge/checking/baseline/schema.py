@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
+from odsup_ge.checking.baseline.profile import WATCHED
 from odsup_ge.checking.baseline.usual import Usual
+from odsup_ge.tables.nesting import is_within
 
 
 class SchemaChange(NamedTuple):
@@ -20,13 +22,17 @@ def schema_changes(
     """Of the `named` columns, or of all. A few odd batches make nothing usual."""
     n_batches, past = len(usual.past), dict(zip(usual.names, usual.types, strict=True))
     for name, seen in past.items():
-        is_expected = seen.total() >= n_batches - usual.n_odd and (not named or name in named)
-        if is_expected and name not in types:
+        is_expected = seen.total() >= n_batches - usual.n_odd and (
+            not named or is_within(name, named)
+        )
+        if is_expected and name not in types and WATCHED not in seen:
             message = (
                 f"Column {name!r} is missing. {seen.total()} of {n_batches} past batches have it."
             )
             yield SchemaChange("missing_column", name, message)
     for name, kind in types.items():
+        if kind == WATCHED:
+            continue
         count = past[name].total() if name in past else 0
         if count <= usual.n_odd:
             message = f"Column {name!r} is new. {count} of {n_batches} past batches have it."

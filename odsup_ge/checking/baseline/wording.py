@@ -13,7 +13,7 @@ from odsup_ge.checking.baseline.comparison import Comparison
 from odsup_ge.checking.baseline.diagnosis import TABLE, Novelty
 from odsup_ge.checking.baseline.histories import history
 from odsup_ge.checking.baseline.locating import Fit
-from odsup_ge.checking.baseline.measures import MEASURES, Scale, Topic
+from odsup_ge.checking.baseline.measures import INDEX, MEASURES, Scale, Topic, as_share
 from odsup_ge.engine.signals import Signal
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.explain.plot_data import lead_trace
@@ -135,9 +135,15 @@ _QUANTITIES = {
 
 def worded(novelty: Novelty, comparison: Comparison, scope: Scope) -> Told:
     words, columns = _WORDS[novelty.topic], _columns(novelty, comparison)
-    is_untested = novelty.subject >= comparison.measured.n_tested
+    is_untested = novelty.subject >= comparison.measured.n_tested or comparison.is_key(
+        novelty.subject
+    )
     if is_untested and novelty.topic is Topic.TIES and novelty.rises:
-        words = _WORDS[Topic.STUCK]._replace(unusual="{} holds one value throughout")
+        is_constant = (
+            as_share(comparison.values[novelty.subject, INDEX["same"]]) > 1 - Rounding.NOISE
+        )
+        how = "holds one value throughout" if is_constant else "stands still more often than usual"
+        words = _WORDS[Topic.STUCK]._replace(unusual="{} " + how)
     elif novelty.topic is Topic.SHIFT and comparison.measured.profile.types[columns[0]] == "text":
         words = _WORDS[Topic.MIX]
     row = None if novelty.row is None else scope.row(novelty.row)

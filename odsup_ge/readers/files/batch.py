@@ -19,8 +19,9 @@ from odsup_ge.readers.files.names import positions_of, tidy
 from odsup_ge.readers.files.options import ReadOptions
 from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.readers.files.values import Piece, joined_column
-from odsup_ge.readers.locations import Source, list_files
+from odsup_ge.readers.locations import Source, list_files, outermost, with_outer_partitions
 from odsup_ge.tables.names import require_columns
+from odsup_ge.tables.nesting import fields_of, is_within
 from odsup_ge.tables.pandas.cells import ORIGINS, Origins
 from odsup_ge.tables.spelling.timestamps import names_a_zone
 from odsup_ge.tables.text_values import to_series
@@ -43,6 +44,7 @@ def read_batch(
     as_given = {str(name): name for names in options.named_columns().values() for name in names}
     request = Request(reading, list(as_given), only_named=bool(options.columns))
     files, warnings = _files(sources)
+    files = with_outer_partitions(files, as_given)
 
     pieces: dict[str, list[Piece]] = {}
     n_rows, stops = 0, []
@@ -59,7 +61,8 @@ def read_batch(
         warnings += [f"{file}: {warning}" if files[1:] else warning for warning in part.warnings]
 
     def finish(name: str) -> tuple[pd.Series, list[str]]:
-        values, notes = joined_column(name, pieces[name], reading, is_key=name in asked["order_by"])
+        is_key = any(name == key or fields_of(key, [name]) for key in asked["order_by"])
+        values, notes = joined_column(name, pieces[name], reading, is_key=is_key)
         with _blaming(f"column {name!r}"):
             return to_series(values), notes
 
@@ -89,9 +92,10 @@ def _files(sources: Sequence[Any]) -> tuple[list[Source], list[str]]:
     if not sources:
         raise ConfigurationError("No file was given. Name at least one.")
     files, warnings = [], []
-    for source in sources:
+    cleared: set[str] = set()
+    for source in outermost(sources):
         with _blaming(source):
-            listed, notes = list_files(source)
+            listed, notes = list_files(source, cleared)
         files += listed
         warnings += notes
     return files, warnings
@@ -113,7 +117,8 @@ def _blaming(source: object) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
             raise ReadError(f"Cannot read {source}: {error.strerror}.") from error
-        detail = " ".join(str(error).split())[:200]
+        # "Unexpected" is kept for faults of our own.
+        detail = " ".join(str(error).split())[:200].replace("Unexpected", "unexpected")
         raise ReadError(
             f"Cannot read {source}: It is cut short, damaged or out of reach "
             f"({type(error).__name__}: {detail})."
@@ -138,8 +143,12 @@ def _select(
     positions = positions_of(names, request.named)
     for name, position in positions.items():
         names[position] = name
+    records = {
+        n: [o for o in names if is_within(o, [n])] for n in request.named if n not in positions
+    }
     for argument, wanted in asked.items():
-        require_columns(names + part.left_out, wanted, argument)
+        require_columns(names + part.left_out, [n for n in wanted if not records.get(n)], argument)
+    positions |= positions_of(names, [field for some in records.values() for field in some])
     if not request.only_named:
         positions = positions_of(names, names)
     return {name: part.table.column(position) for name, position in positions.items()}

@@ -10,7 +10,7 @@ def cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, timedelta):
-        value = value.total_seconds()
+        return f"{value.total_seconds():f} s"
     if isinstance(value, float):
         # A fourth decimal keeps a true 1.234 from being taken for a thousand and more.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))

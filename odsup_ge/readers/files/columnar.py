@@ -7,6 +7,7 @@ from typing import BinaryIO
 import pandas as pd
 import pyarrow as pa
 
+from odsup_ge.errors import ReadError
 from odsup_ge.readers.files.compression import first_bytes
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.names import folded
@@ -20,10 +21,14 @@ def load_parquet(stream: BinaryIO, request: Request) -> Part:
     needed, left_out = _split(file.schema_arrow, request)
     check_shape(file.metadata.num_rows, len(needed))
     table = file.read(list(dict.fromkeys(needed)) if left_out else None)
-    return Part(flattened(_periods_as_timestamps(table)), left_out=left_out)
+    return _part(table, left_out)
 
 
 def load_feather(stream: BinaryIO, request: Request) -> Part:
+    if first_bytes(stream).startswith(b"FEA1"):
+        raise ReadError(
+            "It is in Feather version 1, which Arrow has given up. Save it as version 2 or Parquet."
+        )
     is_file = first_bytes(stream).startswith(b"ARROW1")
     open_reader = pa.ipc.open_file if is_file else pa.ipc.open_stream
     schema = open_reader(stream).schema
@@ -32,6 +37,11 @@ def load_feather(stream: BinaryIO, request: Request) -> Part:
     stream.seek(0)
     fields = [position for position, name in enumerate(schema.names) if name not in left_out]
     table = open_reader(stream, options=pa.ipc.IpcReadOptions(included_fields=fields)).read_all()
+    return _part(table, left_out)
+
+
+def _part(table: pa.Table, left_out: list[str]) -> Part:
+    table.validate(full=True)  # Arrow trusts the offsets in a file, and crashes on damaged ones
     return Part(flattened(_periods_as_timestamps(table)), left_out=left_out)
 
 

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.limits import check_bytes
+from odsup_ge.readers.files.limits import check_bytes, check_unpacking
 
 ZIP_MAGIC = b"PK\x03\x04"
 _BLOCK_BYTES = 2**24
@@ -33,7 +33,7 @@ def unpacked(stream: BinaryIO) -> BinaryIO:
     start = first_bytes(stream)
     for magic, unpack in _UNPACKERS.items():
         if re.match(magic, start):
-            return _in_memory(unpack(stream))
+            return _in_memory(unpack(stream), stream)
     return _only_member(stream) if start.startswith(ZIP_MAGIC) else stream
 
 
@@ -44,17 +44,23 @@ def first_bytes(stream: BinaryIO) -> bytes:
 
 
 def whole(stream: BinaryIO) -> bytes:
-    stream.seek(0, io.SEEK_END)
-    check_bytes(stream.tell())
-    stream.seek(0)
+    check_bytes(_size(stream))
     return stream.read()
 
 
-def _in_memory(stream: Any) -> BinaryIO:
+def _size(stream: BinaryIO) -> int:
+    stream.seek(0, io.SEEK_END)
+    size = stream.tell()
+    stream.seek(0)
+    return size
+
+
+def _in_memory(stream: Any, packed: BinaryIO | None = None) -> BinaryIO:
+    """Unpacking is held against what has been read so far, so a large bomb is stopped early."""
     content = io.BytesIO()
     while block := stream.read(_BLOCK_BYTES):
         content.write(block)
-        check_bytes(content.tell())
+        check_unpacking((packed or content).tell(), content.tell())
     content.seek(0)
     return content
 
@@ -66,7 +72,7 @@ def _only_member(stream: BinaryIO) -> BinaryIO:
             for member in archive.infolist()
             if not member.is_dir() and not member.filename.startswith(("__MACOSX/", "."))
         ]
-        check_bytes(sum(member.file_size for member in members))
+        check_unpacking(_size(stream), sum(member.file_size for member in members))
         if "[Content_Types].xml" in archive.namelist():  # a workbook is itself a zip archive
             stream.seek(0)
             return stream

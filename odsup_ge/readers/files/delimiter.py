@@ -46,7 +46,9 @@ def _is_one_column_of_numbers(lines: list[str]) -> bool:
 
 
 def _is_spaced_numbers(lines: list[str]) -> bool:
-    rows = [line.split() for line in lines if not line.startswith("#")]
-    if len({len(row) for row in rows}) != 1 or len(rows[0]) == 1:
-        return False
+    plain = (line.strip() for line in lines if not line.startswith("#"))
+    rows = list(csv.reader(plain, delimiter=" ", skipinitialspace=True))
+    widths = {len(row) for row in rows[1:] or rows}
+    if len(widths) != 1 or len(rows[0]) == 1 or widths.pop() - len(rows[0]) not in (0, 1):
+        return False  # R writes no name above the names of its rows
     return bool(matches(pa.array(rows[-1]), NUMBER).mean() >= 0.5)

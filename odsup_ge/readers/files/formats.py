@@ -24,7 +24,7 @@ _LOADERS = {
 }
 _MAGIC = {
     rb"PAR1[\x00-\x08\x15-\x1f]": "parquet",
-    rb"ARROW1\x00|\xff\xff\xff\xff": "feather",
+    rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff": "feather",
     rb"\x93NUMPY": "npy",
     ZIP_MAGIC: "xlsx",
 }
@@ -40,7 +40,21 @@ _EXPORT = "Save the table as CSV, Parquet, Feather, JSON Lines, xlsx or .npy."
 _REFUSED = {
     rb"\x80[\x02-\x05]": f"It is a pickle, which can run code and is never loaded. {_EXPORT}",
     rb"\xd0\xcf\x11\xe0": f"It is an old .xls workbook, or one with a password. {_EXPORT}",
-    rb"SQLite format 3|%PDF-|Obj\x01|\x89HDF|\x89PNG": f"Its format is not supported. {_EXPORT}",
+    **{
+        magic: f"It is {name}, which is not supported. {_EXPORT}"
+        for magic, name in {
+            rb"SQLite format 3": "a SQLite database",
+            rb"(?s).{8}DUCK[\x00-\x7f]\x00": "a DuckDB database",
+            rb"ORC[\x00-\x08\x0e-\x1f]": "an ORC file",
+            rb"Obj\x01": "an Avro file",
+            rb"\x89HDF": "an HDF5 file",
+            rb"<stata_dta>": "a Stata file",
+            rb"\$FL[23]@": "an SPSS file",
+            rb"(RD[XA][23]\n)?X\n\x00\x00\x00[\x02\x03]": "an R data file",
+            rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
+            rb"%PDF-|\x89PNG": "a PDF or a picture",
+        }.items()
+    },
     rb"(?s).{257}ustar[\x00 ]": "It is a tar archive. Unpack it and name the files to test.",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)": f"It is a web page or XML. {_EXPORT}",
     rb"version \S+git-lfs": "It is a Git LFS pointer and not the data. Run `git lfs pull`.",

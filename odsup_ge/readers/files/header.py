@@ -2,32 +2,16 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
-
-import numpy as np
-import pyarrow as pa
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.limits import check_shape
+from odsup_ge.readers.files.first_rows import Sample
 from odsup_ge.readers.files.names import folded, tidy
-from odsup_ge.readers.files.options import ReadOptions, setting
+from odsup_ge.readers.files.options import setting
 from odsup_ge.readers.files.part import Request
-from odsup_ge.tables.spelling.conventions import matches
-from odsup_ge.tables.spelling.numbers import NUMBER
-from odsup_ge.tables.spelling.timestamps import TIMESTAMP
-from odsup_ge.tables.spelling.words import NULLS, is_placeholder, normalised
 
 SAMPLE_ROWS = 300
-_SAMPLE_COLUMNS = 100
-_EMPTY, _WORD, _NUMBER, _DATE = range(4)
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|\W{0,2}|°\w|deg\w*|units?|count|usd|eur|gbp|min|sec|ppm|ppb|rpm|psi|lbs?|ft"
-    r"|[nµμumcdhkg]?(m|g|s|l|h|v|a|w|wh|pa|hz|bar|mol|b)[23²³]?(/\w+)?",
-    re.I,
-)
+_MOST_LEVELS = 3  # of a header, beside its main row
 
 
 @dataclass(frozen=True)
@@ -48,17 +32,22 @@ def find_header(rows: list[list[str]], request: Request) -> Header:
     positions = [position for position, row in enumerate(rows) if not is_blank(row)]
     if not positions:
         raise ReadError("It holds no rows.")
-    sample = _Sample([list(map(str.strip, rows[position])) for position in positions], options)
+    sample = Sample([list(map(str.strip, rows[position])) for position in positions], options)
     # Once the user has said where the table starts, nothing more is skipped.
     exact = options.skip_rows is not None
     if options.header is False:
         return Header([], positions[0], sample.width)
     index = 0 if exact else sample.likeliest_header(positions, request.named)
 
-    warnings = []
-    if index:
+    first, warnings = _first_level(sample, index, request.named), []
+    if sample.holds_data_above(first):
+        raise ReadError(
+            f"The {first:,} row(s) above its main table look like data, as if two tables had been "
+            f"joined. Split the file, or set {setting('skip_rows')}."
+        )
+    if first:
         warnings.append(
-            f"Left out {index} row(s) above the table, as a title. "
+            f"Left out {first} row(s) above the table, as a title. "
             f"If that is wrong, set {setting('skip_rows')}."
         )
     if sample.looks_like_data[index] and not sample.clashes[index] and options.header is None:
@@ -72,112 +61,61 @@ def find_header(rows: list[list[str]], request: Request) -> Header:
             "Took the numbers in the first row for names. "
             "If they are data, set --no-header (read option header=False)."
         )
-    first_data_row = positions[index] + 1
-    if not exact and sample.is_units(index + 1):
-        first_data_row = positions[index + 1] + 1
+    last = index
+    while last - index < _MOST_LEVELS and sample.continues_header(first, last + 1, exact=exact):
+        last += 1
+    first_data_row = positions[last] + 1
+    if not exact and sample.is_units(last + 1):
+        first_data_row = positions[last + 1] + 1
         warnings.append("Left out the row below the header, as it holds units and not values.")
-    names = list(map(tidy, sample.rows[index]))
+    names = _joined(sample.rows[first : last + 1])
+    if last > first:
+        warnings.append(
+            f"Joined {last - first + 1} rows into the names of the columns. "
+            f"If that is wrong, set {setting('skip_rows')}."
+        )
     # numpy.savetxt puts "# " before the names.
     if names[0] == "#" and len(names) == sample.width + 1:
         return Header(names[1:], first_data_row, sample.width, warnings)
     names[0] = names[0].removeprefix("# ")
+    if len(names) + 1 == sample.width_of_values() and sample.has_row_names(last + 1):
+        warnings.append("The header is one name short, so the first column was read as row names.")
+        return Header(["", *names], first_data_row, sample.width, warnings)
     return Header(names, first_data_row, sample.width_under(index), warnings)
 
 
-class _Sample:
-    """The first rows that are not blank, and the kind of each of their cells."""
-
-    def __init__(self, rows: list[list[str]], options: ReadOptions) -> None:
-        self.rows = rows
-        # The later half is taken to be data, whatever stands above it.
-        self.body = slice(len(rows) // 2, None)
-        [(self.width, _)] = Counter(map(len, rows[self.body])).most_common(1)
-        check_shape(0, self.width)
-        self.kinds = _kinds(rows, min(self.width, _SAMPLE_COLUMNS), options)
-
-        counts = np.array([(self.kinds[self.body] == kind).sum(axis=0) for kind in range(4)])
-        self.usual = np.where(counts[1:].any(axis=0), counts[1:].argmax(axis=0) + 1, _EMPTY)
-        self.typed = self.usual >= _NUMBER
-        cells = self.kinds[:, self.typed]
-        agree = (cells == self.usual[self.typed]).sum(axis=1)
-        self.clashes = (cells != _EMPTY).sum(axis=1) - agree
-        self.looks_like_data = agree > self.clashes
-        filled = np.array([sum(map(bool, row)) for row in rows])
-        # pandas leaves the name of its index empty.
-        names_all_but_index = [len(row) > 1 and not row[0] and all(row[1:]) for row in rows]
-        self.is_full = (filled > np.median(filled[self.body]) / 2) | names_all_but_index
-
-    def likeliest_header(self, positions: list[int], named: list[str]) -> int:
-        data = self.looks_like_data & self.is_full
-        data_starts = next((i for i in range(len(data)) if data[i : i + 3].all()), 0)
-        candidates = [i for i in range(data_starts) if self.clashes[i] and not data[i]]
-        candidates = [i for i in candidates if not (i - 1 in candidates and self.is_units(i))]
-        if not candidates:
-            # A row with few cells may be data with many nulls, and data is never skipped.
-            return int(min([self.is_full.argmax(), *np.flatnonzero(self.looks_like_data)[:1]]))
-        wanted = set(map(folded, named))
-        values = {cell for row in self.rows[data_starts:] for cell in row[:_SAMPLE_COLUMNS]} - {""}
-
-        def merit(i: int) -> tuple[int, ...]:
-            """Signs of a header, the surest first."""
-            row = self.rows[i]
-            is_remark = bool(re.match(r"# |.*:( |$)", row[0]))
-            stands_apart = positions[i + 1] > positions[i] + 1 and i + 1 in candidates
-            return (
-                bool(wanted) and wanted <= set(map(folded, row)),
-                self.is_full[i],
-                len(row) == self.width,
-                values.isdisjoint(row),
-                len(set(row[1:]) - {""}) + (bool(row[0]) or all(row[1:])) - stands_apart,
-                not is_remark,
-                # One word where a number belongs may be a faulty value; several are names.
-                i if self.clashes[i] > 1 else -i,
-            )
-
-        return max(candidates, key=merit)
-
-    def counts_up(self, index: int) -> bool:
-        """Whether a row of numbers is a run of names, such as 0, 1, 2 or 2019, 2020."""
-        row = self.rows[index]
-        cells = [cell for cell, typed in zip(row, self.typed, strict=False) if typed and cell]
-        if not all(re.fullmatch(r"[0-9]{1,4}", cell) for cell in cells):
-            return False
-        if any(int(b) != int(a) + 1 for a, b in pairwise(cells)):
-            return False
-        first = int(cells[0])
-        if len(cells) > 1:
-            return first == 0 or first > 1900 or (first == 1 and len(cells) > 2)
-        below = [later[row.index(cells[0]) :][:1] for later in self.rows[index + 1 : index + 3]]
-        return first == 0 and below != [["1"], ["2"]]  # a counter starts at 0 as well
-
-    def is_units(self, index: int) -> bool:
-        """Whether a row is like "m, kg, -" and sits between a full row and the data."""
-        if index + 1 >= len(self.rows) or len(self.rows[index]) != self.width:
-            return False
-        row, below = self.rows[index], self.rows[index + 1 :]
-        return bool(
-            self.is_full[index - 1]
-            and self.looks_like_data[index + 1]
-            and (self.kinds[index] < _NUMBER).all()
-            and (set(row) - {""}).isdisjoint(NULLS)
-            and all(map(_UNIT.fullmatch, row))
-            and (set(row) - {""}).isdisjoint(cell for later in below for cell in later)
-        )
-
-    def width_under(self, index: int) -> int:
-        """The header's own width, unless it differs from the data's by empty fields at the end."""
-        names = self.rows[index]
-        shared = min(len(names), self.width)
-        data = (row for row in self.rows[self.body] if len(row) == self.width)
-        if any(names[shared:]) or any(any(row[shared:]) for row in data):
-            return len(names)
-        return self.width
+def _first_level(sample: Sample, index: int, named: list[str]) -> int:
+    """Rows above the names are part of them, if the names need that and the user's do not."""
+    first, wanted = index, set(map(folded, named))
+    if wanted and wanted <= set(map(folded, sample.rows[index])):
+        return index
+    while 0 < first > index - _MOST_LEVELS and _lacks_names(
+        _joined(sample.rows[first : index + 1])
+    ):
+        above = sample.rows[first - 1]
+        if len(above) != len(sample.rows[index]) or not any(above[1:]):
+            break
+        first -= 1
+    is_better = _n_names(_joined(sample.rows[first : index + 1])) > _n_names(sample.rows[index])
+    return first if is_better else index
 
 
-def _kinds(rows: list[list[str]], width: int, options: ReadOptions) -> np.ndarray:
-    cells = [cell for row in rows for cell in (row + [""] * width)[:width]]
-    nulls = set(options.null_values)
-    text = normalised(pa.array(["" if cell in nulls else cell for cell in cells]), "NFKC")
-    is_empty = is_placeholder(text).to_numpy(zero_copy_only=False)
-    tests = [is_empty, matches(text, NUMBER), matches(text, TIMESTAMP)]
-    return np.select(tests, [_EMPTY, _NUMBER, _DATE], _WORD).reshape(len(rows), width)
+def _n_names(names: list[str]) -> int:
+    return len(set(names) - {""})
+
+
+def _lacks_names(names: list[str]) -> bool:
+    return _n_names(names) < len(names)
+
+
+def _joined(levels: list[list[str]]) -> list[str]:
+    """Like `price.mean`. A merged cell is empty but for its first column."""
+    names = [""] * len(levels[0])
+    for depth, level in enumerate(levels):
+        cells, parents, carried = [tidy(cell) for cell in level], names.copy(), ""
+        for column, cell in enumerate(cells):
+            is_spanned = column and any(lower[column] for lower in levels[depth + 1 :])
+            stays = is_spanned and parents[column] == parents[column - 1]
+            carried = cell or (carried if stays else "")
+            names[column] = ".".join(filter(None, [parents[column], carried]))
+    return names

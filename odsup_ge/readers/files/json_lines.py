@@ -15,15 +15,18 @@ from odsup_ge.readers.files.cells import cell_text
 from odsup_ge.readers.files.columnar import flattened
 from odsup_ge.readers.files.compression import whole
 from odsup_ge.readers.files.encoding import arrow_input, as_utf8
-from odsup_ge.readers.files.limits import check_shape
+from odsup_ge.readers.files.json_depth import depth_of
+from odsup_ge.readers.files.limits import check_depth, check_sparsity
 from odsup_ge.readers.files.part import Part, Request
 
 _LARGEST_EXACT_FLOAT = 2**53
+_MOST_FAST_KEYS = 1000  # Arrow's time grows with their square
 
 
 def load_json_lines(stream: BinaryIO, request: Request) -> Part:
     warnings: list[str] = []
     data = as_utf8(whole(stream), request.options.encoding, warnings)
+    check_depth(depth_of(data))
     table = _read_uniform(data)
     if table is None:
         table = _tabulate(_records(data))
@@ -36,6 +39,8 @@ def _read_uniform(data: bytes) -> pa.Table | None:
 
     first_records = data[: data.find(b"\n", 2**16) + 1 or len(data)]
     if not re.match(rb"\s*\{", data) or re.search(rb"(?m)^\s*null", first_records):
+        return None
+    if len(set(re.findall(rb'"([^"]*)"\s*:', first_records))) > _MOST_FAST_KEYS:
         return None
     try:
         schema = pyarrow.json.read_json(arrow_input(first_records)).schema
@@ -95,7 +100,12 @@ def _flat_record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _tabulate(records: list[dict[str, Any]]) -> pa.Table:
     names = dict.fromkeys(name for record in records for name in record)
-    check_shape(len(records), len(names))
+    check_sparsity(len(records), len(names), sum(map(len, records)))
+    # A record that is null has no column beside those of its fields.
+    holders = {name[: dot.start()] for name in names for dot in re.finditer(r"\.", name)}
+    for name in holders.intersection(names):
+        if all(record.get(name) is None for record in records):
+            del names[name]
     return pa.table({name: _column([record.get(name) for record in records]) for name in names})
 
 

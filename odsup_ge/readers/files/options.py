@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from odsup_ge.errors import ConfigurationError
 
 FORMATS = ("csv", "parquet", "feather", "jsonl", "xlsx", "npy")
+SPELLING_OPTIONS = ("null_values", "not_null")
+COUNT_OPTIONS, FLAG_OPTIONS = ("skip_rows", "skip_footer"), ("header", "keep_blank_rows")
 _CHOICES = {"format": FORMATS, "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -32,16 +34,17 @@ class ReadOptions:
     skip_footer: int | None = None
     keep_blank_rows: bool = False
     sheet: str | None = None
+    not_null: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for field, choices in _CHOICES.items():
             allowed = getattr(self, field) in (None, *choices)
             self._require(allowed, field, f"one of {', '.join(map(repr, choices))}")
-        for field in ("skip_rows", "skip_footer"):
+        for field in COUNT_OPTIONS:
             count = getattr(self, field)
             is_count = count is None or (type(count) is int and count >= 0)
             self._require(is_count, field, "a whole number, 0 or more")
-        for field in ("header", "keep_blank_rows"):
+        for field in FLAG_OPTIONS:
             self._require(isinstance(getattr(self, field), bool | None), field, "True or False")
         for field in ("encoding", "delimiter", "sheet"):
             self._require(isinstance(getattr(self, field), str | None), field, "text")
@@ -53,10 +56,11 @@ class ReadOptions:
             is_usable = len(delimiter) == 1 and delimiter not in '"\r\n\0'
             self._require(is_usable, "delimiter", "one character, 'tab' or 'space'")
             object.__setattr__(self, "delimiter", delimiter)
-        nulls = [self.null_values] if isinstance(self.null_values, str) else self.null_values
-        is_list = isinstance(nulls, Sequence) and all(isinstance(null, str) for null in nulls)
-        self._require(is_list, "null_values", "a list of strings")
-        object.__setattr__(self, "null_values", tuple(null.strip() for null in nulls))
+        for field in SPELLING_OPTIONS:
+            words = [given] if isinstance(given := getattr(self, field), str) else given
+            is_list = isinstance(words, Sequence) and all(isinstance(word, str) for word in words)
+            self._require(is_list, field, "a list of strings")
+            object.__setattr__(self, field, tuple(word.strip() for word in words))
 
     def _require(self, holds: bool, field: str, expected: str) -> None:
         if not holds:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.nulls import labels_with_nulls, null_spellings, without
 from odsup_ge.readers.files.options import ReadOptions, setting
 from odsup_ge.readers.files.part import Part
-from odsup_ge.tables.spelling.conventions import UnclearTextError
-from odsup_ge.tables.spelling.numbers import parse_plain_numbers
-from odsup_ge.tables.spelling.words import NULLS, normalised
-from odsup_ge.tables.text_values import Interpretation, interpret_strings, is_text
+from odsup_ge.tables.spelling.conventions import Conventions, UnclearTextError
+from odsup_ge.tables.spelling.words import normalised
+from odsup_ge.tables.text_values import Interpretation, interpret_strings, is_text, plain_numbers
 
 _REMEDIES = {
     "decimal": f"Set {setting('decimal')} to '.' or ','.",
@@ -31,6 +34,17 @@ class Piece:
     source: str
 
 
+class _Reading(NamedTuple):
+    text: pa.ChunkedArray  # tidied, with its nulls
+    found: Interpretation | None
+
+    @property
+    def stays_text(self) -> bool:
+        if self.found is None:
+            return self.text.null_count < len(self.text)
+        return self.found.loses_words
+
+
 def joined_column(
     name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool
 ) -> tuple[pa.ChunkedArray, list[str]]:
@@ -44,14 +58,21 @@ def joined_column(
     for i, piece in enumerate(pieces):
         if is_text(piece.values.type):
             groups.setdefault((piece.part.hand_written, piece.part.conventions), []).append(i)
+    readings = [
+        _interpret(name, [pieces[i] for i in members], options, is_key=is_key)
+        for members in groups.values()
+    ]
+    # What the numbers alone would hide is left to be read with them, as from any other source.
+    is_all_text = sum(map(len, groups.values())) == len(pieces)
+    stays_text = is_all_text and not is_key and any(r.stays_text for r in readings)
     warnings = []
-    for members in groups.values():
-        values, warning = _interpret(name, [pieces[i] for i in members], options, is_key=is_key)
-        warnings += [warning] if warning else []
+    for members, (text, found) in zip(groups.values(), readings, strict=True):
+        values = text if stays_text or found is None else found.values
+        warnings += [found.warning] if found and found.warning and not stays_text else []
         for i in members:
             n_rows = len(pieces[i].values)
             pieces[i], values = replace(pieces[i], values=values[:n_rows]), values[n_rows:]
-    return _unified(name, pieces), warnings
+    return _without_numbers(_unified(name, pieces), options.null_values), warnings
 
 
 def _plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -64,9 +85,7 @@ def _plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
     return values
 
 
-def _interpret(
-    name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool
-) -> Interpretation:
+def _interpret(name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool) -> _Reading:
     kinds = {piece.values.type for piece in pieces}
     kind = pa.string() if kinds == {pa.string()} else pa.large_string()
     text = pa.chunked_array([c for piece in pieces for c in piece.values.cast(kind).chunks], kind)
@@ -75,21 +94,35 @@ def _interpret(
     if options.decimal:
         conventions = replace(conventions, decimal=options.decimal, doubted_marks="")
 
-    if not options.null_values and (numbers := parse_plain_numbers(text, conventions)) is not None:
-        return Interpretation(numbers)
+    if not options.null_values and (numbers := plain_numbers(text, conventions)) is not None:
+        return _Reading(text, Interpretation(numbers))
     if part.hand_written:
         text = pa.chunked_array([normalised(chunk, "NFC") for chunk in text.chunks], kind)
-    if nulls := [*(NULLS if part.hand_written else ()), *options.null_values]:
-        is_null = pc.is_in(text, pa.array(nulls, kind))
-        if pc.any(is_null).as_py():
-            text = pc.if_else(is_null, pa.scalar(None, kind), text)
+    text = without(text, list(options.null_values))
+    bare = without(text, null_spellings(options)) if part.hand_written else text
     try:
-        return interpret_strings(text, name, conventions, strict=is_key) or Interpretation(text)
+        found = interpret_strings(bare, name, conventions, strict=is_key)
     except UnclearTextError as error:
         place = _place(error.example, pieces)
         raise ReadError(
             f"{error}, such as {error.example[:40]!r}{place}. {_REMEDIES[error.option]}"
         ) from None
+    if found is None:
+        return _Reading(labels_with_nulls(text, options) if part.hand_written else text, None)
+    if found.loses_words and conventions.decimal == ",":
+        usual = interpret_strings(bare, name, Conventions(), strict=False)
+        if usual is None or not usual.values.equals(found.values):
+            bare = pc.replace_substring(pc.replace_substring(bare, ".", ""), ",", ".")
+    return _Reading(bare, found)
+
+
+def _without_numbers(values: pa.ChunkedArray, nulls: Sequence[str]) -> pa.ChunkedArray:
+    """Such as -999, in a column that is stored as numbers or spells it -999.0."""
+    numbers = [float(null) for null in nulls if re.fullmatch(r"-?\d+\.?\d*(e[-+]?\d+)?", null)]
+    if not numbers or _kind(values) != "numbers":
+        return values
+    is_null = pc.is_in(values.cast(pa.float64(), safe=False), pa.array(numbers))
+    return pc.if_else(is_null, pa.scalar(None, values.type), values)
 
 
 def _place(example: str, pieces: list[Piece]) -> str:

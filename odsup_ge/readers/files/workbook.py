@@ -11,7 +11,7 @@ from odsup_ge.errors import ConfigurationError, ReadError
 from odsup_ge.readers.files.cells import cell_text
 from odsup_ge.readers.files.grid import table_of_rows, tidy_grid
 from odsup_ge.readers.files.header import SAMPLE_ROWS, find_header
-from odsup_ge.readers.files.limits import check_shape
+from odsup_ge.readers.files.limits import MAX_SHEET_ROWS, check_sparsity
 from odsup_ge.readers.files.options import setting
 from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.tables.rules import MIN_ROWS
@@ -31,7 +31,7 @@ def load_workbook(stream: BinaryIO, request: Request) -> Part:
         rows.pop()
     rows = rows[: max(0, len(rows) - (options.skip_footer or 0))]
     width = max(map(len, rows), default=0)
-    check_shape(len(rows), width)
+    check_sparsity(len(rows), width, sum(len(row) - row.count("") for row in rows))
 
     def padded(some: list[list[str]]) -> Iterator[list[str]]:
         return (row + [""] * (width - len(row)) for row in some)
@@ -46,7 +46,12 @@ def load_workbook(stream: BinaryIO, request: Request) -> Part:
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some writers record a wrong size, which would cut rows off
-    for cells in sheet.iter_rows(values_only=True):
+    n_cells = n_filled = 0
+    for number, cells in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if number > MAX_SHEET_ROWS:
+            raise ReadError(f"It has more than the limit of {MAX_SHEET_ROWS:,} rows in a sheet.")
+        n_cells, n_filled = n_cells + len(cells), n_filled + len(cells) - cells.count(None)
+        check_sparsity(number, n_cells // number, n_filled)
         row = [cell_text(cell) for cell in cells]
         while row and not row[-1].strip():
             row.pop()

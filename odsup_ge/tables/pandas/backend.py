@@ -16,13 +16,15 @@ from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.tables import ordering
 from odsup_ge.tables.groups import GroupSizes
 from odsup_ge.tables.names import candidates, require_columns
+from odsup_ge.tables.nesting import with_fields
 from odsup_ge.tables.pandas.cells import cell_reader
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, as_vectors, with_keys_as_columns
 from odsup_ge.tables.pandas.groups import Membership, MemoryGroups
-from odsup_ge.tables.profile import ColumnType, Ordered, Steps, spec_of
+from odsup_ge.tables.pandas.records import flattened
+from odsup_ge.tables.profile import ColumnType, Ordered, Ties, Values, spec_of
 from odsup_ge.tables.rules import require_groups, require_rows
-from odsup_ge.tables.values import Values
+from odsup_ge.tables.steps import Steps
 
 _FIRST_ROWS = 64  # they nearly always show that a column varies, or has fractions
 
@@ -30,10 +32,32 @@ _FIRST_ROWS = 64  # they nearly always show that a column varies, or has fractio
 @dataclass(frozen=True)
 class MemoryProfile:
     name: str
-    type: ColumnType
-    has_strays: bool
-    array: Array
+    values: Values
     arranged: Callable[[Array], Array]
+
+    @property
+    def type(self) -> ColumnType:
+        return self.values.type
+
+    @property
+    def array(self) -> Array:
+        return self.values.array
+
+    @property
+    def has_strays(self) -> bool:
+        return self.values.has_strays
+
+    @property
+    def words_vary(self) -> bool:
+        if self.values.words is None:
+            return False
+        words = self.values.word_numbers()
+        return bool(np.fmin.reduce(words) < np.fmax.reduce(words))
+
+    def derived(
+        self, kind: ColumnType, cells: Callable[[Values], Array], name: str = ""
+    ) -> MemoryProfile:
+        return MemoryProfile(name or self.name, Values(cells(self.values), kind), self.arranged)
 
     @property
     def n_rows(self) -> int:
@@ -64,15 +88,18 @@ class MemoryProfile:
     @property
     def is_whole(self) -> bool:
         is_float = self.array.dtype.kind == "f"
-        return not is_float or self._all(lambda rows: np.isfinite(rows) & (rows == np.floor(rows)))
+        return not is_float or self._all(lambda rows: ~np.isinf(rows) & ~(rows > np.floor(rows)))
 
     @cached_property
     def ascending_steps(self) -> Steps:
-        return Steps.of(np.sort(self.array.astype(np.float64)))
+        return Steps.of(np.sort(self._present(self.values.as_numbers())))
 
     @cached_property
     def ordered_steps(self) -> Steps:
-        return Steps.of(self.arranged(self.array.astype(np.float64)))
+        return Steps.of(self._present(self.arranged(self.values.as_numbers())))
+
+    def _present(self, numbers: Array) -> Array:
+        return numbers[~np.isnan(numbers)] if self.n_nulls else numbers
 
     def _all(self, holds: Callable[[Array], Array]) -> bool:
         return bool(holds(self.array[:_FIRST_ROWS]).all() and holds(self.array).all())
@@ -93,23 +120,22 @@ class MemoryBackend:
         return self.membership.sizes if self.membership else None
 
     def profile(self, name: Hashable) -> MemoryProfile:
-        found = self.values_of(name)
-        return MemoryProfile(str(name), found.type, found.has_strays, found.array, self._arranged)
+        return MemoryProfile(str(name), self.values_of(name), self._arranged)
 
     def in_order(self, columns: Sequence[MemoryProfile]) -> Ordered:
         batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
-        tied_rows = 0
+        ties = Ties()
         if self._by_key is not None:
-            order, ties = self._by_key
-            if ties[-1] + 1 == (self.group_sizes.n_groups if self.group_sizes else 1):
+            order, places = self._by_key
+            if places[-1] + 1 == (self.group_sizes.n_groups if self.group_sizes else 1):
                 raise ordering.single_key_error(self.options)
-            tied_rows = self._by_key.count_tied()
-            if tied_rows and columns:
+            ties = self._by_key.ties()
+            if ties.n_rows and columns:
                 order = ordering.shuffle_ties(self._by_key, batch, self.options.seed)
             batch = replace(batch, order=order)
         cells = cell_reader(self.frame, self.options, batch.order)
         groups = MemoryGroups(self.membership, batch) if self.membership else None
-        return Ordered(batch if columns else None, tied_rows, cells, groups)
+        return Ordered(batch if columns else None, ties, cells, groups)
 
     @cached_property
     def _by_key(self) -> ordering.KeyOrder | None:
@@ -139,6 +165,8 @@ def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     require_rows(len(frame))
     if is_one_column and not options.columns:
         options = replace(options, columns=tuple(frame.columns))
+    frame = flattened(frame, options)
+    options = with_fields(options, list(frame.columns))
     keyed = with_keys_as_columns(frame, (*options.order_by, *options.by))
     require_columns(keyed.columns, options.order_by, "order_by")
     require_columns(keyed.columns, options.by, "by")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array
-from odsup_ge.tables.profile import CellReader, GivenCells
+from odsup_ge.tables.profile import CellReader, GivenCells, source_of
 
 ORIGINS = "odsup_origins"  # in the `attrs` of a frame that was read from files
 
@@ -34,7 +34,7 @@ def cell_reader(
     def cells(names: Sequence[str], positions: Array) -> GivenCells:
         rows = positions if order is None else order[positions]
         given = {str(name): name for name in frame.columns}
-        columns = {name: frame[given[name]].iloc[rows] for name in names}
+        columns = {name: frame[given[source_of(name, given)]].iloc[rows] for name in names}
         keys, origins = _keys(frame, options).iloc[rows], frame.attrs.get(ORIGINS)
         if not isinstance(origins, Origins) or origins.stops[-1] != len(frame):
             return GivenCells(columns, keys)

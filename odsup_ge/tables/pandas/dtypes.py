@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from pandas.api import types
 
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import DataError
+from odsup_ge.tables.ordering import as_instants
+from odsup_ge.tables.profile import Values
 from odsup_ge.tables.text import text_hashes
-from odsup_ge.tables.values import Values, integer_offset, microseconds, text_values
+from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, text_values, time_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
 
 MOST_CODED_CATEGORIES = 50
@@ -31,11 +34,11 @@ def column_values(series: pd.Series) -> Values:
     if isinstance(dtype, pd.SparseDtype):
         return column_values(series.sparse.to_dense())
     if isinstance(dtype, pd.ArrowDtype) and pa.types.is_decimal(dtype.pyarrow_dtype):
-        return _objects(series.astype(object))
+        return exact_numbers(_as_arrow(series))
     if isinstance(dtype, pd.PeriodDtype):
         return column_values(series.dt.to_timestamp())
     if dtype.kind in "mM":
-        return Values.of(microseconds(series), Kind.NUMBER, is_time=dtype.kind == "M")
+        return time_values(_as_arrow(series))
     if dtype.kind == "c":
         numbers = series.to_numpy()
         return Values.of(np.column_stack([numbers.real, numbers.imag]), Kind.VECTOR)
@@ -48,14 +51,28 @@ def column_values(series: pd.Series) -> Values:
 
 def _numbers(series: pd.Series) -> Values:
     has_integers = series.dtype.kind in "iu" and series.notna().any()
-    offset = integer_offset(int(series.min()), int(series.max())) if has_integers else 0
-    if offset:
-        series = series - series.min()
+    if has_integers and max(-int(series.min()), int(series.max())) > EXACT_INTEGERS:
+        return exact_numbers(_as_arrow(series))
     if isinstance(series.dtype, np.dtype):
         numbers = series.to_numpy()  # no copy; the engine converts a chunk at a time
     else:
         numbers = series.to_numpy(np.float64, na_value=np.nan)
-    return Values.of(numbers, Kind.NUMBER, offset=offset)
+    return Values.of(numbers, Kind.NUMBER)
+
+
+def _as_arrow(series: pd.Series) -> pa.Array:
+    array = pa.array(series, from_pandas=True)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _number_objects(cells: pd.Series) -> Values:
+    numbers = cells.to_numpy(np.float64)
+    if np.abs(numbers).max(initial=0) >= EXACT_INTEGERS:
+        with suppress(pa.ArrowException, TypeError):  # a float among them, or over 76 digits
+            exact = [Decimal(int(cell)) if isinstance(cell, Integral) else cell for cell in cells]
+            if pa.types.is_decimal((decimals := pa.array(exact)).type):
+                return exact_numbers(decimals)
+    return Values.of(numbers, Kind.NUMBER)
 
 
 def _categorical(series: pd.Series) -> Values:
@@ -112,13 +129,10 @@ def _objects(series: pd.Series) -> Values:
     if inferred == "string":
         return _text(series)
     codes = np.where(is_present, np.cumsum(is_present) - 1, -1)
-    if inferred == "integer" and (whole := present.infer_objects()).dtype.kind in "iu":
-        return column_values(whole).at(codes)
     if inferred in _NUMBERS or all(map(_is_number, present)):
-        return Values.of(present.to_numpy(np.float64), Kind.NUMBER).at(codes)
+        return _number_objects(present).at(codes)
     if inferred in _TIMES or inferred in ("timedelta", "timedelta64"):
-        times = Values.of(microseconds(_as_times(present)), Kind.NUMBER, is_time=inferred in _TIMES)
-        return times.at(codes)
+        return time_values(_as_arrow(_as_times(present))).at(codes)
     if all(map(is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
         return Values.of(vectors, Kind.VECTOR).at(codes)
     try:
@@ -137,11 +151,12 @@ def _as_times(cells: pd.Series) -> pd.Series:
     """Python dates, times or durations, without nulls, in a pandas dtype."""
     first = cells.iloc[0]
     if isinstance(first, dt.time):
-        cells = cells.map(lambda time: dt.datetime.combine(dt.date(2000, 1, 1), time))
+        cells = cells.map(lambda time: dt.datetime.combine(dt.date(1970, 1, 1), time))
     elif isinstance(first, pd.Period):
         cells = cells.map(lambda period: period.to_timestamp())
     elif isinstance(first, dt.timedelta | np.timedelta64):
         return pd.to_timedelta(cells)
+    cells = as_instants(cells)
     try:
         return pd.to_datetime(cells, utc=True)
     except pd.errors.OutOfBoundsDatetime:  # 9999-12-31 is common, and pandas 2 stops at 2262

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.errors import ConfigurationError, DataError
+from odsup_ge.tables.text_values import to_series
 
 MAX_ARRAY_COLUMNS = 2000  # a wider array is one vector a row, such as a flattened network
 
@@ -29,13 +31,37 @@ def with_keys_as_columns(frame: pd.DataFrame, keys: Sequence[Hashable]) -> pd.Da
     return frame.reset_index(in_index) if in_index else frame
 
 
+def _arrow_frame(table: pa.Table) -> pd.DataFrame:
+    """With the index and the dtypes of pandas, if it wrote the table."""
+    if table.schema.pandas_metadata:
+        return table.to_pandas()
+    frame = pd.DataFrame(dict(enumerate(map(to_series, table.columns))), copy=False)
+    return frame.set_axis(table.column_names, axis="columns")
+
+
 def as_frame(data: Any) -> tuple[pd.DataFrame, bool]:
     """The data as a frame, and whether it came as one bare column, which counts as named."""
     if isinstance(data, pd.DataFrame):
         return data, False
     if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(data).to_frame(), True
-    if hasattr(data, "to_pandas"):  # Arrow and Polars
+    if hasattr(type(data), "collect_schema") and not hasattr(type(data), "to_arrow"):
+        raise ConfigurationError(
+            f"data is a lazy frame ({type(data).__name__}), which holds no rows yet. Call "
+            ".collect() on it first."
+        )
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        return _arrow_frame(pa.table(data)), False
+    if isinstance(data, pa.Array | pa.ChunkedArray):
+        return to_series(
+            data if hasattr(data, "chunks") else pa.chunked_array([data])
+        ).to_frame(), True
+    if hasattr(type(data), "to_arrow"):  # Polars, whose own `to_pandas` rounds large integers
+        frame, is_one_column = as_frame(data.to_arrow())
+        return frame.set_axis(
+            [data.name], axis="columns"
+        ) if is_one_column else frame, is_one_column
+    if hasattr(data, "to_pandas"):
         return as_frame(data.to_pandas())
     if hasattr(data, "toarray"):  # SciPy's sparse arrays
         return as_frame(data.toarray())

@@ -14,11 +14,13 @@ from pyspark.sql import functions as sql
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.chunks import Chunks
+from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.tables import ordering
 from odsup_ge.tables.groups import unfit_label_error
 from odsup_ge.tables.names import candidates, require_columns
-from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, spec_of
+from odsup_ge.tables.nesting import with_fields
+from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, Ties, source_of, spec_of
 from odsup_ge.tables.rules import require_groups, require_rows
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.columns import SparkColumn, simplified
@@ -26,6 +28,7 @@ from odsup_ge.tables.spark.conversion import converted
 from odsup_ge.tables.spark.groups import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.ordered_rows import SparkRows
 from odsup_ge.tables.spark.profile import SparkProfile, aggregates, typed_column
+from odsup_ge.tables.spark.records import flattened
 
 CHUNKS_PER_PARTITION = 64
 _DEFAULT_PARTITIONS = 200  # Spark's own, for a setting such as "auto"
@@ -52,16 +55,15 @@ def open_on_spark(data: DataFrame, options: Options) -> Iterator[SparkBackend]:
 
 class SparkBackend:
     def __init__(self, data: DataFrame, options: Options, cleanup: ExitStack) -> None:
-        require_columns(data.columns, options.order_by, "order_by")
-        require_columns(data.columns, options.by, "by")
+        names, renamed = flattened(data, options)
+        options = with_fields(options, names)
+        require_columns(names, options.order_by, "order_by")
+        require_columns(names, options.by, "by")
         self.options, self._cleanup = options, cleanup
-        self.candidates = candidates(data.columns, options)
+        self.candidates = candidates(names, options)
 
-        # Fields are renamed by position, so that no name of the user's is ever parsed as SQL.
-        renamed = data.toDF(*(f"column_{index}" for index in range(len(data.columns))))
-        stored = dict[Hashable, types.StructField](
-            zip(data.columns, renamed.schema.fields, strict=True)
-        )
+        stored = dict[Hashable, types.StructField](zip(names, renamed.schema.fields, strict=True))
+        self._given = {name: field.dataType for name, field in stored.items()}
         read = [name for name in self.candidates if options.columns or name not in options.order_by]
         self._fields = {name: stored[name].name for name in read if name not in options.by}
         keys = {f"key_{index}": name for index, name in enumerate(options.order_by)}
@@ -105,18 +107,21 @@ class SparkBackend:
         )
 
     def in_order(self, profiles: Sequence[SparkProfile]) -> Ordered:
-        wanted = [*map(str, self.options.order_by), *(profile.name for profile in profiles)]
+        wanted = [
+            *map(str, self.options.order_by),
+            *(source_of(p.name, self._shown) for p in profiles),
+        ]
         shown = {name: self._shown[name] for name in wanted if name in self._shown}
         carried = [*self._by, *[GROUP] * bool(self._by), *shown.values()]
         frame = converted(self._source, [p.column for p in profiles], self._keys, carried)
         frame = layout.cached(frame, self._cleanup)
         keys = [*(key.field for key in self._keys), *self._by]
-        tied_rows = self._count_tied(frame, keys)
+        ties = self._ties(frame, keys)
         if not profiles:
-            return Ordered(None, tied_rows, None, None)
+            return Ordered(None, ties, None, None)
         specs = [spec_of(profile) for profile in profiles]
         partitions, seed = self._partitions(specs), self.options.seed
-        if tied_rows:
+        if ties.n_rows:
             frame = layout.with_ties_shuffled(frame, keys, partitions, seed, self._cleanup)
         else:
             frame = layout.numbered(frame, keys, partitions, self._cleanup)
@@ -124,23 +129,27 @@ class SparkBackend:
         order_by = [str(name) for name in self.options.order_by]
 
         def cells(names: Sequence[str], positions: Array) -> GivenCells:
-            found = rows.cells([*dict.fromkeys(shown[n] for n in (*order_by, *names))], positions)
-            given = {name: found[field] for name, field in shown.items() if field in found}
+            fields = {name: shown[source_of(name, shown)] for name in (*order_by, *names)}
+            found = rows.cells([*dict.fromkeys(fields.values())], positions)
+            given = {name: found[field] for name, field in fields.items()}
             return GivenCells(given, pd.DataFrame({name: given[name] for name in order_by}))
 
         groups = SparkGroups(rows, list(self._by), self.group_sizes) if self.group_sizes else None
-        return Ordered(rows, tied_rows, cells if shown else None, groups)
+        return Ordered(rows, ties, cells if shown else None, groups)
 
     def _typed(self, name: Hashable, field: str) -> SparkColumn:
-        return typed_column(self._source, str(name), field, self._measured[field])
+        return typed_column(
+            self._source, str(name), field, self._measured[field], self._given[name]
+        )
 
-    def _count_tied(self, frame: DataFrame, keys: list[str]) -> int:
-        size = sql.col("count")
+    def _ties(self, frame: DataFrame, keys: list[str]) -> Ties:
+        size, sizes = sql.col("count"), frame.groupBy(*keys).count().select("count")
         tied = sql.sum(sql.when(size > 1, size).otherwise(0))
-        n_keys, n_tied = frame.groupBy(*keys).count().agg(sql.count("*"), tied).collect()[0]
+        n_keys, n_tied = sizes.agg(sql.count("*"), tied).collect()[0]
         if n_keys == (self.group_sizes.n_groups if self.group_sizes else 1):
             raise ordering.single_key_error(self.options)
-        return int(n_tied)
+        largest = sizes.orderBy(size.desc()).limit(KEPT_RUNS).collect() if n_tied else []
+        return Ties(int(n_tied), tuple(row[0] for row in largest))
 
     def _partitions(self, specs: Sequence[ColumnSpec]) -> int:
         n_chunks = len(Chunks.of(self.n_rows, specs))

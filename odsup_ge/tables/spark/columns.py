@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import Column, types
 from pyspark.sql import functions as sql
 
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import DataError
-from odsup_ge.tables.profile import ColumnType
+from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.text_values import interpret_text
-from odsup_ge.tables.values import EXACT_INTEGERS, Values, as_floats, microseconds, text_values
+from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, microseconds, text_values
 from odsup_ge.tables.vectors import Lengths, flatten
 
 TIMES = (types.TimestampType, types.TimestampNTZType, types.DateType)
 _NUMBERS = (types.NumericType, types.BooleanType)
+_FLOAT_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -46,16 +47,24 @@ class SparkColumn:
     type: ColumnType
     trial: TextTrial | None = None  # for text
     lengths: Lengths | None = None  # for arrays
+    origin: tuple[SparkColumn, Callable[[Values], Array]] | None = None  # if it is derived
+
+    @property
+    def is_as_stored(self) -> bool:
+        """Whether what Spark measures of its cells holds for its values."""
+        return self.origin is None and (self.trial is None or self.type.kind is not Kind.NUMBER)
 
     def values(self, cells: pa.Array) -> Values:
+        if self.origin is not None:
+            source, derive = self.origin
+            return Values(derive(source.values(cells)), self.type)
         if self.trial is not None:
             return self._text(cells, self.trial)
         if self.lengths is not None:
             return Values(self._vectors(cells, self.lengths), self.type)
         if pa.types.is_temporal(cells.type):
             return Values(microseconds(cells), self.type)
-        shifted = pc.subtract(cells, self.type.offset) if self.type.offset else cells
-        return Values(as_floats(shifted), self.type)
+        return Values(exact_numbers(cells, self.type.offset).array, self.type)
 
     @cached_property
     def is_spelled_key(self) -> bool:
@@ -70,17 +79,17 @@ class SparkColumn:
         parsed = interpret_text(distinct, strict=True)
         if not _are_numbers(parsed) or parsed.isna().any():
             raise self._mixed_error()
-        keys = microseconds(parsed) if parsed.dtype.kind == "M" else parsed.to_numpy(float)
+        keys = microseconds(parsed) if parsed.dtype.kind in "mM" else parsed.to_numpy(float)
         if parsed.dtype.kind in "iu" and np.abs(keys).max() > EXACT_INTEGERS:
             raise DataError(f"order_by column {self.name!r} holds long numbers as text. Cast it.")
         return keys[codes]
 
     def _text(self, cells: pa.Array, trial: TextTrial) -> Values:
         codes, distinct = trial.factorized(cells)
-        values = text_values(distinct, trial.n_distinct, trial.n_present)
-        if values.type != self.type:
+        values = text_values(distinct, trial.n_distinct, trial.n_present, self.type.offset)
+        if (values.type.kind, values.type.is_time) != (self.type.kind, self.type.is_time):
             raise self._mixed_error()
-        return values.at(codes)
+        return replace(values, type=self.type).at(codes)
 
     def _mixed_error(self) -> DataError:
         return DataError(
@@ -97,7 +106,7 @@ class SparkColumn:
 
 
 def _are_numbers(parsed: pd.Series) -> bool:
-    return parsed.dtype.kind in "biufM"
+    return parsed.dtype.kind in "biufmM"
 
 
 def simplified(column: Column, kind: types.DataType) -> Column:
@@ -105,8 +114,9 @@ def simplified(column: Column, kind: types.DataType) -> Column:
     if isinstance(kind, types.UserDefinedType) and type(kind).__name__ == "VectorUDT":
         from pyspark.ml.functions import vector_to_array
 
-        return vector_to_array(column)
-    if isinstance(kind, (types.IntegralType, types.StringType, *TIMES)):
+        return sql.when(column.isNotNull(), vector_to_array(column))
+    is_long = isinstance(kind, types.DecimalType) and kind.precision - kind.scale > _FLOAT_DIGITS
+    if is_long or isinstance(kind, (types.IntegralType, *TIMES)):
         return column
     if isinstance(kind, (*_NUMBERS, types.NullType)):
         return sql.nanvl(column.cast("double"), sql.lit(None).cast("double"))
@@ -120,4 +130,7 @@ def simplified(column: Column, kind: types.DataType) -> Column:
             return flat.cast("array<double>")
     if isinstance(kind, types.BinaryType):
         return sql.lower(sql.hex(column))
-    return column.cast("string")
+    is_collated = not isinstance(kind, types.AtomicType) or "collate" in kind.simpleString()
+    return (
+        sql.collate(column.cast("string"), "UTF8_BINARY") if is_collated else column.cast("string")
+    )

@@ -46,15 +46,19 @@ def converted(
     return needed.mapInArrow(convert, schema)
 
 
-def spelled_numbers(source: DataFrame, column: SparkColumn) -> DataFrame:
-    """The numbers that a column of text spells, and `has_strays` in the rows near stray words."""
+def as_numbers(source: DataFrame, column: SparkColumn) -> DataFrame:
+    """The column's values as numbers, its `words`, and `has_strays` in the rows near any."""
 
     def convert(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             values = column.values(batch[column.field])
-            numbers = pa.array(values.array, from_pandas=True)  # NaN as null
+            numbers = values.as_numbers()
+            words = values.word_numbers() if values.type.kind is Kind.NUMBER else numbers
+            arrays = [pa.array(each, from_pandas=True) for each in (numbers, words)]  # NaN as null
             flags = pa.repeat(values.has_strays, len(batch))
-            yield pa.RecordBatch.from_arrays([numbers, flags], [column.field, "has_strays"])
+            yield pa.RecordBatch.from_arrays(
+                [*arrays, flags], [column.field, "words", "has_strays"]
+            )
 
-    schema = f"{column.field} double, has_strays boolean"
+    schema = f"{column.field} double, words double, has_strays boolean"
     return source.select(column.field).mapInArrow(convert, schema)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, types
 from pyspark.sql import functions as sql
 
 from odsup_ge.engine.arrays import Array, Kind
-from odsup_ge.tables.profile import ColumnType, Steps
+from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.columns import TIMES, SparkColumn, TextTrial
-from odsup_ge.tables.spark.conversion import converted, spelled_numbers
+from odsup_ge.tables.spark.conversion import as_numbers, converted
+from odsup_ge.tables.steps import Steps
 from odsup_ge.tables.values import integer_offset, text_values
 from odsup_ge.tables.vectors import Lengths
 
@@ -36,32 +38,48 @@ def aggregates(frame: DataFrame, field: str) -> Column:
     elif isinstance(kind, types.NumericType):
         is_whole = sql.every(column % 1 == 0)
         wanted |= {"least": sql.min(column), "most": sql.max(column), "is_whole": is_whole}
+    elif isinstance(kind, TIMES):
+        micros = sql.unix_micros(column.cast("timestamp"))
+        wanted |= {"least": sql.min(micros), "most": sql.max(micros)}
+    elif isinstance(kind, types.StringType):
+        # Values that change how the others are read, which a trial of a few must not miss.
+        padded = sql.when(column.rlike(r"^\s*0\d+\s*$"), column)
+        longest = sql.max(sql.struct(sql.length(column), column))[field]
+        wanted |= {"padded": sql.min(padded), "longest": longest}
     return sql.struct(*(value.alias(name) for name, value in wanted.items())).alias(field)
 
 
-def typed_column(source: DataFrame, name: str, field: str, stored: Row) -> SparkColumn:
-    """`stored` holds the column's `aggregates`."""
+def typed_column(
+    source: DataFrame, name: str, field: str, stored: Row, given: types.DataType
+) -> SparkColumn:
+    """`stored` holds the column's `aggregates`, and `given` is its type in the user's frame."""
     kind = source.schema[field].dataType
     if isinstance(kind, types.ArrayType):
         lengths = Lengths(stored.shortest or 0, stored.longest or 0)
         return SparkColumn(name, field, ColumnType(Kind.VECTOR, lengths.width), lengths=lengths)
     if isinstance(kind, types.StringType) and stored.n_present:
-        trial = _text_trial(source, name, field, stored.n_present)
-        read = text_values(trial.values, trial.n_distinct, trial.n_present)
-        return SparkColumn(name, field, read.type, trial=trial)
-    has_integers = isinstance(kind, types.IntegralType) and stored.n_present
-    offset = integer_offset(stored.least, stored.most) if has_integers else 0
-    is_time = isinstance(kind, TIMES)
-    return SparkColumn(name, field, ColumnType(Kind.NUMBER, offset=offset, is_time=is_time))
+        trial = _text_trial(source, name, field, stored)
+        read = text_values(trial.values, trial.n_distinct, trial.n_present).type
+        return SparkColumn(name, field, read, trial=trial)
+
+    def median() -> float:
+        return float(source.agg(sql.percentile_approx(field, 0.5)).collect()[0][0])
+
+    is_exact = isinstance(kind, types.IntegralType | types.DecimalType) and stored.n_present
+    offset = integer_offset(int(stored.least), int(stored.most), median) if is_exact else 0
+    is_time, is_duration = isinstance(kind, TIMES), isinstance(given, types.DayTimeIntervalType)
+    read = ColumnType(Kind.NUMBER, offset=offset, is_time=is_time, is_duration=is_duration)
+    return SparkColumn(name, field, read)
 
 
-def _text_trial(source: DataFrame, name: str, field: str, n_present: int) -> TextTrial:
+def _text_trial(source: DataFrame, name: str, field: str, stored: Row) -> TextTrial:
     distinct = source.select(field).dropna().distinct()
     # Chosen by hash, the trial values do not depend on the partitioning.
     chosen = distinct.orderBy(sql.xxhash64(field), field).limit(TRIAL_VALUES)
-    values = pd.Series([row[0] for row in chosen.collect()], name=name, dtype=object)
+    values = [row[0] for row in chosen.collect()]
     n_distinct = len(values) if len(values) < TRIAL_VALUES else distinct.count()
-    return TextTrial(values, n_distinct, n_present)
+    values = list(dict.fromkeys([*values, stored.padded or values[0], stored.longest]))
+    return TextTrial(pd.Series(values, name=name, dtype=object), n_distinct, stored.n_present)
 
 
 @dataclass(frozen=True)
@@ -92,6 +110,18 @@ class SparkProfile:
         return bool(self._facts.get("has_strays"))
 
     @property
+    def words_vary(self) -> bool:
+        return bool(self._facts.get("words_vary"))
+
+    def derived(
+        self, kind: ColumnType, cells: Callable[[Values], Array], name: str = ""
+    ) -> SparkProfile:
+        column = SparkColumn(
+            name or self.name, self.column.field, kind, origin=(self.column, cells)
+        )
+        return replace(self, column=column)
+
+    @property
     def varies(self) -> bool:
         return bool(self._facts["varies"])
 
@@ -102,7 +132,7 @@ class SparkProfile:
 
     @property
     def extent(self) -> tuple[float, float]:
-        offset = self.type.offset
+        offset = self.type.offset if self.column.is_as_stored else 0
         return float(self._facts["least"] - offset), float(self._facts["most"] - offset)
 
     @property
@@ -119,19 +149,20 @@ class SparkProfile:
 
     @cached_property
     def _facts(self) -> dict[str, Any]:
-        """Text that spells numbers is measured again, as the numbers that it spells."""
-        if self.column.trial is None or self.type.kind is not Kind.NUMBER:
+        if self.column.is_as_stored:
             return self.stored.asDict()
-        numbers = spelled_numbers(self.source, self.column)
-        found, has_strays = numbers.agg(
-            aggregates(numbers, self.column.field), sql.max("has_strays")
+        numbers = as_numbers(self.source, self.column)
+        found, has_strays, words_vary = numbers.agg(
+            aggregates(numbers, self.column.field),
+            sql.max("has_strays"),
+            sql.min("words") < sql.max("words"),
         ).collect()[0]
-        return {**found.asDict(), "has_strays": has_strays}
+        return {**found.asDict(), "has_strays": has_strays, "words_vary": words_vary}
 
     def _steps(self, keys: Sequence[SparkColumn]) -> Steps:
         rows, column = self.source, self.column
         with ExitStack() as cleanup:
-            if column.trial is not None or any(key.is_spelled_key for key in keys):
+            if not column.is_as_stored or any(key.is_spelled_key for key in keys):
                 # Text does not sort as what it spells, so it is read first.
                 rows = layout.cached(converted(rows, [column], keys), cleanup)
                 (field,) = layout.value_fields([column])
@@ -143,8 +174,9 @@ class SparkProfile:
 
 def _merged_steps(rows: DataFrame, column: SparkColumn) -> Steps:
     def measure(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        parts = [Steps.of(column.values(batch[0]).array) for batch in batches if len(batch)]
-        if parts:
+        every = (column.values(batch[0]).array for batch in batches)
+        present = (numbers[~np.isnan(numbers)] for numbers in every)
+        if parts := [Steps.of(numbers) for numbers in present if len(numbers)]:
             yield layout.pack(reduce(Steps.then, parts))
 
     return reduce(Steps.then, map(layout.unpack, rows.mapInArrow(measure, layout.PACKED).collect()))

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from odsup_ge import iid_test
 from odsup_ge._options import Options
 from odsup_ge.errors import ReadError
 from odsup_ge.readers.files import ReadOptions, read_batch, reading_warnings
@@ -105,6 +106,28 @@ def lines(template, count=30):
         ("price, net;tax\n" + lines("{i},5;1,25"), ["price, net", "tax"], [0.5, 1.25]),
         ("x,y\n" + lines('{i},"a\nb;c"'), ["x", "y"], [0, "a\nb;c"]),
         ("x\ty\n" + lines('{i}\t"open'), ["x", "y"], [0, '"open']),
+        ('"x","y"\n' + lines('"r{i}",1.5,2'), ["Unnamed: 0", "x", "y"], ["r0", 1.5, 2]),
+        ('"x" "y"\n' + lines('"r {i}" 1.5 2'), ["Unnamed: 0", "x", "y"], ["r 0", 1.5, 2]),
+        ("a,a,b\nx,y,x\n" + lines("{i}.5,1,2"), ["a.x", "a.y", "b.x"], [0.5, 1, 2]),
+        ("a,,b,\nx,y,x,y\n" + lines("{i}.5,1,2,3"), ["a.x", "a.y", "b.x", "b.y"], [0.5, 1, 2, 3]),
+        (
+            "shop,a,a\n,min,max\n" + lines("web,{i}.5,2"),
+            ["shop", "a.min", "a.max"],
+            ["web", 0.5, 2],
+        ),
+        (
+            ",a,a,b\n,x,y,x\nrow,,,\n" + lines("{i},0.5,1,2"),
+            ["row", "a.x", "a.y", "b.x"],
+            [0, 0.5, 1, 2],
+        ),
+        ("a,a,b\n2023,2024,2023\n" + lines("{i},1,2"), ["a.2023", "a.2024", "b.2023"], [0, 1, 2]),
+        ("Q1,Q2\nResponse,Response\n" + lines("{i},2"), ["Q1.Response", "Q2.Response"], [0, 2]),
+        (
+            "Q1,Q2\nLike it?,Why?\n" + lines("much,price"),
+            ["Q1.Like it?", "Q2.Why?"],
+            ["much", "price"],
+        ),
+        ("Rate,100\nGain,2\nUnit,3\n\nx,y,z\n" + lines("{i},1,2"), ["x", "y", "z"], [0, 1, 2]),
         ("x,y\n" + lines('{i},5" pipe'), ["x", "y"], [0, '5" pipe']),
     ],
 )
@@ -124,7 +147,20 @@ def test_a_poor_first_row_is_still_data(first_row, write):
     [
         ("x,y\n" + lines("{i},1", 400) + "1,2,3\n4,5\n", "Line 402 has 3 field"),
         ("x,y\n1\n" + lines("{i},1"), "Line 2 has 1 field"),
-        ("x,y\n" + lines("{i},1,2"), "Line 2 has 3 field"),
+        ("x,y\n" + lines("1,{i},2"), "Line 2 has 3 field"),
+        ("x,y\n" + lines("{i},1,2,3"), "Line 2 has 4 field"),
+        (
+            "a,b,c\n"
+            + lines("{i},1.5,2", 200)
+            + "a,b,c,d,e,f,g,h\n"
+            + lines("{i},1,2,3,4,5,6,7", 100),
+            "look like data",
+        ),
+        ("a\n" + lines("{i}.5", 5) + "a,b,c\n" + lines("{i},1,2"), "look like data"),
+        (
+            "a,b\n" + lines("x{i},y", 25) + "a,b,c,d,e\n" + lines("{i},1,2,3,4", 100),
+            "look like data",
+        ),
         ("x,y,z\n" + lines("{i},1"), "Line 2 has 2 field"),
         ("x,y,z\n" + lines("{i},1,2") + "3,", "Line 32 .* cut short"),
         ("x,y\n" + lines("{i},a", 400) + '3,"ab', "Line 402 opens a quote"),
@@ -154,6 +190,12 @@ def test_a_faulty_file_is_refused_with_its_cause(content, message, write):
         ("x;y\n1.234;a\n950;a\n", {"decimal": ","}, [1234, 950]),
         ("x;y\n1.234;a\n950;a\n", {"decimal": "."}, [1.234, 950]),
         ("x\n1\n-999\n", {"null_values": ["-999"]}, [1, None]),
+        ("x\n1.5\n-999.0\n", {"null_values": ["-999"]}, [1.5, None]),
+        ("x\nweb\nNA\n", {}, ["web", None]),
+        ("x\nweb\nNA\n", {"not_null": ["NA"]}, ["web", "NA"]),
+        ("x\nEU\nNA\n", {}, ["EU", "NA"]),
+        ("x,y\nweb,1\nNA,1\n,1\n", {}, ["web", "NA", None]),
+        ("x\nweb\nNone\nNULL\n", {}, ["web", "None", None]),
         ("x\n1\n\n2\n", {"keep_blank_rows": True}, [1, None, 2]),
         ('x\n1\n""\n2\n', {}, [1, None, 2]),
         ("1,2\n3,4\nx,y\n5,6\n", {"skip_rows": 2}, [5]),
@@ -206,9 +248,10 @@ def test_rows_of_nulls_are_kept_where_every_column_has_gaps(write):
 
 
 def test_a_stray_word_leaves_a_column_numeric_and_is_reported(write):
-    frame = read_batch([write("x,y\n" + lines("{i}.5,a") + "about 3,a\n")])
-    assert frame["x"].sum() == 450
-    assert "apart from 1 of its 31" in reading_warnings(frame)[0]
+    frame = read_batch([write("x;y\n" + lines("1.{i:03};0,5") + "about 3;0,5\n")])
+    result = iid_test(frame, columns="x", show_values=True)
+    assert "'x' holds numbers or dates with stray words" in result.warnings[0]
+    assert frame["x"].tolist()[::29] == ["1000", "1029"]  # as the file's decimal comma has them
 
 
 @settings(
