@@ -6,19 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.signals import Signal
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.explain.leads import Stretches
-from odsup_ge.explain.shapes import likelihood_gain
+from odsup_ge.explain.shapes import flag_gain, likelihood_gain
 from odsup_ge.explain.symptoms import Symptom
 from odsup_ge.explain.tracking import Track
 from odsup_ge.explain.tuning import Breaking, Shaping, Stepping, Stuck
 
 _MISSING = (Signal.NULL, Signal.INFINITE)
-_FLAGS = (*_MISSING, Signal.SAME)
 
 
 def accounts_of(
@@ -78,15 +76,12 @@ def _main_change(parts: Stretches) -> int:
 
 def _gain(track: Track) -> float:
     """Of its steps, were the rows IID. A normal likelihood would overrate a few flags."""
-    parts, means = track.segments, track.series.means
-    low, high = (0, 1) if track.lead.signal in _FLAGS else (means.min(), means.max())
-    most = (parts.mean - low) * (high - parts.mean)  # the variance of two values alone
-    if abs(most - track.series.variance) > Shaping.TWO_VALUES_TOLERANCE * most:
-        return float(likelihood_gain(track.explained, parts.counts.sum()))
-    shares = ((parts.means - low) / (high - low)).clip(0, 1)
-    observed = np.array([shares, 1 - shares]) * parts.counts
-    expected = np.outer(observed.sum(axis=1) / parts.counts.sum(), parts.counts)
-    return float(special.kl_div(observed, expected).sum())
+    shares, counts = track.flag_shares, track.segments.counts
+    return float(
+        likelihood_gain(track.explained, counts.sum())
+        if shares is None
+        else flag_gain(shares, counts)
+    )
 
 
 def _is_rounded(ties: Symptom, stuck: Symptom) -> bool | None:

@@ -28,10 +28,13 @@ class Column:
 
     @cached_property
     def numbers(self) -> Array | None:
-        """None for labels, for vectors, and for flags, whose share says more than a median."""
+        """None for labels, for vectors, and for flags, whose share says more than a median.
+
+        They lack the column's offset, with which floats could not tell them apart.
+        """
         if self.type.kind is not Kind.NUMBER or self.cells.dtype.kind == "b":
             return None
-        return np.asarray(self.values + float(self.type.offset))
+        return self.values
 
     @cached_property
     def is_null(self) -> Array:
@@ -124,6 +127,10 @@ class Column:
             return _durations(np.array(numbers, float) / 1e6)
         if self.type.is_time and self.cells.dtype.kind not in "iuf":
             return [as_text(pd.Timestamp(np.float64(x).astype("M8[us]"))) for x in numbers]
+        if self.type.offset and not is_length:
+            return [
+                f"{self.type.offset + round(x):,}" if np.isfinite(x) else "null" for x in numbers
+            ]
         return figures(numbers)
 
 

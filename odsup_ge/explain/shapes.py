@@ -25,6 +25,13 @@ class Shape(NamedTuple):
     rises: bool  # for the first feature
 
 
+def flag_gain(shares: Array, counts: Array) -> float:
+    """The log-likelihood that stretches of flags gain by a share each, over one for all."""
+    observed = np.array([shares, 1 - shares]) * counts
+    expected = np.outer(observed.sum(axis=1) / counts.sum(), counts)
+    return float(special.kl_div(observed, expected).sum())
+
+
 def likelihood_gain(explained: Any, n_values: float) -> Any:
     return -n_values / 2 * np.log1p(-np.clip(explained, 0, Shaping.MOST_EXPLAINED))
 

@@ -10,10 +10,14 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array, Rows
 from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.engine.signals import Signal
 from odsup_ge.explain.leads import Lead, LeadReader, Stretches
 from odsup_ge.explain.regression import Places
+from odsup_ge.explain.shapes import flag_gain
 from odsup_ge.explain.steps import Course, course_of
-from odsup_ge.explain.tuning import Stepping, Tracking
+from odsup_ge.explain.tuning import Shaping, Stepping, Tracking
+
+_FLAGS = (Signal.NULL, Signal.INFINITE, Signal.SAME)
 
 
 def block_cuts(n_rows: int) -> Array:
@@ -60,6 +64,27 @@ class Track:
         """The share of the lead's variance."""
         return self.segments.explains(self.series)
 
+    @property
+    def flag_shares(self) -> Array | None:
+        """In each segment, if the lead takes only two values."""
+        parts, means = self.segments, self.series.means
+        low, high = (0, 1) if self.lead.signal in _FLAGS else (means.min(), means.max())
+        most = (parts.mean - low) * (high - parts.mean)  # the variance of two values alone
+        if abs(most - self.series.variance) > Shaping.TWO_VALUES_TOLERANCE * most:
+            return None
+        return np.asarray((parts.means - low) / (high - low)).clip(0, 1)
+
+    def without_chance_steps(self) -> Track:
+        """Flags are noisy only where they occur, so there a few in a row pass for a step."""
+        if len(self.rows) < 2 or (shares := self.flag_shares) is None:
+            return self
+        counts = self.segments.counts
+        gains = [flag_gain(shares[i : i + 2], counts[i : i + 2]) for i in range(len(shares) - 1)]
+        if min(gains) > np.log(counts.sum()) + Tracking.FLAG_GAIN:
+            return self
+        rows = np.delete(self.segments.cuts[1:-1], np.argmin(gains))
+        return replace(self, rows=rows).without_chance_steps()
+
     def windows(self) -> list[tuple[int, int]]:
         """Whole blocks round the steps, joined where they meet."""
         cuts, places = self.series.cuts, np.searchsorted(self.series.cuts, self.rows)
@@ -81,7 +106,7 @@ def pinpointed(batch: OrderedRows, reader: LeadReader, tracks: Sequence[Track]) 
             if (n_rows := n_rows + stop - start) <= Tracking.MOST_ROWS:
                 wanted.append((index, track.lead, start, stop))
     if not wanted:
-        return list(tracks)
+        return [track.without_chance_steps() for track in tracks]
     positions = np.unique(np.concatenate([np.arange(*window[2:]) for window in wanted]))
 
     def read(rows: Rows) -> list[Array]:
@@ -94,7 +119,7 @@ def pinpointed(batch: OrderedRows, reader: LeadReader, tracks: Sequence[Track]) 
     exact = list(tracks)
     for (index, _, start, _), values in zip(wanted, batch.apply(read, positions), strict=True):
         exact[index] = _with_window(exact[index], start, values)
-    return exact
+    return [track.without_chance_steps() for track in exact]
 
 
 def _with_window(track: Track, start: int, values: Array) -> Track:

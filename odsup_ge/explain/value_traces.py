@@ -58,5 +58,6 @@ def _numbers(trace: Trace, column: Column, parts: list[slice]) -> Trace:
         for part in parts
     ]
     lows, medians, highs = map(list, zip(*rows, strict=True))
-    unit = " (microseconds)" if column.cells.dtype.kind == "m" else ""
+    unit = " (microseconds)" if column.type.is_duration else ""
+    unit += f" less {column.type.offset:,}" * bool(column.type.offset)
     return {**trace, "label": column.name + unit, "values": medians, "lows": lows, "highs": highs}

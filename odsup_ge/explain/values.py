@@ -117,6 +117,7 @@ def _figures(quantity: Quantity, column: Column, parts: list[slice]) -> tuple[st
 
 def _stuck(told: Told, excerpt: Excerpt, column: Column) -> str:
     finding, positions = told.finding, excerpt.positions
+    excerpt = replace(excerpt, keys=excerpt.keys.drop(columns=column.name, errors="ignore"))
     start = finding.row if finding.row is not None else int(positions[0])
     stop = next((row for row in finding.rows if row > start), positions[-1] + 1)
     first, last = np.searchsorted(positions, [start, stop])

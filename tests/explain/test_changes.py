@@ -133,3 +133,11 @@ def test_rows_in_alphabetical_order_are_sorted(n_names):
     rng = np.random.default_rng(0)
     names = ["".join(letters) for letters in rng.choice(list("abcdefghijklmnop"), (n_names, 7))]
     assert kinds(pd.DataFrame({"name": np.sort(rng.choice(names, 1000))})) == ["sorted_rows"]
+
+
+def test_nulls_that_start_to_come_at_random_are_one_change():
+    runs, rng = 30, np.random.default_rng(0)
+    rates = np.where(np.arange(600) < 400, 0, 0.3)
+    batches = (np.where(rng.random(600) < rates, np.nan, rng.normal(size=600)) for _ in range(runs))
+    n_wrong = sum(len(iid_test(batch).findings[0].rows) != 1 for batch in batches)
+    assert n_wrong <= stats.binom.isf(0.001, runs, 0.05)

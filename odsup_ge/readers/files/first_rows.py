@@ -115,6 +115,8 @@ class Sample:
         shapes = Counter(tuple(row.tolist()) for row in kinds if len(row))
         for shape, count in shapes.items():
             n_values = sum(kind >= _NUMBER for kind in shape)
+            if n_values == len(shape) > 1 and (_WORD,) * len(shape) in shapes:  # under its header
+                return True
             if count >= MIN_ROWS and len(shape) > 1:
                 return True
             if (n_values > 1 and count > 1) or (shape[0] >= _NUMBER and count > 2):
@@ -126,7 +128,7 @@ class Sample:
         if index + 2 >= len(self.rows) or len(row := self.rows[index]) != len(self.rows[first]):
             return False
         names = [name for name in zip(*self.rows[first:index], strict=True) if any(name)]
-        is_needed = len(set(names)) < len(names)
+        is_needed = len(set(names)) < len(names) or not all(self.rows[index - 1][1:])
         if len(row) != self.width or (not is_needed and (exact or self.is_units(index))):
             return False
         columns = zip(*(r for r in self.rows[index + 1 :] if len(r) == self.width), strict=True)
@@ -144,8 +146,9 @@ class Sample:
                 return False
             n_foreign += 1
         # pandas gives the name of its index a row of its own.
-        names_the_index = index > first + 1 and bool(row[0]) and not any(row[1:])
-        names_the_index &= len(row) > 1 and not self.looks_like_data[index]
+        is_alone = len(row) > 1 and bool(row[0]) and not any(row[1:])
+        has_place = not self.rows[index - 1][0] or bool(self.clashes[index])
+        names_the_index = index > 1 and is_alone and has_place and not self.looks_like_data[index]
         return n_foreign >= (1 if is_needed else 2) or names_the_index
 
     def has_row_names(self, start: int) -> bool:

@@ -38,10 +38,12 @@ def cell_reader(
         keys, origins = _keys(frame, options).iloc[rows], frame.attrs.get(ORIGINS)
         if not isinstance(origins, Origins) or origins.stops[-1] != len(frame):
             return GivenCells(columns, keys)
-        bare = [name for name in keys if str(name) in origins.without_zone]
-        keys = pd.DataFrame(
-            {n: c.dt.tz_localize(None) if n in bare else c for n, c in keys.items()}, keys.index
-        )
+
+        def as_written(cells: pd.Series) -> pd.Series:
+            return cells.dt.tz_localize(None) if str(cells.name) in origins.without_zone else cells
+
+        columns = {name: as_written(cells) for name, cells in columns.items()}
+        keys = pd.DataFrame({name: as_written(cells) for name, cells in keys.items()}, keys.index)
         files = np.array(origins.files)[np.searchsorted(origins.stops, rows, "right")]
         return GivenCells(columns, keys, files)
 

@@ -120,6 +120,8 @@ def lines(template, count=30):
             ["row", "a.x", "a.y", "b.x"],
             [0, 0.5, 1, 2],
         ),
+        (",a,b\n,x,y\nrow,,\n" + lines("k{i},0.5,1"), ["row", "x", "y"], ["k0", 0.5, 1]),
+        ("a,,b\n1,2,1\n" + lines("{i}.5,1.5,2.5"), ["a.1", "a.2", "b.1"], [0.5, 1.5, 2.5]),
         ("a,a,b\n2023,2024,2023\n" + lines("{i},1,2"), ["a.2023", "a.2024", "b.2023"], [0, 1, 2]),
         ("Q1,Q2\nResponse,Response\n" + lines("{i},2"), ["Q1.Response", "Q2.Response"], [0, 2]),
         (
@@ -156,6 +158,7 @@ def test_a_poor_first_row_is_still_data(first_row, write):
             + lines("{i},1,2,3,4,5,6,7", 100),
             "look like data",
         ),
+        ("a,b\n0.5,1.5\na,b,c,d,e\n" + lines("{i},1,2,3,4"), "look like data"),
         ("a\n" + lines("{i}.5", 5) + "a,b,c\n" + lines("{i},1,2"), "look like data"),
         (
             "a,b\n" + lines("x{i},y", 25) + "a,b,c,d,e\n" + lines("{i},1,2,3,4", 100),
