@@ -217,7 +217,7 @@ def test_a_key_is_watched_in_each_group(fault):
 def test_a_baseline_watches_keys_and_knows_their_usual_blemishes():
     def day(seed):
         rng = np.random.default_rng(seed)
-        names = ["order_id", "email", "shipped", "seen", "postcode", "lab"]
+        names = ["order_id", "email", "shipped", "seen", "postcode", "lab", "hour"]
         frame = pd.DataFrame({name: KINDS[name](rng, N) for name in names})
         frame.loc[500:, "shipped"] = None  # the latest orders have not left yet
         return frame
@@ -231,6 +231,10 @@ def test_a_baseline_watches_keys_and_knows_their_usual_blemishes():
             first = iid_test(broken, baseline=baseline).findings[0]
             assert (first.columns, first.kind) == ([name], kind)
             assert first.pvalue < 0.01
-    for name, cells in [("seen", today["seen"][0]), ("postcode", today["postcode"].astype(int))]:
+    for name, cells in [
+        ("seen", today["seen"][0]),
+        ("postcode", today["postcode"].astype(int)),
+        ("hour", today["hour"] * 60),
+    ]:
         result = iid_test(today.assign(**{name: cells}), baseline=baseline)
         assert (result.pvalue < 0.01, result.findings[0].columns) == (True, [name])

@@ -9,7 +9,7 @@ import numpy as np
 
 from odsup_ge.checking.baseline.measures import INDEX, KEYS, steadied
 from odsup_ge.checking.baseline.order_measures import order_readings
-from odsup_ge.checking.baseline.profile import WATCHED, BatchProfile, as_stored
+from odsup_ge.checking.baseline.profile import CLOCK_NUMBERS, WATCHED, BatchProfile, as_stored
 from odsup_ge.checking.baseline.tuning import Errors, Keeping, Measuring
 from odsup_ge.checking.baseline.value_measures import (
     Reading,
@@ -25,7 +25,7 @@ from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Replay, Tally
 from odsup_ge.tables.preparation import Table, Untested
 from odsup_ge.tables.profile import ColumnType, Role
-from odsup_ge.tables.rules import ALL_NULL, COUNTER, UNIQUE_TEXT
+from odsup_ge.tables.rules import ALL_NULL, COUNTER, TIMESTAMP, UNIQUE_TEXT
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,8 @@ def _read(batch: OrderedRows, seed: int) -> tuple[Tally, Sampled]:
 
 def _untested_type_name(column: Untested) -> str | None:
     # A month or an id that has a leading zero today may have none tomorrow.
-    return None if column.reason == ALL_NULL else _type_name(replace(column.type, is_padded=False))
+    name = None if column.reason == ALL_NULL else _type_name(replace(column.type, is_padded=False))
+    return CLOCK_NUMBERS if (name, column.reason) == ("numbers", TIMESTAMP) else name
 
 
 def _type_name(kind: ColumnType) -> str:

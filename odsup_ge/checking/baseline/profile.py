@@ -11,6 +11,7 @@ from odsup_ge.checking.baseline.tuning import Keeping
 from odsup_ge.engine.arrays import Array
 
 WATCHED = "watched"  # the type of the words among numbers, which are no part of the schema
+CLOCK_NUMBERS = "the numbers of a clock"
 Labels = dict[str, int]  # the commonest labels of a column, as hashes, with their counts
 
 

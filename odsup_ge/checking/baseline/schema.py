@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from odsup_ge.checking.baseline.profile import WATCHED
+from odsup_ge.checking.baseline.profile import CLOCK_NUMBERS, WATCHED
 from odsup_ge.checking.baseline.usual import Usual
 from odsup_ge.tables.nesting import is_within
 
@@ -38,7 +38,9 @@ def schema_changes(
             message = f"Column {name!r} is new. {count} of {n_batches} past batches have it."
             yield SchemaChange("new_column", name, message)
             continue
-        others = [(n, other) for other, n in past[name].items() if other not in (kind, None)]
+        # Little is kept of a clock, so that it stops being one must be a finding in itself.
+        fitting = (kind, None, "numbers" if kind == CLOCK_NUMBERS else None)
+        others = [(n, other) for other, n in past[name].items() if other not in fitting]
         if kind and others and past[name][kind] <= usual.n_odd < max(others)[0]:
             message = f"Column {name!r} holds {kind}, where past batches hold {max(others)[1]}."
             yield SchemaChange("type_change", name, message)
