@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from odsup_ge.engine.sorting import sorted_with_order
+
 Array = NDArray[Any]
 Rows = Sequence[Array]  # the same rows of every column
 
@@ -73,11 +75,11 @@ class Grouped:
         if has_null:
             # NumPy's vectorised sort falls back to a slow one on meeting a NaN.
             present = np.flatnonzero(~is_null)
-            order = np.concatenate([present[np.argsort(values[present])], np.flatnonzero(is_null)])
-            n_present = len(present)
+            order = present[sorted_with_order(values[present])[1]]
+            order, n_present = np.append(order, np.flatnonzero(is_null)), len(present)
+            ascending = values[order]
         else:
-            order, n_present = np.argsort(values), len(values)
-        ascending = values[order]
+            (ascending, order), n_present = sorted_with_order(values), len(values)
         is_first = np.ones(len(values), bool)
         is_first[1:] = ascending[1:] != ascending[:-1]
         is_first[n_present + 1 :] = False

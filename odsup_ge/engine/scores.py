@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from odsup_ge.engine.arrays import Array, ColumnSpec, Grouped, Kind, mix
 from odsup_ge.engine.aspects import Aspect
+from odsup_ge.engine.sorting import Ascending
 from odsup_ge.engine.tuning import Rounding, Scoring
 
 
@@ -24,9 +26,13 @@ class ScoreTable:
     table: Array  # (feature, slot)
     aspects: list[Aspect]
 
+    @cached_property
+    def _ascending(self) -> Ascending:
+        return Ascending(self.known)
+
     def write(self, column: Grouped, out: Array) -> None:
-        slots = _slots(self.known, column, self.table.shape[1])
-        np.take(self.table, slots[column.codes], axis=1, out=out, mode="clip")
+        slots = _slots(self._ascending, column, self.table.shape[1])
+        np.take(self.table, slots.take(column.codes), axis=1, out=out, mode="clip")
 
 
 def fit_scores(sample: Grouped, spec: ColumnSpec, *, is_whole: bool) -> ScoreTable:
@@ -54,9 +60,9 @@ def fit_scores(sample: Grouped, spec: ColumnSpec, *, is_whole: bool) -> ScoreTab
     return ScoreTable(known, _standardised(table, shares), aspects)
 
 
-def _slots(known: Array, column: Grouped, n_slots: int) -> Array:
-    values = column.distinct[: column.n_values]
-    place = np.searchsorted(known, values)
+def _slots(ascending: Ascending, column: Grouped, n_slots: int) -> Array:
+    known, values = ascending.values, column.distinct[: column.n_values]
+    place = ascending.places_of(values)
     is_known = known.take(place, mode="clip") == values if len(known) else place < 0
     if values.dtype == np.uint64:
         slots = np.where(is_known, place, len(known) + _bucket(values))

@@ -45,8 +45,9 @@ class Spectra:
         ordinates = np.vstack([power[: len(single)], power[len(single) :].sum(axis=0)])
         n_pooled = int(is_live[len(single) :].sum())
         scores = scaled[np.searchsorted(single, traits.leads)]
-        lagged = np.array([scores[:, :-delay] @ scores[:, delay:].T for delay in budget.DELAYS])
-        lagged += scores @ scores.T / features.shape[1]
+        # For a small product, `@` would keep other threads waiting, and `dot` does not.
+        lagged = np.array([np.dot(scores[:, :-d], scores[:, d:].T) for d in budget.DELAYS])
+        lagged += np.dot(scores, scores.T) / features.shape[1]
         return cls(
             ordinates,
             np.append(is_live[: len(single)], n_pooled),

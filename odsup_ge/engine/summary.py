@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from odsup_ge.engine.repeats import ColumnRepeats, gap_windows
 from odsup_ge.engine.spectrum import Spectra
 from odsup_ge.engine.tuning import Chunking
 from odsup_ge.engine.windows import band_totals, cuts_around, windows_for
+
+_LONG_CELL = 512  # rows
 
 
 @lru_cache(maxsize=32)
@@ -28,6 +31,19 @@ def _cuts_of(start: int, stop: int, n_rows: int) -> Array:
     blocks = windows_for(n_rows).blocks
     cuts = [fixed_cuts(n_rows), cuts_around(start, blocks), cuts_around(stop, blocks)]
     return np.unique(np.concatenate(cuts).clip(start, stop))
+
+
+def _cell_sums(series: Array, cuts: Array) -> Array:
+    """`reduceat` keeps other threads waiting, so long cells are summed one by one."""
+    sums, is_long = np.empty((len(series), len(cuts) - 1)), np.diff(cuts) > _LONG_CELL
+    edges = np.flatnonzero(np.append(True, is_long) | np.append(is_long, True))
+    for first, last in pairwise(edges.tolist()):
+        part = series[:, cuts[first] : cuts[last]]
+        if is_long[first]:
+            sums[:, first] = np.einsum("dn->d", part)
+        else:
+            sums[:, first:last] = np.add.reduceat(part, cuts[first:last] - cuts[first], axis=1)
+    return sums
 
 
 @dataclass(frozen=True)
@@ -51,8 +67,8 @@ class WindowSums:
         return cls(
             n_rows,
             cuts,
-            np.add.reduceat(features, cuts[:-1] - start, axis=1).astype(np.float64),
-            np.add.reduceat(squares, cuts[:-1] - start, axis=1).astype(np.float64),
+            _cell_sums(features, cuts - start),
+            _cell_sums(squares, cuts - start),
             band_totals(features, start, len(windows_for(n_rows).blocks)),
             np.array(high_powers, np.float64),
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, Grouped, mix, row_hashes
+from odsup_ge.engine.arrays import Array, mix, row_hashes
 from odsup_ge.engine.repeats import Run, find_run
 from odsup_ge.engine.signals import Cells, Signal
 from odsup_ge.engine.tuning import Signalling
@@ -76,7 +76,7 @@ class Tally:
             GridSums.of(map(cells.signal, Signal), start, cuts),
             _peaks(cells) + np.array([0, start, start]),
             int(np.count_nonzero(hashes[1:] == hashes[:-1])),
-            len(hashes) - len(Grouped.of(hashes).counts),
+            int(np.count_nonzero(np.diff(np.sort(hashes)) == 0)),
             _longest_replay(hashes, start),
             mix(identities + positions).sum(axis=1, dtype=np.uint64),
         )
@@ -124,6 +124,8 @@ def _longest_replay(hashes: Array, start: int) -> Replay:
     """Single rows recur by chance in many tables, but short sequences of them seldom do."""
     width, n_rows = Signalling.REPLAYED_ROWS, len(hashes)
     sequences = row_hashes([hashes[step : n_rows - width + 1 + step] for step in range(width)])
+    if np.diff(np.sort(sequences)).all():  # the usual case, at a fraction of the cost
+        return Replay()
     _, firsts, codes = np.unique(sequences, return_index=True, return_inverse=True)
     lags = np.arange(len(sequences)) - firsts[codes]
     if not (lags >= width).any():

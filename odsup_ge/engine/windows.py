@@ -79,10 +79,10 @@ def band_totals(features: Array, start: int, n_bands: int) -> Array:
         totals[:, band] = np.einsum("dn,dn->d", sums, sums)
         totals[:, band] += 2 * np.einsum("dn,dn->d", sums[:, 1:], sums[:, :-1])
         odd = (start >> band) & 1  # the first block is the second half of its parent
-        parents = np.zeros_like(sums, shape=(len(sums), (sums.shape[1] + odd + 1) // 2))
-        parents[:, odd:] = sums[:, odd::2]
-        second_halves = sums[:, 1 - odd :: 2]
-        parents[:, : second_halves.shape[1]] += second_halves
+        parents = np.empty_like(sums, shape=(len(sums), (sums.shape[1] + odd + 1) // 2))
+        parents[:, 0], parents[:, -1] = sums[:, 0], sums[:, -1]  # if they have no other half
+        firsts, seconds = sums[:, odd:-1:2], sums[:, odd + 1 :: 2]
+        np.add(firsts, seconds, out=parents[:, odd : odd + seconds.shape[1]])
         sums = parents
     return totals
 

@@ -14,6 +14,7 @@ from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, mix
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.engine.runs import KEPT_RUNS
+from odsup_ge.engine.sorting import sorted_with_order
 from odsup_ge.errors import DataError
 from odsup_ge.tables.profile import Ties
 from odsup_ge.tables.text_values import interpret_text
@@ -82,7 +83,12 @@ class KeyOrder(NamedTuple):
 
     @classmethod
     def of(cls, keys: list[Array]) -> KeyOrder:
-        order = np.lexsort(keys[::-1]) if len(keys) > 1 else np.argsort(keys[0])
+        if len(keys) > 1:
+            order = np.lexsort(keys[::-1])
+        else:
+            order = sorted_with_order(
+                keys[0].view("i8") if keys[0].dtype.kind in "mM" else keys[0]
+            )[1]
         is_new = np.zeros(len(order), bool)
         for key in keys:
             ascending = key[order]
@@ -113,8 +119,10 @@ def shuffle_ties(by_key: KeyOrder, batch: MemoryRows, seed: int) -> Array:
 
 def _sort_within(groups: Array, values: Array) -> Array:
     ranks = np.empty(len(values), np.int64)
-    ranks[np.argsort(values)] = np.arange(len(values))
-    return np.argsort(groups * len(values) + ranks)
+    are_null = np.isnan(values) if values.dtype.kind == "f" else np.zeros(1, bool)
+    by_value = np.argsort(values) if are_null.any() else sorted_with_order(values)[1]
+    ranks[by_value] = np.arange(len(values))
+    return np.asarray(by_value[np.sort(groups * len(values) + ranks, kind="stable") % len(values)])
 
 
 def content_digest(hashes: Array, positions: Array) -> int:

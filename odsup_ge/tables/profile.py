@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
@@ -191,6 +191,6 @@ class Backend(Protocol[Profile]):
     @property
     def candidates(self) -> Sequence[Hashable]: ...
 
-    def profile(self, name: Hashable) -> Profile: ...
+    def profiles(self, names: Sequence[Hashable]) -> Iterator[Profile]: ...
 
     def in_order(self, columns: Sequence[Profile]) -> Ordered: ...

@@ -55,14 +55,14 @@ def choose_columns(
     group_rows = table.n_rows / (table.group_sizes.n_groups if table.group_sizes else 1)
     names = [str(name) for name in table.candidates]
     require_columns(names, names, "columns")  # as text, the names 1 and "1" would be one
+    unread = dict.fromkeys(() if options.columns else options.order_by, SETS_THE_ORDER)
+    unread |= dict.fromkeys(options.by, NAMES_THE_GROUPS)
+    profiles = table.profiles([name for name in table.candidates if name not in unread])
     for name in table.candidates:
-        if name in options.by:
-            skipped[str(name)] = NAMES_THE_GROUPS
+        if name in unread:
+            skipped[str(name)] = unread[name]
             continue
-        if not options.columns and name in options.order_by:
-            skipped[str(name)] = SETS_THE_ORDER
-            continue
-        column = table.profile(name)
+        column = next(profiles)
         if reason := None if options.columns else _bookkeeping(column, dated, group_rows):
             watched.append(key_flags(column))
         if reason != TIMESTAMP and column.name + WORDS_SUFFIX not in names:

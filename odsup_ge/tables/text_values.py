@@ -16,11 +16,10 @@ import pyarrow.compute as pc
 from odsup_ge.errors import DataError
 from odsup_ge.tables.spelling.conventions import Conventions, UnclearTextError, matches, smallest
 from odsup_ge.tables.spelling.days import MONTH, month_number
-from odsup_ge.tables.spelling.durations import ROUGH_DURATION, are_durations, parse_durations
+from odsup_ge.tables.spelling.durations import are_durations, parse_durations
 from odsup_ge.tables.spelling.numbers import NUMBER, parse_numbers, parse_plain_numbers
 from odsup_ge.tables.spelling.timestamps import TIMESTAMP, parse_iso_timestamps, parse_timestamps
 from odsup_ge.tables.spelling.units import (
-    QUANTITY,
     are_padded,
     are_quantities,
     dressing,
@@ -30,6 +29,7 @@ from odsup_ge.tables.spelling.words import is_placeholder, normalised, parse_boo
 
 # Up to this many values, such as 1, 2, 3 and "4 or more", do well as categories.
 _FEW_CATEGORIES = 20
+_SAMPLED_ROWS = 1000
 # The one that fits the most values wins, and of equals the first.
 _READINGS = (
     (partial(matches, pattern=NUMBER), parse_numbers),
@@ -137,21 +137,13 @@ def plain_numbers(text: pa.ChunkedArray, conventions: Conventions) -> pa.Chunked
 
 
 def _is_free_text(text: pa.ChunkedArray) -> bool:
-    """A shortcut past hashing a million different sentences. It never changes the outcome."""
-    start = text.slice(0, 1000)
-    if len(pc.unique(start)) < 500:
+    """A shortcut past parsing a million different sentences: of a sample, too few would parse."""
+    rows = np.random.default_rng(0).integers(len(text), size=_SAMPLED_ROWS)
+    sample = pc.unique(text.take(rows).drop_null()) if len(text) > _SAMPLED_ROWS else []
+    if len(sample) < _SAMPLED_ROWS / 4:
         return False
-    # Text outside ASCII may be a number once it is normalised.
-    could_parse = rf"(?i)^\s*(?:{NUMBER}|{TIMESTAMP}|{QUANTITY}|{ROUGH_DURATION})\s*$"
-    could_parse += r"|^[^[:ascii:]]|\d[^[:ascii:]]|[^[:ascii:]]\pN"
-
-    def n_could_parse(rows: pa.ChunkedArray) -> int:
-        return int(pc.sum(pc.match_substring_regex(rows, could_parse)).as_py() or 0)
-
-    if 2 * n_could_parse(start) > len(start):
-        return False
-    n_at_most = n_could_parse(text)  # of the distinct values, of which most must parse
-    return not n_at_most or 4 * n_at_most < pc.count_distinct(text).as_py()
+    sample = normalised(sample, "NFKC")
+    return all(find(sample).mean() < 1 / 4 for find, _ in _READINGS)
 
 
 def _interpret_distinct(

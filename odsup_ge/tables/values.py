@@ -84,9 +84,17 @@ def _rounded(numbers: pa.Array) -> Array:
 
 
 def text_values(
-    distinct: pd.Series, n_distinct: int, n_present: int, offset: int | None = None
+    distinct: pd.Series,
+    n_distinct: int,
+    n_present: int,
+    offset: int | None = None,
+    *,
+    is_named: bool = True,
 ) -> Values:
-    """One entry for each of some distinct values of a column of text, given the column's counts."""
+    """One entry for each of some distinct values of a column of text, given the column's counts.
+
+    Unique text that is not named will be skipped, so it gets no traits, only a number each.
+    """
     text = as_arrow(distinct)
     if spelled := spelled_values(text):
         values = _parsed_values(spelled.values.combine_chunks(), offset)
@@ -95,7 +103,8 @@ def text_values(
         return Values(values.array, kind, bool(spelled.warning), words)
     if is_free_text(n_distinct, n_present):
         is_unique = n_distinct == n_present and not are_collections(text)
-        return Values.of(text_traits(text), Kind.VECTOR, is_text=True, is_unique_text=is_unique)
+        traits = text_traits(text) if is_named or not is_unique else np.arange(len(text))[:, None]
+        return Values.of(traits, Kind.VECTOR, is_text=True, is_unique_text=is_unique)
     return Values.of(text_hashes(text), Kind.CATEGORY)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from odsup_ge._options import Options
+from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.tables import ordering
@@ -27,6 +28,7 @@ from odsup_ge.tables.rules import require_groups, require_rows
 from odsup_ge.tables.steps import Steps
 
 _FIRST_ROWS = 64  # they nearly always show that a column varies, or has fractions
+_THREADED_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -119,8 +121,13 @@ class MemoryBackend:
     def group_sizes(self) -> GroupSizes | None:
         return self.membership.sizes if self.membership else None
 
-    def profile(self, name: Hashable) -> MemoryProfile:
-        return MemoryProfile(str(name), self.values_of(name), self._arranged)
+    def profiles(self, names: Sequence[Hashable]) -> Iterator[MemoryProfile]:
+        def profile(name: Hashable) -> MemoryProfile:
+            column = MemoryProfile(str(name), self.values_of(name), self._arranged)
+            _ = column.n_nulls  # measured here, on a thread
+            return column
+
+        return (ordered_map if self.n_rows > _THREADED_ROWS else map)(profile, names)
 
     def in_order(self, columns: Sequence[MemoryProfile]) -> Ordered:
         batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
@@ -175,6 +182,8 @@ def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     membership = Membership.of([keyed[name] for name in options.by]) if options.by else None
     if membership:
         require_groups(membership.sizes, len(frame))
-    return MemoryBackend(
-        len(frame), names, lambda name: column_values(frame[name]), options, keyed, keys, membership
-    )
+
+    def values_of(name: Hashable) -> Values:
+        return column_values(frame[name], is_named=bool(options.columns))
+
+    return MemoryBackend(len(frame), names, values_of, options, keyed, keys, membership)

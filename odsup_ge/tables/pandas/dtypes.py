@@ -27,7 +27,7 @@ _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", 
 _TIMES = {"datetime", "datetime64", "date", "time", "period"}
 
 
-def column_values(series: pd.Series) -> Values:
+def column_values(series: pd.Series, *, is_named: bool = True) -> Values:
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return _categorical(series)
@@ -45,8 +45,8 @@ def column_values(series: pd.Series) -> Values:
     if dtype.kind in "biuf":
         return _numbers(series)
     if not types.is_object_dtype(dtype) and types.is_string_dtype(dtype) and dtype.kind != "S":
-        return _text(series)
-    return _objects(series.astype(object))
+        return _text(series, is_named)
+    return _objects(series.astype(object), is_named)
 
 
 def _numbers(series: pd.Series) -> Values:
@@ -85,14 +85,14 @@ def _categorical(series: pd.Series) -> Values:
     return column_values(series.astype(object))
 
 
-def _text(series: pd.Series) -> Values:
+def _text(series: pd.Series, is_named: bool = True) -> Values:
     codes, distinct = pd.factorize(series)
-    return _distinct_text(pd.Series(distinct, name=series.name), codes)
+    return _distinct_text(pd.Series(distinct, name=series.name), codes, is_named)
 
 
-def _distinct_text(distinct: pd.Series, codes: Array) -> Values:
+def _distinct_text(distinct: pd.Series, codes: Array, is_named: bool = True) -> Values:
     n_present = int(np.count_nonzero(codes >= 0))
-    return text_values(distinct, len(distinct), n_present).at(codes)
+    return text_values(distinct, len(distinct), n_present, is_named=is_named).at(codes)
 
 
 def _category_hashes(cells: pd.Series) -> Array:
@@ -122,12 +122,12 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
 
 
-def _objects(series: pd.Series) -> Values:
+def _objects(series: pd.Series, is_named: bool) -> Values:
     is_present = series.notna().to_numpy()
     present = series[is_present]
     inferred = types.infer_dtype(present)
     if inferred == "string":
-        return _text(series)
+        return _text(series, is_named)
     codes = np.where(is_present, np.cumsum(is_present) - 1, -1)
     if inferred in _NUMBERS or all(map(_is_number, present)):
         return _number_objects(present).at(codes)

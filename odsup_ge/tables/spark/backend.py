@@ -92,7 +92,10 @@ class SparkBackend:
             require_groups(self.group_sizes, self.n_rows)
         self._partitions_for_one_column = self._partitions([ColumnSpec(Kind.NUMBER, False)])
 
-    def profile(self, name: Hashable) -> SparkProfile:
+    def profiles(self, names: Sequence[Hashable]) -> Iterator[SparkProfile]:
+        return map(self._profile, names)
+
+    def _profile(self, name: Hashable) -> SparkProfile:
         field = self._fields[name]
         return SparkProfile(
             source=self._source,

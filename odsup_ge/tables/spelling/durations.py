@@ -28,7 +28,6 @@ _ON_A_CLOCK = (
     r"(?:\+?(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<rest>[.,]\d+)?)?"
 )
 _DURATION = rf"^(?P<sign>-?){_IN_WORDS}{_ON_A_CLOCK}$"
-ROUGH_DURATION = r"-?(?:\d[\d.,e-]* ?[wdhmsun]\pL*[., ]*)*\+?[\d:.,]*|-?P[\dWDTHMS.,]+"  # and more
 _LONGEST = 9e9  # seconds that fit in 64 bits of nanoseconds
 
 

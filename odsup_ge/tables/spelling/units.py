@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from odsup_ge.tables.spelling.conventions import Conventions, matches
 from odsup_ge.tables.spelling.numbers import NUMBER, parse_numbers
 
-_UNIT = r"[\pL°][\pL°/.]{0,15}[23]?"
-QUANTITY = rf"(?:{NUMBER}) ?{_UNIT}"
+_LETTER = "[a-z]|[^[:ascii:]]"  # a class of all letters makes the patterns many times slower
+_UNIT = rf"(?:{_LETTER})(?:{_LETTER}|[/.])*[23]?"
+_QUANTITY = rf"(?:{NUMBER}) ?{_UNIT}"
 _MOST_UNITS = 8  # in a column; codes such as 12ab have more endings
 # To bytes, metres and kilograms. Other units are taken as they stand.
 _SCALES = {
@@ -23,7 +24,7 @@ _SCALES_BY_CASE = {"g": 1e-3, "k": 1e3, "M": 1e6}
 
 def are_quantities(text: pa.Array) -> np.ndarray:
     """With the bare numbers among them."""
-    fit = matches(text, QUANTITY) | matches(text, NUMBER)
+    fit = matches(text, _QUANTITY) | matches(text, NUMBER)
     return fit & (len(pc.unique(_split(text.filter(pa.array(fit)))[1])) <= _MOST_UNITS)
 
 
