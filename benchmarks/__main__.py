@@ -11,6 +11,7 @@ from benchmarks import (
     explanation_study,
     feed_study,
     group_study,
+    order_speed,
     paper_study,
     power_study,
     published_speed,
@@ -32,7 +33,9 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "steady": lambda effort: baseline_study.false_alarms(effort=effort),
     "baseline-power": lambda effort: baseline_study.power(effort=effort),
     "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
-    "speed": lambda _: f"{speed_study.run()}\n\n{published_speed.run()}",
+    "speed": lambda effort: "\n\n".join(
+        [order_speed.run(effort=effort), speed_study.run(), published_speed.run()]
+    ),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
 STATISTICAL = [name for name in STUDIES if name not in ("warning", "speed", "spark")]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -55,9 +55,9 @@ def thread_count() -> int:
     return max(1, min(cores or 1, int(asked) if asked.isdecimal() else MAX_THREADS))
 
 
-def ordered_map(function: Callable[[Item], Output], items: Sequence[Item]) -> Iterator[Output]:
+def ordered_map(function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
     """`map` on threads, with few outputs waiting at a time so that memory stays bounded."""
-    threads = min(thread_count(), len(items))
+    threads = min(thread_count(), len(items)) if isinstance(items, Sized) else thread_count()
     if threads <= 1:
         yield from map(function, items)
         return

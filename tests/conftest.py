@@ -90,12 +90,16 @@ def browser() -> Iterator[OfflineBrowser]:
 
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
-    """A Spark session with two executor processes."""
+    """A Spark session with two executor processes, which is a Spark Connect server too."""
     require(find_spec("pyspark") is not None, "pyspark is not installed")
     require(bool(shutil.which("java") or os.environ.get("JAVA_HOME")), "Java is not installed")
-    with local_cluster(
-        tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "4"}
-    ) as session:
+    settings = {
+        "spark.sql.shuffle.partitions": "4",
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": str(free_port()),
+    }
+    with local_cluster(tmp_path_factory.mktemp("spark"), settings) as session:
         yield session
 
 

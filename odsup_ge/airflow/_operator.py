@@ -131,7 +131,6 @@ class IidCheckOperator(BaseOperator):
     def execute(self, context: Context) -> dict[str, Any]:
         _quieten_great_expectations()
         # Imported here, so that parsing a DAG file loads neither pandas nor Great Expectations.
-        from odsup_ge.airflow._validation import validate
         from odsup_ge.checking.baseline.model import with_baseline_opened
         from odsup_ge.report.text import error_line, verdict_lines
 
@@ -146,7 +145,7 @@ class IidCheckOperator(BaseOperator):
             report = self._report_path([*sources, *filter(None, [baseline])])
             batch = self._load(options, context)
             self._report_path(batch.files)  # a link can give a match another name
-            verdict = validate(batch.frame, options)
+            verdict = batch.verdict(options)
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
             raise AirflowFailException(error_line(str(error))) from error

@@ -13,18 +13,29 @@ from odsup_ge._options import Options
 from odsup_ge.airflow._locations import find_files
 from odsup_ge.airflow._queries import describe_query, run_query
 from odsup_ge.airflow._settings import rendered_flag, rendered_literal
+from odsup_ge.checking.iid import check
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.readers.files import ReadOptions, read_batch
+from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.readers.files.options import COUNT_OPTIONS, FLAG_OPTIONS, SPELLING_OPTIONS
 from odsup_ge.readers.sql import read_rows
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.pandas.frames import as_frame
 
 
 @dataclass(frozen=True)
 class LoadedBatch:
-    frame: pd.DataFrame
+    frame: pd.DataFrame | RowStream
     description: str
     files: list[Any] = field(default_factory=list)
+
+    def verdict(self, options: Options) -> Verdict:
+        """The expectation takes only frames, so a stream goes straight to the check behind it."""
+        if isinstance(self.frame, RowStream):
+            return check(self.frame, options).with_warnings(reading_warnings(self.frame))
+        from odsup_ge.airflow._validation import validate
+
+        return validate(self.frame, options)
 
 
 def from_files(
@@ -32,7 +43,7 @@ def from_files(
 ) -> LoadedBatch:
     reading = valid_read_options(read_options or {})
     files = find_files(source, conn_id)
-    frame = read_batch(files, options, reading)
+    frame = open_batch(files, options, reading)
     description = str(files[0])
     if len(files) > 1:
         description = f"{len(files)} files, from {files[0]} to {files[-1]}"

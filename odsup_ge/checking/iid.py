@@ -22,7 +22,7 @@ from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.explain.told import Scope
-from odsup_ge.tables.preparation import Table, is_spark, prepared
+from odsup_ge.tables.preparation import Table, is_spark, with_table
 
 # The published test resamples enough for its p-value to fall well below alpha.
 FEWEST_RESAMPLES, RESAMPLES_BEYOND_ALPHA = 1000, 10
@@ -81,9 +81,12 @@ def check(data: Any, options: Options) -> Verdict:
     if options.method == "published" and options.by:
         raise ConfigurationError("by works with the default method, not with method='published'.")
     options = with_baseline_opened(options)
-    has_baseline = options.baseline is not None
-    with single_threaded_blas(), prepared(data, options, with_untested=has_baseline) as table:
-        result = as_result(_account(table, options), table, options)
+
+    def tested(table: Table) -> IidResult:
+        return as_result(_account(table, options), table, options)
+
+    with single_threaded_blas():
+        result = with_table(data, options, tested, with_untested=options.baseline is not None)
     return Verdict(result, options.alpha, options.min_effect)
 
 
@@ -94,17 +97,13 @@ def _account(table: Table, options: Options) -> Account:
         return Account()
     if table.groups is not None:
         return grouped_account(table, table.groups, options)
-
-    def plain(near: Table) -> Account:
-        assert near.batch is not None
-        analysis, scope = analyse(near.batch, options.seed), Scope(near.n_rows, options.show_values)
-        return plain_account(analysis, near.columns, options.alpha, scope)
-
+    analysis, scope = analyse(table.batch, options.seed), Scope(table.n_rows, options.show_values)
+    plain = plain_account(analysis, table.columns, options.alpha, scope)
     if options.method != "published":
-        return table.beside_rows(plain)
+        return plain
     pvalue, warnings = _published(table, table.batch, options)
     # The published test has no effect size or findings, so it borrows the default's.
-    return replace(plain(table), pvalue=pvalue, iid_pvalue=pvalue, warnings=warnings)
+    return replace(plain, pvalue=pvalue, iid_pvalue=pvalue, warnings=warnings)
 
 
 def _published(table: Table, batch: OrderedRows, options: Options) -> tuple[float, list[str]]:

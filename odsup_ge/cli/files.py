@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from odsup_ge._options import Options
 from odsup_ge.checking.iid import check
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.readers.files import ReadOptions, read_batch, reading_warnings
+from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
 
 
@@ -38,6 +38,10 @@ class FileCheck:
 
     def _verdict(self, files: Sequence[str], show: Callable[[str], None]) -> Verdict:
         show(f"Reading {describe(files)}")
-        frame = read_batch(files, self.options, self.reading)
+
+        def on_rows(n_read: int, n_rows: int) -> None:
+            show(f"Testing, in several passes: {n_read:,} of {n_rows:,} rows")
+
+        frame = open_batch(files, self.options, self.reading, on_rows)
         show(f"Testing {len(frame):,} rows")
         return check(frame, self.options).with_warnings(reading_warnings(frame))

@@ -43,8 +43,8 @@ def analyse(batch: OrderedRows, seed: int, n_tests: float = 1) -> Analysis:
     """The overall and the adjusted p-values allow for `n_tests` such batches."""
     specs, chunks = batch.specs, batch.chunks
     if len(chunks) == 1:
-        whole = partial(_analyse_whole, specs=specs, chunks=chunks, seed=seed, n_tests=n_tests)
-        return batch.apply(whole, np.arange(chunks.n_rows))
+        rows = batch.apply(list, np.arange(chunks.n_rows))
+        return _analyse_whole(rows, specs, chunks, seed, n_tests)
 
     # Steps 1 and 2, on a sample.
     encoding, traits = batch.apply(

@@ -5,6 +5,7 @@ The p-values are bounds that follow from how often each value occurs, so they ho
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from odsup_ge.engine import budget
 from odsup_ge.engine.arrays import Array, Grouped
 from odsup_ge.engine.tails import binomial_tail
 from odsup_ge.engine.tuning import Rounding, Scanning
+
+_HASHES_AT_A_TIME = 2**21
 
 
 def gap_windows(n: int) -> Array:
@@ -121,12 +124,46 @@ def no_gaps(windows: Array) -> Gaps:
 
 
 def find_repeated_rows(hashes: Array) -> tuple[Gaps, Echo]:
-    windows = gap_windows(len(hashes))
-    ascending = np.sort(hashes)
-    if (ascending[1:] != ascending[:-1]).all():  # the usual case, at a fraction of the cost
+    """A long batch is taken a few hashes at a time, as `find_gaps` needs ten times their memory."""
+    n, windows = len(hashes), gap_windows(len(hashes))
+    if n <= _HASHES_AT_A_TIME:
+        if np.diff(np.sort(hashes)).all():  # the usual case, at a fraction of the cost
+            return no_gaps(windows), Echo()
+        return find_gaps(Grouped.of(hashes), windows)
+    tally, sizes = np.zeros(n, np.uint32), np.zeros(most_copies(n) + 1, np.int64)
+    for distances, _, counts in _repeats_in_parts(hashes):
+        lags, copies = np.unique(distances, return_counts=True)
+        tally[lags] += copies.astype(np.uint32)
+        sizes += np.bincount(counts, minlength=len(sizes))
+    if not len(copies := np.flatnonzero(sizes)):
         return no_gaps(windows), Echo()
-    del ascending
-    return find_gaps(Grouped.of(hashes), windows)
+    within = np.array([tally[: window + 1].sum(dtype=np.int64) for window in windows])
+    expected = expected_gaps(copies, sizes[copies], windows, n)
+    gaps, lag = Gaps(int(tally.sum()), within, expected), 2 + int(tally[2:].argmax())
+    if not tally[lag]:
+        return gaps, Echo()
+    firsts = (rows[apart == lag].min(initial=n) for apart, rows, _ in _repeats_in_parts(hashes))
+    return gaps, echo(gaps, lag, int(tally[lag]), int(min(firsts)), n)
+
+
+def _repeats_in_parts(hashes: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Each repeat's distance and row, and the copies of each value that is counted."""
+    n, n_parts = len(hashes), min(-(-len(hashes) // _HASHES_AT_A_TIME), 255)
+    parts = hashes.view(np.uint8)[::8] % np.uint8(n_parts)
+    for part in range(n_parts):
+        rows = np.flatnonzero(parts == part)
+        ascending = np.sort(own := hashes[rows])
+        is_same = ascending[1:] == ascending[:-1]
+        if not is_same.any():
+            continue
+        edges = np.flatnonzero(np.diff(is_same, prepend=False, append=False))
+        counts = edges[1::2] - edges[::2] + 1
+        counted = ascending[edges[::2]][counts <= most_copies(n)]
+        if len(counted):
+            rows = rows[counted.take(np.searchsorted(counted, own), mode="clip") == own]
+            rows = rows[np.argsort(hashes[rows], kind="stable")]
+            is_repeat = hashes[rows[1:]] == hashes[rows[:-1]]
+            yield np.diff(rows)[is_repeat], rows[1:][is_repeat], counts[counts <= most_copies(n)]
 
 
 @lru_cache(maxsize=4)

@@ -171,7 +171,7 @@ def _spark_periods(data: Any, period: Period, key: Hashable) -> Iterator[NamedBa
     from pyspark.sql import functions as sql
 
     from odsup_ge.tables.spark import layout
-    from odsup_ge.tables.spark.columns import TIMES
+    from odsup_ge.tables.spark.simplifying import TIMES
 
     require_columns(data.columns, [key], "order_by")
     if not isinstance(data.schema[key].dataType, TIMES):

@@ -34,6 +34,10 @@ class Source:
     def name(self) -> str:
         return "" if self.path is None else self.path.name
 
+    @property
+    def is_parquet(self) -> bool:
+        return self.name.lower().endswith(_PARQUET_SUFFIXES)
+
     def __str__(self) -> str:
         return "standard input" if self.path is None else str(self.path)
 
@@ -61,7 +65,7 @@ def list_files(source: Any, cleared: set[str] | None = None) -> tuple[list[Sourc
         return [Source(None)], []
     path = _as_path(source)
     is_folder = path.is_dir()
-    if is_folder or path.name.lower().endswith(_PARQUET_SUFFIXES):
+    if is_folder or Source(path).is_parquet:
         resolved = path.resolve() if type(path) is _LOCAL else path
         refuse_inside_table(resolved, set() if cleared is None else cleared)
     if not is_folder:
@@ -69,10 +73,10 @@ def list_files(source: Any, cleared: set[str] | None = None) -> tuple[list[Sourc
     files = list(_walk(path, {}, set()))
     if not files:
         raise ReadError("The folder holds no data files.")
-    parquet = [file for file in files if file.name.lower().endswith(_PARQUET_SUFFIXES)]
+    parquet = [file for file in files if file.is_parquet]
     if len(parquet) in (0, len(files)):
         return files, []
-    other = next(file for file in files if not file.name.lower().endswith(_PARQUET_SUFFIXES))
+    other = next(file for file in files if not file.is_parquet)
     count = len(files) - len(parquet)
     return parquet, [f"Left out {count:,} file(s) that are not Parquet, such as {other.name!r}."]
 

@@ -109,12 +109,20 @@ class KeyOrder(NamedTuple):
 
 def shuffle_ties(by_key: KeyOrder, batch: MemoryRows, seed: int) -> Array:
     """Tied rows are first sorted by content, to forget how they arrived, and then shuffled."""
-    order, groups = by_key
-    hashes = batch.hashes()[order].view(np.int64)
-    canonical = _sort_within(groups, hashes)
-    positions = np.arange(len(order))
+    hashes, positions = batch.hashes(), np.arange(len(by_key.order))
+    canonical = by_content(by_key, hashes)
     digest = content_digest(hashes[canonical], positions)
-    return order[canonical][_sort_within(groups, lottery(positions, digest, seed))]
+    return by_lottery(by_key, canonical, positions, digest, seed)
+
+
+def by_content(by_key: KeyOrder, hashes: Array) -> Array:
+    return by_key.order[_sort_within(by_key.groups, hashes[by_key.order].view(np.int64))]
+
+
+def by_lottery(
+    by_key: KeyOrder, canonical: Array, positions: Array, digest: int, seed: int
+) -> Array:
+    return canonical[_sort_within(by_key.groups, lottery(positions, digest, seed))]
 
 
 def _sort_within(groups: Array, values: Array) -> Array:

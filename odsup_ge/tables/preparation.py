@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -13,6 +13,9 @@ import numpy as np
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnSpec
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
+from odsup_ge.tables.chunked.backend import StreamBackend
+from odsup_ge.tables.chunked.columns import MixedTextError
+from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
 from odsup_ge.tables.groups import Group, Groups
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
 from odsup_ge.tables.profile import (
@@ -97,35 +100,29 @@ class Table:
         names, types = [column.name for column in kept], [column.type for column in kept]
         return Table(batch, len(group.positions), names, types, {}, untested, 0, [], specs)
 
-    def beside_rows(self, work: Callable[[Table], Output]) -> Output:
-        """A small Spark batch is one task for one executor, which sends back only the output."""
-        batch = self.batch
-        if batch is None or isinstance(batch, MemoryRows) or len(batch.chunks) > 1:
-            return work(self)
-        specs, bare = batch.specs, self.without_rows()
-        return batch.apply(
-            lambda rows: work(replace(bare, batch=MemoryRows(rows, specs))), np.arange(self.n_rows)
-        )
 
+def with_table(
+    data: Any, options: Options, work: Callable[[Table], Output], *, with_untested: bool = False
+) -> Output:
+    """`work` may run on a Spark executor, which then sends back only its output."""
 
-@contextmanager
-def prepared(data: Any, options: Options, *, with_untested: bool = False) -> Iterator[Table]:
-    """What a back end holds for the test is released on leaving."""
-    with _opened(data, options) as backend:
-        yield _table(backend, with_untested)
+    def on(backend: Backend[Any]) -> Output:
+        return work(_table(backend, with_untested))
+
+    if is_spark(data):
+        from odsup_ge.tables.spark.opening import on_spark
+
+        return on_spark(data, options, on)
+    if isinstance(data, RowStream):
+        with suppress(NeedsMemoryError, MixedTextError):
+            return on(StreamBackend(data, options))
+        data = data.whole()
+    return on(open_in_memory(data, options))
 
 
 def is_spark(data: Any) -> bool:
     spark = sys.modules.get("pyspark.sql")
     return spark is not None and isinstance(data, spark.DataFrame)
-
-
-def _opened(data: Any, options: Options) -> AbstractContextManager[Backend[Any]]:
-    if not is_spark(data):
-        return nullcontext(open_in_memory(data, options))
-    from odsup_ge.tables.spark.backend import open_on_spark
-
-    return open_on_spark(data, options)
 
 
 def _table(backend: Backend[Any], with_untested: bool) -> Table:

@@ -58,7 +58,7 @@ def text_hashes(text: pa.Array) -> Array:
 def text_traits(text: pa.Array) -> Array:
     """Length, words, first letter, other characters, the last number in it, and its identity."""
     start = pc.utf8_slice_codeunits(text, 0, 1).dictionary_encode()
-    first_letters = np.array([ord(letter or " ") for letter in start.dictionary.to_pylist()])
+    first_letters = np.array([ord(letter or " ") for letter in start.dictionary.to_pylist()], int)
     digits = pc.struct_field(pc.extract_regex(text, r"(?P<digits>[0-9]{1,15})[^0-9]*$"), [0])
     traits: list[Any] = [
         pc.utf8_length(text),

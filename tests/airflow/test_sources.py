@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from odsup_ge import iid_test
-from tests.airflow.harness import ON_AIRFLOW_2, shifted_rows
+from odsup_ge import Baseline, iid_test
+from tests.airflow.harness import ON_AIRFLOW_2, iid_rows, shifted_rows
 
 ROWS = shifted_rows()
 # Alphabetical order would put part 10 first.
@@ -300,6 +300,33 @@ def test_a_function_may_return_any_frame_that_iid_test_takes(airflow, save):
     assert_tested_all_rows_in_order(run.summary)
     assert run.xcoms["vectors"]["return_value"]["outcome"] == "rejected"
     assert run.xcoms["series"]["return_value"]["outcome"] == "rejected"
+
+
+def test_parquet_in_object_storage_is_streamed_and_can_join_a_baseline(airflow, s3, save, tmp_path):
+    for part in range(2):
+        s3.upload_file(
+            save(ROWS[150 * part :][:150], "a.parquet"), "batches", f"long/{part}.parquet"
+        )
+    Baseline.learn(iid_rows(300 + day) for day in range(10)).save(tmp_path / "baseline.json")
+
+    run = airflow.run_tasks(
+        f"""
+        class Streaming(IidCheckOperator):
+            def execute(self, context):
+                from unittest.mock import patch
+                from odsup_ge.readers.files import streaming
+
+                with patch.multiple(streaming, STREAMED_CELLS=0, read_batch=lambda *_: 1 / 0):
+                    return super().execute(context)
+
+        source, baseline = "s3://lake@batches/long/", "{tmp_path}/baseline.json"
+        Streaming(task_id="gate", source=source, order_by="ts")
+        Streaming(task_id="held", source=source, baseline=baseline, update_baseline=True)
+        """
+    )
+
+    assert_tested_all_rows_in_order(run.summary)
+    assert run.xcoms["held"]["return_value"]["baseline"]["n_batches"] == 10
 
 
 def test_what_the_reader_left_out_is_reported(airflow, save, tmp_path):

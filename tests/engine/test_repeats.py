@@ -1,9 +1,11 @@
 from itertools import permutations
 
 import numpy as np
+import pytest
 
 from odsup_ge.engine import repeats
-from odsup_ge.engine.arrays import Grouped
+from odsup_ge.engine.arrays import Grouped, mix
+from odsup_ge.engine.repeats import find_repeated_rows
 
 
 def test_gaps_are_those_of_a_plain_loop():
@@ -33,3 +35,12 @@ def test_the_bounds_hold_over_every_order():
     for pvalues in (runs, np.array([found.pvalues().min() for found in gaps])):
         assert pvalues.min() < 0.3
         assert all(np.mean(pvalues <= level) <= level + 1e-12 for level in np.unique(pvalues))
+
+
+@pytest.mark.parametrize("n_values", [3, 2000, 10**9])
+def test_a_long_batch_counted_in_parts_gives_the_same_repeats(monkeypatch, n_values):
+    hashes = mix(np.random.default_rng(0).integers(n_values, size=5000).astype(np.uint64))
+    hashes[4000:4100] = hashes[1000:1100]
+    whole = find_repeated_rows(hashes)
+    monkeypatch.setattr("odsup_ge.engine.repeats._HASHES_AT_A_TIME", 700)
+    np.testing.assert_equal(find_repeated_rows(hashes), whole)

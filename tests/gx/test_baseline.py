@@ -58,11 +58,12 @@ def test_every_engine_finds_what_the_function_finds(batch_of, tmp_path):
     assert {f["columns"][0] for f in expected} == {"load", "unit", "temp"}
 
 
-def test_spark_learns_and_checks_many_chunks_as_pandas_does(spark):
+def test_spark_learns_and_checks_many_chunks_as_pandas_does(spark, monkeypatch):
     long = pd.concat(sensor_days(2, 60), ignore_index=True)[["ts", "temp"]]
     on_spark = learn(spark.createDataFrame(long), order_by="ts", every="1D")
     assert on_spark == learn(long, order_by="ts", every="1D")
 
+    monkeypatch.setattr("odsup_ge.tables.spark.opening.SMALL_BYTES", 0)
     day = in_cents(sensor_day(50, 20_000), start=12_345)
     baseline = learn(sensor_days(), columns="temp", order_by="ts")
     result = iid_test(spark.createDataFrame(day).repartition(3), baseline=baseline)

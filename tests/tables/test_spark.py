@@ -1,6 +1,8 @@
 """iid_test on real executor processes gives what it gives on pandas."""
 
 import datetime as dt
+import subprocess
+import sys
 from decimal import Decimal
 
 import numpy as np
@@ -11,17 +13,26 @@ import pytest
 from odsup_ge import iid_test
 from odsup_ge.engine.tuning import Chunking
 from odsup_ge.errors import ConfigurationError, DataError
-from tests.support import checked
+from tests.routes import outline, table_of
+from tests.support import REPOSITORY, checked
 from tests.tables.columns import bookkeeping
 from tests.tables.kinds import KINDS, with_fault, with_nulls
 
 TOLERANCE = 1e-6  # relative, on p-values and effects; docs/spark.md states it
 
 
+@pytest.fixture(autouse=True)
+def spread(monkeypatch):
+    """As for a large batch. Small ones go whole to one executor, which tests/gx covers."""
+    monkeypatch.setattr("odsup_ge.tables.spark.opening.SMALL_BYTES", 0)
+
+
 @pytest.fixture
 def small_chunks(monkeypatch):
     """The driver plans the chunks, so this spreads a few thousand rows over many of them."""
     monkeypatch.setattr(Chunking, "MOST_ROWS", 1024)
+    monkeypatch.setattr("odsup_ge.tables.spark.layout.FEWEST_CHUNKS_PER_PARTITION", 2)
+    monkeypatch.setattr("odsup_ge.tables.spark.ordered_rows.MOST_COLLECTED", 2)
 
 
 def to_spark(spark, frame):
@@ -158,7 +169,9 @@ def test_records_words_and_faulty_keys_are_those_of_pandas(spark):
     assert_same(on_spark, on_pandas)
 
 
-def test_types_that_only_spark_has(spark):
+@pytest.mark.parametrize("small_bytes", [0, 10**8])
+def test_types_that_only_spark_has(spark, monkeypatch, small_bytes):
+    monkeypatch.setattr("odsup_ge.tables.spark.opening.SMALL_BYTES", small_bytes)
     from pyspark.ml.linalg import Vectors
 
     rng = np.random.default_rng(0)
@@ -169,6 +182,21 @@ def test_types_that_only_spark_has(spark):
     result = iid_test(rows, order_by="t")
     assert result.columns == ["shop", "vector"]
     assert [(f.columns, f.row) for f in result.findings] == [(["shop"], 150)]
+
+
+def test_a_small_batch_of_every_kind_gives_the_columns_and_skips_of_pandas(spark, monkeypatch):
+    monkeypatch.undo()
+    rows = pa.table(table_of([name for name in KINDS if name != "opened"], 0, fault="stuck"))
+    on_spark = iid_test(spark.createDataFrame(rows).repartition(3), order_by="t")
+    assert outline(on_spark.to_dict()) == outline(iid_test(rows, order_by="t").to_dict())
+
+
+def test_a_connect_client_gets_what_pandas_does(spark):
+    """In a process of its own, as one process cannot hold both kinds of session."""
+    port = spark.sparkContext.getConf().get("spark.connect.grpc.binding.port")
+    command = [sys.executable, "-m", "tests.tables.connect_client", f"sc://127.0.0.1:{port}"]
+    done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.splitlines()[-1:]) == (0, ["all agree"]), done.stderr
 
 
 def test_screened_groups_are_those_of_pandas(spark):

@@ -14,9 +14,10 @@ import pandas as pd
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.cutting import NamedBatch, cut, valid_every
-from odsup_ge.readers.files import ReadOptions, read_batch
+from odsup_ge.readers.files import ReadOptions, open_batch, read_batch
 from odsup_ge.readers.locations import entries_of, list_files
 from odsup_ge.readers.patterns import shell_matches
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.preparation import is_spark
 
 
@@ -57,7 +58,11 @@ def batches_of(
     entries = given.items() if isinstance(given, Mapping) else given
     named = map(_named, entries, count())  # unlike a generator, `map` keeps no hold on the last
     if period is not None:
-        pieces = (read(batch, options, reading) for _, whole in named for batch in _parts(whole))
+        pieces = (
+            read_batch([batch], options, reading) if is_path(batch) else batch
+            for _, whole in named
+            for batch in _parts(whole)
+        )
         return Batches(cut(pieces, period, options), None)
     batches = map(lambda pair: (pair[0], read(pair[1], options, reading)), named)  # noqa: C417
     return Batches(batches, len(given) if isinstance(given, Sized) else None)
@@ -68,7 +73,7 @@ def is_path(given: object) -> bool:
 
 
 def read(batch: Any, options: Options, reading: ReadOptions | None = None) -> Any:
-    return read_batch([batch], options, reading) if is_path(batch) else batch
+    return open_batch([batch], options, reading) if is_path(batch) else batch
 
 
 def name_of(path: Any) -> str:
@@ -78,7 +83,12 @@ def name_of(path: Any) -> str:
 
 def is_table(given: Any) -> bool:
     is_flat_array = hasattr(type(given), "shape") and len(given.shape) < 3
-    return is_flat_array or is_spark(given) or hasattr(given, "to_pandas")
+    return (
+        is_flat_array
+        or is_spark(given)
+        or hasattr(given, "to_pandas")
+        or isinstance(given, RowStream)
+    )
 
 
 def _named(entry: Any, index: int) -> NamedBatch:

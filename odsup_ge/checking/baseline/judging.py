@@ -28,19 +28,15 @@ def judged(table: Table, options: Options) -> Account:
     """`options.baseline` is open."""
     if table.groups is not None and table.batch is not None:
         return _judged_in_groups(table, table.groups, options)
-
-    def whole(near: Table) -> Account:
-        analysis = analyse(near.batch, options.seed) if near.batch else None
-        measured, effects = (
-            measure(near, analysis, options.seed),
-            analysis.effects if analysis else None,
-        )
-        comparison = Comparison.of(options.baseline._usual, measured, effects, _named(options))
-        warnings, scope = _warnings(comparison), Scope(near.n_rows, options.show_values)
-        account = account_of(comparison, near, analysis, options.alpha, scope)
-        return replace(account, warnings=warnings)
-
-    return table.beside_rows(whole)
+    analysis = analyse(table.batch, options.seed) if table.batch else None
+    measured, effects = (
+        measure(table, analysis, options.seed),
+        analysis.effects if analysis else None,
+    )
+    comparison = Comparison.of(options.baseline._usual, measured, effects, _named(options))
+    warnings, scope = _warnings(comparison), Scope(table.n_rows, options.show_values)
+    account = account_of(comparison, table, analysis, options.alpha, scope)
+    return replace(account, warnings=warnings)
 
 
 class _Judged(NamedTuple):

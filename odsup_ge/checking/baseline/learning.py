@@ -23,7 +23,7 @@ from odsup_ge.engine.multiscale import analyse
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.nesting import is_within
-from odsup_ge.tables.preparation import Table, prepared
+from odsup_ge.tables.preparation import Table, with_table
 
 
 class Addition(NamedTuple):
@@ -61,18 +61,18 @@ class Lesson:
     def read(self, name: str, batch: Any, options: Options) -> None:
         accept, seed = self.accept, options.seed
 
-        def addition(table: Table) -> Addition:
+        def addition(table: Table) -> tuple[Addition, list[str]]:
+            if options.by:
+                return Addition(measure_groups(table, seed, name), None), table.warnings
             analysis = None if table.batch is None else analyse(table.batch, seed)
             effects = analysis.effects if analysis and accept else None
-            return Addition(measure(table, analysis, seed, name), effects)
+            return Addition(measure(table, analysis, seed, name), effects), table.warnings
 
-        with single_threaded_blas(), prepared(batch, options, with_untested=True) as table:
-            if not options.by:
-                self.additions.append(table.beside_rows(addition))
-            else:
-                self.additions.append(Addition(measure_groups(table, seed, name), None))
+        with single_threaded_blas():
+            added, warnings = with_table(batch, options, addition, with_untested=True)
+        self.additions.append(added)
         notes = reading_warnings(batch) if hasattr(batch, "attrs") else []
-        self.warnings += [note for note in (*notes, *table.warnings) if note not in self.warnings]
+        self.warnings += [note for note in (*notes, *warnings) if note not in self.warnings]
 
     def added_to(self, stored: Stored) -> Stored:
         known = {*stored.retired, *(batch.digest for batch in stored.batches)}

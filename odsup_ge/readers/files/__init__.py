@@ -2,5 +2,6 @@
 
 from odsup_ge.readers.files.batch import read_batch, reading_warnings
 from odsup_ge.readers.files.options import ReadOptions
+from odsup_ge.readers.files.streaming import open_batch
 
-__all__ = ["ReadOptions", "read_batch", "reading_warnings"]
+__all__ = ["ReadOptions", "open_batch", "read_batch", "reading_warnings"]

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -26,7 +27,30 @@ from odsup_ge.tables.pandas.cells import ORIGINS, Origins
 from odsup_ge.tables.spelling.timestamps import names_a_zone
 from odsup_ge.tables.text_values import to_series
 
-_WARNINGS = "reading_warnings"
+WARNINGS = "reading_warnings"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Which files to read, and which of their columns."""
+
+    files: list[Source]
+    warnings: list[str]
+    request: Request
+    asked: dict[str, list[str]]  # the names that must be there, by option
+    as_given: dict[str, Hashable]
+
+    @classmethod
+    def of(cls, sources: Sequence[Any], options: Options, reading: ReadOptions) -> Reading:
+        required = options.required_columns()
+        asked = {option: [str(name) for name in names] for option, names in required.items()}
+        as_given = {str(name): name for names in options.named_columns().values() for name in names}
+        request = Request(reading, list(as_given), only_named=bool(options.columns))
+        files, warnings = _files(sources)
+        return cls(with_outer_partitions(files, as_given), warnings, request, asked, as_given)
+
+    def columns_of(self, part: Part, file: Source) -> dict[str, pa.ChunkedArray]:
+        return _select(_with_partitions(part, file), self.asked, self.request)
 
 
 def read_batch(
@@ -39,19 +63,15 @@ def read_batch(
     The rows are not sorted here.
     """
     options, reading = options or Options(), reading or ReadOptions()
-    required = options.required_columns()
-    asked = {option: [str(name) for name in names] for option, names in required.items()}
-    as_given = {str(name): name for names in options.named_columns().values() for name in names}
-    request = Request(reading, list(as_given), only_named=bool(options.columns))
-    files, warnings = _files(sources)
-    files = with_outer_partitions(files, as_given)
+    plan = Reading.of(sources, options, reading)
+    files, warnings, asked, as_given = plan.files, plan.warnings, plan.asked, plan.as_given
 
     pieces: dict[str, list[Piece]] = {}
     n_rows, stops = 0, []
     for file in files:
-        with _blaming(file):
-            part = _with_partitions(load(file, request), file)
-            found = _select(part, asked, request)
+        with blaming(file):
+            part = load(file, plan.request)
+            found = plan.columns_of(part, file)
             found = _aligned(found, list(pieces), files[0]) if pieces else found
             n_rows += len(part.table)
             check_shape(n_rows, len(found))
@@ -63,7 +83,7 @@ def read_batch(
     def finish(name: str) -> tuple[pd.Series, list[str]]:
         is_key = any(name == key or fields_of(key, [name]) for key in asked["order_by"])
         values, notes = joined_column(name, pieces[name], reading, is_key=is_key)
-        with _blaming(f"column {name!r}"):
+        with blaming(f"column {name!r}"):
             return to_series(values), notes
 
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
@@ -73,7 +93,7 @@ def read_batch(
     )
     warnings += [note for _, notes in finished.values() for note in notes]
     if warnings:
-        frame.attrs[_WARNINGS] = warnings
+        frame.attrs[WARNINGS] = warnings
     if options.show_values:
         times = [name for name, (series, _) in finished.items() if series.dtype.kind == "M"]
         bare = [n for n in times if not any(names_a_zone(piece.values) for piece in pieces[n])]
@@ -81,9 +101,9 @@ def read_batch(
     return frame
 
 
-def reading_warnings(frame: pd.DataFrame) -> list[str]:
-    """What `read_batch` left out of this frame or guessed at. The text holds no cell values."""
-    return list(frame.attrs.get(_WARNINGS, []))
+def reading_warnings(frame: Any) -> list[str]:
+    """What was left out of a frame or a stream, or guessed at. It holds no cell values."""
+    return list(frame.attrs.get(WARNINGS, []))
 
 
 def _files(sources: Sequence[Any]) -> tuple[list[Source], list[str]]:
@@ -94,7 +114,7 @@ def _files(sources: Sequence[Any]) -> tuple[list[Source], list[str]]:
     files, warnings = [], []
     cleared: set[str] = set()
     for source in outermost(sources):
-        with _blaming(source):
+        with blaming(source):
             listed, notes = list_files(source, cleared)
         files += listed
         warnings += notes
@@ -102,7 +122,7 @@ def _files(sources: Sequence[Any]) -> tuple[list[Source], list[str]]:
 
 
 @contextmanager
-def _blaming(source: object) -> Iterator[None]:
+def blaming(source: object) -> Iterator[None]:
     """Name the source in any error. Libraries and stores raise all sorts on a damaged file."""
     try:
         yield

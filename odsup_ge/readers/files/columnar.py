@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import pandas as pd
@@ -13,6 +14,8 @@ from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.names import folded
 from odsup_ge.readers.files.part import Part, Request
 
+_BUFFER_BYTES = 2**20
+
 
 def load_parquet(stream: BinaryIO, request: Request) -> Part:
     import pyarrow.parquet as pq
@@ -22,6 +25,39 @@ def load_parquet(stream: BinaryIO, request: Request) -> Part:
     check_shape(file.metadata.num_rows, len(needed))
     table = file.read(list(dict.fromkeys(needed)) if left_out else None)
     return _part(table, left_out)
+
+
+def parquet_outline(stream: BinaryIO, request: Request) -> tuple[int, int, Part] | None:
+    """Its rows, its needed cells in each, and a part with no rows. None if it is no plain file."""
+    import pyarrow.parquet as pq
+
+    if not stream.seekable() or not first_bytes(stream).startswith(b"PAR1"):
+        return None
+    file = pq.ParquetFile(stream, pre_buffer=False)
+    needed, left_out = _split(file.schema_arrow, request)
+    check_shape(0, len(needed))
+    groups = map(file.metadata.row_group, range(min(file.num_row_groups, 1)))
+    leaves = [(g.column(i), g.num_rows) for g in groups for i in range(g.num_columns)]
+    width = sum(
+        leaf.num_values // max(n_rows, 1)  # a list has several
+        for leaf, n_rows in leaves
+        if leaf.path_in_schema.partition(".")[0] not in left_out
+    )
+    empty = file.schema_arrow.empty_table()
+    kept = empty.select([i for i, name in enumerate(empty.column_names) if name not in left_out])
+    return file.metadata.num_rows, max(width, 1), _part(kept, left_out)
+
+
+def parquet_parts(stream: BinaryIO, request: Request, n_rows: int) -> Iterator[Part]:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=_BUFFER_BYTES)
+    needed, left_out = _split(file.schema_arrow, request)
+    # Given all row groups at once, Arrow holds on to each until the last is read.
+    for group in range(file.num_row_groups):
+        for batch in file.iter_batches(n_rows, [group], needed or left_out[:1]):
+            if len(batch):
+                yield _part(pa.Table.from_batches([batch]), left_out)
 
 
 def load_feather(stream: BinaryIO, request: Request) -> Part:

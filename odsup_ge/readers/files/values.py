@@ -51,7 +51,7 @@ def joined_column(
     """The values of the column, and warnings about them."""
     if is_key and all(getattr(piece.values.type, "ordered", False) for piece in pieces):
         return _unified(name, pieces), []  # low < medium < high, which as text would be lost
-    pieces = [replace(piece, values=_plain(piece.values)) for piece in pieces]
+    pieces = [replace(piece, values=plain(piece.values)) for piece in pieces]
     pieces = [piece for piece in pieces if len(piece.values)] or pieces[:1]
     # Text is read across files where it can be: one day's file cannot tell day from month.
     groups: dict[object, list[int]] = {}
@@ -75,7 +75,7 @@ def joined_column(
     return _without_numbers(_unified(name, pieces), options.null_values), warnings
 
 
-def _plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
+def plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
     """The values without the wrappers in which two files may differ."""
     if isinstance(values.type, pa.BaseExtensionType):
         storage = [chunk.storage for chunk in values.chunks]

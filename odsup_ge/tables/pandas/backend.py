@@ -173,7 +173,10 @@ def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     if is_one_column and not options.columns:
         options = replace(options, columns=tuple(frame.columns))
     frame = flattened(frame, options)
-    options = with_fields(options, list(frame.columns))
+    return open_flat(frame, with_fields(options, list(frame.columns)))
+
+
+def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
     keyed = with_keys_as_columns(frame, (*options.order_by, *options.by))
     require_columns(keyed.columns, options.order_by, "order_by")
     require_columns(keyed.columns, options.by, "by")

@@ -38,16 +38,21 @@ def cell_reader(
         keys, origins = _keys(frame, options).iloc[rows], frame.attrs.get(ORIGINS)
         if not isinstance(origins, Origins) or origins.stops[-1] != len(frame):
             return GivenCells(columns, keys)
-
-        def as_written(cells: pd.Series) -> pd.Series:
-            return cells.dt.tz_localize(None) if str(cells.name) in origins.without_zone else cells
-
-        columns = {name: as_written(cells) for name, cells in columns.items()}
-        keys = pd.DataFrame({name: as_written(cells) for name, cells in keys.items()}, keys.index)
-        files = np.array(origins.files)[np.searchsorted(origins.stops, rows, "right")]
-        return GivenCells(columns, keys, files)
+        return with_origins(GivenCells(columns, keys), origins, rows)
 
     return cells
+
+
+def with_origins(given: GivenCells, origins: Origins, rows: Array) -> GivenCells:
+    def as_written(cells: pd.Series) -> pd.Series:
+        return cells.dt.tz_localize(None) if str(cells.name) in origins.without_zone else cells
+
+    keys = {name: as_written(cells) for name, cells in given.keys.items()}
+    return GivenCells(
+        {name: as_written(cells) for name, cells in given.columns.items()},
+        pd.DataFrame(keys, given.keys.index),
+        np.array(origins.files)[np.searchsorted(origins.stops, rows, "right")],
+    )
 
 
 def _keys(frame: pd.DataFrame, options: Options) -> pd.DataFrame:

@@ -52,10 +52,14 @@ def _leaves(name: Hashable, column: pd.Series, depth: int) -> Iterator[tuple[Has
         yield from _leaves(field_name(name, key), field, depth - 1)
 
 
+def may_be_json(cell: object) -> bool:
+    return isinstance(cell, str) and cell[:1] + cell[-1:] in ("{}", "[]")
+
+
 def _parsed(column: pd.Series) -> pd.Series:
     """Records and lists that were saved as text, if all cells are."""
     first = _first_present(column)
-    if not isinstance(first, str) or first[:1] + first[-1:] not in ("{}", "[]"):
+    if not may_be_json(first):
         return column
     for parse in (json.loads, ast.literal_eval):  # pandas writes them as Python does
         with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):

@@ -2,87 +2,67 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 
 import pandas as pd
-from pyspark.errors import PythonException
 from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as sql
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.runs import KEPT_RUNS
-from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.tables import ordering
+from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.groups import unfit_label_error
-from odsup_ge.tables.names import candidates, require_columns
-from odsup_ge.tables.nesting import with_fields
+from odsup_ge.tables.names import candidates
 from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, Ties, source_of, spec_of
-from odsup_ge.tables.rules import require_groups, require_rows
+from odsup_ge.tables.rules import require_groups
 from odsup_ge.tables.spark import layout
-from odsup_ge.tables.spark.columns import SparkColumn, simplified
 from odsup_ge.tables.spark.conversion import converted
 from odsup_ge.tables.spark.groups import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.ordered_rows import SparkRows
 from odsup_ge.tables.spark.profile import SparkProfile, aggregates, typed_column
-from odsup_ge.tables.spark.records import flattened
-
-CHUNKS_PER_PARTITION = 64
-_DEFAULT_PARTITIONS = 200  # Spark's own, for a setting such as "auto"
+from odsup_ge.tables.spark.simplifying import simplified
 
 
-@contextmanager
-def open_on_spark(data: DataFrame, options: Options) -> Iterator[SparkBackend]:
-    """What is cached for the test is released on leaving."""
-    if not options.order_by:
-        raise ConfigurationError(
-            "A Spark DataFrame has no order of its own, and shuffled rows always look IID. Set "
-            "order_by to the column or columns that give the order, such as a timestamp."
-        )
-    if data.isStreaming:
-        raise ConfigurationError("A stream has no end. Test each micro-batch in foreachBatch.")
-    try:
-        with ExitStack() as cleanup:
-            yield SparkBackend(data, options, cleanup)
-    except PythonException as error:
-        if message := re.search(r"errors\.DataError: (.*)", str(error)):
-            raise DataError(message[1]) from None
-        raise
+def require_labels(stored: Mapping[Hashable, types.StructField], options: Options) -> None:
+    for name in options.by:
+        if not isinstance(stored[name].dataType, types.AtomicType | types.NullType):
+            raise unfit_label_error(name)
 
 
 class SparkBackend:
-    def __init__(self, data: DataFrame, options: Options, cleanup: ExitStack) -> None:
-        names, renamed = flattened(data, options)
-        options = with_fields(options, names)
-        require_columns(names, options.order_by, "order_by")
-        require_columns(names, options.by, "by")
-        self.options, self._cleanup = options, cleanup
-        self.candidates = candidates(names, options)
+    """`stored` has the field of the frame for each of the user's columns."""
 
-        stored = dict[Hashable, types.StructField](zip(names, renamed.schema.fields, strict=True))
+    def __init__(
+        self,
+        frame: DataFrame,
+        stored: Mapping[Hashable, types.StructField],
+        partitions: int,
+        options: Options,
+        cleanup: ExitStack,
+    ) -> None:
+        self.options, self._partitions, self._cleanup = options, partitions, cleanup
+        self.candidates = candidates(list(stored), options)
         self._given = {name: field.dataType for name, field in stored.items()}
         read = [name for name in self.candidates if options.columns or name not in options.order_by]
         self._fields = {name: stored[name].name for name in read if name not in options.by}
         keys = {f"key_{index}": name for index, name in enumerate(options.order_by)}
         selected = [_value(stored[name]).alias(field) for name, field in self._fields.items()]
         selected += [_key(stored[name]).alias(field) for field, name in keys.items()]
-        self._by = {
-            f"by_{index}": _label(stored[name], name) for index, name in enumerate(options.by)
-        }
+        self._by = {f"by_{index}": _as_given(stored[name]) for index, name in enumerate(options.by)}
         selected += [label.alias(field) for field, label in self._by.items()]
         selected += [group_text(list(self._by.values()))] if options.by else []
         shown = [*options.order_by, *self._fields] if options.show_values else []
         self._shown = {str(name): f"shown_{stored[name].name}" for name in shown}
         selected += [_as_given(stored[n]).alias(self._shown[str(n)]) for n in dict.fromkeys(shown)]
-        self._source = layout.cached(renamed.select(selected), cleanup)
+        self._source = source = frame.select(selected)
 
-        wanted = [aggregates(self._source, field) for field in (*self._fields.values(), *keys)]
-        self._measured = self._source.agg(sql.count("*").alias("n_rows"), *wanted).collect()[0]
+        wanted = [aggregates(source, field) for field in (*self._fields.values(), *keys)]
+        self._measured = source.agg(sql.count("*").alias("n_rows"), *wanted).collect()[0]
         self.n_rows: int = self._measured.n_rows
-        require_rows(self.n_rows)
         for field, name in keys.items():
             if n_nulls := self.n_rows - self._measured[field].n_present:
                 raise ordering.null_key_error(name, n_nulls)
@@ -90,7 +70,6 @@ class SparkBackend:
         self.group_sizes = group_sizes(self._source) if options.by else None
         if self.group_sizes:
             require_groups(self.group_sizes, self.n_rows)
-        self._partitions_for_one_column = self._partitions([ColumnSpec(Kind.NUMBER, False)])
 
     def profiles(self, names: Sequence[Hashable]) -> Iterator[SparkProfile]:
         return map(self._profile, names)
@@ -101,12 +80,12 @@ class SparkBackend:
             source=self._source,
             column=self._typed(name, field),
             keys=[
-                *[SparkColumn(GROUP, GROUP, ColumnType(Kind.CATEGORY))] * bool(self._by),
+                *[ChunkedColumn(GROUP, GROUP, ColumnType(Kind.CATEGORY))] * bool(self._by),
                 *self._keys,
             ],
             n_rows=self.n_rows,
             stored=self._measured[field],
-            partitions=self._partitions_for_one_column,
+            partitions=self._partitions,
         )
 
     def in_order(self, profiles: Sequence[SparkProfile]) -> Ordered:
@@ -123,12 +102,12 @@ class SparkBackend:
         if not profiles:
             return Ordered(None, ties, None, None)
         specs = [spec_of(profile) for profile in profiles]
-        partitions, seed = self._partitions(specs), self.options.seed
+        partitions, seed = self._partitions, self.options.seed
         if ties.n_rows:
             frame = layout.with_ties_shuffled(frame, keys, partitions, seed, self._cleanup)
         else:
             frame = layout.numbered(frame, keys, partitions, self._cleanup)
-        rows = SparkRows(frame, specs, Chunks.of(self.n_rows, specs), partitions)
+        rows = SparkRows(frame, specs, Chunks.of(self.n_rows, specs), partitions, self._cleanup)
         order_by = [str(name) for name in self.options.order_by]
 
         def cells(names: Sequence[str], positions: Array) -> GivenCells:
@@ -140,25 +119,20 @@ class SparkBackend:
         groups = SparkGroups(rows, list(self._by), self.group_sizes) if self.group_sizes else None
         return Ordered(rows, ties, cells if shown else None, groups)
 
-    def _typed(self, name: Hashable, field: str) -> SparkColumn:
+    def _typed(self, name: Hashable, field: str) -> ChunkedColumn:
         return typed_column(
             self._source, str(name), field, self._measured[field], self._given[name]
         )
 
     def _ties(self, frame: DataFrame, keys: list[str]) -> Ties:
-        size, sizes = sql.col("count"), frame.groupBy(*keys).count().select("count")
+        together = frame.select(keys).repartition(self._partitions, *keys)
+        size, sizes = sql.col("count"), together.groupBy(*keys).count().select("count")
         tied = sql.sum(sql.when(size > 1, size).otherwise(0))
         n_keys, n_tied = sizes.agg(sql.count("*"), tied).collect()[0]
         if n_keys == (self.group_sizes.n_groups if self.group_sizes else 1):
             raise ordering.single_key_error(self.options)
         largest = sizes.orderBy(size.desc()).limit(KEPT_RUNS).collect() if n_tied else []
         return Ties(int(n_tied), tuple(row[0] for row in largest))
-
-    def _partitions(self, specs: Sequence[ColumnSpec]) -> int:
-        n_chunks = len(Chunks.of(self.n_rows, specs))
-        setting = self._source.sparkSession.conf.get("spark.sql.shuffle.partitions") or ""
-        usual = int(setting) if setting.isdecimal() else _DEFAULT_PARTITIONS
-        return max(min(usual, n_chunks), n_chunks // CHUNKS_PER_PARTITION)
 
 
 def _value(field: types.StructField) -> Column:
@@ -171,12 +145,6 @@ def _as_given(field: types.StructField) -> Column:
         return sql.col(field.name)
     is_list = isinstance(field.dataType, types.ArrayType | types.UserDefinedType)
     return sql.lit("a list") if is_list else _key(field)
-
-
-def _label(field: types.StructField, name: Hashable) -> Column:
-    if not isinstance(field.dataType, types.AtomicType | types.NullType):
-        raise unfit_label_error(name)
-    return _as_given(field)
 
 
 def _key(field: types.StructField) -> Column:

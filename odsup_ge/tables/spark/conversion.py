@@ -9,14 +9,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from odsup_ge.engine.arrays import Kind, row_hashes
+from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.spark import layout
-from odsup_ge.tables.spark.columns import SparkColumn
 
 
 def converted(
     source: DataFrame,
-    columns: Sequence[SparkColumn],
-    keys: Sequence[SparkColumn],
+    columns: Sequence[ChunkedColumn],
+    keys: Sequence[ChunkedColumn],
     carried: Sequence[str] = (),
 ) -> DataFrame:
     """The keys in a form that sorts, the columns' values, a hash of each row, and some fields as
@@ -46,7 +46,7 @@ def converted(
     return needed.mapInArrow(convert, schema)
 
 
-def as_numbers(source: DataFrame, column: SparkColumn) -> DataFrame:
+def as_numbers(source: DataFrame, column: ChunkedColumn) -> DataFrame:
     """The column's values as numbers, its `words`, and `has_strays` in the rows near any."""
 
     def convert(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

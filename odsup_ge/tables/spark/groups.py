@@ -14,10 +14,19 @@ from pyspark.sql import functions as sql
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.tables.groups import Group, GroupSizes, Output, label_of
 from odsup_ge.tables.rules import MIN_ROWS
-from odsup_ge.tables.spark.layout import PACKED, POSITION, from_arrow, pack, unpack, value_fields
+from odsup_ge.tables.spark.layout import (
+    PACKED,
+    POSITION,
+    from_arrow,
+    pack,
+    unpack,
+    usual_partitions,
+    value_fields,
+)
 from odsup_ge.tables.spark.ordered_rows import SparkRows
 
 GROUP = "group_text"
+_GROUPS_PER_PARTITION = 32
 
 
 def group_text(cells: Sequence[Column]) -> Column:
@@ -59,8 +68,9 @@ class SparkGroups:
         frame = self.rows.frame.select(GROUP, *fields, POSITION, *value_fields(specs))
         if keys is not None and self._texts:
             frame = frame.where(sql.col(GROUP).isin([self._texts[key] for key in keys]))
-        slots = frame.sparkSession.sparkContext.defaultParallelism
-        partitions = min(max(self.rows.partitions, slots), len(keys or ()) or self.sizes.n_tested)
+        n_groups = len(keys or ()) or self.sizes.n_tested
+        busy = min(-(-n_groups // _GROUPS_PER_PARTITION), usual_partitions(frame))
+        partitions = min(max(self.rows.partitions, busy), n_groups)
         together = frame.repartition(partitions, GROUP).sortWithinPartitions(GROUP, POSITION)
         found = sorted(map(unpack, together.mapInArrow(call, PACKED).collect()), key=lambda x: x[0])
         self._texts |= {key: text for _, key, text, _ in found}

@@ -11,15 +11,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from pyspark import StorageLevel
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows
+from odsup_ge.engine.chunks import Chunks
 from odsup_ge.tables.ordering import content_digest, lottery
 
 POSITION, HASH, TICKET = "position", "row_hash", "ticket"
 SQL_TYPES = {Kind.NUMBER: "double", Kind.CATEGORY: "bigint", Kind.VECTOR: "array<double>"}
 PACKED = "packed binary"  # the schema of what `pack` makes
+# A task costs as much to start as several chunks do to test.
+FEWEST_CHUNKS_PER_PARTITION, _MOST_CHUNKS_PER_PARTITION = 64, 128
+_DEFAULT_PARTITIONS = 200  # Spark's own, for a setting such as "auto"
 _ROW_BITS = 33  # of monotonically_increasing_id; the bits above number the partition
 
 
@@ -56,18 +61,46 @@ def unpack(row: Any) -> Any:
 
 def cached(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
     """Kept on the executors' disks, since the frame is read more than once."""
+    _is_kept(frame, cleanup)
+    return frame
+
+
+def _is_kept(frame: DataFrame, cleanup: ExitStack) -> bool:
+    try:
+        frame.persist(StorageLevel.DISK_ONLY)
+    except PySparkException:  # serverless clusters refuse
+        return False
     cleanup.callback(frame.unpersist)
-    return frame.persist(StorageLevel.DISK_ONLY)
+    return True
+
+
+def usual_partitions(frame: DataFrame) -> int:
+    setting = frame.sparkSession.conf.get("spark.sql.shuffle.partitions") or ""
+    return int(setting) if setting.isdecimal() else _DEFAULT_PARTITIONS
+
+
+def partitions_for(frame: DataFrame, n_rows: int, width: int) -> int:
+    chunks = Chunks.of(n_rows, [ColumnSpec(Kind.VECTOR, False, width)])
+    worthwhile = min(-(-len(chunks) // FEWEST_CHUNKS_PER_PARTITION), usual_partitions(frame))
+    return max(worthwhile, len(chunks) // _MOST_CHUNKS_PER_PARTITION)
 
 
 def sorted_by(frame: DataFrame, keys: list[str], partitions: int) -> DataFrame:
-    return frame.repartitionByRange(partitions, *keys).sortWithinPartitions(*keys)
+    spread = frame.repartitionByRange(partitions, *keys) if partitions > 1 else frame.repartition(1)
+    return spread.sortWithinPartitions(*keys)
 
 
 def numbered(frame: DataFrame, keys: list[str], partitions: int, cleanup: ExitStack) -> DataFrame:
     """The frame range-partitioned by `keys`, with each row's position in that order."""
-    ordered = sorted_by(frame.drop(POSITION), keys, partitions)
-    ordered = cached(ordered.withColumn(POSITION, sql.monotonically_increasing_id()), cleanup)
+
+    def in_ranges(count: int) -> DataFrame:
+        ordered = sorted_by(frame.drop(POSITION), keys, count)
+        return ordered.withColumn(POSITION, sql.monotonically_increasing_id())
+
+    if not _is_kept(ordered := in_ranges(partitions), cleanup):
+        return in_ranges(1)  # as several ranges would be drawn anew for each pass
+    if partitions == 1:
+        return ordered
     partition = sql.shiftright(POSITION, _ROW_BITS).cast("int")
     sizes = dict(map(tuple, ordered.groupBy(partition).count().collect()))
     starts = accumulate((sizes.get(index, 0) for index in range(partitions)), initial=0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -31,6 +32,7 @@ from odsup_ge.tables.spark.layout import (
 
 Output = TypeVar("Output")
 MOST_RANGES = 256
+MOST_COLLECTED = 4  # summaries that the driver holds at once
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class SparkRows:
     specs: Sequence[ColumnSpec]
     chunks: Chunks
     partitions: int
+    cleanup: ExitStack
 
     def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
         specs = self.specs
@@ -63,8 +66,15 @@ class SparkRows:
         output: Output = unpack(chosen.mapInArrow(call, PACKED).collect()[0])
         return output
 
-    def _values(self) -> DataFrame:
-        return self.frame.select(POSITION, *value_fields(self.specs))
+    @cached_property
+    def _aligned(self) -> DataFrame:
+        """Partitions are cut again at chunk edges, so that they never show in the result."""
+        values, chunks = self.frame.select(POSITION, *value_fields(self.specs)), self.chunks
+        if self.partitions == 1:
+            return values
+        chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
+        aligned = values.repartitionByRange(min(self.partitions, len(chunks)), chunk)
+        return cached(aligned.sortWithinPartitions(POSITION), self.cleanup)
 
     def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
         specs, chunks = self.specs, self.chunks
@@ -78,20 +88,18 @@ class SparkRows:
             if so_far is not None:
                 yield pack(so_far)
 
-        # Partitions are cut again at chunk edges, so that they never show in the result.
-        chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
-        aligned = self._values().repartitionByRange(min(self.partitions, len(chunks)), chunk)
+        packed = self._aligned.mapInArrow(call, PACKED)
+        if self.partitions <= MOST_COLLECTED:
+            return merged(map(unpack, packed.collect()))
         with ExitStack() as cleanup:
-            packed = aligned.sortWithinPartitions(POSITION).mapInArrow(call, PACKED)
-            packed = cached(packed, cleanup)
-            packed.count()  # in parallel; the driver then fetches one summary at a time
+            cached(packed, cleanup).count()  # in parallel; the driver then fetches one at a time
             return merged(map(unpack, packed.toLocalIterator()))
 
     def repeated_rows(self) -> tuple[repeats.Gaps, repeats.Echo]:
         """What `repeats.find_gaps` counts in memory."""
         n = self.chunks.n_rows
         windows = repeats.gap_windows(n)
-        rows = self.frame.select(HASH, POSITION)
+        rows = self.frame.select(HASH, POSITION).repartition(self.partitions, HASH)
         with ExitStack() as cleanup:
             copies = rows.groupBy(HASH).agg(sql.count("*").alias("copies"))
             copies = cached(
@@ -102,7 +110,7 @@ class SparkRows:
                 return repeats.no_gaps(windows), repeats.Echo()
             before = sql.lag(POSITION).over(Window.partitionBy(HASH).orderBy(POSITION))
             distances = rows.join(copies, HASH).withColumn("gap", sql.col(POSITION) - before)
-            tally = distances.dropna().groupBy("gap")
+            tally = distances.dropna().repartition(self.partitions, "gap").groupBy("gap")
             counts = cached(tally.agg(sql.count("*").alias("n"), sql.min(POSITION)), cleanup)
             within = [
                 sql.sum(sql.when(sql.col("gap") <= int(w), sql.col("n")).otherwise(0))

@@ -9,21 +9,19 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, types
 from pyspark.sql import functions as sql
 
 from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.tables.chunked.columns import PADDED, TRIAL_VALUES, ChunkedColumn, TextTrial
 from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.spark import layout
-from odsup_ge.tables.spark.columns import TIMES, SparkColumn, TextTrial
 from odsup_ge.tables.spark.conversion import as_numbers, converted
+from odsup_ge.tables.spark.simplifying import TIMES
 from odsup_ge.tables.steps import Steps
-from odsup_ge.tables.values import integer_offset, text_values
+from odsup_ge.tables.values import integer_offset
 from odsup_ge.tables.vectors import Lengths
-
-TRIAL_VALUES = 500
 
 
 def aggregates(frame: DataFrame, field: str) -> Column:
@@ -42,8 +40,7 @@ def aggregates(frame: DataFrame, field: str) -> Column:
         micros = sql.unix_micros(column.cast("timestamp"))
         wanted |= {"least": sql.min(micros), "most": sql.max(micros)}
     elif isinstance(kind, types.StringType):
-        # Values that change how the others are read, which a trial of a few must not miss.
-        padded = sql.when(column.rlike(r"^\s*0\d+\s*$"), column)
+        padded = sql.when(column.rlike(PADDED), column)
         longest = sql.max(sql.struct(sql.length(column), column))[field]
         wanted |= {"padded": sql.min(padded), "longest": longest}
     return sql.struct(*(value.alias(name) for name, value in wanted.items())).alias(field)
@@ -51,16 +48,15 @@ def aggregates(frame: DataFrame, field: str) -> Column:
 
 def typed_column(
     source: DataFrame, name: str, field: str, stored: Row, given: types.DataType
-) -> SparkColumn:
+) -> ChunkedColumn:
     """`stored` holds the column's `aggregates`, and `given` is its type in the user's frame."""
     kind = source.schema[field].dataType
     if isinstance(kind, types.ArrayType):
         lengths = Lengths(stored.shortest or 0, stored.longest or 0)
-        return SparkColumn(name, field, ColumnType(Kind.VECTOR, lengths.width), lengths=lengths)
+        return ChunkedColumn(name, field, ColumnType(Kind.VECTOR, lengths.width), lengths=lengths)
     if isinstance(kind, types.StringType) and stored.n_present:
         trial = _text_trial(source, name, field, stored)
-        read = text_values(trial.values, trial.n_distinct, trial.n_present).type
-        return SparkColumn(name, field, read, trial=trial)
+        return ChunkedColumn(name, field, trial.type, trial=trial)
 
     def median() -> float:
         return float(source.agg(sql.percentile_approx(field, 0.5)).collect()[0][0])
@@ -69,7 +65,7 @@ def typed_column(
     offset = integer_offset(int(stored.least), int(stored.most), median) if is_exact else 0
     is_time, is_duration = isinstance(kind, TIMES), isinstance(given, types.DayTimeIntervalType)
     read = ColumnType(Kind.NUMBER, offset=offset, is_time=is_time, is_duration=is_duration)
-    return SparkColumn(name, field, read)
+    return ChunkedColumn(name, field, read)
 
 
 def _text_trial(source: DataFrame, name: str, field: str, stored: Row) -> TextTrial:
@@ -78,15 +74,16 @@ def _text_trial(source: DataFrame, name: str, field: str, stored: Row) -> TextTr
     chosen = distinct.orderBy(sql.xxhash64(field), field).limit(TRIAL_VALUES)
     values = [row[0] for row in chosen.collect()]
     n_distinct = len(values) if len(values) < TRIAL_VALUES else distinct.count()
-    values = list(dict.fromkeys([*values, stored.padded or values[0], stored.longest]))
-    return TextTrial(pd.Series(values, name=name, dtype=object), n_distinct, stored.n_present)
+    return TextTrial.of(
+        name, [*values, stored.padded, stored.longest], n_distinct, stored.n_present
+    )
 
 
 @dataclass(frozen=True)
 class SparkProfile:
     source: DataFrame
-    column: SparkColumn
-    keys: Sequence[SparkColumn]
+    column: ChunkedColumn
+    keys: Sequence[ChunkedColumn]
     n_rows: int
     stored: Row  # the `aggregates` of the cells as they are stored
     partitions: int
@@ -116,10 +113,7 @@ class SparkProfile:
     def derived(
         self, kind: ColumnType, cells: Callable[[Values], Array], name: str = ""
     ) -> SparkProfile:
-        column = SparkColumn(
-            name or self.name, self.column.field, kind, origin=(self.column, cells)
-        )
-        return replace(self, column=column)
+        return replace(self, column=self.column.derived(kind, cells, name))
 
     @property
     def varies(self) -> bool:
@@ -159,20 +153,20 @@ class SparkProfile:
         ).collect()[0]
         return {**found.asDict(), "has_strays": has_strays, "words_vary": words_vary}
 
-    def _steps(self, keys: Sequence[SparkColumn]) -> Steps:
+    def _steps(self, keys: Sequence[ChunkedColumn]) -> Steps:
         rows, column = self.source, self.column
         with ExitStack() as cleanup:
             if not column.is_as_stored or any(key.is_spelled_key for key in keys):
                 # Text does not sort as what it spells, so it is read first.
                 rows = layout.cached(converted(rows, [column], keys), cleanup)
                 (field,) = layout.value_fields([column])
-                column = SparkColumn(column.name, field, ColumnType(Kind.NUMBER))
+                column = ChunkedColumn(column.name, field, ColumnType(Kind.NUMBER))
             order = [each.field for each in (*keys, column)]
             rows = layout.sorted_by(rows.select(order), order, self.partitions)
             return _merged_steps(rows.select(column.field), column)
 
 
-def _merged_steps(rows: DataFrame, column: SparkColumn) -> Steps:
+def _merged_steps(rows: DataFrame, column: ChunkedColumn) -> Steps:
     def measure(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         every = (column.values(batch[0]).array for batch in batches)
         present = (numbers[~np.isnan(numbers)] for numbers in every)

@@ -1,27 +1,29 @@
-"""How executors turn the cells of a Spark column into the engine's values."""
+"""How a column's cells become the engine's values, a few rows at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, types
-from pyspark.sql import functions as sql
 
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.profile import ColumnType, Values
+from odsup_ge.tables.text import text_hashes, text_traits
 from odsup_ge.tables.text_values import interpret_text
 from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, microseconds, text_values
 from odsup_ge.tables.vectors import Lengths, flatten
 
-TIMES = (types.TimestampType, types.TimestampNTZType, types.DateType)
-_NUMBERS = (types.NumericType, types.BooleanType)
-_FLOAT_DIGITS = 15
+TRIAL_VALUES = 500
+PADDED = r"^\s*0\d+\s*$"
+
+
+class MixedTextError(DataError):
+    """Some of a column's text is not read as its trial values are."""
 
 
 @dataclass(frozen=True)
@@ -32,27 +34,45 @@ class TextTrial:
     n_distinct: int
     n_present: int
 
+    @classmethod
+    def of(
+        cls, name: str, values: Iterable[str | None], n_distinct: int, n_present: int
+    ) -> TextTrial:
+        """`values` are up to `TRIAL_VALUES` at random, then a padded one and the longest, which
+        change how the others are read."""
+        distinct = [value for value in dict.fromkeys(values) if value is not None]
+        return cls(pd.Series(distinct, name=name, dtype=object), n_distinct, n_present)
+
+    @property
+    def type(self) -> ColumnType:
+        return text_values(self.values, self.n_distinct, self.n_present).type
+
     def factorized(self, cells: pa.Array) -> tuple[Array, pd.Series]:
-        """The trial values come along, so that every partition reads its text the same way."""
+        """The trial values come along, so that every part reads its text the same way."""
         codes, distinct = pd.factorize(pd.concat([self.values, cells.to_pandas()]))
         return codes[len(self.values) :], pd.Series(distinct, name=self.values.name)
 
 
 @dataclass(frozen=True)
-class SparkColumn:
-    """What an executor needs to read a column. `field` is its name in the working frame."""
+class ChunkedColumn:
+    """All that it takes to read any of a column's rows. `field` is its name where it is held."""
 
     name: str
     field: str
     type: ColumnType
     trial: TextTrial | None = None  # for text
     lengths: Lengths | None = None  # for arrays
-    origin: tuple[SparkColumn, Callable[[Values], Array]] | None = None  # if it is derived
+    origin: tuple[ChunkedColumn, Callable[[Values], Array]] | None = None  # if it is derived
 
     @property
     def is_as_stored(self) -> bool:
-        """Whether what Spark measures of its cells holds for its values."""
+        """Whether what is measured of its cells holds for its values."""
         return self.origin is None and (self.trial is None or self.type.kind is not Kind.NUMBER)
+
+    def derived(
+        self, kind: ColumnType, cells: Callable[[Values], Array], name: str
+    ) -> ChunkedColumn:
+        return ChunkedColumn(name or self.name, self.field, kind, origin=(self, cells))
 
     def values(self, cells: pa.Array) -> Values:
         if self.origin is not None:
@@ -85,6 +105,11 @@ class SparkColumn:
         return keys[codes]
 
     def _text(self, cells: pa.Array, trial: TextTrial) -> Values:
+        if self.type.kind is not Kind.NUMBER:
+            encoded = cells.dictionary_encode()
+            read = text_traits if self.type.is_text else text_hashes
+            codes = encoded.indices.fill_null(-1).to_numpy()
+            return Values(read(encoded.dictionary.cast(pa.large_string())), self.type).at(codes)
         codes, distinct = trial.factorized(cells)
         values = text_values(distinct, trial.n_distinct, trial.n_present, self.type.offset)
         if (values.type.kind, values.type.is_time) != (self.type.kind, self.type.is_time):
@@ -92,7 +117,7 @@ class SparkColumn:
         return replace(values, type=self.type).at(codes)
 
     def _mixed_error(self) -> DataError:
-        return DataError(
+        return MixedTextError(
             f"Column {self.name!r} mixes numbers or dates with other text. Cast it to one type."
         )
 
@@ -107,30 +132,3 @@ class SparkColumn:
 
 def _are_numbers(parsed: pd.Series) -> bool:
     return parsed.dtype.kind in "biufmM"
-
-
-def simplified(column: Column, kind: types.DataType) -> Column:
-    """The column as a number, a time, text, or a flat array of numbers. NaN becomes null."""
-    if isinstance(kind, types.UserDefinedType) and type(kind).__name__ == "VectorUDT":
-        from pyspark.ml.functions import vector_to_array
-
-        return sql.when(column.isNotNull(), vector_to_array(column))
-    is_long = isinstance(kind, types.DecimalType) and kind.precision - kind.scale > _FLOAT_DIGITS
-    if is_long or isinstance(kind, (types.IntegralType, *TIMES)):
-        return column
-    if isinstance(kind, (*_NUMBERS, types.NullType)):
-        return sql.nanvl(column.cast("double"), sql.lit(None).cast("double"))
-    if isinstance(kind, types.DayTimeIntervalType):
-        return column.cast(types.DayTimeIntervalType()).cast("decimal(24,6)").cast("double") * 1e6
-    if isinstance(kind, types.ArrayType):
-        flat, element = column, kind.elementType
-        while isinstance(element, types.ArrayType):
-            flat, element = sql.flatten(flat), element.elementType
-        if isinstance(element, _NUMBERS):
-            return flat.cast("array<double>")
-    if isinstance(kind, types.BinaryType):
-        return sql.lower(sql.hex(column))
-    is_collated = not isinstance(kind, types.AtomicType) or "collate" in kind.simpleString()
-    return (
-        sql.collate(column.cast("string"), "UTF8_BINARY") if is_collated else column.cast("string")
-    )
