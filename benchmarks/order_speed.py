@@ -96,7 +96,8 @@ def run(*, effort: float = 1.0) -> str:
         times, memory = _in_memory() | _from_csv(Path(folder, "orders.csv")), []
         for n_rows in (FILE_ROWS, max(int(LONG_FILE_ROWS * effort), FILE_ROWS)):
             write_parquet(path := Path(folder, "orders.parquet"), n_rows)
-            memory += [_from_parquet(path, n_rows, *flags) for flags in ([], ["--order-by", "ts"])]
+            memory += [_from_parquet(path, n_rows)] if n_rows == FILE_ROWS else []
+            memory.append(_from_parquet(path, n_rows, "--order-by", "ts"))
     rows = [[name, *figures] for name, figures in times.items()]
     return "\n\n".join(
         [

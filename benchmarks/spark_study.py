@@ -11,7 +11,7 @@ from benchmarks.local_spark import local_cluster
 from benchmarks.paper_report import markdown_table
 from odsup_ge import iid_test
 
-SIZES = (2_000_000, 20_000_000)
+SIZES = (2_000_000, 20_000, 20_000_000)  # the first also warms up the cluster
 
 
 def run(*, effort: float = 1.0) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.tables.chunked.columns import PADDED, TRIAL_VALUES, ChunkedColumn, TextTrial
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream, blocks
@@ -67,11 +68,11 @@ def _text_trial(name: str, parts: Iterator[pa.Array], n_rows: int) -> TextTrial:
     hashes, n_hashes, n_present = np.empty(n_rows, np.uint64), 0, 0
     least: dict[int, str] = {}
     padded, longest = None, ""
-    for part in parts:
-        n_present += len(part) - part.null_count
-        if not len(distinct := pc.unique(part).drop_null()):
+    for n_filled, distinct, own in ordered_map(_distinct, parts):
+        n_present += n_filled
+        if not n_filled:
             continue
-        own = hashes[n_hashes : n_hashes + len(distinct)] = text_hashes(distinct)
+        hashes[n_hashes : n_hashes + len(distinct)] = own
         n_hashes += len(distinct)
         limit = max(least) if len(least) == TRIAL_VALUES else own.max()
         chosen = np.flatnonzero(own <= limit)
@@ -86,6 +87,11 @@ def _text_trial(name: str, parts: Iterator[pa.Array], n_rows: int) -> TextTrial:
     hashes[:n_hashes].sort()
     n_distinct = 1 + np.count_nonzero(hashes[1:n_hashes] != hashes[: n_hashes - 1])
     return TextTrial.of(name, [*least.values(), padded, longest], int(n_distinct), n_present)
+
+
+def _distinct(text: pa.Array) -> tuple[int, pa.Array, Array]:
+    distinct = pc.unique(text).drop_null()
+    return len(text) - text.null_count, distinct, text_hashes(distinct)
 
 
 class _Facts(NamedTuple):
