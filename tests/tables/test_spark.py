@@ -32,7 +32,6 @@ def small_chunks(monkeypatch):
     """The driver plans the chunks, so this spreads a few thousand rows over many of them."""
     monkeypatch.setattr(Chunking, "MOST_ROWS", 1024)
     monkeypatch.setattr("odsup_ge.tables.spark.layout.FEWEST_CHUNKS_PER_PARTITION", 2)
-    monkeypatch.setattr("odsup_ge.tables.spark.ordered_rows.MOST_COLLECTED", 2)
 
 
 def to_spark(spark, frame):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 
 import pandas as pd
 from pyspark.sql import Column, DataFrame, types
@@ -95,19 +96,28 @@ class SparkBackend:
         ]
         shown = {name: self._shown[name] for name in wanted if name in self._shown}
         carried = [*self._by, *[GROUP] * bool(self._by), *shown.values()]
-        frame = converted(self._source, [p.column for p in profiles], self._keys, carried)
-        frame = layout.cached(frame, self._cleanup)
-        keys = [*(key.field for key in self._keys), *self._by]
+        columns, keys = [p.column for p in profiles], [*(k.field for k in self._keys), *self._by]
+        convert = partial(converted, columns=columns, keys=self._keys, carried=carried)
+        frame, partitions, cleanup = self._source, self._partitions, self._cleanup
+        if is_spelled := any(
+            key.is_spelled_key for key in self._keys
+        ):  # so it sorts only once read
+            frame = layout.cached(convert(frame), cleanup)
         ties = self._ties(frame, keys)
         if not profiles:
             return Ordered(None, ties, None, None)
-        specs = [spec_of(profile) for profile in profiles]
-        partitions, seed = self._partitions, self.options.seed
         if ties.n_rows:
-            frame = layout.with_ties_shuffled(frame, keys, partitions, seed, self._cleanup)
+            frame = frame if is_spelled else layout.cached(convert(frame), cleanup)
+            numbered = layout.with_ties_shuffled(
+                frame, keys, partitions, self.options.seed, cleanup
+            )
+        elif is_spelled:
+            numbered = layout.numbered(frame, keys, partitions, cleanup)
         else:
-            frame = layout.numbered(frame, keys, partitions, self._cleanup)
-        rows = SparkRows(frame, specs, Chunks.of(self.n_rows, specs), partitions, self._cleanup)
+            needed = dict.fromkeys([*keys, *(column.field for column in columns), *carried])
+            numbered = layout.numbered(frame.select(*needed), keys, partitions, cleanup, convert)
+        specs = [spec_of(profile) for profile in profiles]
+        rows = SparkRows(*numbered, specs, Chunks.of(self.n_rows, specs), partitions)
         order_by = [str(name) for name in self.options.order_by]
 
         def cells(names: Sequence[str], positions: Array) -> GivenCells:

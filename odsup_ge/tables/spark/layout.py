@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import ExitStack
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -90,29 +90,43 @@ def sorted_by(frame: DataFrame, keys: list[str], partitions: int) -> DataFrame:
     return spread.sortWithinPartitions(*keys)
 
 
-def numbered(frame: DataFrame, keys: list[str], partitions: int, cleanup: ExitStack) -> DataFrame:
-    """The frame range-partitioned by `keys`, with each row's position in that order."""
+class Numbered(NamedTuple):
+    frame: DataFrame  # with each row's position, and ascending within and across its partitions
+    seams: list[int]  # the first position of each partition but the first
+
+
+def numbered(
+    frame: DataFrame,
+    keys: list[str],
+    partitions: int,
+    cleanup: ExitStack,
+    convert: Callable[[DataFrame], DataFrame] = lambda frame: frame,
+) -> Numbered:
+    """In the order of `keys`. `convert` keeps the rows and their order, and shares the cache."""
 
     def in_ranges(count: int) -> DataFrame:
-        ordered = sorted_by(frame.drop(POSITION), keys, count)
+        ordered = convert(sorted_by(frame.drop(POSITION), keys, count))
         return ordered.withColumn(POSITION, sql.monotonically_increasing_id())
 
     if not _is_kept(ordered := in_ranges(partitions), cleanup):
-        return in_ranges(1)  # as several ranges would be drawn anew for each pass
+        return Numbered(in_ranges(1), [])  # as several ranges would be drawn anew for each pass
     if partitions == 1:
-        return ordered
+        return Numbered(ordered, [])
     partition = sql.shiftright(POSITION, _ROW_BITS).cast("int")
     sizes = dict(map(tuple, ordered.groupBy(partition).count().collect()))
-    starts = accumulate((sizes.get(index, 0) for index in range(partitions)), initial=0)
+    starts = list(accumulate((sizes.get(index, 0) for index in range(partitions)), initial=0))
     start = sql.array(*(sql.lit(row).cast("bigint") for row in starts))[partition]
-    return ordered.withColumn(POSITION, start + sql.col(POSITION).bitwiseAND(2**_ROW_BITS - 1))
+    position = start + sql.col(POSITION).bitwiseAND(2**_ROW_BITS - 1)
+    return Numbered(
+        ordered.withColumn(POSITION, position), [r for r in starts if 0 < r < starts[-1]]
+    )
 
 
 def with_ties_shuffled(
     frame: DataFrame, keys: list[str], partitions: int, seed: int, cleanup: ExitStack
-) -> DataFrame:
+) -> Numbered:
     """The order that `ordering.shuffle_ties` gives the same rows in memory."""
-    canonical = numbered(frame, [*keys, HASH], partitions, cleanup)
+    canonical = numbered(frame, [*keys, HASH], partitions, cleanup).frame
 
     def digests(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         total = sum(content_digest(b[HASH].to_numpy(), b[POSITION].to_numpy()) for b in batches)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -26,22 +25,23 @@ from odsup_ge.tables.spark.layout import (
     cached,
     from_arrow,
     pack,
+    sorted_by,
     unpack,
     value_fields,
 )
 
 Output = TypeVar("Output")
 MOST_RANGES = 256
-MOST_COLLECTED = 4  # summaries that the driver holds at once
+_SEAMS_PER_PARTITION = 2
 
 
 @dataclass(frozen=True)
 class SparkRows:
     frame: DataFrame  # the values, the row hashes and the positions
+    seams: list[int]
     specs: Sequence[ColumnSpec]
     chunks: Chunks
     partitions: int
-    cleanup: ExitStack
 
     def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
         specs = self.specs
@@ -66,34 +66,37 @@ class SparkRows:
         output: Output = unpack(chosen.mapInArrow(call, PACKED).collect()[0])
         return output
 
-    @cached_property
-    def _aligned(self) -> DataFrame:
-        """Partitions are cut again at chunk edges, so that they never show in the result."""
-        values, chunks = self.frame.select(POSITION, *value_fields(self.specs)), self.chunks
-        if self.partitions == 1:
-            return values
-        chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
-        aligned = values.repartitionByRange(min(self.partitions, len(chunks)), chunk)
-        return cached(aligned.sortWithinPartitions(POSITION), self.cleanup)
-
     def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
+        """Only the chunks that lie across a seam are moved, and partitions never show."""
         specs, chunks = self.specs, self.chunks
 
         def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            so_far = None
+            so_far, first, stop = None, 0, -1
             with single_threaded_blas():
                 for start, table in _whole_chunks(batches, chunks):
                     part = function(from_arrow(table, specs), start)
-                    so_far = part if so_far is None else so_far.then(part)
-            if so_far is not None:
-                yield pack(so_far)
+                    if so_far is not None and start == stop:
+                        so_far = so_far.then(part)
+                    else:
+                        yield from _placed(so_far, first)
+                        so_far, first = part, start
+                    stop = start + len(table)
+            yield from _placed(so_far, first)
 
-        packed = self._aligned.mapInArrow(call, PACKED)
-        if self.partitions <= MOST_COLLECTED:
-            return merged(map(unpack, packed.collect()))
+        values, schema = (
+            self.frame.select(POSITION, *value_fields(specs)),
+            f"{PACKED}, first bigint",
+        )
+        if not self.seams:
+            return merged(map(unpack, values.mapInArrow(call, schema).collect()))
+        chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")
+        is_cut = chunk.isin([seam * len(chunks) // chunks.n_rows for seam in self.seams])
+        count = -(-self.partitions // _SEAMS_PER_PARTITION)
+        moved = values.where(is_cut).repartition(count, chunk).sortWithinPartitions(POSITION)
+        parts = values.where(~is_cut).mapInArrow(call, schema).union(moved.mapInArrow(call, schema))
         with ExitStack() as cleanup:
-            cached(packed, cleanup).count()  # in parallel; the driver then fetches one at a time
-            return merged(map(unpack, packed.toLocalIterator()))
+            in_order = sorted_by(cached(parts, cleanup), ["first"], count)
+            return merged(map(unpack, in_order.toLocalIterator()))  # a few at a time
 
     def repeated_rows(self) -> tuple[repeats.Gaps, repeats.Echo]:
         """What `repeats.find_gaps` counts in memory."""
@@ -125,6 +128,11 @@ class SparkRows:
             return gaps, repeats.Echo()
         lag, n_copies, first_row = commonest
         return gaps, repeats.echo(gaps, lag, n_copies, first_row, n)
+
+
+def _placed(summary: object, first: int) -> Iterator[pa.RecordBatch]:
+    if summary is not None:
+        yield pa.RecordBatch.from_arrays([pack(summary)[0], pa.array([first])], ["packed", "first"])
 
 
 def _among(positions: Array) -> str:
