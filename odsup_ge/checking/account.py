@@ -74,11 +74,10 @@ def as_result(account: Account, table: Table, options: Options) -> IidResult:
 
 def _as_given(finding: Finding, table: Table) -> Finding:
     """With the user's names for its columns."""
-    given = {*table.data_columns, *table.skipped}
+    tested = set(table.data_columns)
+    given = {*tested, *table.skipped}
     if finding.kind == "repeated_rows":
-        return replace(
-            finding, columns=[name for name in finding.columns if name in table.data_columns]
-        )
+        return replace(finding, columns=[name for name in finding.columns if name in tested])
     if finding.kind == "missing_column":
         return finding
     return replace(finding, columns=[*dict.fromkeys(source_of(n, given) for n in finding.columns)])

@@ -35,6 +35,10 @@ class Source:
         return "" if self.path is None else self.path.name
 
     @property
+    def is_local(self) -> bool:
+        return type(self.path) is _LOCAL
+
+    @property
     def is_parquet(self) -> bool:
         return self.name.lower().endswith(_PARQUET_SUFFIXES)
 

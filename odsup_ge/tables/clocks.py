@@ -73,7 +73,9 @@ def is_clock(column: ColumnProfile, dated: set[str]) -> bool:
     if column.type.kind is not Kind.NUMBER or column.type.is_duration:
         return False
     may_say_when = bool(_MAY_SAY_WHEN.search(name))
-    if _nearly_all(column, partial(_are_stamps, shortest=6 if may_say_when else 8)):
+    if column.is_whole and _nearly_all(
+        column, partial(_are_stamps, shortest=6 if may_say_when else 8)
+    ):
         return True
     if not may_say_when or _SAYS_HOW_LONG.search(name):
         return False
@@ -149,8 +151,7 @@ def _are_stamps(numbers: Array, shortest: int) -> Array:
     for digits in range(shortest, 15, 2):
         rows = np.flatnonzero(_lie_in((1900, 2100), numbers / 10 ** (digits - 4)))
         days = numbers[rows] // 10 ** (digits - 8) if digits > 6 else numbers[rows] * 100 + 1
-        is_day = _lie_in((1, 12), days // 100 % 100) & _lie_in((1, 31), days % 100)
-        fit[rows] = is_day & (numbers[rows] % 1 == 0)
+        fit[rows] = _lie_in((1, 12), days // 100 % 100) & _lie_in((1, 31), days % 100)
     return fit
 
 

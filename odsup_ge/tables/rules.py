@@ -55,6 +55,7 @@ def choose_columns(
     group_rows = table.n_rows / (table.group_sizes.n_groups if table.group_sizes else 1)
     names = [str(name) for name in table.candidates]
     require_columns(names, names, "columns")  # as text, the names 1 and "1" would be one
+    taken = set(names)
     unread = dict.fromkeys(() if options.columns else options.order_by, SETS_THE_ORDER)
     unread |= dict.fromkeys(options.by, NAMES_THE_GROUPS)
     profiles = table.profiles([name for name in table.candidates if name not in unread])
@@ -65,7 +66,7 @@ def choose_columns(
         column = next(profiles)
         if reason := None if options.columns else _bookkeeping(column, dated, group_rows):
             watched.append(key_flags(column))
-        if reason != TIMESTAMP and column.name + WORDS_SUFFIX not in names:
+        if reason != TIMESTAMP and column.name + WORDS_SUFFIX not in taken:
             watched.append(words_of(column))
         if reason := reason or uninformative(column):
             skipped[column.name] = reason

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import os
+import shutil
+import tempfile
+import weakref
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -24,6 +29,7 @@ from odsup_ge.tables.pandas.cells import ORIGINS, Origins
 from odsup_ge.tables.text_values import is_text
 
 STREAMED_CELLS = 5_000_000  # with fewer, memory is no concern, and one reading is quicker
+ROWS_PER_COLUMN = 100  # each column takes a pass, and each pass reads the footer of them all
 BLOCK_ROWS, BLOCK_CELLS = 2**17, 2**20
 
 
@@ -43,15 +49,18 @@ def open_batch(
     outlines = [_outline(plan, file) for file in plan.files]
     types, width = outlines[0][1:]
     stops = tuple(accumulate(n_rows for n_rows, _, _ in outlines))
-    if stops[-1] * width < STREAMED_CELLS or any(outline[1] != types for outline in outlines):
+    is_long = stops[-1] * width >= STREAMED_CELLS and stops[-1] >= ROWS_PER_COLUMN * len(types)
+    if not is_long or any(outline[1] != types for outline in outlines):
         return whole()
+    copies = _LocalCopies()
 
     def read(names: Sequence[Hashable]) -> Iterator[dict[str, pa.Array]]:
         wanted = [str(name) for name in names]
         some, n_read = replace(plan, request=Request(ReadOptions(), wanted, True), asked={}), 0
-        size = max(min(BLOCK_ROWS, BLOCK_CELLS // width), 1)
+        n_cells = max(width - len(types), 0) + len(wanted)  # any of them may be the lists
+        size = max(min(BLOCK_ROWS, BLOCK_CELLS // n_cells), 1)
         for file, stop in zip(plan.files, stops, strict=True):
-            with blaming(file), file.open() as stream:
+            with blaming(file), copies.of(file).open() as stream:
                 for part in parquet_parts(stream, some.request, size):
                     if (n_read := n_read + len(part.table)) > stop:
                         break
@@ -64,6 +73,24 @@ def open_batch(
     attrs = {WARNINGS: plan.warnings, ORIGINS: Origins(tuple(map(str, plan.files)), stops, ())}
     given = {plan.as_given.get(name, name): kind for name, kind in types.items()}
     return RowStream(stops[-1], given, read, whole, attrs)
+
+
+class _LocalCopies:
+    """A file in object storage is fetched once, and kept for as long as the stream is."""
+
+    def __init__(self) -> None:
+        self._copies: dict[str, Source] = {}
+
+    def of(self, file: Source) -> Source:
+        if file.is_local:
+            return file
+        if str(file) not in self._copies:
+            with tempfile.NamedTemporaryFile(prefix="odsup-", delete=False) as copy:
+                weakref.finalize(self, os.unlink, copy.name)
+                with file.open() as stream:
+                    shutil.copyfileobj(stream, copy)
+            self._copies[str(file)] = Source(Path(copy.name))
+        return self._copies[str(file)]
 
 
 def _outline(plan: Reading, file: Source) -> tuple[int, dict[str, pa.DataType], int]:

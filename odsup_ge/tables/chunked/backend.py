@@ -12,6 +12,7 @@ from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.tables import ordering
+from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.chunked.ordered_rows import StreamRows
 from odsup_ge.tables.chunked.profile import StreamProfile, typed_column
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream, blocks
@@ -20,6 +21,15 @@ from odsup_ge.tables.nesting import with_fields
 from odsup_ge.tables.pandas.cells import ORIGINS, with_origins
 from odsup_ge.tables.profile import GivenCells, Ordered, Ties, source_of, spec_of
 from odsup_ge.tables.text_values import to_series
+
+
+def _key(stream: RowStream, name: Hashable) -> ChunkedColumn:
+    """Only numbers and times, or text that spells them, show block by block that they ascend."""
+    key = typed_column(stream, name)
+    is_plain = key.is_spelled_key if key.trial else key.type.kind is Kind.NUMBER
+    if not is_plain or pa.types.is_dictionary(stream.types[name]):
+        raise NeedsMemoryError
+    return key
 
 
 class StreamBackend:
@@ -34,15 +44,7 @@ class StreamBackend:
             raise NeedsMemoryError
         self.n_rows, self._stream = stream.n_rows, stream
         self.candidates = candidates(list(stream.types), options)
-        self._keys = [typed_column(stream, name) for name in options.order_by]
-        for name, key in zip(options.order_by, self._keys, strict=True):
-            is_odd_text = key.trial and not key.is_spelled_key
-            if (
-                is_odd_text
-                or key.type.kind is Kind.VECTOR
-                or pa.types.is_dictionary(stream.types[name])
-            ):
-                raise NeedsMemoryError
+        self._keys = [_key(stream, name) for name in options.order_by]
         self._ties = self._count_ties() if self._keys else Ties()
         self._tied_keys = self._keys if self._ties.n_rows else []
 
@@ -72,17 +74,16 @@ class StreamBackend:
         return Ordered(rows, self._ties, cells if self.options.show_values else None, None)
 
     def _count_ties(self) -> Ties:
-        n_tied, largest = 0, np.empty(0, int)
+        n_tied, largest = 0, np.zeros(KEPT_RUNS, int)
         for block in blocks(self._stream, [], self._keys):
             assert block.by_key is not None
             sizes = np.bincount(block.by_key.groups)
             n_tied += int(sizes[sizes > 1].sum())
-            largest = -np.sort(-np.append(largest, sizes[sizes > largest[KEPT_RUNS - 1 :].sum()]))[
-                :KEPT_RUNS
-            ]
+            sizes = sizes[sizes > largest[-1]]
+            largest = np.sort(np.append(largest, sizes))[::-1][:KEPT_RUNS]
         if largest[0] == self.n_rows:
             raise ordering.single_key_error(self.options)
-        return Ties(n_tied, tuple(largest.tolist())) if n_tied else Ties()
+        return Ties(n_tied, tuple(largest[largest > 0].tolist())) if n_tied else Ties()
 
     def _clock(self) -> list[str]:
         """The first column of timestamps that never runs backwards, if there is one."""

@@ -1,5 +1,8 @@
 """A stream of Parquet gives the result that the same rows give in memory."""
 
+import gc
+import tempfile
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +28,7 @@ STREAMED_KINDS = [name for name in KINDS if name not in ("tags", "opened")]
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
     monkeypatch.setattr(streaming, "STREAMED_CELLS", 0)
+    monkeypatch.setattr(streaming, "ROWS_PER_COLUMN", 0)
     monkeypatch.setattr(streaming, "BLOCK_ROWS", 700)
     monkeypatch.setattr(Chunking, "MOST_ROWS", 1024)
 
@@ -101,6 +105,19 @@ def test_keys_that_give_no_order_are_refused_as_in_memory(both):
         both(orders(N), order_by="note")
     with pytest.raises(DataError, match="same value"):
         both(orders(N).append_column("one", [[1] * N]), order_by="one")
+
+
+def test_a_stored_file_is_fetched_once_and_its_copy_removed(tmp_path, monkeypatch):
+    pq.write_table(orders(N), path := tmp_path / "a.parquet")
+    with zipfile.ZipFile(tmp_path / "store.zip", "w") as store:
+        store.write(path, "a.parquet")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    stream = open_batch([zipfile.Path(tmp_path / "store.zip", "a.parquet")], Options())
+    assert check(stream, Options()) == check(open_batch([path], Options()), Options())
+    assert len(list(tmp_path.glob("odsup-*"))) == 1
+    del stream
+    gc.collect()
+    assert not list(tmp_path.glob("odsup-*"))
 
 
 def test_a_file_that_changes_between_passes_is_refused(tmp_path):
