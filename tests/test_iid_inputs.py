@@ -48,6 +48,7 @@ KINDS = {
     "text": (WORDS.__getitem__, as_dtype(object)),
     "string": (WORDS.__getitem__, as_dtype("string")),
     "surrogate": (lambda c: WORDS[c] + "\udce9", as_dtype(object)),
+    "text with a NUL": (lambda c: "\0" + WORDS[c], as_dtype(object)),
     "category": (WORDS.__getitem__, as_dtype("category")),
     "coded category": (int, as_dtype("category")),
     "interval": (lambda c: pd.Interval(c, c + 1), as_dtype("category")),

@@ -17,6 +17,7 @@ from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.engine.sorting import sorted_with_order
 from odsup_ge.errors import DataError
 from odsup_ge.tables.profile import Ties
+from odsup_ge.tables.text import in_arrow
 from odsup_ge.tables.text_values import interpret_text
 
 
@@ -52,7 +53,7 @@ def _sortable(key: pd.Series) -> Array:
     if isinstance(key.dtype, pd.CategoricalDtype) and not key.cat.ordered:
         key = key.astype(object)
     if key.dtype.kind in "OU" and types.infer_dtype(key, skipna=True) == "string":
-        key = interpret_text(key, strict=True)
+        key = interpret_text(in_arrow(key), strict=True)
     if n_nulls := int(key.isna().sum()):
         raise null_key_error(key.name, n_nulls)
     if isinstance(key.dtype, np.dtype) and key.dtype.kind in "biufmM":

@@ -29,6 +29,14 @@ def as_arrow(text: pd.Series) -> pa.Array:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
+def in_arrow(text: pd.Series) -> pd.Series:
+    """pandas compares Python's strings only up to a NUL, and more slowly."""
+    try:
+        return text.astype("string[pyarrow]") if text.dtype == object else text
+    except UnicodeError:
+        return text
+
+
 def spelled_values(text: pa.Array) -> Interpretation | None:
     if len(text) <= FEW_VALUES and not any(map(_COULD_BE_SPELLED.search, text.to_pylist())):
         return None  # spares ordinary categories the cost of compiling the parsers

@@ -18,7 +18,7 @@ from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.ordering import as_instants
 from odsup_ge.tables.profile import Values
-from odsup_ge.tables.text import text_hashes
+from odsup_ge.tables.text import in_arrow, text_hashes
 from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, text_values, time_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
 
@@ -86,7 +86,7 @@ def _categorical(series: pd.Series) -> Values:
 
 
 def _text(series: pd.Series, is_named: bool = True) -> Values:
-    codes, distinct = pd.factorize(series)
+    codes, distinct = pd.factorize(in_arrow(series))
     return _distinct_text(pd.Series(distinct, name=series.name), codes, is_named)
 
 

@@ -73,7 +73,8 @@ def test_every_kind_of_column(both, fault):
     rng = np.random.default_rng(0)
     cells = {name: with_nulls(KINDS[name](rng, N), rng, 0.02) for name in STREAMED_KINDS}
     if fault:
-        cells = {name: with_fault(some, fault, 2000, 2300) for name, some in cells.items()}
+        faulty = ["large", "postcode", "order_id", "email", "shipped"]
+        cells |= {name: with_fault(cells[name], fault, 2000, 2300) for name in faulty}
     result = both(pa.table(cells | {"same": [7] * N, "word": ["x"] * N}))
     assert (result.pvalue < 0.001) == bool(fault)
 
