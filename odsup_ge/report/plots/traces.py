@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from odsup_ge._plot_data import Trace
@@ -18,7 +19,9 @@ _KEY_TICKS = 6
 
 def draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
     edges, values = trace["edges"], np.array(trace["values"], float)
-    panel.stairs(values, edges, baseline=None, color=COLOURS[0], linewidth=1.4)
+    # Not `stairs`, which in Matplotlib 3.8 stretches the axis to zero.
+    panel.add_patch(StepPatch(values, edges, baseline=None, fill=False, color=COLOURS[0], lw=1.4))
+    panel.autoscale_view()
     if "lows" in trace:
         lows, highs = (
             np.array([*side, side[-1]], float) for side in (trace["lows"], trace["highs"])
