@@ -20,7 +20,8 @@ _KEY_TICKS = 6
 def draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
     edges, values = trace["edges"], np.array(trace["values"], float)
     # Not `stairs`, which in Matplotlib 3.8 stretches the axis to zero.
-    panel.add_patch(StepPatch(values, edges, baseline=None, fill=False, color=COLOURS[0], lw=1.4))
+    line: dict[str, Any] = {"baseline": None, "fill": False, "color": COLOURS[0], "lw": 1.4}
+    panel.add_patch(StepPatch(values, edges, **line))
     panel.autoscale_view()
     if "lows" in trace:
         lows, highs = (
