@@ -10,6 +10,7 @@ from odsup_ge._plot_data import Trace
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.quoting import Column, Excerpt
 from odsup_ge.explain.told import Quantity, Told
+from odsup_ge.tables.profile import Role
 
 _SHARES = {Quantity.NULLS: "share of nulls", Quantity.INFINITIES: "share of infinities"}
 
@@ -25,6 +26,8 @@ def in_own_units(trace: Trace, told: Told, excerpt: Excerpt) -> Trace:
     parts = _parts(excerpt, trace["edges"])
     if told.quantity in _SHARES:
         return _shares(trace, _SHARES[told.quantity], column.flags(told.quantity), parts)
+    if column.type.role is Role.KEY:
+        return _shares(trace, "share of rows that are stuck", column.values == 1, parts)
     if column.fitting(Quantity.LEVEL) is Quantity.LEVEL and not column.type.is_time:
         return _numbers(trace, column, parts)
     if column.is_vector or column.type.is_time:
