@@ -50,7 +50,7 @@ class StreamBackend:
 
     def profiles(self, names: Sequence[Hashable]) -> Iterator[StreamProfile]:
         columns = (typed_column(self._stream, name) for name in names)
-        return (StreamProfile(self._stream, column, self._tied_keys) for column in columns)
+        return (StreamProfile(self._stream, column=c, keys=self._tied_keys) for c in columns)
 
     def in_order(self, profiles: Sequence[StreamProfile]) -> Ordered:
         if not profiles:

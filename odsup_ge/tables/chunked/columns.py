@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -69,11 +70,6 @@ class ChunkedColumn:
         """Whether what is measured of its cells holds for its values."""
         return self.origin is None and (self.trial is None or self.type.kind is not Kind.NUMBER)
 
-    def derived(
-        self, kind: ColumnType, cells: Callable[[Values], Array], name: str
-    ) -> ChunkedColumn:
-        return ChunkedColumn(name or self.name, self.field, kind, origin=(self, cells))
-
     def values(self, cells: pa.Array) -> Values:
         if self.origin is not None:
             source, derive = self.origin
@@ -128,6 +124,27 @@ class ChunkedColumn:
         if flat:
             vectors[is_present] = lengths.stacked(flat)
         return vectors
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChunkedProfile:
+    """What the profiles of Spark and of streams share."""
+
+    column: ChunkedColumn
+    keys: Sequence[ChunkedColumn]
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @property
+    def type(self) -> ColumnType:
+        return self.column.type
+
+    def derived(self, kind: ColumnType, cells: Callable[[Values], Array], name: str = "") -> Self:
+        source = self.column
+        column = ChunkedColumn(name or source.name, source.field, kind, origin=(source, cells))
+        return replace(self, column=column)
 
 
 def _are_numbers(parsed: pd.Series) -> bool:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -13,7 +13,13 @@ import pyarrow.compute as pc
 
 from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, Kind
-from odsup_ge.tables.chunked.columns import PADDED, TRIAL_VALUES, ChunkedColumn, TextTrial
+from odsup_ge.tables.chunked.columns import (
+    PADDED,
+    TRIAL_VALUES,
+    ChunkedColumn,
+    ChunkedProfile,
+    TextTrial,
+)
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream, blocks
 from odsup_ge.tables.pandas.backend import MemoryProfile
 from odsup_ge.tables.pandas.records import may_be_json
@@ -127,18 +133,8 @@ class _Facts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StreamProfile:
+class StreamProfile(ChunkedProfile):
     stream: RowStream
-    column: ChunkedColumn
-    keys: Sequence[ChunkedColumn]
-
-    @property
-    def name(self) -> str:
-        return self.column.name
-
-    @property
-    def type(self) -> ColumnType:
-        return self.column.type
 
     @property
     def n_rows(self) -> int:
@@ -172,11 +168,6 @@ class StreamProfile:
     @property
     def is_whole(self) -> bool:
         return self._facts.is_whole
-
-    def derived(
-        self, kind: ColumnType, cells: Callable[[Values], Array], name: str = ""
-    ) -> StreamProfile:
-        return replace(self, column=self.column.derived(kind, cells, name))
 
     @cached_property
     def ascending_steps(self) -> Steps:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
 
@@ -14,8 +14,14 @@ from pyspark.sql import Column, DataFrame, Row, types
 from pyspark.sql import functions as sql
 
 from odsup_ge.engine.arrays import Array, Kind
-from odsup_ge.tables.chunked.columns import PADDED, TRIAL_VALUES, ChunkedColumn, TextTrial
-from odsup_ge.tables.profile import ColumnType, Values
+from odsup_ge.tables.chunked.columns import (
+    PADDED,
+    TRIAL_VALUES,
+    ChunkedColumn,
+    ChunkedProfile,
+    TextTrial,
+)
+from odsup_ge.tables.profile import ColumnType
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.conversion import as_numbers, converted
 from odsup_ge.tables.spark.simplifying import TIMES
@@ -80,21 +86,11 @@ def _text_trial(source: DataFrame, name: str, field: str, stored: Row) -> TextTr
 
 
 @dataclass(frozen=True)
-class SparkProfile:
+class SparkProfile(ChunkedProfile):
     source: DataFrame
-    column: ChunkedColumn
-    keys: Sequence[ChunkedColumn]
     n_rows: int
     stored: Row  # the `aggregates` of the cells as they are stored
     partitions: int
-
-    @property
-    def name(self) -> str:
-        return self.column.name
-
-    @property
-    def type(self) -> ColumnType:
-        return self.column.type
 
     @property
     def n_nulls(self) -> int:
@@ -109,11 +105,6 @@ class SparkProfile:
     @property
     def words_vary(self) -> bool:
         return bool(self._facts.get("words_vary"))
-
-    def derived(
-        self, kind: ColumnType, cells: Callable[[Values], Array], name: str = ""
-    ) -> SparkProfile:
-        return replace(self, column=self.column.derived(kind, cells, name))
 
     @property
     def varies(self) -> bool:
