@@ -316,7 +316,7 @@ def test_parquet_in_object_storage_is_streamed_and_can_join_a_baseline(airflow, 
                 from unittest.mock import patch
                 from odsup_ge.readers.files import streaming
 
-                always = dict(STREAMED_CELLS=0, ROWS_PER_COLUMN=0, read_batch=lambda *_: 1 / 0)
+                always = dict(STREAMED_CELLS=0, ROWS_PER_COLUMN=0, read_whole=lambda *_: 1 / 0)
                 with patch.multiple(streaming, **always):
                     return super().execute(context)
 

@@ -62,9 +62,13 @@ def read_batch(
     With `options.columns`, the frame holds only the columns that the options name.
     The rows are not sorted here.
     """
-    options, reading = options or Options(), reading or ReadOptions()
-    plan = Reading.of(sources, options, reading)
-    files, warnings, asked, as_given = plan.files, plan.warnings, plan.asked, plan.as_given
+    options = options or Options()
+    return read_whole(Reading.of(sources, options, reading or ReadOptions()), options)
+
+
+def read_whole(plan: Reading, options: Options) -> pd.DataFrame:
+    files, asked, as_given = plan.files, plan.asked, plan.as_given
+    reading, warnings = plan.request.options, list(plan.warnings)
 
     pieces: dict[str, list[Piece]] = {}
     n_rows, stops = 0, []

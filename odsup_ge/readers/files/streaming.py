@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.batch import WARNINGS, Reading, blaming, read_batch
+from odsup_ge.readers.files.batch import WARNINGS, Reading, blaming, read_whole
 from odsup_ge.readers.files.columnar import parquet_outline, parquet_parts
 from odsup_ge.readers.files.options import ReadOptions
 from odsup_ge.readers.files.part import Request
@@ -40,11 +40,9 @@ def open_batch(
     on_rows: Callable[[int, int], None] = lambda n_read, n_rows: None,
 ) -> pd.DataFrame | RowStream:
     """`on_rows` is told how far each pass over a stream has come."""
-    whole = partial(read_batch, sources, options, reading)
-    if (reading or ReadOptions()) != ReadOptions():
-        return whole()
-    plan = Reading.of(sources, options, ReadOptions())
-    if not all(file.is_parquet for file in plan.files):
+    plan = Reading.of(sources, options, reading or ReadOptions())
+    whole = partial(read_whole, plan, options)
+    if plan.request.options != ReadOptions() or not all(file.is_parquet for file in plan.files):
         return whole()
     outlines = [_outline(plan, file) for file in plan.files]
     types, width = outlines[0][1:]
