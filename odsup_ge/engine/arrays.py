@@ -16,6 +16,7 @@ Array = NDArray[Any]
 Rows = Sequence[Array]  # the same rows of every column
 
 NULL_CATEGORY = np.uint64(2**64 - 1)  # sorts last, as NaN does
+_VALUES_AT_A_TIME = 2**17
 
 
 class Kind(Enum):
@@ -33,11 +34,20 @@ class ColumnSpec:
     is_key: bool = False  # flags of a key or a clock: null, 1 where it is stuck, and otherwise 0
 
 
+def few_at_a_time(features: Array) -> list[slice]:
+    """Slices of the features, so that what is worked out from each stays in the cache."""
+    step = max(1, _VALUES_AT_A_TIME // features.shape[1])
+    return [slice(i, min(i + step, len(features))) for i in range(0, len(features), step)]
+
+
 def mix(words: Array) -> Array:
     """Scramble 64-bit words, one to one (the SplitMix64 finaliser of Steele, Lea and Flood)."""
-    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return words ^ (words >> np.uint64(31))
+    words = words ^ (words >> np.uint64(30))
+    words *= np.uint64(0xBF58476D1CE4E5B9)
+    words ^= words >> np.uint64(27)
+    words *= np.uint64(0x94D049BB133111EB)
+    words ^= words >> np.uint64(31)
+    return words
 
 
 def cell_hashes(values: Array) -> Array:

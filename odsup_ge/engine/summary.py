@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import Array, few_at_a_time
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.encoding import Encoded
 from odsup_ge.engine.fitting import FeatureTraits
@@ -33,17 +33,25 @@ def _cuts_of(start: int, stop: int, n_rows: int) -> Array:
     return np.unique(np.concatenate(cuts).clip(start, stop))
 
 
-def _cell_sums(series: Array, cuts: Array) -> Array:
-    """`reduceat` keeps other threads waiting, so long cells are summed one by one."""
-    sums, is_long = np.empty((len(series), len(cuts) - 1)), np.diff(cuts) > _LONG_CELL
+def _cell_sums(features: Array, cuts: Array) -> Array:
+    """Of f and of f^2. `reduceat` keeps other threads waiting, so long cells go one by one."""
+    sums, is_long = np.empty((2, len(features), len(cuts) - 1)), np.diff(cuts) > _LONG_CELL
     edges = np.flatnonzero(np.append(True, is_long) | np.append(is_long, True))
     for first, last in pairwise(edges.tolist()):
-        part = series[:, cuts[first] : cuts[last]]
+        part = features[:, cuts[first] : cuts[last]]
         if is_long[first]:
-            sums[:, first] = np.einsum("dn->d", part)
+            sums[..., first] = np.einsum("dn->d", part), np.einsum("dn,dn->d", part, part)
         else:
-            sums[:, first:last] = np.add.reduceat(part, cuts[first:last] - cuts[first], axis=1)
+            starts = cuts[first:last] - cuts[first]
+            sums[..., first:last] = [np.add.reduceat(a, starts, 1) for a in (part, part * part)]
     return sums
+
+
+def _high_powers(features: Array) -> Array:
+    squares = features * features
+    cubes = squares * features
+    factors = [(features, squares), (squares, squares), (squares, cubes), (cubes, cubes)]
+    return np.array([np.einsum("dn,dn->d", a, b) for a, b in factors], np.float64)
 
 
 @dataclass(frozen=True)
@@ -60,17 +68,14 @@ class WindowSums:
     @classmethod
     def of(cls, features: Array, start: int, n_rows: int, n_single: int) -> WindowSums:
         cuts = _cuts_of(start, start + features.shape[1], n_rows)
-        squares = features * features
-        cubes = squares[:n_single] * features[:n_single]
-        factors = [(features, squares), (squares, squares), (squares, cubes), (cubes, cubes)]
-        high_powers = [np.einsum("dn,dn->d", a[:n_single], b[:n_single]) for a, b in factors]
+        sums, squares = _cell_sums(features, cuts - start)
         return cls(
             n_rows,
             cuts,
-            _cell_sums(features, cuts - start),
-            _cell_sums(squares, cuts - start),
+            sums,
+            squares,
             band_totals(features, start, len(windows_for(n_rows).blocks)),
-            np.array(high_powers, np.float64),
+            np.hstack([_high_powers(features[s]) for s in few_at_a_time(features[:n_single])]),
         )
 
     def then(self, later: WindowSums) -> WindowSums:

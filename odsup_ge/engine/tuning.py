@@ -75,7 +75,6 @@ class Pairing:
     MOST_PAIRS = 190  # every pair of 20 columns
     COPY_CORRELATION = 0.999  # the score of a correlation divides by one less its square
     LARGEST_SCORE = 5.0  # products have heavy tails
-    VALUES_AT_A_TIME = 2**15  # keeps the temporaries in cache
 
 
 class Windowing:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import Array, few_at_a_time
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.projection import principal_axes
 from odsup_ge.engine.tuning import JointShape, Pairing, Pooling
@@ -41,13 +41,16 @@ class SharedFeatures:
         return self._stacked(own, np.vstack([self.level.apply(own), self.spread.apply(own)]))
 
     def _stacked(self, own: Array, pooled: Array) -> Array:
-        blocks = [own, self.pairs.apply(own)]
+        n_single = len(own) + len(self.single_aspects)
+        n_joint = len(self.joint.phases) if self.joint else 0
+        features = np.empty((n_single + len(pooled) + n_joint, own.shape[1]), np.float32)
+        features[: len(own)], features[n_single:][: len(pooled)] = own, pooled
+        self.pairs.write(own, features[len(own) :][: len(self.pairs.first)])
         if Aspect.TOTAL_SPREAD in self.single_aspects:
-            blocks.append(own[self.spread.members].mean(axis=0, keepdims=True))
-        blocks.append(pooled)
-        if self.joint is not None:
-            blocks.append(self.joint.apply(pooled))
-        return np.vstack(blocks)
+            features[n_single - 1] = own[self.spread.members].mean(axis=0)
+        if self.joint:
+            self.joint.write(pooled, features[-n_joint:])
+        return features
 
 
 @dataclass(frozen=True)
@@ -97,12 +100,11 @@ class JointFeatures:
             return None
         return cls(frequencies, phases, explained)
 
-    def apply(self, pooled: Array) -> Array:
-        waves = self.frequencies @ pooled[: self.frequencies.shape[1]]
+    def write(self, pooled: Array, waves: Array) -> None:
+        np.matmul(self.frequencies, pooled[: self.frequencies.shape[1]], out=waves)
         waves += self.phases
         np.cos(waves, out=waves)
         waves -= self.explained @ _with_intercept(pooled)
-        return waves
 
 
 def _with_intercept(features: Array) -> Array:
@@ -128,15 +130,14 @@ class PairFeatures:
         first, second = first[kept], second[kept]
         return cls(leads[first], leads[second], correlations[first, second][:, None])
 
-    def apply(self, features: Array) -> Array:
-        products = np.empty((len(self.first), features.shape[1]), np.float32)
-        step = max(1, Pairing.VALUES_AT_A_TIME // features.shape[1])
-        for start in range(0, len(products), step):
-            some = slice(start, start + step)
+    def write(self, features: Array, products: Array) -> None:
+        for some in few_at_a_time(products):
             a, b = features[self.first[some]], features[self.second[some]]
             correlation = self.correlations[some]
-            product = (a - correlation * b) * (b - correlation * a)
+            product = a - correlation * b
+            a *= correlation
+            b -= a
+            product *= b
             product *= 1 / (1 - correlation**2)
             product += correlation
             np.clip(product, -Pairing.LARGEST_SCORE, Pairing.LARGEST_SCORE, out=products[some])
-        return products
