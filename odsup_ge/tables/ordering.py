@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,16 @@ import pandas as pd
 from pandas.api import types
 
 from odsup_ge._options import Options
+from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, mix
 from odsup_ge.engine.ordered_rows import MemoryRows
-from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.engine.sorting import sorted_with_order
 from odsup_ge.errors import DataError
 from odsup_ge.tables.profile import Ties
 from odsup_ge.tables.text import in_arrow
 from odsup_ge.tables.text_values import interpret_text
+
+_ROWS_AT_A_TIME = 2**15
 
 
 def order_keys(frame: pd.DataFrame, order_by: Sequence[Hashable]) -> list[Array]:
@@ -56,6 +59,8 @@ def _sortable(key: pd.Series) -> Array:
         key = interpret_text(in_arrow(key), strict=True)
     if n_nulls := int(key.isna().sum()):
         raise null_key_error(key.name, n_nulls)
+    if isinstance(key.dtype, pd.DatetimeTZDtype):
+        key = key.dt.tz_convert(None)
     if isinstance(key.dtype, np.dtype) and key.dtype.kind in "biufmM":
         return key.to_numpy()
     try:
@@ -97,9 +102,7 @@ class KeyOrder(NamedTuple):
         return cls(order, np.cumsum(is_new))
 
     def ties(self) -> Ties:
-        sizes = np.bincount(self.groups)
-        n_rows = int(sizes[sizes > 1].sum())
-        return Ties(n_rows, tuple(np.sort(sizes)[::-1][:KEPT_RUNS].tolist())) if n_rows else Ties()
+        return Ties.of(np.bincount(self.groups))
 
     def arranged(self, values: Array) -> Array:
         """In key order, and ascending among rows that tie."""
@@ -127,11 +130,16 @@ def by_lottery(
 
 
 def _sort_within(groups: Array, values: Array) -> Array:
-    ranks = np.empty(len(values), np.int64)
-    are_null = np.isnan(values) if values.dtype.kind == "f" else np.zeros(1, bool)
-    by_value = np.argsort(values) if are_null.any() else sorted_with_order(values)[1]
-    ranks[by_value] = np.arange(len(values))
-    return np.asarray(by_value[np.sort(groups * len(values) + ranks, kind="stable") % len(values)])
+    """A few whole groups at a time, which stay in the cache and can be numbered in 16 bits."""
+
+    def sort(span: tuple[int, int]) -> Array:
+        own, numbers = values[slice(*span)], groups[slice(*span)] - groups[span[0]]
+        has_nulls = own.dtype.kind == "f" and np.isnan(own).any()
+        by_value = np.argsort(own) if has_nulls else sorted_with_order(own)[1]
+        return span[0] + by_value[np.argsort(numbers.astype(np.uint16)[by_value], kind="stable")]
+
+    starts = np.unique(np.searchsorted(groups, groups[::_ROWS_AT_A_TIME])).tolist()
+    return np.concatenate(list(ordered_map(sort, list(pairwise([*starts, len(groups)])))))
 
 
 def content_digest(hashes: Array, positions: Array) -> int:

@@ -13,6 +13,7 @@ import pandas as pd
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnSpec, Kind
 from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.tables.groups import Groups, GroupSizes
 from odsup_ge.tables.steps import Steps
 
@@ -161,6 +162,15 @@ class Ties(NamedTuple):
 
     n_rows: int = 0
     largest: tuple[int, ...] = ()  # the rows of the commonest values, descending
+
+    @classmethod
+    def of(cls, sizes: Array) -> Ties:
+        """From the rows that have each value."""
+        return cls(int(sizes[sizes > 1].sum()), tuple(np.sort(sizes)[::-1][:KEPT_RUNS].tolist()))
+
+    def then(self, later: Ties) -> Ties:
+        largest = sorted(self.largest + later.largest, reverse=True)[:KEPT_RUNS]
+        return Ties(self.n_rows + later.n_rows, tuple(largest))
 
 
 class Ordered(NamedTuple):

@@ -8,6 +8,7 @@ from scipy import stats
 
 from odsup_ge import iid_test
 from odsup_ge.errors import DataError
+from odsup_ge.tables.ordering import KeyOrder
 
 N = 300
 RNG = np.random.default_rng(0)
@@ -65,6 +66,15 @@ def test_tied_rows_are_counted_and_their_arrival_does_not_matter():
     assert results[0].tied_rows == 200
     assert "200 rows share one value" in results[0].warnings[0]
     assert iid_test(frame, order_by="t", seed=1).pvalue != results[0].pvalue
+
+
+@pytest.mark.parametrize("tie", [1, 3, 50_000, 200_000])
+def test_a_long_batch_is_arranged_by_key_and_then_by_value(tie):
+    rng = np.random.default_rng(tie)
+    keys, values = rng.permutation(150_000) // tie, rng.normal(size=150_000)
+    values[:10] = np.nan
+    arranged = KeyOrder.of([keys]).arranged(values)
+    np.testing.assert_array_equal(arranged, values[np.lexsort([values, keys])])
 
 
 def test_breaking_ties_among_equal_rows_creates_no_dependence():

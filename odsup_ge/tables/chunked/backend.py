@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, Kind
-from odsup_ge.engine.runs import KEPT_RUNS
+from odsup_ge.engine.ordered_rows import merged
 from odsup_ge.tables import ordering
 from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.chunked.ordered_rows import StreamRows
@@ -74,16 +73,11 @@ class StreamBackend:
         return Ordered(rows, self._ties, cells if self.options.show_values else None, None)
 
     def _count_ties(self) -> Ties:
-        n_tied, largest = 0, np.zeros(KEPT_RUNS, int)
-        for block in blocks(self._stream, [], self._keys):
-            assert block.by_key is not None
-            sizes = np.bincount(block.by_key.groups)
-            n_tied += int(sizes[sizes > 1].sum())
-            sizes = sizes[sizes > largest[-1]]
-            largest = np.sort(np.append(largest, sizes))[::-1][:KEPT_RUNS]
-        if largest[0] == self.n_rows:
+        orders = (block.by_key for block in blocks(self._stream, [], self._keys))
+        ties = merged(order.ties() for order in orders if order)
+        if ties.largest[0] == self.n_rows:
             raise ordering.single_key_error(self.options)
-        return Ties(n_tied, tuple(largest[largest > 0].tolist())) if n_tied else Ties()
+        return ties
 
     def _clock(self) -> list[str]:
         """The first column of timestamps that never runs backwards, if there is one."""

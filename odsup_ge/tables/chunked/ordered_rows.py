@@ -13,7 +13,7 @@ import pyarrow as pa
 from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, ColumnSpec, Rows, row_hashes
 from odsup_ge.engine.chunks import Chunks
-from odsup_ge.engine.ordered_rows import Part, merged
+from odsup_ge.engine.ordered_rows import Part, Together, merged
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.chunked.stream import Block, RowStream, blocks
@@ -72,7 +72,9 @@ class StreamRows:
         return summary
 
     def repeated_rows(self) -> tuple[Gaps, Echo]:
-        """They are counted in the first pass, which the engine makes before it asks."""
+        """They are counted in the first pass, whatever it is for."""
+        if self._repeated_rows is None:
+            self.summarise(lambda rows, start: Together([]))
         assert self._repeated_rows is not None
         return self._repeated_rows
 
