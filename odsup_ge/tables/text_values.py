@@ -87,7 +87,12 @@ def is_text(kind: pa.DataType) -> bool:
 
 
 def to_series(values: pa.ChunkedArray) -> pd.Series:
-    """As `to_pandas`, except that nulls turn neither large integers nor booleans into others."""
+    """As `to_pandas`, except that nulls turn neither large integers nor booleans into others.
+
+    Text stays in Arrow, as Python's strings take many times the time and the memory.
+    """
+    if values.type in (pa.string(), pa.large_string()):
+        return pd.Series(pd.array(values, "string[pyarrow]"), copy=False)
     if values.null_count and pa.types.is_boolean(values.type):
         return values.to_pandas(types_mapper=lambda _: pd.BooleanDtype())
     if values.null_count and values.type in (pa.int64(), pa.uint64()):

@@ -13,6 +13,8 @@ _LIKELY_LABELS = ("NA", "None")
 
 
 def without(text: pa.ChunkedArray, nulls: list[str]) -> pa.ChunkedArray:
+    if not nulls:
+        return text
     is_null = pc.is_in(text, pa.array(nulls, text.type))
     return (
         pc.if_else(is_null, pa.scalar(None, text.type), text) if pc.any(is_null).as_py() else text

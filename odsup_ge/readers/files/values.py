@@ -108,7 +108,8 @@ def _interpret(name: str, pieces: list[Piece], options: ReadOptions, *, is_key: 
             f"{error}, such as {error.example[:40]!r}{place}. {_REMEDIES[error.option]}"
         ) from None
     if found is None:
-        return _Reading(labels_with_nulls(text, options) if part.hand_written else text, None)
+        spells_nulls = bare.null_count > text.null_count
+        return _Reading(labels_with_nulls(text, options) if spells_nulls else text, None)
     if found.loses_words and conventions.decimal == ",":
         usual = interpret_strings(bare, name, Conventions(), strict=False)
         if usual is None or not usual.values.equals(found.values):
