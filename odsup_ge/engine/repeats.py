@@ -15,6 +15,7 @@ from scipy import special
 
 from odsup_ge.engine import budget
 from odsup_ge.engine.arrays import Array, Grouped
+from odsup_ge.engine.sorting import all_differ
 from odsup_ge.engine.tails import binomial_tail
 from odsup_ge.engine.tuning import Rounding, Scanning
 
@@ -127,7 +128,7 @@ def find_repeated_rows(hashes: Array) -> tuple[Gaps, Echo]:
     """A long batch is taken a few hashes at a time, as `find_gaps` needs ten times their memory."""
     n, windows = len(hashes), gap_windows(len(hashes))
     if n <= _HASHES_AT_A_TIME:
-        if np.diff(np.sort(hashes)).all():  # the usual case, at a fraction of the cost
+        if all_differ(hashes):  # the usual case, at a fraction of the cost
             return no_gaps(windows), Echo()
         return find_gaps(Grouped.of(hashes), windows)
     tally, sizes = np.zeros(n, np.uint32), np.zeros(most_copies(n) + 1, np.int64)

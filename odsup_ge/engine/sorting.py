@@ -41,6 +41,11 @@ def sorted_with_order(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.in
     return ascending, order
 
 
+def all_differ(hashes: NDArray[np.uint64]) -> bool:
+    ascending = np.sort(hashes)
+    return not (ascending[1:] == ascending[:-1]).any()
+
+
 @dataclass(frozen=True)
 class Ascending:
     """Distinct values, among which others are placed by way of evenly spaced buckets."""

@@ -12,6 +12,7 @@ import numpy as np
 from odsup_ge.engine.arrays import Array, mix, row_hashes
 from odsup_ge.engine.repeats import Run, find_run
 from odsup_ge.engine.signals import Cells, Signal
+from odsup_ge.engine.sorting import all_differ
 from odsup_ge.engine.tuning import Signalling
 
 
@@ -124,7 +125,7 @@ def _longest_replay(hashes: Array, start: int) -> Replay:
     """Single rows recur by chance in many tables, but short sequences of them seldom do."""
     width, n_rows = Signalling.REPLAYED_ROWS, len(hashes)
     sequences = row_hashes([hashes[step : n_rows - width + 1 + step] for step in range(width)])
-    if np.diff(np.sort(sequences)).all():  # the usual case, at a fraction of the cost
+    if all_differ(sequences):  # the usual case, at a fraction of the cost
         return Replay()
     _, firsts, codes = np.unique(sequences, return_index=True, return_inverse=True)
     lags = np.arange(len(sequences)) - firsts[codes]

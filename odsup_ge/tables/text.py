@@ -10,13 +10,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import Array, row_hashes
+from odsup_ge.engine.sorting import all_differ
 from odsup_ge.tables.spelling.conventions import Conventions
 from odsup_ge.tables.text_values import Interpretation, interpret_strings
 
 FEW_VALUES = 50
 FEWEST_IDENTIFIERS = 10
 FIRST_LETTER, LAST_NUMBER = 2, 4  # among `text_traits`
+_ROWS_AT_A_TIME = 2**14
+_LAST_WORDS = 5  # of eight bytes, which is enough for a UUID
 _COULD_BE_SPELLED = re.compile(r"\d|^\W*(true|false|yes|no|[tfyn])\W*$", re.IGNORECASE)
 
 
@@ -35,6 +38,21 @@ def in_arrow(text: pd.Series) -> pd.Series:
         return text.astype("string[pyarrow]") if text.dtype == object else text
     except UnicodeError:
         return text
+
+
+def surely_differ(text: pa.Array) -> bool:
+    """Whether the values' last bytes tell them all apart: far quicker than to list the distinct."""
+    cells = text.cast(pa.large_binary())
+    n_words = min(pc.max(pc.binary_length(cells)).as_py() // 8 + 1, _LAST_WORDS)
+
+    def hashes(start: int) -> Array:
+        ends = pc.binary_slice(cells[start:][:_ROWS_AT_A_TIME], -8 * n_words, 2**31)
+        padded = pc.ascii_rpad(ends.view(pa.large_string()), 8 * n_words)
+        words = np.frombuffer(padded.buffers()[2], np.uint64, len(ends) * n_words)
+        return row_hashes(list(words.reshape(-1, n_words).T))
+
+    starts = range(0, len(text), _ROWS_AT_A_TIME)
+    return all(all_differ(np.concatenate([*map(hashes, some)])) for some in (starts[:1], starts))
 
 
 def spelled_values(text: pa.Array) -> Interpretation | None:

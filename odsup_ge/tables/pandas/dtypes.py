@@ -18,11 +18,12 @@ from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.ordering import as_instants
 from odsup_ge.tables.profile import Values
-from odsup_ge.tables.text import in_arrow, text_hashes
+from odsup_ge.tables.text import as_arrow, in_arrow, surely_differ, text_hashes
 from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, text_values, time_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
 
 MOST_CODED_CATEGORIES = 50
+_LONG_TEXT = 100_000  # rows, beyond which a table of distinct values outgrows the cache
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIMES = {"datetime", "datetime64", "date", "time", "period"}
 
@@ -86,7 +87,10 @@ def _categorical(series: pd.Series) -> Values:
 
 
 def _text(series: pd.Series, is_named: bool = True) -> Values:
-    codes, distinct = pd.factorize(in_arrow(series))
+    series = in_arrow(series)
+    if len(series) > _LONG_TEXT and not series.hasnans and surely_differ(as_arrow(series)):
+        return text_values(series, len(series), len(series), is_named=is_named)
+    codes, distinct = pd.factorize(series)
     return _distinct_text(pd.Series(distinct, name=series.name), codes, is_named)
 
 
