@@ -67,7 +67,8 @@ class StreamBackend:
             series = {
                 n: to_series(pa.chunked_array([found[f]])).rename(n) for n, f in fields.items()
             }
-            shown = GivenCells(series, pd.DataFrame({name: series[name] for name in keys}))
+            when = pd.DataFrame({name: series[name] for name in keys}, range(len(positions)))
+            shown = GivenCells(series, when)
             return with_origins(shown, self._stream.attrs[ORIGINS], places)
 
         return Ordered(rows, self._ties, cells if self.options.show_values else None, None)
