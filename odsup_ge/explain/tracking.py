@@ -13,7 +13,7 @@ from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.engine.signals import Signal
 from odsup_ge.explain.leads import Lead, LeadReader, Stretches
 from odsup_ge.explain.regression import Places
-from odsup_ge.explain.shapes import flag_gain
+from odsup_ge.explain.shapes import flag_gain, likelihood_gain
 from odsup_ge.explain.steps import Course, course_of
 from odsup_ge.explain.tuning import Shaping, Stepping, Tracking
 
@@ -75,15 +75,32 @@ class Track:
         return np.asarray((parts.means - low) / (high - low)).clip(0, 1)
 
     def without_chance_steps(self) -> Track:
-        """Flags are noisy only where they occur, so there a few in a row pass for a step."""
-        if len(self.rows) < 2 or (shares := self.flag_shares) is None:
+        """Where only some stretches are noisy, a few odd rows in them pass for a step."""
+        if len(self.rows) < 2:
             return self
-        counts = self.segments.counts
-        gains = [flag_gain(shares[i : i + 2], counts[i : i + 2]) for i in range(len(shares) - 1)]
-        if min(gains) > np.log(counts.sum()) + Tracking.FLAG_GAIN:
+        gains = self._local_gains()
+        if min(gains, default=np.inf) > np.log(self.segments.counts.sum()) + Tracking.LOCAL_GAIN:
             return self
         rows = np.delete(self.segments.cuts[1:-1], np.argmin(gains))
         return replace(self, rows=rows).without_chance_steps()
+
+    def _local_gains(self) -> list[float]:
+        """Of each step, against the noise on its two sides. Infinite where that is no test."""
+        parts = self.segments
+        sides = [slice(i, i + 2) for i in range(len(parts.counts) - 1)]
+        if (shares := self.flag_shares) is not None:
+            return [flag_gain(shares[both], parts.counts[both]) for both in sides]
+        if self.course.has_memory or self.course.n_smooth:
+            return [np.inf] * len(sides)
+        pairs = [Stretches(parts.cuts[s.start : s.stop + 1], parts.powers[:, s]) for s in sides]
+        noisy = Stepping.EVEN_WITHIN * self.series.variance * (1 - self.explained)
+        return [
+            likelihood_gain(share, pair.counts.sum())
+            if pair.variance * (1 - share) > noisy
+            else np.inf
+            for pair in pairs
+            for share in [pair.explains(pair)]
+        ]
 
     def windows(self) -> list[tuple[int, int]]:
         """Whole blocks round the steps, joined where they meet."""

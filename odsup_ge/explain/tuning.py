@@ -170,7 +170,7 @@ class Tracking:
     BLOCKS = 4096
     NEAR_BLOCKS, NEAR_ROWS = 3, 256
     MOST_ROWS = 2**20  # that are fetched for it
-    FLAG_GAIN = 2.0  # beyond log(rows), for each of several steps in a series of flags
+    LOCAL_GAIN = 2.0  # beyond log(rows), for each of several steps in flags or in a noisy stretch
 
 
 class Gross(NamedTuple):

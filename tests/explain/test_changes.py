@@ -141,3 +141,12 @@ def test_nulls_that_start_to_come_at_random_are_one_change():
     batches = (np.where(rng.random(600) < rates, np.nan, rng.normal(size=600)) for _ in range(runs))
     n_wrong = sum(len(iid_test(batch).findings[0].rows) != 1 for batch in batches)
     assert n_wrong <= stats.binom.isf(0.001, runs, 0.05)
+
+
+def test_a_count_that_wakes_up_is_one_change_though_its_last_rows_hold_all_the_noise():
+    def changes(seed):
+        counts = np.random.default_rng(seed).poisson(np.where(ROWS < 920, 0.05, 3))
+        return len(iid_test(counts).findings[0].rows)
+
+    runs = 30
+    assert sum(changes(seed) != 1 for seed in range(runs)) <= stats.binom.isf(CHANCE, runs, 0.1)
