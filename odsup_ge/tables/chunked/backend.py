@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cache, partial
 
 import pandas as pd
 import pyarrow as pa
@@ -19,14 +20,12 @@ from odsup_ge.tables.names import candidates
 from odsup_ge.tables.nesting import with_fields
 from odsup_ge.tables.pandas.cells import ORIGINS, with_origins
 from odsup_ge.tables.profile import GivenCells, Ordered, Ties, source_of, spec_of
-from odsup_ge.tables.text_values import to_series
 
 
-def _key(stream: RowStream, name: Hashable) -> ChunkedColumn:
+def _key(key: ChunkedColumn, stored: pa.DataType) -> ChunkedColumn:
     """Only numbers and times, or text that spells them, show block by block that they ascend."""
-    key = typed_column(stream, name)
     is_plain = key.is_spelled_key if key.trial else key.type.kind is Kind.NUMBER
-    if not is_plain or pa.types.is_dictionary(stream.types[name]):
+    if not is_plain or pa.types.is_dictionary(stored):
         raise NeedsMemoryError
     return key
 
@@ -43,12 +42,13 @@ class StreamBackend:
             raise NeedsMemoryError
         self.n_rows, self._stream = stream.n_rows, stream
         self.candidates = candidates(list(stream.types), options)
-        self._keys = [_key(stream, name) for name in options.order_by]
+        self._typed = cache(partial(typed_column, stream))
+        self._keys = [_key(self._typed(name), stream.types[name]) for name in options.order_by]
         self._ties = self._count_ties() if self._keys else Ties()
         self._tied_keys = self._keys if self._ties.n_rows else []
 
     def profiles(self, names: Sequence[Hashable]) -> Iterator[StreamProfile]:
-        columns = (typed_column(self._stream, name) for name in names)
+        columns = map(self._typed, names)
         return (StreamProfile(self._stream, column=c, keys=self._tied_keys) for c in columns)
 
     def in_order(self, profiles: Sequence[StreamProfile]) -> Ordered:
@@ -58,14 +58,14 @@ class StreamBackend:
         rows = StreamRows(self._stream, columns, specs, self._tied_keys, self.options.seed)
         if self._tied_keys:
             _ = rows.digest  # a pass of its own, before threads ask for it
-        given = set(map(str, self._stream.types))
+        given = {str(name): name for name in self._stream.types}
 
         def cells(names: Sequence[str], positions: Array) -> GivenCells:
             keys = [key.field for key in self._keys] or self._clock()
             fields = {name: source_of(name, given) for name in (*keys, *names)}
             found, places = rows.cells([*dict.fromkeys(fields.values())], positions)
             series = {
-                n: to_series(pa.chunked_array([found[f]])).rename(n) for n, f in fields.items()
+                n: self._typed(given[f]).as_given(found[f]).rename(n) for n, f in fields.items()
             }
             when = pd.DataFrame({name: series[name] for name in keys}, range(len(positions)))
             shown = GivenCells(series, when)
@@ -82,11 +82,7 @@ class StreamBackend:
 
     def _clock(self) -> list[str]:
         """The first column of timestamps that never runs backwards, if there is one."""
-        times = [
-            name
-            for name, kind in self._stream.types.items()
-            if pa.types.is_timestamp(kind) or pa.types.is_date(kind)
-        ]
+        times = [name for name in self._stream.types if self._typed(name).type.is_time]
         for clock in self.profiles(times):
             counts = None if clock.n_nulls else clock.ordered_steps.counts
             if counts and counts.rises + counts.zeros == counts.total:

@@ -14,8 +14,9 @@ import pyarrow as pa
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.profile import ColumnType, Values
+from odsup_ge.tables.spelling.timestamps import names_a_zone
 from odsup_ge.tables.text import text_hashes, text_traits
-from odsup_ge.tables.text_values import interpret_text
+from odsup_ge.tables.text_values import interpret_text, to_series
 from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, microseconds, text_values
 from odsup_ge.tables.vectors import Lengths, flatten
 
@@ -81,6 +82,14 @@ class ChunkedColumn:
         if pa.types.is_temporal(cells.type):
             return Values(microseconds(cells), self.type)
         return Values(exact_numbers(cells, self.type.offset).array, self.type)
+
+    def as_given(self, cells: pa.Array) -> pd.Series:
+        """For quoting. Text that spells times becomes times, as in a file that is read whole."""
+        stored = pa.chunked_array([cells])
+        if self.trial is None or not self.type.is_time:
+            return to_series(stored)
+        times = pd.Series(self.values(cells).array.astype("M8[us]"))
+        return times.dt.tz_localize("UTC") if names_a_zone(stored) else times
 
     @cached_property
     def is_spelled_key(self) -> bool:

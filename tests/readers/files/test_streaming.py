@@ -58,10 +58,19 @@ def test_orders_with_and_without_ties(both, order_by):
     assert 0.001 < both(orders(N), order_by=order_by).pvalue < 0.999  # or any two would agree
 
 
-@pytest.mark.parametrize(("order_by", "clock"), [(None, "ts"), ("ts", "ts"), (None, None)])
+@pytest.mark.parametrize(
+    ("order_by", "clock"),
+    [
+        (None, lambda ts: ts),
+        ("ts", lambda ts: ts),
+        (None, lambda ts: 0),
+        (None, lambda ts: ts.astype(str)),
+        ("ts", lambda ts: ts.astype(str) + "+02:00"),
+    ],
+)
 def test_faults_are_placed_and_quoted_alike(both, order_by, clock):
     frame = orders(N).to_pandas()
-    frame["ts"] = frame["ts"] if clock else 0
+    frame["ts"] = clock(frame["ts"])
     frame.loc[1500:, "amount"] *= 100
     frame.loc[2000:2200, "id"] = None
     frame.iloc[2800:2900, 2:] = frame.iloc[2400:2500, 2:].to_numpy()
