@@ -60,7 +60,7 @@ def _shown(told: Told, excerpt: Excerpt) -> Told:
 
 
 def _sentence(told: Told, excerpt: Excerpt, name: str, *, is_first: bool) -> str:
-    """Empty if the column has nothing to quote, as a vector has not."""
+    """Empty if the column has nothing to quote, as a vector has not, or it shows no change."""
     column, finding = excerpt.columns[name], told.finding
     quantity = column.fitting(told.quantity)
     if quantity is None:
@@ -73,6 +73,8 @@ def _sentence(told: Told, excerpt: Excerpt, name: str, *, is_first: bool) -> str
         return _throughout(told, column) if is_first else ""
     rows, parts = _around(told, excerpt)
     opening, figures, link = _figures(quantity, column, parts)
+    if figures[:1] == figures[1:2]:
+        return ""
     places = [f" {excerpt.when(row)}" * is_first for row in rows]
     changes = [f"{link}{figure}{place}" for figure, place in zip(figures[1:], places, strict=True)]
     more = len(finding.rows) - len(rows)

@@ -171,3 +171,14 @@ def test_any_fault_in_any_column_can_be_quoted(form, fault, n, span, by):
         assert all(0 <= row < n for row in finding.rows)
         assert finding.row in finding.rows or not finding.rows
         assert "nan" not in finding.message.lower()
+
+
+def test_figures_that_would_show_no_change_are_not_quoted():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=1000)
+    values[800:] = rng.permutation(values[:200])  # recurring, but distinct within each stretch
+    frame = minutes(x=values, y=rng.normal(size=1000))
+    plain, shown = (iid_test(frame, show_values=show).findings[0] for show in (False, True))
+    assert shown.kind == "rounding_change"
+    assert shown.message.startswith(plain.message.partition(". ")[0])
+    assert f"Row {shown.row} is at 2025-03-04" in shown.message
