@@ -2,9 +2,16 @@
 
 from textwrap import dedent
 
+import pandas as pd
+
+from tests.baseline.feeds import in_cents, sensor_day, sensor_days
 from tests.released.contract import FINDING_KEYS, XCOM_ERROR_KEYS, XCOM_KEYS
 from tests.support import REPOSITORY
 
+LEARNING_ARGUMENTS = (
+    "baseline source sql parameters conn_id every columns order_by by update accept window seed "
+    "read_options"
+)
 CHECK_SIGNATURES = f"""
 import sys
 
@@ -43,3 +50,27 @@ def test_arguments_xcom_keys_and_the_guard_s_task(airflow, good, bad, tmp_path):
     assert set(run.xcoms["rejected"]["return_value"]["findings"][0]) >= FINDING_KEYS
     assert run.xcoms["passed"]["report_url"].endswith("r.html")
     assert "iid_checks_done" in run.tasks
+
+
+def test_the_xcom_keys_of_learning_and_of_a_check_with_a_baseline(airflow, save, tmp_path):
+    past, path = save(pd.concat(sensor_days(10)), "past.csv"), str(tmp_path / "b.json")
+    today = save(in_cents(sensor_day(50)), "today.csv")
+
+    run = airflow.run_tasks(
+        f"""
+        assert set(IidLearnOperator.template_fields) >= set({LEARNING_ARGUMENTS!r}.split())
+        IidLearnOperator(
+            task_id="learn", source={past!r}, baseline={path!r}, every="1D", order_by="ts"
+        ) >> [IidCheckOperator(task_id=name, source={today!r}, baseline={path!r}) for name in "ab"]
+        fail_run_with_checks(dag)
+        """
+    )
+
+    learned, checked = (run.xcoms[name]["return_value"] for name in ("learn", "a"))
+    released = {"baseline": path, "n_batches": 10, "n_added": 10, "odd_batches": {}, "warnings": []}
+    assert released.items() <= learned.items()
+    later = {"iid_pvalue", "baseline", "by", "n_groups", "n_small_groups", "show_values"}
+    assert set(checked) >= XCOM_KEYS | later
+    assert set(checked["findings"][0]) >= FINDING_KEYS | {"rows", "group"}
+    assert {"source": path, "n_batches": 10}.items() <= checked["baseline"].items()
+    assert "iid_checks_verdict" in run.tasks
