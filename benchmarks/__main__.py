@@ -11,6 +11,7 @@ from benchmarks import (
     explanation_study,
     feed_study,
     group_study,
+    long_history,
     order_speed,
     paper_study,
     power_study,
@@ -36,9 +37,10 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "speed": lambda effort: "\n\n".join(
         [order_speed.run(effort=effort), speed_study.run(), published_speed.run()]
     ),
+    "history": lambda effort: long_history.run(effort=effort),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-STATISTICAL = [name for name in STUDIES if name not in ("warning", "speed", "spark")]
+STATISTICAL = [name for name in STUDIES if name not in ("warning", "speed", "history", "spark")]
 
 
 def main() -> None:

@@ -17,9 +17,9 @@ from benchmarks.scenarios import SCENARIOS
 from benchmarks.steady_feeds import STEADY_FEEDS, SteadyFeed, autoregressive
 from odsup_ge import Baseline, iid_test
 from odsup_ge._options import Options
-from odsup_ge.checking.baseline.comparison import Comparison
-from odsup_ge.checking.baseline.learning import Lesson
-from odsup_ge.checking.baseline.usual import Usual
+from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.series import Series
+from odsup_ge.checking.learning import learnable
 
 HISTORIES, ALPHAS = (10, 30, 100), (0.05, 0.01)
 SHORTEST, LONGEST = 200, 600
@@ -31,15 +31,15 @@ def false_alarm_pvalues(
     feed: SteadyFeed, width: int, runs: int, histories: tuple[int, ...] = HISTORIES
 ) -> dict[int, Any]:
     """Each batch of one long feed against those just before it. It is measured only once."""
-    lesson, pvalues = Lesson(accept=True), {history: [] for history in histories}
+    measured, pvalues = [], {history: [] for history in histories}
     for number in range(max(histories) + runs):
         rng = runner.generators(f"{feed.__name__} {width}", number)[0]
         n_rows = int(rng.integers(SHORTEST, LONGEST + 1))
-        lesson.read("", feed(rng, n_rows, width, number), Options())
-        *past, latest = lesson.additions = lesson.additions[-max(histories) - 1 :]
+        measured.append(learnable(feed(rng, n_rows, width, number), Options()).metrics)
+        *past, latest = measured = measured[-max(histories) - 1 :]
         for history in histories if number >= max(histories) else ():
-            usual = Usual.of([addition.measured.profile for addition in past[-history:]])
-            pvalues[history].append(Comparison.of(usual, *latest, ()).pvalue)
+            forecast = Forecast.of(Series.of(past[-history:]))
+            pvalues[history].append(forecast.score(latest).pvalue)
     return {history: np.array(found) for history, found in pvalues.items()}
 
 

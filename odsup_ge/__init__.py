@@ -7,7 +7,7 @@ from odsup_ge._results import Finding, IidResult
 from odsup_ge.errors import OdsupError
 
 if TYPE_CHECKING:
-    from odsup_ge.checking.baseline.model import Baseline
+    from odsup_ge.checking.baseline import Baseline
     from odsup_ge.checking.iid import iid_test
     from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
     from odsup_ge.published.odsup import OdsupResult, odsup_test
@@ -26,7 +26,7 @@ __all__ = [
 
 # Airflow imports this package whenever it parses a DAG, so heavy modules load on first use.
 _LAZY_MODULES = {
-    "Baseline": "odsup_ge.checking.baseline.model",
+    "Baseline": "odsup_ge.checking.baseline",
     "ExpectColumnValuesToBeIid": "odsup_ge.gx",
     "IidGuardAction": "odsup_ge.gx",
     "OdsupResult": "odsup_ge.published.odsup",

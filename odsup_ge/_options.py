@@ -7,14 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, fields
+from datetime import date, datetime
 from numbers import Integral, Real
 from typing import Any
 
+from odsup_ge._times import valid_batch_time
 from odsup_ge.errors import ConfigurationError
 
 METHODS = ("multiscale", "published")
 
 Names = Hashable | Iterable[Hashable] | None
+Time = date | datetime | str | None
 
 
 def valid_alpha(alpha: object) -> float:
@@ -102,6 +105,7 @@ class Options:
     baseline: Any = field(default=None, metadata={"validate": _valid_baseline})  # or its path
     by: tuple[Hashable, ...] = _column_names()
     show_values: bool = _option(False, _valid_show_values)
+    batch_time: datetime | None = field(default=None, metadata={"validate": valid_batch_time})
 
     @classmethod
     def of(cls, **given: Any) -> Options:

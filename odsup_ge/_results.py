@@ -55,11 +55,13 @@ class IidResult:
     seed: int
     warnings: list[str]
     iid_pvalue: float = math.nan  # of the plain test; left out, it is `pvalue`
-    baseline: dict[str, Any] | None = None  # what it was held against: "source" and "n_batches"
+    # What it was held against: "source", "n_batches" and, if any change was, "accepted".
+    baseline: dict[str, Any] | None = None
     by: list[str] = field(default_factory=list)
     n_groups: int = 0  # that were tested
     n_small_groups: int = 0  # that had too few rows
     show_values: bool = False
+    batch_time: str | None = None  # as it was given, in ISO 8601
     _plot_data: PlotData = field(repr=False)
 
     def __post_init__(self) -> None:

@@ -11,31 +11,46 @@ from pathlib import Path
 
 from odsup_ge.errors import ConfigurationError
 
+_ACCESS_LIST = "system.posix_acl_access"
 
-def save(path: Path, text: str) -> None:
+
+def save(path: Path, content: str | bytes, *, like: Path | None = None) -> None:
+    """The file keeps its owner and its permissions, or takes those of the file `like`."""
+    content = content.encode() if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            path.write_bytes(text.encode())
+            path.write_bytes(content)
         else:
-            _replace(Path(os.path.realpath(path)), text.encode())
+            _replace(Path(os.path.realpath(path)), content, like or path)
     except OSError as error:
         raise ConfigurationError(f"Cannot write {path}: {error.strerror}.") from error
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _replace(path: Path, content: bytes, like: Path) -> None:
     if not path.parent.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".odsup-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:
+            if like.exists():
+                _copy_access(like, draft)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(source: Path, target: Path) -> None:
+    """Only root may give a file away. Others keep the group, if they belong to it."""
+    status = source.stat()
+    for owner, group in [(-1, status.st_gid), (status.st_uid, -1)]:
+        with suppress(OSError, AttributeError):  # Windows has no owners of this kind
+            os.chown(target, owner, group)
+    with suppress(OSError, AttributeError):  # only Linux has these, and not every file has one
+        os.setxattr(target, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
+    shutil.copymode(source, target)
 
 
 @contextmanager

@@ -5,9 +5,9 @@ from __future__ import annotations
 from os import PathLike
 from typing import Any
 
-from odsup_ge._options import Names, Options
+from odsup_ge._options import Names, Options, Time
 from odsup_ge._results import IidResult
-from odsup_ge.checking.baseline.model import Baseline
+from odsup_ge.checking.baseline import Baseline
 from odsup_ge.checking.iid import check
 from odsup_ge.report.text import verdict_lines
 
@@ -26,6 +26,7 @@ def assert_iid(
     baseline: Baseline | str | PathLike[str] | None = None,
     by: Names = None,
     show_values: bool = Options.show_values,
+    batch_time: Time = None,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the rows of `data` are rejected as not IID.
 
@@ -44,6 +45,7 @@ def assert_iid(
         baseline=baseline,
         by=by,
         show_values=show_values,
+        batch_time=batch_time,
     )
     verdict = check(data, options)
     if not verdict.passed:

@@ -8,8 +8,9 @@ from tests.support import REPOSITORY
 
 LAYERS = [
     *("__main__", "airflow", "gx", "cli", "testing"),
-    *("report", "checking", "explain", "readers", "tables", "engine", "published"),
-    *("_results", "_plot_data", "_options", "_saving", "_threads", "errors"),
+    *("report", "checking", "explain", "baseline", "history", "metrics"),
+    *("readers", "tables", "engine", "published"),
+    *("_results", "_plot_data", "_options", "_saving", "_threads", "_times", "errors"),
 ]
 # `IidResult.plot()` is public, so plain data has to reach the code that draws it.
 UPWARD = {("odsup_ge._results", "odsup_ge.report.plots")}

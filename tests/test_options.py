@@ -22,6 +22,7 @@ GIVEN = {
     "baseline": "baseline.json",
     "by": ["site"],
     "show_values": True,
+    "batch_time": "2025-03-04T05:00:00+01:00",
 }
 
 
@@ -36,7 +37,7 @@ def received(monkeypatch):
             raise RuntimeError("seen")
 
         monkeypatch.setattr(target, record)
-        for module in ("checking.baseline.model", "gx._metric"):  # there is no such file
+        for module in ("checking.baseline", "gx._metric"):  # there is no such file
             monkeypatch.setattr(f"odsup_ge.{module}.with_baseline_opened", lambda options: options)
         return calls
 

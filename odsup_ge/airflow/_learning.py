@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import Options
+from odsup_ge._options import Options, Time
 from odsup_ge.airflow._compat import AirflowFailException, BaseOperator
 from odsup_ge.airflow._locations import as_path, find_files, source_entries
 from odsup_ge.airflow._report import refuse_to_overwrite
-from odsup_ge.airflow._settings import rendered_flag, rendered_options, require_one_source
+from odsup_ge.airflow._settings import (
+    rendered_batch_names,
+    rendered_flag,
+    rendered_options,
+    require_one_source,
+)
 from odsup_ge.airflow._xcom import learning_summary
 from odsup_ge.errors import ConfigurationError, DataError
 
@@ -17,7 +22,9 @@ if TYPE_CHECKING:
     from airflow.sdk import Context
 
     from odsup_ge.airflow._operator import Location
-    from odsup_ge.checking.baseline.keeping import Keeper, Learned
+    from odsup_ge.checking.baseline_file import FileLearner, Learned
+
+_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time")
 
 
 class IidLearnOperator(BaseOperator):
@@ -26,7 +33,7 @@ class IidLearnOperator(BaseOperator):
     Every argument is templated. It returns how many batches the baseline holds, and the odd ones.
 
     :param baseline: The path or object-storage URL to write.
-    :param source: Paths, URLs or globs, with one batch in each file or folder, oldest first. Or a
+    :param source: Paths, URLs or globs, with one batch in each file or folder. Or a
         function that returns or yields DataFrames; it may take context values by name.
     :param sql: A query, or the name of a `.sql` file, in place of `source`.
     :param parameters: Values to bind to the query's placeholders.
@@ -36,9 +43,14 @@ class IidLearnOperator(BaseOperator):
     :param columns: The columns to learn. By default all.
     :param order_by: The columns that order the rows. Required with `sql`.
     :param by: The columns that name groups, such as devices.
-    :param update: Add to the baseline instead of replacing it.
+    :param update: Add to the baseline instead of replacing it. A file that is replaced is kept
+        beside the new one.
     :param accept: Add to it, and make what is new in these batches the normal.
-    :param window: How many of the latest batches it keeps; 100 at first.
+    :param batch_time: The start of the period of the one batch that is given. It takes the place
+        of an earlier batch for that period.
+    :param forget: The names or times of batches to remove. Then no source is needed.
+    :param window: How many of the latest batches it keeps. By default 100, or six weeks of them.
+    :param show_values: Store the text of common labels and of groups, and not only their hashes.
     :param seed: Seeds the order of tied rows.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
     """
@@ -46,6 +58,7 @@ class IidLearnOperator(BaseOperator):
     template_fields: Sequence[str] = (
         *("baseline", "source", "sql", "parameters", "conn_id", "every", "columns", "order_by"),
         *("update", "accept", "window", "seed", "read_options", "by"),
+        *("batch_time", "forget", "show_values"),
     )
     template_ext: Sequence[str] = (".sql",)
     template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
@@ -68,6 +81,9 @@ class IidLearnOperator(BaseOperator):
         window: int | str | None = None,
         seed: int | str = Options.seed,
         read_options: Mapping[str, Any] | None = None,
+        batch_time: Time = None,
+        forget: Time | Sequence[Time] = None,
+        show_values: bool | str = Options.show_values,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -86,49 +102,61 @@ class IidLearnOperator(BaseOperator):
         self.order_by = order_by
         self.by = by
         self.seed = seed
+        self.batch_time = batch_time
+        self.forget = forget
+        self.show_values = show_values
 
     def execute(self, context: Context) -> dict[str, Any]:
         from odsup_ge.report.text import error_line, learning_lines
 
         try:
-            require_one_source(self.source, self._function, self.sql)
-            learned = self._learn(self._keeper(), context)
+            forget, sources = (
+                rendered_batch_names(self.forget),
+                (self.source, self._function, self.sql),
+            )
+            if forget and not any(sources):
+                learned = self._learner(forget).learn(None)
+            else:
+                require_one_source(*sources)
+                learned = self._learn(self._learner(forget), context)
         except (ConfigurationError, DataError) as error:  # which no retry would cure
             raise AirflowFailException(error_line(str(error), "LEARN")) from error
-        log = self.log.warning if learned.warnings else self.log.info
-        log("%s", "\n".join(learning_lines(learned)))
+        log = self.log.warning if learned.warnings or learned.old_copy else self.log.info
+        log("%s", "\n".join(learning_lines(learned, "update=True")))
         return learning_summary(learned)
 
-    def _keeper(self) -> Keeper:
-        from odsup_ge.checking.baseline.keeping import Keeper
+    def _learner(self, forget: list[Any]) -> FileLearner:
+        from odsup_ge.checking.baseline_file import FileLearner
 
-        return Keeper.of(
+        return FileLearner.of(
             as_path(self.baseline, self.conn_id if self.sql is None else None, "baseline"),
-            rendered_options({n: getattr(self, n) for n in ("columns", "order_by", "by", "seed")}),
+            rendered_options({n: getattr(self, n) for n in _OPTIONS}),
             update=rendered_flag(self.update, "update"),
             accept=rendered_flag(self.accept, "accept"),
+            forget=forget,
             window=int(str(self.window)) if str(self.window).isdecimal() else self.window,
         )
 
-    def _learn(self, keeper: Keeper, context: Context) -> Learned:
+    def _learn(self, learner: FileLearner, context: Context) -> Learned:
         from odsup_ge.airflow._queries import run_query
         from odsup_ge.airflow._sources import call, valid_read_options
-        from odsup_ge.checking.baseline.batches import is_table
+        from odsup_ge.readers.batches import is_table
+        from odsup_ge.readers.cutting import NamedBatch
         from odsup_ge.readers.sql import read_chunks, read_rows
 
         reading = valid_read_options(self.read_options or {})
 
         def learn(given: Any) -> Learned:
             if is_table(given) and self.every is None:
-                given = {context.get("run_id", ""): given}
-            return keeper.learn(given, self.every, reading)
+                given = [NamedBatch(str(context.get("run_id", "")), given)]
+            return learner.learn(given, self.every, reading)
 
         if self._function is not None:
             return learn(call(self._function, context))
         if self.sql is None:
             files = find_files(self.source, self.conn_id)
             refuse_to_overwrite(
-                keeper.path, [*source_entries(self.source, self.conn_id), *files], "baseline"
+                learner.path, [*source_entries(self.source, self.conn_id), *files], "baseline"
             )
             return learn(files)
         read = read_rows if self.every is None else read_chunks
@@ -136,6 +164,6 @@ class IidLearnOperator(BaseOperator):
             self.sql,
             self.conn_id,
             self.parameters,
-            keeper.options,
+            learner.options,
             lambda names, fetchmany: learn(read(names, fetchmany)),
         )

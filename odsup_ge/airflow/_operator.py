@@ -8,7 +8,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import OPTION_NAMES, Options
+from odsup_ge._options import OPTION_NAMES, Options, Time
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
 from odsup_ge.airflow._locations import as_path, source_entries
 from odsup_ge.airflow._report import (
@@ -26,13 +26,14 @@ from odsup_ge.airflow._settings import (
     require_reaction,
 )
 from odsup_ge.airflow._xcom import error_summary, verdict_summary
-from odsup_ge.errors import ConfigurationError, DataError
+from odsup_ge.errors import ConfigurationError, DataError, OdsupError
 
 if TYPE_CHECKING:
     from airflow.sdk import Context, ObjectStoragePath
 
     from odsup_ge.airflow._sources import LoadedBatch
     from odsup_ge.checking.verdict import Verdict
+    from odsup_ge.history.updates import Addition
 
     Location = str | PathLike[str] | ObjectStoragePath
 
@@ -59,7 +60,9 @@ class IidCheckOperator(BaseOperator):
         past ones, whether or not they are IID. It supplies `columns`, `order_by` and `by`.
     :param by: The columns that name groups, such as devices. Each group is tested on its own.
     :param show_values: Let the log, the XCom and the report quote cell values.
-    :param update_baseline: Add the batch to that baseline if it passes.
+    :param batch_time: The start of the period that the batch covers, such as "{{ ds }}".
+    :param update_baseline: Note the outcome in that baseline, and add the batch if it passes. With
+        `batch_time`, it takes the place of an earlier batch for that period.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
     :param on_rejection: "fail" the task, "skip" it and the tasks after it, or only "warn".
     :param report: A path or object-storage URL at which to write the HTML report.
@@ -104,6 +107,7 @@ class IidCheckOperator(BaseOperator):
         report_url: str | None = None,
         by: str | Sequence[str] | None = None,
         show_values: bool | str = Options.show_values,
+        batch_time: Time = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -122,6 +126,7 @@ class IidCheckOperator(BaseOperator):
         self.baseline = baseline
         self.by = by
         self.show_values = show_values
+        self.batch_time = batch_time
         self.update_baseline = update_baseline
         self.read_options = read_options
         self.on_rejection = on_rejection
@@ -131,7 +136,7 @@ class IidCheckOperator(BaseOperator):
     def execute(self, context: Context) -> dict[str, Any]:
         _quieten_great_expectations()
         # Imported here, so that parsing a DAG file loads neither pandas nor Great Expectations.
-        from odsup_ge.checking.baseline.model import with_baseline_opened
+        from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.report.text import error_line, verdict_lines
 
         self._warn_if_failure_is_hidden()
@@ -145,7 +150,12 @@ class IidCheckOperator(BaseOperator):
             report = self._report_path([*sources, *filter(None, [baseline])])
             batch = self._load(options, context)
             self._report_path(batch.files)  # a link can give a match another name
-            verdict = batch.verdict(options)
+            if rendered_flag(self.update_baseline, "update_baseline"):
+                verdict, addition = batch.verdict_and_addition(
+                    options, str(context.get("run_id", ""))
+                )
+            else:
+                verdict, addition = batch.verdict(options), None
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
             raise AirflowFailException(error_line(str(error))) from error
@@ -158,11 +168,16 @@ class IidCheckOperator(BaseOperator):
         log("Checked %s\n%s", batch.description, explanation)
         summary = verdict_summary(verdict)
         stops = not verdict.passed and self.on_rejection != "warn"
+        if addition and not verdict.passed:
+            try:
+                self._record(baseline, verdict, addition, options)
+            except OdsupError as error:
+                self.log.warning("Could not note the rejection in the baseline. %s", error)
         try:
             if report is not None:
                 self._publish_report(report, verdict, batch, context)
-            if verdict.passed and rendered_flag(self.update_baseline, "update_baseline"):
-                self._add_to_baseline(baseline, batch, context)
+            if addition and verdict.passed:
+                self._record(baseline, verdict, addition, options)
         except Exception:
             if not stops:
                 self._push(context, summary)
@@ -192,15 +207,13 @@ class IidCheckOperator(BaseOperator):
             raise ConfigurationError("update_baseline needs baseline, the file to add to.")
         return None if self.baseline is None else self._as_path(self.baseline, "baseline")
 
-    def _add_to_baseline(self, path: Any, batch: LoadedBatch, context: Context) -> None:
-        from odsup_ge.checking.baseline.batches import name_of
-        from odsup_ge.checking.baseline.keeping import Keeper
+    def _record(self, path: Any, verdict: Verdict, addition: Addition, options: Options) -> None:
+        from odsup_ge.checking.baseline_file import record_check
         from odsup_ge.report.text import learning_lines
 
-        name = name_of(batch.files[0]) if batch.files else str(context.get("run_id", ""))
-        keeper = Keeper.of(path, Options(), update=True)
-        learned = keeper.learn({name: batch.frame})
-        self.log.info("%s", learning_lines(learned)[0])
+        learned = record_check(path, verdict, addition, options)
+        if verdict.passed:
+            self.log.info("%s", "\n".join(learning_lines(learned)))
 
     def _report_path(self, inputs: Sequence[Any]) -> Any:
         if self.report is None:

@@ -11,6 +11,7 @@ from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names
 from odsup_ge.errors import ConfigurationError
 
 REACTIONS = ("fail", "skip", "warn")
+_NOTHING = ("", "None")  # what a template renders for a parameter that is not set
 
 
 def rendered_options(arguments: Mapping[str, Any]) -> Options:
@@ -46,11 +47,22 @@ def rendered_list(value: Any) -> Any:
     return items if is_list else value
 
 
+def rendered_batch_names(value: Any) -> list[Any]:
+    """The names or times of batches, as one or as a list."""
+    items = rendered_literal(value)
+    items = items if isinstance(items, list | tuple) else [value]
+    return [item for item in items if str(item).strip() not in _NOTHING]
+
+
 def _parsed(option: str, value: Any) -> Any:
     """As the type of the option's default. What does not parse is left for validation to name."""
     if option in COLUMN_OPTIONS:
         # As text, because native rendering turns the column name "2024" into a number.
         return [str(name) for name in valid_names(rendered_list(value), option)] or None
+    if option == "batch_time":  # native rendering makes a number of "20250304"
+        return (
+            None if str(value).strip() in _NOTHING else str(value) if type(value) is int else value
+        )
     wanted = type(getattr(Options, option))
     if wanted is bool:
         return rendered_flag(value, option)

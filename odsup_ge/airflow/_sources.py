@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -13,14 +13,17 @@ from odsup_ge._options import Options
 from odsup_ge.airflow._locations import find_files
 from odsup_ge.airflow._queries import describe_query, run_query
 from odsup_ge.airflow._settings import rendered_flag, rendered_literal
-from odsup_ge.checking.iid import check
+from odsup_ge.checking.iid import check, check_and_measure
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError, DataError
+from odsup_ge.history.updates import Addition
+from odsup_ge.readers.batches import named_batch
+from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.readers.files.options import COUNT_OPTIONS, FLAG_OPTIONS, SPELLING_OPTIONS
 from odsup_ge.readers.sql import read_rows
 from odsup_ge.tables.chunked.stream import RowStream
-from odsup_ge.tables.pandas.frames import as_frame
+from odsup_ge.tables.pandas.frames import as_frame, with_keys_as_columns
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,32 @@ class LoadedBatch:
     files: list[Any] = field(default_factory=list)
 
     def verdict(self, options: Options) -> Verdict:
-        """The expectation takes only frames, so a stream goes straight to the check behind it."""
-        if isinstance(self.frame, RowStream):
-            return check(self.frame, options).with_warnings(reading_warnings(self.frame))
+        """The expectation takes neither a stream nor an open baseline, so those go past it."""
+        rows, warnings = self._named_as_text(options), reading_warnings(self.frame)
+        if isinstance(rows, RowStream) or options.baseline is not None:
+            return check(rows, _as_text(options)).with_warnings(warnings)
         from odsup_ge.airflow._validation import validate
 
-        return validate(self.frame, options)
+        return validate(rows, _as_text(options)).with_warnings(warnings)
+
+    def verdict_and_addition(self, options: Options, run_id: str) -> tuple[Verdict, Addition]:
+        """With a baseline, for which the batch is then measured only once."""
+        verdict, learnable = check_and_measure(self._named_as_text(options), _as_text(options))
+        batch = named_batch(self.files[0]) if self.files else NamedBatch(run_id, None)
+        addition = learnable.addition(batch._replace(time=options.batch_time))
+        return verdict.with_warnings(reading_warnings(self.frame)), addition
+
+    def _named_as_text(self, options: Options) -> pd.DataFrame | RowStream:
+        """Templates and the expectation give names only as text."""
+        if isinstance(self.frame, RowStream):
+            return self.frame
+        frame = with_keys_as_columns(self.frame, (*options.order_by, *options.by))
+        return frame.set_axis([str(name) for name in frame.columns], axis="columns")
+
+
+def _as_text(options: Options) -> Options:
+    names: dict[str, Any] = {o: tuple(map(str, n)) for o, n in options.named_columns().items()}
+    return replace(options, **names)
 
 
 def from_files(

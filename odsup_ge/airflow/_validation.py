@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import great_expectations as gx
 import pandas as pd
@@ -19,23 +18,17 @@ from odsup_ge._results import IidResult
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import DataError
 from odsup_ge.gx import ExpectColumnValuesToBeIid
-from odsup_ge.readers.files import reading_warnings
-from odsup_ge.tables.pandas.frames import with_keys_as_columns
 from odsup_ge.tables.rules import require_rows
 
 
 def validate(frame: pd.DataFrame, options: Options) -> Verdict:
-    warnings = reading_warnings(frame)
-    # The expectation takes names only as text.
-    frame = with_keys_as_columns(frame, (*options.order_by, *options.by))
-    frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
+    """The frame and the options name their columns as text."""
     require_rows(len(frame))
     fields = dict(vars(options))
-    for option, given in options.named_columns().items():
-        names = [str(name) for name in given]
+    for option, names in options.named_columns().items():
         if "" in names:
             raise DataError(f"A column has an empty name. Name it, or leave it out of `{option}`.")
-        fields[option] = names or None
+        fields[option] = list(names) or None
     expectation = ExpectColumnValuesToBeIid(column_list=fields.pop("columns"), **fields)
     validated = _batch_of(frame).validate(expectation)
     if "details" not in validated.result:
@@ -43,9 +36,7 @@ def validate(frame: pd.DataFrame, options: Options) -> Verdict:
         reason = str(reason).removeprefix("Could not test: ")
         raise DataError(re.sub("^column_list names", "columns names", reason))
     result = IidResult.from_dict(validated.result["details"])
-    if result.baseline is not None:  # the expectation was given its content, not its address
-        result = replace(result, baseline=options.baseline._description)
-    return Verdict(result, options.alpha, options.min_effect).with_warnings(warnings)
+    return Verdict(result, options.alpha, options.min_effect)
 
 
 def _batch_of(frame: pd.DataFrame) -> Batch:

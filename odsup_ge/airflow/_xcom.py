@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from odsup_ge.checking.verdict import Verdict
 
 if TYPE_CHECKING:
-    from odsup_ge.checking.baseline.keeping import Learned
+    from odsup_ge.checking.baseline_file import Learned
 
 # XComs live in Airflow's own database, so their size must not grow with the table's width.
 MAX_ITEMS = 20
@@ -30,7 +30,10 @@ def learning_summary(learned: Learned) -> dict[str, Any]:
     summary = {
         "baseline": learned.source,
         "n_batches": len(learned.baseline),
-        "n_added": learned.n_added,
+        "n_added": len(learned.update.added),
+        "n_replaced": len(learned.update.replaced),
+        "n_removed": len(learned.update.removed),
+        "old_copy": learned.old_copy,
         "odd_batches": learned.baseline.odd_batches,
         "warnings": learned.warnings,
     }

@@ -63,11 +63,11 @@ def as_result(account: Account, table: Table, options: Options) -> IidResult:
         seed=options.seed,
         warnings=[*table.warnings, *account.warnings],
         iid_pvalue=account.iid_pvalue,
-        baseline=None if options.baseline is None else options.baseline._description,
         by=by,
         n_groups=sizes.n_tested if sizes else 0,
         n_small_groups=sizes.n_small if sizes else 0,
         show_values=options.show_values,
+        batch_time=options.batch_time.isoformat() if options.batch_time else None,
         _plot_data=_plot_data(account.plot, told, untold),
     )
 

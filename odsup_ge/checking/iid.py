@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from odsup_ge._options import Names, Options
+from odsup_ge._options import Names, Options, Time
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.checking.account import Account, as_result, plain_account
-from odsup_ge.checking.baseline.judging import judged
-from odsup_ge.checking.baseline.model import Baseline, with_baseline_opened
+from odsup_ge.checking.against_baseline import judged
+from odsup_ge.checking.baseline import Baseline, with_baseline_opened
+from odsup_ge.checking.baseline_options import learning_options, measures_alike
 from odsup_ge.checking.groups import grouped_account
+from odsup_ge.checking.learning import Learnable, learnable
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.multiscale import analyse
@@ -37,6 +39,7 @@ def iid_test(
     baseline: Baseline | str | PathLike[str] | None = None,
     by: Names = None,
     show_values: bool = Options.show_values,
+    batch_time: Time = None,
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
@@ -53,6 +56,8 @@ def iid_test(
             other. Each group's rows are tested on their own, under one p-value.
         show_values: Let findings and plots quote cell values: when a change began, and from what
             to what.
+        batch_time: The start of the period that the batch covers, such as "2025-03-04". With a
+            baseline, the batch is then held against the batches before that time.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.
@@ -67,6 +72,7 @@ def iid_test(
         baseline=baseline,
         by=by,
         show_values=show_values,
+        batch_time=batch_time,
     )
     return check(data, options).result
 
@@ -80,19 +86,47 @@ def check(data: Any, options: Options) -> Verdict:
         )
     if options.method == "published" and options.by:
         raise ConfigurationError("by works with the default method, not with method='published'.")
-    options = with_baseline_opened(options)
+    if options.baseline is not None:
+        return _check_against_baseline(data, with_baseline_opened(options), learns=False)[0]
 
     def tested(table: Table) -> IidResult:
         return as_result(_account(table, options), table, options)
 
     with single_threaded_blas():
-        result = with_table(data, options, tested, with_untested=options.baseline is not None)
-    return Verdict(result, options.alpha, options.min_effect)
+        return Verdict(with_table(data, options, tested), options.alpha, options.min_effect)
+
+
+def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
+    """As `check` with a baseline. It also returns what the baseline would learn from the batch."""
+    options = with_baseline_opened(options)
+    history = options.baseline._history
+    if measures_alike(options, history):
+        return _check_against_baseline(data, options, learns=True)
+    return check(data, options), learnable(data, learning_options(Options(), history))
+
+
+def _check_against_baseline(
+    data: Any, options: Options, *, learns: bool
+) -> tuple[Verdict, Learnable]:
+    baseline: Baseline = options.baseline
+    settings, time = baseline._history.settings, options.batch_time
+    forecast, description = baseline._forecast(time), baseline._description(time)
+    stores_labels = learns and settings.show_values
+    # Only the forecast goes to Spark's executors, and not the whole history.
+    options = replace(options, baseline=settings)
+
+    def tested(table: Table) -> tuple[IidResult, Learnable]:
+        account, measured = judged(table, forecast, options, stores_labels)
+        result = replace(as_result(account, table, options), baseline=description)
+        return result, Learnable.of(measured, table, options.seed, stores_labels)
+
+    reading = replace(options, show_values=options.show_values or stores_labels)
+    with single_threaded_blas():
+        result, learned = with_table(data, reading, tested, with_untested=True, with_clock=learns)
+    return Verdict(result, options.alpha, options.min_effect), learned
 
 
 def _account(table: Table, options: Options) -> Account:
-    if options.baseline is not None:
-        return judged(table, options)
     if table.batch is None:
         return Account()
     if table.groups is not None:

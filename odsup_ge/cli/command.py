@@ -44,8 +44,9 @@ _LEARNING_EXAMPLES = """\b
 Examples:
   odsup learn history/*.csv --output baseline.json
   odsup learn year.parquet --order-by ts --every 1D --output baseline.json
-  odsup learn today.csv --output baseline.json --update
+  odsup learn today.csv --output baseline.json --update --batch-time 2025-03-04
   odsup learn today.csv --output baseline.json --accept
+  odsup learn --forget 2025-03-04 --output baseline.json
 """
 _OUTPUT = click.Path(path_type=Path, readable=False)
 
@@ -93,6 +94,7 @@ def _odsup() -> None:
 )
 @click.option("--by", multiple=True, metavar="A,B", help="Test each group's rows on their own.")
 @click.option("--show-values", is_flag=True, help="Quote times, files and values in findings.")
+@click.option("--batch-time", metavar="TIME", help="The start of the batch's period: 2025-03-04.")
 @click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
@@ -149,7 +151,7 @@ def _write(
 
 
 @_odsup.command("learn", epilog=_LEARNING_EXAMPLES, short_help="Learn what is normal for a feed.")
-@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.argument("files", nargs=-1, metavar="FILE...")
 @click.option("--output", type=_OUTPUT, required=True, metavar="FILE.json", help="The baseline.")
 @click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns.")
 @click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
@@ -157,7 +159,10 @@ def _write(
 @click.option("--every", metavar="1D|ROWS", help="Join the files, and cut them by time or rows.")
 @click.option("--update", is_flag=True, help="Add to the baseline instead of replacing it.")
 @click.option("--accept", is_flag=True, help="Add to it, and make what is new the normal.")
-@click.option("--window", type=int, metavar="N", help="Keep the latest N batches; 100 at first.")
+@click.option("--batch-time", metavar="TIME", help="The start of the period of the one batch.")
+@click.option("--forget", multiple=True, metavar="NAME", help="Remove a batch, by name or by time.")
+@click.option("--window", type=int, metavar="N", help="Keep N batches, not 100 or six weeks.")
+@click.option("--show-values", is_flag=True, help="Store labels as text, and not only as hashes.")
 @click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
 @_reading_flags
 def _learn(
@@ -167,24 +172,29 @@ def _learn(
     every: str | None,
     update: bool,
     accept: bool,
+    forget: Sequence[str],
     window: int | None,
     **reading: Any,
 ) -> int:
     """Learn a baseline from past batches that you trust, for `odsup check --baseline`.
 
-    Each FILE or folder is one batch, oldest first; a lone folder holds the batches of a new
-    baseline. A check needs at least 10, and 30 are better.
+    Each FILE or folder is one batch, but a lone folder holds the batches of a new baseline. A check
+    needs at least 10, and 30 are better. Give batches that have no clock or date oldest first.
 
     Exits 0 if the baseline was written, and otherwise 2.
     """
-    from odsup_ge.checking.baseline.keeping import Keeper
+    from odsup_ge.checking.baseline_file import FileLearner
 
+    if not (files or forget):
+        raise click.UsageError("Missing argument 'FILE...'.", click.get_current_context())
     patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     try:
         check_destinations({"--output": output}, [*patterns, *files])
         options = _options(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
-        keeper = Keeper.of(output, options, update=update, accept=accept, window=window)
-        learned = keeper.learn(files, every, _read_options(reading))
+        learner = FileLearner.of(
+            output, options, update=update, accept=accept, window=window, forget=forget
+        )
+        learned = learner.learn(files or None, every, _read_options(reading))
     except Exception as error:
         print_to(error_line(why_not_tested(error), "LEARN"), sys.stderr)
         return COULD_NOT_TEST
@@ -217,7 +227,7 @@ def _run(
     options = _options(files, given)
     with progress() as show:
         show("Starting")
-        from odsup_ge.checking.baseline.model import with_baseline_opened
+        from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.cli.files import FileCheck
 
         check = FileCheck(with_baseline_opened(options), _read_options(reading))

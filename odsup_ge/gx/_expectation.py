@@ -11,12 +11,12 @@ from great_expectations.expectations.model_field_types import ConditionParser
 from great_expectations.expectations.row_conditions import RowConditionType
 
 from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names, valid_option
-from odsup_ge.checking.baseline.files import address_of
-from odsup_ge.checking.baseline.model import Baseline, as_text
+from odsup_ge.checking.baseline import Baseline, as_text
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx._metric import COLUMN_FIELDS, METRIC_NAME, OPTION_FIELDS
 from odsup_ge.gx._renderers import DataDocsRenderers
+from odsup_ge.history.storage import file_at
 
 
 def _valid_field(field: str, value: Any) -> Any:
@@ -32,6 +32,8 @@ def _valid_field(field: str, value: Any) -> Any:
         return value
     if field == "baseline" and value is not None:
         return _valid_baseline(value)
+    if field == "batch_time" and value is not None:
+        return valid_option(field, value).isoformat()
     if field == "column_list" and isinstance(value, str):
         raise ConfigurationError(f"column_list must be a list, such as [{value!r}].")
     if field == "column_list" or field in COLUMN_OPTIONS:
@@ -43,7 +45,9 @@ def _valid_baseline(baseline: Any) -> str:
     """The file is opened at each validation. A `Baseline` goes into the suite whole."""
     if isinstance(baseline, Baseline):
         return as_text(baseline)
-    return valid_option("baseline", baseline if isinstance(baseline, str) else address_of(baseline))
+    return valid_option(
+        "baseline", baseline if isinstance(baseline, str) else str(file_at(baseline))
+    )
 
 
 def _valid_text_names(field: str, names: Any) -> Any:
@@ -74,6 +78,8 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
             like the past ones, whether or not they are IID. It supplies the columns and the order.
         by: The column, or columns, that name groups. Each group's rows are tested on their own.
         show_values: Let findings and plots, and so stored results and Data Docs, quote cell values.
+        batch_time: The start of the period that the batch covers, such as "2025-03-04". Give it as
+            a suite parameter, so that each validation has its own.
         row_condition: Test only the rows that meet this condition.
     """
 
@@ -87,6 +93,7 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     baseline: str | SuiteParameterDict | None = None
     by: str | list[str] | SuiteParameterDict | None = None
     show_values: bool | SuiteParameterDict = Options.show_values
+    batch_time: str | SuiteParameterDict | None = None
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 

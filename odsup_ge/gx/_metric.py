@@ -18,7 +18,7 @@ from great_expectations.expectations.metrics.table_metric_provider import TableM
 
 from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge._results import IidResult
-from odsup_ge.checking.baseline.model import with_baseline_opened
+from odsup_ge.checking.baseline import with_baseline_opened
 from odsup_ge.checking.iid import check
 from odsup_ge.errors import OdsupError
 

@@ -30,8 +30,8 @@ from great_expectations.render.renderer_configuration import (
 from great_expectations.render.util import parse_row_condition_string
 
 from odsup_ge._results import IidResult
-from odsup_ge.checking.baseline.model import is_text
 from odsup_ge.checking.verdict import Verdict
+from odsup_ge.history.file_format import is_file_text
 from odsup_ge.report.phrases import listed, printable, pvalue_text, stated_pvalue
 from odsup_ge.report.wording import (
     advice,
@@ -156,7 +156,7 @@ def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, di
     if "by" in shown:
         template += " within each $by"
     if baseline := kwargs["baseline"]:
-        shown["baseline"] = "stored in this suite" if is_text(baseline) else baseline
+        shown["baseline"] = "stored in this suite" if is_file_text(baseline) else baseline
         template += " must be like those of the past batches in the baseline $baseline."
     else:
         template += " must be independent and identically distributed (IID)."

@@ -9,13 +9,15 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone, tzinfo
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from odsup_ge._options import Options
+from odsup_ge._times import as_time, zone_name
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.tables.clocks import EPOCH_RANGES
@@ -26,11 +28,16 @@ from odsup_ge.tables.pandas.frames import as_frame, with_keys_as_columns
 from odsup_ge.tables.preparation import is_spark
 from odsup_ge.tables.rules import MIN_ROWS
 
-NamedBatch = tuple[str, Any]
-
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _MONTHS = ("M", "MS", "ME", "month")
 _FIRST_MONDAY = 4 * _SECONDS["d"]  # of 1970; periods count from it, so weeks start on Mondays
+
+
+class NamedBatch(NamedTuple):
+    name: str
+    rows: Any
+    time: datetime | None = None  # the start of its period, if that was declared
+    path: str = ""  # or other text that may hold its date
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,11 @@ class Period:
 
     length: int
     in_months: bool
+
+    @property
+    def can_recur(self) -> bool:
+        """Whether one lies wholly in the hour that comes twice when the clocks go back."""
+        return not self.in_months and _SECONDS["h"] % self.length == 0
 
     def numbers(self, seconds: Array) -> Array:
         if self.in_months:
@@ -52,10 +64,33 @@ class Period:
             return np.datetime64(number * self.length, "M").astype("datetime64[s]")
         return np.datetime64(number * self.length + _FIRST_MONDAY, "s")
 
-    def name(self, number: int) -> str:
-        start = str(self.start(number))
-        is_whole_days = self.in_months or self.length % _SECONDS["d"] == 0
-        return start.partition("T")[0] if is_whole_days else start.replace("T", " ")
+
+class _Slot(NamedTuple):
+    """One period of a table. Slots sort by time."""
+
+    order: np.datetime64
+    number: int
+    offset: int  # from UTC, in seconds, if the period can recur; otherwise 0
+
+    @classmethod
+    def of(cls, period: Period, number: int, offset: int) -> _Slot:
+        return cls(period.start(number) - np.timedelta64(offset, "s"), number, offset)
+
+    def batch(self, period: Period, zone: tzinfo | None, rows: Any) -> NamedBatch:
+        start = str(period.start(self.number))
+        is_whole_days = period.in_months or period.length % _SECONDS["d"] == 0
+        name = start.partition("T")[0] if is_whole_days else start.replace("T", " ")
+        if (wall := as_time(start)) is None or zone is None:
+            return NamedBatch(name, rows, wall)
+        if period.can_recur:
+            offset = timezone(timedelta(seconds=self.offset))
+            time = pd.Timestamp(wall.replace(tzinfo=offset)).tz_convert(zone)
+        else:
+            time = pd.Timestamp(wall).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        # Readers give UTC to times that name no zone, so UTC says no more than none does.
+        return NamedBatch(
+            name, rows, as_time(time) if time.utcoffset() or zone_name(zone) else wall
+        )
 
 
 def valid_every(every: object) -> int | Period:
@@ -104,50 +139,51 @@ def _by_rows(frames: Iterable[pd.DataFrame], size: int, options: Options) -> Ite
     for frame in frames:
         rest = pd.concat([rest, frame]) if len(rest) else frame
         while len(rest) >= size:
-            yield f"rows from {start}", rest.iloc[:size]
+            yield NamedBatch(f"rows from {start}", rest.iloc[:size])
             rest, start = rest.iloc[size:], start + size
     if 2 * len(rest) >= size:
-        yield f"rows from {start}", rest
+        yield NamedBatch(f"rows from {start}", rest)
 
 
 def _by_time(pieces: Iterable[Any], period: Period, key: Hashable) -> Iterator[NamedBatch]:
     if isinstance(pieces, list) and len(pieces) == 1:
-        if is_spark(pieces[0]):
-            yield from _spark_periods(pieces[0], period, key)
-        else:
-            yield from ((period.name(n), rows) for n, rows in _periods(pieces[0], period, key))
+        slots = (_spark_slots if is_spark(pieces[0]) else _slots)(pieces[0], period, key)
+        yield from (slot.batch(period, zone, rows) for slot, zone, rows in slots)
         return
     # Pieces may come in any order, so they wait on disk until every period is known to be whole.
     with tempfile.TemporaryFile() as spool:
-        offsets = defaultdict(list)
+        places, zones = defaultdict(list), {}
         for piece in pieces:
-            for number, rows in _periods(piece, period, key):
-                offsets[number].append(spool.tell())
+            for slot, zones[slot], rows in _slots(piece, period, key):
+                places[slot].append(spool.tell())
                 pickle.dump(rows, spool)
 
-        def part_at(offset: int) -> pd.DataFrame:
-            spool.seek(offset)
+        def part_at(place: int) -> pd.DataFrame:
+            spool.seek(place)
             return pickle.load(spool)
 
-        for number in sorted(offsets):
-            yield period.name(number), pd.concat(map(part_at, offsets[number]))
+        for slot in sorted(places):
+            yield slot.batch(period, zones[slot], pd.concat(map(part_at, places[slot])))
 
 
-def _periods(piece: Any, period: Period, key: Hashable) -> Iterator[tuple[int, pd.DataFrame]]:
+def _slots(piece: Any, period: Period, key: Hashable) -> Iterator[tuple[_Slot, tzinfo | None, Any]]:
     frame = with_keys_as_columns(as_frame(piece)[0], [key])
     require_columns(frame.columns, [key], "order_by")
-    if len(frame):
-        numbers = period.numbers(_wall_seconds(frame[key]))
-        order = np.argsort(numbers, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-            yield int(numbers[rows[0]]), frame.iloc[rows]
+    if not len(frame):
+        return
+    times, zone = frame[key], getattr(frame[key].dtype, "tz", None)
+    wall = _seconds(times.dt.tz_localize(None) if zone else times)
+    offsets = wall - _seconds(times) if zone and period.can_recur else np.zeros_like(wall)
+    numbers = period.numbers(wall)
+    order = np.argsort(numbers * period.length - offsets, kind="stable")
+    is_new = (np.diff(numbers[order]) != 0) | (np.diff(offsets[order]) != 0)
+    for rows in np.split(order, np.flatnonzero(is_new) + 1):
+        yield _Slot.of(period, int(numbers[rows[0]]), int(offsets[rows[0]])), zone, frame.iloc[rows]
 
 
-def _wall_seconds(times: pd.Series) -> Array:
+def _seconds(times: pd.Series) -> Array:
     if n_nulls := int(times.isna().sum()):
         raise null_key_error(times.name, n_nulls)
-    if isinstance(times.dtype, pd.DatetimeTZDtype):
-        times = times.dt.tz_localize(None)
     values = column_values(times)
     if values.type.kind is Kind.NUMBER and not np.isnan(values.array).any():
         numbers = values.array + float(values.type.offset)
@@ -166,9 +202,12 @@ def _not_times(key: Hashable) -> ConfigurationError:
     )
 
 
-def _spark_periods(data: Any, period: Period, key: Hashable) -> Iterator[NamedBatch]:
-    """In the session's time zone."""
+def _spark_slots(
+    data: Any, period: Period, key: Hashable
+) -> Iterator[tuple[_Slot, tzinfo | None, Any]]:
+    """In the session's time zone. A period takes the offset from UTC that its first row has."""
     from pyspark.sql import functions as sql
+    from pyspark.sql.types import TimestampType
 
     from odsup_ge.tables.spark import layout
     from odsup_ge.tables.spark.simplifying import TIMES
@@ -186,8 +225,18 @@ def _spark_periods(data: Any, period: Period, key: Hashable) -> Iterator[NamedBa
             number = sql.floor(
                 (sql.timestamp_diff("second", epoch, wall) - _FIRST_MONDAY) / period.length
             )
-        counts = dict(map(tuple, data.groupBy(number.alias("period")).count().collect()))
-        if None in counts:
-            raise null_key_error(key, counts[None])
-        for each in sorted(counts):
-            yield period.name(each), data.where(number == each)
+        offset = sql.lit(0)
+        if isinstance(data.schema[key].dataType, TimestampType):
+            instant = sql.unix_seconds(data[data.columns.index(key)])
+            offset = sql.unix_seconds(
+                sql.concat(wall.cast("string"), sql.lit("Z")).cast("timestamp")
+            )
+            offset -= instant
+        told_apart = offset if period.can_recur else sql.lit(0)
+        slots = data.groupBy(number.alias("number"), told_apart.alias("offset"))
+        found = slots.agg(sql.count("*"), sql.min_by(offset, wall)).collect()
+        if n_nulls := sum(count for each, _, count, _ in found if each is None):
+            raise null_key_error(key, n_nulls)
+        for slot, first_offset in sorted((_Slot.of(period, *row[:2]), row[3]) for row in found):
+            zone = timezone(timedelta(seconds=first_offset))
+            yield slot, zone, data.where((number == slot.number) & (told_apart == slot.offset))

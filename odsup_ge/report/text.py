@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,7 @@ from odsup_ge.report.wording import (
 )
 
 if TYPE_CHECKING:
-    from odsup_ge.checking.baseline.keeping import Learned
+    from odsup_ge.checking.baseline_file import Learned
 
 _MOST_FINDINGS = 5
 _MOST_REASONS = 5
@@ -60,12 +61,28 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     ]
 
 
-def learning_lines(learned: Learned) -> list[str]:
+def learning_lines(learned: Learned, update_option: str = "--update") -> list[str]:
+    update, source = learned.update, printable(learned.source)
+    done = f"Added {counted(len(update.added), 'batch')} to"
+    if update.removed:
+        removed = f"emoved {listed([record.name for record in update.removed])} from"
+        done = f"{done} and r{removed}" if update.added else f"R{removed}"
+    lines = [f"{done} the baseline {source}, which holds {len(learned.baseline):,}."]
+    if update.accepted:
+        name = update.history.unique_names()[update.history.records.index(update.accepted[-1])]
+        undo = shlex.join(["odsup", "learn", "--forget", name, "--output", learned.source])
+        lines[0] += " What was new is now the normal."
+        lines.append(f"To undo that, forget the batch: {printable(undo)}")
+    if learned.old_copy:
+        lines.append(
+            f"This is a new baseline. The old file was kept as {printable(learned.old_copy)}. To "
+            f"add to a baseline instead of replacing it, use {update_option}."
+        )
+    replacements = [printable(text, _LONGEST_MESSAGE) for text in update.replacements]
     warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in learned.warnings]
-    accepted = " What was new is now the normal." if learned.accepted else ""
     return [
-        f"Added {counted(learned.n_added, 'batch')} to the baseline {printable(learned.source)}, "
-        f"which holds {len(learned.baseline):,}.{accepted}",
+        *lines,
+        *_first(replacements, _MOST_FILES, "replacement"),
         *_first(warnings, _MOST_FILES, "warning"),
     ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from odsup_ge._times import as_time, time_text
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.phrases import VANISHING, counted, listed, stated_pvalue
 
@@ -28,7 +29,10 @@ def held_against(verdict: Verdict) -> str | None:
     if (baseline := verdict.result.baseline) is None:
         return None
     source = f" in {baseline['source']}" if baseline["source"] else ""
-    return f"Held against the baseline of {baseline['n_batches']:,} past batches{source}."
+    held = f"Held against the baseline of {baseline['n_batches']:,} past batches{source}"
+    time, accepted = as_time(verdict.result.batch_time), baseline.get("accepted")
+    held += f", as the batch for {time_text(time)}." if time else "."
+    return f"{held} A change was last accepted with {listed(accepted[-1:])}." if accepted else held
 
 
 def groups_tested(verdict: Verdict) -> str | None:

@@ -74,7 +74,7 @@ def is_clock(column: ColumnProfile, dated: set[str]) -> bool:
         return False
     may_say_when = bool(_MAY_SAY_WHEN.search(name))
     if column.is_whole and _nearly_all(
-        column, partial(_are_stamps, shortest=6 if may_say_when else 8)
+        column, partial(are_stamps, shortest=6 if may_say_when else 8)
     ):
         return True
     if not may_say_when or _SAYS_HOW_LONG.search(name):
@@ -145,7 +145,7 @@ def _lie_in(limits: tuple[float, float], numbers: Array) -> Array:
     return np.asarray((limits[0] <= numbers) & (numbers <= limits[1]))
 
 
-def _are_stamps(numbers: Array, shortest: int) -> Array:
+def are_stamps(numbers: Array, shortest: int) -> Array:
     """Dates such as 202403, 20240331 and 20240331235959."""
     fit = np.zeros(len(numbers), bool)
     for digits in range(shortest, 15, 2):

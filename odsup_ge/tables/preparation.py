@@ -13,9 +13,12 @@ import numpy as np
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnSpec
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
+from odsup_ge.errors import DataError
+from odsup_ge.tables.batch_clock import BatchClock, batch_clock
 from odsup_ge.tables.chunked.backend import StreamBackend
 from odsup_ge.tables.chunked.columns import MixedTextError
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
+from odsup_ge.tables.clocks import is_clock
 from odsup_ge.tables.groups import Group, Groups
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
 from odsup_ge.tables.profile import (
@@ -48,13 +51,17 @@ class Untested:
     name: str
     type: ColumnType
     reason: str
-    n_nulls: int
+    share_null: float
     value: Array | None  # the one row of a constant column
     share_same: float = np.nan  # of a key's or a clock's values, those equal to the last
 
+    @property
+    def is_key(self) -> bool:
+        return self.reason in (COUNTER, UNIQUE_TEXT)
+
     @classmethod
     def of(cls, column: ColumnProfile, reason: str) -> Untested:
-        facts = (column.name, column.type, reason, column.n_nulls)
+        facts = (column.name, column.type, reason, column.n_nulls / column.n_rows)
         if column.type.role is Role.DATA and reason == CONSTANT:
             return cls(*facts, column.first_value)
         if reason not in (TIMESTAMP, COUNTER, UNIQUE_TEXT):
@@ -76,6 +83,7 @@ class Table:
     specs: list[ColumnSpec]
     cells: CellReader | None = None
     groups: Groups | None = None
+    clock: BatchClock | None = None  # only if asked for
 
     @property
     def data_columns(self) -> list[str]:
@@ -102,12 +110,17 @@ class Table:
 
 
 def with_table(
-    data: Any, options: Options, work: Callable[[Table], Output], *, with_untested: bool = False
+    data: Any,
+    options: Options,
+    work: Callable[[Table], Output],
+    *,
+    with_untested: bool = False,
+    with_clock: bool = False,
 ) -> Output:
     """`work` may run on a Spark executor, which then sends back only its output."""
 
     def on(backend: Backend[Any]) -> Output:
-        return work(_table(backend, with_untested))
+        return work(_table(backend, with_untested, with_clock))
 
     if is_spark(data):
         from odsup_ge.tables.spark.opening import on_spark
@@ -125,14 +138,18 @@ def is_spark(data: Any) -> bool:
     return spark is not None and isinstance(data, spark.DataFrame)
 
 
-def _table(backend: Backend[Any], with_untested: bool) -> Table:
-    untested = []
+def _table(backend: Backend[Any], with_untested: bool, with_clock: bool) -> Table:
+    untested, clocks = [], []
 
     def note(column: ColumnProfile, reason: str) -> None:
         if with_untested:
             untested.append(Untested.of(column, reason))
+        if with_clock and reason == TIMESTAMP:
+            clocks.append(column)
 
     columns, skipped = choose_columns(backend, note)
+    clock = batch_clock(_order_clock(backend), clocks) if with_clock else None
+    clocks.clear()  # a column of a long batch takes memory
     batch, ties, cells, groups = backend.in_order(columns)
     warnings = [
         f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
@@ -152,4 +169,12 @@ def _table(backend: Backend[Any], with_untested: bool) -> Table:
             f"{sizes.rows_in_small:,} of the rows were not tested."
         )
     facts = (skipped, untested, ties.n_rows, warnings, [spec_of(column) for column in columns])
-    return Table(batch, backend.n_rows, names, types, *facts, cells, groups)
+    return Table(batch, backend.n_rows, names, types, *facts, cells, groups, clock)
+
+
+def _order_clock(backend: Backend[Any]) -> ColumnProfile | None:
+    """The first column of `order_by`, if it is a clock."""
+    with suppress(DataError):  # some objects can be put in order, but not read as values
+        for key in backend.profiles(backend.options.order_by[:1]):
+            return key if is_clock(key, set()) else None
+    return None

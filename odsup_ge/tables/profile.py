@@ -126,6 +126,9 @@ class ColumnProfile(Protocol):
     @property
     def is_whole(self) -> bool: ...
 
+    def quantiles(self, shares: Sequence[float]) -> list[float]:
+        """Each is one of the numbers. Those of a long Spark frame are approximate."""
+
     @property
     def ascending_steps(self) -> Steps: ...
 

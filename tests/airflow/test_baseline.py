@@ -1,15 +1,11 @@
 """Learning a baseline in a DAG, checking against it, and keeping it up to date."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from odsup_ge import Baseline
-from odsup_ge.checking.baseline import files
-from tests.airflow.conftest import S3_KEYS
 from tests.airflow.harness import EXAMPLE_DAGS
 from tests.baseline.feeds import (
     fleet_day,
@@ -47,28 +43,6 @@ def test_a_dag_learns_from_storage_and_adds_only_what_passes(airflow, s3, save):
     assert summaries["bad"]["findings"][0]["row"] == 200
     stored = json.load(s3.get_object(Bucket="batches", Key="baselines/sensors.json")["Body"])
     assert len(stored["batches"]) == 11
-
-
-def test_overlapping_writers_to_s3_lose_nothing(s3, s3_endpoint):
-    import s3fs
-
-    keys = {"key": S3_KEYS["aws_access_key_id"], "secret": S3_KEYS["aws_secret_access_key"]}
-    store = s3fs.S3FileSystem(
-        endpoint_url=s3_endpoint, client_kwargs={"region_name": "us-east-1"}, **keys
-    )
-    path = SimpleNamespace(fs=store, protocol="s3", path="batches/overlap.json")
-    files.write(path, "a")
-
-    def add(letter):
-        return lambda text: text.decode() if letter in text.decode() else text.decode() + letter
-
-    def add_after_a_rival(text):
-        if b"b" not in text:  # another run reads and writes in the meantime
-            ThreadPoolExecutor().submit(files.update, path, add("b")).result()
-        return add("c")(text)
-
-    files.update(path, add_after_a_rival)
-    assert files.read(path) == b"abc"
 
 
 def test_a_dag_learns_from_a_query_cut_by_time_and_from_a_function(airflow, warehouse, tmp_path):

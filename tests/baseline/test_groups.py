@@ -1,10 +1,12 @@
 """A baseline with `by` holds each group against the extremes of past batches."""
 
+import json
+
 import numpy as np
 import pytest
 
 from odsup_ge import Baseline, iid_test
-from odsup_ge.checking.baseline.model import as_text
+from odsup_ge.checking.baseline import as_text
 from odsup_ge.errors import ConfigurationError
 from tests.baseline.feeds import fleet_baseline, fleet_day, learn, sensor_baseline, with_one_stuck
 
@@ -43,13 +45,21 @@ def test_the_schema_and_the_labels_are_the_whole_batch_s():
     ]
 
 
-def _size(n_sensors):
-
-    return len(as_text(learn([fleet_day(0, n_sensors)], by="sensor")))
-
-
-def test_its_size_does_not_grow_with_the_groups():
-    assert _size(40) < 1.1 * _size(4)
+@pytest.mark.parametrize("show_values", [False, True])
+def test_the_largest_groups_are_stored_with_their_rows_nulls_and_means(show_values, monkeypatch):
+    monkeypatch.setattr("odsup_ge.metrics.groups.MOST_GROUPS", 3)
+    day = fleet_day(0).query("not (sensor == 's0' and index > 300 or sensor > 's3' and index > 90)")
+    day = day.assign(temp=day["temp"].mask((day["sensor"] == "s2") & (day.index < 150)))
+    text = as_text(learn([day], "temp", "ts", "sensor", show_values=show_values))
+    stored = json.loads(text)
+    groups = stored["batches"][0]["groups"]
+    assert (stored["group_metrics"], groups["n_rows"]) == (["nulls", "mean"], [100] * 3)
+    assert ('"s2"' in text) == show_values
+    rows = [[float(x) for x in row.split(",")] for row in groups["values"]]
+    (nulls, mean), place = max(rows), rows.index(max(rows))
+    assert np.sin(nulls) ** 2 == pytest.approx(0.25, abs=0.001)
+    assert mean == pytest.approx(day.query("sensor == 's2'")["temp"].mean())
+    assert groups.get("names", ["s2"] * 3)[place] == "s2"
 
 
 def test_it_is_saved_updated_and_accepts_a_new_normal(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 from odsup_ge import Baseline, OdsupError, iid_test
 from odsup_ge._options import Options
-from odsup_ge.checking.baseline.keeping import Keeper
+from odsup_ge.checking.baseline_file import FileLearner
 from odsup_ge.errors import ConfigurationError
 from tests.baseline.feeds import in_cents, learn, sensor_baseline, sensor_day, sensor_days
 from tests.support import checked
@@ -112,7 +112,7 @@ def test_with_no_column_learned_there_is_no_test():
 
 def test_overlapping_updates_lose_nothing(path):
     def add(number):
-        Keeper.of(path, Options(), update=True).learn([sensor_day(number)])
+        FileLearner.of(path, Options(), update=True).learn([sensor_day(number)])
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(add, range(12, 20)))
@@ -135,14 +135,14 @@ def edited(change):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "[]", "not a baseline"),
         (lambda text: '{"pvalue": 1, "format_version": 1}', "not a baseline"),
-        (edited(lambda stored: stored.update(format_version=3)), "Upgrade"),
+        (edited(lambda stored: stored.update(format_version=4)), "Upgrade"),
         (edited(lambda stored: stored.pop("batches")), "lacks 'batches'"),
         (edited(lambda stored: stored.update(order_by="ts")), "wrong type"),
         (edited(lambda stored: stored.update(batches=stored["batches"][:9])), "9 of the 10"),
-        (edited(lambda stored: stored["measures"].pop()), "does not match"),
+        (edited(lambda stored: stored.update(metrics=stored["metrics"][:9])), "does not match"),
         (edited(lambda stored: stored["batches"][3].update(n_rows=0)), "out of range"),
         (edited(lambda stored: stored["batches"][3]["columns"].update(temp=[])), "damaged"),
-        (edited(lambda stored: stored["batches"][3]["table"].__setitem__(0, "x")), "wrong type"),
+        (edited(lambda stored: stored["batches"][3]["table"].update(values="1,x")), "other than"),
     ],
 )
 def test_an_unfit_file_is_could_not_test(path, damage, message):
@@ -176,9 +176,9 @@ def test_naming_just_what_it_learned_is_not_at_odds():
     ).passed
 
 
-def test_the_engine_may_gain_and_lose_measures(path):
+def test_the_engine_may_gain_and_lose_metrics(path):
     stored = json.loads(path.read_text())
-    stored["measures"][stored["measures"].index("size.low")] = "from another release"
+    stored["metrics"][stored["metrics"].index("size.low")] = "from another release"
     path.write_text(json.dumps(stored))
     assert iid_test(sensor_day(50), baseline=path).pvalue >= 0.01
     assert iid_test(in_cents(sensor_day(50)), baseline=path).findings[0].row == 200

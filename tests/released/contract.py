@@ -52,3 +52,21 @@ def assert_holds(now, then, path="result"):
     elif isinstance(then, list) and then:
         assert now, path
         assert_holds(now[0], then[0], f"{path}[0]")
+
+
+def stored_numbers(stored, batch):
+    """The known values of a batch in a baseline of any format, by column, field and metric."""
+    if stored["format_version"] < 3:
+        keys, table = (
+            stored["measures"],
+            {"values": batch["table"], "lows": batch.get("table_lows")},
+        )
+    else:
+        keys, table = stored["metrics"], batch["table"]
+    found = {}
+    for name, subject in {**batch["columns"], None: table}.items():
+        for field in ("values", "lows"):
+            row = subject.get(field) or []
+            cells = zip(keys, row.split(",") if isinstance(row, str) else row, strict=False)
+            found |= {(name, field, key): float(x) for key, x in cells if x not in (None, "")}
+    return found

@@ -10,22 +10,16 @@ import pytest
 
 from odsup_ge import Baseline, IidResult, iid_test
 from tests.baseline.feeds import fleet_day, flights, in_cents, learn, with_one_stuck
-from tests.released.contract import REQUIRED, assert_takes
+from tests.released.contract import REQUIRED, assert_takes, stored_numbers
 from tests.support import REPOSITORY
 
 FOLDER = REPOSITORY / "tests" / "fixtures" / "baseline_1"
 
 
 def numbers(path):
-    """Of the latest batch, by column and key."""
+    """The known values of the latest batch, by column and key, read as the manual describes."""
     stored = json.loads(path.read_text())
-    latest = stored["batches"][-1]
-    rows = {name: column["values"] for name, column in latest["columns"].items()}
-    return {
-        (name, key): value
-        for name, row in {**rows, None: latest["table"]}.items()
-        for key, value in zip(stored["measures"], row, strict=True)
-    }
+    return stored_numbers(stored, stored["batches"][-1])
 
 
 def test_it_opens_whole_and_still_tells_good_from_bad():
@@ -44,12 +38,11 @@ def test_it_still_knows_its_batches_and_takes_new_ones():
 
 
 def test_a_key_still_means_the_same_number(tmp_path):
-    """If this fails, the changed measure needs a new key."""
+    """If this fails, the changed metric needs a new key."""
     learn([flights("2013-09-30")], order_by="scheduled").save(tmp_path / "now.json")
     then, now = numbers(FOLDER / "baseline.json"), numbers(tmp_path / "now.json")
-    shared = sorted(then.keys() & now.keys(), key=str)
-    assert len(shared) > len(then) / 2
-    assert [now[key] for key in shared] == pytest.approx([then[key] for key in shared], abs=0.005)
+    assert len(then) > 200
+    assert {key: now[key] for key in then} == pytest.approx(then, abs=0.005)
 
 
 def test_a_result_against_it_opens_whole_and_draws():

@@ -169,13 +169,15 @@ class StreamProfile(ChunkedProfile):
     def is_whole(self) -> bool:
         return self._facts.is_whole
 
+    def quantiles(self, shares: Sequence[float]) -> list[float]:
+        numbers = self._numbers()
+        return list(np.quantile(numbers, shares, method="inverted_cdf", overwrite_input=True))
+
     @cached_property
     def ascending_steps(self) -> Steps:
-        numbers, count = np.empty(self.n_rows), 0
-        for part in self._present([]):
-            numbers[count : (count := count + len(part))] = part
-        numbers[:count].sort()
-        parts = np.split(numbers[:count], range(_STEPS_AT_A_TIME, count, _STEPS_AT_A_TIME))
+        numbers = self._numbers()
+        numbers.sort()
+        parts = np.split(numbers, range(_STEPS_AT_A_TIME, len(numbers), _STEPS_AT_A_TIME))
         return reduce(Steps.then, map(Steps.of, parts))
 
     @cached_property
@@ -192,6 +194,12 @@ class StreamProfile(ChunkedProfile):
         field = self.column.field
         parts = (self.column.values(cells[field]) for cells in self.stream.read([field]))
         return reduce(_Facts.then, map(_Facts.of, parts))
+
+    def _numbers(self) -> Array:
+        numbers, count = np.empty(self.n_rows), 0
+        for part in self._present([]):
+            numbers[count : (count := count + len(part))] = part
+        return numbers[:count]
 
     def _present(self, keys: Sequence[ChunkedColumn]) -> Iterator[Array]:
         for block in blocks(self.stream, [self.column.field], keys):

@@ -92,6 +92,10 @@ class MemoryProfile:
         is_float = self.array.dtype.kind == "f"
         return not is_float or self._all(lambda rows: ~np.isinf(rows) & ~(rows > np.floor(rows)))
 
+    def quantiles(self, shares: Sequence[float]) -> list[float]:
+        numbers = self._present(self.values.as_numbers())
+        return list(np.quantile(numbers, shares, method="inverted_cdf"))
+
     @cached_property
     def ascending_steps(self) -> Steps:
         return Steps.of(np.sort(self._present(self.values.as_numbers())))
@@ -187,6 +191,6 @@ def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
         require_groups(membership.sizes, len(frame))
 
     def values_of(name: Hashable) -> Values:
-        return column_values(frame[name], is_named=bool(options.columns))
+        return column_values(keyed[name], is_named=bool(options.columns))
 
     return MemoryBackend(len(frame), names, values_of, options, keyed, keys, membership)

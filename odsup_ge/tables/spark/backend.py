@@ -76,7 +76,7 @@ class SparkBackend:
         return map(self._profile, names)
 
     def _profile(self, name: Hashable) -> SparkProfile:
-        field = self._fields[name]
+        field = self._fields.get(name) or self._keys[self.options.order_by.index(name)].field
         return SparkProfile(
             source=self._source,
             column=self._typed(name, field),

@@ -124,6 +124,11 @@ class SparkProfile(ChunkedProfile):
     def is_whole(self) -> bool:
         return bool(self._facts["is_whole"])
 
+    def quantiles(self, shares: Sequence[float]) -> list[float]:
+        numbers = as_numbers(self.source, self.column)
+        found = sql.percentile_approx(self.column.field, list(shares))
+        return list(numbers.agg(found).collect()[0][0])
+
     @cached_property
     def ascending_steps(self) -> Steps:
         return self._steps([])

@@ -1,0 +1,40 @@
+"""Statistics along the batches of arrays in which NaN stands for what is unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array
+
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output")
+
+
+def with_nans(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+    """Without NumPy's warnings. Its own decorator is not safe on threads before NumPy 2."""
+
+    @wraps(function)
+    def quietly(*arguments: Arguments.args, **options: Arguments.kwargs) -> Output:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **options)
+
+    return quietly
+
+
+def median(values: Array) -> Array:
+    """The upper of the middle two. It is many times faster than `np.nanmedian`."""
+    middle = np.count_nonzero(~np.isnan(values), axis=0)[None] // 2
+    return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle, axis=0)[0])
+
+
+def moments(values: Array) -> tuple[Array, Array, Array]:
+    """The mean, the standard deviation and the count."""
+    is_known = ~np.isnan(values)
+    counts = is_known.sum(axis=0)
+    means = values.sum(axis=0, where=is_known) / np.maximum(counts, 1)
+    squares = ((values - means) ** 2).sum(axis=0, where=is_known)
+    return means, np.sqrt(squares / np.maximum(counts - 1, 1)), counts

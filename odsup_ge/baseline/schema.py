@@ -1,0 +1,54 @@
+"""Columns that are missing, new, or of another type than in the past batches."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from typing import Literal, NamedTuple
+
+from odsup_ge.baseline.bands import most_odd
+from odsup_ge.baseline.series import ABSENT, Series
+from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, Column
+from odsup_ge.tables.nesting import is_within
+
+
+class SchemaChange(NamedTuple):
+    kind: Literal["missing_column", "new_column", "type_change"]
+    column: str
+    message: str
+
+
+class Schema(NamedTuple):
+    types: dict[str, Counter[str | None]]  # of each column, over the batches that have it
+    n_batches: int
+
+    @classmethod
+    def of(cls, series: Series) -> Schema:
+        types = [Counter(column[column != ABSENT]) for column in series.types.T]
+        return cls(dict(zip(series.names, types, strict=True)), len(series))
+
+    def changes(
+        self, columns: Mapping[str, Column], named: Collection[str]
+    ) -> Iterator[SchemaChange]:
+        """Of the `named` columns, or of all. A few odd batches make nothing expected."""
+        n_batches, n_odd = self.n_batches, most_odd(self.n_batches)
+        for name, seen in self.types.items():
+            if name in columns or WATCHED in seen or seen.total() < n_batches - n_odd:
+                continue
+            if not named or is_within(name, named):
+                having = f"{seen.total()} of {n_batches} past batches have it."
+                yield SchemaChange("missing_column", name, f"Column {name!r} is missing. {having}")
+        for name, (kind, *_) in columns.items():
+            if kind == WATCHED:
+                continue
+            seen = self.types.get(name, Counter())
+            if seen.total() <= n_odd:
+                having = f"{seen.total()} of {n_batches} past batches have it."
+                yield SchemaChange("new_column", name, f"Column {name!r} is new. {having}")
+                continue
+            # Little is kept of a clock, so that it stops being one must be a finding in itself.
+            fitting = (kind, None, "numbers" if kind == CLOCK_NUMBERS else None)
+            others = [(n, other) for other, n in seen.items() if other not in fitting]
+            if kind and others and seen[kind] <= n_odd < max(others)[0]:
+                message = f"Column {name!r} holds {kind}, where past batches hold {max(others)[1]}."
+                yield SchemaChange("type_change", name, message)

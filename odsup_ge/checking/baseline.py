@@ -1,0 +1,205 @@
+"""`Baseline`: the public face of a history and of its forecasts."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from odsup_ge._options import Names, Options, Time
+from odsup_ge.baseline.fitting import fit
+from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.odd_batches import odd_batches
+from odsup_ge.checking.baseline_options import (
+    DEFAULT_WINDOW,
+    checking_options,
+    learning_options,
+    new_history,
+    too_short,
+)
+from odsup_ge.checking.learning import learn_each, learnable
+from odsup_ge.history.file_format import from_text, is_file_text, to_text
+from odsup_ge.history.history import FEWEST_BATCHES, History
+from odsup_ge.history.storage import existing, file_at
+from odsup_ge.history.updates import Update
+from odsup_ge.readers.batches import batches_of, is_path, key_name, named_batch, read
+
+
+class Baseline:
+    """What trusted past batches of a feed look like, and how they depart from IID.
+
+    Get one from `Baseline.learn` or `Baseline.load`, and pass it to `iid_test` as `baseline`. It
+    never changes; `len()` is the number of batches that it holds.
+    """
+
+    def __init__(self, _history: History, _source: str | None = None) -> None:
+        self._history, self._source = _history, _source
+        self._last_fit: tuple[datetime | None, Forecast] | None = None
+
+    @classmethod
+    def learn(
+        cls,
+        batches: Any,
+        columns: Names = None,
+        order_by: Names = None,
+        by: Names = None,
+        *,
+        every: str | int | None = None,
+        seed: int = Options.seed,
+        window: int | None = DEFAULT_WINDOW,
+        show_values: bool = Options.show_values,
+    ) -> Baseline:
+        """Learn from past batches. A check needs at least 10, and 30 are better.
+
+        It warns of batches that are unlike the rest, and of those that it had to leave out.
+
+        Args:
+            batches: Any iterable of what `iid_test` takes, or of paths; or a glob. The keys of a
+                dict or a `groupby` name the batches, and if they are dates or times they are the
+                batches' times too. Give batches that have no time oldest first.
+            columns: As for `iid_test`. The baseline remembers it.
+            order_by: As for `iid_test`. The baseline remembers it.
+            by: As for `iid_test`. The baseline remembers it.
+            every: Makes `batches` one long table, or its parts, and cuts it: by a period such as
+                "1D" or "6h" of the first `order_by` column, or by a number of rows.
+            seed: The same batches and the same seed give the same baseline.
+            window: How many of the latest batches it keeps, now and as more are added. Left out,
+                it keeps 100, or six weeks of batches if that is more.
+            show_values: Store the text of common labels and of groups, and not only their hashes.
+
+        Raises:
+            OdsupError: Nothing could be learned. The message says why and what to do.
+        """
+        options = Options.of(
+            columns=columns, order_by=order_by, by=by, seed=seed, show_values=show_values
+        )
+        start = new_history(options, window)
+        learning = learn_each(batches_of(batches, every, options), options)
+        update = Update(start).add(learning.additions)
+        baseline = cls(update.history)
+        for warning in [*baseline._warnings, *learning.warnings, *update.replacements]:
+            warnings.warn(warning, stacklevel=2)
+        return baseline
+
+    def updated(
+        self, batch: Any, batch_time: Time = None, *, name: str | None = None, accept: bool = False
+    ) -> Baseline:
+        """A new baseline with one more trusted batch. One that it already has is not added again.
+
+        Args:
+            batch: What `iid_test` takes, or a path.
+            batch_time: The start of the period that the batch covers. If the baseline has other
+                rows for that period, this batch takes their place, with a warning.
+            name: What to call the batch in the file, in `odd_batches` and in `without`.
+            accept: Make whatever is new in this batch the normal, after an intended change.
+        """
+        options = learning_options(Options.of(batch_time=batch_time), self._history)
+        if not name and options.batch_time and not is_path(batch):
+            name = key_name(pd.Timestamp(batch_time) if isinstance(batch_time, str) else batch_time)
+        named = named_batch(batch, str(name or ""))._replace(time=options.batch_time)
+        addition = learnable(read(batch, options), options).addition(named, accept)
+        update = Update(self._history).add([addition])
+        for warning in [*update.replacements, *update.warnings] if options.batch_time else ():
+            warnings.warn(warning, stacklevel=2)
+        return Baseline(update.history)
+
+    def without(self, name: Time) -> Baseline:
+        """A new baseline without one batch. If its change was accepted, that is undone too.
+
+        Args:
+            name: The batch's name, as in `odd_batches`, or its path, or its `batch_time`.
+
+        Raises:
+            OdsupError: No batch has that name, or several have. The message lists some that do.
+        """
+        return Baseline(Update(self._history).remove(name).history)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON. The file is replaced whole or not at all."""
+        file_at(path).write(to_text(self._history).encode())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Baseline:
+        """Open a baseline that this or any earlier release saved."""
+        file = file_at(path)
+        return cls(from_text(existing(file.read(), file), str(file)), str(file))
+
+    @property
+    def columns(self) -> list[str | int] | None:
+        return list(self._history.columns) or None
+
+    @property
+    def order_by(self) -> list[str | int] | None:
+        return list(self._history.settings.order_by) or None
+
+    @property
+    def by(self) -> list[str | int] | None:
+        return list(self._history.settings.by) or None
+
+    @property
+    def odd_batches(self) -> dict[str, str]:
+        """The batches that look unlike the rest, by name, each with how. A few do no harm."""
+        return dict(self._odd_batches)
+
+    @cached_property
+    def _odd_batches(self) -> dict[str, str]:
+        return odd_batches(self._history, self._forecast()) if len(self) >= FEWEST_BATCHES else {}
+
+    @property
+    def _warnings(self) -> list[str]:
+        """For whoever has just learned it."""
+        odd = [f"{n} is unlike the other batches ({how})." for n, how in self._odd_batches.items()]
+        return [*filter(None, [too_short(self._history)]), *odd]
+
+    def _forecast(self, time: datetime | None = None) -> Forecast:
+        time = time and self._history.declared(time).moment
+        # As text, since Python takes the two passes of a repeated hour for one time.
+        if (last := self._last_fit) is None or repr(last[0]) != repr(time):
+            last = self._last_fit = (time, fit(self._history, time))
+        return last[1]
+
+    def _description(self, time: datetime | None) -> dict[str, Any]:
+        """What a result says that it was held against."""
+        names = self._history.unique_names()
+        accepted = [names[place] for place in self._history.accepted]
+        facts = {"source": self._source, "n_batches": len(self._forecast(time))}
+        return facts | ({"accepted": accepted} if accepted else {})
+
+    def __len__(self) -> int:
+        return len(self._history.records)
+
+    def __eq__(self, other: object) -> bool:
+        """The outcomes of past checks change no verdict, so they do not count."""
+        if not isinstance(other, Baseline):
+            return False
+        return to_text(replace(self._history, checks=())) == to_text(
+            replace(other._history, checks=())
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(record.digest for record in self._history.records))
+
+    def __repr__(self) -> str:
+        options = f"columns={self.columns}, order_by={self.order_by}"
+        return f"<Baseline of {len(self)} batches, {options}{f', by={self.by}' * bool(self.by)}>"
+
+
+def as_text(baseline: Baseline) -> str:
+    """Its JSON, which a check takes in place of a path. That is how a suite carries one."""
+    return to_text(baseline._history)
+
+
+def with_baseline_opened(options: Options) -> Options:
+    """Options that are fit for a check. A reader needs them too, to know which columns to fetch."""
+    if (baseline := options.baseline) is None:
+        return options
+    if is_file_text(baseline):
+        baseline = Baseline(from_text(baseline, "in the suite"))
+    elif not isinstance(baseline, Baseline):
+        baseline = Baseline.load(baseline)
+    return replace(checking_options(options, baseline._history), baseline=baseline)

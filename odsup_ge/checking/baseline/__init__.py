@@ -1,1 +1,0 @@
-"""Is this batch like the past ones? Their profiles, what is usual in them, and what is new."""

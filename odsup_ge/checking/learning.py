@@ -1,0 +1,98 @@
+"""Measuring trusted batches one at a time, so that they can be added to a history."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from odsup_ge._options import Options
+from odsup_ge._threads import single_threaded_blas
+from odsup_ge.engine.multiscale import analyse
+from odsup_ge.errors import ConfigurationError, DataError
+from odsup_ge.history.batch_times import time_of_batch
+from odsup_ge.history.records import BatchRecord
+from odsup_ge.history.updates import Addition
+from odsup_ge.metrics.batch_metrics import BatchMetrics
+from odsup_ge.metrics.groups import measure_groups
+from odsup_ge.metrics.label_names import with_label_names
+from odsup_ge.metrics.measuring import Measured, measure
+from odsup_ge.readers.batches import Batches
+from odsup_ge.readers.cutting import NamedBatch
+from odsup_ge.readers.files import reading_warnings
+from odsup_ge.tables.batch_clock import BatchClock
+from odsup_ge.tables.preparation import Table, with_table
+
+
+@dataclass(frozen=True)
+class Learnable:
+    """All that learning takes from a batch's rows. It is small enough to leave a Spark executor."""
+
+    metrics: BatchMetrics
+    is_distinctive: bool
+    clock: BatchClock | None
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, measured: Measured, table: Table, seed: int, show_values: bool) -> Learnable:
+        metrics = (
+            with_label_names(measured.metrics, table, seed) if show_values else measured.metrics
+        )
+        return cls(metrics, measured.is_distinctive, table.clock, table.warnings)
+
+    def addition(self, batch: NamedBatch, accept: bool = False) -> Addition:
+        time = time_of_batch(batch.time, self.clock, batch.path)
+        record = BatchRecord.of(self.metrics, batch.name, time)
+        return Addition(record, self.is_distinctive, self.clock and self.clock.end, accept)
+
+
+def learnable(rows: object, options: Options) -> Learnable:
+    seed, show_values, is_grouped = options.seed, options.show_values, bool(options.by)
+
+    def of_table(table: Table) -> Learnable:
+        if is_grouped:
+            measured = measure_groups(table, seed, show_values)
+        else:
+            measured = measure(table, analyse(table.batch, seed) if table.batch else None, seed)
+        return Learnable.of(measured, table, seed, show_values)
+
+    with single_threaded_blas():
+        return with_table(rows, options, of_table, with_untested=True, with_clock=True)
+
+
+class Learning(NamedTuple):
+    additions: list[Addition]
+    warnings: list[str]
+
+
+def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> Learning:
+    """A batch that cannot be tested, such as a holiday's few rows, is left out."""
+    additions, refusals, warnings = [], [], []
+    with _progress_bar(batches.count) as bar:
+        for batch in batches.named:
+            try:
+                learned = learnable(batch.rows, options)
+            except DataError as error:
+                refusals.append(f"Left out {batch.name}: {error}")
+            except ConfigurationError as error:
+                raise ConfigurationError(f"{batch.name}: {error}") from None
+            else:
+                additions.append(learned.addition(batch, accept))
+                warnings += reading_warnings(batch.rows) if hasattr(batch.rows, "attrs") else []
+                warnings += learned.warnings
+            del batch  # or it would still be in memory while the next is read
+            bar.update()
+    if not additions:
+        raise DataError(" ".join(["There is no batch to learn from.", *refusals[:1]]))
+    return Learning(additions, [*refusals, *dict.fromkeys(warnings)])
+
+
+def _progress_bar(total: int | None) -> tqdm:
+    """It shows on a terminal alone, and only once learning has taken a moment."""
+    columns, rows = shutil.get_terminal_size()  # tqdm draws nothing where that is 0 by 0
+    size = {"ncols": columns - 1, "nrows": rows}
+    return tqdm(
+        desc="Learning", total=total, unit="batch", disable=None, leave=False, delay=1, **size
+    )

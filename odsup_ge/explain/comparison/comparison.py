@@ -1,0 +1,56 @@
+"""`Comparison`: a batch's scores, together with what is needed to explain them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.scores import Scores
+from odsup_ge.baseline.tails import Departures
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.effects import EffectTable
+from odsup_ge.metrics.batch_metrics import ColumnRole
+from odsup_ge.metrics.from_effects import Part, parts_of
+from odsup_ge.metrics.measuring import Measured
+
+_UNMEASURED = (ColumnRole.KEY, ColumnRole.CLOCK, ColumnRole.EMPTY)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The subjects are the batch's columns, then whole rows."""
+
+    forecast: Forecast
+    measured: Measured
+    scores: Scores
+
+    @property
+    def names(self) -> list[str]:
+        return self.scores.names
+
+    @property
+    def values(self) -> Array:
+        return self.scores.values
+
+    @property
+    def departures(self) -> Departures:
+        return self.scores.departures
+
+    def is_unmeasured(self, subject: int) -> bool:
+        """Whether it is a key, a clock or an empty column, which have only a few metrics."""
+        columns = list(self.scores.batch.columns.values())
+        return 0 <= subject < len(columns) and columns[subject].role in _UNMEASURED
+
+    def of_iid_columns(self, table: EffectTable) -> EffectTable | None:
+        """The batch's table of effects, with only those rows in play that its p-value counts."""
+        if (iid := self.scores.iid) is None:
+            return None
+        parts, (firsts, seconds) = parts_of(table), table.columns.T
+        factors = iid.factors[firsts, parts]
+        are_iid = np.isfinite(iid.factors[table.columns, Part.ORDER]).all(axis=1)
+        of_pair = np.where(are_iid, np.minimum(factors, iid.factors[seconds, parts]), np.inf)
+        factors = np.where(parts == Part.PAIRS, of_pair, factors)
+        adjusted = np.where(np.isfinite(factors), table.adjusted, 1) * factors
+        return replace(table, overall_pvalue=iid.pvalue, adjusted=adjusted)

@@ -1,0 +1,203 @@
+"""One batch's record as JSON. Its rows of values follow the lists of metrics in the file's head."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odsup_ge._times import as_time, in_zone, zone_name
+from odsup_ge.engine.arrays import Array
+from odsup_ge.history.batch_times import BatchTime, TimeSource
+from odsup_ge.history.json_fields import (
+    DamageError,
+    list_of,
+    optional,
+    parsed_rows,
+    row_text,
+    typed,
+    whole_number,
+)
+from odsup_ge.history.records import BatchRecord, Json
+from odsup_ge.metrics.batch_metrics import Column, ColumnRole, EachGroup, Estimates
+from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.metrics.labels import Labels
+
+_ESTIMATES, _LOWS = ("values", "errors"), ("lows", "low_errors")
+_ROLES = {role.value: role for role in ColumnRole}
+_SOURCES = {source.value: source for source in TimeSource}
+
+
+class KeyOrder(NamedTuple):
+    """The keys of metrics as a file lists them, which need not be as this release does."""
+
+    keys: list[str]
+    places: Array  # of each in this release's arrays, or -1
+    width: int  # of those arrays
+    n_stored: int  # the keys that the file had, which no row of it may outnumber
+
+    @classmethod
+    def of(cls, stored: Sequence[str], known: Sequence[str]) -> KeyOrder:
+        """New keys go last, so the rows that a file already has stay as they are."""
+        keys, index = [*stored, *(key for key in known if key not in stored)], [*known]
+        places = [index.index(key) if key in index else -1 for key in keys]
+        return cls(keys, np.array(places), len(known), len(stored))
+
+    def texts(self, rows: Array) -> list[str]:
+        in_order = np.where(self.places < 0, np.nan, rows[:, self.places])
+        return [row_text(row) for row in in_order.tolist()]
+
+
+class KeyOrders(NamedTuple):
+    metrics: KeyOrder
+    group_metrics: KeyOrder
+
+    @classmethod
+    def of(cls, head: Json) -> KeyOrders:
+        return cls(
+            KeyOrder.of(head.get("metrics", []), [metric.key for metric in METRICS]),
+            KeyOrder.of(head.get("group_metrics", []), [m.key for m in METRICS if m.per_group]),
+        )
+
+
+def time_to_json(time: BatchTime | None) -> Json:
+    if time is None:
+        return {"time": None}
+    zone = zone_name(time.moment.tzinfo)
+    fields = {"time": time.moment.isoformat(), "time_from": time.source.value}
+    return fields | ({"zone": zone} if zone else {})
+
+
+def time_from_json(fields: Json) -> BatchTime | None:
+    if (text := optional(fields, "time", str)) is None:
+        return None
+    if (moment := as_time(text)) is None:
+        raise DamageError("a time is not ISO 8601")
+    zone = optional(fields, "zone", str) if moment.tzinfo else None
+    source = _SOURCES.get(typed(fields, "time_from", str), TimeSource.PATH)
+    return BatchTime(in_zone(moment, zone), source)
+
+
+def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
+    if record.stored is not None:
+        return record.stored
+    subjects: list[Json] = [
+        {"type": column.type, "role": column.role.value} for column in record.columns.values()
+    ]
+    subjects.append({})
+    for fields, estimates in [(_ESTIMATES, record.estimates), (_LOWS, record.lows or ())]:
+        for field, rows in zip(fields, estimates, strict=False):
+            for subject, text in zip(subjects, orders.metrics.texts(rows), strict=True):
+                subject[field] = text
+    for subject, column in zip(subjects, record.columns.values(), strict=False):
+        subject |= _labels_to_json(column.labels) if column.labels else {}
+    groups = record.groups and _groups_to_json(record.groups, orders.group_metrics)
+    return {
+        "name": record.name,
+        **time_to_json(record.time),
+        "digest": record.digest,
+        "n_rows": record.n_rows,
+        "columns": dict(zip(record.columns, subjects, strict=False)),
+        "table": subjects[-1],
+        **({"groups": groups} if groups else {}),
+    }
+
+
+def _labels_to_json(labels: Labels) -> Json:
+    fields = {"labels": labels.hashes.astype(">u4").tobytes().hex(" ", 4)}
+    names = {"label_names": list(labels.names)} if labels.names else {}
+    return {**fields, "counts": labels.counts.tolist(), **names}
+
+
+def _groups_to_json(groups: EachGroup, order: KeyOrder) -> Json:
+    """Its rows of values are those of each group's columns, group after group."""
+    fields: Json = {"ids": list(groups.ids), "n_rows": list(groups.n_rows)}
+    for field, rows in zip(_ESTIMATES, groups.estimates, strict=True):
+        fields[field] = order.texts(rows.reshape(-1, order.width))
+    return fields | ({"names": list(groups.names)} if groups.names else {})
+
+
+def records_from_json(batches: Sequence[Json], orders: KeyOrders) -> list[BatchRecord]:
+    """The numbers of all the batches are parsed together, which is what makes a long file quick."""
+    subjects = [_subjects(batch) for batch in batches]
+    estimates = _estimates(subjects, _ESTIMATES, orders.metrics)
+    grouped = [some if _LOWS[0] in some[-1] else [] for some in subjects]
+    return [
+        BatchRecord(
+            name=typed(batch, "name", str),
+            time=time_from_json(batch),
+            digest=typed(batch, "digest", str),
+            n_rows=whole_number(batch, "n_rows", 1),
+            columns={name: _column(column) for name, column in batch["columns"].items()},
+            estimates=own,
+            lows=lows if len(lows.values) else None,
+            groups=_groups(batch, orders.group_metrics),
+            stored=batch,
+        )
+        for batch, own, lows in zip(
+            batches, estimates, _estimates(grouped, _LOWS, orders.metrics), strict=True
+        )
+    ]
+
+
+def _subjects(batch: Json) -> list[Json]:
+    columns = [*typed(batch, "columns", dict).values()]
+    if not columns or not all(isinstance(column, dict) for column in columns):
+        raise DamageError("a batch has no columns, or one of the wrong type")
+    return [*columns, typed(batch, "table", dict)]
+
+
+def _estimates(
+    batches: Sequence[list[Json]], fields: tuple[str, str], order: KeyOrder
+) -> list[Estimates]:
+    values = [typed(subject, fields[0], str) for some in batches for subject in some]
+    errors = [optional(subject, fields[1], str) or "" for some in batches for subject in some]
+    every = _parsed(values, errors, order)
+    stops = np.cumsum([len(some) for some in batches]).tolist()
+    return [
+        Estimates(*(part[stop - len(some) : stop] for part in every))
+        for some, stop in zip(batches, stops, strict=True)
+    ]
+
+
+def _parsed(values: Sequence[str], errors: Sequence[str], order: KeyOrder) -> Estimates:
+    places = order.places[: order.n_stored]
+    found = Estimates(*(parsed_rows(rows, places, order.width) for rows in (values, errors)))
+    if (found.errors < 0).any():
+        raise DamageError("a standard error is negative")
+    return found
+
+
+def _column(fields: Json) -> Column:
+    role = _ROLES.get(typed(fields, "role", str), ColumnRole.DATA)
+    labels = _labels(fields) if "labels" in fields else None
+    return Column(typed(fields, "type", str | None), role, labels)
+
+
+def _labels(fields: Json) -> Labels | None:
+    counts = list_of(fields, "counts", int)
+    names = list_of(fields, "label_names", str | None) if "label_names" in fields else None
+    try:
+        hashes = np.frombuffer(bytes.fromhex(typed(fields, "labels", str)), ">u4")
+    except ValueError:
+        raise DamageError("a label is not a hash") from None
+    if len(hashes) != len(counts) or len(names or counts) != len(counts):
+        raise DamageError("the labels do not match their counts")
+    if counts and not 1 <= min(counts) <= max(counts) <= 2**53:
+        raise DamageError("a label's count is out of range")
+    return Labels(hashes, np.array(counts), tuple(names) if names else None) if counts else None
+
+
+def _groups(batch: Json, order: KeyOrder) -> EachGroup | None:
+    if (fields := optional(batch, "groups", dict)) is None:
+        return None
+    ids, n_rows = list_of(fields, "ids", str), list_of(fields, "n_rows", int)
+    names: list[Any] | None = optional(fields, "names", list)
+    values, errors = (list_of(fields, field, str) for field in _ESTIMATES)
+    shape = (len(ids), len(batch["columns"]), order.width)
+    lengths_fit = len(n_rows) == len(names or ids) == len(ids)
+    if not (lengths_fit and len(values) == len(errors) == shape[0] * shape[1]):
+        raise DamageError("the lists of a batch's groups differ in length")
+    estimates = Estimates(*(part.reshape(shape) for part in _parsed(values, errors, order)))
+    return EachGroup(tuple(ids), tuple(n_rows), estimates, tuple(names) if names else None)

@@ -1,0 +1,58 @@
+"""What a history is made of: records of batches, events, and the outcomes of checks.
+
+None of them ever changes. Each keeps the JSON that it was read from, as `stored`, so that fields
+which this release does not know are written back.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.metrics.batch_metrics import BatchMetrics
+
+Json = dict[str, Any]
+ACCEPT = "accept"  # the one kind of event that this release knows
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BatchRecord(BatchMetrics):
+    """A batch's metrics, with what it is called and when it is from."""
+
+    name: str
+    time: BatchTime | None  # None if it counts by its arrival
+    stored: Json | None = None
+
+    @classmethod
+    def of(cls, metrics: BatchMetrics, name: str, time: BatchTime | None) -> BatchRecord:
+        return cls(**vars(metrics), name=name or f"batch {metrics.digest[:8]}", time=time)
+
+    @property
+    def identity(self) -> tuple[str, float | None]:
+        return self.digest, self.time.instant if self.time else None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that a user said of one batch. It is applied when a forecast is fitted."""
+
+    kind: str
+    batch: BatchRecord | None  # None for a kind that this release does not know
+    stored: Json = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """How the gate judged one batch."""
+
+    name: str
+    time: BatchTime | None
+    digest: str
+    outcome: str  # "passed" or "rejected"
+    pvalue: float
+    alpha: float
+    effect: float
+    findings: list[Json]  # each has "kind" and "columns", and perhaps "message"
+    rejected: BatchRecord | None  # kept here, since a rejected batch is not among the records
+    stored: Json | None = None

@@ -1,0 +1,168 @@
+"""From one history to the next: batches are added, replaced, accepted and removed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from odsup_ge.history.batch_times import TimeSource
+from odsup_ge.history.history import History, in_time_order
+from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event
+from odsup_ge.history.window import trimmed
+
+_SPARE_CHECKS = 100  # beyond one for each record, for the batches that were rejected
+
+
+@dataclass(frozen=True)
+class Addition:
+    """A batch that is measured and ready to add."""
+
+    record: BatchRecord
+    is_distinctive: bool = True  # whether another batch could not be equal to it by chance
+    clock_end: datetime | None = None
+    accept: bool = False
+
+
+@dataclass
+class Update:
+    """A history as it is being changed, with what was done, for telling the user."""
+
+    history: History
+    added: list[BatchRecord] = field(default_factory=list)  # and still in the window
+    accepted: list[BatchRecord] = field(default_factory=list)
+    replaced: list[BatchRecord] = field(default_factory=list)  # by other rows for their period
+    removed: list[BatchRecord] = field(default_factory=list)
+    too_old: list[BatchRecord] = field(default_factory=list)  # for the window, so never added
+    repeats: list[tuple[BatchRecord, BatchRecord]] = field(default_factory=list)  # same rows
+
+    def add(self, additions: Iterable[Addition]) -> Update:
+        earlier = set(self.history.records)
+        for addition in additions:
+            time = addition.record.time
+            record: BatchRecord | None
+            if time and time.source is TimeSource.DECLARED:
+                record = self._add_for_period(addition, time.moment)
+            else:
+                record = self._add_if_new(addition, earlier)
+            if addition.accept and record and not self._is_accepted(record):
+                self.history = replace(
+                    self.history, events=(*self.history.events, Event(ACCEPT, record))
+                )
+                self.accepted.append(record)
+            self.history = trimmed(self.history)
+            if record in self.added[-1:] and record not in self.history.records:
+                self.too_old += self.added[-1:]
+        self.history = trimmed(self.history)
+        kept = set(self.history.records)
+        self.added = [record for record in self.added if record in kept]
+        self.accepted = [record for record in self.accepted if record in kept]
+        return self
+
+    def remove(self, name: object) -> Update:
+        """Its acceptance, if it has one, goes with it."""
+        history, found = self.history, self.history.find(name)
+        records = tuple(record for record in history.records if record not in found)
+        events = tuple(event for event in history.events if event.batch not in found)
+        self.history = replace(history, records=records, events=events)
+        self.removed += found
+        return self
+
+    def note(self, check: Check) -> Update:
+        """A check that ran again on the same batch takes the place of the earlier one."""
+        checks = [*self.history.checks]
+        again = [place for place, other in enumerate(checks) if _is_retry(check, other)]
+        if again:
+            checks[again[-1]] = check
+        else:
+            checks.append(check)
+        most = len(self.history.records) + _SPARE_CHECKS
+        self.history = replace(self.history, checks=tuple(checks[-most:]))
+        return self
+
+    @property
+    def replacements(self) -> list[str]:
+        return [
+            f"The earlier batch for {old.time}, {old.name!r}, was replaced."
+            for old in self.replaced
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        too_old = [
+            f"Left out {record.name}: it is older than all the batches in the window."
+            for record in self.too_old
+        ]
+        repeats = [
+            f"The batch for {record.time} has the same rows as {other.name!r}. Both are kept."
+            for record, other in self.repeats
+        ]
+        return [*too_old, *repeats]
+
+    def _add_for_period(self, addition: Addition, start: datetime) -> BatchRecord:
+        """A period has one record. An acceptance of the earlier one passes to the later."""
+        history = self.history
+        record = replace(addition.record, time=history.declared(start))
+        earlier = [history.records[place] for place in history.period(start)]
+        if [(r.digest, r.time and r.time.source) for r in earlier] == [
+            (record.digest, TimeSource.DECLARED)
+        ]:
+            return earlier[0]
+        same_rows = [r for r in history.records if r.digest == record.digest]
+        if addition.is_distinctive:
+            earlier += [other for other in same_rows if other.time is None]  # it now has a time
+            self.repeats += [(record, other) for other in same_rows if other not in earlier][:1]
+        self.replaced += [other for other in earlier if other.digest != record.digest]
+        if all(other.digest != record.digest for other in earlier):
+            self.added.append(record)
+        self.history = replace(
+            history,
+            records=in_time_order([*(r for r in history.records if r not in earlier), record]),
+            events=tuple(
+                replace(event, batch=record) if event.batch in earlier else event
+                for event in history.events
+            ),
+        )
+        return record
+
+    def _add_if_new(self, addition: Addition, earlier: set[BatchRecord]) -> BatchRecord | None:
+        """Without a declared time, a batch is known by its rows, and replaces nothing."""
+        history, record = self.history, _placed(addition, self.history)
+        for other in reversed(history.records):
+            if other.digest != record.digest:
+                continue
+            is_at_same_time = other.time is None or other.time in (
+                addition.record.time,
+                record.time,
+            )
+            if addition.is_distinctive or (is_at_same_time and other in earlier):
+                return other
+        oldest = history.records[0].time if history.records else None
+        is_recent = record.time and oldest and record.time.instant > oldest.instant
+        if record.digest in history.retired and not (is_recent or addition.accept):
+            return None
+        self.history = replace(history, records=in_time_order([*history.records, record]))
+        self.added.append(record)
+        return record
+
+    def _is_accepted(self, record: BatchRecord) -> bool:
+        return any(event.kind == ACCEPT and event.batch is record for event in self.history.events)
+
+
+def _placed(addition: Addition, history: History) -> BatchRecord:
+    """With a time that was only inferred, unless arrival is the better guide to its place."""
+    record, time = addition.record, addition.record.time
+    later = [other for other in history.times if time and other and other.instant > time.instant]
+    if addition.accept and later:  # what is accepted is the normal from now on
+        return replace(record, time=None)
+    if time and time.source is TimeSource.CLOCK and addition.clock_end:
+        # Snapshots and samples cover the same span, so their clocks cannot put them in order.
+        end = addition.clock_end.timestamp()
+        covered = [t for t in later if t.source is TimeSource.CLOCK and t.instant <= end]
+        return replace(record, time=covered[-1]) if covered else record
+    return record
+
+
+def _is_retry(check: Check, other: Check) -> bool:
+    instants = [each.time and each.time.instant for each in (check, other)]
+    return check.digest == other.digest and instants[0] == instants[1]

@@ -1,0 +1,80 @@
+"""`BatchMetrics`: every metric of one batch, with its columns. It holds no rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.metrics.catalog import IS_LEVEL
+from odsup_ge.metrics.labels import Labels
+
+WATCHED = "watched"  # the type of a column that the test derived, which is no part of the schema
+CLOCK_NUMBERS = "the numbers of a clock"
+_DECIMALS, _LEVEL_DIGITS, _ERROR_DIGITS = 3, 12, 3
+
+
+class ColumnRole(StrEnum):
+    DATA = auto()
+    KEY = auto()  # an identifier or a counter, of which only nulls and repeats are measured
+    CLOCK = auto()  # measured as a key is
+    EMPTY = auto()  # all null
+    WORDS = auto()  # the units and stray words among another column's numbers
+
+
+class Column(NamedTuple):
+    type: str | None  # None if it is all null
+    role: ColumnRole
+    labels: Labels | None = None
+
+
+class Estimates(NamedTuple):
+    """Transformed values and their standard errors, as (..., subject, metric); NaN if unknown.
+
+    The subjects are the columns, and then whole rows.
+    """
+
+    values: Array
+    errors: Array
+
+    def rounded(self) -> Estimates:
+        """As they are stored, so that a baseline gives the same results once it is saved."""
+        is_known = np.isfinite(self.values)
+        values = np.where(is_known, self.values, np.nan)
+        levels = values[..., IS_LEVEL]
+        values = values.round(_DECIMALS)
+        digits = [float(f"{level:.{_LEVEL_DIGITS}g}") for level in levels.ravel()]
+        values[..., IS_LEVEL] = np.reshape(digits, levels.shape)
+        with np.errstate(all="ignore"):
+            scale = 10 ** (_ERROR_DIGITS - 1 - np.floor(np.log10(self.errors)))
+            errors = np.where(self.errors == 0, 0, np.rint(self.errors * scale) / scale)
+        return Estimates(values + 0.0, np.where(is_known & np.isfinite(errors), errors, np.nan))
+
+
+class EachGroup(NamedTuple):
+    """The largest groups of a batch, each with the metrics that are marked `per_group`."""
+
+    ids: tuple[str, ...]  # hashes of their labels
+    n_rows: tuple[int, ...]
+    estimates: Estimates  # (group, column, per-group metric)
+    names: tuple[object, ...] | None = None  # their labels, with `show_values`
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BatchMetrics:
+    digest: str  # equal for the same tested rows in the same order
+    n_rows: int
+    columns: dict[str, Column]
+    estimates: Estimates  # with `by`, the greatest of any group
+    lows: Estimates | None = None  # with `by`, the least
+    groups: EachGroup | None = None
+
+    def __post_init__(self) -> None:
+        for array in (*self.estimates, *(self.lows or ())):
+            array.flags.writeable = False
+
+    def of_lows(self) -> Self:
+        return replace(self, estimates=self.lows or self.estimates, lows=None)

@@ -1,0 +1,46 @@
+"""The text behind hashed labels, for a baseline that is learned with `show_values`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Rows
+from odsup_ge.engine.signals import Cells, label_hashes
+from odsup_ge.metrics.batch_metrics import BatchMetrics
+from odsup_ge.tables.preparation import Table
+
+LONGEST_NAME = 100  # characters; free text has labels too
+
+
+def with_label_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:
+    """For the columns that vary. A row that has each label is looked up in the table's cells."""
+    wanted = {
+        name: labels for name in table.data_columns if (labels := metrics.columns[name].labels)
+    }
+    if not wanted or table.batch is None or table.cells is None:
+        return metrics
+    specs, positions = table.batch.specs, table.batch.chunks.sample(seed)
+    places = {name: table.columns.index(name) for name in wanted}
+
+    def find_rows(rows: Rows) -> dict[str, list[int | None]]:
+        identities, found = Cells.of(rows, specs).identities, {}
+        for name, labels in wanted.items():
+            hashes = label_hashes(identities[places[name]]).tolist()
+            row_of = dict(zip(hashes, positions.tolist(), strict=True))
+            found[name] = [row_of.get(label) for label in labels.hashes.tolist()]
+        return found
+
+    rows_of = table.batch.apply(find_rows, positions)
+    needed = positions[
+        np.isin(positions, [r for rows in rows_of.values() for r in rows if r is not None])
+    ]
+    cells, columns = table.cells(list(wanted), needed).columns, dict(metrics.columns)
+    for name, labels in wanted.items():
+        text = {
+            row: str(cell)[:LONGEST_NAME] for row, cell in zip(needed, cells[name], strict=True)
+        }
+        names = tuple(text.get(row) for row in rows_of[name])
+        columns[name] = columns[name]._replace(labels=labels._replace(names=names))
+    return replace(metrics, columns=columns)

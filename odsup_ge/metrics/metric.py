@@ -1,0 +1,163 @@
+"""`Metric`: all that defines one number that describes a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.tables.preparation import Untested
+
+
+class Transform(Enum):
+    """The scale on which a metric is stored, so that its spread hardly depends on its size."""
+
+    SHARE = auto()  # the arcsine transform, arcsin(sqrt(share))
+    # Stored likewise, but compared as the share itself: the root would widen the spread of a few
+    # stray rows until it hid a real fault.
+    RARE_SHARE = auto()
+    SIZE = auto()  # the log of a size in the column's units
+    RATIO = auto()  # the log of a ratio
+    SCORE = auto()  # none
+    LEVEL = auto()  # none, and in the column's units
+
+    def apply(self, values: Array) -> Array:
+        if self in (Transform.SHARE, Transform.RARE_SHARE):
+            return arcsine(values)
+        return np.log(values) if self in (Transform.SIZE, Transform.RATIO) else values
+
+
+def arcsine(share: Array | float) -> Array:
+    return np.asarray(np.arcsin(np.sqrt(np.clip(share, 0, 1))))
+
+
+def as_share(transformed: Array | float) -> Array:
+    return np.asarray(np.sin(transformed) ** 2)
+
+
+class Direction(Enum):
+    """The way in which a metric must move to be a fault."""
+
+    EITHER = auto()
+    UP = auto()
+
+
+class Pattern(Enum):
+    """What a metric sees."""
+
+    OVERALL = auto()  # the batch as a whole
+    ALONG_ROWS = auto()  # a change from some rows to others, which a finding can place
+    ORDER = auto()  # the same, but in an IID column the plain test sees it better
+
+
+class Topic(Enum):
+    """What a metric is about, which decides the kind and the words of its finding.
+
+    Of two that move in one column, the earlier is the likelier cause.
+    """
+
+    SORTED = auto()  # a direction that is all one way
+    NULLS = auto()
+    INFINITIES = auto()
+    LABELS = auto()
+    LENGTH = auto()
+    STUCK = auto()
+    SIZE = auto()
+    SIGN = auto()
+    ZEROS = auto()
+    TIES = auto()
+    CAP = auto()
+    MIX = auto()
+    LEVEL = auto()
+    SPREAD = auto()
+    SHIFT = auto()
+    ROUGHNESS = auto()
+    LEAP = auto()
+    DIRECTION = auto()
+    DEPENDENCE = auto()
+    CYCLE = auto()
+    REPEATS = auto()
+    RELATION = auto()
+    REPLAY = auto()
+    COPIES = auto()
+    DUPLICATES = auto()
+
+
+class Source(Enum):
+    """What a metric is computed from. Each has a module of ready-made computations."""
+
+    SAMPLE = auto()  # `from_sample`: the values themselves, or a sample of a long batch
+    TALLY = auto()  # `from_tally`: sums and peaks over all the rows, in order
+    EFFECTS = auto()  # `from_effects`: the plain test's table of effects
+    LABELS = auto()  # `labels`: stored counts against those of other batches, so only when scoring
+
+
+class Estimate(NamedTuple):
+    """A metric before its transform, for each subject. NaN or infinite where it does not apply."""
+
+    values: Array | float
+    n_rows: Array | float  # that each value rests on
+    unit: Array | float = 1.0  # of its sampling error; for a mean, the standard deviation
+
+
+class Subjects(Enum):
+    """What a metric describes. Arrays of metrics have a row for each column, then one for rows."""
+
+    COLUMNS = auto()
+    ROWS = auto()  # whole rows
+    BOTH = auto()
+
+
+class Computation(NamedTuple):
+    source: Source
+    function: Callable[[Any], Estimate]  # it takes what the module of its source says
+    subjects: Subjects = Subjects.COLUMNS
+
+
+class Floor(NamedTuple):
+    """The least spread that a forecast allows: these two, added in squares."""
+
+    absolute: float  # what real feeds do now and then, though thirty batches may not show it
+    errors: float  # so many standard errors
+
+
+@dataclass(frozen=True)
+class Metric:
+    """One number that describes each column of a batch, or its whole rows.
+
+    Attributes:
+        key: Its name in a baseline's file. A key never changes its definition, so a better
+            computation gets a new key.
+        name: Its name in findings, after "The batch's".
+        compute: How it is computed.
+        transform: The scale on which it is stored.
+        error: Its standard error on that scale, times the root of its rows, were they IID.
+        topic: None if it is only stored for the forecast's own use, and is never a finding.
+        floor: For a level, `absolute` is in standard deviations. Floors are not stored, so they
+            are free to improve.
+        of_skipped: Computes it for a key or a clock, whose values are otherwise not measured.
+        of_flags: Whether it is also taken of the flags that mark a key's null and stuck cells.
+        per_group: Whether, with `by`, it is stored for each group too.
+    """
+
+    key: str
+    name: str
+    compute: Computation
+    transform: Transform = Transform.SCORE
+    error: float = 0.0
+    topic: Topic | None = None
+    floor: Floor = Floor(0.0, 1.0)  # noqa: RUF009 (a tuple cannot change)
+    direction: Direction = Direction.EITHER
+    pattern: Pattern = Pattern.OVERALL
+    of_skipped: Callable[[Untested], float] | None = None
+    of_flags: bool = False
+    per_group: bool = False
+
+    def transformed(self, estimate: Estimate) -> tuple[Array, Array]:
+        """The values and their standard errors, on the stored scale."""
+        values = self.transform.apply(np.asarray(estimate.values, float))
+        return values, np.asarray(self.error * estimate.unit / np.sqrt(estimate.n_rows))
