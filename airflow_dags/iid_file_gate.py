@@ -4,8 +4,8 @@ Files move between `incoming/`, `published/` and `quarantine/` under the `root` 
 with its verdict beside it as JSON. A rejected batch leaves the run failed.
 
 The rows must be IID, unless the `baseline` parameter names a file that `iid_learn_baseline` wrote.
-Then the batch must be like the past ones, and it joins them if it passes.
-Runs on Airflow 2.11 and 3.
+Then the batch must be like the past ones, and it joins them if it passes. If a day is run again
+with a corrected file, that takes the earlier one's place. Runs on Airflow 2.11 and 3.
 """
 
 import json
@@ -27,7 +27,8 @@ ROOT = os.environ.get("IID_GATE_ROOT", "/data/batches")
 BASELINE = os.environ.get("IID_GATE_BASELINE")
 # A run takes the day's batch, unless `params` names another. Started by hand on Airflow 3, it has
 # no logical date, and so no `ds`.
-BATCH = "{{ params.batch or (logical_date | default(dag_run.run_after) | ds) ~ '.csv' }}"
+DAY = "(logical_date | default(dag_run.run_after) | ds)"
+BATCH = "{{ params.batch or " + DAY + " ~ '.csv' }}"
 INCOMING = "{{ params.root }}/incoming/" + BATCH
 
 
@@ -56,6 +57,8 @@ with DAG(
         task_id="check",
         source=INCOMING,
         alpha=0.01,
+        # A batch that is named by hand may be of any day, so its own clock or name must say which.
+        batch_time="{{ none if params.batch else " + DAY + " }}",
         baseline="{{ params.baseline }}",
         update_baseline="{{ params.baseline is not none }}",
         show_values=True,  # the log and the report may then hold cell values

@@ -1,7 +1,8 @@
 """Learn a baseline for `iid_file_gate` from the batches in `published/`. Start it by hand.
 
 After an intended change to the feed, start it with `accept` set to a batch that shows the change,
-such as "quarantine/2025-03-04.csv". Runs on Airflow 2.11 and 3.
+such as "quarantine/2025-03-04.csv", and `batch_time` to its day. To remove a batch, or to undo an
+acceptance, start it with `forget` set to the batch's day. Runs on Airflow 2.11 and 3.
 """
 
 import os
@@ -16,12 +17,22 @@ from odsup_ge.airflow import IidLearnOperator
 with DAG(
     dag_id="iid_learn_baseline",
     schedule=None,
-    params={"root": os.environ.get("IID_GATE_ROOT", "/data/batches"), "accept": ""},
+    params={
+        "root": os.environ.get("IID_GATE_ROOT", "/data/batches"),
+        "accept": "",
+        "batch_time": "",
+        "forget": "",
+    },
     doc_md=__doc__,
 ) as dag:
     IidLearnOperator(
         task_id="learn",
-        source="{{ params.root }}/{{ params.accept or 'published/*.csv' }}",
+        source=(
+            "{% if params.accept %}{{ params.root }}/{{ params.accept }}"
+            "{% elif not params.forget %}{{ params.root }}/published/*.csv{% endif %}"
+        ),
         baseline="{{ params.root }}/baseline.json",
         accept="{{ params.accept != '' }}",
+        batch_time="{{ params.batch_time }}",
+        forget="{{ params.forget }}",
     )

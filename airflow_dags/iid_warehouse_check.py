@@ -16,6 +16,9 @@ except ImportError:  # Airflow 2.11
 
 from odsup_ge.airflow import IidCheckOperator, fail_run_with_checks
 
+# Started by hand on Airflow 3, a run has no data interval, and takes the last whole day.
+END = "data_interval_end | default(dag_run.run_after) | ds"
+
 with DAG(
     dag_id="iid_warehouse_check",
     # On Airflow 3, a plain "@daily" gives intervals of no length, which hold no rows.
@@ -33,8 +36,8 @@ with DAG(
             WHERE created_at >= %(end)s::timestamptz - interval '24 hours'
               AND created_at < %(end)s::timestamptz
         """,
-        # Started by hand on Airflow 3, a run has no data interval, and takes the last whole day.
-        parameters={"end": "{{ data_interval_end | default(dag_run.run_after) | ds }}T00:00:00Z"},
+        parameters={"end": "{{ " + END + " }}T00:00:00Z"},
+        batch_time="{{ macros.ds_add(" + END + ", -1) }}",
         order_by="created_at",
         show_values=True,  # the log and the XCom may then hold cell values
         alpha=0.001,  # one false alarm in about three years of daily runs

@@ -16,7 +16,7 @@ import pytest
 
 from benchmarks.local_spark import local_cluster
 from odsup_ge.cli import main
-from tests.support import REPOSITORY, OfflineBrowser, free_port, require
+from tests.support import REPOSITORY, S3_KEYS, OfflineBrowser, free_port, require
 
 # Set before Great Expectations is imported, here or in a child process.
 os.environ["GX_ANALYTICS_ENABLED"] = "false"
@@ -72,6 +72,26 @@ def postgres_url() -> Iterator[str]:
             yield f"postgresql+psycopg2://odsup@127.0.0.1:{port}/postgres"
         finally:
             run("pg_ctl", "-m", "immediate", "-w", "stop")
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint() -> Iterator[str]:
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def s3(s3_endpoint: str):
+    """A client of the store behind the Airflow connection `lake`, which has a bucket `batches`."""
+    import boto3
+
+    client = boto3.client("s3", endpoint_url=s3_endpoint, region_name="us-east-1", **S3_KEYS)
+    client.create_bucket(Bucket="batches")
+    return client
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from playwright.sync_api import Browser, Page, Route
 
 REPOSITORY = Path(__file__).resolve().parent.parent
+S3_KEYS = {"aws_access_key_id": "testing", "aws_secret_access_key": "testing"}
 
 
 def require(available: bool, reason: str) -> None:

@@ -60,7 +60,7 @@ class Bands:
         floors = _floors(is_iid, centres)
         floors[:, _IS_DUPLICATES] += Tails.DUPLICATES_BY_LENGTH * max(-2 * np.log(shortness), 0)
         floors[:, IS_LEVEL] *= np.nan_to_num(np.exp(batch.values[:, [DEVIATION]]))
-        floors = np.hypot(floors, _ERRORS * batch.errors / min(shortness, 1))
+        floors = np.hypot(floors, _ERRORS * np.nan_to_num(batch.errors) / min(shortness, 1))
         floors[:, IS_LEVEL] += Tails.LEAST_RELATIVE_CHANGE * np.abs(centres[:, IS_LEVEL])
         floors = np.hypot(floors, self._from_level(places, batch.values[:, MEAN], gaps, floors))
         # A level is as unsteady as its batch is spread out.

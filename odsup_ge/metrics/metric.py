@@ -135,7 +135,8 @@ class Metric:
         name: Its name in findings, after "The batch's".
         compute: How it is computed.
         transform: The scale on which it is stored.
-        error: Its standard error on that scale, times the root of its rows, were they IID.
+        error: Its standard error on that scale, times the root of its rows, were they IID. NaN
+            if it has none.
         topic: None if it is only stored for the forecast's own use, and is never a finding.
         floor: For a level, `absolute` is in standard deviations. Floors are not stored, so they
             are free to improve.
@@ -148,7 +149,7 @@ class Metric:
     name: str
     compute: Computation
     transform: Transform = Transform.SCORE
-    error: float = 0.0
+    error: float = np.nan
     topic: Topic | None = None
     floor: Floor = Floor(0.0, 1.0)  # noqa: RUF009 (a tuple cannot change)
     direction: Direction = Direction.EITHER

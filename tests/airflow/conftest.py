@@ -17,28 +17,7 @@ import pytest
 
 from scripts.throwaway_airflow import AIRFLOW_COMMAND, airflow_environment
 from tests.airflow.harness import Airflow, iid_rows, shifted_rows
-
-S3_KEYS = {"aws_access_key_id": "testing", "aws_secret_access_key": "testing"}
-
-
-@pytest.fixture(scope="session")
-def s3_endpoint() -> Iterator[str]:
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    server.start()
-    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    server.stop()
-
-
-@pytest.fixture(scope="session")
-def s3(s3_endpoint: str):
-    """A client of the store behind the Airflow connection `lake`, which has a bucket `batches`."""
-    import boto3
-
-    client = boto3.client("s3", endpoint_url=s3_endpoint, region_name="us-east-1", **S3_KEYS)
-    client.create_bucket(Bucket="batches")
-    return client
+from tests.support import S3_KEYS
 
 
 @pytest.fixture(scope="session")

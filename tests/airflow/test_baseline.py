@@ -1,6 +1,7 @@
 """Learning a baseline in a DAG, checking against it, and keeping it up to date."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -43,6 +44,10 @@ def test_a_dag_learns_from_storage_and_adds_only_what_passes(airflow, s3, save):
     assert summaries["bad"]["findings"][0]["row"] == 200
     stored = json.load(s3.get_object(Bucket="batches", Key="baselines/sensors.json")["Body"])
     assert len(stored["batches"]) == 11
+    passed, rejected = stored["checks"]
+    assert (passed["outcome"], passed["digest"]) == ("passed", stored["batches"][-1]["digest"])
+    assert (rejected["outcome"], rejected["pvalue"]) == ("rejected", summaries["bad"]["pvalue"])
+    assert (rejected["findings"][0]["columns"], rejected["batch"]["n_rows"]) == (["temp"], 300)
 
 
 def test_a_dag_learns_from_a_query_cut_by_time_and_from_a_function(airflow, warehouse, tmp_path):
@@ -91,19 +96,22 @@ def test_an_unfit_baseline_fails_the_task(
     assert message in run.summary["error"]
 
 
-def test_the_example_dags_accept_a_change_and_then_publish_it(airflow, save, tmp_path):
+def test_the_example_dags_accept_a_change_publish_it_and_undo_that(airflow, save, tmp_path):
     sensor_baseline().save(path := tmp_path / "baseline.json")
     save(in_cents(sensor_day(50), start=0), "quarantine/changed.csv")
     save(in_cents(sensor_day(51), start=0), "incoming/2025-03-04.csv")
 
     for name, conf in [
-        ("iid_learn_baseline", {"accept": "quarantine/changed.csv"}),
+        ("iid_learn_baseline", {"accept": "quarantine/changed.csv", "batch_time": "2025-03-03"}),
         ("iid_file_gate", {"baseline": str(path)}),
+        ("iid_learn_baseline", {"forget": "2025-03-03"}),
     ]:
         code = (EXAMPLE_DAGS / f"{name}.py").read_text()
         assert airflow.run_file(code, conf={"root": str(tmp_path), **conf}).state == "success"
 
-    assert len(Baseline.load(path)) == 14
+    stored = json.loads(path.read_text())
+    assert (len(stored["batches"]), stored["events"]) == (13, [])
+    assert stored["batches"][-1]["time"] == "2025-03-04T00:00:00"
 
 
 def test_groups_and_values_through_both_operators(airflow, save, tmp_path):
@@ -124,3 +132,45 @@ def test_groups_and_values_through_both_operators(airflow, save, tmp_path):
     (finding,) = run.xcoms["gate"]["return_value"]["findings"]
     assert finding["group"] == "s3"
     assert f"23.125 from 2025-02-20 00:50 in {bad} (row 303)" in finding["message"]
+
+
+def test_a_templated_batch_time_replaces_and_the_operator_forgets_and_keeps_the_old_file(
+    airflow, s3, save
+):
+    past = save(pd.concat(sensor_days(11)), "past.csv")
+    first, second = (save(sensor_day(50, n_rows), f"{n_rows}.csv") for n_rows in (290, 300))
+
+    run = airflow.run_tasks(
+        f"""
+        url = "s3://lake@batches/timed/b.json"
+        gate = dict(baseline=url, update_baseline=True, batch_time="{{{{ logical_date }}}}")
+        cut, day = dict(every="1D", order_by="ts"), dict(batch_time="{{{{ ds }}}}")
+        (
+            IidLearnOperator(task_id="learn", source={past!r}, baseline=url, **cut)
+            >> IidCheckOperator(task_id="first", source={first!r}, **gate)
+            >> IidCheckOperator(task_id="second", source={second!r}, **gate)
+            >> IidLearnOperator(task_id="forget", baseline=url, forget="{{{{ ['2025-01-02'] }}}}")
+            >> IidLearnOperator(task_id="anew", source={first!r}, baseline=url, **day)
+        )
+        """
+    )
+
+    assert run.state == "success"
+    assert re.search(r"The earlier batch for 2025-03-04.*290\.csv', was replaced", run.log)
+    forget, anew = (run.xcoms[name]["return_value"] for name in ("forget", "anew"))
+    assert (forget["n_batches"], forget["n_removed"], anew["n_batches"]) == (11, 1, 1)
+    key = anew["old_copy"].removeprefix("s3://batches/")
+    old = json.load(s3.get_object(Bucket="batches", Key=key)["Body"])
+    assert [batch["n_rows"] for batch in old["batches"]] == [300] * 11
+    assert anew["old_copy"] in run.log
+
+
+def test_a_rejection_that_cannot_be_noted_still_only_warns(airflow, save, tmp_path):
+    sensor_baseline().save(path := tmp_path / "b.json")
+    path.chmod(0o444)
+    bad = save(in_cents(sensor_day(50)), "bad.csv")
+    run = airflow.run_gate(
+        source=bad, baseline=str(path), update_baseline=True, on_rejection="warn"
+    )
+    assert (run.state, run.summary["outcome"]) == ("success", "rejected")
+    assert "Could not note the rejection" in run.log

@@ -44,7 +44,9 @@ def test_the_warehouse_check_tests_one_data_interval(airflow, warehouse, day_aft
     )
 
     assert run.state == state
-    assert run.xcoms["check"]["return_value"]["n_rows"] == {2: 300, 3: 400}[day_after]
+    summary = run.xcoms["check"]["return_value"]
+    assert summary["n_rows"] == {2: 300, 3: 400}[day_after]
+    assert summary["batch_time"] == f"2025-01-0{day_after - 1}T00:00:00"
 
 
 def test_the_examples_run_when_started_by_hand(airflow, warehouse, save, tmp_path):

@@ -76,6 +76,32 @@ def test_update_adds_once_and_accept_makes_the_new_normal(odsup):
     assert len(Baseline.load("b.json")) == 10
 
 
+def test_a_day_is_checked_added_corrected_and_forgotten_by_its_time(odsup):
+    timed = "--batch-time 2025-02-20"
+    assert "as the batch for 2025-02-20." in odsup(f"check good.csv --baseline b.json {timed}").out
+    odsup(f"learn bad.csv --output b.json --update {timed}")
+    assert odsup(f"learn good.csv --output b.json --update {timed}").out == (
+        "Added 1 batch to the baseline b.json, which holds 13.\n"
+        "The earlier batch for 2025-02-20, 'bad.csv', was replaced.\n"
+    )
+    run = odsup("learn --forget 2025-02-20 --output b.json")
+    assert run.out == "Removed 'good.csv' from the baseline b.json, which holds 12.\n"
+
+
+def test_a_folder_with_a_batch_time_is_one_batch(odsup):
+    odsup("learn past --output c.json --batch-time 2025-01")
+    assert [b["n_rows"] for b in json.loads(Path("c.json").read_text())["batches"]] == [3600]
+
+
+def test_the_command_that_an_acceptance_prints_undoes_it(odsup):
+    before = Path("b.json").read_text()
+    in_cents(sensor_day(50), start=0).to_csv("it's new.csv", index=False)
+    printed = odsup("""learn "it's new.csv" --output b.json --accept""").out
+    assert "last accepted with" in odsup("check good.csv --baseline b.json").out
+    assert odsup(printed.splitlines()[1].partition(": odsup ")[2]).code == 0
+    assert Path("b.json").read_text() == before
+
+
 def test_it_remembers_columns_and_order_and_cuts_by_time(odsup):
     pd.concat(sensor_days()).to_parquet("long.parquet")
     odsup("learn long.parquet --every 1D --order-by ts --columns temp,load --output c.json")
@@ -92,6 +118,14 @@ def test_it_remembers_columns_and_order_and_cuts_by_time(odsup):
         ("learn good.csv --output absent.json --update", "no baseline at absent.json"),
         ("learn good.csv --output b.json --update --order-by ts", "does not fit order_by"),
         ("learn past/*.csv --output good.csv", "overwrite a data file"),
+        ("learn --output b.json --update", "Missing argument"),
+        ("learn --output b.json --forget 99.csv", "has no batch '99.csv'"),
+        ("learn good.csv --output b.json --forget 3.csv --forget 99.csv", "has no batch"),
+        ("learn --output b.json --forget 3.csv --accept", "a batch to add"),
+        ("learn good.csv bad.csv --output b.json --batch-time 2025-03-04", "several were given"),
+        ("learn good.csv --output b.json --every 1D --batch-time 2025-03-04", "into many"),
+        ("learn good.csv --output b.json --update --batch-time today", "must be a date"),
+        ("check good.csv --baseline b.json --batch-time 04/03/2025", "must be a date"),
         ("learn past/*.csv", "odsup learn --help"),
         ("check good.csv --baseline b.json --report b.json", "is an input"),
     ],

@@ -109,3 +109,15 @@ def test_every_engine_names_the_group_and_quotes_its_values(batch_of):
     assert (finding["group"], finding["rows"]) == ("s3", [303, 483])
     assert "'temp' is stuck at 23.125 from " in finding["message"]
     assert "2025-02-20 00:50" in finding["message"]
+
+
+def test_batch_time_is_a_field_or_a_suite_parameter(path):
+    time, batch = pd.Timestamp("2025-01-11", tz="UTC"), pandas_batch(sensor_day(10))
+    by_field = batch.validate(ExpectColumnValuesToBeIid(baseline=path, batch_time=time))
+    by_parameter = batch.validate(
+        ExpectColumnValuesToBeIid(baseline=path, batch_time={"$PARAMETER": "day"}),
+        expectation_parameters={"day": time.to_pydatetime()},
+    )
+    for result in (by_field, by_parameter):
+        assert details(result)["batch_time"] == "2025-01-11T00:00:00+00:00"
+        assert details(result)["baseline"]["n_batches"] == 10

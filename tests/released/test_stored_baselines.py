@@ -9,7 +9,7 @@ import json
 import pytest
 
 from odsup_ge import Baseline, IidResult, iid_test
-from tests.baseline.feeds import fleet_day, flights, in_cents, learn, with_one_stuck
+from tests.baseline.feeds import fleet_day, flights, in_cents, learn, sensor_day, with_one_stuck
 from tests.released.contract import REQUIRED, assert_takes, stored_numbers
 from tests.support import REPOSITORY
 
@@ -63,6 +63,31 @@ def test_a_baseline_of_groups_opens_whole_and_still_names_the_stuck_one(tmp_path
     learn([fleet_day(9)], order_by="ts", by="sensor").save(tmp_path / "now.json")
     then, now = numbers(stored), numbers(tmp_path / "now.json")
     assert [now[key] for key in then] == pytest.approx(list(then.values()), abs=0.005)
+
+
+def test_baselines_of_format_3_open_whole_and_keep_gating():
+    """They hold a zone, label names, an acceptance, checks and groups. Never regenerate them."""
+    plain, grouped = (
+        Baseline.load(FOLDER.with_name("baseline_3") / f"{name}.json")
+        for name in ("plain", "grouped")
+    )
+    assert (len(plain), len(grouped)) == (14, 10)
+    for baseline, good, bad in [
+        (plain, in_cents(sensor_day(50), start=0), sensor_day(50)),
+        (grouped, fleet_day(50), with_one_stuck(fleet_day(50))),
+    ]:
+        assert (
+            iid_test(bad, baseline=baseline).pvalue
+            < 0.01
+            <= iid_test(good, baseline=baseline).pvalue
+        )
+
+
+def test_the_keys_of_format_3_still_mean_the_same_numbers(tmp_path):
+    learn([in_cents(sensor_day(13), start=0)], order_by="ts").save(tmp_path / "now.json")
+    then = numbers(FOLDER.with_name("baseline_3") / "plain.json")
+    now = numbers(tmp_path / "now.json")
+    assert {key: now[key] for key in then} == pytest.approx(then, abs=0.005)
 
 
 def test_calls_keep_working():
