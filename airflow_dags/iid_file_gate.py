@@ -4,8 +4,9 @@ Files move between `incoming/`, `published/` and `quarantine/` under the `root` 
 with its verdict beside it as JSON. A rejected batch leaves the run failed.
 
 The rows must be IID, unless the `baseline` parameter names a file that `iid_learn_baseline` wrote.
-Then the batch must be like the past ones, and it joins them if it passes. If a day is run again
-with a corrected file, that takes the earlier one's place. Runs on Airflow 2.11 and 3.
+Then the batch must be like the past ones, and it joins them if it passes. A day's file must hold
+that day's rows. If the day is run again with a corrected file, that takes the earlier one's place.
+Runs on Airflow 2.11 and 3.
 """
 
 import json

@@ -5,7 +5,7 @@ To add an option, define its field here, declare it on each surface, and read it
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from numbers import Integral, Real
@@ -17,6 +17,7 @@ from odsup_ge.errors import ConfigurationError
 METHODS = ("multiscale", "published")
 
 Names = Hashable | Iterable[Hashable] | None
+Ignore = str | Sequence[str] | None
 Time = date | datetime | str | None
 
 
@@ -63,6 +64,16 @@ def _valid_baseline(baseline: object) -> object:
     return baseline
 
 
+def _valid_ignore(ignore: Any) -> tuple[str, ...]:
+    rules = [] if ignore is None else [ignore] if isinstance(ignore, str) else ignore
+    if not isinstance(rules, list | tuple) or not all(isinstance(rule, str) for rule in rules):
+        raise ConfigurationError(
+            "ignore must be a column, a kind of finding or 'column:kind', or a list of those, as "
+            f"in ['note:null_rate', 'row_count']; got {ignore!r}."
+        )
+    return tuple(dict.fromkeys(rule for rule in rules if rule))
+
+
 def valid_names(names: Names, argument: str) -> tuple[Hashable, ...]:
     """One column name or several, without repeats. Only None gives no names."""
     if names is None:
@@ -106,6 +117,7 @@ class Options:
     by: tuple[Hashable, ...] = _column_names()
     show_values: bool = _option(False, _valid_show_values)
     batch_time: datetime | None = field(default=None, metadata={"validate": valid_batch_time})
+    ignore: tuple[str, ...] = field(default=(), metadata={"validate": _valid_ignore})
 
     @classmethod
     def of(cls, **given: Any) -> Options:

@@ -41,8 +41,12 @@ class History(TypedDict):
     label: str
     unit: str  # "%", "x" for a ratio, or ""
     past: list[float | None]
-    usual: list[float]  # the least and the greatest, less those of odd batches
+    usual: list[float]  # the least and the greatest value that pass
     value: float
+    # The range that would have passed in each past batch, and the times of those and of this one.
+    lows: NotRequired[list[float | None]]
+    highs: NotRequired[list[float | None]]
+    times: NotRequired[list[str]]
 
 
 class PlotData(TypedDict):

@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+KINDS = (
+    *("drift", "level_shift", "spread_shift", "null_rate", "category_mix", "relation_change"),
+    *("rounding_change", "distribution_change", "stuck_value", "serial_dependence", "cycle"),
+    *("repeated_rows", "repeated_values", "sorted_rows"),
+    # Only with a baseline.
+    *("scale_change", "missing_column", "new_column", "type_change"),
+    *("row_count", "stale_batch", "clock", "outliers"),
+)
 
 Record = TypeVar("Record", bound="Finding | IidResult")
 
@@ -26,6 +34,8 @@ class Finding:
     `row` is a 0-based position in the tested order and `lag` a distance in rows; either is None
     where it does not apply. `rows` are all those at which it starts, changes or ends, ascending.
     `pvalue` is corrected for everything that was looked at. With `by`, `group` is a label.
+    With a baseline, `observed` is the number that departs, and `expected` the least and the
+    greatest value of it that would have passed.
     """
 
     kind: str
@@ -37,6 +47,8 @@ class Finding:
     message: str
     rows: list[int] = field(default_factory=list)
     group: Any = None
+    observed: float | None = None
+    expected: list[float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +74,7 @@ class IidResult:
     n_small_groups: int = 0  # that had too few rows
     show_values: bool = False
     batch_time: str | None = None  # as it was given, in ISO 8601
+    ignored: list[str] = field(default_factory=list)  # of `ignore`, the check's and the baseline's
     _plot_data: PlotData = field(repr=False)
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from os import PathLike
 from typing import Any
 
-from odsup_ge._options import Names, Options, Time
+from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge._results import IidResult
 from odsup_ge.checking.baseline import Baseline
 from odsup_ge.checking.iid import check
@@ -27,6 +27,7 @@ def assert_iid(
     by: Names = None,
     show_values: bool = Options.show_values,
     batch_time: Time = None,
+    ignore: Ignore = None,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the rows of `data` are rejected as not IID.
 
@@ -46,6 +47,7 @@ def assert_iid(
         by=by,
         show_values=show_values,
         batch_time=batch_time,
+        ignore=ignore,
     )
     verdict = check(data, options)
     if not verdict.passed:

@@ -23,6 +23,7 @@ GIVEN = {
     "by": ["site"],
     "show_values": True,
     "batch_time": "2025-03-04T05:00:00+01:00",
+    "ignore": ["walk:drift", "row_count"],
 }
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import Options, Time
+from odsup_ge._options import Ignore, Options, Time
 from odsup_ge.airflow._compat import AirflowFailException, BaseOperator
 from odsup_ge.airflow._locations import as_path, find_files, source_entries
 from odsup_ge.airflow._report import refuse_to_overwrite
 from odsup_ge.airflow._settings import (
-    rendered_batch_names,
     rendered_flag,
+    rendered_items,
     rendered_options,
     require_one_source,
 )
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from odsup_ge.airflow._operator import Location
     from odsup_ge.checking.baseline_file import FileLearner, Learned
 
-_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time")
+_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time", "ignore")
 
 
 class IidLearnOperator(BaseOperator):
@@ -51,6 +51,7 @@ class IidLearnOperator(BaseOperator):
     :param forget: The names or times of batches to remove. Then no source is needed.
     :param window: How many of the latest batches it keeps. By default 100, or six weeks of them.
     :param show_values: Store the text of common labels and of groups, and not only their hashes.
+    :param ignore: Columns, kinds of finding or "column:kind" that every check is to ignore.
     :param seed: Seeds the order of tied rows.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
     """
@@ -58,7 +59,7 @@ class IidLearnOperator(BaseOperator):
     template_fields: Sequence[str] = (
         *("baseline", "source", "sql", "parameters", "conn_id", "every", "columns", "order_by"),
         *("update", "accept", "window", "seed", "read_options", "by"),
-        *("batch_time", "forget", "show_values"),
+        *("batch_time", "forget", "show_values", "ignore"),
     )
     template_ext: Sequence[str] = (".sql",)
     template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
@@ -84,6 +85,7 @@ class IidLearnOperator(BaseOperator):
         batch_time: Time = None,
         forget: Time | Sequence[Time] = None,
         show_values: bool | str = Options.show_values,
+        ignore: Ignore = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -104,6 +106,7 @@ class IidLearnOperator(BaseOperator):
         self.seed = seed
         self.batch_time = batch_time
         self.forget = forget
+        self.ignore = ignore
         self.show_values = show_values
 
     def execute(self, context: Context) -> dict[str, Any]:
@@ -111,7 +114,7 @@ class IidLearnOperator(BaseOperator):
 
         try:
             forget, sources = (
-                rendered_batch_names(self.forget),
+                rendered_items(self.forget),
                 (self.source, self._function, self.sql),
             )
             if forget and not any(sources):
@@ -134,6 +137,7 @@ class IidLearnOperator(BaseOperator):
             update=rendered_flag(self.update, "update"),
             accept=rendered_flag(self.accept, "accept"),
             forget=forget,
+            sets_ignore=self.ignore is not None,
             window=int(str(self.window)) if str(self.window).isdecimal() else self.window,
         )
 

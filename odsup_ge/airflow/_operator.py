@@ -8,7 +8,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import OPTION_NAMES, Options, Time
+from odsup_ge._options import OPTION_NAMES, Ignore, Options, Time
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
 from odsup_ge.airflow._locations import as_path, source_entries
 from odsup_ge.airflow._report import (
@@ -61,6 +61,7 @@ class IidCheckOperator(BaseOperator):
     :param by: The columns that name groups, such as devices. Each group is tested on its own.
     :param show_values: Let the log, the XCom and the report quote cell values.
     :param batch_time: The start of the period that the batch covers, such as "{{ ds }}".
+    :param ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
     :param update_baseline: Note the outcome in that baseline, and add the batch if it passes. With
         `batch_time`, it takes the place of an earlier batch for that period.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
@@ -108,6 +109,7 @@ class IidCheckOperator(BaseOperator):
         by: str | Sequence[str] | None = None,
         show_values: bool | str = Options.show_values,
         batch_time: Time = None,
+        ignore: Ignore = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -127,6 +129,7 @@ class IidCheckOperator(BaseOperator):
         self.by = by
         self.show_values = show_values
         self.batch_time = batch_time
+        self.ignore = ignore
         self.update_baseline = update_baseline
         self.read_options = read_options
         self.on_rejection = on_rejection

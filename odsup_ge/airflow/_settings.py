@@ -47,8 +47,8 @@ def rendered_list(value: Any) -> Any:
     return items if is_list else value
 
 
-def rendered_batch_names(value: Any) -> list[Any]:
-    """The names or times of batches, as one or as a list."""
+def rendered_items(value: Any) -> list[Any]:
+    """One item or a list of them, less those that a template left unset."""
     items = rendered_literal(value)
     items = items if isinstance(items, list | tuple) else [value]
     return [item for item in items if str(item).strip() not in _NOTHING]
@@ -59,6 +59,8 @@ def _parsed(option: str, value: Any) -> Any:
     if option in COLUMN_OPTIONS:
         # As text, because native rendering turns the column name "2024" into a number.
         return [str(name) for name in valid_names(rendered_list(value), option)] or None
+    if option == "ignore":
+        return [str(rule) for rule in rendered_items(value)]
     if option == "batch_time":  # native rendering makes a number of "20250304"
         return (
             None if str(value).strip() in _NOTHING else str(value) if type(value) is int else value

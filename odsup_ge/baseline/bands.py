@@ -1,116 +1,152 @@
-"""Each metric's centre and spread over the past batches, and how much room a new batch is given."""
+"""A forecast of every metric along the batches, and the size of its errors one batch ahead."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, moments
-from odsup_ge.baseline.tails import Allowance, as_compared, as_transformed, outward
-from odsup_ge.baseline.tuning import Tails
+from odsup_ge.baseline.missing import median, robust_deviation
+from odsup_ge.baseline.seasons import Factor, calendar_factors, growth, speed
+from odsup_ge.baseline.smoothing import Smoothed, smoothed
+from odsup_ge.baseline.tails import SIDES, PastErrors, Prediction
+from odsup_ge.baseline.timeline import Periods, Timeline
+from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
-from odsup_ge.metrics.catalog import INDEX, IS_COMPARED, IS_LEVEL, METRICS, metrics_where
-from odsup_ge.metrics.metric import Pattern, Topic, as_share
+from odsup_ge.metrics.catalog import IS_COMPARED, IS_LEVEL
 
-MEAN, SPREAD, DEVIATION = INDEX["mean"], INDEX["spread"], INDEX["deviation"]
-FLOORS, _ERRORS = np.array([metric.floor for metric in METRICS], float).T
-_SWINGS = metrics_where(lambda metric: metric.topic in (Topic.LEVEL, Topic.SIGN, Topic.MIX))
-_FROM_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIZE, Topic.SIGN))
-_OF_STEPS = metrics_where(lambda metric: metric.topic is Topic.ROUGHNESS)
-_IS_LEAP = metrics_where(lambda metric: metric.topic is Topic.LEAP)
-_IS_DUPLICATES = metrics_where(lambda metric: metric.topic is Topic.DUPLICATES)
-_IS_ORDER = metrics_where(lambda metric: metric.pattern is Pattern.ORDER)
+
+class Past(NamedTuple):
+    """Each past batch against its own forecast, as (batch, series)."""
+
+    expected: Array
+    widths: Array  # how much less sure that forecast was than a typical one
+    errors: Array  # in those widths
+
+
+class Drift(NamedTuple):
+    """How each series' level moves, per period."""
+
+    slopes: Array  # its growth
+    speeds: Array  # beside that, in either direction
+    farthest: Array  # that it has ever moved so: the span of four standard deviations
+
+    def within(self, periods: Array | float) -> Array:
+        """The error that so many periods without a batch add to a forecast."""
+        periods = np.maximum(periods, 0)
+        of_growth = Forecasting.GROWTH_DOUBT * self.slopes * periods
+        return np.hypot(of_growth, np.minimum(self.speeds * periods, self.farthest))
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Arrays are (subject, metric), or (batch, subject, metric) for the past."""
+    """A series is one metric of one subject. Only those that have values are fitted."""
 
-    past: Array
-    kept: Array  # the past, less the odd values and the metrics that are not compared
-    centres: Array  # on the scale of `as_compared`; NaN with too few values
-    spreads: Array
-    counts: Array
-    deviations: Array  # by subject: the typical standard deviation within a batch
-    typical_rows: float
+    is_fitted: Array  # (subject, metric)
+    timeline: Timeline
+    drift: Drift
+    factors: list[Factor]
+    smoothed: Smoothed
+    floors: Array  # the typical sampling error
+    past: Past
+    errors: PastErrors
 
     @classmethod
-    def of(cls, past: Array, n_rows: Array, is_iid: Array, fewest_values: int) -> Bands:
-        kept = np.where(_are_odd(past, is_iid) | ~IS_COMPARED, np.nan, past)
-        centres, spreads, counts = moments(as_compared(kept))
-        centres[counts < fewest_values] = np.nan
-        offsets = kept[..., IS_LEVEL] - centres[:, IS_LEVEL]
-        spreads[:, IS_LEVEL] *= 1 + Tails.DRIFT * _autocorrelation(offsets)
-        spreads[:, _IS_LEAP] *= Tails.LEAP_WIDENING
-        deviations = np.exp(moments(past[..., DEVIATION])[0])
-        return cls(past, kept, centres, spreads, counts, deviations, float(np.median(n_rows)))
+    def of(cls, series: Estimates, timeline: Timeline, fewest_values: int) -> Bands:
+        """`series` is (batch, subject, metric)."""
+        is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED
+        values, sampling = series.values[:, is_fitted], series.errors[:, is_fitted]
+        subjects, metrics = np.nonzero(is_fitted)
+        # No value is known more finely than it is stored.
+        rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, 1e-3)
+        floors = np.fmax(_typical(sampling), rounding)
+        noisiness = np.fmax(sampling / floors, 1)
 
-    def allowance(self, places: Array, batch: Estimates, n_rows: int, is_iid: Array) -> Allowance:
-        """For a batch whose subjects are at `places`. One beyond the last is not in the past."""
-        centres, spreads, counts = (
-            np.vstack([part, np.full(len(METRICS), np.nan)])[places]
-            for part in (self.centres, self.spreads, self.counts)
+        slopes = growth(values, floors, timeline)
+        trend = np.outer(timeline.positions - timeline.positions[-1], slopes)
+        factors = calendar_factors(values - trend, floors, noisiness, timeline)
+        calendar = sum((factor.own for factor in factors), np.zeros(values.shape))
+        rest, gaps = values - trend - calendar, np.diff(timeline.positions, prepend=0)[:, None]
+        steps = robust_deviation(np.diff(rest, axis=0, append=np.nan)) / np.sqrt(2)
+        farthest = 4 * robust_deviation(rest - median(rest))
+        drift = Drift(slopes, speed(rest, steps, timeline), np.nan_to_num(farthest))
+        noise, unseen = np.fmax(steps, floors), drift.within(gaps - 1)
+        level = smoothed(rest, noise, noisiness, unseen)
+
+        widths = noisiness * _horizon_factor(level.constants, level.counts[:-1], gaps)
+        widths = np.hypot(widths, unseen / noise)
+        errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
+        past = Past(level.levels[:-1] + trend + calendar, widths, errors)
+        sizes = PastErrors.of(errors, floors, subjects, metrics)
+        return cls(is_fitted, timeline, drift, factors, level, floors, past, sizes)
+
+    def predict(self, period: Periods, sampling: Array) -> Prediction:
+        """For one period, given the batch's sampling errors. Arrays are (subject, metric)."""
+        timeline, instant = self.timeline, period.instants[0]
+        ahead = (instant - timeline.periods.instants[-1]) / timeline.spacing
+        place, horizon, position = len(timeline), ahead, ahead
+        if not ahead > 0:  # it has no time, or it is an old batch
+            horizon, position = Forecasting.UNKNOWN_HORIZON, 1
+            if len(later := np.flatnonzero(timeline.periods.instants >= instant)):
+                place = max(int(later[0]), 1)
+                position = timeline.positions[later[0]] - timeline.positions[-1]
+
+        found = [
+            f.at(int(kinds[0]))
+            for f, kinds in zip(self.factors, timeline.calendar(period), strict=True)
+        ]
+        calendar, unknown = np.reshape(found, (len(found), 2, len(self.drift.slopes))).sum(axis=0)
+        own = sampling[self.is_fitted]
+        in_theory = _horizon_factor(self.smoothed.constants, self.smoothed.counts[place], horizon)
+        width = np.fmax(own / self.floors, 1) * np.fmax(in_theory, self._widening(horizon))
+        unseen = self.drift.within(ahead - 1 if ahead > 0 else 0)
+        if np.isnan(ahead):
+            unseen = Forecasting.GROWTH_DOUBT * self.drift.slopes * Forecasting.UNKNOWN_GROWTH
+        # An effect is an estimate too, and the larger it is, the less exact.
+        doubt = np.sqrt((Forecasting.EFFECT_DOUBT * calendar) ** 2 + unknown)
+        return Prediction(
+            self._spread_out(self.smoothed.levels[place] + self.drift.slopes * position + calendar),
+            self._spread_out(np.hypot(self.errors.scales * width, unseen)),
+            self._spread_out(self.errors.largest * width),
+            self._spread_out(np.hypot(np.fmax(own, self.floors), doubt)),
+            self._spread_out(self.errors.counts),
+            np.broadcast_to(SIDES, self.is_fitted.shape),
         )
-        gaps = batch.values - as_transformed(centres)
-        # A short batch is noisier than the past ones were; a long one is held to a noisier centre.
-        shortness = np.sqrt(self.typical_rows / n_rows)
-        spreads = spreads * max(shortness, 1) * np.sqrt(1 + 1 / np.maximum(counts, 1))
-        floors = _floors(is_iid, centres)
-        floors[:, _IS_DUPLICATES] += Tails.DUPLICATES_BY_LENGTH * max(-2 * np.log(shortness), 0)
-        floors[:, IS_LEVEL] *= np.nan_to_num(np.exp(batch.values[:, [DEVIATION]]))
-        floors = np.hypot(floors, _ERRORS * np.nan_to_num(batch.errors) / min(shortness, 1))
-        floors[:, IS_LEVEL] += Tails.LEAST_RELATIVE_CHANGE * np.abs(centres[:, IS_LEVEL])
-        floors = np.hypot(floors, self._from_level(places, batch.values[:, MEAN], gaps, floors))
-        # A level is as unsteady as its batch is spread out.
-        spreads[:, IS_LEVEL] *= np.fmax(np.exp(gaps[:, [SPREAD]]), 1)
-        # The plain test watches the order of an IID column.
-        is_used = ~np.isnan(gaps) & ~(is_iid[:, None] & _IS_ORDER)
-        return Allowance(centres, spreads, floors, counts, is_used, float(is_used.sum()))
 
-    def _from_level(self, places: Array, means: Array, gaps: Array, floors: Array) -> Array:
-        """How far other metrics may move only because the level has, which the mean judges.
+    def typical_reach(self, alphas: Array) -> Array:
+        """For each series, the largest error that passes in a typical batch."""
+        scales, largest, counts = self.errors
+        sides = SIDES[np.nonzero(self.is_fitted)[1]]
+        return Prediction(0 * scales, scales, largest, self.floors, counts, sides).reach(alphas)
 
-        A column that wanders from batch to batch, as a temperature does, can wander through zero.
-        While it takes its usual steps, its size and sign there say nothing new. And the spread of
-        an amount follows its size.
-        """
-        deviations = np.append(self.deviations, np.nan)[places]
-        wander = np.append(self.spreads[:, MEAN], np.nan)[places] / deviations
-        nearness = deviations / np.maximum(np.abs(means) / Tails.NEAR_ZERO, deviations)
-        is_unsteady = (outward(gaps) > Tails.NOTABLE_SPREADS * floors)[:, _OF_STEPS].any(axis=1)
-        crossing = np.interp(wander, *Tails.FLOOR_BY_WANDER) * nearness * ~is_unsteady
-        allowed = np.outer(crossing, _FROM_ZERO)
-        allowed[:, SPREAD] = Tails.SPREAD_BY_SIZE * gaps[:, INDEX["size"]]
-        return np.nan_to_num(allowed)
+    def _widening(self, horizon: float) -> Array | float:
+        """How much larger the past errors were so many batches ahead than one ahead."""
+        levels, past = self.smoothed.levels[:-1], self.past
+        if (lag := min(round(horizon), len(levels) // 3) - 1) < 1:
+            return 1.0
+        further = past.errors[lag:] + (levels[lag:] - levels[:-lag]) / past.widths[lag:]
+        sizes = [np.fmax(robust_deviation(e), self.floors) for e in (further, past.errors)]
+        return np.asarray(sizes[0] / sizes[1])
+
+    def column_of(self, subject: int, metric: int) -> int:
+        """The place of a fitted series in the arrays of the past."""
+        return int(self.is_fitted.ravel()[: subject * self.is_fitted.shape[1] + metric].sum())
+
+    def _spread_out(self, of_series: Array) -> Array:
+        table = np.full(self.is_fitted.shape, np.nan)
+        table[self.is_fitted] = of_series
+        return table
 
 
-def most_odd(n_batches: int) -> int:
-    """How many batches may be unlike the rest without making that expected."""
-    return min(n_batches // Tails.ODD_ONE_IN, Tails.MOST_ODD)
+def _typical(sampling: Array) -> Array:
+    """A column that is mostly constant, as rain is, has no error then. Its other batches tell."""
+    middle = median(sampling)
+    return np.where(middle > 0, middle, median(np.where(sampling > 0, sampling, np.nan)))
 
 
-def _floors(is_iid: Array, centres: Array) -> Array:
-    floors = FLOORS * np.where(is_iid[:, None], Tails.IID_FLOOR, 1)
-    likeness = np.nan_to_num(as_share(centres[:, [INDEX["order.dependence"]]]), nan=1)
-    floors[:, _SWINGS] *= np.interp(likeness, (0, 1), Tails.SWINGING_FLOOR)
-    return floors
-
-
-def _autocorrelation(offsets: Array) -> Array:
-    """Of consecutive batches, if it is positive."""
-    products, squares = np.nansum(offsets[1:] * offsets[:-1], axis=0), np.nansum(offsets**2, axis=0)
-    return np.asarray(np.maximum(products, 0) / np.where(squares > 0, squares, 1))
-
-
-def _are_odd(past: Array, is_iid: Array) -> Array:
-    """The few values furthest from the median, if they are far from all the rest."""
-    values = as_compared(past)
-    distances = np.fmax(np.abs(values - median(values)), 0)
-    is_suspect = distances > np.sort(distances, axis=0)[-most_odd(len(past)) - 1]
-    centres, spreads, _ = moments(np.where(is_suspect, np.nan, values))
-    floors = np.where(IS_LEVEL, 0, _floors(is_iid, centres))  # a level's floor is in other units
-    is_far = np.abs(values - centres) > Tails.ODD_SPREADS * spreads
-    is_far &= np.abs(past - as_transformed(centres)) > Tails.ODD_FLOORS * floors
-    return np.asarray(is_suspect & is_far)
+def _horizon_factor(constants: Array, counts: Array, horizon: Array | float) -> Array:
+    """A level wanders by its smoothing constant each period, and is unsure while it is young."""
+    youth = np.maximum(1 / np.maximum(counts, 1) - constants, 0)
+    return np.asarray(np.sqrt(1 + youth + np.maximum(horizon - 1, 0) * constants**2))

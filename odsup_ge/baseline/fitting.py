@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import datetime
 
 from odsup_ge.baseline.acceptance import Acceptance
@@ -18,12 +19,14 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
     later ones count as well.
     """
     n_earlier, chosen = _chosen(history, time)
-    series = Series.of(history.records)
+    series = Series.of(history.records, history.times, history.declared(time) if time else None)
     for place in history.accepted:
         acceptance = Acceptance.of(series, place, history.records[place])
         if acceptance.start <= n_earlier:  # or else the change came after this time
             acceptance.apply(series)
-    return Forecast.of(series if len(chosen) == len(series) else series.take(chosen))
+    forecast = Forecast.of(series if len(chosen) == len(series) else series.take(chosen))
+    accepted = frozenset(history.records[place].digest for place in history.accepted)
+    return replace(forecast, accepted=accepted)
 
 
 def _chosen(history: History, time: datetime | None) -> tuple[int, list[int]]:

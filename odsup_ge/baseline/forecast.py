@@ -7,19 +7,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odsup_ge.baseline.bands import DEVIATION, Bands
+from odsup_ge.baseline.bands import Bands
+from odsup_ge.baseline.floors import sampling_floors
 from odsup_ge.baseline.iid_columns import IidColumns
-from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, past_label_metrics
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool
+from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.schema import Schema
-from odsup_ge.baseline.scores import Scores
+from odsup_ge.baseline.scores import Scores, Side
 from odsup_ge.baseline.series import Series
-from odsup_ge.baseline.tails import ONLY_UP, Departures
-from odsup_ge.baseline.tuning import Iid, Tails
+from odsup_ge.baseline.tails import Prediction
+from odsup_ge.baseline.timeline import Periods
+from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
+from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
-from odsup_ge.metrics.catalog import INDEX, IS_LEVEL
-from odsup_ge.metrics.metric import as_share
+from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
+from odsup_ge.metrics.metric import Pattern
+
+WEIGHTS = np.array([metric.weight for metric in METRICS])
+_IS_ORDER = metrics_where(lambda metric: metric.pattern is Pattern.ORDER)
+NEEDS_BATCH_TIME = metrics_where(lambda metric: metric.needs_batch_time)
+_DEVIATION, _ROWS = INDEX["deviation"], INDEX["rows"]
 
 
 @dataclass(frozen=True)
@@ -31,75 +39,95 @@ class Forecast:
     pools: dict[str, LabelPool]
     iid_columns: IidColumns
     bands: list[Bands]  # for each side of the series
+    accepted: frozenset[str] = frozenset()  # the digests of batches whose change was accepted
 
     @classmethod
     @with_nans
-    def of(cls, series: Series, fewest_values: int = Tails.FEWEST_VALUES) -> Forecast:
+    def of(cls, series: Series, fewest_values: int = Forecasting.FEWEST_VALUES) -> Forecast:
         """It takes over the series, and fills in its label metrics."""
         pools = {}
         for name, every in series.labels.items():
-            rows, listed = np.flatnonzero([*map(bool, every)]), [*filter(None, every)]
-            if listed:
+            if listed := [*filter(None, every)]:
                 pools[name] = LabelPool.of(listed)
-            found = past_label_metrics(listed) if len(listed) > 1 else 0
-            for side in series.sides:
-                side[rows[:, None], series.places[name], LABEL_METRICS] = found
-        iid = IidColumns.of(series.sides[0])
-        bands = [Bands.of(side, series.n_rows, iid.own, fewest_values) for side in series.sides]
-        return cls(series, Schema.of(series), pools, iid, bands)
+                where = (
+                    np.flatnonzero([*map(bool, every)])[:, None],
+                    series.places[name],
+                    LABEL_METRICS,
+                )
+                found = pools[name].metrics_of_own(listed)
+                for side in series.sides:
+                    side.values[where], side.errors[where] = found
+        bands = [Bands.of(side, series.timeline, fewest_values) for side in series.sides]
+        return cls(series, Schema.of(series), pools, IidColumns.of(series.sides[0].values), bands)
 
     def __len__(self) -> int:
         return len(self.series)
 
-    def score(self, batch: BatchMetrics, named: Collection[str] = ()) -> Scores:
-        """A new batch or a stored record. Of the columns that it lacks, only `named` ones count."""
+    def score(
+        self,
+        batch: BatchMetrics,
+        time: BatchTime | None,
+        named: Collection[str] = (),
+        *,
+        is_whole: bool = False,
+    ) -> Scores:
+        """A new batch or a stored record. Of the columns that it lacks, only `named` ones count.
+
+        A batch with a declared time is its period's whole batch, and so is one that `is_whole`.
+        """
         changes = list(self.schema.changes(batch.columns, named))
-        return replace(self.score_values(batch, {c.column for c in changes}), changes=changes)
+        scores = replace(
+            self.score_values(batch, time, {c.column for c in changes}), changes=changes
+        )
+        is_whole = is_whole or (time is not None and time.source is TimeSource.DECLARED)
+        return scores if is_whole else scores.without(NEEDS_BATCH_TIME)
 
     @with_nans
-    def score_values(self, batch: BatchMetrics, unknown: Collection[str]) -> Scores:
+    def score_values(
+        self, batch: BatchMetrics, time: BatchTime | None, unknown: Collection[str]
+    ) -> Scores:
         """Without the schema, as for one group of a batch. `unknown` columns are not compared."""
         known = {name: place for name, place in self.series.places.items() if name not in unknown}
         table = len(self.series.names)
         places = np.array([*(known.get(name, table + 1) for name in batch.columns), table])
-        is_iid, highs = self.iid_columns.at(places), self._completed(batch, batch.estimates)
-        lows = highs if batch.lows is None else self._completed(batch, batch.lows)
-        sides = list(zip(self.bands, [highs, lows], strict=False))
-        allowances = [bands.allowance(places, side, batch.n_rows, is_iid) for bands, side in sides]
-        values, departures = highs.values, allowances[0].departures(highs.values)
-        if len(allowances) > 1:
-            departures, is_low = _beyond(departures, allowances[1].departures(lows.values))
-            values = np.where(is_low, lows.values, values)
+        period = self.series.timeline.periods_of([time])
+        sides = [
+            self._side(bands, estimates or batch.estimates, batch, period, places)
+            for bands, estimates in zip(self.bands, [batch.estimates, batch.lows], strict=False)
+        ]
+        # The plain test watches the order of an IID column.
+        weights = np.where(self.iid_columns.at(places)[:, None] & _IS_ORDER, 0, WEIGHTS)
+        weights[-1] *= np.sqrt(len(batch.columns))
+        weights[np.isnan(sides[0].values - sides[0].prediction.centres)] = 0
+        return Scores(
+            batch, places, sides, weights, [], self.iid_columns.score(sides[0].values, places)
+        )
 
-        scores = Scores(batch, places, values, departures, [], None, allowances)
-        iid = self.iid_columns.score(highs.values, places)
-        return scores if iid is None else replace(scores.given(1 - Iid.SHARE), iid=iid)
-
-    def _completed(self, batch: BatchMetrics, estimates: Estimates) -> Estimates:
-        """With the label metrics, and with rough errors for a record that has none."""
-        values, errors = (part.copy() for part in estimates)
-        if np.isnan(errors).all():
-            errors = _rough_errors(values, batch.n_rows)
+    def _side(
+        self,
+        bands: Bands,
+        estimates: Estimates,
+        batch: BatchMetrics,
+        period: Periods,
+        places: Array,
+    ) -> Side:
+        values, errors = self.series.like_a_row(estimates, batch, period)
         for subject, (name, column) in enumerate(batch.columns.items()):
             if column.labels and name in self.pools:
-                found = self.pools[name].metrics_of([column.labels])
-                values[subject, LABEL_METRICS], errors[subject, LABEL_METRICS] = np.array(found)[
-                    :, 0
-                ]
-        return Estimates(values, errors)
+                found = np.array(self.pools[name].metrics_of([column.labels]))[:, 0]
+                values[subject, LABEL_METRICS], errors[subject, LABEL_METRICS] = found
+        sampling = np.full((len(self.series.names) + 2, len(METRICS)), np.nan)
+        sampling[places] = errors
+        # The error of a count follows from the count that is expected, not from the one that came.
+        sampling[-2, _ROWS] = np.nan
+        expected = bands.predict(period, sampling[:-1]).centres[-1, _ROWS]
+        sampling[-2, _ROWS] = np.exp(-expected / 2)
+        nothing = np.full(len(METRICS), np.nan)
+        prediction = Prediction(
+            *(np.vstack([part, nothing])[places] for part in bands.predict(period, sampling[:-1]))
+        )
 
-
-def _beyond(above: Departures, below: Departures) -> tuple[Departures, Array]:
-    """With `by`, what lies above the highs or below the lows, and a mask of the latter."""
-    is_high, is_low = above.gaps > 0, (below.gaps < 0) & ~ONLY_UP
-    is_low &= ~is_high | (below.scores > above.scores)
-    inside: list[Array] = [0 * above.gaps, np.array(0.0), np.array(np.inf)]
-    sides = zip(below, above, inside, strict=True)
-    return Departures(*(np.select([is_low, is_high], [a, b], c) for a, b, c in sides)), is_low
-
-
-def _rough_errors(values: Array, n_rows: int) -> Array:
-    """A sparse column has few neighbours that are both present and unlike."""
-    nulls, common = (np.nan_to_num(as_share(values[:, [INDEX[k]]])) for k in ("nulls", "common"))
-    errors = Tails.UNKNOWN_ERROR / np.sqrt(1 + (1 - nulls) ** 2 * (1 - common) * n_rows)
-    return np.asarray(errors * np.where(IS_LEVEL, np.nan_to_num(np.exp(values[:, [DEVIATION]])), 1))
+        deviations = np.append(np.exp(median(self.series.sides[0].values[..., _DEVIATION])), np.nan)
+        length = batch.n_rows / max(self.series.n_rows.max(), 1)
+        floors = sampling_floors(values, prediction, deviations[places], length)
+        return Side(values, errors, prediction._replace(floors=floors))

@@ -72,8 +72,11 @@ class IidColumns:
         """Whether each of some subjects is IID. One that the past lacks is not."""
         return np.asarray(np.append(self.own, False)[places])
 
-    def score(self, values: Array, places: Array) -> IidScore | None:
+    def score(
+        self, values: Array, places: Array, left_out: Array | bool = False
+    ) -> IidScore | None:
         """`values` are (subject, metric), of the subjects at `places`. None if no column is IID."""
+        places = np.where(left_out, len(self.own), places)
         own, repeats, pairs, discounts = (
             np.append(facts, False)[places]
             for facts in (self.own, self.repeats, self.pairs, self.discounts)

@@ -38,3 +38,8 @@ def moments(values: Array) -> tuple[Array, Array, Array]:
     means = values.sum(axis=0, where=is_known) / np.maximum(counts, 1)
     squares = ((values - means) ** 2).sum(axis=0, where=is_known)
     return means, np.sqrt(squares / np.maximum(counts - 1, 1)), counts
+
+
+def robust_deviation(offsets: Array) -> Array:
+    """From the median absolute offset. For normal offsets, it is their standard deviation."""
+    return 1.4826 * median(np.abs(offsets))

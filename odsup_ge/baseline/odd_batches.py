@@ -1,55 +1,41 @@
-"""The past batches that are unlike the rest, found by scoring each of them again."""
+"""The past batches that are unlike the rest, by the errors of their own forecasts."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.forecast import NEEDS_BATCH_TIME, WEIGHTS, Forecast
+from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.series import ABSENT
+from odsup_ge.baseline.tails import ONLY_UP
 from odsup_ge.baseline.tuning import ODD_BELOW
 from odsup_ge.history.history import History
-from odsup_ge.history.records import BatchRecord
-from odsup_ge.metrics.batch_metrics import Column, ColumnRole, Estimates
+from odsup_ge.metrics.batch_metrics import Column, ColumnRole
 from odsup_ge.metrics.catalog import METRICS
 
 
+@with_nans
 def odd_batches(history: History, forecast: Forecast) -> dict[str, str]:
-    """The name of each, and how it differs. `forecast` is fitted on every record.
+    """The name of each, and how it differs. `forecast` is fitted on every record."""
+    series, evidence = forecast.series, forecast.iid_columns.minus_log_ps
+    subjects, reasons = [*map(repr, series.names), "whole rows"], {}
+    for place in np.flatnonzero(evidence.max(axis=1) > np.log(evidence.size / ODD_BELOW)).tolist():
+        reasons[place] = f"{subjects[evidence[place].argmax()]}: not IID, unlike the others"
 
-    Odd values are no part of a forecast's bands, so they stand out from them.
-    """
-    evidence, reasons = forecast.iid_columns.minus_log_ps, {}
-    for place, name in enumerate(history.unique_names()):
-        scores = forecast.score(_as_fitted(history.records[place], forecast, place))
-        adjusted = scores.departures.adjusted
-        subject, metric = np.unravel_index(adjusted.argmin(), adjusted.shape)
-        if scores.changes:
-            kind, column, _ = scores.changes[0]
-            reasons[name] = f"{kind.replace('_', ' ')}: {column!r}"
-        elif adjusted.min() < ODD_BELOW:
-            reasons[name] = f"{_called(scores.names, subject)}: unusual {METRICS[metric].name}"
-        elif evidence[place].max() > np.log(evidence.size / ODD_BELOW):
-            called = _called(forecast.series.names, evidence[place].argmax())
-            reasons[name] = f"{called}: not IID, unlike the others"
-    return reasons
+    for bands in forecast.bands:
+        owners, metrics = np.nonzero(bands.is_fitted)
+        reach = bands.typical_reach(ODD_BELOW * WEIGHTS[metrics] / WEIGHTS[metrics].sum())
+        errors = np.where(ONLY_UP[metrics], bands.past.errors, np.abs(bands.past.errors))
+        excess = np.nan_to_num(errors / reach)
+        excess[np.outer(~series.timeline.periods.are_exact, NEEDS_BATCH_TIME[metrics])] = 0
+        for place in np.flatnonzero((excess > 1).any(axis=1)).tolist():
+            worst = excess[place].argmax()
+            reasons[place] = f"{subjects[owners[worst]]}: unusual {METRICS[metrics[worst]].name}"
 
-
-def _called(names: list[str], subject: int | np.integer) -> str:
-    return repr(names[subject]) if subject < len(names) else "whole rows"
-
-
-def _as_fitted(record: BatchRecord, forecast: Forecast, place: int) -> BatchRecord:
-    """With accepted changes applied, and with its labels held against those of the others alone."""
-    series = forecast.series
-    types = zip(series.names, series.types[place], strict=True)
-    columns = {name: Column(kind, ColumnRole.DATA) for name, kind in types if kind != ABSENT}
-    own = {name: subject for subject, name in enumerate(record.columns)}
-    in_series = [*(series.places[name] for name in columns), -1]
-    in_record = [*(own.get(name, -1) for name in columns), -1]  # one that it lacks has no values
-    sides = [
-        Estimates(side[place, in_series], (estimates or record.estimates).errors[in_record])
-        for side, estimates in zip(series.sides, [record.estimates, record.lows], strict=False)
-    ]
-    return replace(record, columns=columns, estimates=sides[0], lows=[*sides, None][1])
+    for place, types in enumerate(series.types):
+        named = zip(series.names, types, strict=True)
+        columns = {name: Column(kind, ColumnRole.DATA) for name, kind in named if kind != ABSENT}
+        if change := next(forecast.schema.changes(columns, ()), None):
+            reasons[place] = f"{change.kind.replace('_', ' ')}: {change.column!r}"
+    names = history.unique_names()
+    return {names[place]: reasons[place] for place in sorted(reasons)}

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from odsup_ge.baseline.bands import most_odd
 from odsup_ge.baseline.series import ABSENT, Series
+from odsup_ge.baseline.tuning import MOST_ODD, ODD_ONE_IN
 from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, Column
 from odsup_ge.tables.nesting import is_within
 
@@ -31,15 +31,29 @@ class Schema(NamedTuple):
         self, columns: Mapping[str, Column], named: Collection[str]
     ) -> Iterator[SchemaChange]:
         """Of the `named` columns, or of all. A few odd batches make nothing expected."""
-        n_batches, n_odd = self.n_batches, most_odd(self.n_batches)
+        n_batches, n_odd = self.n_batches, min(self.n_batches // ODD_ONE_IN, MOST_ODD)
+        # A record that is empty, or in a batch too short to read, does not show its fields.
+        empty = [name for name, column in columns.items() if column.type is None]
+        unread = (
+            {name for name in self.types if name not in columns and is_within(name, empty)}
+            if empty
+            else set()
+        )
         for name, seen in self.types.items():
-            if name in columns or WATCHED in seen or seen.total() < n_batches - n_odd:
+            if (
+                name in columns
+                or name in unread
+                or WATCHED in seen
+                or seen.total() < n_batches - n_odd
+            ):
                 continue
             if not named or is_within(name, named):
                 having = f"{seen.total()} of {n_batches} past batches have it."
                 yield SchemaChange("missing_column", name, f"Column {name!r} is missing. {having}")
         for name, (kind, *_) in columns.items():
-            if kind == WATCHED:
+            if kind == WATCHED or (
+                kind is None and name not in self.types and is_within(name, unread)
+            ):
                 continue
             seen = self.types.get(name, Counter())
             if seen.total() <= n_odd:

@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from odsup_ge.baseline.iid_columns import IidScore
+from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.schema import SchemaChange
-from odsup_ge.baseline.tails import Allowance, Departures
+from odsup_ge.baseline.tails import ONLY_UP, Departures, Prediction
+from odsup_ge.baseline.tuning import Iid
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.metrics.batch_metrics import WATCHED, BatchMetrics
+
+
+class Side(NamedTuple):
+    """A batch has one. With `by` it has two: the highs of its groups, and their lows."""
+
+    values: Array  # with the metrics that depend on the past
+    errors: Array
+    prediction: Prediction
 
 
 @dataclass(frozen=True)
@@ -19,17 +31,16 @@ class Scores:
     """Arrays are (subject, metric). The subjects are the batch's columns, then whole rows.
 
     The metrics and the plain test of the IID columns share the false-alarm rate, and the p-values
-    of both are corrected for that.
+    of both are corrected for that (by the weighted Bonferroni rule).
     """
 
     batch: BatchMetrics
     places: Array  # of each subject in the forecast
-    values: Array  # with the label metrics, which depend on the past
-    departures: Departures
+    sides: list[Side]
+    weights: Array  # zero for a metric that is not judged
     changes: list[SchemaChange]
     iid: IidScore | None
-    allowances: list[Allowance]  # with `by`, for the highs and for the lows
-    share: float = 1.0  # of the false-alarm rate, that the metrics have
+    share: float = 1.0  # of the false-alarm rate
 
     @property
     def names(self) -> list[str]:
@@ -42,16 +53,55 @@ class Scores:
         plain = 1.0 if self.iid is None else self.iid.pvalue
         return max(min(float(self.departures.adjusted.min()), plain), Rounding.LEAST_PVALUE)
 
+    @cached_property
+    def shares(self) -> Array:
+        """Of the false-alarm rate."""
+        left = self.share * (1 if self.iid is None else 1 - Iid.SHARE)
+        return np.asarray(left * self.weights / (self.weights.sum() or 1))
+
+    @property
+    def departures(self) -> Departures:
+        return self._judged[0]
+
+    @property
+    def is_low(self) -> Array:
+        """Where it is the second side that departs."""
+        return self._judged[1]
+
+    @cached_property
+    def values(self) -> Array:
+        return np.where(self.is_low, self.sides[-1].values, self.sides[0].values)
+
+    @cached_property
+    @with_nans
+    def _judged(self) -> tuple[Departures, Array]:
+        above, *others = (
+            side.prediction.departures(side.values, self.shares) for side in self.sides
+        )
+        if not others:
+            return above, np.zeros(self.weights.shape, bool)
+        # Only what lies above the highs or below the lows departs.
+        is_high, is_low = above.gaps > 0, (others[0].gaps < 0) & ~ONLY_UP
+        is_low &= ~is_high | (others[0].scores > above.scores)
+        inside: list[Array] = [0 * above.gaps, np.array(0.0), np.array(np.inf)]
+        parts = zip(others[0], above, inside, strict=True)
+        return Departures(*(np.select([is_low, is_high], [a, b], c) for a, b, c in parts)), is_low
+
+    @with_nans
     def passing_range(self, alpha: float) -> tuple[Array, Array]:
-        """The least and the greatest value of each metric that passes, the others as they are."""
-        limits = [allowance.limits(alpha * self.share) for allowance in self.allowances]
-        return limits[-1][0], limits[0][1]
+        """The least and the greatest value of each metric that passes. Infinite where any would."""
+        highs, lows = self.sides[0].prediction, self.sides[-1].prediction
+        alphas, is_judged = alpha * self.shares, self.weights > 0
+        low = np.where(is_judged & ~ONLY_UP, lows.centres - lows.reach(alphas), -np.inf)
+        return low, np.where(is_judged, highs.centres + highs.reach(alphas), np.inf)
 
     def given(self, share: float) -> Scores:
         """With only a share of the false-alarm rate."""
-        departures = self.departures._replace(adjusted=self.departures.adjusted / share)
-        iid = self.iid and self.iid.given(share)
-        return replace(self, departures=departures, iid=iid, share=self.share * share)
+        return replace(self, iid=self.iid and self.iid.given(share), share=self.share * share)
+
+    def without(self, metrics: Array) -> Scores:
+        """With those in a mask not judged."""
+        return replace(self, weights=np.where(metrics, 0, self.weights))
 
     @property
     def columns(self) -> list[str]:
@@ -62,5 +112,5 @@ class Scores:
     def unlearned(self) -> list[str]:
         """Columns with too short a past to be compared, other than those with a schema change."""
         wanted = set(self.columns) - {change.column for change in self.changes}
-        rows = zip(self.names, self.departures.gaps, strict=False)
-        return [name for name, gaps in rows if np.isnan(gaps).all() and name in wanted]
+        rows = zip(self.names, self.sides[0].prediction.centres, strict=False)
+        return [name for name, centres in rows if np.isnan(centres).all() and name in wanted]

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.batch_metrics import BatchMetrics
-from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.metrics.batch_metrics import BatchMetrics, ColumnRole, Estimates
+from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
+from odsup_ge.metrics.from_record import Deliveries
 from odsup_ge.metrics.labels import Labels
+from odsup_ge.metrics.metric import Source, Transform, as_share
 
 ABSENT = "absent"  # in place of the type of a column that a batch lacks
+_IS_TIME = metrics_where(lambda metric: metric.transform is Transform.TIME)
+_OF_KEYS_ONLY = metrics_where(lambda metric: metric.of_keys_only)
+_ERRORS = np.array([metric.error for metric in METRICS])
+_ERROR_SHRINKS = metrics_where(lambda metric: metric.error_shrinks)
+_DISTINCTIVE_ROWS = 10  # with fewer that differ from the rest, two batches can be equal by chance
 
 
 @dataclass(frozen=True)
@@ -26,28 +36,52 @@ class Series:
     names: list[str]
     types: Array  # (batch, column)
     labels: dict[str, list[Labels | None]]  # of each batch
-    sides: list[Array]  # values as (batch, subject, metric); with `by`, the highs and the lows
+    sides: list[Estimates]  # as (batch, subject, metric); with `by`, the highs and the lows
     n_rows: Array
+    digests: list[str]
+    timeline: Timeline
 
     @classmethod
-    def of(cls, batches: Sequence[BatchMetrics]) -> Series:
+    def of(
+        cls,
+        batches: Sequence[BatchMetrics],
+        times: Sequence[BatchTime | None],
+        now: BatchTime | None = None,
+    ) -> Series:
+        """`now` is the time to be forecast, which shows the schedule if no other was declared."""
         names = list(dict.fromkeys(name for batch in batches for name in batch.columns))
         places = {name: place for place, name in enumerate(names)}
         n_sides = 1 + any(batch.lows is not None for batch in batches)
-        sides = np.full((n_sides, len(batches), len(names) + 1, len(METRICS)), np.nan)
+        sides = np.full((n_sides, 2, len(batches), len(names) + 1, len(METRICS)), np.nan)
         types = np.full((len(batches), len(names)), ABSENT, object)
         labels: dict[str, list[Labels | None]] = {}
+        n_as_key: Counter[str] = Counter()
         for row, batch in enumerate(batches):
             subjects = [*(places[name] for name in batch.columns), -1]
             types[row, subjects[:-1]] = [column.type for column in batch.columns.values()]
             for side, estimates in zip(sides, [batch.estimates, batch.lows], strict=False):
-                side[row, subjects] = (estimates or batch.estimates).values
+                side[0, row, subjects], side[1, row, subjects] = _with_errors(
+                    estimates or batch.estimates, batch.n_rows
+                )
             for name, column in batch.columns.items():
                 if column.labels:
                     if name not in labels:
                         labels[name] = [None] * len(batches)
                     labels[name][row] = column.labels
-        return cls(names, types, labels, list(sides), np.array([b.n_rows for b in batches]))
+                elif column.role is ColumnRole.KEY:
+                    n_as_key[name] += 1
+        are_data = [place for place, name in enumerate(names) if 2 * n_as_key[name] < len(batches)]
+        sides[:, 0, :, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
+
+        digests, timeline = [batch.digest for batch in batches], Timeline.of(times, now)
+        firsts = {digest: row for row, digest in reversed(list(enumerate(digests)))}
+        are_copies = [firsts[digest] < row for row, digest in enumerate(digests)]
+        n_rows = np.array([batch.n_rows for batch in batches])
+        for side in sides:
+            derive(Estimates(*side), n_rows, np.array(are_copies), timeline.periods)
+        return cls(
+            names, types, labels, [Estimates(*side) for side in sides], n_rows, digests, timeline
+        )
 
     def __len__(self) -> int:
         return len(self.n_rows)
@@ -59,6 +93,45 @@ class Series:
     def take(self, batches: Sequence[int]) -> Series:
         """A copy with only these batches."""
         rows = list(batches)
-        labels = {name: [each[row] for row in rows] for name, each in self.labels.items()}
-        sides = [side[rows] for side in self.sides]
-        return Series(self.names, self.types[rows], labels, sides, self.n_rows[rows])
+        return replace(
+            self,
+            types=self.types[rows],
+            labels={name: [each[row] for row in rows] for name, each in self.labels.items()},
+            sides=[Estimates(*(part[rows] for part in side)) for side in self.sides],
+            n_rows=self.n_rows[rows],
+            digests=[self.digests[row] for row in rows],
+            timeline=self.timeline.take(rows),
+        )
+
+    def like_a_row(self, estimates: Estimates, batch: BatchMetrics, period: Periods) -> Estimates:
+        """A copy of a new batch's (subject, metric), with all that a series derives."""
+        row = Estimates(*(part[None].copy() for part in _with_errors(estimates, batch.n_rows)))
+        instants = self.timeline.periods.instants
+        others = {
+            d for d, at in zip(self.digests, instants, strict=True) if at != period.instants[0]
+        }
+        derive(row, np.array([batch.n_rows]), np.array([batch.digest in others]), period)
+        return Estimates(row.values[0], row.errors[0])
+
+
+def derive(batches: Estimates, n_rows: Array, are_copies: Array, periods: Periods) -> None:
+    """Fill in the metrics of the records themselves, and count times from the period's start."""
+    values, errors = batches
+    varied = 1 - np.fmin.reduce(as_share(values[..., INDEX["common"]]), axis=1)
+    deliveries = Deliveries(
+        n_rows, np.where(varied * n_rows >= _DISTINCTIVE_ROWS, are_copies, np.nan)
+    )
+    for index, metric in enumerate(METRICS):
+        if metric.compute.source is Source.RECORD:
+            values[:, -1, index], errors[:, -1, index] = metric.transformed(
+                metric.compute.function(deliveries)
+            )
+    values[..., _IS_TIME] -= np.where(periods.are_exact, periods.instants, np.nan)[:, None, None]
+
+
+def _with_errors(estimates: Estimates, n_rows: int) -> Estimates:
+    """Formats 1 and 2 kept no errors, so where one is missing it follows from the rows."""
+    values, errors = estimates
+    units = np.where(IS_LEVEL, np.nan_to_num(np.exp(values[:, [INDEX["deviation"]]])), 1)
+    rough = _ERRORS * units / np.sqrt(np.where(_ERROR_SHRINKS, max(n_rows, 1), 1))
+    return Estimates(values, np.where(np.isnan(errors) & ~np.isnan(values), rough, errors))

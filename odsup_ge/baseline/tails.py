@@ -1,7 +1,7 @@
-"""From a metric's distance from its centre to a p-value, and back to the range that passes.
+"""From a metric's error to a p-value, by its own past errors, and back to the range that passes.
 
-A metric must be far out by three measures at once: Student's t on its spread in the past, an
-exponential tail on the same, and Student's t on its floor.
+An error must be unlikely in three ways at once: against the root mean square of the past errors
+(Student's t), against the largest of them (a Pareto tail), and against its sampling error.
 """
 
 from __future__ import annotations
@@ -11,83 +11,98 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from odsup_ge.baseline.missing import robust_deviation
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import metrics_where
-from odsup_ge.metrics.metric import Direction, Transform, arcsine, as_share
+from odsup_ge.metrics.catalog import INDEX, metrics_where
+from odsup_ge.metrics.metric import Direction, Spikes
 
 ONLY_UP = metrics_where(lambda metric: metric.direction is Direction.UP)
-_IS_RARE = metrics_where(lambda metric: metric.transform is Transform.RARE_SHARE)
-_SIDES = np.where(ONLY_UP, 1, 2)
-_FAR = 1e6  # in place of infinitely many spreads, where a metric never moved
+_SPIKES_ARE_BAD = metrics_where(lambda metric: metric.spikes is Spikes.BAD)
+_SPIKES_ARE_TAIL = metrics_where(lambda metric: metric.spikes is Spikes.TAIL)
+SIDES = np.where(ONLY_UP, 1, 2)
+
+
+class PastErrors(NamedTuple):
+    """Of each series, less the errors of bad batches."""
+
+    scales: Array  # the root mean square
+    largest: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, errors: Array, floors: Array, subjects: Array, metrics: Array) -> PastErrors:
+        """A heavy tail thins out by degrees, but bad batches stand apart, beyond a wide gap.
+
+        Each series has a subject, and a metric by its place in the catalog.
+        """
+        sizes, counts = np.sort(np.abs(errors), axis=0), np.isfinite(errors).sum(axis=0)
+        ordinary = Tails.ORDINARY * np.fmax(robust_deviation(errors), floors)
+        is_gap = sizes[1:] > Tails.GAP * np.fmax(sizes[:-1], ordinary)
+        is_gap |= _SPIKES_ARE_BAD[metrics] & (sizes[1:] > Tails.SPIKE * ordinary)
+        is_gap &= ~_SPIKES_ARE_TAIL[metrics]
+        is_gap &= np.arange(1, len(sizes))[:, None] >= np.floor((1 - Tails.MOST_BAD) * counts)
+        least_bad = np.where(is_gap, sizes[1:], np.inf).min(axis=0, initial=np.inf)
+        is_good = np.abs(errors) < least_bad
+        # A batch in which a column's size is bad says nothing of the tails of that column.
+        for series in np.flatnonzero(metrics == INDEX["size"]):
+            is_bad = np.abs(errors[:, [series]]) >= least_bad[series]
+            is_good[:, subjects == subjects[series]] &= ~is_bad
+        good, counts = np.where(is_good, errors, 0), is_good.sum(axis=0)
+        scales = np.sqrt((good**2).sum(axis=0) / np.maximum(counts, 1))
+        return cls(scales, np.where(ONLY_UP[metrics], good, np.abs(good)).max(axis=0), counts)
 
 
 class Departures(NamedTuple):
     """Of one batch, as (subject, metric)."""
 
     gaps: Array  # the signed errors of the forecast, transformed; NaN where there is none
-    scores: Array  # in spreads or in floors, whichever is fewer; zero where there is none
-    adjusted: Array  # p-values times their number; infinite where there is none
+    scores: Array  # in typical errors; zero where there is none
+    adjusted: Array  # p-values over their shares of the false-alarm rate; infinite if none
 
 
-class Allowance(NamedTuple):
-    """The room that one batch is given, as (subject, metric)."""
+class Prediction(NamedTuple):
+    """For one batch, as (subject, metric). NaN where the past is too short."""
 
-    centres: Array  # like the spreads, on the scale of `as_compared`
-    spreads: Array
+    centres: Array
+    scales: Array
+    largest: Array
     floors: Array
-    counts: Array  # of the past values
-    is_used: Array
-    n_tests: float  # Bonferroni's factor
+    counts: Array  # of the past errors
+    sides: Array  # 2 if an error of either sign counts, and otherwise 1
 
-    def departures(self, values: Array) -> Departures:
-        gaps = values - as_transformed(self.centres)
-        in_spreads, in_floors = (
-            np.nan_to_num(z, posinf=_FAR).clip(0, _FAR)
-            for z in (
-                outward(as_compared(values) - self.centres) / self.spreads,
-                outward(gaps) / self.floors,
-            )
-        )
-        used, adjusted = self.is_used, np.full(gaps.shape, np.inf)
-        adjusted[used] = np.maximum.reduce(
+    @property
+    def typical_errors(self) -> Array:
+        return np.maximum.reduce([self.scales, self.floors, self.largest / Tails.NOTABLE])
+
+    def departures(self, values: Array, shares: Array) -> Departures:
+        """A metric with no share of the false-alarm rate is not judged."""
+        is_judged = (shares > 0) & ~np.isnan(values - self.centres)
+        gaps = np.where(is_judged, values - self.centres, np.nan)
+        outward = np.fmax(np.where(ONLY_UP, gaps, np.abs(gaps)), 0)
+        scores = np.nan_to_num(outward / self.typical_errors).clip(max=1e6)
+        # Only errors beyond the typical can matter, and the tails are slow to compute.
+        far, pvalues = scores > 1, np.ones(gaps.shape)
+        own = Prediction(*(part[far] for part in self))
+        pvalues[far] = np.fmax.reduce(
             [
-                special.stdtr(self._degrees[used], -in_spreads[used]),
-                Tails.HEAVY_SHARE * np.exp(-Tails.HEAVY_RATE * in_spreads[used]),
-                special.stdtr(Tails.FLOOR_DEGREES, -in_floors[used]),
+                own.sides * special.stdtr(own._degrees, -outward[far] / own.scales),
+                (own.largest / outward[far]) ** Tails.PARETO / (own.counts + 1),
+                own.sides * special.stdtr(Tails.FLOOR_DEGREES, -outward[far] / own.floors),
             ]
         )
-        adjusted = np.where(np.isnan(adjusted), np.inf, adjusted * _SIDES * max(self.n_tests, 1))
-        return Departures(gaps, np.minimum(in_spreads, in_floors), adjusted)
+        return Departures(gaps, scores, np.where(is_judged, pvalues / shares, np.inf))
 
-    def limits(self, alpha: float) -> tuple[Array, Array]:
-        """The least and the greatest transformed value that passes. Infinite where any would."""
-        tail = alpha / (_SIDES * max(self.n_tests, 1))
-        by_heavy_tail = np.log(Tails.HEAVY_SHARE / tail) / Tails.HEAVY_RATE
-        by_spread = self.spreads * np.maximum(-special.stdtrit(self._degrees, tail), by_heavy_tail)
-        by_floor = self.floors * -special.stdtrit(Tails.FLOOR_DEGREES, tail)
-        centres = as_transformed(self.centres)
-        low = np.minimum(as_transformed(self.centres - by_spread), centres - by_floor)
-        high = np.maximum(as_transformed(self.centres + by_spread), centres + by_floor)
-        return np.where(self.is_used & ~ONLY_UP, low, -np.inf), np.where(self.is_used, high, np.inf)
+    def reach(self, alphas: Array) -> Array:
+        """How far from its centre each metric may lie, given its part of alpha."""
+        return np.fmax.reduce(
+            [
+                self.scales * -special.stdtrit(self._degrees, alphas / self.sides),
+                self.largest * (alphas * (self.counts + 1)) ** (-1 / Tails.PARETO),
+                self.floors * -special.stdtrit(Tails.FLOOR_DEGREES, alphas / self.sides),
+            ]
+        )
 
     @property
     def _degrees(self) -> Array:
-        n_free = np.where(self.counts > 1, self.counts - 1, np.nan)
-        return np.asarray(1 / (1 / n_free + 1 / Tails.DEGREES))
-
-
-def outward(gaps: Array) -> Array:
-    """Positive in the directions that count."""
-    return np.where(ONLY_UP, gaps, np.abs(gaps))
-
-
-def as_compared(transformed: Array) -> Array:
-    """Rare shares are compared as they are, and all else as it is stored."""
-    compared = transformed.copy()
-    compared[..., _IS_RARE] = as_share(transformed[..., _IS_RARE])
-    return compared
-
-
-def as_transformed(compared: Array) -> Array:
-    return np.where(_IS_RARE, arcsine(compared), compared)
+        return np.asarray(1 / (1 / np.maximum(self.counts - 1, 1) + 1 / Tails.DEGREES))

@@ -1,34 +1,56 @@
-"""Every number that the forecast chose rather than derived, but for the floors of the metrics.
+"""Every number that the forecast chose rather than derived, but for the metrics' weights.
 
-After a change to either, run the baseline studies in benchmarks/ again.
+None of them describes a feed: how much each metric varies is learned from its own past. After a
+change to one, run the baseline studies in benchmarks/ again.
 """
 
 
-class Tails:
-    # Up to this many batches are left out of a metric's band, if they are this far off.
-    ODD_ONE_IN, MOST_ODD, ODD_SPREADS, ODD_FLOORS = 10, 3, 6.0, 5.0
+class Seasons:
+    # Growth is seen over at least so many batches, and within so many of those spans.
+    LEAST_LAG, GROWTH_LAGS = 7, 8
+    LEAST_GROWTH = 0.5  # of the scatter of the slopes; slower growth is left to the smoothing
+    LEAST_MOVEMENT = 2.0  # times the change that noise alone brings
+    BLOCK = 14  # batches at least, whose median is the level against which the calendar is seen
+    WINSOR = 3.0  # robust standard deviations
+    ONCE = 0.4  # of the effect of a kind of period that was seen once, as the error of the next
+    CHANCE = 2.0  # standard errors of an F ratio
+
+
+class Smoothing:
+    CONSTANTS = (0.02, 0.15, 0.4, 0.9)  # from a steady level to one that wanders freely
+    PENALTY = 6.0  # on twice the log-likelihood, for any but the first
+    CHOOSING_BATCHES = 200
+    FAR = 6.0  # ordinary steps
+    NEW_LEVEL_AFTER = 8  # far values in a row; a quarter of 30 batches may be bad
+
+
+class Forecasting:
     FEWEST_VALUES = 8  # of one metric; a sparse column lacks some in some batches
-    NOTABLE_SPREADS = 3.0  # a metric that is further out than this has moved
+    # A batch without a time is taken to lie so many periods ahead, and may have grown for so many.
+    UNKNOWN_HORIZON, UNKNOWN_GROWTH = 3, 10
+    WANDERING = 2.0  # sampling errors; a level's error beyond this is its own wandering
+    MOST_LIKENESS = 0.9  # of nearby rows, for the effective sample size; at 1 no row would count
+    # The relative errors of calendar effects and of growth. Growth may stop at any time.
+    EFFECT_DOUBT, GROWTH_DOUBT = 0.1, 0.5
+
+
+class Tails:
+    # Up to this share of the errors are of bad batches, if they are this many times the next
+    # largest error, and this many times an ordinary one, which is so many robust deviations.
+    MOST_BAD, GAP, ORDINARY = 0.25, 3.0, 2.0
+    SPIKE = 2.0  # ordinary errors; beyond it, a metric whose spikes are bad needs no gap
+    NOTABLE = 3.0  # typical errors; a metric that is further out than this has moved
     # Student's t allows for a short history. Real tails are heavier than normal even in a long
-    # one, so its degrees of freedom approach this. A floor is not estimated, and needs less.
-    DEGREES, FLOOR_DEGREES = 30, 50
-    # The largest of many things has an exponential tail, and so far out that matters: in a wide
-    # table, or at a small alpha. No p-value is below this share times exp(-rate * spreads).
-    HEAVY_SHARE, HEAVY_RATE = 0.005, 0.8
-    LEAP_WIDENING = 1.5  # one wild value makes a leap, and heavy-tailed columns have them daily
-    IID_FLOOR = 0.35  # IID columns have no slow swings, which is what much of a floor is for
-    # Means, signs and mixes swing with the likeness of nearby rows, from none to complete.
-    SWINGING_FLOOR = (0.4, 1.1)
-    DUPLICATES_BY_LENGTH = 0.25  # on their floor, times the log of how much longer a batch is
-    # A mean that drifts from batch to batch is about to leave its range. This times the
-    # autocorrelation of the means is added to the factor on their spread.
-    DRIFT = 1.0
-    # Added to the floors of size and sign, by the spread of the means over that of the values,
-    # and in full while the mean is within so many standard deviations of zero.
-    FLOOR_BY_WANDER, NEAR_ZERO = ((1.0, 3.0), (0.0, 0.8)), 2.0
-    SPREAD_BY_SIZE = 0.4  # of the gap in size, added to the floor of the spread
-    LEAST_RELATIVE_CHANGE = 1e-9  # of a mean; less is rounding
-    UNKNOWN_ERROR = 2.0  # over the root of the rows, for records of formats that kept no errors
+    # one, so its degrees of freedom approach this. A sampling error is not estimated.
+    DEGREES, FLOOR_DEGREES = 30, 30
+    PARETO = 6.0  # the index of the tail beyond the largest past error
+
+
+class Labelling:
+    COMMON = 0.02  # the least mean share of a label that is held to its own
+    # A column gets new labels if so many times one arrived, stayed for so many batches, and
+    # reached this share.
+    ARRIVALS, STAY, TAKEOVER = 2, 3, 0.2
 
 
 class Iid:
@@ -60,5 +82,6 @@ class Accepting:
     REFERENCE_BATCHES = 100  # before the accepted one, which show the old normal
 
 
-ODD_BELOW = 0.01  # the p-value at which a past batch is named as unlike the rest
+ODD_ONE_IN, MOST_ODD = 10, 3  # batches whose columns may differ without making that expected
+ODD_BELOW = 0.001  # the p-value at which a past batch is named as unlike the rest
 GROUPS_SHARE = 0.8  # of the false-alarm rate; labels and untested columns have the rest

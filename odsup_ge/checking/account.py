@@ -68,6 +68,7 @@ def as_result(account: Account, table: Table, options: Options) -> IidResult:
         n_small_groups=sizes.n_small if sizes else 0,
         show_values=options.show_values,
         batch_time=options.batch_time.isoformat() if options.batch_time else None,
+        ignored=list(options.ignore),
         _plot_data=_plot_data(account.plot, told, untold),
     )
 
@@ -90,7 +91,8 @@ def _once_for_each_column(told: list[Told], table: Table) -> list[Told]:
     return [
         each
         for each in told
-        if not all(
+        if not each.finding.columns
+        or not all(
             name in words and (repr(each.finding.group), source_of(name, ())) in blamed
             for name in each.finding.columns
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +13,24 @@ from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.tuning import GROUPS_SHARE
 from odsup_ge.checking.account import Account
 from odsup_ge.checking.groups import joint_account, labelled, n_tests
+from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.multiscale import Analysis, analyse
 from odsup_ge.errors import DataError
-from odsup_ge.explain.comparison.comparison import Comparison
+from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
 from odsup_ge.explain.comparison.findings import explained
+from odsup_ge.explain.comparison.ignoring import Rule, unknown_columns
 from odsup_ge.explain.plot_data import no_plot_data
 from odsup_ge.explain.told import Scope
 from odsup_ge.explain.tuning import Telling
 from odsup_ge.explain.wording import listed_names
+from odsup_ge.history.batch_times import BatchTime, time_of_batch
 from odsup_ge.metrics.batch_metrics import BatchMetrics
-from odsup_ge.metrics.catalog import IS_COMPARED
+from odsup_ge.metrics.catalog import INDEX, IS_COMPARED
 from odsup_ge.metrics.groups import MeasuredGroup, joined, with_labels
 from odsup_ge.metrics.measuring import Measured, measure
 from odsup_ge.tables.groups import Group, Groups
 from odsup_ge.tables.preparation import Table
+from odsup_ge.tables.rules import MIN_ROWS
 
 _UNLIKE_LENGTH = 3  # times the longest or shortest past batch; beyond that there is a warning
 
@@ -36,39 +40,76 @@ class Judged(NamedTuple):
     measured: Measured
 
 
-def judged(table: Table, forecast: Forecast, options: Options, names_groups: bool) -> Judged:
-    """`names_groups` is whether the metrics, should they be stored, hold the groups' labels."""
-    if table.groups is not None and table.batch is not None:
-        return _judged_in_groups(table, table.groups, forecast, options, names_groups)
-    analysis = analyse(table.batch, options.seed) if table.batch else None
-    measured = measure(table, analysis, options.seed)
-    if options.by:  # every column is constant
-        measured = joined(measured, [], names_groups)
-    scores = forecast.score(measured.metrics, _named(options))
-    warnings, scope = _warnings(scores, forecast), Scope(table.n_rows, options.show_values)
-    account = _account(
-        Comparison(forecast, measured, scores), table, analysis, options.alpha, scope
-    )
-    return Judged(replace(account, warnings=warnings), measured)
+@dataclass(frozen=True)
+class _Judge:
+    forecast: Forecast
+    time: BatchTime | None
+    options: Options
+
+    def score(self, batch: BatchMetrics) -> Scores:
+        return self.forecast.score(batch, self.time, [*map(str, self.options.columns)])
+
+    def account(
+        self,
+        measured: Measured,
+        scores: Scores,
+        table: Table,
+        analysis: Analysis | None,
+        positions: Array | None = None,
+    ) -> Account:
+        options, order_key = self.options, "".join(map(str, self.options.order_by[:1]))
+        comparison = Comparison(
+            self.forecast, measured, scores, self.time, options.alpha, order_key
+        )
+        scope = Scope(table.n_rows, options.show_values, positions)
+        explanation = explained(comparison, table, analysis, scope, [*map(Rule.of, options.ignore)])
+        return Account(
+            pvalue=explanation.pvalue,
+            iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
+            effect=explanation.effect,
+            told=explanation.told,
+            # Every change of schema is listed, so that none comes as a surprise after a repair.
+            most_findings=len(scores.changes) + Telling.MOST_FINDINGS,
+            plot={**no_plot_data(), "histories": explanation.traces},
+        )
 
 
-def _judged_in_groups(
-    table: Table, groups: Groups, forecast: Forecast, options: Options, names_groups: bool
+def judged(
+    table: Table,
+    forecast: Forecast,
+    declared: BatchTime | None,
+    options: Options,
+    names_groups: bool,
 ) -> Judged:
+    """`names_groups` is whether the metrics, should they be stored, hold the groups' labels."""
+    judge = _Judge(forecast, declared or time_of_batch(None, table.clock, ""), options)
+    if table.groups is not None and table.batch is not None:
+        account, measured = _judged_in_groups(table, table.groups, judge, names_groups)
+        scores = judge.score(measured.metrics)
+    else:
+        analysis = analyse(table.batch, options.seed) if table.batch else None
+        measured = measure(table, analysis, options.seed)
+        if options.by:  # no column varies
+            measured = joined(measured, [], names_groups)
+        scores = judge.score(measured.metrics)
+        account = judge.account(measured, scores, table, analysis)
+    return Judged(replace(account, warnings=_warnings(scores, judge)), measured)
+
+
+def _judged_in_groups(table: Table, groups: Groups, judge: _Judge, names_groups: bool) -> Judged:
     """Each group against the most extreme groups of past batches, which allows for their number."""
-    bare, factor, named = table.without_rows(), n_tests(groups), _named(options)
-    seed, alpha, show_values = options.seed, options.alpha, options.show_values
+    bare, factor, seed = table.without_rows(), n_tests(groups), judge.options.seed
     whole = measure(bare, None, seed)
-    changed = {change.column for change in forecast.schema.changes(whole.metrics.columns, named)}
+    changed = {change.column for change in judge.score(whole.metrics).changes}
 
     def one(group: Group) -> tuple[MeasuredGroup, Account]:
         own = bare.of_group(group)
         analysis = analyse(own.batch, seed, factor) if own.batch else None
         measured = measure(own, analysis, seed)
-        scores = forecast.score_values(_as_batch(measured.metrics, bare.n_rows, changed), changed)
-        comparison = Comparison(forecast, measured, scores.given(GROUPS_SHARE))
-        account = _account(
-            comparison, own, analysis, alpha, Scope(own.n_rows, show_values, group.positions)
+        as_batch = _as_batch(measured.metrics, bare.n_rows, changed)
+        scores = judge.forecast.score_values(as_batch, judge.time, changed).without(OF_DELIVERY)
+        account = judge.account(
+            measured, scores.given(GROUPS_SHARE), own, analysis, group.positions
         )
         return MeasuredGroup(group.label, replace(measured, tally=None)), labelled(
             account, group.label
@@ -76,13 +117,10 @@ def _judged_in_groups(
 
     parts, accounts = zip(*groups.map(one), strict=True)
     measured = joined(whole, parts, names_groups)
-    warnings = _warnings(forecast.score(measured.metrics, named), forecast)
-    rest = forecast.score(with_labels(whole.metrics, parts), named).given(1 - GROUPS_SHARE)
-    of_batch = _account(Comparison(forecast, whole, rest), bare, None, alpha, Scope(table.n_rows))
+    rest = judge.score(replace(with_labels(whole.metrics, parts), digest=measured.metrics.digest))
+    of_batch = judge.account(whole, rest.given(1 - GROUPS_SHARE), bare, None)
     account = joint_account([*accounts, of_batch])
-    return Judged(
-        replace(account, most_findings=of_batch.most_findings, warnings=warnings), measured
-    )
+    return Judged(replace(account, most_findings=of_batch.most_findings), measured)
 
 
 def _as_batch(group: BatchMetrics, n_rows: int, changed_columns: set[str]) -> BatchMetrics:
@@ -98,42 +136,48 @@ def _as_batch(group: BatchMetrics, n_rows: int, changed_columns: set[str]) -> Ba
     )
 
 
-def _account(
-    comparison: Comparison, table: Table, analysis: Analysis | None, alpha: float, scope: Scope
-) -> Account:
-    explanation = explained(comparison, table, analysis, alpha, scope)
-    return Account(
-        pvalue=comparison.scores.pvalue,
-        iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
-        effect=explanation.effect,
-        told=explanation.told,
-        # Every change of schema is listed, so that none comes as a surprise after a repair.
-        most_findings=len(comparison.scores.changes) + Telling.MOST_FINDINGS,
-        plot={**no_plot_data(), "histories": explanation.traces},
-    )
-
-
-def _named(options: Options) -> list[str]:
-    return [str(name) for name in options.columns]
-
-
-def _warnings(scores: Scores, forecast: Forecast) -> list[str]:
+def _warnings(scores: Scores, judge: _Judge) -> list[str]:
     """Raises if nothing at all could be compared."""
-    warnings = []
-    if scores.unlearned == scores.columns:
+    series, options, warnings = judge.forecast.series, judge.options, []
+    unlearned = scores.unlearned if scores.batch.n_rows >= MIN_ROWS else []
+    if unlearned == scores.columns:
         raise DataError(
             "The baseline has too few batches with any of these columns to know what is usual. "
             "Add more, or learn it again."
         )
-    if unlearned := scores.unlearned:
+    if unlearned:
         warnings.append(
             f"The baseline has too few batches with {listed_names(unlearned)} to know what is "
             "usual there, so nothing was compared. Add more batches."
         )
-    n_rows, lengths = scores.batch.n_rows, forecast.series.n_rows
-    if not lengths.min() / _UNLIKE_LENGTH <= n_rows <= lengths.max() * _UNLIKE_LENGTH:
+    known = [*series.names, *scores.names, *map(str, options.order_by)]
+    if unknown := unknown_columns([*map(Rule.of, options.ignore)], known):
         warnings.append(
-            f"The batch has {n_rows:,} rows, where past batches have {lengths.min():,} to "
-            f"{lengths.max():,}. Its length is not tested, and makes the comparison rougher."
+            f"ignore names {listed_names(unknown)}, which is no column and no kind of finding."
+        )
+    if options.batch_time is None:
+        warnings += _unjudged_delivery(scores.batch, judge)
+    return warnings
+
+
+def _unjudged_delivery(batch: BatchMetrics, judge: _Judge) -> list[str]:
+    """Without `batch_time` the batch may be a sample or an old one, so these are no faults."""
+    series, warnings = judge.forecast.series, []
+    whole = judge.forecast.score(batch, judge.time, is_whole=True).departures.adjusted[TABLE]
+    fewest, most = series.n_rows.min(), series.n_rows.max()
+    is_unlike = not fewest / _UNLIKE_LENGTH <= batch.n_rows <= most * _UNLIKE_LENGTH
+    if is_unlike or whole[INDEX["rows"]] < judge.options.alpha:
+        warnings.append(
+            f"The batch has {batch.n_rows:,} rows, where past batches have {fewest:,} to {most:,}. "
+            "An unexpected number of rows rejects a batch only with batch_time."
+        )
+    start = series.timeline.periods_of([judge.time]).instants[0]
+    is_old = start <= series.timeline.periods.instants[-1]
+    is_copy = batch.digest in series.digests and not np.isinf(whole[INDEX["rows.stale"]])
+    # To check an accepted batch again is the usual next step.
+    if (is_old or is_copy) and batch.digest not in judge.forecast.accepted:
+        warnings.append(
+            "The batch is no newer than the baseline's latest. A stale batch is rejected only "
+            "with batch_time."
         )
     return warnings

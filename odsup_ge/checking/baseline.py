@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from odsup_ge._options import Names, Options, Time
+from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge.baseline.fitting import fit
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.odd_batches import odd_batches
@@ -53,6 +53,7 @@ class Baseline:
         seed: int = Options.seed,
         window: int | None = DEFAULT_WINDOW,
         show_values: bool = Options.show_values,
+        ignore: Ignore = None,
     ) -> Baseline:
         """Learn from past batches. A check needs at least 10, and 30 are better.
 
@@ -71,12 +72,18 @@ class Baseline:
             window: How many of the latest batches it keeps, now and as more are added. Left out,
                 it keeps 100, or six weeks of batches if that is more.
             show_values: Store the text of common labels and of groups, and not only their hashes.
+            ignore: As for `iid_test`. The baseline remembers it, and every check then applies it.
 
         Raises:
             OdsupError: Nothing could be learned. The message says why and what to do.
         """
         options = Options.of(
-            columns=columns, order_by=order_by, by=by, seed=seed, show_values=show_values
+            columns=columns,
+            order_by=order_by,
+            by=by,
+            seed=seed,
+            show_values=show_values,
+            ignore=ignore,
         )
         start = new_history(options, window)
         learning = learn_each(batches_of(batches, every, options), options)

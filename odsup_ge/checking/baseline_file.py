@@ -44,6 +44,7 @@ class FileLearner:
     window: int | None
     accept: bool
     forget: Sequence[object]
+    ignore: tuple[str, ...] | None  # in place of what the file ignores
 
     @classmethod
     def of(
@@ -55,17 +56,18 @@ class FileLearner:
         accept: bool = False,
         window: object = None,
         forget: Sequence[object] = (),
+        sets_ignore: bool = False,
     ) -> FileLearner:
         if not (update or accept or forget):
-            return cls(path, options, new_history(options, window), None, False, ())
-        window = valid_window(window)
+            return cls(path, options, new_history(options, window), None, False, (), None)
+        window, ignore = valid_window(window), options.ignore if sets_ignore else None
         options = learning_options(options, Baseline.load(path)._history)
-        return cls(path, options, None, window, accept, forget)
+        return cls(path, options, None, window, accept, forget, ignore)
 
     def learn(
         self, given: Any, every: object = None, reading: ReadOptions | None = None
     ) -> Learned:
-        """From what `Baseline.learn` takes, or from None to only forget."""
+        """From what `Baseline.learn` takes, or from None to add nothing."""
         learning = Learning([], [])
         if given is not None:
             batches = batches_of(given, every, self.options, reading, is_new=self.start is not None)
@@ -88,7 +90,10 @@ class FileLearner:
         # The file may have been learned anew since the batches were measured.
         show_values = learning_options(self.options, history).show_values
         window = self.window or history.settings.window
-        update = Update(history.with_settings(window=window, show_values=show_values))
+        ignore = history.settings.ignore if self.ignore is None else self.ignore
+        update = Update(
+            history.with_settings(window=window, show_values=show_values, ignore=ignore)
+        )
         for name in self.forget:
             update.remove(name)
         return update.add(additions)

@@ -40,6 +40,7 @@ def new_history(options: Options, window: object) -> History:
         seed=options.seed,
         window=valid_window(window),
         show_values=options.show_values,
+        ignore=options.ignore,
     )
     return History(settings)
 
@@ -58,6 +59,7 @@ def checking_options(options: Options, history: History) -> Options:
         columns=options.columns or history.columns,
         order_by=options.order_by or history.settings.order_by,
         by=options.by or history.settings.by,
+        ignore=tuple(dict.fromkeys([*history.settings.ignore, *options.ignore])),
     )
 
 

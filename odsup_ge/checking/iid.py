@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from odsup_ge._options import Names, Options, Time
+from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.checking.account import Account, as_result, plain_account
@@ -18,6 +18,7 @@ from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_options import learning_options, measures_alike
 from odsup_ge.checking.groups import grouped_account
 from odsup_ge.checking.learning import Learnable, learnable
+from odsup_ge.checking.repeated_findings import with_repeat_noted
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.multiscale import analyse
@@ -40,6 +41,7 @@ def iid_test(
     by: Names = None,
     show_values: bool = Options.show_values,
     batch_time: Time = None,
+    ignore: Ignore = None,
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
@@ -57,7 +59,10 @@ def iid_test(
         show_values: Let findings and plots quote cell values: when a change began, and from what
             to what.
         batch_time: The start of the period that the batch covers, such as "2025-03-04". With a
-            baseline, the batch is then held against the batches before that time.
+            baseline, the batch is then that period's whole batch: its number of rows and its clock
+            are judged too, against the batches before that time.
+        ignore: With a baseline, what must not reject the batch: a column, a kind of finding such
+            as "row_count", or a kind in one column, as in "note:null_rate". Or a list of those.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.
@@ -73,6 +78,7 @@ def iid_test(
         by=by,
         show_values=show_values,
         batch_time=batch_time,
+        ignore=ignore,
     )
     return check(data, options).result
 
@@ -88,6 +94,10 @@ def check(data: Any, options: Options) -> Verdict:
         raise ConfigurationError("by works with the default method, not with method='published'.")
     if options.baseline is not None:
         return _check_against_baseline(data, with_baseline_opened(options), learns=False)[0]
+    if options.ignore:
+        raise ConfigurationError(
+            "ignore works with a baseline. Without one, name the columns to test in columns."
+        )
 
     def tested(table: Table) -> IidResult:
         return as_result(_account(table, options), table, options)
@@ -102,7 +112,9 @@ def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
     history = options.baseline._history
     if measures_alike(options, history):
         return _check_against_baseline(data, options, learns=True)
-    return check(data, options), learnable(data, learning_options(Options(), history))
+    return check(data, options), learnable(
+        data, learning_options(Options(batch_time=options.batch_time), history)
+    )
 
 
 def _check_against_baseline(
@@ -111,19 +123,21 @@ def _check_against_baseline(
     baseline: Baseline = options.baseline
     settings, time = baseline._history.settings, options.batch_time
     forecast, description = baseline._forecast(time), baseline._description(time)
+    declared = baseline._history.declared(time) if time else None
     stores_labels = learns and settings.show_values
     # Only the forecast goes to Spark's executors, and not the whole history.
     options = replace(options, baseline=settings)
 
     def tested(table: Table) -> tuple[IidResult, Learnable]:
-        account, measured = judged(table, forecast, options, stores_labels)
+        account, measured = judged(table, forecast, declared, options, stores_labels)
         result = replace(as_result(account, table, options), baseline=description)
         return result, Learnable.of(measured, table, options.seed, stores_labels)
 
     reading = replace(options, show_values=options.show_values or stores_labels)
     with single_threaded_blas():
-        result, learned = with_table(data, reading, tested, with_untested=True, with_clock=learns)
-    return Verdict(result, options.alpha, options.min_effect), learned
+        result, learned = with_table(data, reading, tested, with_untested=True)
+    verdict = Verdict(result, options.alpha, options.min_effect)
+    return with_repeat_noted(verdict, baseline._history, time, learned.metrics.digest), learned
 
 
 def _account(table: Table, options: Options) -> Account:

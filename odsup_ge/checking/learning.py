@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tqdm import tqdm
@@ -59,7 +59,7 @@ def learnable(rows: object, options: Options) -> Learnable:
         return Learnable.of(measured, table, seed, show_values)
 
     with single_threaded_blas():
-        return with_table(rows, options, of_table, with_untested=True, with_clock=True)
+        return with_table(rows, options, of_table, with_untested=True)
 
 
 class Learning(NamedTuple):
@@ -68,12 +68,12 @@ class Learning(NamedTuple):
 
 
 def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> Learning:
-    """A batch that cannot be tested, such as a holiday's few rows, is left out."""
+    """A batch that cannot be tested, such as a short one with no declared time, is left out."""
     additions, refusals, warnings = [], [], []
     with _progress_bar(batches.count) as bar:
         for batch in batches.named:
             try:
-                learned = learnable(batch.rows, options)
+                learned = learnable(batch.rows, replace(options, batch_time=batch.time))
             except DataError as error:
                 refusals.append(f"Left out {batch.name}: {error}")
             except ConfigurationError as error:

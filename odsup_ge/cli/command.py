@@ -95,6 +95,7 @@ def _odsup() -> None:
 @click.option("--by", multiple=True, metavar="A,B", help="Test each group's rows on their own.")
 @click.option("--show-values", is_flag=True, help="Quote times, files and values in findings.")
 @click.option("--batch-time", metavar="TIME", help="The start of the batch's period: 2025-03-04.")
+@click.option("--ignore", multiple=True, metavar="A:KIND", help="A column or kind not to reject.")
 @click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
@@ -162,6 +163,7 @@ def _write(
 @click.option("--batch-time", metavar="TIME", help="The start of the period of the one batch.")
 @click.option("--forget", multiple=True, metavar="NAME", help="Remove a batch, by name or by time.")
 @click.option("--window", type=int, metavar="N", help="Keep N batches, not 100 or six weeks.")
+@click.option("--ignore", multiple=True, metavar="A:KIND", help="What every check is to ignore.")
 @click.option("--show-values", is_flag=True, help="Store labels as text, and not only as hashes.")
 @click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
 @_reading_flags
@@ -185,14 +187,21 @@ def _learn(
     """
     from odsup_ge.checking.baseline_file import FileLearner
 
-    if not (files or forget):
+    sets_ignore = bool(reading["ignore"])
+    if not (files or forget or (update and sets_ignore)):
         raise click.UsageError("Missing argument 'FILE...'.", click.get_current_context())
     patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     try:
         check_destinations({"--output": output}, [*patterns, *files])
         options = _options(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
         learner = FileLearner.of(
-            output, options, update=update, accept=accept, window=window, forget=forget
+            output,
+            options,
+            update=update,
+            accept=accept,
+            window=window,
+            forget=forget,
+            sets_ignore=sets_ignore,
         )
         learned = learner.learn(files or None, every, _read_options(reading))
     except Exception as error:
@@ -238,7 +247,7 @@ def _options(files: Sequence[str], given: dict[str, Any]) -> Options:
     if "-" in files and sys.stdin.isatty():
         raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
     names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
-    return Options.of(**given | names)
+    return Options.of(**given | names | {"ignore": _items(given["ignore"])})
 
 
 def _read_options(reading: dict[str, Any]) -> ReadOptions:

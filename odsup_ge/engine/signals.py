@@ -125,7 +125,9 @@ def log_size(mean: Array) -> Array:
 
 
 def label_hashes(identities: Array) -> Array:
-    return identities & np.uint64(2**32 - 1)
+    """Those of text are hashes of 53 bits already, but a whole number's low bits are all zero."""
+    hashes = np.where(identities >> np.uint64(53), mix(identities), identities)
+    return np.asarray(hashes & np.uint64(2**32 - 1))
 
 
 def _sizes(numbers: Array) -> tuple[Array, Array]:

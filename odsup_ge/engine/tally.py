@@ -68,6 +68,8 @@ class Tally:
     repeated_rows: int  # equal to any earlier row of their chunk
     replay: Replay
     digests: Array  # of each column's cells, in order
+    least: Array  # of each column's finite numbers
+    greatest: Array
 
     @classmethod
     def of(cls, cells: Cells, start: int, cuts: Array) -> Tally:
@@ -80,6 +82,8 @@ class Tally:
             int(np.count_nonzero(np.diff(np.sort(hashes)) == 0)),
             _longest_replay(hashes, start),
             mix(identities + positions).sum(axis=1, dtype=np.uint64),
+            np.fmin.reduce(cells.numbers, axis=1),
+            np.fmax.reduce(cells.numbers, axis=1),
         )
 
     def then(self, later: Tally) -> Tally:
@@ -90,6 +94,8 @@ class Tally:
             self.repeated_rows + later.repeated_rows,
             max(self.replay, later.replay),
             self.digests + later.digests,
+            np.fmin(self.least, later.least),
+            np.fmax(self.greatest, later.greatest),
         )
 
 

@@ -34,6 +34,8 @@ def _valid_field(field: str, value: Any) -> Any:
         return _valid_baseline(value)
     if field == "batch_time" and value is not None:
         return valid_option(field, value).isoformat()
+    if field == "ignore":
+        return list(valid_option(field, value)) or None
     if field == "column_list" and isinstance(value, str):
         raise ConfigurationError(f"column_list must be a list, such as [{value!r}].")
     if field == "column_list" or field in COLUMN_OPTIONS:
@@ -80,6 +82,7 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         show_values: Let findings and plots, and so stored results and Data Docs, quote cell values.
         batch_time: The start of the period that the batch covers, such as "2025-03-04". Give it as
             a suite parameter, so that each validation has its own.
+        ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
         row_condition: Test only the rows that meet this condition.
     """
 
@@ -94,6 +97,7 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     by: str | list[str] | SuiteParameterDict | None = None
     show_values: bool | SuiteParameterDict = Options.show_values
     batch_time: str | SuiteParameterDict | None = None
+    ignore: str | list[str] | SuiteParameterDict | None = None
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 

@@ -121,6 +121,7 @@ def _history(fields: Json) -> History:
         seed=whole_number(fields, "seed", 0, float("inf")),
         window=_window(fields),
         show_values=typed(fields, "show_values", bool),
+        ignore=tuple(list_of({"ignore": []} | fields, "ignore", str)),
     )
     orders, checks = KeyOrders.of(fields), list_of(fields, "checks", dict)
     records = records_from_json(list_of(fields, "batches", dict), orders)

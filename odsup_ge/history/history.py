@@ -30,6 +30,7 @@ class Settings:
     seed: int = 0
     window: int | None = None  # None for the default, which depends on the batches' times
     show_values: bool = False
+    ignore: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

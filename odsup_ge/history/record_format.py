@@ -38,9 +38,9 @@ class KeyOrder(NamedTuple):
     n_stored: int  # the keys that the file had, which no row of it may outnumber
 
     @classmethod
-    def of(cls, stored: Sequence[str], known: Sequence[str]) -> KeyOrder:
+    def of(cls, stored: Sequence[str], known: Sequence[str | None]) -> KeyOrder:
         """New keys go last, so the rows that a file already has stay as they are."""
-        keys, index = [*stored, *(key for key in known if key not in stored)], [*known]
+        keys, index = [*stored, *(key for key in known if key and key not in stored)], [*known]
         places = [index.index(key) if key in index else -1 for key in keys]
         return cls(keys, np.array(places), len(known), len(stored))
 
@@ -56,7 +56,7 @@ class KeyOrders(NamedTuple):
     @classmethod
     def of(cls, head: Json) -> KeyOrders:
         return cls(
-            KeyOrder.of(head.get("metrics", []), [metric.key for metric in METRICS]),
+            KeyOrder.of(head.get("metrics", []), [m.key if m.is_stored else None for m in METRICS]),
             KeyOrder.of(head.get("group_metrics", []), [m.key for m in METRICS if m.per_group]),
         )
 
@@ -128,7 +128,7 @@ def records_from_json(batches: Sequence[Json], orders: KeyOrders) -> list[BatchR
             name=typed(batch, "name", str),
             time=time_from_json(batch),
             digest=typed(batch, "digest", str),
-            n_rows=whole_number(batch, "n_rows", 1),
+            n_rows=whole_number(batch, "n_rows", 0),
             columns={name: _column(column) for name, column in batch["columns"].items()},
             estimates=own,
             lows=lows if len(lows.values) else None,

@@ -3,7 +3,7 @@
 To add one, write an entry with a new key. For instance:
 
     Metric("whole", "share of whole numbers", sample.of_numbers(lambda x: np.mean(x % 1 == 0)),
-           SHARE, error=0.5, topic=Topic.TIES, floor=Floor(0.05, 1)),
+           SHARE, error=0.5, topic=Topic.TIES),
 
 A baseline compares a new metric once enough of its batches have it.
 """
@@ -19,153 +19,161 @@ from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import Departure
 from odsup_ge.engine.signals import Signal
 from odsup_ge.engine.tally import Peak
+from odsup_ge.metrics import from_clock as clock
 from odsup_ge.metrics import from_effects as effects
+from odsup_ge.metrics import from_record as record
 from odsup_ge.metrics import from_sample as sample
 from odsup_ge.metrics import from_tally as tally
 from odsup_ge.metrics import labels
 from odsup_ge.metrics.from_effects import Family, Part
-from odsup_ge.metrics.metric import Direction, Floor, Metric, Pattern, Topic, Transform
+from odsup_ge.metrics.metric import Direction, Metric, Pattern, Spikes, Topic, Transform
 
-SHARE, RARE_SHARE, SIZE = Transform.SHARE, Transform.RARE_SHARE, Transform.SIZE
+SHARE, SIZE, COUNT, TIME = Transform.SHARE, Transform.SIZE, Transform.COUNT, Transform.TIME
 RATIO, SCORE, LEVEL = Transform.RATIO, Transform.SCORE, Transform.LEVEL
 UP, ALONG_ROWS, ORDER = Direction.UP, Pattern.ALONG_ROWS, Pattern.ORDER
+MAIN = 5.0  # the weight of a metric that users care most about
 _CHANGES = (Departure.STEP, Departure.TREND)
 
-# Within a topic, the plainest comes first. The floors were tuned on the feeds marked so in
-# benchmarks/feeds.py.
+# Within a topic, the plainest comes first. What users care about most has the most weight.
 # fmt: off
 METRICS = (
     Metric("rises", "share of steps that go up", tally.mean(Signal.RISE),
-           SHARE, error=0.5, topic=Topic.DIRECTION, floor=Floor(0.03, 1)),
-    Metric("rises.contrast", "contrast in upward steps", tally.contrast(Signal.RISE),
-           SCORE, error=1, topic=Topic.DIRECTION, floor=Floor(0.03, 1),
-           direction=UP, pattern=ALONG_ROWS),
+           SHARE, error=0.5, topic=Topic.DIRECTION),
 
     Metric("nulls", "share of nulls", tally.mean(Signal.NULL),
-           RARE_SHARE, error=0.5, topic=Topic.NULLS, floor=Floor(0.025, 1.5),
+           SHARE, error=0.5, topic=Topic.NULLS, weight=MAIN, spikes=Spikes.BAD,
            of_skipped=lambda column: column.share_null, of_flags=True, per_group=True),
     Metric("outage", "share in one run of nulls", tally.longest_outage,
-           RARE_SHARE, error=0.5, topic=Topic.NULLS, floor=Floor(0.03, 1.5),
-           direction=UP, pattern=ALONG_ROWS, of_flags=True),
+           SHARE, error=0.5, topic=Topic.NULLS, spikes=Spikes.BAD, direction=UP, pattern=ALONG_ROWS,
+           of_flags=True),
     Metric("nulls.contrast", "contrast in nulls", tally.contrast(Signal.NULL),
-           SCORE, error=1, topic=Topic.NULLS, floor=Floor(0.04, 1.5),
-           direction=UP, pattern=ALONG_ROWS, of_flags=True),
+           SCORE, error=1, topic=Topic.NULLS, spikes=Spikes.BAD, direction=UP, pattern=ALONG_ROWS,
+           of_flags=True),
 
     Metric("infinities", "share of infinities", tally.mean(Signal.INFINITE),
-           RARE_SHARE, error=0.5, topic=Topic.INFINITIES, floor=Floor(0.025, 1.5)),
+           SHARE, error=0.5, topic=Topic.INFINITIES),
     Metric("infinities.contrast", "contrast in infinity", tally.contrast(Signal.INFINITE),
-           SCORE, error=1, topic=Topic.INFINITIES, floor=Floor(0.04, 1.5),
-           direction=UP, pattern=ALONG_ROWS),
+           SCORE, error=1, topic=Topic.INFINITIES, direction=UP, pattern=ALONG_ROWS),
 
     Metric("labels.new", "share of unknown labels", labels.unknown_share,
-           RARE_SHARE, error=0.5, topic=Topic.LABELS, floor=Floor(0.08, 1), direction=UP),
+           SHARE, error=0.5, topic=Topic.LABELS, weight=MAIN, direction=UP),
+    Metric("labels.lost", "share of the last batch's labels that are gone", labels.lost_share,
+           SHARE, error=0.5, topic=Topic.MIX, direction=UP),
+    Metric("repeats", "share of repeated values", sample.repeated_share,
+           SHARE, error=0.5, topic=Topic.KEY_REPEATS, weight=MAIN, direction=UP, of_keys_only=True,
+           of_skipped=lambda column: column.share_repeated),
     Metric("length", "typical length", tally.mean(Signal.LENGTH),
-           SIZE, error=1, topic=Topic.LENGTH, floor=Floor(0.03, 0.3)),
+           SIZE, error=0.3, topic=Topic.LENGTH,
+           of_skipped=lambda column: tally.typical_size(column.lengths)),
     Metric("length.contrast", "contrast in length", tally.contrast(Signal.LENGTH),
-           RATIO, error=2, topic=Topic.LENGTH, floor=Floor(0.03, 0.3),
-           direction=UP, pattern=ALONG_ROWS),
+           RATIO, error=0.6, topic=Topic.LENGTH, direction=UP, pattern=ALONG_ROWS),
 
     Metric("run.inner", "score for runs of one value", tally.run_score(Peak.INNER_RUN),
-           SCORE, topic=Topic.STUCK, floor=Floor(0.9, 0),
-           direction=UP, pattern=ORDER, of_flags=True),
+           SCORE, error=0.7, error_shrinks=False, topic=Topic.STUCK, weight=2, direction=UP,
+           pattern=ORDER, of_flags=True),
     Metric("run", "score for runs of any one value", tally.run_score(Peak.RUN),
-           SCORE, topic=Topic.STUCK, floor=Floor(1.2, 0), direction=UP, pattern=ORDER),
+           SCORE, error=0.7, error_shrinks=False, topic=Topic.STUCK, weight=2, direction=UP,
+           pattern=ORDER),
 
     Metric("size", "typical size", tally.mean(Signal.SIZE),
-           SIZE, error=1, topic=Topic.SIZE, floor=Floor(0.25, 1.5)),
-    Metric("size.high", "size in its largest tenth", tally.highest_tenth(Signal.SIZE),
-           SIZE, error=3, topic=Topic.SIZE, floor=Floor(0.15, 1)),
-    Metric("size.low", "size in its smallest tenth", tally.lowest_tenth(Signal.SIZE),
-           SIZE, error=3, topic=Topic.SIZE, floor=Floor(0.6, 1.5)),
+           SIZE, error=0.6, topic=Topic.SIZE, weight=MAIN),
     Metric("size.contrast", "contrast in size", tally.contrast(Signal.SIZE),
-           RATIO, error=2, topic=Topic.SIZE, floor=Floor(0.25, 1.5),
-           direction=UP, pattern=ALONG_ROWS),
-    Metric("size.jump", "largest jump in size", tally.largest_jump(Signal.SIZE),
-           RATIO, error=4, topic=Topic.SIZE, floor=Floor(0.25, 1.5),
-           direction=UP, pattern=ALONG_ROWS),
+           RATIO, error=2, topic=Topic.SIZE, direction=UP, pattern=ALONG_ROWS),
 
     Metric("negatives", "share of negative values", tally.mean(Signal.NEGATIVE),
-           SHARE, error=0.5, topic=Topic.SIGN, floor=Floor(0.11, 1.5)),
+           SHARE, error=0.5, topic=Topic.SIGN),
     Metric("negatives.contrast", "contrast in signs", tally.contrast(Signal.NEGATIVE),
-           SCORE, error=1, topic=Topic.SIGN, floor=Floor(0.15, 1.2),
-           direction=UP, pattern=ALONG_ROWS),
+           SCORE, error=1, topic=Topic.SIGN, direction=UP, pattern=ALONG_ROWS),
     Metric("zeros", "share of zeros", tally.mean(Signal.ZERO),
-           SHARE, error=0.5, topic=Topic.ZEROS, floor=Floor(0.06, 2)),
+           SHARE, error=0.5, topic=Topic.ZEROS, weight=MAIN),
     Metric("zeros.contrast", "contrast in zeros", tally.contrast(Signal.ZERO),
-           SCORE, error=1, topic=Topic.ZEROS, floor=Floor(0.045, 1.5),
-           direction=UP, pattern=ALONG_ROWS),
+           SCORE, error=1, topic=Topic.ZEROS, direction=UP, pattern=ALONG_ROWS),
 
     Metric("same", "share of values equal to the last", tally.mean(Signal.SAME),
-           SHARE, error=0.5, topic=Topic.TIES, floor=Floor(0.1, 2),
-           of_skipped=lambda column: column.share_same),
-    Metric("same.high", "peak share of values equal to the last", tally.highest_tenth(Signal.SAME),
-           SHARE, error=1.5, topic=Topic.TIES, floor=Floor(0.13, 1), direction=UP),
+           SHARE, error=0.5, topic=Topic.TIES, of_skipped=lambda column: column.share_same),
     Metric("common", "chance that two values are equal", tally.mean(Signal.COMMON),
-           SHARE, error=0.5, topic=Topic.TIES, floor=Floor(0.1, 2),
+           SHARE, error=0.5, topic=Topic.TIES,
            of_skipped=lambda column: 0 if column.is_key else np.nan),
     Metric("same.contrast", "contrast in equal neighbours", tally.contrast(Signal.SAME),
-           SCORE, error=1, topic=Topic.TIES, floor=Floor(0.03, 0.8),
-           direction=UP, pattern=ALONG_ROWS),
+           SCORE, error=1, topic=Topic.TIES, direction=UP, pattern=ALONG_ROWS),
     Metric("common.contrast", "contrast in equal values", tally.contrast(Signal.COMMON),
-           SCORE, error=1, topic=Topic.TIES, floor=Floor(0.04, 1.2),
-           direction=UP, pattern=ALONG_ROWS),
+           SCORE, error=1, topic=Topic.TIES, direction=UP, pattern=ALONG_ROWS),
     Metric("top", "share of rows at the greatest value", sample.of_numbers(sample.share_at_top),
-           SHARE, error=0.5, topic=Topic.CAP, floor=Floor(0.06, 1), direction=UP),
+           SHARE, error=0.5, topic=Topic.CAP, direction=UP),
 
     Metric("labels.mix", "distance from the usual mix", labels.mix_distance,
-           SHARE, error=0.5, topic=Topic.MIX, floor=Floor(0.15, 1), direction=UP),
+           SHARE, error=0.5, topic=Topic.MIX, direction=UP),
+    *(Metric(f"labels.share.{rank}", "share of one common label", labels.common_share(rank),
+             SHARE, error=0.5, topic=Topic.MIX) for rank in range(labels.COMMON_LABELS)),
+    Metric("range", "distance from its least to its greatest value", tally.value_range,
+           SIZE, error=0.15, error_shrinks=False, topic=Topic.OUTLIERS, spikes=Spikes.TAIL,
+           direction=UP),
     Metric("mean", "mean", sample.mean,
-           LEVEL, error=1, topic=Topic.LEVEL, floor=Floor(0.25, 1.5), per_group=True),
+           LEVEL, error=1, topic=Topic.LEVEL, weight=MAIN, spikes=Spikes.TAIL, per_group=True),
     Metric("leap", "largest step between rows", tally.largest_step,
-           SIZE, error=1, topic=Topic.LEAP, floor=Floor(0.35, 1), direction=UP),
-    Metric("leap.ratio", "largest step over its typical one", tally.largest_step_ratio,
-           RATIO, error=1, topic=Topic.LEAP, floor=Floor(0.55, 1), direction=UP),
+           SIZE, error=0.3, error_shrinks=False, topic=Topic.LEAP, spikes=Spikes.TAIL,
+           direction=UP),
     Metric("spread", "spread", sample.robust_spread,
-           SIZE, error=1.5, topic=Topic.SPREAD, floor=Floor(0.22, 1.5)),
+           SIZE, error=1.5, topic=Topic.SPREAD),
 
     Metric("order.spread", "change in spread (effect)",
            effects.largest([Aspect.SPREAD], [*_CHANGES, Departure.BURST]),
-           SHARE, error=1, topic=Topic.SPREAD, floor=Floor(0.045, 1.5),
-           direction=UP, pattern=ORDER),
+           SHARE, error=1, topic=Topic.SPREAD, direction=UP, pattern=ORDER),
     Metric("order.step", "step or trend (effect)", effects.largest(effects.LOCATION, _CHANGES),
-           SHARE, error=1, topic=Topic.SHIFT, floor=Floor(0.03, 1), direction=UP, pattern=ORDER),
-    Metric("order.burst", "burst (effect)", effects.largest(effects.LOCATION, [Departure.BURST]),
-           SHARE, error=1, topic=Topic.SHIFT, floor=Floor(0.03, 0.8), direction=UP, pattern=ORDER),
+           SHARE, error=1, topic=Topic.SHIFT, direction=UP, pattern=ORDER),
 
     Metric("move", "typical step between rows", tally.mean(Signal.MOVE),
-           SIZE, error=1, topic=Topic.ROUGHNESS, floor=Floor(0.22, 1.5)),
+           SIZE, error=1, topic=Topic.ROUGHNESS),
     Metric("move.high", "step in its roughest tenth", tally.highest_tenth(Signal.MOVE),
-           SIZE, error=3, topic=Topic.ROUGHNESS, floor=Floor(0.15, 1)),
+           SIZE, error=3, topic=Topic.ROUGHNESS),
     Metric("move.contrast", "contrast in step size", tally.contrast(Signal.MOVE),
-           RATIO, error=2, topic=Topic.ROUGHNESS, floor=Floor(0.22, 1.5),
-           direction=UP, pattern=ALONG_ROWS),
+           RATIO, error=2, topic=Topic.ROUGHNESS, direction=UP, pattern=ALONG_ROWS),
 
     Metric("order.dependence", "likeness of nearby rows", effects.dependence,
-           SHARE, error=1, topic=Topic.DEPENDENCE, floor=Floor(0.03, 0.8), pattern=ORDER),
+           SHARE, error=1, topic=Topic.DEPENDENCE, pattern=ORDER),
     Metric("order.cycle", "cycle (effect)", effects.largest(effects.LOCATION, [Departure.CYCLE]),
-           SHARE, error=1, topic=Topic.CYCLE, floor=Floor(0.045, 1.5), direction=UP, pattern=ORDER),
+           SHARE, error=1, topic=Topic.CYCLE, direction=UP, pattern=ORDER),
     Metric("order.near", "share of values repeated nearby",
            effects.largest([Aspect.EQUALITY], [Departure.NEAR_REPEAT]),
-           SHARE, error=1, topic=Topic.REPEATS, floor=Floor(0.03, 1), direction=UP, pattern=ORDER),
+           SHARE, error=1, topic=Topic.REPEATS, direction=UP, pattern=ORDER),
     Metric("order.echo", "share of values replayed",
            effects.largest([Aspect.EQUALITY], [Departure.ECHO]),
-           SHARE, error=1, topic=Topic.REPEATS, floor=Floor(0.03, 1), direction=UP, pattern=ORDER),
+           SHARE, error=1, topic=Topic.REPEATS, direction=UP, pattern=ORDER),
     Metric("relation", "strongest correlation with another", sample.strongest_correlation,
-           SCORE, error=1, topic=Topic.RELATION, floor=Floor(0.07, 1.5)),
+           SCORE, error=1, topic=Topic.RELATION),
+
+    # Of each clock.
+    Metric("clock.stray", "share of times that are far from the rest", clock.stray_share,
+           SHARE, error=0.5, topic=Topic.CLOCK, direction=UP),
+    Metric("clock.unit", "size of its numbers", clock.magnitude,
+           SIZE, error=0.1, error_shrinks=False, topic=Topic.CLOCK),
+    Metric("clock.middle", "median time", clock.time_at(0.5),
+           TIME, error=0.5, topic=Topic.CLOCK, needs_batch_time=True),
+    Metric("clock.last", "last time", clock.time_at(0.995),
+           TIME, error=0.3, topic=Topic.CLOCK, weight=MAIN, needs_batch_time=True),
+    Metric("clock.first", "first time", clock.time_at(0.005),
+           TIME, error=0.3, topic=Topic.CLOCK, needs_batch_time=True),
+    Metric("clock.gap", "largest gap, as a share of its span,", clock.largest_gap,
+           SHARE, error=0.5, topic=Topic.CLOCK, direction=UP),
 
     # Of whole rows.
+    Metric("rows", "number of rows", record.row_count,
+           COUNT, error=1, topic=Topic.ROW_COUNT, weight=4 * MAIN, needs_batch_time=True),
+    Metric("rows.stale", "number of earlier copies", record.is_copy,
+           SCORE, error=0.05, error_shrinks=False, topic=Topic.STALE, direction=UP,
+           needs_batch_time=True),
     Metric("rows.replay", "share in one replay", tally.share_of_rows(lambda t: t.replay.length),
-           RARE_SHARE, error=0.5, topic=Topic.REPLAY, floor=Floor(0.01, 1.2), direction=UP),
+           SHARE, error=0.7, topic=Topic.REPLAY, weight=2, direction=UP),
     Metric("rows.echo", "share of replayed rows", effects.of_rows(Departure.ECHO),
-           RARE_SHARE, error=0.5, topic=Topic.REPLAY, floor=Floor(0.01, 1), direction=UP),
+           SHARE, error=0.7, topic=Topic.REPLAY, weight=2, direction=UP),
     Metric("rows.copies", "share of adjacent copies", tally.share_of_rows(lambda t: t.copied_rows),
-           RARE_SHARE, error=0.5, topic=Topic.COPIES, floor=Floor(0.01, 1), direction=UP),
+           SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP),
     Metric("rows.near", "share of nearby copies", effects.of_rows(Departure.NEAR_REPEAT),
-           RARE_SHARE, error=0.5, topic=Topic.COPIES, floor=Floor(0.015, 1.2), direction=UP),
+           SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP),
     Metric("rows.repeated", "share of duplicates", tally.share_of_rows(lambda t: t.repeated_rows),
-           RARE_SHARE, error=0.5, topic=Topic.DUPLICATES, floor=Floor(0.04, 1.5), direction=UP),
+           SHARE, error=0.5, topic=Topic.DUPLICATES, weight=2, direction=UP),
 
-    # The unit of the mean's floor.
+    # The unit in which a mean is shown without `show_values`.
     Metric("deviation", "standard deviation", sample.deviation, SIZE),
 
     # From these, a forecast tells which columns are IID in the past batches.

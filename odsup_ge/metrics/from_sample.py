@@ -90,6 +90,14 @@ def _centred_ranks(numbers: Array) -> Iterator[Array]:
         yield np.append(counts.cumsum() - (counts + counts.sum()) / 2, 0)[column.codes]
 
 
+def _repeated_share(sample: Sample) -> Estimate:
+    """Of each column's values, those that equal an earlier one."""
+    n_present = sample.cells.is_present.sum(axis=1)
+    n_distinct = np.array([column.n_values for column in sample.cells.groups])
+    return Estimate((n_present - n_distinct) / (n_present - 1), n_present)
+
+
+repeated_share = Computation(Source.SAMPLE, _repeated_share)
 mean = Computation(Source.SAMPLE, _mean)
 deviation = of_numbers(_deviation)
 robust_spread = Computation(Source.SAMPLE, _robust_spread)

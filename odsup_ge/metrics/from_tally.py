@@ -14,6 +14,7 @@ import numpy as np
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.signals import Signal, log_size
 from odsup_ge.engine.tally import Peak, Tally
+from odsup_ge.engine.tuning import Signalling
 from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects, arcsine
 
 _STRETCHES = 40
@@ -81,22 +82,17 @@ def mean(signal: Signal) -> Computation:
     return _of_signal(signal, lambda s: s.typical(s.sums[:, -1] / s.counts[:, -1]))
 
 
+def typical_size(sizes: Array | None) -> float:
+    """As `mean` gives it, but of some sizes that are at hand."""
+    return (
+        np.nan
+        if sizes is None
+        else float(np.exp(log_size(np.asarray(np.mean(sizes**Signalling.SIZE_POWER)))))
+    )
+
+
 def highest_tenth(signal: Signal) -> Computation:
     return _of_signal(signal, lambda s: s.typical(np.fmax.reduce(s.tenths(), axis=1)))
-
-
-def lowest_tenth(signal: Signal) -> Computation:
-    return _of_signal(signal, lambda s: s.typical(np.fmin.reduce(s.tenths(), axis=1)))
-
-
-def largest_jump(signal: Signal) -> Computation:
-    """From one tenth of the rows to the next."""
-
-    def statistic(sums: _Sums) -> Array:
-        tenths = sums.scaled(sums.tenths())
-        return sums.largest(tenths[:, _TENTH:] - tenths[:, :-_TENTH])
-
-    return _of_signal(signal, statistic)
 
 
 def contrast(signal: Signal) -> Computation:
@@ -144,15 +140,13 @@ def _longest_outage(tallied: Tallied) -> Estimate:
 
 
 def _largest_step(tallied: Tallied) -> Estimate:
-    n_steps = tallied.tally.grid.counts[Signal.MOVE].sum(axis=1)
-    return Estimate(tallied.tally.peaks[Peak.LEAP, :, 0], n_steps)
+    return Estimate(tallied.tally.peaks[Peak.LEAP, :, 0], tallied.n_rows)
 
 
-def _largest_step_ratio(tallied: Tallied) -> Estimate:
-    largest, typical = _largest_step(tallied), mean(Signal.MOVE).function(tallied)
-    return Estimate(largest.values / typical.values, largest.n_rows)
+def _range(tallied: Tallied) -> Estimate:
+    return Estimate(tallied.tally.greatest - tallied.tally.least, tallied.n_rows)
 
 
+value_range = Computation(Source.TALLY, _range)
 longest_outage = Computation(Source.TALLY, _longest_outage)
 largest_step = Computation(Source.TALLY, _largest_step)
-largest_step_ratio = Computation(Source.TALLY, _largest_step_ratio)

@@ -12,6 +12,7 @@ from odsup_ge.engine.signals import label_hashes
 from odsup_ge.metrics.metric import Computation, Estimate, Source
 
 MOST_LABELS = 32  # part of what the stored counts mean
+COMMON_LABELS = 12  # that are each held to their own share
 
 
 class Labels(NamedTuple):
@@ -38,33 +39,35 @@ class Labels(NamedTuple):
 
 
 class LabelShares(NamedTuple):
-    """What the functions of this source take: an entry for each label of each of some batches."""
+    """What the functions of this source take: some batches' labels, against those of others."""
 
-    batches: Array  # numbered from 0
-    shares: Array  # in its own batch
-    expected: Array  # its mean share in the batches that it is held against
-    n_rows: Array  # of each batch, less for many labels, since each adds its own noise
+    unknown: Array  # of each batch, the share of rows whose label the others lack
+    lost: Array  # the share of the batch before it whose labels it lacks
+    overlap: Array  # Bhattacharyya's coefficient between its mix and theirs
+    common: Array  # (batch, rank): its share of each of their commonest labels
+    n_rows: Array
+    n_labels: Array
+    unlisted: Array  # the largest share that a label can have without being listed
 
-    @classmethod
-    def of(cls, batches: Sequence[Labels], expected: Array | None = None) -> LabelShares:
-        lengths = np.array([len(labels.counts) for labels in batches])
-        numbers = np.repeat(np.arange(len(batches)), lengths)
-        counts = np.concatenate([labels.counts for labels in batches])
-        totals = np.bincount(numbers, counts)
-        expected = np.zeros(len(counts)) if expected is None else expected
-        return cls(numbers, counts / totals[numbers], expected, totals / np.maximum(lengths / 4, 1))
+
+def common_share(rank: int) -> Computation:
+    return Computation(
+        Source.LABELS, lambda labels: Estimate(labels.common[:, rank], labels.n_rows)
+    )
 
 
 def _unknown_share(labels: LabelShares) -> Estimate:
-    unknown = np.bincount(labels.batches, labels.shares * (labels.expected == 0))
-    return Estimate(unknown, labels.n_rows)
+    """Where only the commonest are listed, a whole label at a time comes into view."""
+    return Estimate(labels.unknown, 1 / (1 / labels.n_rows + labels.unlisted))
 
 
 def _mix_distance(labels: LabelShares) -> Estimate:
-    """One less the squared Bhattacharyya coefficient. Transformed, it is the mixes' angle."""
-    overlap = np.bincount(labels.batches, np.sqrt(labels.shares * labels.expected))
-    return Estimate(1 - overlap**2, labels.n_rows)
+    """Transformed, it is the angle between the mixes. Each label adds its own noise."""
+    return Estimate(1 - labels.overlap**2, labels.n_rows / np.maximum(labels.n_labels / 4, 1))
 
 
 unknown_share = Computation(Source.LABELS, _unknown_share)
+lost_share = Computation(
+    Source.LABELS, lambda labels: Estimate(labels.lost, labels.n_rows / labels.n_labels)
+)
 mix_distance = Computation(Source.LABELS, _mix_distance)

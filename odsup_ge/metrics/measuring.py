@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+from odsup_ge.engine.arrays import Array, ColumnSpec, Grouped, Kind
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.engine.signals import Cells
@@ -27,12 +27,14 @@ from odsup_ge.metrics.from_sample import Sample
 from odsup_ge.metrics.from_tally import Tallied, stretch_edges
 from odsup_ge.metrics.labels import Labels
 from odsup_ge.metrics.metric import Estimate, Source, Subjects, Topic
+from odsup_ge.tables.batch_clock import Clock
 from odsup_ge.tables.preparation import Table, Untested
 from odsup_ge.tables.profile import ColumnType, Role
-from odsup_ge.tables.rules import ALL_NULL, TIMESTAMP
+from odsup_ge.tables.rules import ALL_NULL, TIMESTAMP, TOO_FEW_ROWS
 
 _CONSTANT_ROWS = 1000  # a constant column is measured on this many copies of its value
 _DISTINCTIVE_CELLS = 10  # with fewer that differ from the rest, two batches can be equal by chance
+_CODES = [(32, 4), (128, 20)]  # so many distinct numbers at most, with so many rows for each
 
 _OF_FLAGS = metrics_where(lambda metric: metric.of_flags)
 _FROM_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIZE, Topic.SIGN, Topic.ZEROS))
@@ -71,7 +73,8 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
     def note(reading: _Reading, names: Sequence[str], types: Sequence[ColumnType]) -> None:
         for index, (name, kind) in enumerate(zip(names, types, strict=True)):
             found[:, places[name]] = _as_typed(reading.found[:, index], kind)
-            columns[name] = columns[name]._replace(labels=reading.labels[index])
+            if not kind.offset and kind.role is not Role.KEY:
+                columns[name] = columns[name]._replace(labels=reading.labels[index])
             if kind.role is Role.DATA:
                 digests[name] = int(reading.tally.digests[index])
 
@@ -84,9 +87,11 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
     if constants:
         reading = _read(_copies(constants, min(table.n_rows, _CONSTANT_ROWS)), seed)
         note(reading, [column.name for column in constants], [column.type for column in constants])
-    for column in skipped:
+    for column in (column for column in skipped if column.reason != TOO_FEW_ROWS):
         has_flags = column.name in table.columns
         _compute_skipped(column, has_flags, table.n_rows, found[:, places[column.name]])
+        _compute_clock(column.clock, found[:, places[column.name]])
+    _compute_clock(table.order_clock, found[:, -1])
 
     schema = sorted((name, c.type) for name, c in columns.items() if c.type != WATCHED)
     metrics = BatchMetrics(
@@ -124,6 +129,13 @@ def _compute_skipped(column: Untested, has_flags: bool, n_rows: int, found: Arra
             found[:, index] = metric.transformed(Estimate(0.0, n_rows))
 
 
+def _compute_clock(clock: Clock | None, found: Array) -> None:
+    with np.errstate(all="ignore"):
+        for index, metric in enumerate(METRICS):
+            if clock is not None and metric.compute.source is Source.CLOCK:
+                found[:, index] = metric.transformed(metric.compute.function(clock))
+
+
 class _Reading(NamedTuple):
     """What the values of some columns give."""
 
@@ -153,12 +165,20 @@ def _read_sample(cells: Cells) -> tuple[Array, list[Labels | None], int]:
     sample, found = Sample(cells), np.full((2, len(cells.specs) + 1, len(METRICS)), np.nan)
     _compute(Source.SAMPLE, sample, found)
     labels = [
-        None if len(numbers) or is_infinite.any() else Labels.commonest(group)
+        Labels.commonest(group) if not is_infinite.any() and _are_labels(numbers, group) else None
         for numbers, is_infinite, group in zip(
             sample.numbers, cells.is_infinite, cells.groups, strict=True
         )
     ]
     return found, labels, sum(len(group.codes) - int(group.counts.max()) for group in cells.groups)
+
+
+def _are_labels(numbers: Array, column: Grouped) -> bool:
+    """Text is, and so are whole numbers that repeat as codes do."""
+    if not len(numbers):
+        return True
+    fits = (column.n_values <= min(most, len(numbers) / rows) for most, rows in _CODES)
+    return any(fits) and bool(np.all(numbers == np.floor(numbers)))
 
 
 def _copies(constants: Sequence[Untested], n_rows: int) -> MemoryRows:
@@ -183,7 +203,7 @@ def _column(kind: ColumnType) -> Column:
 
 
 def _skipped_column(column: Untested) -> Column:
-    if column.reason == ALL_NULL:
+    if column.reason in (ALL_NULL, TOO_FEW_ROWS):
         return Column(None, ColumnRole.EMPTY)
     # A month or an id that has a leading zero today may have none tomorrow.
     name = _type_name(replace(column.type, is_padded=False))

@@ -17,18 +17,19 @@ class Transform(Enum):
     """The scale on which a metric is stored, so that its spread hardly depends on its size."""
 
     SHARE = auto()  # the arcsine transform, arcsin(sqrt(share))
-    # Stored likewise, but compared as the share itself: the root would widen the spread of a few
-    # stray rows until it hid a real fault.
-    RARE_SHARE = auto()
     SIZE = auto()  # the log of a size in the column's units
     RATIO = auto()  # the log of a ratio
     SCORE = auto()  # none
     LEVEL = auto()  # none, and in the column's units
+    COUNT = auto()  # the log of one more than a count
+    TIME = auto()  # seconds since 1970, which are compared as those since the start of the period
 
     def apply(self, values: Array) -> Array:
-        if self in (Transform.SHARE, Transform.RARE_SHARE):
+        if self is Transform.SHARE:
             return arcsine(values)
-        return np.log(values) if self in (Transform.SIZE, Transform.RATIO) else values
+        return (
+            np.log(values) if self in (Transform.SIZE, Transform.RATIO, Transform.COUNT) else values
+        )
 
 
 def arcsine(share: Array | float) -> Array:
@@ -46,6 +47,14 @@ class Direction(Enum):
     UP = auto()
 
 
+class Spikes(Enum):
+    """What a metric's few largest errors in the past are taken for."""
+
+    BAD_IF_APART = auto()  # bad batches if a wide gap parts them from the rest, or else its tail
+    BAD = auto()  # bad batches, as outages are however often they come
+    TAIL = auto()  # its tail, since one wild value makes a spike and many columns have them
+
+
 class Pattern(Enum):
     """What a metric sees."""
 
@@ -60,10 +69,13 @@ class Topic(Enum):
     Of two that move in one column, the earlier is the likelier cause.
     """
 
+    STALE = auto()
+    CLOCK = auto()
     SORTED = auto()  # a direction that is all one way
     NULLS = auto()
     INFINITIES = auto()
     LABELS = auto()
+    KEY_REPEATS = auto()
     LENGTH = auto()
     STUCK = auto()
     SIZE = auto()
@@ -72,6 +84,7 @@ class Topic(Enum):
     TIES = auto()
     CAP = auto()
     MIX = auto()
+    OUTLIERS = auto()
     LEVEL = auto()
     SPREAD = auto()
     SHIFT = auto()
@@ -85,6 +98,7 @@ class Topic(Enum):
     REPLAY = auto()
     COPIES = auto()
     DUPLICATES = auto()
+    ROW_COUNT = auto()
 
 
 class Source(Enum):
@@ -93,6 +107,8 @@ class Source(Enum):
     SAMPLE = auto()  # `from_sample`: the values themselves, or a sample of a long batch
     TALLY = auto()  # `from_tally`: sums and peaks over all the rows, in order
     EFFECTS = auto()  # `from_effects`: the plain test's table of effects
+    CLOCK = auto()  # `from_clock`: the quantiles of each clock
+    RECORD = auto()  # `from_record`: a batch's length and digest, so only when scoring
     LABELS = auto()  # `labels`: stored counts against those of other batches, so only when scoring
 
 
@@ -118,13 +134,6 @@ class Computation(NamedTuple):
     subjects: Subjects = Subjects.COLUMNS
 
 
-class Floor(NamedTuple):
-    """The least spread that a forecast allows: these two, added in squares."""
-
-    absolute: float  # what real feeds do now and then, though thirty batches may not show it
-    errors: float  # so many standard errors
-
-
 @dataclass(frozen=True)
 class Metric:
     """One number that describes each column of a batch, or its whole rows.
@@ -138,8 +147,11 @@ class Metric:
         error: Its standard error on that scale, times the root of its rows, were they IID. NaN
             if it has none.
         topic: None if it is only stored for the forecast's own use, and is never a finding.
-        floor: For a level, `absolute` is in standard deviations. Floors are not stored, so they
-            are free to improve.
+        weight: Its share of the false-alarm rate, against that of other metrics. One of whole rows
+            has so much for each column. Weights are not stored, so they are free to improve.
+        error_shrinks: False if `error` holds for any number of rows, as it does for an extreme.
+        needs_batch_time: Whether it can reject only a period's whole batch.
+        of_keys_only: Whether it is compared only in a column that is usually a key.
         of_skipped: Computes it for a key or a clock, whose values are otherwise not measured.
         of_flags: Whether it is also taken of the flags that mark a key's null and stuck cells.
         per_group: Whether, with `by`, it is stored for each group too.
@@ -151,14 +163,23 @@ class Metric:
     transform: Transform = Transform.SCORE
     error: float = np.nan
     topic: Topic | None = None
-    floor: Floor = Floor(0.0, 1.0)  # noqa: RUF009 (a tuple cannot change)
+    weight: float = 1.0
     direction: Direction = Direction.EITHER
     pattern: Pattern = Pattern.OVERALL
+    spikes: Spikes = Spikes.BAD_IF_APART
+    error_shrinks: bool = True
+    needs_batch_time: bool = False
+    of_keys_only: bool = False
     of_skipped: Callable[[Untested], float] | None = None
     of_flags: bool = False
     per_group: bool = False
 
+    @property
+    def is_stored(self) -> bool:
+        return self.compute.source not in (Source.RECORD, Source.LABELS)
+
     def transformed(self, estimate: Estimate) -> tuple[Array, Array]:
         """The values and their standard errors, on the stored scale."""
         values = self.transform.apply(np.asarray(estimate.values, float))
-        return values, np.asarray(self.error * estimate.unit / np.sqrt(estimate.n_rows))
+        n_rows = estimate.n_rows if self.error_shrinks else np.ones(values.shape)
+        return values, np.asarray(self.error * estimate.unit / np.sqrt(n_rows))

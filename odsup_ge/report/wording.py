@@ -32,7 +32,8 @@ def held_against(verdict: Verdict) -> str | None:
     held = f"Held against the baseline of {baseline['n_batches']:,} past batches{source}"
     time, accepted = as_time(verdict.result.batch_time), baseline.get("accepted")
     held += f", as the batch for {time_text(time)}." if time else "."
-    return f"{held} A change was last accepted with {listed(accepted[-1:])}." if accepted else held
+    held += f" A change was last accepted with {listed(accepted[-1:])}." if accepted else ""
+    return held + f" Ignored: {listed(verdict.result.ignored)}." * bool(verdict.result.ignored)
 
 
 def groups_tested(verdict: Verdict) -> str | None:

@@ -11,15 +11,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, ColumnSpec
+from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.errors import DataError
-from odsup_ge.tables.batch_clock import BatchClock, batch_clock
+from odsup_ge.tables.batch_clock import SHARES, BatchClock, Clock, batch_clock
 from odsup_ge.tables.chunked.backend import StreamBackend
 from odsup_ge.tables.chunked.columns import MixedTextError
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
 from odsup_ge.tables.clocks import is_clock
 from odsup_ge.tables.groups import Group, Groups
+from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
 from odsup_ge.tables.profile import (
     Backend,
@@ -35,11 +36,14 @@ from odsup_ge.tables.rules import (
     COUNTER,
     MIN_ROWS,
     TIMESTAMP,
+    TOO_FEW_ROWS,
     UNIQUE_TEXT,
+    TooFewRowsError,
     choose_columns,
     uninformative,
 )
-from odsup_ge.tables.watching import count_stuck, ordered_steps
+from odsup_ge.tables.steps import Steps
+from odsup_ge.tables.watching import as_numbers, count_stuck, ordered_steps
 
 Output = TypeVar("Output")
 
@@ -54,6 +58,9 @@ class Untested:
     share_null: float
     value: Array | None  # the one row of a constant column
     share_same: float = np.nan  # of a key's or a clock's values, those equal to the last
+    share_repeated: float = np.nan  # of a key's values, those equal to any earlier one
+    lengths: Array | None = None  # quantiles, for a key of text
+    clock: Clock | None = None
 
     @property
     def is_key(self) -> bool:
@@ -67,7 +74,22 @@ class Untested:
         if reason not in (TIMESTAMP, COUNTER, UNIQUE_TEXT):
             return cls(*facts, None)
         steps = ordered_steps(column)
-        return cls(*facts, None, steps.counts.zeros / max(steps.counts.total, 1) if steps else 0)
+        same = _share_equal(steps) if steps else 0
+        if reason == TIMESTAMP:
+            return cls(*facts, None, same, clock=Clock.of(column, is_dated=True))
+        repeated = _share_equal(as_numbers(column).ascending_steps) if steps else 0
+        if not column.type.is_text:
+            return cls(*facts, None, same, repeated)
+        lengths = column.derived(ColumnType(Kind.NUMBER), _lengths).quantiles(SHARES)
+        return cls(*facts, None, same, repeated, lengths)
+
+
+def _share_equal(steps: Steps) -> float:
+    return steps.counts.zeros / max(steps.counts.total, 1)
+
+
+def _lengths(text: Values) -> Array:
+    return text.array[:, 0]
 
 
 @dataclass(frozen=True)
@@ -83,7 +105,11 @@ class Table:
     specs: list[ColumnSpec]
     cells: CellReader | None = None
     groups: Groups | None = None
-    clock: BatchClock | None = None  # only if asked for
+    order_clock: Clock | None = None  # the first column of `order_by`; only with `untested`
+
+    @property
+    def clock(self) -> BatchClock | None:
+        return batch_clock(self.order_clock, [c.clock for c in self.untested if c.clock])
 
     @property
     def data_columns(self) -> list[str]:
@@ -110,27 +136,43 @@ class Table:
 
 
 def with_table(
-    data: Any,
-    options: Options,
-    work: Callable[[Table], Output],
-    *,
-    with_untested: bool = False,
-    with_clock: bool = False,
+    data: Any, options: Options, work: Callable[[Table], Output], *, with_untested: bool = False
 ) -> Output:
     """`work` may run on a Spark executor, which then sends back only its output."""
 
     def on(backend: Backend[Any]) -> Output:
-        return work(_table(backend, with_untested, with_clock))
+        return work(_table(backend, with_untested))
 
-    if is_spark(data):
-        from odsup_ge.tables.spark.opening import on_spark
+    try:
+        if is_spark(data):
+            from odsup_ge.tables.spark.opening import on_spark
 
-        return on_spark(data, options, on)
-    if isinstance(data, RowStream):
-        with suppress(NeedsMemoryError, MixedTextError):
-            return on(StreamBackend(data, options))
-        data = data.whole()
-    return on(open_in_memory(data, options))
+            return on_spark(data, options, on)
+        if isinstance(data, RowStream):
+            with suppress(NeedsMemoryError, MixedTextError):
+                return on(StreamBackend(data, options))
+            data = data.whole()
+        return on(open_in_memory(data, options))
+    except TooFewRowsError as error:
+        if not (with_untested and options.batch_time and (table := _short_table(error, options))):
+            raise
+    return work(table)
+
+
+def _short_table(batch: TooFewRowsError, options: Options) -> Table | None:
+    """A period's whole batch may well be short. Its length and its columns can still be judged."""
+    keys = [*options.by, *(() if options.columns else options.order_by)]
+    names = [
+        str(name)
+        for name in batch.names
+        if name not in keys and (not options.columns or is_within(name, options.columns))
+    ]
+    untested = [
+        Untested(name, ColumnType(Kind.NUMBER), TOO_FEW_ROWS, np.nan, None) for name in names
+    ]
+    warning = f"The batch has under {MIN_ROWS} rows, so only their number and its columns count."
+    skipped = dict.fromkeys(names, TOO_FEW_ROWS)
+    return Table(None, batch.n_rows, [], [], skipped, untested, 0, [warning], []) if names else None
 
 
 def is_spark(data: Any) -> bool:
@@ -138,18 +180,15 @@ def is_spark(data: Any) -> bool:
     return spark is not None and isinstance(data, spark.DataFrame)
 
 
-def _table(backend: Backend[Any], with_untested: bool, with_clock: bool) -> Table:
-    untested, clocks = [], []
+def _table(backend: Backend[Any], with_untested: bool) -> Table:
+    untested = []
 
     def note(column: ColumnProfile, reason: str) -> None:
         if with_untested:
             untested.append(Untested.of(column, reason))
-        if with_clock and reason == TIMESTAMP:
-            clocks.append(column)
 
     columns, skipped = choose_columns(backend, note)
-    clock = batch_clock(_order_clock(backend), clocks) if with_clock else None
-    clocks.clear()  # a column of a long batch takes memory
+    clock = _order_clock(backend) if with_untested else None
     batch, ties, cells, groups = backend.in_order(columns)
     warnings = [
         f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
@@ -172,9 +211,8 @@ def _table(backend: Backend[Any], with_untested: bool, with_clock: bool) -> Tabl
     return Table(batch, backend.n_rows, names, types, *facts, cells, groups, clock)
 
 
-def _order_clock(backend: Backend[Any]) -> ColumnProfile | None:
-    """The first column of `order_by`, if it is a clock."""
+def _order_clock(backend: Backend[Any]) -> Clock | None:
     with suppress(DataError):  # some objects can be put in order, but not read as values
         for key in backend.profiles(backend.options.order_by[:1]):
-            return key if is_clock(key, set()) else None
+            return Clock.of(key, is_dated=is_clock(key, set()), is_key=True)
     return None

@@ -126,7 +126,7 @@ class ColumnProfile(Protocol):
     @property
     def is_whole(self) -> bool: ...
 
-    def quantiles(self, shares: Sequence[float]) -> list[float]:
+    def quantiles(self, shares: Array) -> Array:
         """Each is one of the numbers. Those of a long Spark frame are approximate."""
 
     @property
@@ -135,6 +135,17 @@ class ColumnProfile(Protocol):
     @property
     def ordered_steps(self) -> Steps:
         """In the tested order, group after group, with rows that tie on `order_by` ascending."""
+
+
+def nudged(shares: Array) -> Array:
+    """A little less, so that rounding cannot decide between two neighbouring quantiles."""
+    return np.maximum(shares - 1e-12, 0)
+
+
+def quantiles_of(ascending: Array, shares: Array) -> Array:
+    """The least number that at least each share of them do not exceed, as Spark defines it."""
+    ranks = np.ceil(nudged(shares) * len(ascending)).astype(int)
+    return np.asarray(ascending[np.maximum(ranks - 1, 0)], float)
 
 
 def spec_of(column: ColumnProfile) -> ColumnSpec:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from itertools import islice
 
 from odsup_ge.engine.arrays import Kind
@@ -21,16 +21,26 @@ COUNTER = "a running counter or identifier"
 UNIQUE_TEXT = "a unique text identifier: no value repeats"
 CONSTANT = "constant, so it carries no information"
 ALL_NULL = "all null, so it carries no information"
+TOO_FEW_ROWS = "too few rows to test"
 
 MIN_ROWS = 20
 
 
-def require_rows(n_rows: int) -> None:
+class TooFewRowsError(DataError):
+    """With what a baseline can still judge of such a batch."""
+
+    n_rows: int
+    names: Sequence[Hashable]
+
+
+def require_rows(n_rows: int, names: Sequence[Hashable] = ()) -> None:
     if n_rows < MIN_ROWS:
-        raise DataError(
+        error = TooFewRowsError(
             f"The batch has {n_rows} row{'s' * (n_rows != 1)}, and the test needs at least "
             f"{MIN_ROWS}. Check that the batch is complete, or test a larger one."
         )
+        error.n_rows, error.names = n_rows, names
+        raise error
 
 
 def require_groups(sizes: GroupSizes, n_rows: int) -> None:

@@ -93,7 +93,7 @@ def text_values(
 ) -> Values:
     """One entry for each of some distinct values of a column of text, given the column's counts.
 
-    Unique text that is not named will be skipped, so it gets no traits, only a number each.
+    Unique text that is not named will be skipped, so it gets only its length and a number each.
     """
     text = as_arrow(distinct)
     if spelled := spelled_values(text):
@@ -103,7 +103,10 @@ def text_values(
         return Values(values.array, kind, bool(spelled.warning), words)
     if is_free_text(n_distinct, n_present):
         is_unique = n_distinct == n_present and not are_collections(text)
-        traits = text_traits(text) if is_named or not is_unique else np.arange(len(text))[:, None]
+        if is_named or not is_unique:
+            traits = text_traits(text)
+        else:
+            traits = np.column_stack([pc.utf8_length(text), np.arange(len(text))])
         return Values.of(traits, Kind.VECTOR, is_text=True, is_unique_text=is_unique)
     return Values.of(text_hashes(text), Kind.CATEGORY)
 

@@ -98,8 +98,8 @@ def test_an_unfit_baseline_fails_the_task(
 
 def test_the_example_dags_accept_a_change_publish_it_and_undo_that(airflow, save, tmp_path):
     sensor_baseline().save(path := tmp_path / "baseline.json")
-    save(in_cents(sensor_day(50), start=0), "quarantine/changed.csv")
-    save(in_cents(sensor_day(51), start=0), "incoming/2025-03-04.csv")
+    save(in_cents(sensor_day(61), start=0), "quarantine/changed.csv")
+    save(in_cents(sensor_day(62), start=0), "incoming/2025-03-04.csv")
 
     for name, conf in [
         ("iid_learn_baseline", {"accept": "quarantine/changed.csv", "batch_time": "2025-03-03"}),
@@ -138,7 +138,7 @@ def test_a_templated_batch_time_replaces_and_the_operator_forgets_and_keeps_the_
     airflow, s3, save
 ):
     past = save(pd.concat(sensor_days(11)), "past.csv")
-    first, second = (save(sensor_day(50, n_rows), f"{n_rows}.csv") for n_rows in (290, 300))
+    first, second = (save(sensor_day(62, n_rows), f"{n_rows}.csv") for n_rows in (290, 300))
 
     run = airflow.run_tasks(
         f"""

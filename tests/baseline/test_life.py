@@ -140,7 +140,7 @@ def edited(change):
         (edited(lambda stored: stored.update(order_by="ts")), "wrong type"),
         (edited(lambda stored: stored.update(batches=stored["batches"][:9])), "9 of the 10"),
         (edited(lambda stored: stored.update(metrics=stored["metrics"][:9])), "does not match"),
-        (edited(lambda stored: stored["batches"][3].update(n_rows=0)), "out of range"),
+        (edited(lambda stored: stored["batches"][3].update(n_rows=-1)), "out of range"),
         (edited(lambda stored: stored["batches"][3]["columns"].update(temp=[])), "damaged"),
         (edited(lambda stored: stored["batches"][3]["table"].update(values="1,x")), "other than"),
     ],
@@ -178,7 +178,7 @@ def test_naming_just_what_it_learned_is_not_at_odds():
 
 def test_the_engine_may_gain_and_lose_metrics(path):
     stored = json.loads(path.read_text())
-    stored["metrics"][stored["metrics"].index("size.low")] = "from another release"
+    stored["metrics"][stored["metrics"].index("spread")] = "from another release"
     path.write_text(json.dumps(stored))
     assert iid_test(sensor_day(50), baseline=path).pvalue >= 0.01
     assert iid_test(in_cents(sensor_day(50)), baseline=path).findings[0].row == 200

@@ -43,7 +43,10 @@ def scored_from_the_file(baseline, batch):
 def test_a_record_gets_the_p_value_that_the_gate_gave_its_batch(change):
     batch, baseline = change(sensor_day(50)), sensor_baseline(30)
     forecast, record = scored_from_the_file(baseline, batch)
-    assert forecast.score(record).pvalue == iid_test(batch, baseline=baseline).pvalue
+    assert (
+        forecast.score(record, record.time).pvalue
+        == iid_test(batch, baseline=baseline, batch_time=TIME).pvalue
+    )
 
 
 def test_with_every_column_iid_the_stored_evidence_gives_back_the_plain_test():
@@ -72,7 +75,7 @@ def test_a_record_of_groups_is_scored_by_its_extremes():
     pvalues = []
     for batch in (day, with_one_stuck(day), low):
         forecast, record = scored_from_the_file(fleet_baseline(), batch)
-        pvalues.append(forecast.score(record).pvalue)
+        pvalues.append(forecast.score(record, record.time).pvalue)
     assert [pvalue < 0.01 for pvalue in pvalues] == [False, True, True]
 
 
@@ -80,11 +83,13 @@ def test_a_record_of_groups_is_scored_by_its_extremes():
 def test_the_range_that_passes_ends_where_the_p_value_is_alpha(key):
     forecast, record = scored_from_the_file(sensor_baseline(30), sensor_day(50))
     where = list(record.columns).index("load"), INDEX[key]
-    low, high = (limit[where] for limit in forecast.score(record).passing_range(0.01))
+    low, high = (limit[where] for limit in forecast.score(record, record.time).passing_range(0.01))
     assert low <= record.estimates.values[where] < high
     (values := record.estimates.values.copy())[where] = high
     at_the_limit = replace(record, estimates=record.estimates._replace(values=values))
-    assert forecast.score(at_the_limit).departures.adjusted[where] == pytest.approx(0.01)
+    assert forecast.score(at_the_limit, record.time).departures.adjusted[where] == pytest.approx(
+        0.01
+    )
 
 
 def test_a_record_cannot_be_changed():

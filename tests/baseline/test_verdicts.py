@@ -57,7 +57,7 @@ def test_only_what_is_new_is_told_and_beside_what_is_usual():
     result = iid_test(in_cents(flights("2013-10-02"), "air_time", 600), baseline=september())
     (finding,) = result.findings
     assert "'air_time' rises about" in finding.message
-    assert "usually 0.9" in finding.message
+    assert "expected 0." in finding.message
     (history,) = result.to_dict()["plot"]["histories"]
     assert len(history["past"]) == 30
     assert history["value"] > 5 * history["usual"][1]
@@ -192,7 +192,7 @@ def test_the_result_opens_again_draws_and_holds_no_cell_values():
     assert {finding.columns[0] for finding in result.findings} == {"temp", "site"}
     assert not any(cell in text for cell in ("777", "77,7", "north"))
     assert IidResult.from_dict(json.loads(text)) == result
-    assert result.plot().axes[0].get_xlabel() == "Batches ago"
+    assert result.plot().axes[0].lines[1].get_xdata()[0] == np.datetime64("2025-01-13")
 
 
 def test_assert_iid_takes_a_baseline():

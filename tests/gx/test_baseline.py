@@ -121,3 +121,16 @@ def test_batch_time_is_a_field_or_a_suite_parameter(path):
     for result in (by_field, by_parameter):
         assert details(result)["batch_time"] == "2025-01-11T00:00:00+00:00"
         assert details(result)["baseline"]["n_batches"] == 10
+
+
+def test_data_docs_show_a_finding_that_has_no_column(path, tmp_path, browser):
+    context = new_context(mode="file", project_root_dir=tmp_path)
+    expectation = ExpectColumnValuesToBeIid(baseline=path, batch_time="2025-01-13")
+    suite = context.suites.add(gx.ExpectationSuite("suite", [expectation]))
+    definition = gx.ValidationDefinition(name="v", data=frame_definition(context), suite=suite)
+    context.validation_definitions.add(definition).run(
+        batch_parameters={"dataframe": sensor_day(12)[:5]}
+    )
+    context.build_data_docs()
+    page = browser.open(max(tmp_path.glob("gx/**/local_site/validations/**/*.html")))
+    assert "The batch has fewer rows than expected." in words(page)

@@ -1,5 +1,7 @@
 """Where a batch's time comes from, and what it does to the order, the window and a check."""
 
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -14,6 +16,7 @@ from odsup_ge import Baseline, OdsupError, iid_test
 from odsup_ge.history.batch_times import BatchTime, TimeSource, time_in_path
 from odsup_ge.history.history import History, Settings
 from odsup_ge.history.updates import Addition, Update
+from odsup_ge.readers.sql import read_rows
 from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, stored, with_clock
@@ -90,13 +93,21 @@ def test_a_clock_gives_the_middle_of_its_rows(spelling, order_by):
     assert (listed(baseline, "time"), listed(baseline, "time_from")) == ([NOON], ["clock"])
 
 
-@pytest.mark.parametrize("route", ["stream", "spark", "spark at length"])
-def test_every_back_end_gives_the_clock_and_the_labels_as_pandas_does(
-    route, request, tmp_path, monkeypatch
-):
-    batch = with_clock(orders(0), "2025-03-04")
-    if route == "stream":
+@pytest.mark.parametrize("route", ["stream", "sql", "spark", "spark at length"])
+def test_every_back_end_gives_the_record_that_pandas_does(route, request, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    batch = with_clock(orders(0), "2025-03-04").assign(
+        id=[f"{word:x}z" for word in rng.integers(2**36, 2**44, 400)],
+        store=rng.integers(5, size=400),
+        paid_at=lambda rows: rows["ts"] + pd.to_timedelta(rng.integers(900, size=400), "s"),
+    )
+    if route == "sql":
+        with closing(sqlite3.connect(":memory:")) as database:
+            batch.to_sql("orders", database, index=False)
+            rows = read_rows(list(batch), database.execute("SELECT * FROM orders").fetchmany)
+    elif route == "stream":
         monkeypatch.setattr("odsup_ge.readers.files.streaming.STREAMED_CELLS", 0)
+        monkeypatch.setattr("odsup_ge.readers.files.streaming.ROWS_PER_COLUMN", 1)
         monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
         pq.write_table(pa.table(batch), rows := tmp_path / "rows.parquet", row_group_size=90)
     else:
@@ -240,9 +251,7 @@ def test_with_too_few_batches_before_it_the_later_ones_count_but_not_its_own():
     assert passes(orders(3), month(10), batch_time=day(3))
 
 
-def test_missing_periods_change_nothing_but_the_times():
-    spaced = learn({day(number * number): orders(number) for number in range(30)})
-    results = [
-        iid_test(orders(99, 1.3), baseline=b, batch_time=day(999)) for b in (spaced, month())
-    ]
-    assert results[0] == results[1]
+def test_periods_may_be_missing():
+    gappy = learn({day(number): orders(number) for number in range(60) if number % 10 < 5})
+    assert passes(orders(99), gappy, batch_time=day(70))
+    assert not passes(orders(99, 1.6), gappy, batch_time=day(70))

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from odsup_ge import Baseline, OdsupError, iid_test
 from odsup_ge.checking.baseline import as_text
 from odsup_ge.history.file_format import from_text, to_text
-from odsup_ge.metrics.catalog import INDEX
 from tests.baseline.feeds import fleet_day, learn, sensor_day
 from tests.history.orders import day, listed, month, orders, stored
 from tests.released.contract import stored_numbers
@@ -62,17 +61,19 @@ def test_an_update_that_adds_nothing_leaves_an_old_file_as_it_is(odsup, tmp_path
 
 
 @pytest.mark.parametrize("name", NEW_FILES)
-def test_a_file_is_written_back_byte_for_byte_but_for_metrics_that_were_added(name):
+def test_a_file_is_written_back_byte_for_byte_but_for_the_list_of_metrics(name):
     then = (FIXTURES / name).read_text().splitlines()
     now = as_text(Baseline.load(FIXTURES / name)).splitlines()
-    assert all(a == b or b.startswith(a.removesuffix("],")) for a, b in zip(then, now, strict=True))
+    assert [line[:10] for line in then if line not in now] == ['"metrics":']
 
 
 def test_standard_errors_are_stored():
     file, batch = stored(month(10)), orders(0)
     errors = file["batches"][0]["columns"]["amount"]["errors"].split(",")
-    assert float(errors[INDEX["mean"]]) == pytest.approx(batch["amount"].sem(), rel=0.01)
-    assert float(errors[INDEX["nulls"]]) == 0.5 / len(batch) ** 0.5
+    assert float(errors[file["metrics"].index("mean")]) == pytest.approx(
+        batch["amount"].sem(), rel=0.01
+    )
+    assert float(errors[file["metrics"].index("nulls")]) == 0.5 / len(batch) ** 0.5
 
 
 def test_labels_are_stored_as_text_only_with_show_values():

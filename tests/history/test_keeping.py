@@ -88,7 +88,7 @@ def test_a_growing_file_leaves_one_record_for_each_day(path):
 def test_bad_batches_can_be_forgotten(path):
     month().save(path)
     learn_into(path, {f"bad {edit}": orders(30, 100)[edit:] for edit in range(4)})
-    assert passes(orders(31, 100), path)
+    assert list(Baseline.load(path).odd_batches) == [f"bad {edit}" for edit in range(4)]
     learned = learn_into(path, None, forget=[f"bad {edit}" for edit in range(4)])
     assert learning_lines(learned)[0].startswith("Removed 'bad 0', 'bad 1', 'bad 2', 'bad 3' from")
     assert Baseline.load(path) == month()
@@ -182,7 +182,7 @@ def test_fields_and_metrics_that_this_release_does_not_know_are_kept(path, versi
     column = next(iter(batch["columns"].values()))
     file["later"], batch["later"], column["later"] = {"a": [1]}, "b", 3.5
     keys = file["measures" if version == 1 else "metrics"]
-    keys[place := keys.index("size.low")] = "later"
+    keys[place := keys.index("spread")] = "later"
     value = column["values"][place] if version == 1 else column["values"].split(",")[place]
     if version == 3:
         file["events"].append({"event": "later", "why": "c"})
@@ -203,7 +203,7 @@ def test_fields_and_metrics_that_this_release_does_not_know_are_kept(path, versi
             strict=False,
         )
     )
-    assert (added["later"], bool(added["size.low"])) == ("", True)
+    assert (added["later"], bool(added["spread"])) == ("", True)
 
 
 def test_a_file_beyond_the_limit_is_neither_read_nor_written(path, monkeypatch):

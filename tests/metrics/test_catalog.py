@@ -22,8 +22,8 @@ for number in range(12, 20):
     baseline = baseline.updated(day(number))
 baseline.save("b.json")
 print(json.load(open("b.json"))["metrics"][-1])
-print(odsup_ge.iid_test(day(50), baseline="b.json").pvalue >= 0.01)
-print(odsup_ge.iid_test(day(50, 0.3), baseline="b.json").findings[0].message)
+print(odsup_ge.iid_test(day(20), baseline="b.json").pvalue >= 0.01)
+print(odsup_ge.iid_test(day(20, 0.3), baseline="b.json").findings[0].message)
 """
 
 
@@ -33,7 +33,7 @@ def test_the_example_in_its_docstring_is_measured_stored_compared_and_reported(t
     source = tmp_path / "odsup_ge/metrics/catalog.py"
     source.write_text(source.read_text().replace(")\n# fmt: on", f"{entry})\n# fmt: on"))
 
-    code = f"import sys; sys.path.append({str(REPOSITORY)!r})\n{USE}"
+    code = f"import sys; sys.path.insert(1, {str(REPOSITORY)!r})\n{USE}"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )

@@ -9,6 +9,7 @@ import json
 import pytest
 
 from odsup_ge import Baseline, IidResult, iid_test
+from odsup_ge.metrics.catalog import INDEX
 from tests.baseline.feeds import fleet_day, flights, in_cents, learn, sensor_day, with_one_stuck
 from tests.released.contract import REQUIRED, assert_takes, stored_numbers
 from tests.support import REPOSITORY
@@ -20,6 +21,13 @@ def numbers(path):
     """The known values of the latest batch, by column and key, read as the manual describes."""
     stored = json.loads(path.read_text())
     return stored_numbers(stored, stored["batches"][-1])
+
+
+def assert_same_numbers(then, now):
+    """For every metric that is still measured. Those that are not stay in old files."""
+    measured = {place: value for place, value in then.items() if place[-1] in INDEX}
+    assert len(measured) > 0.8 * len(then) > 50
+    assert {place: now[place] for place in measured} == pytest.approx(measured, abs=0.005)
 
 
 def test_it_opens_whole_and_still_tells_good_from_bad():
@@ -41,8 +49,7 @@ def test_a_key_still_means_the_same_number(tmp_path):
     """If this fails, the changed metric needs a new key."""
     learn([flights("2013-09-30")], order_by="scheduled").save(tmp_path / "now.json")
     then, now = numbers(FOLDER / "baseline.json"), numbers(tmp_path / "now.json")
-    assert len(then) > 200
-    assert {key: now[key] for key in then} == pytest.approx(then, abs=0.005)
+    assert_same_numbers(then, now)
 
 
 def test_a_result_against_it_opens_whole_and_draws():
@@ -62,7 +69,7 @@ def test_a_baseline_of_groups_opens_whole_and_still_names_the_stuck_one(tmp_path
     assert baseline.updated(fleet_day(9)) == baseline
     learn([fleet_day(9)], order_by="ts", by="sensor").save(tmp_path / "now.json")
     then, now = numbers(stored), numbers(tmp_path / "now.json")
-    assert [now[key] for key in then] == pytest.approx(list(then.values()), abs=0.005)
+    assert_same_numbers(then, now)
 
 
 def test_baselines_of_format_3_open_whole_and_keep_gating():
@@ -87,7 +94,7 @@ def test_the_keys_of_format_3_still_mean_the_same_numbers(tmp_path):
     learn([in_cents(sensor_day(13), start=0)], order_by="ts").save(tmp_path / "now.json")
     then = numbers(FOLDER.with_name("baseline_3") / "plain.json")
     now = numbers(tmp_path / "now.json")
-    assert {key: now[key] for key in then} == pytest.approx(then, abs=0.005)
+    assert_same_numbers(then, now)
 
 
 def test_calls_keep_working():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,15 @@ from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.tails import Departures
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.effects import EffectTable
+from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import ColumnRole
+from odsup_ge.metrics.catalog import metrics_where
 from odsup_ge.metrics.from_effects import Part, parts_of
 from odsup_ge.metrics.measuring import Measured
+from odsup_ge.metrics.metric import Topic
 
+TABLE = -1  # the subject that stands for whole rows
+OF_DELIVERY = metrics_where(lambda m: m.topic in (Topic.STALE, Topic.CLOCK, Topic.ROW_COUNT))
 _UNMEASURED = (ColumnRole.KEY, ColumnRole.CLOCK, ColumnRole.EMPTY)
 
 
@@ -25,6 +31,9 @@ class Comparison:
     forecast: Forecast
     measured: Measured
     scores: Scores
+    time: BatchTime | None
+    alpha: float
+    order_key: str  # the first column of `order_by`, if any, whose clock stands with whole rows
 
     @property
     def names(self) -> list[str]:
@@ -34,9 +43,16 @@ class Comparison:
     def values(self) -> Array:
         return self.scores.values
 
-    @property
+    @cached_property
     def departures(self) -> Departures:
-        return self.scores.departures
+        """Of the values. Those of the delivery are explained apart."""
+        blanks = (np.nan, 0.0, np.inf)
+        parts = zip(blanks, self.scores.departures, strict=True)
+        return Departures(*(np.where(OF_DELIVERY, blank, part) for blank, part in parts))
+
+    @property
+    def wall_time(self) -> float:
+        return float(self.forecast.series.timeline.periods_of([self.time]).walls[0])
 
     def is_unmeasured(self, subject: int) -> bool:
         """Whether it is a key, a clock or an empty column, which have only a few metrics."""

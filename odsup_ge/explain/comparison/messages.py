@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from odsup_ge._results import Finding
 from odsup_ge.engine.signals import Signal
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.explain.comparison.change_points import Fit
-from odsup_ge.explain.comparison.comparison import Comparison
+from odsup_ge.explain.comparison.comparison import TABLE, Comparison
 from odsup_ge.explain.comparison.metric_traces import metric_trace
-from odsup_ge.explain.comparison.suspects import TABLE, Suspect
+from odsup_ge.explain.comparison.suspects import Suspect
 from odsup_ge.explain.plot_data import lead_trace
 from odsup_ge.explain.quoting import figures
 from odsup_ge.explain.told import Quantity, Scope, Told
@@ -51,6 +51,16 @@ _WORDS = {
         "{} has labels that past batches lack",
         "the share of labels in {} that past batches lack",
         "Look for renamed or recoded values.",
+    ),
+    Topic.KEY_REPEATS: _Words(
+        "repeated_values",
+        "values of the key {} repeat more often than usual",
+        hint="Look for a placeholder, or for rows that were loaded twice.",
+    ),
+    Topic.OUTLIERS: _Words(
+        "outliers",
+        "a few values of {} lie far beyond any that it has held",
+        hint="Look for a placeholder such as 9999, or for a slip of units.",
     ),
     Topic.LENGTH: _Words(
         "distribution_change",
@@ -152,29 +162,61 @@ def worded(suspect: Suspect, comparison: Comparison, scope: Scope) -> Told:
     row = None if suspect.row is None else scope.row(suspect.row)
     in_batch = replace(suspect, row=row, stop=suspect.stop and scope.stop(suspect.stop))
     opening, rows = (
-        capitalised(_opening(in_batch, words, repr(columns[0]))),
+        capitalised(_opening(in_batch, words, repr(columns[0]) if columns else "")),
         scope.rows(suspect.changes),
     )
     if suspect.rows:
         opening += f" It changes {times(len(rows))}, at about rows {listed_rows(rows)}."
-    past = metric_trace(suspect, comparison, scope.show_values)
-    transform = METRICS[suspect.metric].transform
-    finding = Finding(
+    finding, past = finding_with_figures(
+        comparison,
+        suspect.subject,
+        _quoted_metric(suspect, comparison),
+        scope,
+        opening,
+        words.hint,
         kind=words.kind,
         columns=columns,
-        pvalue=min(max(float(suspect.pvalue), Rounding.LEAST_PVALUE), 1.0),
         effect=min(suspect.effect, 1.0),
         row=row,
         lag=suspect.lag,
-        message=" ".join(
-            filter(None, [opening, _beside_usual(past, transform, scope), words.hint])
-        ),
         rows=rows,
+    )
+    finding = replace(
+        finding, pvalue=min(finding.pvalue, max(suspect.pvalue, Rounding.LEAST_PVALUE))
     )
     traces = [_trace(suspect, suspect.fit, columns[0])] if suspect.fit else []
     quantity = _QUANTITIES.get(suspect.topic)
     told = Told(finding=finding, opening=opening, quantity=quantity, traces=traces, history=past)
     return scope.placed(told, suspect.changes)
+
+
+def _quoted_metric(suspect: Suspect, comparison: Comparison) -> int:
+    """The metric that shows the cause best may itself pass. One that does not is quoted then."""
+    adjusted = comparison.departures.adjusted[suspect.subject]
+    return suspect.metric if adjusted[suspect.metric] < comparison.alpha else int(adjusted.argmin())
+
+
+def finding_with_figures(
+    comparison: Comparison,
+    subject: int,
+    metric: int,
+    scope: Scope,
+    opening: str,
+    hint: str,
+    **fields: Any,
+) -> tuple[Finding, History]:
+    """Between the opening and the hint, it quotes the metric and the range that passes."""
+    trace = metric_trace(comparison, subject, metric, scope.show_values)
+    beside = _beside_usual(trace, METRICS[metric].transform, scope)
+    pvalue = float(comparison.scores.departures.adjusted[subject, metric])
+    finding = Finding(
+        pvalue=min(max(pvalue, Rounding.LEAST_PVALUE), 1.0),
+        message=" ".join(filter(None, [opening, beside, hint])),
+        observed=trace["value"],
+        expected=list(trace["usual"]),
+        **fields,
+    )
+    return finding, trace
 
 
 def _columns(suspect: Suspect, comparison: Comparison) -> list[str]:
@@ -214,10 +256,12 @@ def _beside_usual(past: History, transform: Transform, scope: Scope) -> str:
     value, low, high = (
         figures(numbers) if is_in_units else (_figure(x) + past["unit"] for x in numbers)
     )
+    if transform is Transform.COUNT:
+        value, low, high = (f"{count:,.0f}" for count in numbers)
     usual = low if low == high else f"{low} to {high}"
     if scope.positions is None:
-        return f"The batch's {past['label']} is {value}; usually {usual}."
-    return f"The group's {past['label']} is {value}; the most extreme group's is usually {usual}."
+        return f"The batch's {past['label']} is {value}; expected {usual}."
+    return f"The group's {past['label']} is {value}; expected {usual} in any group."
 
 
 def _figure(number: float, digits: int = 3) -> str:

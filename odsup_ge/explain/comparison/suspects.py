@@ -6,22 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odsup_ge.baseline.bands import DEVIATION
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tally import Peak
 from odsup_ge.explain.comparison.change_points import Fit, every_step, fitted, lead_for
-from odsup_ge.explain.comparison.comparison import Comparison
+from odsup_ge.explain.comparison.comparison import TABLE, Comparison
 from odsup_ge.explain.comparison.tuning import Suspecting
 from odsup_ge.explain.leads import Lead
 from odsup_ge.explain.tuning import Stepping, Telling
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
 from odsup_ge.metrics.metric import Pattern, Topic, Transform, as_share
 
-TABLE = -1  # the subject that stands for whole rows
 _TOPICS = {index: metric.topic for index, metric in enumerate(METRICS) if metric.topic}
 _ALONE = (Topic.NULLS, Topic.REPLAY, Topic.COPIES, Topic.DUPLICATES)  # no side of another fault
-_OF_TIES = (Topic.STUCK, Topic.ZEROS, Topic.TIES, Topic.CAP)
+_OF_TIES = (Topic.KEY_REPEATS, Topic.STUCK, Topic.ZEROS, Topic.TIES, Topic.CAP)
 _ALONG_ROWS = metrics_where(lambda metric: metric.pattern is not Pattern.OVERALL)
 
 
@@ -54,7 +52,9 @@ def diagnose(comparison: Comparison, analysis: Analysis | None, limit: float) ->
     accounts = {subject: _accounts(comparison, subject, limit) for subject in subjects}
     if analysis is not None:
         accounts = _located(accounts, comparison, analysis)
-    suspects = _causes_first([_likeliest(some) for some in accounts.values()], comparison)
+    suspects = _causes_first(
+        [_likeliest(_plausible(some, comparison)) for some in accounts.values()], comparison
+    )
     return suspects if analysis is None else _with_every_step(suspects, analysis)
 
 
@@ -71,7 +71,7 @@ def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Suspec
     One fault moves several, and the one that shows its place best may fall short of the limit.
     """
     _, scores, adjusted = (part[subject] for part in comparison.departures)
-    is_notable = (scores > Tails.NOTABLE_SPREADS) & [m.topic not in _ALONE for m in METRICS]
+    is_notable = (scores > Tails.NOTABLE) & [m.topic not in _ALONE for m in METRICS]
     plainest: dict[Topic, int] = {}
     for metric in [*np.flatnonzero(adjusted <= limit), *np.flatnonzero(is_notable)]:
         plainest.setdefault(_TOPICS[metric], int(metric))
@@ -83,7 +83,9 @@ def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Suspec
     ):
         return [replace(suspect_of(comparison, subject, INDEX["rises"]), topic=Topic.SORTED)]
     if comparison.is_unmeasured(subject) and Topic.STUCK in plainest:
-        return [suspect for suspect in accounts if suspect.topic is not Topic.TIES]
+        return [s for s in accounts if s.topic not in (Topic.TIES, Topic.KEY_REPEATS)]
+    if Topic.KEY_REPEATS in plainest:
+        return [s for s in accounts if s.topic in (Topic.NULLS, Topic.KEY_REPEATS)]
     if subject >= comparison.measured.n_tested and Topic.TIES in plainest:
         key = "same" if comparison.is_unmeasured(subject) else "common"  # or else it is constant
         return [suspect_of(comparison, subject, INDEX[key])]
@@ -98,14 +100,14 @@ def _score(comparison: Comparison, subject: int, *topics: Topic) -> float:
 def _effect(comparison: Comparison, subject: int, metric: int) -> float:
     value, gap = comparison.values[subject, metric], comparison.departures.gaps[subject, metric]
     match METRICS[metric].transform:
-        case Transform.SHARE | Transform.RARE_SHARE:
+        case Transform.SHARE:
             return float(abs(as_share(value) - as_share(value - gap)))
         case Transform.SIZE | Transform.RATIO:
             return float(-np.expm1(-abs(gap)))
         case Transform.LEVEL:  # the share of variation between this batch and a usual one
-            deviation = np.nan_to_num(np.exp(comparison.values[subject, DEVIATION]))
+            deviation = np.nan_to_num(np.exp(comparison.values[subject, INDEX["deviation"]]))
             return float(abs(gap) / np.hypot(gap, 2 * deviation) if gap else 0) ** 2
-        case Transform.SCORE:
+        case _:
             return float(abs(gap) / max(value, value - gap, 1))
 
 
@@ -157,7 +159,7 @@ def _placed(
         return suspect
     if suspect.topic is Topic.LEAP:
         row = int(tally.peaks[Peak.LEAP, subject, 1])
-        is_alone = _score(comparison, subject, Topic.ROUGHNESS) < Tails.NOTABLE_SPREADS
+        is_alone = _score(comparison, subject, Topic.ROUGHNESS) < Tails.NOTABLE
         return replace(suspect, row=row) if is_alone else suspect
     if fit is None:
         return suspect
@@ -177,7 +179,26 @@ def _varies_within(suspect: Suspect, comparison: Comparison) -> bool:
     """Whether the column changes along the rows more than it usually does. Any smooth series
     has a best step, which says nothing of a fault that runs through the whole batch."""
     scores = comparison.departures.scores[suspect.subject]
-    return suspect.topic is Topic.LABELS or bool(scores[_ALONG_ROWS].max() > Tails.NOTABLE_SPREADS)
+    return suspect.topic is Topic.LABELS or bool(scores[_ALONG_ROWS].max() > Tails.NOTABLE)
+
+
+def _plausible(suspects: list[Suspect], comparison: Comparison) -> list[Suspect]:
+    """Less those that another fault of the column brings with it.
+
+    New units give whole numbers new labels, and widen their range. But a range that has grown far
+    more than the typical size has is the work of a few values, which move all else too.
+    """
+    by_topic, gaps = {s.topic: s for s in suspects}, comparison.departures.gaps[suspects[0].subject]
+    size = abs(np.nan_to_num(gaps[INDEX["size"]]))
+    if Topic.OUTLIERS in by_topic and gaps[INDEX["range"]] > Suspecting.FEW_VALUES * size:
+        placed = [s.fit.shape for s in suspects if s.fit and s.row is not None]
+        if not any(
+            shape.explained > Suspecting.UNPLACED and shape.stop - shape.start > Suspecting.FEW_ROWS
+            for shape in placed
+        ):
+            return [by_topic[Topic.OUTLIERS]]
+    sides = (Topic.OUTLIERS, *((Topic.LABELS, Topic.MIX) if size > Suspecting.NEW_UNITS else ()))
+    return [s for s in suspects if s.topic not in sides] or suspects
 
 
 def _likeliest(accounts: list[Suspect]) -> Suspect:

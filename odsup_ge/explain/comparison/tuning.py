@@ -13,6 +13,9 @@ class Suspecting:
     # stand in for that share, for a change throughout and for one that is placed without a series.
     UNPLACED, EXACT_PLACE = 0.15, 0.8
     NEAR_BEST = 0.85  # a likelier cause is reported if it explains this share of what the best does
+    # Outliers widen the range this many times as much as the typical size, in logs, and fill no
+    # interval longer than this. New units change the typical size by at least this, in logs.
+    FEW_VALUES, FEW_ROWS, NEW_UNITS = 6.0, 10, 0.3
     LONG_RUN = 0.1  # of the rows
     SORTED = 0.03  # the share of steps that may go the other way in a sorted column
     COPIES_EXPLAIN = 2  # copied rows account for a rise in a column's ties of up to twice theirs

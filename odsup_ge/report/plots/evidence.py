@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import (
     FixedLocator,
     FuncFormatter,
@@ -56,20 +58,43 @@ def draw_process(panel: Axes, result: Mapping[str, Any]) -> None:
 
 
 def draw_history(panel: Axes, history: History, finding: Mapping[str, Any] | None) -> None:
-    past = [float("nan") if value is None else value for value in history["past"]]
-    # With an edge, so that a number which never moved still has a band.
-    band = panel.axhspan(*history["usual"], color="0.88", linewidth=3)
-    (dots,) = panel.plot(range(-len(past), 0), past, "o", color=COLOURS[0], markersize=3.5)
+    """Results of older releases have one band for all the batches, and no times."""
+    count, (low, high) = len(history["past"]), history["usual"]
+    past, lows, highs = (
+        np.array(numbers, float)
+        for numbers in (
+            history["past"],
+            [*history.get("lows", [low] * count), low],
+            [*history.get("highs", [high] * count), high],
+        )
+    )
+    places = (
+        np.array(history["times"], "datetime64[s]") if "times" in history else np.arange(-count, 1)
+    )
+    order = np.argsort(places, kind="stable")
+    # With an edge, so that a metric which may not move still has a band.
+    band = panel.fill_between(
+        places[order], lows[order], highs[order], step="mid", color="0.88", linewidth=3
+    )
+    (dots,) = panel.plot(places[:-1], past, "o", color=COLOURS[0], markersize=3.5)
     colour = COLOURS[2 if finding is None else 1]
-    (mark,) = panel.plot([0], [history["value"]], "D", color=colour, markersize=8)
-    labels = ["this batch", "past batches", "usual range"]
+    (mark,) = panel.plot(places[-1:], [history["value"]], "D", color=colour, markersize=8)
+    labels = [
+        "this batch",
+        "past batches",
+        "range that passes" if "lows" in history else "usual range",
+    ]
     # Framed and apart, so that its mark is not taken for a batch.
     panel.legend([mark, dots, band], labels, loc="center left", bbox_to_anchor=(1.03, 0.5))
     label(panel, history, finding)
     panel.use_sticky_edges = False
-    shown = [history["value"], *(value for value in history["past"] if value is not None)]
+    shown = [history["value"], *past[~np.isnan(past)]]
     scale_axis(panel, shown, history["unit"], may_be_log=history["unit"] != "%")
     panel.margins(0.02, 0.15)
-    panel.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{-x:.0f}" if x else "now"))
-    panel.set_xlabel("Batches ago")
+    if "times" in history:
+        panel.xaxis.set_major_locator(locator := AutoDateLocator(minticks=4, maxticks=9))
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    else:
+        panel.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+        panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{-x:.0f}" if x else "now"))
+        panel.set_xlabel("Batches ago")

@@ -23,7 +23,7 @@ from odsup_ge.tables.chunked.columns import (
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream, blocks
 from odsup_ge.tables.pandas.backend import MemoryProfile
 from odsup_ge.tables.pandas.records import may_be_json
-from odsup_ge.tables.profile import ColumnType, Values
+from odsup_ge.tables.profile import ColumnType, Values, quantiles_of
 from odsup_ge.tables.steps import Steps
 from odsup_ge.tables.text import text_hashes
 from odsup_ge.tables.text_values import is_text
@@ -169,14 +169,12 @@ class StreamProfile(ChunkedProfile):
     def is_whole(self) -> bool:
         return self._facts.is_whole
 
-    def quantiles(self, shares: Sequence[float]) -> list[float]:
-        numbers = self._numbers()
-        return list(np.quantile(numbers, shares, method="inverted_cdf", overwrite_input=True))
+    def quantiles(self, shares: Array) -> Array:
+        return quantiles_of(self._ascending(), shares)
 
     @cached_property
     def ascending_steps(self) -> Steps:
-        numbers = self._numbers()
-        numbers.sort()
+        numbers = self._ascending()
         parts = np.split(numbers, range(_STEPS_AT_A_TIME, len(numbers), _STEPS_AT_A_TIME))
         return reduce(Steps.then, map(Steps.of, parts))
 
@@ -195,10 +193,11 @@ class StreamProfile(ChunkedProfile):
         parts = (self.column.values(cells[field]) for cells in self.stream.read([field]))
         return reduce(_Facts.then, map(_Facts.of, parts))
 
-    def _numbers(self) -> Array:
+    def _ascending(self) -> Array:
         numbers, count = np.empty(self.n_rows), 0
         for part in self._present([]):
             numbers[count : (count := count + len(part))] = part
+        numbers[:count].sort()
         return numbers[:count]
 
     def _present(self, keys: Sequence[ChunkedColumn]) -> Iterator[Array]:

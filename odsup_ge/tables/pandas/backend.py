@@ -23,7 +23,7 @@ from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, as_vectors, with_keys_as_columns
 from odsup_ge.tables.pandas.groups import Membership, MemoryGroups
 from odsup_ge.tables.pandas.records import flattened
-from odsup_ge.tables.profile import ColumnType, Ordered, Ties, Values, spec_of
+from odsup_ge.tables.profile import ColumnType, Ordered, Ties, Values, quantiles_of, spec_of
 from odsup_ge.tables.rules import require_groups, require_rows
 from odsup_ge.tables.steps import Steps
 
@@ -92,9 +92,8 @@ class MemoryProfile:
         is_float = self.array.dtype.kind == "f"
         return not is_float or self._all(lambda rows: ~np.isinf(rows) & ~(rows > np.floor(rows)))
 
-    def quantiles(self, shares: Sequence[float]) -> list[float]:
-        numbers = self._present(self.values.as_numbers())
-        return list(np.quantile(numbers, shares, method="inverted_cdf"))
+    def quantiles(self, shares: Array) -> Array:
+        return quantiles_of(np.sort(self._present(self.values.as_numbers())), shares)
 
     @cached_property
     def ascending_steps(self) -> Steps:
@@ -168,12 +167,12 @@ class MemoryBackend:
 
 def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     if not any(options.named_columns().values()) and (vectors := as_vectors(data)) is not None:
-        require_rows(len(vectors))
+        require_rows(len(vectors), [0])
         values = Values.of(vectors, Kind.VECTOR)
         return MemoryBackend(len(vectors), [0], lambda _: values, options)
 
     frame, is_one_column = as_frame(data)
-    require_rows(len(frame))
+    require_rows(len(frame), list(frame.columns))
     if is_one_column and not options.columns:
         options = replace(options, columns=tuple(frame.columns))
     frame = flattened(frame, options)

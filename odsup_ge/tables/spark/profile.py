@@ -21,13 +21,15 @@ from odsup_ge.tables.chunked.columns import (
     ChunkedProfile,
     TextTrial,
 )
-from odsup_ge.tables.profile import ColumnType
+from odsup_ge.tables.profile import ColumnType, nudged
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.conversion import as_numbers, converted
 from odsup_ge.tables.spark.simplifying import TIMES
 from odsup_ge.tables.steps import Steps
 from odsup_ge.tables.values import integer_offset
 from odsup_ge.tables.vectors import Lengths
+
+_QUANTILE_ACCURACY = 10**6  # a quantile's rank is right to one part in this many
 
 
 def aggregates(frame: DataFrame, field: str) -> Column:
@@ -124,10 +126,12 @@ class SparkProfile(ChunkedProfile):
     def is_whole(self) -> bool:
         return bool(self._facts["is_whole"])
 
-    def quantiles(self, shares: Sequence[float]) -> list[float]:
+    def quantiles(self, shares: Array) -> Array:
         numbers = as_numbers(self.source, self.column)
-        found = sql.percentile_approx(self.column.field, list(shares))
-        return list(numbers.agg(found).collect()[0][0])
+        found = sql.percentile_approx(
+            self.column.field, nudged(shares).tolist(), _QUANTILE_ACCURACY
+        )
+        return np.array(numbers.agg(found).collect()[0][0])
 
     @cached_property
     def ascending_steps(self) -> Steps:
