@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from datetime import datetime
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,16 +16,17 @@ from tqdm import tqdm
 from benchmarks import runner
 from benchmarks.paper_report import markdown_table
 from benchmarks.scenarios import SCENARIOS
-from benchmarks.steady_feeds import STEADY_FEEDS, SteadyFeed, autoregressive
+from benchmarks.steady_feeds import STEADY_FEEDS, TIMED_FEEDS, SteadyFeed, autoregressive
 from odsup_ge import Baseline, iid_test
 from odsup_ge._options import Options
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.series import Series
 from odsup_ge.checking.learning import learnable
+from odsup_ge.history.batch_times import BatchTime, TimeSource
 
 HISTORIES, ALPHAS = (10, 30, 100), (0.05, 0.01)
-SHORTEST, LONGEST = 200, 600
-RUNS = {5: 1000, 200: 150}  # by the number of columns
+SHORTEST, LONGEST, START = 200, 600, datetime(2025, 1, 6)
+RUNS = {5: 500, 50: 100}  # by the number of columns
 BASELINES, BATCHES_PER_BASELINE, POWER_HISTORY = 8, 20, 30
 
 
@@ -31,15 +34,19 @@ def false_alarm_pvalues(
     feed: SteadyFeed, width: int, runs: int, histories: tuple[int, ...] = HISTORIES
 ) -> dict[int, Any]:
     """Each batch of one long feed against those just before it. It is measured only once."""
-    measured, pvalues = [], {history: [] for history in histories}
-    for number in range(max(histories) + runs):
-        rng = runner.generators(f"{feed.__name__} {width}", number)[0]
-        n_rows = int(rng.integers(SHORTEST, LONGEST + 1))
-        measured.append(learnable(feed(rng, n_rows, width, number), Options()).metrics)
-        *past, latest = measured = measured[-max(histories) - 1 :]
-        for history in histories if number >= max(histories) else ():
-            forecast = Forecast.of(Series.of(past[-history:]))
-            pvalues[history].append(forecast.score(latest).pvalue)
+    measured, pvalues, numbers = [], {history: [] for history in histories}, count()
+    while len(pvalues[histories[0]]) < runs:
+        rng = runner.generators(f"{feed.__name__} {width}", number := next(numbers))[0]
+        if (rows := feed(rng, int(rng.integers(SHORTEST, LONGEST + 1)), width, number)) is None:
+            continue
+        time = None
+        if period := TIMED_FEEDS.get(feed):
+            time = BatchTime(START + number * pd.Timedelta(period), TimeSource.DECLARED)
+        latest = learnable(rows, Options()).metrics
+        for history in histories if len(measured) >= max(histories) else ():
+            forecast = Forecast.of(Series.of(*zip(*measured[-history:], strict=True), time))
+            pvalues[history].append(forecast.score(latest, time).pvalue)
+        measured = [*measured, (latest, time)][-max(histories) :]
     return {history: np.array(found) for history, found in pvalues.items()}
 
 

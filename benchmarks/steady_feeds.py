@@ -1,6 +1,7 @@
-"""Simulated feeds that never change, on which every rejection is a false alarm.
+"""Simulated feeds whose rules never change, on which every rejection is a false alarm.
 
-Each draws a batch of n rows and some columns. Those that run on from batch to batch use its number.
+Each draws a batch of n rows and some columns. Those that run on from batch to batch use its number,
+which counts periods from Monday 6 January 2025.
 """
 
 from __future__ import annotations
@@ -82,7 +83,49 @@ def labels_and_nulls(rng: Generator, n: int, width: int, number: int) -> Any:
     )
 
 
+def _amounts(rng: Generator, n: int, width: int, log_level: float) -> Any:
+    """The columns follow the level more or less closely, and the number of rows follows it too."""
+    levels = log_level * np.linspace(0.2, 1, width)
+    return rng.lognormal(levels, 0.5, (rng.poisson(400 * np.exp(log_level / 2)), width)).round(3)
+
+
+def weekly(rng: Generator, n: int, width: int, number: int) -> Any:
+    return _amounts(
+        rng, n, width, [0.1, 0, 0, 0.05, 0.2, 0.6, -0.7][number % 7] + rng.normal(0, 0.03)
+    )
+
+
+def hourly(rng: Generator, n: int, width: int, number: int) -> Any:
+    by_day, is_weekend = -np.cos(2 * np.pi * number / 24), number // 24 % 7 >= 5
+    return _amounts(rng, n, width, by_day * (0.4 if is_weekend else 0.8) - 0.3 * is_weekend)
+
+
+def growing(rng: Generator, n: int, width: int, number: int) -> Any:
+    return _amounts(rng, n, width, 0.004 * number - 1 + rng.normal(0, 0.02))
+
+
+def wandering(rng: Generator, n: int, width: int, number: int) -> Any:
+    steps = np.random.default_rng(0).normal(0, 0.05, number + 1)  # one walk, for every batch
+    return _amounts(rng, n, width, float(steps.sum()))
+
+
+def missing_days(rng: Generator, n: int, width: int, number: int) -> Any:
+    """A weekly feed that grows, and that skips one day in five and a whole week in every ten."""
+    if rng.random() < 0.2 or number // 7 % 10 == 9:
+        return None
+    return _amounts(rng, n, width, 0.002 * number - 0.5 * (number % 7 >= 5) - 0.5)
+
+
+# Those whose batches come with a `batch_time`, and the length of their periods.
+TIMED_FEEDS: dict[SteadyFeed, str] = {
+    weekly: "1D",
+    hourly: "1h",
+    growing: "1D",
+    wandering: "1D",
+    missing_days: "1D",
+}
 STEADY_FEEDS: list[SteadyFeed] = [
     *(iid, heavy_tails, autoregressive, barely_dependent, seasonal, clustered),
     *(counts, rare_flags, bursty_flags, labels_and_nulls),
+    *TIMED_FEEDS,
 ]
