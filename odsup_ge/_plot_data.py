@@ -23,6 +23,9 @@ class Trace(TypedDict):
     highs: NotRequired[list[float | None]]
     key_name: NotRequired[str]
     keys: NotRequired[list[str]]
+    # With a segment, `values` are of its rows, which `segment` describes, and these of the others.
+    rest: NotRequired[list[float | None]]
+    segment: NotRequired[str]
 
 
 class Mark(TypedDict):

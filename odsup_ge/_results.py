@@ -35,7 +35,8 @@ class Finding:
     where it does not apply. `rows` are all those at which it starts, changes or ends, ascending.
     `pvalue` is corrected for everything that was looked at. With `by`, `group` is a label.
     With a baseline, `observed` is the number that departs, and `expected` the least and the
-    greatest value of it that would have passed.
+    greatest value of it that would have passed. If the rows of one label account for the fault,
+    `segment` has its "column" and, with `show_values`, its "value".
     """
 
     kind: str
@@ -49,6 +50,7 @@ class Finding:
     group: Any = None
     observed: float | None = None
     expected: list[float] | None = None
+    segment: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

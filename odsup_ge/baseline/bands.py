@@ -17,6 +17,8 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
 from odsup_ge.metrics.catalog import IS_COMPARED, IS_LEVEL
 
+_EVERY_METRIC = np.arange(len(SIDES))
+
 
 class Past(NamedTuple):
     """Each past batch against its own forecast, as (batch, series)."""
@@ -45,6 +47,7 @@ class Bands:
     """A series is one metric of one subject. Only those that have values are fitted."""
 
     is_fitted: Array  # (subject, metric)
+    sides: Array  # of each metric
     timeline: Timeline
     drift: Drift
     factors: list[Factor]
@@ -54,11 +57,17 @@ class Bands:
     errors: PastErrors
 
     @classmethod
-    def of(cls, series: Estimates, timeline: Timeline, fewest_values: int) -> Bands:
-        """`series` is (batch, subject, metric)."""
-        is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED
+    def of(
+        cls,
+        series: Estimates,
+        timeline: Timeline,
+        fewest_values: int,
+        catalog: Array = _EVERY_METRIC,
+    ) -> Bands:
+        """`series` is (batch, subject, metric), and `catalog` has the places of its metrics."""
+        is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED[catalog]
         values, sampling = series.values[:, is_fitted], series.errors[:, is_fitted]
-        subjects, metrics = np.nonzero(is_fitted)
+        subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
         # No value is known more finely than it is stored.
         rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, 1e-3)
         floors = np.fmax(_typical(sampling), rounding)
@@ -80,7 +89,7 @@ class Bands:
         errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
         past = Past(level.levels[:-1] + trend + calendar, widths, errors)
         sizes = PastErrors.of(errors, floors, subjects, metrics)
-        return cls(is_fitted, timeline, drift, factors, level, floors, past, sizes)
+        return cls(is_fitted, SIDES[catalog], timeline, drift, factors, level, floors, past, sizes)
 
     def predict(self, period: Periods, sampling: Array) -> Prediction:
         """For one period, given the batch's sampling errors. Arrays are (subject, metric)."""
@@ -112,14 +121,18 @@ class Bands:
             self._spread_out(self.errors.largest * width),
             self._spread_out(np.hypot(np.fmax(own, self.floors), doubt)),
             self._spread_out(self.errors.counts),
-            np.broadcast_to(SIDES, self.is_fitted.shape),
+            np.broadcast_to(self.sides, self.is_fitted.shape),
         )
 
-    def typical_reach(self, alphas: Array) -> Array:
-        """For each series, the largest error that passes in a typical batch."""
+    def typical_reach(self, alphas: Array | float, series: int | slice = slice(None)) -> Array:
+        """For each series, or for one, the largest error that passes in a typical batch."""
         scales, largest, counts = self.errors
-        sides = SIDES[np.nonzero(self.is_fitted)[1]]
-        return Prediction(0 * scales, scales, largest, self.floors, counts, sides).reach(alphas)
+        sides = self.sides[np.nonzero(self.is_fitted)[1]]
+        return (
+            Prediction(0 * scales, scales, largest, self.floors, counts, sides)
+            .at(series)
+            .reach(alphas)
+        )
 
     def _widening(self, horizon: float) -> Array | float:
         """How much larger the past errors were so many batches ahead than one ahead."""

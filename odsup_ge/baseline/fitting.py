@@ -7,6 +7,7 @@ from datetime import datetime
 
 from odsup_ge.baseline.acceptance import Acceptance
 from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.series import Series
 from odsup_ge.history.history import FEWEST_BATCHES, History
 
@@ -26,7 +27,12 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
             acceptance.apply(series)
     forecast = Forecast.of(series if len(chosen) == len(series) else series.take(chosen))
     accepted = frozenset(history.records[place].digest for place in history.accepted)
-    return replace(forecast, accepted=accepted)
+    groups = None
+    if history.settings.by:
+        groups = GroupForecast(
+            history.records, series.timeline, history.accepted, chosen, n_earlier
+        )
+    return replace(forecast, groups=groups, accepted=accepted)
 
 
 def _chosen(history: History, time: datetime | None) -> tuple[int, list[int]]:

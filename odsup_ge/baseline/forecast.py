@@ -9,6 +9,7 @@ import numpy as np
 
 from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.floors import sampling_floors
+from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool
 from odsup_ge.baseline.missing import median, with_nans
@@ -39,6 +40,7 @@ class Forecast:
     pools: dict[str, LabelPool]
     iid_columns: IidColumns
     bands: list[Bands]  # for each side of the series
+    groups: GroupForecast | None = None  # with `by`
     accepted: frozenset[str] = frozenset()  # the digests of batches whose change was accepted
 
     @classmethod

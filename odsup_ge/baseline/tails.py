@@ -6,7 +6,7 @@ An error must be unlikely in three ways at once: against the root mean square of
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -75,15 +75,18 @@ class Prediction(NamedTuple):
     def typical_errors(self) -> Array:
         return np.maximum.reduce([self.scales, self.floors, self.largest / Tails.NOTABLE])
 
+    def at(self, where: Any) -> Prediction:
+        return Prediction(*(part[where] for part in self))
+
     def departures(self, values: Array, shares: Array) -> Departures:
         """A metric with no share of the false-alarm rate is not judged."""
         is_judged = (shares > 0) & ~np.isnan(values - self.centres)
         gaps = np.where(is_judged, values - self.centres, np.nan)
-        outward = np.fmax(np.where(ONLY_UP, gaps, np.abs(gaps)), 0)
+        outward = np.fmax(np.where(self.sides == 1, gaps, np.abs(gaps)), 0)
         scores = np.nan_to_num(outward / self.typical_errors).clip(max=1e6)
         # Only errors beyond the typical can matter, and the tails are slow to compute.
         far, pvalues = scores > 1, np.ones(gaps.shape)
-        own = Prediction(*(part[far] for part in self))
+        own = self.at(far)
         pvalues[far] = np.fmax.reduce(
             [
                 own.sides * special.stdtr(own._degrees, -outward[far] / own.scales),
@@ -93,7 +96,7 @@ class Prediction(NamedTuple):
         )
         return Departures(gaps, scores, np.where(is_judged, pvalues / shares, np.inf))
 
-    def reach(self, alphas: Array) -> Array:
+    def reach(self, alphas: Array | float) -> Array:
         """How far from its centre each metric may lie, given its part of alpha."""
         return np.fmax.reduce(
             [

@@ -84,4 +84,6 @@ class Accepting:
 
 ODD_ONE_IN, MOST_ODD = 10, 3  # batches whose columns may differ without making that expected
 ODD_BELOW = 0.001  # the p-value at which a past batch is named as unlike the rest
-GROUPS_SHARE = 0.8  # of the false-alarm rate; labels and untested columns have the rest
+# With `by`, the shares of the false-alarm rate for each group against the extremes of all past
+# groups, and against its own past. Labels, untested columns and the delivery have the rest.
+EXTREMES_SHARE, OWN_PAST_SHARE = 0.55, 0.3

@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odsup_ge._options import Options
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.scores import Scores
-from odsup_ge.baseline.tuning import GROUPS_SHARE
-from odsup_ge.checking.account import Account
-from odsup_ge.checking.groups import joint_account, labelled, n_tests
+from odsup_ge.baseline.tuning import EXTREMES_SHARE, OWN_PAST_SHARE
+from odsup_ge.checking.assessment import Assessment
+from odsup_ge.checking.groups import joint_assessment, labelled, n_tests
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.multiscale import Analysis, analyse
 from odsup_ge.errors import DataError
 from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
 from odsup_ge.explain.comparison.findings import explained
+from odsup_ge.explain.comparison.groups import OwnPasts
 from odsup_ge.explain.comparison.ignoring import Rule, unknown_columns
-from odsup_ge.explain.plot_data import no_plot_data
-from odsup_ge.explain.told import Scope
-from odsup_ge.explain.tuning import Telling
-from odsup_ge.explain.wording import listed_names
+from odsup_ge.explain.draft import Scope
+from odsup_ge.explain.explainer import Explainer
+from odsup_ge.explain.messages.numbers import listed_names
+from odsup_ge.explain.traces.process import no_plot_data
+from odsup_ge.explain.tuning import Selecting
 from odsup_ge.history.batch_times import BatchTime, time_of_batch
 from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.metrics.catalog import INDEX, IS_COMPARED
 from odsup_ge.metrics.groups import MeasuredGroup, joined, with_labels
-from odsup_ge.metrics.measuring import Measured, measure
+from odsup_ge.metrics.measuring import Measured, digest_of, measure
 from odsup_ge.tables.groups import Group, Groups
 from odsup_ge.tables.preparation import Table
 from odsup_ge.tables.rules import MIN_ROWS
@@ -36,7 +38,7 @@ _UNLIKE_LENGTH = 3  # times the longest or shortest past batch; beyond that ther
 
 
 class Judged(NamedTuple):
-    account: Account
+    assessment: Assessment
     measured: Measured
 
 
@@ -49,27 +51,28 @@ class _Judge:
     def score(self, batch: BatchMetrics) -> Scores:
         return self.forecast.score(batch, self.time, [*map(str, self.options.columns)])
 
-    def account(
+    def assessment(
         self,
         measured: Measured,
         scores: Scores,
         table: Table,
         analysis: Analysis | None,
         positions: Array | None = None,
-    ) -> Account:
+    ) -> Assessment:
         options, order_key = self.options, "".join(map(str, self.options.order_by[:1]))
         comparison = Comparison(
             self.forecast, measured, scores, self.time, options.alpha, order_key
         )
         scope = Scope(table.n_rows, options.show_values, positions)
-        explanation = explained(comparison, table, analysis, scope, [*map(Rule.of, options.ignore)])
-        return Account(
+        explainer = Explainer(analysis, scores.names, len(table.data_columns), scope)
+        explanation = explained(comparison, explainer, [*map(Rule.of, options.ignore)])
+        return Assessment(
             pvalue=explanation.pvalue,
             iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
             effect=explanation.effect,
-            told=explanation.told,
+            drafts=explanation.drafts,
             # Every change of schema is listed, so that none comes as a surprise after a repair.
-            most_findings=len(scores.changes) + Telling.MOST_FINDINGS,
+            most_findings=len(scores.changes) + Selecting.MOST_FINDINGS,
             plot={**no_plot_data(), "histories": explanation.traces},
         )
 
@@ -84,7 +87,7 @@ def judged(
     """`names_groups` is whether the metrics, should they be stored, hold the groups' labels."""
     judge = _Judge(forecast, declared or time_of_batch(None, table.clock, ""), options)
     if table.groups is not None and table.batch is not None:
-        account, measured = _judged_in_groups(table, table.groups, judge, names_groups)
+        assessment, measured = _judged_in_groups(table, table.groups, judge, names_groups)
         scores = judge.score(measured.metrics)
     else:
         analysis = analyse(table.batch, options.seed) if table.batch else None
@@ -92,35 +95,71 @@ def judged(
         if options.by:  # no column varies
             measured = joined(measured, [], names_groups)
         scores = judge.score(measured.metrics)
-        account = judge.account(measured, scores, table, analysis)
-    return Judged(replace(account, warnings=_warnings(scores, judge)), measured)
+        assessment = judge.assessment(measured, scores, table, analysis)
+    return Judged(
+        replace(assessment, warnings=[*assessment.warnings, *_warnings(scores, judge)]), measured
+    )
 
 
 def _judged_in_groups(table: Table, groups: Groups, judge: _Judge, names_groups: bool) -> Judged:
-    """Each group against the most extreme groups of past batches, which allows for their number."""
+    """Each group against the most extreme groups of past batches, which allows for their number,
+    and against its own past."""
     bare, factor, seed = table.without_rows(), n_tests(groups), judge.options.seed
     whole = measure(bare, None, seed)
     changed = {change.column for change in judge.score(whole.metrics).changes}
 
-    def one(group: Group) -> tuple[MeasuredGroup, Account]:
+    inner = replace(judge, forecast=replace(judge.forecast, groups=None))  # it goes to executors
+
+    def one(group: Group) -> tuple[MeasuredGroup, Assessment]:
         own = bare.of_group(group)
         analysis = analyse(own.batch, seed, factor) if own.batch else None
         measured = measure(own, analysis, seed)
         as_batch = _as_batch(measured.metrics, bare.n_rows, changed)
-        scores = judge.forecast.score_values(as_batch, judge.time, changed).without(OF_DELIVERY)
-        account = judge.account(
-            measured, scores.given(GROUPS_SHARE), own, analysis, group.positions
+        scores = inner.forecast.score_values(as_batch, inner.time, changed).without(OF_DELIVERY)
+        found = inner.assessment(
+            measured, scores.given(EXTREMES_SHARE), own, analysis, group.positions
         )
         return MeasuredGroup(group.label, replace(measured, tally=None)), labelled(
-            account, group.label
+            found, group.label
         )
 
-    parts, accounts = zip(*groups.map(one), strict=True)
+    parts, assessments = zip(*groups.map(one), strict=True)
     measured = joined(whole, parts, names_groups)
     rest = judge.score(replace(with_labels(whole.metrics, parts), digest=measured.metrics.digest))
-    of_batch = judge.account(whole, rest.given(1 - GROUPS_SHARE), bare, None)
-    account = joint_account([*accounts, of_batch])
-    return Judged(replace(account, most_findings=of_batch.most_findings), measured)
+    of_batch = judge.assessment(whole, rest.given(1 - EXTREMES_SHARE - OWN_PAST_SHARE), bare, None)
+    own_pasts = _against_own_pasts(measured.metrics, [part.label for part in parts], changed, judge)
+    # The extremes place a fault along the rows, so they speak first where both have one.
+    known = {
+        (repr(d.finding.group), *d.finding.columns)
+        for a in assessments
+        if a.pvalue < judge.options.alpha
+        for d in a.drafts
+    }
+    new = [d for d in own_pasts.drafts if (repr(d.finding.group), *d.finding.columns) not in known]
+    assessment = joint_assessment([*assessments, replace(own_pasts, drafts=new), of_batch])
+    return Judged(
+        replace(assessment, most_findings=of_batch.most_findings, warnings=own_pasts.warnings),
+        measured,
+    )
+
+
+def _against_own_pasts(
+    batch: BatchMetrics, labels: list[Any], changed: set[str], judge: _Judge
+) -> Assessment:
+    forecast, options = judge.forecast.groups, judge.options
+    if forecast is None or not forecast.ids:
+        return Assessment()
+    own_pasts = OwnPasts(
+        forecast,
+        forecast.score(batch, judge.time, OWN_PAST_SHARE, changed),
+        forecast.labels | {digest_of(label): label for label in labels},
+        [*map(str, options.by)],
+        float(forecast.timeline.periods_of([judge.time]).walls[0]),
+        options.alpha,
+        options.show_values,
+    )
+    pvalue, drafts = own_pasts.explained([*map(Rule.of, options.ignore)])
+    return Assessment(pvalue=pvalue, drafts=drafts, warnings=own_pasts.warnings)
 
 
 def _as_batch(group: BatchMetrics, n_rows: int, changed_columns: set[str]) -> BatchMetrics:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from odsup_ge._options import Options
-from odsup_ge.checking.account import Account, plain_account
+from odsup_ge.checking.assessment import Assessment, plain_assessment
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.screen import suspicions
 from odsup_ge.engine.tuning import Screening, Sizing
-from odsup_ge.explain.told import Scope, Told
+from odsup_ge.explain.draft import Draft, Scope
 from odsup_ge.tables.groups import Group, Groups
 from odsup_ge.tables.preparation import Table
 
@@ -27,30 +27,36 @@ def n_tests(groups: Groups) -> float:
     return float(count * (1 + Screening.TAIL_ALLOWANCE * np.log10(count)))
 
 
-def grouped_account(table: Table, groups: Groups, options: Options) -> Account:
+def grouped_assessment(table: Table, groups: Groups, options: Options) -> Assessment:
     bare, factor = table.without_rows(), n_tests(groups)
     seed, alpha, show_values = options.seed, options.alpha, options.show_values
 
-    def tested(group: Group) -> Account:
+    def tested(group: Group) -> Assessment:
         own = bare.of_group(group)
         if own.batch is None:
-            return Account()
+            return Assessment()
         scope = Scope(own.n_rows, show_values, group.positions)
-        account = plain_account(analyse(own.batch, seed, factor), own.columns, alpha, scope)
-        return labelled(account, group.label)
+        assessment = plain_assessment(analyse(own.batch, seed, factor), own, alpha, scope)
+        return labelled(assessment, group.label)
 
-    return joint_account(groups.map(tested, _suspects(bare, groups)))
+    return joint_assessment(groups.map(tested, _suspects(bare, groups)))
 
 
-def joint_account(accounts: Sequence[Account]) -> Account:
+def joint_assessment(assessments: Sequence[Assessment]) -> Assessment:
     """Their p-values already allow for their number."""
-    worst = min(accounts, key=lambda account: account.pvalue)
+    worst = min(assessments, key=lambda assessment: assessment.pvalue)
     limit = max(worst.pvalue, Sizing.CONVINCING)
-    convincing = [account for account in accounts if account.pvalue <= limit]
-    told = sorted((each for account in convincing for each in account.told), key=lambda t: t.rank)
-    effect = max(account.effect for account in convincing) if told else worst.effect
-    iid_pvalue = min(account.iid_pvalue for account in accounts)
-    return replace(worst, iid_pvalue=iid_pvalue, effect=effect, told=_once_each(told))
+    convincing = [assessment for assessment in assessments if assessment.pvalue <= limit]
+    drafts = sorted(
+        (each for assessment in convincing for each in assessment.drafts), key=lambda t: t.rank
+    )
+    effect = max(assessment.effect for assessment in convincing) if drafts else worst.effect
+    # One without a picture of its own may be the worst.
+    plot = min(assessments, key=lambda each: (not each.plot.get("histories"), each.pvalue)).plot
+    iid_pvalue = min(assessment.iid_pvalue for assessment in assessments)
+    return replace(
+        worst, plot=plot, iid_pvalue=iid_pvalue, effect=effect, drafts=_once_each(drafts)
+    )
 
 
 def _suspects(bare: Table, groups: Groups) -> set[str] | None:
@@ -67,17 +73,23 @@ def _suspects(bare: Table, groups: Groups) -> set[str] | None:
     return {keys[index] for index in ranked[: Screening.SUSPECTS].ravel()}
 
 
-def labelled(account: Account, label: Any) -> Account:
-    told = [replace(each, finding=replace(each.finding, group=label)) for each in account.told]
-    return replace(account, told=told)
+def labelled(assessment: Assessment, label: Any) -> Assessment:
+    drafts = [
+        replace(each, finding=replace(each.finding, group=label)) for each in assessment.drafts
+    ]
+    return replace(assessment, drafts=drafts)
 
 
-def _once_each(told: Sequence[Told]) -> list[Told]:
-    """What has no place, such as dependence, is told of the first group that shows it."""
-    alike: dict[object, list[Told]] = {}
-    for index, each in enumerate(told):
+def _once_each(drafts: Sequence[Draft]) -> list[Draft]:
+    """What has no place, such as dependence, is reported of the first group that shows it."""
+    alike: dict[object, list[Draft]] = {}
+    for index, each in enumerate(drafts):
         finding = each.finding
-        key = index if finding.rows else (finding.kind, frozenset(finding.columns))
+        key = (
+            index
+            if finding.rows or finding.group is None
+            else (finding.kind, frozenset(finding.columns))
+        )
         alike.setdefault(key, []).append(each)
     merged = []
     for first, *others in alike.values():

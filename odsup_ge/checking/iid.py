@@ -12,11 +12,11 @@ import numpy as np
 from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
-from odsup_ge.checking.account import Account, as_result, plain_account
 from odsup_ge.checking.against_baseline import judged
+from odsup_ge.checking.assessment import Assessment, as_result, plain_assessment
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_options import learning_options, measures_alike
-from odsup_ge.checking.groups import grouped_account
+from odsup_ge.checking.groups import grouped_assessment
 from odsup_ge.checking.learning import Learnable, learnable
 from odsup_ge.checking.repeated_findings import with_repeat_noted
 from odsup_ge.checking.verdict import Verdict
@@ -24,7 +24,7 @@ from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.explain.told import Scope
+from odsup_ge.explain.draft import Scope
 from odsup_ge.tables.preparation import Table, is_spark, with_table
 
 # The published test resamples enough for its p-value to fall well below alpha.
@@ -100,7 +100,7 @@ def check(data: Any, options: Options) -> Verdict:
         )
 
     def tested(table: Table) -> IidResult:
-        return as_result(_account(table, options), table, options)
+        return as_result(_assessment(table, options), table, options)
 
     with single_threaded_blas():
         return Verdict(with_table(data, options, tested), options.alpha, options.min_effect)
@@ -129,8 +129,8 @@ def _check_against_baseline(
     options = replace(options, baseline=settings)
 
     def tested(table: Table) -> tuple[IidResult, Learnable]:
-        account, measured = judged(table, forecast, declared, options, stores_labels)
-        result = replace(as_result(account, table, options), baseline=description)
+        assessment, measured = judged(table, forecast, declared, options, stores_labels)
+        result = replace(as_result(assessment, table, options), baseline=description)
         return result, Learnable.of(measured, table, options.seed, stores_labels)
 
     reading = replace(options, show_values=options.show_values or stores_labels)
@@ -140,13 +140,13 @@ def _check_against_baseline(
     return with_repeat_noted(verdict, baseline._history, time, learned.metrics.digest), learned
 
 
-def _account(table: Table, options: Options) -> Account:
+def _assessment(table: Table, options: Options) -> Assessment:
     if table.batch is None:
-        return Account()
+        return Assessment()
     if table.groups is not None:
-        return grouped_account(table, table.groups, options)
+        return grouped_assessment(table, table.groups, options)
     analysis, scope = analyse(table.batch, options.seed), Scope(table.n_rows, options.show_values)
-    plain = plain_account(analysis, table.columns, options.alpha, scope)
+    plain = plain_assessment(analysis, table, options.alpha, scope)
     if options.method != "published":
         return plain
     pvalue, warnings = _published(table, table.batch, options)

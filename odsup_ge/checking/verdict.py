@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from odsup_ge._plot_data import PlotData
 from odsup_ge._results import IidResult
 
 
@@ -27,6 +28,15 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}
         return {"passed": self.passed, **thresholds, **self.result.to_dict()}
+
+    def to_draw(self) -> IidResult:
+        """Findings that fall short of alpha are what chance alone produces, so none is drawn."""
+        if self.significant:
+            return self.result
+        plot: PlotData = {**self.result._plot_data, "traces": []}
+        if "histories" in plot:
+            plot["histories"] = [{**each, "finding": None} for each in plot["histories"][:1]]
+        return replace(self.result, findings=[], _plot_data=plot)
 
     def with_warnings(self, warnings: list[str]) -> Verdict:
         """With what a reader had to say, ahead of the test's own warnings."""

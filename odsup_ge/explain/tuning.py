@@ -1,28 +1,44 @@
 """The numbers by which findings are chosen, named and placed, by subject.
 
-They never change the batch's p-value. They were tuned on the scenarios in benchmarks/. A *gain* is
-a log-likelihood over "nothing is wrong": the accounts of one fault compete by it.
+They never change the batch's p-value. They were tuned on the scenarios in benchmarks/. An *llr* is
+a log-likelihood ratio against "nothing changes", by which the candidates for one fault compete.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
-from odsup_ge.engine.aspects import Aspect
+from odsup_ge.metrics.metric import Topic
 
 
-class Telling:
+class Selecting:
     """A few findings, each convincing alone, so that the reader is not sent after noise."""
 
     EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is larger still
-    MOST_FINDINGS = 6
-    MOST_COLUMNS_EXAMINED, MOST_FEATURES_EXAMINED = 48, 4  # the strongest; each costs a search
+    MOST_FINDINGS, MOST_IN_COLUMN = 6, 2
+    MOST_SUSPECTS, MOST_FEATURES = 48, 4  # the strongest; each costs a search
     SURE = 1e-100  # smaller p-values differ by which bound was used, not by the evidence
-    SAME_LAG = 0.02  # columns whose lags differ by less than this share are told together
-    ALIKE_GAIN = 0.2  # as are those that change at the same rows, unless one has less of the gain
+    # A change of level also moves the spread, the distribution and the ties, so their llr counts
+    # for less: in the search, and in the table of effects.
+    DISCOUNTS: ClassVar = {Topic.SPREAD: 0.6, Topic.DISTRIBUTION: 0.2, Topic.TIES: 0.7}
+    FAINT_DISCOUNTS: ClassVar = {Topic.SPREAD: 0.15, Topic.DISTRIBUTION: 0.1, Topic.TIES: 0.7}
+    COARSE = 0.7  # the discount for a drift, and for a series searched only for gross changes
+    # A second change in a column needs this share of the first one's llr, or so many times it if
+    # their topic is the same.
+    BESIDE, TWIN = 0.3, 3
+    FEW_CHANGES = 3  # a series with more ranks by the llr of so many
+    FAINT_LLR = 10.0  # the most that a change counts for if the search did not find it
+    SHARP = 0.5  # the share of its series' variance that an unmistakable change explains
+    # Against a baseline, a change of another topic than the likeliest must explain this share of
+    # its series' variance, and an interval of outliers must have this many rows.
+    EXPLAINS, FEW_ROWS = 0.18, 5
+    SMOOTH = 0.5  # the autocorrelation with which a series repeats its values by itself
+    FEWEST_CYCLES = 1.8  # a slower wave is a drift
+    # Columns are reported together if their lags differ by less than this share, and the weaker
+    # has this share of the llr.
+    SAME_LAG, ALIKE_LLR = 0.02, 0.2
 
 
-class Crowd:
-    """When the columns together say much more than any one, they are told as one finding.
+class Pooling:
+    """When the columns together say much more than any one, they are reported as one finding.
 
     The more that one column says by itself, the more they must say to overrule it.
     """
@@ -39,67 +55,54 @@ class Copies:
 
     TIMES_EXPECTED = 4  # with fewer repeats than this, they may be only a drift of few values
     OTHER_EFFECT = 2  # times the share of copies: a fault this large does not come from them
-    ECHO_COVERS = 0.9  # of all repeats, for a replay to win when both p-values are at the floor
-    # A replay is a block: in so many rows from its first, this share of its copies are in one run.
-    ROWS_READ, BLOCK_SHARE, SHORTEST_BLOCK = 2**14, 0.4, 3
+    REPLAY_COVERS = 0.9  # of all repeats, for a replay to win when both p-values are at the floor
+    BLOCK_SHARE, SHORTEST_BLOCK = 0.4, 3  # of a replay's copies must follow one another
     # Retries lie right after their originals, where the repeats of a smooth series or of a group
     # spread over the first few windows. Such rows are this alike, or change this seldom.
     ADJACENT_SHARE, NEARBY_WINDOWS, ALIKE, GROUPED = 0.75, 3, 0.3, 0.5
-    TIMES_SLOW = 3  # the chance that every column stays the same, were they independent
-    DISCRETE_SHARE = 0.02  # of rows equal to the last by chance: sorting then explains repeats
-    TIES_GAIN = 8  # times the copies' gain, for them to be called a change of rounding
+
+    TIES_LLR = 8  # times the copies' llr, for them to be called a change of rounding
     SLOW_SERIES = 1.5  # times the share of repeats: so smooth a series repeats once it is rounded
 
 
 class Stuck:
-    """A long run is a stuck value only if it is most of what is wrong with its column."""
-
-    SHARE_OF_CHANGE = 0.6  # of the step or burst that it lies in
-    SHARE_OF_REPEATS = 0.25  # of adjacent repeats beyond chance; less makes it one of many runs
-    SHARE_OF_GAIN = 0.5  # of the best other account, since it also moves the level or the spread
-    SLACK = 2  # rows
-    # Against the column's other runs, of which it needs a few. The gain is beyond log(rows).
-    MOST_RUNS, FEWEST_RUNS, SHORTEST_ORDINARY, LEAST_GAIN = 16, 8, 2, 8.0
-    KEY_RUNS_WITHIN = 3  # times the longest; shorter runs of a stuck clock's value are ordinary
-    SHARE_OF_TIES = 0.85  # of a stretch of many ties that it lies in
-    RESTING = 0.5  # of the gain is left to a value, such as no rain, that has the next runs too
+    MOST_RUNS = 16  # that can be stuck
+    FEWEST_RUNS = 8  # of any length, to show what is ordinary
+    CLEAR_LLR = 8.0  # beyond log(rows)
+    SHARE_OF_TIES = 0.7  # of an interval of many ties; a shorter run in it comes from rounding
+    RESTING = 0.5  # of the llr is left to a value at which the column rests
 
 
 class Sorted:
     """Sorted rows seldom go against their direction. Nor does a sawtooth, but it has no trend."""
 
-    SHARE_AGAINST = 0.02
+    SHARE_AGAINST = 0.025
     STEP_EXPLAINS = 0.4
-    GROUP_EXPLAINS = 0.9  # of a category's indicator, by one stretch of rows
-    FEATURES_TRIED = 2
+    GROUP_EXPLAINS = 0.9  # of a category's indicator, by one interval of rows
     TEXT_CHANGES = 4  # of the first letter; fewer may be a change of format
     MANY_GROUPS = 12  # labels that never come back, as those of receipts do not
 
 
-class Preference:
-    """A change of level also moves the spread, the shape and the ties, so those must fit better."""
+class Grouping:
+    """Values come in groups if there are so many, in so many runs, and if they equal the one
+    before this much more often than chance would have it."""
 
-    DISCOUNTS: Mapping[Aspect | None, float] = {
-        Aspect.SPREAD: 0.15,
-        Aspect.SHAPE: 0.1,
-        Aspect.TIES: 0.7,
-        Aspect.VALUE: 0.7,
-    }
+    VALUES, RUNS, SAME = 6, 16, 0.15
 
 
 class Penalty:
-    """The gain that an account must pay for the places, lags or bands that it could have chosen."""
+    """The llr that a candidate must pay for the places, lags or bands that it could have chosen."""
 
-    DRIFT, STEP, BURST = 0.0, 2.2, 8.0
-    PER_FEATURE = 0.5
+    STEP, INTERVAL, PER_FEATURE = 2.2, 8.0, 0.5
     LAG_ONE, SINGLE_LAG, BAND = 2, 3, 4
 
 
 class Rivalry:
-    """A step makes neighbours alike, and dependence makes a series wander. Which is the cause?"""
+    """Between a change and dependence, in the table of effects."""
 
-    # A step or burst makes neighbours alike by just the share of variance that it explains.
-    EXPLAINS_LAG_ONE = 0.8
+    # A change makes neighbours alike by just the share of variance that it explains. With the
+    # first of these shares of their correlation its rows are read, and with the second it wins.
+    PROMISING, EXPLAINS_LAG_ONE = 0.2, 0.8
     # Otherwise it needs evidence of its own: in a band this wide, a contrast or the burst scan,
     # a p-value near the view's least, or small in itself.
     WIDE_BLOCK, NEAR_LEAST, SMALL = 8, 100, 1e-6
@@ -107,19 +110,43 @@ class Rivalry:
     WIDEST_SHARE, WIDEST_DISCOUNT = 1 / 32, 0.7
     CLEAR_LAG_ONE = 1e-4  # lag 1 is the plainest thing to report whenever it is clearly there
     LAG_ONE_SHARE = 0.6  # of a longer lag's correlation; with more, that lag is only its tail
-    STRONG_CYCLE = 0.3  # it also repeats at its period, but is still called a cycle
+    STRONG_CYCLE = 0.3  # of the variance
 
 
-class Shaping:
-    """Shapes are fitted on a grid. Reading rows costs more, so only promising ones are refined."""
+class Searching:
+    """A long batch is searched in blocks, and then row by row near each change point."""
 
+    BLOCKS, NEAR_BLOCKS, NEAR_ROWS = 4096, 3, 256
+    MOST_ROWS = 2**20  # that are fetched for it
+    ROUGH_CUTS = 100  # between which an interval is first sought
     MOST_EXPLAINED = 0.95  # beyond this every shape fits, and the simplest should win
-    BURST_CUTS, BURST_ROUNDS = 100, 3
-    PROMISING_SHARE_OF_LAG_ONE, SHORT_ONE_IN = 0.2, 100
-    PROMISING_BURST = 0.5  # of what the grid's best shape explains
-    MOST_ZOOM_CHUNKS = 64
-    SLACK_ROWS = 12  # how far off a shift of one standard deviation may be placed, beyond the grid
-    TWO_VALUES_TOLERANCE = 0.001
+    FLAG_TOLERANCE = 0.001
+    NEARLY_AS_EVEN, TRIMMED = 1.08, 0.02
+    LEAST_LLR = 0.8  # for each change, times the log of its places
+    BACK = 0.4  # of its steps: an interval that ends this near where it began has gone back
+    # How many rows off any change may be placed, and a shift of one standard deviation beyond that.
+    LEAST_SLACK, SLACK_ROWS = 2, 12
+    # A change of units has at least this factor. In logs, the factor of the moves is within this
+    # share of it.
+    UNITS_FACTOR, UNITS_AGREE = 5, 0.4
+
+
+class Screen(NamedTuple):
+    """What the best interval of a series must do before the series is searched."""
+
+    explains: float  # of the variance
+    apart: float = 0.0  # from the rest, in the series' units
+    shortest: float = 1 / 14  # of the rows
+
+
+class Screens:
+    """Sizes, spreads and ties follow the level of any real series a little, which is no news."""
+
+    MISSING = Screen(0.02, shortest=0)
+    VALUE = Screen(0.45)
+    SIZE, MOVE = Screen(0.35, 1.5), Screen(0.1, 1.0)  # logs
+    TIES, SAME = Screen(0.4, 1.0), Screen(0.25, 0.5)
+    ERA = Screen(0.55, 0.3)  # a share of the batch
 
 
 class Stepping:
@@ -129,103 +156,66 @@ class Stepping:
     SHORTEST = 3  # rows between two steps
     OUTLIER_MOVES = 7.0  # typical moves from the running median, beyond which a value is cut back
     # What a step pays beyond the log of its places: by the number of steps, its size in standard
-    # deviations, the rows to the next one, and the memory of the noise.
+    # deviations, the rows to the next one, and the autocorrelation of the noise.
     PENALTY_BY_COUNT = ((1, 4), (1.5, -0.3))
     PENALTY_BY_SIZE = ((1.0, 1.5), (2.0, 0.0))
     PENALTY_BY_GAP = ((4, 15, 40), (5.0, 2.0, 0.0))
-    PENALTY_BY_MEMORY = ((0.55, 0.75), (0.0, 2.5))
-    # The share of that which each must pay alone, once its gain is doubted. Real series with a
-    # long memory are never quite AR(1), so there it is more.
-    KEPT_BY_MEMORY = ((0.6, 0.8), (0.8, 1.6))
+    PENALTY_BY_AUTOCORRELATION = ((0.55, 0.75), (0.0, 2.5))
+    # The share of that which each must pay alone, once its llr is doubted. Real series with a
+    # high autocorrelation are never quite AR(1), so there it is more.
+    KEPT_BY_AUTOCORRELATION = ((0.6, 0.8), (0.8, 1.6))
     SLIGHT, SLIGHT_SHARE = 0.55, 1.0  # a step this small beside the largest pays this much more
     # Beyond half the log of the length. A wave pays twice.
     LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
     TUNING_ROUNDS = 2
     FAST_CYCLES = 5
-    CLEAR_GAIN, LEVEL_MEMORY, SLOPING = 35, 0.1, 0.15  # the last is a p-value
+    CLEAR_LLR, LEVEL_AUTOCORRELATION, SLOPING = 35, 0.1, 0.15  # the last is a p-value
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well
     # by the choice of their places, so it is favoured by this much for each beyond a few.
     STRONGEST_TRIED, WANDERING_FAVOUR, FEW_STEPS = (0, 1, 2, 4), 1.2, 2
-    WANDERING_MEMORIES, WANDERING_NOISES = (0.9, 0.96, 1.0), (0.3, 0.45, 0.6, 0.72, 0.82, 0.9)
+    WANDERING_AUTOCORRELATIONS, WANDERING_NOISES = (
+        (0.9, 0.96, 1.0),
+        (0.3, 0.45, 0.6, 0.72, 0.82, 0.9),
+    )
     DEGREE, MOST_WAVES, FREQUENCIES_PER_VALUE = 4, 4, 4
-    TOLD_WAVE = 0.15  # of the variance beside the steps, for a wave to be called a cycle
+    REPORTED_WAVE = 0.15  # of the variance beside the steps, for a wave to be called a cycle
     STRONG_WAVE = 0.25  # of the variance that is left
-    # A candidate needs this gain and this share of the log of the length. The memory under which
-    # it is sought is this many times 1 / sqrt(n) too small, so as to miss none.
-    CANDIDATE_GAIN, CANDIDATE_SHARE, MEMORY_ERRORS = 1.5, 0.6, 2.0
+    # A candidate needs this llr and this share of the log of the length. It is sought under an
+    # autocorrelation that is this many times 1 / sqrt(n) too small, so as to miss none.
+    CANDIDATE_LLR, CANDIDATE_SHARE, AUTOCORRELATION_ERRORS = 1.5, 0.6, 2.0
     MOST_CANDIDATES, MOST_STEPS = 40, 32
     SURELY_KEPT = 8  # times its penalty
-    FIRST_ROUNDS, MOST_MEMORY = 2, 0.995
-    CLEAR_MEMORY = 3.5  # standard errors
+    FIRST_ROUNDS, MOST_AUTOCORRELATION = 2, 0.995
+    CLEAR_AUTOCORRELATION = 3.5  # standard errors
     EVEN_WITHIN = 1.3  # times the usual variance, near a step
     HEAVIEST, HEAVINESS_POWER = 2.5, 2.5  # of the kurtosis over the normal one
     LEAST_VARIANCE, RIDGE = 1e-8, 1e-9
 
 
-class Tracking:
-    """A long batch is searched in blocks, and then row by row near each step."""
-
-    BLOCKS = 4096
-    NEAR_BLOCKS, NEAR_ROWS = 3, 256
-    MOST_ROWS = 2**20  # that are fetched for it
-    LOCAL_GAIN = 2.0  # beyond log(rows), for each of several steps in flags or in a noisy stretch
+class Comparing:
+    MOST_SUSPECTS = 12  # a fault in more columns has one cause
+    # Outliers widen the range this many times as much as the typical size, and new units change
+    # the typical size by at least this. Both are in logs.
+    FEW_VALUES, NEW_UNITS = 6.0, 0.3
 
 
-class Gross(NamedTuple):
-    """What the best stretch of a lead must do before the lead is searched."""
-
-    explains: float  # of the variance
-    apart: float = 0.0  # from the rest, in the lead's units
-    one_in: int | None = 14  # of the rows, at the least
-
-
-class Grossness:
-    """Sizes, spreads and ties follow the level of any real series a little, which is no news."""
-
-    MISSING = Gross(0.02, one_in=None)
-    VALUE = Gross(0.45)
-    SIZE, MOVE = Gross(0.35, 1.5), Gross(0.1, 1.0)  # logs
-    TIES, SAME = Gross(0.4, 1.0), Gross(0.25, 0.5)
-    ERA = Gross(0.55, 0.3)  # a share of the batch
-
-
-class Breaking:
-    """Which leads are searched, which of their steps are told, and under which name."""
-
-    ROUGH_CUTS = 50  # between which a gross change is first sought
-    NEARLY_AS_EVEN, TRIMMED, TRIMMED_ONE_IN = 1.08, 2, 50
-    # Values come in groups if there are so many, in so many runs, and this much more often than
-    # chance the same as the last.
-    GROUPED_VALUES, GROUPED_RUNS, GROUPED_SAME = 6, 16, 0.15
-    LEAST_GAIN = 0.8  # for each change, times the log of its places
-    FEW_CHANGES = 3  # a lead with more ranks by its gain for so many
-    BACK = 0.4  # of its steps: a stretch that ends this near where it began has gone back
-    SAME_PLACE = 2  # slacks
-    DISCOUNTS: Mapping[Aspect | None, float] = {
-        Aspect.SPREAD: 0.6,
-        Aspect.SHAPE: 0.2,
-        Aspect.TIES: 0.7,
-        Aspect.VALUE: 0.6,
-    }
-    COARSE = 0.7  # the discount for a lead that was searched only for gross changes
-    TWIN = 3  # times the gain, for a second account of one aspect
-    MOST_IN_COLUMN, BESIDE = 2, 0.3  # a second account needs this share of the first one's gain
-    UNITS_RATIO, UNITS_AGREE = 5, 0.4
-
-
-class Revising:
-    FAINT_GAIN = 10.0
-    SMOOTH = 0.5  # the memory with which a series repeats its values by itself
-    BRIEF = 2  # blocks; the course of a long batch says nothing of a shorter change
-    FEWEST_CYCLES = 1.8  # a slower wave is a drift
+class Segmenting:
+    MOST_FINDINGS = 3  # that are searched for a segment
+    FEWEST_ROWS, ENOUGH_ROWS = 5, 2000  # on either side of a segment; sampled from a short interval
+    CHANCE = 0.002  # that any label would hold so many of the offending rows
+    LEFT = 0.25  # of the fault may remain in the other rows
+    # Segments differ by themselves, and a baseline does not know by how much. So to account for a
+    # whole batch, one must stand this far apart: as a factor, or in standard deviations.
+    APART = 3.0
+    USUAL_DIFFERENCE = 0.5  # of two segments' sizes, in logs
 
 
 class Showing:
     """Values are quoted from a sample of the rows, which in most batches is all of them."""
 
-    ROWS, ROWS_IN_STRETCH, VARIETY_ROWS = 2**14, 500, 1000
+    ROWS, ROWS_IN_INTERVAL, VARIETY_ROWS = 2**14, 500, 1000
     COLUMNS, CHANGES, DIGITS, LONGEST_TEXT = 2, 3, 4, 40  # in one message
     GROWTH_FAVOUR = 0.01
     OVERLAP = 0.05  # two mixes that share less have had their labels replaced
@@ -239,7 +229,7 @@ class Drawing:
     MOST_TRACES, MOST_CURVES, MOST_MARKS, MOST_NAMES = 6, 3, 16, 4
     TRACE_POINTS, ROWS_PER_POINT = 100, 4
     Z_DECIMALS, TRACE_DECIMALS = 2, 3
-    # A close-up is for a lag that fits into it a few times, or for a short stretch with its run-up.
+    # A close-up is for a lag that fits into it a few times, or a short interval and its run-up.
     LONGEST_LAG = TRACE_POINTS / 3
-    LONGEST_STRETCH, STRETCH_ONE_IN, RUN_UP = TRACE_POINTS / 2, 20, TRACE_POINTS // 4
+    LONGEST_INTERVAL, INTERVAL_ONE_IN, RUN_UP = TRACE_POINTS / 2, 20, TRACE_POINTS // 4
     LEAST_DEVIATION = 0.4  # a series that moves less in a close-up is slow, and is shown whole

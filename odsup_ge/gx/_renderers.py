@@ -132,7 +132,7 @@ class DataDocsRenderers:
         verdict = Verdict(tested, options["alpha"], options["min_effect"])
         summary = _text(f"Result: {conclusion(verdict)}.", tag="p", classes=["mt-2", "mb-0"])
         # Findings that fall short of alpha are what chance alone produces.
-        findings = [_findings_table(tested)] if verdict.significant and tested.findings else []
+        findings = [_findings_table(verdict)] if verdict.significant and tested.findings else []
         notes = [_text(n, tag="p", classes=["small", "mt-2", "mb-0"]) for n in _notes(verdict)]
         return [summary, *findings, *notes, _plot(verdict)]
 
@@ -192,16 +192,20 @@ def _exception(result: ExpectationValidationResult | None) -> Mapping[str, Any] 
     return next((entry for entry in entries if entry["raised_exception"]), None)
 
 
-def _findings_table(tested: IidResult) -> RenderedTableContent:
+def _findings_table(verdict: Verdict) -> RenderedTableContent:
     rows: list[Any] = [
         [
             _text(printable(finding.message)),
             _text(pvalue_text(finding.pvalue), classes=["text-nowrap"]),
             _text(f"{finding.effect:.3g}", classes=["text-nowrap"]),
         ]
-        for finding in tested.findings
+        for finding in verdict.result.findings
     ]
-    header: list[Any] = ["Finding", "p-value", "Effect"]
+    header: list[Any] = [
+        "Too small to fail the batch" if verdict.passed else "Finding",
+        "p-value",
+        "Effect",
+    ]
     return RenderedTableContent(
         table=rows,
         header_row=header,
@@ -230,7 +234,7 @@ def _plot(verdict: Verdict) -> RenderedComponentContent:
 
     # An inline image, because Great Expectations' own graphs need Vega from a CDN.
     image = (
-        f'<img src="{png_address(verdict.result.plot())}" alt="{picture(verdict)}" '
+        f'<img src="{png_address(verdict.to_draw().plot())}" alt="{picture(verdict)}" '
         'style="width: 100%; max-width: 760px">'
     )
     return _template(image, {}, tag="div", styling={"classes": ["mt-3"]})

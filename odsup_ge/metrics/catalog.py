@@ -76,7 +76,7 @@ METRICS = (
            pattern=ORDER),
 
     Metric("size", "typical size", tally.mean(Signal.SIZE),
-           SIZE, error=0.6, topic=Topic.SIZE, weight=MAIN),
+           SIZE, error=0.6, topic=Topic.SIZE, weight=MAIN, is_plain=False),
     Metric("size.contrast", "contrast in size", tally.contrast(Signal.SIZE),
            RATIO, error=2, topic=Topic.SIZE, direction=UP, pattern=ALONG_ROWS),
 
@@ -91,7 +91,7 @@ METRICS = (
 
     Metric("same", "share of values equal to the last", tally.mean(Signal.SAME),
            SHARE, error=0.5, topic=Topic.TIES, of_skipped=lambda column: column.share_same),
-    Metric("common", "chance that two values are equal", tally.mean(Signal.COMMON),
+    Metric("common", "share of pairs of rows with equal values", tally.mean(Signal.COMMON),
            SHARE, error=0.5, topic=Topic.TIES,
            of_skipped=lambda column: 0 if column.is_key else np.nan),
     Metric("same.contrast", "contrast in equal neighbours", tally.contrast(Signal.SAME),
@@ -102,10 +102,11 @@ METRICS = (
            SHARE, error=0.5, topic=Topic.CAP, direction=UP),
 
     Metric("labels.mix", "distance from the usual mix", labels.mix_distance,
-           SHARE, error=0.5, topic=Topic.MIX, direction=UP),
-    *(Metric(f"labels.share.{rank}", "share of one common label", labels.common_share(rank),
-             SHARE, error=0.5, topic=Topic.MIX) for rank in range(labels.COMMON_LABELS)),
-    Metric("range", "distance from its least to its greatest value", tally.value_range,
+           SHARE, error=0.5, topic=Topic.MIX, direction=UP, is_plain=False),
+    *(Metric(f"labels.share.{rank}", "share of rows with one common label",
+             labels.common_share(rank), SHARE, error=0.5, topic=Topic.MIX)
+      for rank in range(labels.COMMON_LABELS)),
+    Metric("range", "range", tally.value_range,
            SIZE, error=0.15, error_shrinks=False, topic=Topic.OUTLIERS, spikes=Spikes.TAIL,
            direction=UP),
     Metric("mean", "mean", sample.mean,
@@ -114,7 +115,7 @@ METRICS = (
            SIZE, error=0.3, error_shrinks=False, topic=Topic.LEAP, spikes=Spikes.TAIL,
            direction=UP),
     Metric("spread", "spread", sample.robust_spread,
-           SIZE, error=1.5, topic=Topic.SPREAD),
+           SIZE, error=1.5, topic=Topic.SPREAD, is_plain=False, per_group=True),
 
     Metric("order.spread", "change in spread (effect)",
            effects.largest([Aspect.SPREAD], [*_CHANGES, Departure.BURST]),
@@ -123,9 +124,9 @@ METRICS = (
            SHARE, error=1, topic=Topic.SHIFT, direction=UP, pattern=ORDER),
 
     Metric("move", "typical step between rows", tally.mean(Signal.MOVE),
-           SIZE, error=1, topic=Topic.ROUGHNESS),
+           SIZE, error=1, topic=Topic.ROUGHNESS, is_plain=False),
     Metric("move.high", "step in its roughest tenth", tally.highest_tenth(Signal.MOVE),
-           SIZE, error=3, topic=Topic.ROUGHNESS),
+           SIZE, error=3, topic=Topic.ROUGHNESS, is_plain=False),
     Metric("move.contrast", "contrast in step size", tally.contrast(Signal.MOVE),
            RATIO, error=2, topic=Topic.ROUGHNESS, direction=UP, pattern=ALONG_ROWS),
 
@@ -162,11 +163,13 @@ METRICS = (
     Metric("rows.stale", "number of earlier copies", record.is_copy,
            SCORE, error=0.05, error_shrinks=False, topic=Topic.STALE, direction=UP,
            needs_batch_time=True),
-    Metric("rows.replay", "share in one replay", tally.share_of_rows(lambda t: t.replay.length),
+    Metric("rows.replay", "share of rows in one replay",
+           tally.share_of_rows(lambda t: t.replay.length),
            SHARE, error=0.7, topic=Topic.REPLAY, weight=2, direction=UP),
     Metric("rows.echo", "share of replayed rows", effects.of_rows(Departure.ECHO),
            SHARE, error=0.7, topic=Topic.REPLAY, weight=2, direction=UP),
-    Metric("rows.copies", "share of adjacent copies", tally.share_of_rows(lambda t: t.copied_rows),
+    Metric("rows.copies", "share of rows that copy the last",
+           tally.share_of_rows(lambda t: t.copied_rows),
            SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP),
     Metric("rows.near", "share of nearby copies", effects.of_rows(Departure.NEAR_REPEAT),
            SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP),

@@ -68,10 +68,13 @@ def _mean(sample: Sample) -> Estimate:
     return Estimate(means, sample.each(len), sample.each(_deviation))
 
 
-def _robust_spread(sample: Sample) -> Estimate:
+def spread_of(ascending: Array) -> float:
     """The mean root of the distance from the median, squared, which one wild value hardly moves."""
-    spreads = sample.each(lambda numbers: np.sqrt(np.abs(_offsets(numbers))).mean() ** 2)
-    return Estimate(spreads, sample.each(_n_off_median))
+    return float(np.sqrt(np.abs(_offsets(ascending))).mean() ** 2)
+
+
+def _robust_spread(sample: Sample) -> Estimate:
+    return Estimate(sample.each(spread_of), sample.each(_n_off_median))
 
 
 def _strongest_correlation(sample: Sample) -> Estimate:

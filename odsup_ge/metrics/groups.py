@@ -97,10 +97,15 @@ def _sidak(minus_log_ps: Array, counts: Array) -> Array:
     return np.asarray(-np.log(-np.expm1(np.maximum(counts, 1) * np.log1p(-pvalues))))
 
 
+def most_groups(n_columns: int) -> int:
+    """That a record lists."""
+    return min(MOST_GROUPS, max(MOST_GROUP_COLUMNS // max(n_columns, 1), 1))
+
+
 def _each_group(groups: Sequence[MeasuredGroup], every: Estimates, show_values: bool) -> EachGroup:
     ids = [digest_of(group.label) for group in groups]
     n_rows = [group.measured.metrics.n_rows for group in groups]
-    most = min(MOST_GROUPS, max(MOST_GROUP_COLUMNS // (every.values.shape[1] - 1), 1))
+    most = most_groups(every.values.shape[1] - 1)
     kept = sorted(range(len(groups)), key=lambda index: (-n_rows[index], ids[index]))[:most]
     return EachGroup(
         tuple(ids[index] for index in kept),

@@ -31,6 +31,13 @@ class Transform(Enum):
             np.log(values) if self in (Transform.SIZE, Transform.RATIO, Transform.COUNT) else values
         )
 
+    def undo(self, values: Array) -> Array:
+        if self is Transform.SHARE:
+            return as_share(values.clip(0, np.pi / 2))
+        return (
+            np.exp(values) if self in (Transform.SIZE, Transform.RATIO, Transform.COUNT) else values
+        )
+
 
 def arcsine(share: Array | float) -> Array:
     return np.asarray(np.arcsin(np.sqrt(np.clip(share, 0, 1))))
@@ -64,7 +71,7 @@ class Pattern(Enum):
 
 
 class Topic(Enum):
-    """What a metric is about, which decides the kind and the words of its finding.
+    """What changed. A metric has one, and so has a finding, whose kind and words follow from it.
 
     Of two that move in one column, the earlier is the likelier cause.
     """
@@ -75,6 +82,7 @@ class Topic(Enum):
     NULLS = auto()
     INFINITIES = auto()
     LABELS = auto()
+    VARIETY = auto()  # labels that have turned into unique values
     KEY_REPEATS = auto()
     LENGTH = auto()
     STUCK = auto()
@@ -95,6 +103,8 @@ class Topic(Enum):
     CYCLE = auto()
     REPEATS = auto()
     RELATION = auto()
+    FOLLOWING = auto()  # one column depends on another's earlier rows
+    DISTRIBUTION = auto()  # a change in none of these ways
     REPLAY = auto()
     COPIES = auto()
     DUPLICATES = auto()
@@ -151,6 +161,7 @@ class Metric:
             has so much for each column. Weights are not stored, so they are free to improve.
         error_shrinks: False if `error` holds for any number of rows, as it does for an extreme.
         needs_batch_time: Whether it can reject only a period's whole batch.
+        is_plain: Whether a reader could compute it with a query. Messages quote no others.
         of_keys_only: Whether it is compared only in a column that is usually a key.
         of_skipped: Computes it for a key or a clock, whose values are otherwise not measured.
         of_flags: Whether it is also taken of the flags that mark a key's null and stuck cells.
@@ -169,6 +180,7 @@ class Metric:
     spikes: Spikes = Spikes.BAD_IF_APART
     error_shrinks: bool = True
     needs_batch_time: bool = False
+    is_plain: bool = True
     of_keys_only: bool = False
     of_skipped: Callable[[Untested], float] | None = None
     of_flags: bool = False

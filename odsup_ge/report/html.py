@@ -45,4 +45,4 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
 def _plot_address(verdict: Verdict) -> str:
     from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
 
-    return png_address(verdict.result.plot())
+    return png_address(verdict.to_draw().plot())

@@ -13,6 +13,7 @@ from odsup_ge.report.wording import (
     advice,
     conclusion,
     figures,
+    findings_heading,
     groups_tested,
     held_against,
     outcome,
@@ -47,7 +48,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
             f"  {rank}. {printable(finding.message, _LONGEST_FINDING)}"
             for rank, finding in enumerate(result.findings, start=1)
         ]
-        lines += ["Findings, abrupt ones first:", *_first(findings, _MOST_FINDINGS, "finding")]
+        lines += [f"{findings_heading(verdict)}:", *_first(findings, _MOST_FINDINGS, "finding")]
     skips = [
         f"Skipped {listed(names)}: {printable(reason, _LONGEST_MESSAGE)}"
         for reason, names in skipped_by_reason(result.skipped_columns).items()

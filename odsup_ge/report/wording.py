@@ -25,6 +25,11 @@ def conclusion(verdict: Verdict) -> str:
     return f"no evidence that {fault}"
 
 
+def findings_heading(verdict: Verdict) -> str:
+    """For a significant result. It passes only if its effect is below `min_effect`."""
+    return "Departures that are too small to reject it" if verdict.passed else "Findings"
+
+
 def held_against(verdict: Verdict) -> str | None:
     if (baseline := verdict.result.baseline) is None:
         return None
@@ -48,7 +53,7 @@ def picture(verdict: Verdict) -> str:
     if verdict.result.baseline:
         return "The most unusual numbers across the past batches, with this batch marked"
     process = "the IID test's process against its null band"
-    if verdict.result.findings:
+    if verdict.significant and verdict.result.findings:
         return f"What departs in which column, those columns along the rows, and {process}"
     return process[0].upper() + process[1:]
 

@@ -17,14 +17,18 @@ DAY = next(line for line in SNIPPETS[0].splitlines(keepends=True) if line.starts
 def batches(airflow, s3, save):
     rows = iid_rows(600)
     s3.upload_file(save(rows[:300], "a.csv"), "batches", "reference.csv")
+    today = pd.Timestamp.now("UTC").normalize().tz_localize(None)
+
+    def orders(day):
+        times = pd.date_range(today + timedelta(day), periods=310 + day, freq="min")
+        return iid_rows(len(times)).assign(ts=times)
+
     # With a day to spare, for a test that crosses midnight.
-    keys = [f"orders/{day:%F}.parquet" for day in pd.date_range(pd.Timestamp.now("UTC"), periods=2)]
-    for key, part in zip(keys, [rows[300:450], rows[450:]], strict=True):
-        s3.upload_file(save(part, "b.parquet"), "batches", key)
-    past = [
-        iid_rows(300 + day).assign(ts=lambda r, d=day: r["ts"] - timedelta(d)) for day in range(10)
-    ]
-    s3.upload_file(save(pd.concat(past[::-1]), "c.parquet"), "batches", "history.parquet")
+    keys = [f"orders/{today + timedelta(day):%F}.parquet" for day in range(2)]
+    for day, key in enumerate(keys):
+        s3.upload_file(save(orders(day), "b.parquet"), "batches", key)
+    past = pd.concat(map(orders, range(-10, 0)))
+    s3.upload_file(save(past, "c.parquet"), "batches", "history.parquet")
     rows.to_csv(airflow.working_folder / "orders.csv")
     yield
     for key in keys:

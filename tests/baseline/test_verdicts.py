@@ -23,14 +23,19 @@ from tests.baseline.feeds import (
 
 KINDS = {
     "hundredfold": "scale_change",
+    "hundredfold, late": "scale_change",
     "outage": "null_rate",
+    "zeros": "stuck_value",
     "stuck": "stuck_value",
+    "coarse rounding": "rounding_change",
     "renamed labels": "category_mix",
+    "swapped columns": "scale_change",
     "retried rows": "repeated_rows",
     "replayed block": "repeated_rows",
     "sorted": "sorted_rows",
     "all hundredfold": "scale_change",
     "half null": "null_rate",
+    "all renamed": "category_mix",
 }
 
 
@@ -47,7 +52,7 @@ def test_a_fault_in_a_real_day_is_caught_named_and_placed(name):
     result = iid_test(planted.batch, baseline=september())
     first = result.findings[0]
     assert result.pvalue < 0.001
-    assert first.kind == KINDS.get(name, first.kind)
+    assert first.kind == KINDS[name]
     assert set(first.columns) <= set(planted.columns or result.columns)
     assert first.row == pytest.approx(planted.row, abs=len(planted.batch) // 50)
     assert 0 < result.effect <= 1
@@ -56,8 +61,8 @@ def test_a_fault_in_a_real_day_is_caught_named_and_placed(name):
 def test_only_what_is_new_is_told_and_beside_what_is_usual():
     result = iid_test(in_cents(flights("2013-10-02"), "air_time", 600), baseline=september())
     (finding,) = result.findings
-    assert "'air_time' rises about" in finding.message
-    assert "expected 0." in finding.message
+    assert "'air_time' rises at about row 600" in finding.message
+    assert "times what was expected on a Wednesday" in finding.message
     (history,) = result.to_dict()["plot"]["histories"]
     assert len(history["past"]) == 30
     assert history["value"] > 5 * history["usual"][1]
@@ -89,13 +94,13 @@ def test_lost_order_is_new_too():
         (lambda day: day.assign(ts=day["ts"].mask(day.index > 150)), "null_rate", "ts"),
         (lambda day: day.assign(load=1.0), "stuck_value", "load"),
         (lambda day: day.assign(site="north"), "stuck_value", "site"),
-        (lambda day: day.assign(site=[f"id{i}x" for i in day.index]), "rounding_change", "site"),
+        (lambda day: day.assign(site=[f"id{i}x" for i in day.index]), "category_mix", "site"),
     ],
 )
 def test_columns_that_the_plain_test_would_skip_or_never_miss(change, kind, column):
     result = iid_test(change(sensor_day(50)), baseline=sensor_baseline())
     assert result.pvalue < 0.01
-    assert (result.findings[0].kind, result.findings[0].columns) == (kind, [column])
+    assert [(finding.kind, finding.columns) for finding in result.findings] == [(kind, [column])]
 
 
 def test_a_remembered_column_that_is_missing_is_a_finding_and_others_are_ignored():

@@ -55,7 +55,7 @@ def test_steps_that_share_a_block_of_a_long_batch_come_apart():
 def test_a_jump_is_told_before_the_smoothness_of_its_column_and_beside_it():
     smooth = 20 + study.noise(np.random.default_rng(0), len(ROWS), 0.95)
     jump, alike = iid_test(smooth * np.where(ROWS >= 700, 100, 1)).findings
-    assert (jump.kind, jump.rows, alike.kind) == ("level_shift", [700], "serial_dependence")
+    assert (jump.kind, jump.rows, alike.kind) == ("scale_change", [700], "serial_dependence")
     assert "about 100-fold" in jump.message
 
 
@@ -98,7 +98,7 @@ def test_a_fault_in_a_real_day_is_among_the_first_three_findings(name):
 @pytest.mark.parametrize(
     ("change", "kind", "words"),
     [
-        (lambda x: x / 1e7, "level_shift", "10,000,000-fold"),
+        (lambda x: x / 1e7, "scale_change", "10,000,000-fold"),
         (lambda x: x * np.inf, "distribution_change", "infinities"),
         (lambda x: x * 0, "stuck_value", "stuck"),
         (np.ceil, "rounding_change", "rounding"),

@@ -85,7 +85,8 @@ def test_with_a_baseline_the_usual_is_in_the_column_s_units_too():
     result = iid_test(in_cents(day), baseline=sensor_baseline(), show_values=True)
     assert result.findings[0].rows == [200]
     assert "at 2025-02-20 16:00 (row 200)" in result.findings[0].message
-    assert result.to_dict()["plot"]["histories"][0]["usual"] == pytest.approx([20, 20], abs=2)
+    mean = in_cents(day)["temp"].mean()
+    assert f"The batch's mean is {mean:.1f}; about 20." in result.findings[0].message
 
 
 def test_the_command_names_the_file_and_mentions_the_flag(odsup, tmp_path):

@@ -22,7 +22,7 @@ def test_a_plain_pass_shows_no_findings(rejected):
 def test_a_pass_under_min_effect_says_so(rejected):
     text = "\n".join(verdict_lines(replace(rejected, min_effect=0.99)))
     assert "PASSED: the departure from IID is significant, but smaller than min_effect" in text
-    assert "Findings" in text
+    assert "Departures that are too small to reject it:" in text
 
 
 def test_rounding_does_not_hide_which_side_of_alpha_p_is_on(rejected):

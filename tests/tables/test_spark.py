@@ -83,6 +83,15 @@ def test_faults_that_span_partitions_are_found_at_the_same_rows_with_the_same_va
     assert on_spark.to_dict()["plot"]["traces"] == on_pandas.to_dict()["plot"]["traces"]
 
 
+@pytest.mark.usefixtures("small_chunks")
+def test_a_segment_is_named_as_in_pandas(spark):
+    frame = orders(2500)
+    frame.loc[(frame["colour"] == "red") & (frame["t"] >= 1500), "amount"] = np.nan
+    on_spark = iid_test(to_spark(spark, frame), order_by="t", show_values=True)
+    assert on_spark.findings[0].segment == {"column": "colour", "value": "red"}
+    assert_same(on_spark, iid_test(frame, order_by="t", show_values=True))
+
+
 def test_every_kind_of_column_is_read_and_skipped_as_in_pandas(spark):
     n, rng = 300, np.random.default_rng(1)
     frame = pd.DataFrame(

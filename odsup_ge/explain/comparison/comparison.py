@@ -13,7 +13,7 @@ from odsup_ge.baseline.tails import Departures
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.effects import EffectTable
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.metrics.batch_metrics import ColumnRole
+from odsup_ge.metrics.batch_metrics import Column, ColumnRole
 from odsup_ge.metrics.catalog import metrics_where
 from odsup_ge.metrics.from_effects import Part, parts_of
 from odsup_ge.metrics.measuring import Measured
@@ -50,9 +50,16 @@ class Comparison:
         parts = zip(blanks, self.scores.departures, strict=True)
         return Departures(*(np.where(OF_DELIVERY, blank, part) for blank, part in parts))
 
+    @cached_property
+    def passing_range(self) -> tuple[Array, Array]:
+        return self.scores.passing_range(self.alpha)
+
     @property
     def wall_time(self) -> float:
         return float(self.forecast.series.timeline.periods_of([self.time]).walls[0])
+
+    def column(self, subject: int) -> Column:
+        return self.scores.batch.columns[self.names[subject]]
 
     def is_unmeasured(self, subject: int) -> bool:
         """Whether it is a key, a clock or an empty column, which have only a few metrics."""

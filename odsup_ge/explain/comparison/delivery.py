@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from odsup_ge._results import Finding
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
-from odsup_ge.explain.comparison.messages import finding_with_figures
-from odsup_ge.explain.told import Scope, Told
+from odsup_ge.explain.comparison.expected import with_metric
+from odsup_ge.explain.draft import Draft, Scope
 from odsup_ge.metrics.catalog import INDEX, METRICS
 from odsup_ge.metrics.metric import Transform
 
 _ROWS, _COPY, _MIDDLE = INDEX["rows"], INDEX["rows.stale"], INDEX["clock.middle"]
+CUT_SHORT = "Look for a load that was cut short."
 _STALE_PERIODS = 0.75  # by which the middle of a stale batch's rows is early, at the least
 # What is wrong with a clock if its metric is too high, and if it is too low; and what to look for.
 _CLOCK_WORDS = {
@@ -40,29 +42,27 @@ _CLOCK_WORDS = {
 }
 
 
-def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> list[Told]:
+def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> list[Draft]:
     """Those with an adjusted p-value of `limit` or less. A stale batch needs no other."""
     gaps, _, adjusted = comparison.scores.departures
     departs = (adjusted <= limit) & OF_DELIVERY
     spacing = comparison.forecast.series.timeline.spacing
 
-    def told(kind: str, subject: int, metric: int, opening: str, hint: str) -> Told:
+    def draft(kind: str, subject: int, metric: int, opening: str, hint: str) -> Draft:
         columns = [] if metric in (_ROWS, _COPY) else [_clock_name(comparison, subject)]
         effect = _effect(gaps[subject, metric], metric, spacing)
-        finding, trace = finding_with_figures(
-            comparison,
-            subject,
-            metric,
-            scope,
-            opening,
-            hint,
+        finding = Finding(
             kind=kind,
             columns=columns,
+            pvalue=1.0,
             effect=effect,
             row=None,
             lag=None,
+            message=f"{opening} {hint}",
         )
-        return Told(finding=finding, history=trace)
+        return with_metric(
+            Draft(finding=finding, opening=opening), comparison, subject, metric, scope
+        )
 
     again = "Look for a file that was delivered again, or for a wrong batch_time."
     clocks = [
@@ -74,10 +74,10 @@ def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> lis
         if departs[subject, _MIDDLE] and gaps[subject, _MIDDLE] < -_STALE_PERIODS * spacing:
             name = _clock_name(comparison, subject)
             opening = f"The batch is stale: by {name!r}, its rows are from before its period."
-            return [told("stale_batch", subject, _MIDDLE, opening, again)]
+            return [draft("stale_batch", subject, _MIDDLE, opening, again)]
     if departs[TABLE, _COPY]:
         return [
-            told(
+            draft(
                 "stale_batch",
                 TABLE,
                 _COPY,
@@ -91,17 +91,17 @@ def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> lis
         more, hint = (
             ("more", "Look for a load that ran twice.")
             if gaps[TABLE, _ROWS] > 0
-            else ("fewer", "Look for a load that was cut short.")
+            else ("fewer", CUT_SHORT)
         )
         found.append(
-            told("row_count", TABLE, _ROWS, f"The batch has {more} rows than expected.", hint)
+            draft("row_count", TABLE, _ROWS, f"The batch has {more} rows than expected.", hint)
         )
     for subject in clocks:
         metric = int(np.flatnonzero(_of_clock(departs[subject]))[0])
         higher, lower, hint = _CLOCK_WORDS[METRICS[metric].key]
         how = higher if gaps[subject, metric] > 0 else lower
         found.append(
-            told(
+            draft(
                 "clock",
                 subject,
                 metric,

@@ -1,4 +1,4 @@
-"""The findings of a comparison: changes of schema, metrics that moved, and order where none was."""
+"""The findings of a comparison: changes of schema, of delivery, and those of the explainer."""
 
 from __future__ import annotations
 
@@ -6,101 +6,114 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from odsup_ge._plot_data import History
 from odsup_ge._results import KINDS, Finding
 from odsup_ge.baseline.schema import SchemaChange
-from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tuning import Rounding, Sizing
+from odsup_ge.explain.candidate import OF_WHOLE_ROWS, Candidate, Suspect
 from odsup_ge.explain.comparison.comparison import TABLE, Comparison
 from odsup_ge.explain.comparison.delivery import delivery_findings
+from odsup_ge.explain.comparison.expected import UNLIKE_THE_PAST, with_expected
 from odsup_ge.explain.comparison.ignoring import Rule, is_ignored, without_columns, without_findings
-from odsup_ge.explain.comparison.messages import worded
-from odsup_ge.explain.comparison.metric_traces import metric_trace
-from odsup_ge.explain.comparison.suspects import Suspect, diagnose, suspect_of
-from odsup_ge.explain.diagnosis import diagnose as diagnose_order
-from odsup_ge.explain.findings import explain, is_worth_explaining
-from odsup_ge.explain.told import Scope, Told
-from odsup_ge.explain.tuning import Telling
+from odsup_ge.explain.comparison.lost_labels import with_lost_label
+from odsup_ge.explain.comparison.metric_traces import history_of, past_of
+from odsup_ge.explain.comparison.suspects import candidate_of, strongest, suspects_against_past
+from odsup_ge.explain.draft import Draft, Scope
+from odsup_ge.explain.effects.suspects import suspects_against_iid
+from odsup_ge.explain.explainer import Explainer, is_worth_explaining
+from odsup_ge.explain.tuning import Selecting
 from odsup_ge.metrics.metric import Topic
-from odsup_ge.tables.preparation import Table
-
-# The plain test has no words for these, or weaker ones.
-_BEYOND_RANKS = (
-    *(
-        Topic.NULLS,
-        Topic.INFINITIES,
-        Topic.LABELS,
-        Topic.LENGTH,
-        Topic.SIZE,
-        Topic.OUTLIERS,
-        Topic.KEY_REPEATS,
-    ),
-    *(Topic.REPLAY, Topic.COPIES),
-)
-
-
-class _New(NamedTuple):
-    told: Told
-    suspect: Suspect
 
 
 class Explanation(NamedTuple):
     pvalue: float  # less what is ignored
-    told: list[Told]
+    drafts: list[Draft]
     effect: float
     traces: list[History]  # of the metric that is furthest out, which even a pass draws
 
 
-def explained(
-    comparison: Comparison,
-    table: Table,
-    analysis: Analysis | None,
-    scope: Scope,
-    rules: Sequence[Rule],
-) -> Explanation:
+def explained(comparison: Comparison, explainer: Explainer, rules: Sequence[Rule]) -> Explanation:
     """A finding's kind is known only once it is explained, so that is when it can be ignored."""
     comparison = without_columns(comparison, rules) if rules else comparison
     for _ in range(len(KINDS) + len(comparison.names)):  # each round silences something
-        pvalue, told = comparison.scores.pvalue, []
+        pvalue, drafts = comparison.scores.pvalue, []
         if is_worth_explaining(pvalue, comparison.alpha):
-            told = _all_told(comparison, table, analysis, max(pvalue, Sizing.CONVINCING), scope)
-        if not (ignored := [each.finding for each in told if is_ignored(each.finding, rules)]):
+            drafts = _drafts(comparison, explainer, max(pvalue, Sizing.CONVINCING))
+        if not (ignored := [each.finding for each in drafts if is_ignored(each.finding, rules)]):
             break
         comparison = without_findings(comparison, ignored)
-    if (strongest := _strongest(comparison)) is None:
-        return Explanation(pvalue, told, 0.0, [])
-    trace = metric_trace(comparison, strongest.subject, strongest.metric, scope.show_values)
-    return Explanation(pvalue, told, strongest.effect, [trace])
+    if (furthest := strongest(comparison)) is None:
+        return Explanation(pvalue, drafts, 0.0, [])
+    trace = history_of(past_of(comparison, *furthest), explainer.scope.show_values)
+    return Explanation(
+        pvalue, drafts, min(candidate_of(comparison, *furthest).effect, 1.0), [trace]
+    )
 
 
-def _all_told(
-    comparison: Comparison, table: Table, analysis: Analysis | None, limit: float, scope: Scope
-) -> list[Told]:
-    suspects = diagnose(comparison, analysis, limit)
-    new = [_New(worded(suspect, comparison, scope), suspect) for suspect in suspects]
-    # A pooled view can blame a column that is not IID, of which the metrics know more.
-    is_iid = comparison.forecast.iid_columns.at(comparison.scores.places)
-    restless = [each.told.finding.columns for each in new if not is_iid[each.suspect.subject]]
-    plain = _plain(comparison, table, analysis, limit, scope)
-    is_stuck = any(each.told.finding.kind == "stuck_value" for each in new)
-    plain = [t for t in plain if not (is_stuck and t.finding.kind == "repeated_rows")]
-    told = _merged(new, [each for each in plain if each.finding.columns not in restless])
-    delivery = delivery_findings(comparison, limit, scope)
-    # A label that has gone explains a low count of rows. Otherwise the delivery explains the rest.
-    has_lost_label = told and told[0].finding.kind == "category_mix"
-    if has_lost_label and all(each.finding.kind == "row_count" for each in delivery):
-        told += delivery
-    else:
-        told[:0] = delivery
-    ranked = [
-        replace(each, rank=(comparison.scores.pvalue, index)) for index, each in enumerate(told)
+def _drafts(comparison: Comparison, explainer: Explainer, limit: float) -> list[Draft]:
+    suspects = _suspects(comparison, explainer, limit)
+    with_metrics = {each.columns for each in suspects if each.against_past}
+    # The past tells which column is at fault better than any shape along the rows does.
+    candidates = sorted(
+        explainer.candidates(suspects),
+        key=lambda c: (c.topic is not Topic.SORTED, c.columns not in with_metrics, c.pvalue),
+    )
+    drafts = [
+        _against_past(explainer.draft(each, suspects, place), each, comparison, explainer.scope)
+        for place, each in enumerate(candidates[: Selecting.MOST_FINDINGS])
     ]
-    return [*map(_schema_finding, comparison.scores.changes), *ranked[: Telling.MOST_FINDINGS]]
+    # Times that are null or stuck leave a gap in their clock.
+    broken = [d.finding.columns for d in drafts if d.topic in (Topic.NULLS, Topic.STUCK)]
+    delivery = delivery_findings(comparison, limit, explainer.scope)
+    delivery = [d for d in delivery if d.finding.kind != "clock" or d.finding.columns not in broken]
+    drafts = with_lost_label(delivery, drafts, comparison, explainer)
+    ranked = [replace(each, rank=(comparison.scores.pvalue, i)) for i, each in enumerate(drafts)]
+    return [*map(_schema_finding, comparison.scores.changes), *ranked[: Selecting.MOST_FINDINGS]]
 
 
-def _schema_finding(change: SchemaChange) -> Told:
+def _suspects(comparison: Comparison, explainer: Explainer, limit: float) -> list[Suspect]:
+    """Those of the metrics, joined with the plain test's in columns that are IID in the past."""
+
+    def key(suspect: Suspect) -> tuple[int, ...]:
+        return () if suspect.is_of_rows else suspect.columns
+
+    analysis = explainer.analysis
+    suspects = {key(each): each for each in suspects_against_past(comparison, analysis, limit)}
+    effects = comparison.of_iid_columns(analysis.effects) if analysis else None
+    if analysis is None or effects is None or effects.overall_pvalue > limit:
+        return list(suspects.values())
+    is_iid = comparison.forecast.iid_columns.at(comparison.scores.places)
+    for plain in suspects_against_iid(replace(analysis, effects=effects), explainer.sample):
+        pvalue, known = max(plain.pvalue, effects.overall_pvalue), suspects.get(key(plain))
+        if plain.is_of_rows and not plain.against_iid[0].is_abrupt and suspects:
+            continue  # rows repeat nearby once a column has fewer values
+        if known is None:
+            suspects[key(plain)] = replace(plain, pvalue=pvalue)
+        elif plain.is_of_rows or is_iid[plain.columns[0]]:  # a pooled view can blame any column
+            pvalue = min(pvalue, known.pvalue)
+            suspects[key(plain)] = replace(
+                known, against_iid=plain.against_iid, effect=plain.effect, pvalue=pvalue
+            )
+    return list(suspects.values())
+
+
+def _against_past(
+    draft: Draft, candidate: Candidate, comparison: Comparison, scope: Scope
+) -> Draft:
+    subject = TABLE if candidate.topic in OF_WHOLE_ROWS else candidate.columns[0]
+    least = comparison.departures.adjusted[subject].min()
+    if least < comparison.alpha or least <= candidate.pvalue:
+        return with_expected(draft, comparison, subject, scope)
+    # Only the plain test departs, and its columns may do so together where none does alone.
+    pvalue = min(candidate.pvalue, 1.0)
+    observed = pvalue if pvalue < comparison.alpha else min(pvalue, comparison.scores.pvalue)
+    fields = {"pvalue": pvalue, "observed": observed, "expected": [comparison.alpha, 1.0]}
+    furthest = strongest(comparison, subject)
+    history = history_of(past_of(comparison, *furthest), scope.show_values) if furthest else None
+    return replace(draft.with_sentence(UNLIKE_THE_PAST, **fields), history=history)
+
+
+def _schema_finding(change: SchemaChange) -> Draft:
     finding = Finding(
         kind=change.kind,
         columns=[change.column],
@@ -112,68 +125,4 @@ def _schema_finding(change: SchemaChange) -> Told:
         observed=0,  # whether the column is as expected
         expected=[1, 1],
     )
-    return Told(finding=finding)
-
-
-def _plain(
-    comparison: Comparison, table: Table, analysis: Analysis | None, limit: float, scope: Scope
-) -> list[Told]:
-    """What the plain test finds in the columns that are IID in the past batches."""
-    effects = comparison.of_iid_columns(analysis.effects) if analysis else None
-    if analysis is None or effects is None or effects.overall_pvalue > limit:
-        return []
-    analysis = replace(analysis, effects=effects)
-    told: list[Told] = []
-    for each in explain(analysis, diagnose_order(analysis), table.columns, scope):
-        finding = each.finding
-        is_of_rows = finding.kind == "repeated_rows"
-        number = _strongest(
-            comparison, TABLE if is_of_rows else table.columns.index(finding.columns[0])
-        )
-        finding = replace(
-            finding,
-            message=f"{finding.message} Past batches show no such pattern.",
-            observed=finding.pvalue if told else min(finding.pvalue, effects.overall_pvalue),
-            expected=[comparison.alpha, 1.0],
-        )
-        past = (
-            metric_trace(comparison, number.subject, number.metric, scope.show_values)
-            if number
-            else None
-        )
-        told.append(replace(each, finding=finding, history=past))
-    return told
-
-
-def _merged(new: list[_New], plain: list[Told]) -> list[Told]:
-    """One account for each column, and one for whole rows."""
-
-    def subject(told: Told) -> tuple[str, ...]:
-        return () if told.finding.kind == "repeated_rows" else tuple(told.finding.columns)
-
-    rivals: dict[tuple[str, ...], Told] = {}
-    for told in plain:
-        rivals.setdefault(subject(told), told)
-    merged = []
-    for told, suspect in new:
-        rival = rivals.pop(subject(told), None)
-        is_placed = told.finding.row is not None or rival is None or rival.finding.row is None
-        is_better = suspect.topic in _BEYOND_RANKS and is_placed
-        merged.append(told if rival is None or is_better else rival)
-    has_copies = any(not subject(told) for told in merged)
-    merged += [
-        t for t in rivals.values() if not (has_copies and t.finding.kind == "repeated_values")
-    ]
-    return sorted(merged, key=lambda told: told.finding.kind != "sorted_rows")
-
-
-def _strongest(comparison: Comparison, subject: int | None = None) -> Suspect | None:
-    """The metric that is furthest from its usual range, of one subject or of any."""
-    gaps, scores, _ = comparison.departures
-    scores = np.where(np.isnan(gaps), -1, scores)
-    if subject is None:
-        subject = int(scores.max(axis=1).argmax())
-    if scores[subject].max() < 0:
-        return None
-    subject = subject if subject < len(comparison.names) else TABLE
-    return suspect_of(comparison, subject, int(scores[subject].argmax()))
+    return Draft(finding=finding)

@@ -1,265 +1,181 @@
-"""From every metric that moved to one suspect for each column, the likeliest cause first."""
+"""From the metrics that moved to suspects, each with its likeliest cause first."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.repeats import Echo
 from odsup_ge.engine.tally import Peak
-from odsup_ge.explain.comparison.change_points import Fit, every_step, fitted, lead_for
+from odsup_ge.engine.tuning import Sizing
+from odsup_ge.explain.candidate import OF_WHOLE_ROWS, Candidate, Expected, Suspect
 from odsup_ge.explain.comparison.comparison import TABLE, Comparison
-from odsup_ge.explain.comparison.tuning import Suspecting
-from odsup_ge.explain.leads import Lead
-from odsup_ge.explain.tuning import Stepping, Telling
+from odsup_ge.explain.effects.copies import nearby_repeats, replay, replayed_block
+from odsup_ge.explain.effects.sorting import is_one_way
+from odsup_ge.explain.effects.strengths import Strengths
+from odsup_ge.explain.tuning import Comparing
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
 from odsup_ge.metrics.metric import Pattern, Topic, Transform, as_share
 
-_TOPICS = {index: metric.topic for index, metric in enumerate(METRICS) if metric.topic}
-_ALONE = (Topic.NULLS, Topic.REPLAY, Topic.COPIES, Topic.DUPLICATES)  # no side of another fault
-_OF_TIES = (Topic.KEY_REPEATS, Topic.STUCK, Topic.ZEROS, Topic.TIES, Topic.CAP)
+# These are never side effects of another fault, so to be notable is not enough for them.
+_ALONE = metrics_where(lambda metric: metric.topic in (Topic.NULLS, *OF_WHOLE_ROWS))
 _ALONG_ROWS = metrics_where(lambda metric: metric.pattern is not Pattern.OVERALL)
+_FORECAST = (
+    "nulls",
+    "infinities",
+    "negatives",
+    "zeros",
+    "labels.new",
+    "size",
+    "mean",
+    "spread",
+    "range",
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Suspect:
-    subject: int
-    topic: Topic
-    metric: int  # the one to quote
-    pvalue: float
-    effect: float
-    rises: bool  # at `row` if there is one, and otherwise against the usual
-    row: int | None = None
-    stop: int | None = None  # if it ends before the batch does
-    lag: int | None = None
-    fit: Fit | None = None
-    rows: tuple[int, ...] = ()  # of every change, if there are more than those
-
-    @property
-    def changes(self) -> list[int]:
-        return list(self.rows) or [row for row in (self.row, self.stop) if row is not None]
-
-
-def diagnose(comparison: Comparison, analysis: Analysis | None, limit: float) -> list[Suspect]:
-    """For the subjects with an adjusted p-value of `limit` or less."""
-    least = comparison.departures.adjusted.min(axis=1)
-    ranked = np.argsort(least, kind="stable")[: Suspecting.MOST_SUBJECTS]
-    subjects = [
-        s if s < len(comparison.names) else TABLE for s in ranked.tolist() if least[s] <= limit
-    ]
-    accounts = {subject: _accounts(comparison, subject, limit) for subject in subjects}
+def suspects_against_past(
+    comparison: Comparison, analysis: Analysis | None, limit: float
+) -> list[Suspect]:
+    """Those with an adjusted p-value of `limit` or less, the least first."""
+    least, n_tested = comparison.departures.adjusted.min(axis=1), comparison.measured.n_tested
+    effects = np.ones(len(least))
     if analysis is not None:
-        accounts = _located(accounts, comparison, analysis)
-    suspects = _causes_first(
-        [_likeliest(_plausible(some, comparison)) for some in accounts.values()], comparison
-    )
-    return suspects if analysis is None else _with_every_step(suspects, analysis)
+        strengths, owners = Strengths.of(analysis), analysis.encoding.owners
+        plain = strengths.of_columns(
+            owners, strengths.features.pvalue[: len(owners)], Sizing.CONVINCING
+        )
+        effects[:n_tested] = np.where(plain.effect > 0, plain.effect, 1)
+    suspects = []
+    for subject in np.argsort(least, kind="stable")[: Comparing.MOST_SUSPECTS].tolist():
+        if least[subject] > limit:
+            break
+        moved, is_of_rows = _moved(comparison, subject, limit), subject == len(comparison.names)
+        pool = None if is_of_rows else comparison.forecast.pools.get(comparison.names[subject])
+        suspects.append(
+            Suspect(
+                columns=tuple(range(n_tested)) if is_of_rows else (subject,),
+                pvalue=float(least[subject]),
+                effect=float(effects[subject]),
+                against_past=[_located(each, subject, comparison, analysis) for each in moved],
+                changes_along_rows=moved[0].topic is Topic.LEAP
+                or comparison.departures.scores[subject, _ALONG_ROWS].max() > Tails.NOTABLE,
+                expected=_expected(comparison, subject),
+                known_labels=pool.hashes if pool else None,
+            )
+        )
+    if comparison.scores.changes:  # with other columns, other rows are equal
+        suspects = [each for each in suspects if not each.is_of_rows]
+    # A broken column loses its relations, so those are reported only if nothing else is.
+    causes = [each for each in suspects if each.against_past[0].topic is not Topic.RELATION]
+    return causes if causes or comparison.scores.changes else suspects
 
 
-def suspect_of(comparison: Comparison, subject: int, metric: int) -> Suspect:
-    departures = comparison.departures
-    pvalue, gap = departures.adjusted[subject].min(), departures.gaps[subject, metric]
-    topic, effect = _TOPICS[metric], _effect(comparison, subject, metric)
-    return Suspect(subject, topic, metric, pvalue, effect, bool(gap > 0))
+def candidate_of(comparison: Comparison, subject: int, metric: int) -> Candidate:
+    topic, gap = METRICS[metric].topic, comparison.departures.gaps[subject, metric]
+    assert topic is not None
+    factor = float(np.exp(abs(gap))) if metric == INDEX["size"] else None
+    values = comparison.values[subject]
+    effect = effect_of(metric, values[metric], gap, np.exp(values[INDEX["deviation"]]))
+    return Candidate(topic=topic, metric=metric, rises=bool(gap > 0), effect=effect, factor=factor)
 
 
-def _accounts(comparison: Comparison, subject: int, limit: float) -> list[Suspect]:
-    """One for each topic that moved, in the order of the topics.
+def _moved(comparison: Comparison, subject: int, limit: float) -> list[Candidate]:
+    """One for each topic. A fault moves several, and the one that shows its place best may fall
+    short of the limit."""
+    gaps, scores, adjusted = (part[subject] for part in comparison.departures)
+    metrics: dict[Topic | None, int] = {}
+    for metric in [
+        *np.flatnonzero(adjusted <= limit),
+        *np.flatnonzero((scores > Tails.NOTABLE) & ~_ALONE),
+    ]:
+        metrics.setdefault(METRICS[metric].topic, int(metric))
+    moved = {t: candidate_of(comparison, subject, metrics[t]) for t in Topic if t in metrics}
 
-    One fault moves several, and the one that shows its place best may fall short of the limit.
-    """
-    _, scores, adjusted = (part[subject] for part in comparison.departures)
-    is_notable = (scores > Tails.NOTABLE) & [m.topic not in _ALONE for m in METRICS]
-    plainest: dict[Topic, int] = {}
-    for metric in [*np.flatnonzero(adjusted <= limit), *np.flatnonzero(is_notable)]:
-        plainest.setdefault(_TOPICS[metric], int(metric))
-    accounts = [suspect_of(comparison, subject, plainest[t]) for t in Topic if t in plainest]
-    rises = as_share(comparison.values[subject, INDEX["rises"]])
-    if (
-        plainest.get(Topic.DIRECTION) == INDEX["rises"]
-        and min(rises, 1 - rises) < Suspecting.SORTED
-    ):
-        return [replace(suspect_of(comparison, subject, INDEX["rises"]), topic=Topic.SORTED)]
-    if comparison.is_unmeasured(subject) and Topic.STUCK in plainest:
-        return [s for s in accounts if s.topic not in (Topic.TIES, Topic.KEY_REPEATS)]
-    if Topic.KEY_REPEATS in plainest:
-        return [s for s in accounts if s.topic in (Topic.NULLS, Topic.KEY_REPEATS)]
-    if subject >= comparison.measured.n_tested and Topic.TIES in plainest:
-        key = "same" if comparison.is_unmeasured(subject) else "common"  # or else it is constant
-        return [suspect_of(comparison, subject, INDEX[key])]
-    return accounts
+    rises = float(as_share(comparison.values[subject, INDEX["rises"]]))
+    if Topic.DIRECTION in moved and is_one_way(rises, 1 - rises):
+        return [replace(moved[Topic.DIRECTION], topic=Topic.SORTED, rises=rises > 0.5)]
+    is_key = comparison.is_unmeasured(subject)
+    if Topic.TIES in moved and (is_key or subject >= comparison.measured.n_tested):
+        # It has turned into a key, or is constant, or is a key or a clock that stands still.
+        if gaps[INDEX["common"]] < 0:
+            common = candidate_of(comparison, subject, INDEX["common"])
+            return [replace(common, topic=Topic.VARIETY)]
+        if Topic.KEY_REPEATS not in moved:
+            moved.setdefault(Topic.STUCK, replace(moved[Topic.TIES], topic=Topic.STUCK))
+            return [moved[topic] for topic in (Topic.NULLS, Topic.STUCK) if topic in moved]
+    if Topic.KEY_REPEATS in moved:
+        cause = Topic.STUCK if is_key and Topic.STUCK in moved else Topic.KEY_REPEATS
+        return [moved[topic] for topic in (Topic.NULLS, cause) if topic in moved]
+
+    # New units widen the range, and give whole numbers new labels. But a range that has grown far
+    # more than the typical size is the work of a few values, which move all else too.
+    size = abs(np.nan_to_num(gaps[INDEX["size"]]))
+    if Topic.OUTLIERS in moved and gaps[INDEX["range"]] > Comparing.FEW_VALUES * size:
+        return [moved.pop(Topic.OUTLIERS), *moved.values()]
+    sides = {Topic.OUTLIERS, *((Topic.LABELS, Topic.MIX) if size > Comparing.NEW_UNITS else ())}
+    if ties := moved.get(Topic.TIES):  # coarse rounding makes runs and a few zeros
+        sides.add(Topic.STUCK)
+        if Topic.ZEROS in moved and moved[Topic.ZEROS].effect < ties.effect:
+            sides.add(Topic.ZEROS)
+        if subject < len(comparison.names) and comparison.column(subject).type == "text":
+            moved[Topic.TIES] = replace(ties, topic=Topic.MIX)  # labels have no rounding
+    return sorted(moved.values(), key=lambda each: each.topic in sides)
 
 
-def _score(comparison: Comparison, subject: int, *topics: Topic) -> float:
-    is_wanted = [metric.topic in topics for metric in METRICS]
-    return float(comparison.departures.scores[subject, is_wanted].max())
+def _located(
+    moved: Candidate, subject: int, comparison: Comparison, analysis: Analysis | None
+) -> Candidate:
+    """With the rows that measuring has already found."""
+    if analysis is None or (tally := comparison.measured.tally) is None:
+        return moved
+    n_rows, (gaps, echo) = analysis.chunks.n_rows, analysis.repeated_rows
+    if moved.topic is Topic.LEAP and subject < len(analysis.specs):
+        row = int(tally.peaks[Peak.LEAP, subject, 1])
+        return replace(moved, row=row, rows=(row,))
+    if moved.topic is Topic.COPIES:
+        return replace(nearby_repeats(gaps, n_rows), metric=moved.metric, effect=moved.effect)
+    if moved.topic is Topic.REPLAY:
+        if moved.metric != INDEX["rows.echo"]:
+            echo = Echo(0.0, tally.replay.lag, tally.replay.length, tally.replay.first_row)
+        return replace(replayed_block(analysis, echo) or replay(echo, n_rows), metric=moved.metric)
+    return moved
 
 
-def _effect(comparison: Comparison, subject: int, metric: int) -> float:
-    value, gap = comparison.values[subject, metric], comparison.departures.gaps[subject, metric]
+def _expected(comparison: Comparison, subject: int) -> dict[Topic, Expected]:
+    if len(comparison.scores.sides) > 1:  # the forecast is of extreme groups
+        return {}
+    prediction, highs = comparison.scores.sides[0].prediction, comparison.passing_range[1][subject]
+    centres, errors, found = prediction.centres[subject], prediction.typical_errors[subject], {}
+    for index in (INDEX[key] for key in _FORECAST if not np.isnan(centres[INDEX[key]])):
+        metric = METRICS[index]
+        centre, beyond, high = metric.transform.undo(
+            np.array([centres[index], centres[index] + errors[index], highs[index]])
+        )
+        found[metric.topic or Topic.LEVEL] = Expected(centre, beyond - centre, high)
+    return found
+
+
+def effect_of(metric: int, value: float, gap: float, deviation: float) -> float:
+    """How far a metric is from its forecast, from 0 to 1. `deviation` is the column's."""
     match METRICS[metric].transform:
         case Transform.SHARE:
             return float(abs(as_share(value) - as_share(value - gap)))
         case Transform.SIZE | Transform.RATIO:
             return float(-np.expm1(-abs(gap)))
         case Transform.LEVEL:  # the share of variation between this batch and a usual one
-            deviation = np.nan_to_num(np.exp(comparison.values[subject, INDEX["deviation"]]))
-            return float(abs(gap) / np.hypot(gap, 2 * deviation) if gap else 0) ** 2
+            return float(abs(gap) / np.hypot(gap, 2 * np.nan_to_num(deviation)) if gap else 0) ** 2
         case _:
             return float(abs(gap) / max(value, value - gap, 1))
 
 
-def _located(
-    accounts: dict[int, list[Suspect]], comparison: Comparison, analysis: Analysis
-) -> dict[int, list[Suspect]]:
-    leads: dict[Suspect, Lead] = {}
-    for subject, some in accounts.items():
-        if 0 <= subject < len(analysis.specs):
-            pool = comparison.forecast.pools.get(comparison.names[subject])
-            labels = pool.hashes if pool else np.empty(0)
-            leads |= {
-                n: lead for n in some if (lead := lead_for(analysis, subject, n.topic, labels))
-            }
-    fits = fitted(analysis, list(dict.fromkeys(leads.values())))
-    return {
-        subject: [
-            _placed(n, fits[leads[n]] if n in leads else None, comparison, analysis) for n in some
-        ]
-        for subject, some in accounts.items()
-    }
-
-
-def _with_every_step(suspects: list[Suspect], analysis: Analysis) -> list[Suspect]:
-    """One step or stretch tells the cause. The rest are listed if there are more of its size."""
-    fits = {
-        n: n.fit for n in suspects if n.fit and n.row is not None and n.topic is not Topic.STUCK
-    }
-    for suspect, rows in zip(fits, every_step(analysis, list(fits.values())), strict=True):
-        if len(rows) > len(suspect.changes):
-            start = suspect.changes[0]
-            every = tuple(
-                sorted([start, *(r for r in rows if abs(r - start) > Stepping.NEAR_ROWS)])
-            )
-            suspects[suspects.index(suspect)] = replace(suspect, rows=every)
-    return suspects
-
-
-def _placed(
-    suspect: Suspect, fit: Fit | None, comparison: Comparison, analysis: Analysis
-) -> Suspect:
-    n_rows, subject, tally = analysis.chunks.n_rows, suspect.subject, comparison.measured.tally
-    assert tally is not None  # the batch was analysed, so it has tested columns
-    if suspect.topic is Topic.REPLAY:
-        is_echo = suspect.metric == INDEX["rows.echo"]
-        block = analysis.repeated_rows[1] if is_echo else tally.replay
-        return replace(suspect, row=block.first_row, lag=block.lag)
-    if not 0 <= subject < len(analysis.specs):
-        return suspect
-    if suspect.topic is Topic.LEAP:
-        row = int(tally.peaks[Peak.LEAP, subject, 1])
-        is_alone = _score(comparison, subject, Topic.ROUGHNESS) < Tails.NOTABLE
-        return replace(suspect, row=row) if is_alone else suspect
-    if fit is None:
-        return suspect
-    suspect = replace(suspect, fit=fit)
-    start, stop, rises = fit.shape.start, fit.shape.stop, fit.jump > 0
-    if suspect.topic is Topic.STUCK:
-        peak = Peak.RUN if suspect.metric == INDEX["run"] else Peak.INNER_RUN
-        start, stop = map(int, tally.peaks[peak, subject, 1:])
-    elif fit.shape.gain < Suspecting.LEAST_GAIN or not _varies_within(suspect, comparison):
-        return suspect
-    elif start == 0:  # a step, seen from the other side
-        start, stop, rises = stop, n_rows, not rises
-    return replace(suspect, row=start, stop=stop if stop < n_rows else None, rises=rises)
-
-
-def _varies_within(suspect: Suspect, comparison: Comparison) -> bool:
-    """Whether the column changes along the rows more than it usually does. Any smooth series
-    has a best step, which says nothing of a fault that runs through the whole batch."""
-    scores = comparison.departures.scores[suspect.subject]
-    return suspect.topic is Topic.LABELS or bool(scores[_ALONG_ROWS].max() > Tails.NOTABLE)
-
-
-def _plausible(suspects: list[Suspect], comparison: Comparison) -> list[Suspect]:
-    """Less those that another fault of the column brings with it.
-
-    New units give whole numbers new labels, and widen their range. But a range that has grown far
-    more than the typical size has is the work of a few values, which move all else too.
-    """
-    by_topic, gaps = {s.topic: s for s in suspects}, comparison.departures.gaps[suspects[0].subject]
-    size = abs(np.nan_to_num(gaps[INDEX["size"]]))
-    if Topic.OUTLIERS in by_topic and gaps[INDEX["range"]] > Suspecting.FEW_VALUES * size:
-        placed = [s.fit.shape for s in suspects if s.fit and s.row is not None]
-        if not any(
-            shape.explained > Suspecting.UNPLACED and shape.stop - shape.start > Suspecting.FEW_ROWS
-            for shape in placed
-        ):
-            return [by_topic[Topic.OUTLIERS]]
-    sides = (Topic.OUTLIERS, *((Topic.LABELS, Topic.MIX) if size > Suspecting.NEW_UNITS else ()))
-    return [s for s in suspects if s.topic not in sides] or suspects
-
-
-def _likeliest(accounts: list[Suspect]) -> Suspect:
-    """The first of those that fit the rows nearly as well as any."""
-    ties = next((n for n in accounts if n.topic is Topic.TIES and n.row is not None), None)
-    explained = [_explained(suspect, ties) for suspect in accounts]
-    least = Suspecting.NEAR_BEST * max(explained)
-    return next(n for n, share in zip(accounts, explained, strict=True) if share >= least)
-
-
-def _explained(suspect: Suspect, ties: Suspect | None) -> float:
-    if suspect.row is None:
-        return Suspecting.UNPLACED
-    if suspect.fit is None:
-        return Suspecting.EXACT_PLACE
-    explained, n_rows = suspect.fit.shape.explained, int(suspect.fit.series.cuts[-1])
-    if suspect.topic is Topic.STUCK:
-        # A few flat rows are a poor account of a column in which more has changed.
-        share = ((suspect.stop or n_rows) - suspect.row) / n_rows
-        explained = max(explained, Suspecting.EXACT_PLACE) * min(share / Suspecting.LONG_RUN, 1)
-    if suspect.topic in (Topic.STUCK, Topic.ZEROS) and ties and ties.row is not None:
-        # Coarse rounding makes runs and zeros too, but in only a part of the rows that it hits.
-        length, tied = (suspect.stop or n_rows) - suspect.row, (ties.stop or n_rows) - ties.row
-        explained *= length / max(length, tied if ties.rises else n_rows - tied)
-    return explained
-
-
-def _causes_first(suspects: list[Suspect], comparison: Comparison) -> list[Suspect]:
-    """A broken column loses its relations, and a sort disturbs every column. Copied rows make ties
-    in each, and a column that turns blank makes copies of rows that differed in it alone."""
-    causes = [suspect for suspect in suspects if suspect.topic is not Topic.RELATION]
-    suspects = causes if causes or comparison.scores.changes else suspects
-    rows = next((suspect for suspect in suspects if suspect.subject == TABLE), None)
-    if rows is not None and any(_flattens(suspect, rows, comparison) for suspect in suspects):
-        suspects = [suspect for suspect in suspects if suspect is not rows]
-    elif rows is not None:
-        limit = Suspecting.COPIES_EXPLAIN * rows.effect
-        blanked = [n for n in suspects if n is not rows and _blanked(n, comparison) > limit]
-        of_copies = (*_OF_TIES, Topic.REPEATS)
-        suspects = [n for n in suspects if n.topic not in of_copies or n in blanked]
-        if blanked:
-            suspects = [*(n for n in suspects if n is not rows), rows]
-    sorts_first = sorted(suspects, key=lambda suspect: suspect.topic is not Topic.SORTED)
-    return sorts_first[: Telling.MOST_FINDINGS]
-
-
-def _flattens(suspect: Suspect, rows: Suspect, comparison: Comparison) -> bool:
-    """Whether a column is stuck where rows repeat, or in as many rows as are copies."""
-    if suspect.subject >= comparison.measured.n_tested:
-        return suspect.topic is Topic.TIES and suspect.rises
-    if suspect.topic is not Topic.STUCK or suspect.row is None or suspect.fit is None:
-        return False
-    n_rows = int(suspect.fit.series.cuts[-1])
-    span = range(suspect.row, suspect.stop or n_rows)
-    return len(span) > rows.effect * n_rows if rows.row is None else rows.row in span
-
-
-def _blanked(suspect: Suspect, comparison: Comparison) -> float:
-    """The share of the rows in which its column has lost its variety."""
-    keys = [INDEX[key] for key in ("nulls", "same", "top")]
-    values = comparison.values[suspect.subject, keys]
-    gaps = as_share(values) - as_share(values - comparison.departures.gaps[suspect.subject, keys])
-    present = 1 - as_share(values[0])
-    return float(np.nan_to_num(gaps * [1, present**2, present]).max())
+def strongest(comparison: Comparison, subject: int | None = None) -> tuple[int, int] | None:
+    """The subject and the metric that is furthest from its forecast, in one subject or in any."""
+    gaps, scores, _ = comparison.departures
+    scores = np.where(np.isnan(gaps), -1, scores)
+    subject = int(scores.max(axis=1).argmax()) if subject is None else subject
+    if scores[subject].max() < 0:
+        return None
+    return subject if subject < len(comparison.names) else TABLE, int(scores[subject].argmax())

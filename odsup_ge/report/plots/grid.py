@@ -13,7 +13,7 @@ from odsup_ge.report.phrases import counted, printable
 from odsup_ge.report.plots.style import COLOURS, PLAIN
 
 _ABRUPT = {
-    "Level": ("level_shift",),
+    "Level": ("level_shift", "scale_change"),
     "Spread": ("spread_shift",),
     "Nulls": ("null_rate",),
     "Mix or\nshape": ("category_mix", "distribution_change"),

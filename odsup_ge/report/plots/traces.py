@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
@@ -15,13 +17,15 @@ from odsup_ge.report.phrases import printable
 from odsup_ge.report.plots.style import COLOURS, PLAIN, WHOLE_NUMBERS, label, scale_axis
 
 _KEY_TICKS = 6
+_LINE: dict[str, Any] = {"baseline": None, "fill": False, "color": COLOURS[0], "lw": 1.4}
 
 
 def draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
     edges, values = trace["edges"], np.array(trace["values"], float)
     # Not `stairs`, which in Matplotlib 3.8 stretches the axis to zero.
-    line: dict[str, Any] = {"baseline": None, "fill": False, "color": COLOURS[0], "lw": 1.4}
-    panel.add_patch(StepPatch(values, edges, **line))
+    panel.add_patch(StepPatch(values, edges, **_LINE))
+    if "rest" in trace:
+        _draw_rest(panel, trace)
     panel.autoscale_view()
     if "lows" in trace:
         lows, highs = (
@@ -36,6 +40,24 @@ def draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
     panel.set_xlim(edges[0], edges[-1])
     _along(panel, trace)
     _mark(panel, finding)
+
+
+def _draw_rest(panel: Axes, trace: Trace) -> None:
+    """The segment stands out in colour against the other rows."""
+    own, rest = panel.patches[-1], np.array(trace["rest"], float)
+    own.set(color=COLOURS[1], linewidth=2)
+    others = panel.add_patch(StepPatch(rest, trace["edges"], **_LINE))
+    labels = [textwrap.fill(printable(trace["segment"], 60), 20), "the other rows"]
+    handles = [
+        Line2D([], [], color=each.get_edgecolor(), lw=each.get_linewidth())
+        for each in (own, others)
+    ]
+    legend = panel.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text in legend.get_texts():
+        text.set(fontsize=9, **PLAIN)
+    if not trace["label"].startswith("share"):
+        known = [value for value in (*trace["values"], *trace["rest"]) if value is not None]
+        scale_axis(panel, known, "", may_be_log=True)
 
 
 def _along(panel: Axes, trace: Trace) -> None:
@@ -59,7 +81,7 @@ def _mark(panel: Axes, finding: Mapping[str, Any]) -> None:
     for each in rows:
         if panel.get_xlim()[0] <= each <= panel.get_xlim()[1]:
             panel.axvline(each, color=COLOURS[1], linestyle="--", linewidth=1.2, clip_on=False)
-    if panel.lines:
+    if panel.lines and panel.get_legend() is None:
         text = f"row {row:,}" if len(rows) == 1 else f"{len(rows)} changes"
         panel.legend(
             panel.lines[:1], [text], loc="upper left", bbox_to_anchor=(1, 1), frameon=False

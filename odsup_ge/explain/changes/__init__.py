@@ -1,0 +1,1 @@
+"""The search along a column's rows for change points and stuck values."""

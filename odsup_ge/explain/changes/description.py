@@ -1,0 +1,106 @@
+"""From a segmentation to a candidate: its main change, how sure its row is, and any factor."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.tuning import Rounding
+from odsup_ge.explain.candidate import Candidate
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.changes.intervals import Intervals
+from odsup_ge.explain.changes.segmentation import Segmentation, refined
+from odsup_ge.explain.tuning import Searching, Selecting
+from odsup_ge.metrics.metric import Topic
+
+
+def described(topic: Topic, segmentation: Segmentation) -> Candidate | None:
+    """None if it has no change point, or only some that are too slight for their number."""
+    parts, rows, single = segmentation.parts, tuple(segmentation.rows.tolist()), segmentation.single
+    jumps = np.diff(parts.means)
+    if not rows or len(jumps) != len(rows):
+        return None
+    if single:
+        llr, goes_back = single.llr, len(rows) == 2
+    elif (llr := segmentation.llr()) < Searching.LEAST_LLR * len(rows) * np.log(
+        parts.n_rows / len(rows)
+    ):
+        return None
+    else:
+        # Autocorrelation inflates the first of these, and a flag without noise the second.
+        llr = min(llr / max(len(rows) / Selecting.FEW_CHANGES, 1), segmentation.fit.llrs.max())
+        goes_back = len(rows) == 2 and abs(jumps.sum()) < Searching.BACK * np.abs(jumps).min()
+    main = 0 if goes_back else _main_change(parts)
+    noise = segmentation.blocks.variance * (1 - segmentation.explained)
+    slack = Searching.SLACK_ROWS * noise / max(jumps[main] ** 2, Rounding.LEAST_LOGGED)
+    change = Candidate(
+        topic=topic,
+        shape=Shape.INTERVAL if goes_back else Shape.STEP,
+        effect=segmentation.explained,
+        llr=float(llr),
+        is_clear=single is None,
+        rises=bool(jumps[main] > 0),
+        rows=rows,
+        row=rows[main],
+        stop=(*rows, parts.n_rows)[main + 1],
+        slack=Searching.LEAST_SLACK + slack * parts.n_rows / max(parts.counts.sum(), 1),
+        feature=segmentation.series.feature,
+        segmentation=segmentation,
+    )
+    if single and single.shape is Shape.DRIFT:
+        return replace(
+            change, shape=Shape.DRIFT, effect=single.explained, rows=(), slack=parts.n_rows
+        )
+    return change
+
+
+def with_exact_rows(candidates: list[Candidate], analysis: Analysis) -> list[Candidate]:
+    """A faint change that only the table of effects shows is still on the test's coarse grid."""
+    rough = {
+        each: each.segmentation
+        for each in candidates
+        if each.is_abrupt and each.segmentation and each.segmentation.series.weights
+    }
+    exact = {}
+    for each, segmentation in zip(rough, refined(analysis, list(rough.values())), strict=True):
+        if now := described(each.topic, segmentation):
+            moved = replace(each, shape=now.shape, rows=now.rows, row=now.row, stop=now.stop)
+            exact[each] = moved if each.rises is None else replace(moved, rises=now.rises)
+    return [exact.get(each, each) for each in candidates]
+
+
+def _main_change(parts: Intervals) -> int:
+    """The clearest, or an earlier one that starts what the clearest ends."""
+    jumps, weights = np.diff(parts.means), 1 / np.maximum(parts.counts, 1)
+    main = int(np.argmax(jumps**2 / (weights[1:] + weights[:-1])))
+    undone = np.flatnonzero(
+        -jumps[:main] * np.sign(jumps[main]) > (1 - Searching.BACK) * abs(jumps[main])
+    )
+    if not len(undone):
+        return main
+    # The interval between the two is the fault, unless it is more like the ends of the batch.
+    inside, after = np.abs(parts.means[main : main + 2] - np.median(parts.means[[0, -1]]))
+    return int(undone[-1]) if inside > after else main
+
+
+def with_factor(change: Candidate, log_sizes: Intervals, log_moves: Intervals) -> Candidate:
+    """If the values and the moves between them grow by one large factor, the units have changed."""
+    if change.topic not in (Topic.LEVEL, Topic.SPREAD) or not change.rows:
+        return change
+    main = change.rows.index(change.row or 0)
+    sizes, moves = log_sizes.between(change.rows), log_moves.between(change.rows)
+    if len(sizes.counts) <= len(change.rows) or not moves.counts[main : main + 2].all():
+        return change
+    of_size, of_moves = np.diff(sizes.means)[main], np.diff(moves.means)[main]
+    is_large = abs(of_size) > np.log(Searching.UNITS_FACTOR)
+    if not is_large or abs(of_moves - of_size) > Searching.UNITS_AGREE * abs(of_size):
+        return change
+    return replace(
+        change,
+        topic=Topic.SIZE,
+        factor=float(np.exp(abs(of_size))),
+        rises=bool(of_size > 0),
+        effect=sizes.explains(log_sizes),
+    )

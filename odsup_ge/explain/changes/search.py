@@ -1,0 +1,128 @@
+"""Searches the suspect columns for change points and stuck values, in one pass over the rows.
+
+The plain test sees only ranks, which saturate in a smooth series, and takes autocorrelation for
+steps. A baseline sees only whole batches. So the explainer reads the columns again itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Rows
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.ordered_rows import Together
+from odsup_ge.engine.runs import Runs
+from odsup_ge.engine.signals import Cells
+from odsup_ge.explain.candidate import Candidate, Suspect
+from odsup_ge.explain.changes.cusum import Cusum
+from odsup_ge.explain.changes.description import described, with_factor
+from odsup_ge.explain.changes.intervals import ChunkSums, Intervals
+from odsup_ge.explain.changes.planning import Plan, plan_for
+from odsup_ge.explain.changes.runs import runs_of, stuck_candidate
+from odsup_ge.explain.changes.segmentation import Segmentation, block_cuts, refined
+from odsup_ge.explain.changes.series import ColumnSeries, SeriesReader
+from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.tuning import Screen, Searching
+from odsup_ge.metrics.metric import Topic
+
+Sums = dict[ColumnSeries, Intervals]
+
+
+class Search(NamedTuple):
+    """What was found in one suspect."""
+
+    changes: Sequence[Candidate] = ()
+    stuck: Candidate | None = None
+    main: tuple[Topic, Segmentation] | None = None  # of its level, or of its mix
+    is_grouped: bool = False
+    log_sizes: Intervals | None = None  # of its numbers
+
+
+def searched(suspects: Sequence[Suspect], analysis: Analysis, sample: Sample) -> list[Search]:
+    plans = [plan_for(suspect, analysis, sample) for suspect in suspects]
+    may_stick = [s.columns[0] for s, plan in zip(suspects, plans, strict=True) if plan.may_stick]
+    sums, runs = _one_pass(analysis, [s for plan in plans for s in plan.series], may_stick)
+    rough = [_segmentations(*each, sums) for each in zip(suspects, plans, strict=True)]
+    exact = iter(refined(analysis, [each for some in rough for _, each in some]))
+    searches = []
+    for suspect, plan, some in zip(suspects, plans, rough, strict=True):
+        found, column, stuck = [(topic, next(exact)) for topic, _ in some], suspect.columns[0], None
+        changes = [change for each in found if (change := described(*each))]
+        if plan.sizes:
+            changes = [with_factor(change, *(sums[s] for s in plan.sizes)) for change in changes]
+        if plan.may_stick:
+            stuck = stuck_candidate(runs[column], is_key=analysis.specs[column].is_key)
+        main = found[0] if found and plan.searches[0].screen is None else None
+        log_sizes = sums[plan.sizes[0]] if plan.sizes else None
+        searches.append(Search(changes, stuck, main, plan.is_grouped, log_sizes))
+    return searches
+
+
+def _one_pass(
+    analysis: Analysis, wanted: list[ColumnSeries], may_stick: list[int]
+) -> tuple[Sums, dict[int, Runs]]:
+    if not wanted and not may_stick:
+        return {}, {}
+    specs, cuts = analysis.specs, block_cuts(analysis.chunks.n_rows)
+    reader = SeriesReader(specs, analysis.encoding)
+
+    def summary(rows: Rows, start: int) -> Together:
+        runs = [runs_of(Cells.of([rows[column]], [specs[column]])) for column in may_stick]
+        return Together([ChunkSums.of(reader.read(wanted, rows), start, cuts), *runs])
+
+    sums, *runs = analysis.batch.summarise(summary).parts
+    by_series = dict(zip(wanted, sums.intervals(cuts), strict=True))
+    return by_series, dict(zip(may_stick, runs, strict=True))
+
+
+def _segmentations(suspect: Suspect, plan: Plan, sums: Sums) -> list[tuple[Topic, Segmentation]]:
+    found: list[tuple[Topic, Segmentation]] = []
+    for topic, forms, screen in plan.searches:
+        series = _evenest(forms, sums)
+        blocks = sums[series]
+        if any(series == other.series for _, other in found) or not blocks.counts.any():
+            continue
+        if screen:
+            rows = [row for same, other in found if same is topic for row in other.rows.tolist()]
+            if _passes(screen, blocks, rows):
+                found.append((topic, Segmentation.of(series, blocks, shortest=screen.shortest)))
+            continue
+        # A trend or a wave may account for the change that a test saw.
+        in_full = not found and all(each.is_change for each in suspect.against_iid)
+        segmentation = Segmentation.of(series, blocks, in_full=in_full)
+        found.append((topic, segmentation))
+        if not suspect.against_iid:
+            # The past vouches that something is new here, though it may not stand out by itself.
+            change = Cusum.of(blocks, information=segmentation.fit.information).best()
+            found.append((topic, segmentation.with_single(change)))
+    return found
+
+
+def _passes(screen: Screen, blocks: Intervals, known_rows: list[int]) -> bool:
+    """Whether it changes a lot, and by more than the changes at the known rows explain."""
+    change = Cusum.of(blocks, shortest=max(screen.shortest * blocks.n_rows, 1)).rough_interval()
+    parts = blocks.between([change.start, change.stop])
+    explained = parts.explains(blocks)
+    if explained <= screen.explains or np.ptp(parts.means) <= screen.apart:
+        return False
+    return not known_rows or blocks.between(known_rows).explains(blocks) < explained
+
+
+def _evenest(forms: list[ColumnSeries], sums: Sums) -> ColumnSeries:
+    """The first form whose noise is nearly as even as that of any."""
+    unevenness = [_unevenness(sums[form]) for form in forms]
+    most = Searching.NEARLY_AS_EVEN * min(unevenness)
+    return next(form for form, own in zip(forms, unevenness, strict=True) if own <= most)
+
+
+def _unevenness(blocks: Intervals) -> float:
+    """The root mean square of the moves over their mean, less the largest, which may be steps."""
+    moves = np.sort(np.abs(np.diff(blocks.means[blocks.counts > 0])))
+    moves = moves[moves > 0][: -2 - int(len(moves) * Searching.TRIMMED)]
+    if not len(moves):
+        return 1.0
+    moves = moves / moves[-1]
+    return float(np.sqrt(np.mean(moves**2)) / moves.mean())

@@ -1,0 +1,1 @@
+"""The plain test's suspects, from its table of effects."""

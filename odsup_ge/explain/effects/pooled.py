@@ -1,0 +1,95 @@
+"""Faults that are faint in each column and clear only in all of them together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.aspects import Aspect
+from odsup_ge.engine.effects import Strength
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.explain.candidate import Candidate, Suspect
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.effects.features import topic_of, view_candidate
+from odsup_ge.explain.effects.strengths import Strengths
+from odsup_ge.explain.tuning import Pooling
+from odsup_ge.metrics.metric import Topic
+
+
+class _View(NamedTuple):
+    """One that spans the columns."""
+
+    strength: Strength
+    aspect: Aspect
+    place: int  # among the views of the null model
+    features: Array
+
+
+def _views(analysis: Analysis, strengths: Strengths) -> Iterator[_View]:
+    model = analysis.evidence.model
+    for place, view in enumerate(model.pooled, start=len(model.singles)):
+        strength = Strength(*(part[view.aspect] for part in strengths.pooled))
+        if view.aspect is Aspect.LEVEL and strengths.pooled_scans.pvalue < strength.pvalue:
+            strength = strengths.pooled_scans
+        features = np.arange(view.features.start, view.features.stop)
+        yield _View(strength, view.aspect, place, features)
+    for total in np.flatnonzero(analysis.encoding.aspects[model.singles] == Aspect.TOTAL_SPREAD):
+        strength = Strength(*(part[model.singles[total]] for part in strengths.features))
+        yield _View(strength, Aspect.SPREAD, int(total), model.singles[[total]])
+
+
+def pooled_suspect(analysis: Analysis, strengths: Strengths, limit: float) -> Suspect | None:
+    """The strongest view of many columns, and the columns that contribute most to it."""
+    encoding, evidence = analysis.encoding, analysis.evidence
+    view = min(_views(analysis, strengths), key=lambda view: view.strength.pvalue, default=None)
+    if view is None or view.strength.pvalue > limit or not np.isfinite(view.strength.pvalue):
+        return None
+    (pvalue, effect), aspect, place, features = view
+    best = view_candidate(analysis, place, features, -1 if aspect is Aspect.LEVEL else None)
+
+    is_joint = aspect is Aspect.JOINT
+    members = (encoding.shared.spread if aspect is Aspect.SPREAD else encoding.shared.level).members
+    members = np.intersect1d(members, evidence.model.singles)
+    # The joint view shows what no column shows alone, so it names them all.
+    window = int(evidence.cells[place].argmin())
+    named = members if is_joint else _contributors(analysis, members, window, best)
+    best = replace(
+        best,
+        topic=Topic.DISTRIBUTION if is_joint else topic_of(analysis, int(named[0])),
+        feature=int(features[0] if len(features) == 1 or is_joint else named[0]),
+        effect=float(effect),
+        rises=best.rises if len(features) == 1 or best.shape is Shape.DEPENDENCE else None,
+        is_pooled=True,
+    )
+    columns = tuple(dict.fromkeys(encoding.owners[named].tolist()))
+    return Suspect(columns=columns, pvalue=float(pvalue), effect=float(effect), against_iid=[best])
+
+
+def _contributors(analysis: Analysis, members: Array, window: int, best: Candidate) -> Array:
+    """Members that pass Benjamini and Hochberg's rule in the same place; at least the first."""
+    pvalues = _member_pvalues(analysis, members, window, best)
+    ranked = np.argsort(pvalues, kind="stable")
+    n_tested, aspects = len(ranked), analysis.encoding.aspects[members[ranked]]
+    ranked = ranked[aspects == aspects[0]]  # one finding reports one kind of change
+    bounds = Pooling.FALSE_DISCOVERY_RATE * np.arange(1, len(ranked) + 1) / n_tested
+    return members[ranked[: 1 + np.flatnonzero(pvalues[ranked] <= bounds).max(initial=0)]]
+
+
+def _member_pvalues(analysis: Analysis, members: Array, window: int, best: Candidate) -> Array:
+    evidence, chunk_rows = analysis.evidence, analysis.chunks.longest
+    length = (best.stop or 0) - (best.row or 0)
+    if best.shape is Shape.INTERVAL and length <= chunk_rows:
+        rows = (best.row or 0) + np.arange(length)
+        sums = analysis.features_at(members, rows).sum(axis=1)
+        return special.chdtrc(1, sums**2 / length / (1 - length / analysis.chunks.n_rows))
+    is_cycle = best.shape is Shape.CYCLE
+    if best.lag is not None and (is_cycle or (best.lag > 1 and best.correlation is not None)):
+        pvalues = analysis.summary.spectra.pvalues_at(best.lag, is_cycle, chunk_rows)
+        return pvalues[np.searchsorted(analysis.traits.scanned, members)]
+    views = np.searchsorted(evidence.model.singles, members)
+    return evidence.model.pvalues(evidence.z[views, window], views, np.full(len(views), window))

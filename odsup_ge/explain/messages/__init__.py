@@ -1,0 +1,1 @@
+"""Findings in words, with example values if the user asks for them."""

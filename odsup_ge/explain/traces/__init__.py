@@ -1,0 +1,1 @@
+"""The few hundred numbers from which a result is drawn."""
