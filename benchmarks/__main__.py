@@ -13,11 +13,13 @@ from benchmarks import (
     group_study,
     long_history,
     order_speed,
+    own_past_study,
     paper_study,
     power_study,
     published_speed,
     published_warning,
     season_study,
+    segment_study,
     size_study,
     spark_study,
     speed_study,
@@ -31,18 +33,22 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "explanation": lambda effort: explanation_study.run(effort=effort),
     "changes": lambda effort: change_study.run(effort=effort),
     "groups": lambda effort: group_study.run(effort=effort),
+    "own-pasts": lambda effort: own_past_study.run(effort=effort),
     "feeds": lambda effort: feed_study.run(effort=effort),
     "season": lambda effort: season_study.run(effort=effort),
+    "segments": lambda effort: segment_study.run(effort=effort),
     "steady": lambda effort: baseline_study.false_alarms(effort=effort),
     "baseline-power": lambda effort: baseline_study.power(effort=effort),
     "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
     "speed": lambda effort: "\n\n".join(
         [order_speed.run(effort=effort), speed_study.run(), published_speed.run()]
     ),
+    "segment-cost": lambda effort: segment_study.cost(),
     "history": lambda effort: long_history.run(effort=effort),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-STATISTICAL = [name for name in STUDIES if name not in ("warning", "speed", "history", "spark")]
+_APART = ("warning", "speed", "segment-cost", "history", "spark")
+STATISTICAL = [name for name in STUDIES if name not in _APART]
 
 
 def main() -> None:

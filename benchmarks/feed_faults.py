@@ -121,7 +121,7 @@ THROUGHOUT: dict[str, Fault] = {
     ),
     "all renamed": InColumn(_renamed, "throughout", of_labels=True),
 }
-# No floor was tuned on these.
+# These were not used to choose what is measured.
 UNSEEN: dict[str, Fault] = {
     "seconds for minutes": InColumn(lambda rows, *_: 60 * rows, "a quarter"),
     "log taken": InColumn(lambda rows, *_: np.log1p(rows.abs())),
