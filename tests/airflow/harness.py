@@ -39,8 +39,8 @@ from odsup_ge.airflow import IidCheckOperator, IidLearnOperator, fail_run_with_c
 """
 
 
-def iid_rows(n_rows: int = 300) -> pd.DataFrame:
-    random = np.random.default_rng(0)
+def iid_rows(n_rows: int = 300, seed: int = 0) -> pd.DataFrame:
+    random = np.random.default_rng(seed)
     return pd.DataFrame(
         {
             "ts": pd.date_range("2025-01-01", periods=n_rows, freq="min"),

@@ -21,7 +21,7 @@ def batches(airflow, s3, save):
 
     def orders(day):
         times = pd.date_range(today + timedelta(day), periods=310 + day, freq="min")
-        return iid_rows(len(times)).assign(ts=times)
+        return iid_rows(len(times), seed=len(times)).assign(ts=times)
 
     # With a day to spare, for a test that crosses midnight.
     keys = [f"orders/{today + timedelta(day):%F}.parquet" for day in range(2)]

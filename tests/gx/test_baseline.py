@@ -98,7 +98,7 @@ def test_a_saved_suite_keeps_it_and_data_docs_say_what_it_was(path, tmp_path, br
     assert f"must be like those of the past batches in the baseline {path}" in text
     assert "in the baseline stored in this suite" in text
     assert f"Held against the baseline of 12 past batches in {path}" in text
-    assert "'temp' rises about" in text
+    assert "The size of the values in 'temp' rises" in text
     assert "odsup-baseline" not in page.inner_text("body")
 
 

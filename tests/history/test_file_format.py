@@ -61,10 +61,10 @@ def test_an_update_that_adds_nothing_leaves_an_old_file_as_it_is(odsup, tmp_path
 
 
 @pytest.mark.parametrize("name", NEW_FILES)
-def test_a_file_is_written_back_byte_for_byte_but_for_the_list_of_metrics(name):
+def test_a_file_is_written_back_byte_for_byte_but_for_the_lists_of_metrics(name):
     then = (FIXTURES / name).read_text().splitlines()
     now = as_text(Baseline.load(FIXTURES / name)).splitlines()
-    assert [line[:10] for line in then if line not in now] == ['"metrics":']
+    assert [line[:10] for line in then if line not in now] == ['"metrics":', '"group_met']
 
 
 def test_standard_errors_are_stored():

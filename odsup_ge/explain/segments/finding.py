@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.missing import moments, with_nans
 from odsup_ge.engine.arrays import Array, Grouped, Kind
 from odsup_ge.engine.tuning import Rounding, Signalling
 from odsup_ge.explain.candidate import Candidate, Suspect
@@ -108,7 +108,7 @@ def _of_each_column(
     values, fewest = shown.values, Segmenting.FEWEST_ROWS
     if np.count_nonzero(~np.isnan(values[later])) < 2 * fewest:
         return
-    variance = np.nanvar(values[later])
+    variance, earlier_variance = (moments(values[rows])[1] ** 2 for rows in (later, earlier))
     for column in columns:
         labels = sample.cells(column).groups[0]
         counts, means = _counts_and_means(values, later, labels)
@@ -117,15 +117,14 @@ def _of_each_column(
             n_before, usual = _counts_and_means(values, earlier, labels)
             is_new = n_before[0] < fewest  # then it is held to what the other labels were
             usual[0] = np.where(is_new, usual[1], usual[0])
-            errors += np.nanvar(values[earlier]) / np.maximum(n_before, fewest)
+            errors += earlier_variance / np.maximum(n_before, fewest)
         else:
             usual = np.full(means.shape, shown.expected)
         shifts = means - usual
         overall = np.nansum(counts * shifts, axis=0) / counts.sum(axis=0)
         scores = np.sign(overall) * (shifts[0] - shifts[1]) / np.sqrt(errors.sum(axis=0))
         # The other rows may also be off by as much as noise, or the forecast's error, explains.
-        rest_variance = np.nanvar(values[earlier]) if earlier.any() else 0
-        noise = 2 * np.sqrt(shown.error**2 + 2 * rest_variance / counts[1])
+        noise = 2 * np.sqrt(shown.error**2 + 2 * earlier_variance / counts[1])
         allowed = np.clip(
             noise, Segmenting.LEFT * np.abs(overall), 2 * Segmenting.LEFT * np.abs(overall)
         )
