@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 from tests.support import REPOSITORY
 
 LAYERS = [
-    *("__main__", "airflow", "gx", "cli", "testing"),
+    *("__main__", "airflow", "gx", "cli", "testing", "_backtest"),
     *("report", "checking", "explain", "baseline", "history", "metrics"),
     *("readers", "tables", "engine", "published"),
     *("_results", "_plot_data", "_options", "_saving", "_threads", "_times", "errors"),

@@ -11,14 +11,14 @@ from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.floors import sampling_floors
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
-from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool
+from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, fill_label_metrics
 from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.schema import Schema
 from odsup_ge.baseline.scores import Scores, Side
 from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.timeline import Periods
-from odsup_ge.baseline.tuning import Forecasting
+from odsup_ge.baseline.tuning import EXTREMES_SHARE, Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
@@ -47,18 +47,7 @@ class Forecast:
     @with_nans
     def of(cls, series: Series, fewest_values: int = Forecasting.FEWEST_VALUES) -> Forecast:
         """It takes over the series, and fills in its label metrics."""
-        pools = {}
-        for name, every in series.labels.items():
-            if listed := [*filter(None, every)]:
-                pools[name] = LabelPool.of(listed)
-                where = (
-                    np.flatnonzero([*map(bool, every)])[:, None],
-                    series.places[name],
-                    LABEL_METRICS,
-                )
-                found = pools[name].metrics_of_own(listed)
-                for side in series.sides:
-                    side.values[where], side.errors[where] = found
+        pools = fill_label_metrics(series)
         bands = [Bands.of(side, series.timeline, fewest_values) for side in series.sides]
         return cls(series, Schema.of(series), pools, IidColumns.of(series.sides[0].values), bands)
 
@@ -83,6 +72,11 @@ class Forecast:
         )
         is_whole = is_whole or (time is not None and time.source is TimeSource.DECLARED)
         return scores if is_whole else scores.without(NEEDS_BATCH_TIME)
+
+    def score_as_gate(self, batch: BatchMetrics, time: BatchTime | None) -> Scores:
+        """Of a whole batch, with the ranges that a check has. With `by`, they share alpha."""
+        scores = self.score(batch, time, is_whole=True)
+        return scores if self.groups is None else scores.given(EXTREMES_SHARE)
 
     @with_nans
     def score_values(

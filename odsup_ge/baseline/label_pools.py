@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tuning import Labelling
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
@@ -108,3 +109,16 @@ class LabelPool(NamedTuple):
         )
         found = [METRICS[i].transformed(METRICS[i].compute.function(shares)) for i in LABEL_METRICS]
         return Estimates(*np.array(found).transpose(1, 2, 0))
+
+
+def fill_label_metrics(series: Series) -> dict[str, LabelPool]:
+    """Write each batch's label metrics into the series. Returns the pool of each column."""
+    pools = {}
+    for name, every in series.labels.items():
+        if listed := [*filter(None, every)]:
+            pools[name] = LabelPool.of(listed)
+            where = np.flatnonzero([*map(bool, every)])[:, None], series.places[name], LABEL_METRICS
+            found = pools[name].metrics_of_own(listed)
+            for side in series.sides:
+                side.values[where], side.errors[where] = found
+    return pools

@@ -27,8 +27,9 @@ def with_nans(function: Callable[Arguments, Output]) -> Callable[Arguments, Outp
 
 def median(values: Array) -> Array:
     """The upper of the middle two. It is many times faster than `np.nanmedian`."""
-    middle = np.count_nonzero(~np.isnan(values), axis=0)[None] // 2
-    return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle, axis=0)[0])
+    ascending = np.sort(values.reshape(len(values), -1), axis=0)
+    middle = (ascending == ascending).sum(axis=0) // 2  # NaN alone differs from itself
+    return ascending[middle, np.arange(len(middle))].reshape(values.shape[1:])
 
 
 def moments(values: Array) -> tuple[Array, Array, Array]:

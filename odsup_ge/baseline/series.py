@@ -23,6 +23,7 @@ _IS_TIME = metrics_where(lambda metric: metric.transform is Transform.TIME)
 _OF_KEYS_ONLY = metrics_where(lambda metric: metric.of_keys_only)
 _ERRORS = np.array([metric.error for metric in METRICS])
 _ERROR_SHRINKS = metrics_where(lambda metric: metric.error_shrinks)
+_OTHER_SIGN = 0.02  # the share of values, such as refunds, that may have it
 _DISTINCTIVE_ROWS = 10  # with fewer that differ from the rest, two batches can be equal by chance
 
 
@@ -60,9 +61,7 @@ class Series:
             subjects = [*(places[name] for name in batch.columns), -1]
             types[row, subjects[:-1]] = [column.type for column in batch.columns.values()]
             for side, estimates in zip(sides, [batch.estimates, batch.lows], strict=False):
-                side[0, row, subjects], side[1, row, subjects] = _with_errors(
-                    estimates or batch.estimates, batch.n_rows
-                )
+                side[0, row, subjects], side[1, row, subjects] = estimates or batch.estimates
             for name, column in batch.columns.items():
                 if column.labels:
                     if name not in labels:
@@ -78,6 +77,7 @@ class Series:
         are_copies = [firsts[digest] < row for row, digest in enumerate(digests)]
         n_rows = np.array([batch.n_rows for batch in batches])
         for side in sides:
+            _fill_errors(Estimates(*side), n_rows)
             derive(Estimates(*side), n_rows, np.array(are_copies), timeline.periods)
         return cls(
             names, types, labels, [Estimates(*side) for side in sides], n_rows, digests, timeline
@@ -105,13 +105,19 @@ class Series:
 
     def like_a_row(self, estimates: Estimates, batch: BatchMetrics, period: Periods) -> Estimates:
         """A copy of a new batch's (subject, metric), with all that a series derives."""
-        row = Estimates(*(part[None].copy() for part in _with_errors(estimates, batch.n_rows)))
+        row = Estimates(*(part[None].copy() for part in estimates))
+        _fill_errors(row, np.array([batch.n_rows]))
         instants = self.timeline.periods.instants
         others = {
             d for d, at in zip(self.digests, instants, strict=True) if at != period.instants[0]
         }
         derive(row, np.array([batch.n_rows]), np.array([batch.digest in others]), period)
         return Estimates(row.values[0], row.errors[0])
+
+
+def is_one_signed(values: Array) -> Array:
+    """From (subject, metric). The level of such a column is best told as a ratio."""
+    return np.asarray(np.abs(as_share(values[:, INDEX["negatives"]]) - 0.5) > 0.5 - _OTHER_SIGN)
 
 
 def derive(batches: Estimates, n_rows: Array, are_copies: Array, periods: Periods) -> None:
@@ -129,9 +135,11 @@ def derive(batches: Estimates, n_rows: Array, are_copies: Array, periods: Period
     values[..., _IS_TIME] -= np.where(periods.are_exact, periods.instants, np.nan)[:, None, None]
 
 
-def _with_errors(estimates: Estimates, n_rows: int) -> Estimates:
+def _fill_errors(batches: Estimates, n_rows: Array) -> None:
     """Formats 1 and 2 kept no errors, so where one is missing it follows from the rows."""
-    values, errors = estimates
-    units = np.where(IS_LEVEL, np.nan_to_num(np.exp(values[:, [INDEX["deviation"]]])), 1)
-    rough = _ERRORS * units / np.sqrt(np.where(_ERROR_SHRINKS, max(n_rows, 1), 1))
-    return Estimates(values, np.where(np.isnan(errors) & ~np.isnan(values), rough, errors))
+    values, errors = batches
+    is_missing = np.isnan(errors) & ~np.isnan(values) & ~np.isnan(_ERRORS)
+    rows, subjects, metrics = where = np.nonzero(is_missing)
+    deviations = np.nan_to_num(np.exp(values[rows, subjects, INDEX["deviation"]]))
+    counts = np.where(_ERROR_SHRINKS[metrics], np.maximum(n_rows[rows], 1), 1)
+    errors[where] = _ERRORS[metrics] * np.where(IS_LEVEL[metrics], deviations, 1) / np.sqrt(counts)

@@ -77,6 +77,17 @@ class Iid:
     MOST_GAIN = 4  # by which the IID columns take over the shares of the others
 
 
+class Drifting:
+    SUSPECT_BELOW = 0.2  # the ODSup test's p-value for a series, corrected for all of them
+    NAMED_BELOW = 0.02  # that of the fitted ramp, corrected likewise
+    TRIES = 10  # that the search for a ramp's two ends counts as
+    LEAST_CHANGE = 0.02  # of a size, or in standard deviations; any less is of no use to anyone
+    MOST_BLOCKS = 100  # into which a long series is averaged
+    SPIKE_WINDOW, SPIKE = 7, 4.0  # batches, and robust standard deviations from their median
+    GRADUAL = 6.0  # on twice the log-likelihood, by which a ramp must beat a step
+    MOST_STEPS = 4  # at rejected batches, that are set aside in one series
+
+
 class Accepting:
     BELOW = 0.1  # a p-value; what an accepted batch only just passes must not fail tomorrow
     REFERENCE_BATCHES = 100  # before the accepted one, which show the old normal

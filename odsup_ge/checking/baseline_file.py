@@ -75,16 +75,13 @@ class FileLearner:
         elif self.accept or self.options.batch_time:
             raise ConfigurationError("accept and batch_time are about a batch to add. Name one.")
 
-        old_copy = None
         if self.start is None:
             update = _update(self.path, lambda history: self._changed(history, learning.additions))
+            learned = _learned(self.path, update)
         else:
-            update = Update(self.start).add(learning.additions)
-            old_copy = _replace(self.path, update.history)
-        source = str(file_at(self.path))
-        baseline = Baseline(update.history, source)
-        warnings = [*update.warnings, *baseline._warnings, *learning.warnings]
-        return Learned(baseline, source, update, warnings, old_copy)
+            learned = write_anew(self.path, Update(self.start).add(learning.additions))
+        warnings = [*learned.warnings, *learned.baseline._warnings, *learning.warnings]
+        return replace(learned, warnings=warnings)
 
     def _changed(self, history: History, additions: list[Addition]) -> Update:
         # The file may have been learned anew since the batches were measured.
@@ -105,13 +102,22 @@ def record_check(path: Any, verdict: Verdict, addition: Addition, options: Optio
     def changed(history: History) -> Update:
         learning_options(replace(options, columns=()), history)  # it may have been learned anew
         update = Update(history).add([addition] if verdict.passed else [])
-        return update.note(_as_check(verdict, addition, history))
+        return update.note(as_check(verdict, addition, history))
 
-    update, source = _update(path, changed), str(file_at(path))
+    return _learned(path, _update(path, changed))
+
+
+def write_anew(path: Any, update: Update) -> Learned:
+    """In place of whatever the file holds."""
+    return replace(_learned(path, update), old_copy=_replace(path, update.history))
+
+
+def _learned(path: Any, update: Update) -> Learned:
+    source = str(file_at(path))
     return Learned(Baseline(update.history, source), source, update, update.warnings)
 
 
-def _as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
+def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
     result, record = verdict.result, addition.record
     # A message that quotes values or names a group is stored only where labels are.
     has_messages = history.settings.show_values or not (result.show_values or result.by)

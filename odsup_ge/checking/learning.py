@@ -19,7 +19,7 @@ from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.metrics.groups import measure_groups
 from odsup_ge.metrics.label_names import with_label_names
 from odsup_ge.metrics.measuring import Measured, measure
-from odsup_ge.readers.batches import Batches
+from odsup_ge.readers.batches import Batches, read
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.batch_clock import BatchClock
@@ -70,8 +70,10 @@ class Learning(NamedTuple):
 def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> Learning:
     """A batch that cannot be tested, such as a short one with no declared time, is left out."""
     additions, refusals, warnings = [], [], []
-    with _progress_bar(batches.count) as bar:
+    with progress_bar("Learning", batches.count) as bar:
         for batch in batches.named:
+            bar.total = batch.n_batches or bar.total
+            batch = batch._replace(rows=read(batch.rows, options, batches.reading))
             try:
                 learned = learnable(batch.rows, replace(options, batch_time=batch.time))
             except DataError as error:
@@ -89,10 +91,8 @@ def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> L
     return Learning(additions, [*refusals, *dict.fromkeys(warnings)])
 
 
-def _progress_bar(total: int | None) -> tqdm:
-    """It shows on a terminal alone, and only once learning has taken a moment."""
+def progress_bar(work: str, total: int | None) -> tqdm:
+    """It shows on a terminal alone, and only once the work has taken a moment."""
     columns, rows = shutil.get_terminal_size()  # tqdm draws nothing where that is 0 by 0
     size = {"ncols": columns - 1, "nrows": rows}
-    return tqdm(
-        desc="Learning", total=total, unit="batch", disable=None, leave=False, delay=1, **size
-    )
+    return tqdm(desc=work, total=total, unit="batch", disable=None, leave=False, delay=1, **size)

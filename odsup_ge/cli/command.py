@@ -1,20 +1,21 @@
-"""The command's flags, and the exit code for whatever happens."""
+"""`odsup check` and `odsup learn`, and the exit code for whatever happens."""
 
 from __future__ import annotations
 
-import csv
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import click
 
-from odsup_ge._options import COLUMN_OPTIONS, METHODS, OPTION_NAMES, Options
+from odsup_ge._options import METHODS, OPTION_NAMES, Options
 from odsup_ge._saving import save
+from odsup_ge.cli.flags import OUTPUT, learning_flags, options_of, read_options, reading_flags
 from odsup_ge.cli.output import announce, print_to
-from odsup_ge.errors import ConfigurationError, OdsupError
+from odsup_ge.cli.past import backtest, show
+from odsup_ge.errors import OdsupError
 from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.destinations import check_destinations
 from odsup_ge.report.outcomes import (
@@ -26,9 +27,6 @@ from odsup_ge.report.outcomes import (
 )
 from odsup_ge.report.progress import progress
 from odsup_ge.report.text import error_line, learning_lines
-
-if TYPE_CHECKING:
-    from odsup_ge.readers.files import ReadOptions
 
 _EXAMPLES = """\b
 Examples:
@@ -48,29 +46,6 @@ Examples:
   odsup learn today.csv --output baseline.json --accept
   odsup learn --forget 2025-03-04 --output baseline.json
 """
-_OUTPUT = click.Path(path_type=Path, readable=False)
-
-
-_READING_FLAGS = [
-    click.option("--format", metavar="NAME", help="csv, parquet, feather, jsonl, xlsx or npy."),
-    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
-    click.option("--delimiter", metavar="CHAR", help="One character, 'tab' or 'space'."),
-    click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234."),
-    click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03."),
-    click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null."),
-    click.option("--not-null", multiple=True, metavar="NA,B", help="Labels that are not null."),
-    click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
-    click.option("--skip-rows", type=int, metavar="N", help="The lines above the table."),
-    click.option("--skip-footer", type=int, metavar="N", help="The lines below the table."),
-    click.option("--keep-blank-rows", is_flag=True, help="Read blank rows as rows of nulls."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-]
-
-
-def _reading_flags(command: Callable[..., int]) -> Callable[..., int]:
-    for flag in reversed(_READING_FLAGS):
-        command = flag(command)
-    return command
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]}, epilog=_EXAMPLES)
@@ -98,9 +73,9 @@ def _odsup() -> None:
 @click.option("--ignore", multiple=True, metavar="A:KIND", help="A column or kind not to reject.")
 @click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
-@click.option("--junit", type=_OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
-@click.option("--report", type=_OUTPUT, metavar="OUT.html", help="Write a page with plots.")
-@_reading_flags
+@click.option("--junit", type=OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
+@click.option("--report", type=OUTPUT, metavar="OUT.html", help="Write a page with plots.")
+@reading_flags
 def _check(
     files: Sequence[str],
     *,
@@ -153,20 +128,13 @@ def _write(
 
 @_odsup.command("learn", epilog=_LEARNING_EXAMPLES, short_help="Learn what is normal for a feed.")
 @click.argument("files", nargs=-1, metavar="FILE...")
-@click.option("--output", type=_OUTPUT, required=True, metavar="FILE.json", help="The baseline.")
-@click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns.")
-@click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
-@click.option("--by", multiple=True, metavar="A,B", help="Learn the groups that these name.")
-@click.option("--every", metavar="1D|ROWS", help="Join the files, and cut them by time or rows.")
+@click.option("--output", type=OUTPUT, required=True, metavar="FILE.json", help="The baseline.")
+@learning_flags
 @click.option("--update", is_flag=True, help="Add to the baseline instead of replacing it.")
 @click.option("--accept", is_flag=True, help="Add to it, and make what is new the normal.")
 @click.option("--batch-time", metavar="TIME", help="The start of the period of the one batch.")
 @click.option("--forget", multiple=True, metavar="NAME", help="Remove a batch, by name or by time.")
-@click.option("--window", type=int, metavar="N", help="Keep N batches, not 100 or six weeks.")
-@click.option("--ignore", multiple=True, metavar="A:KIND", help="What every check is to ignore.")
-@click.option("--show-values", is_flag=True, help="Store labels as text, and not only as hashes.")
-@click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
-@_reading_flags
+@reading_flags
 def _learn(
     files: Sequence[str],
     *,
@@ -193,7 +161,7 @@ def _learn(
     patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     try:
         check_destinations({"--output": output}, [*patterns, *files])
-        options = _options(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
+        options = options_of(files, {n: reading.pop(n) for n in OPTION_NAMES if n in reading})
         learner = FileLearner.of(
             output,
             options,
@@ -203,12 +171,16 @@ def _learn(
             forget=forget,
             sets_ignore=sets_ignore,
         )
-        learned = learner.learn(files or None, every, _read_options(reading))
+        learned = learner.learn(files or None, every, read_options(reading))
     except Exception as error:
         print_to(error_line(why_not_tested(error), "LEARN"), sys.stderr)
         return COULD_NOT_TEST
     print_to("\n".join(learning_lines(learned)), sys.stdout)
     return 0
+
+
+_odsup.add_command(backtest)
+_odsup.add_command(show)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -233,34 +205,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def _run(
     files: Sequence[str], given: dict[str, Any], reading: dict[str, Any], *, each: bool
 ) -> list[Outcome]:
-    options = _options(files, given)
-    with progress() as show:
-        show("Starting")
+    options = options_of(files, given)
+    with progress() as show_step:
+        show_step("Starting")
         from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.cli.files import FileCheck
 
-        check = FileCheck(with_baseline_opened(options), _read_options(reading))
-        return check.one_by_one(files, show) if each else [check.joined(files, show)]
-
-
-def _options(files: Sequence[str], given: dict[str, Any]) -> Options:
-    if "-" in files and sys.stdin.isatty():
-        raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
-    names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
-    return Options.of(**given | names | {"ignore": _items(given["ignore"])})
-
-
-def _read_options(reading: dict[str, Any]) -> ReadOptions:
-    from odsup_ge.readers.files.options import SPELLING_OPTIONS, ReadOptions
-
-    reading = reading | {name: _items(reading[name]) for name in SPELLING_OPTIONS}
-    return ReadOptions(**reading)
-
-
-def _items(values: Sequence[str]) -> list[str]:
-    """The items of a flag that may be repeated. Each value is a CSV row, so "a,b" can be quoted."""
-    rows = csv.reader(values, skipinitialspace=True)
-    return [item.strip() for row in rows for item in row if item.strip()]
+        check = FileCheck(with_baseline_opened(options), read_options(reading))
+        return check.one_by_one(files, show_step) if each else [check.joined(files, show_step)]
 
 
 def _reading_settings(reading: dict[str, Any]) -> dict[str, str]:

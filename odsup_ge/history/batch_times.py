@@ -48,7 +48,7 @@ class BatchTime:
         """Seconds since 1970, by which times are ordered. One without a zone is taken for UTC."""
         return self.wall if self.moment.tzinfo is None else self.moment.timestamp()
 
-    @property
+    @cached_property
     def wall(self) -> float:
         """What its own clock shows, in the same units."""
         return self.moment.replace(tzinfo=UTC).timestamp()

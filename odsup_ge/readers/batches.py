@@ -26,8 +26,11 @@ from odsup_ge.tables.preparation import is_spark
 
 @dataclass(frozen=True)
 class Batches:
-    named: Iterator[NamedBatch]
+    """The rows of a batch may still be a path, to `read` with these options."""
+
+    named: Iterable[NamedBatch]  # a list if they can be looked over without reading any
     count: int | None  # if it is known beforehand
+    reading: ReadOptions | None = None
 
 
 def batches_of(
@@ -66,7 +69,7 @@ def batches_of(
         given = _unfolded(given[0])
     entries = given.items() if isinstance(given, Mapping) else given
     # Unlike a generator, `map` keeps no hold on the last batch.
-    named: Iterator[NamedBatch] = map(_named, entries, count())
+    named: Iterable[NamedBatch] = map(_named, entries, count())
     if period is not None:
         pieces = (
             read_batch([batch], options, reading) if is_path(batch) else batch
@@ -76,8 +79,9 @@ def batches_of(
         return Batches(cut(pieces, period, options), None)
     if options.batch_time is not None:
         named = _at_time([*islice(named, 2)], options.batch_time)
-    batches = map(lambda b: b._replace(rows=read(b.rows, options, reading)), named)  # noqa: C417
-    return Batches(batches, len(given) if isinstance(given, Sized) else None)
+    if isinstance(given, dict | list | tuple):
+        named = list(named)
+    return Batches(named, len(given) if isinstance(given, Sized) else None, reading)
 
 
 def is_path(given: object) -> bool:

@@ -6,10 +6,11 @@ import pickle
 import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ class NamedBatch(NamedTuple):
     rows: Any
     time: datetime | None = None  # the start of its period, if that was declared
     path: str = ""  # or other text that may hold its date
+    n_batches: int | None = None  # in all, if a table was cut into them and that is known
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,10 @@ class _Slot(NamedTuple):
         )
 
 
+# A period, its zone, and a function that gives its rows. They are taken one period at a time.
+_Parts = list[tuple[_Slot, tzinfo | None, Callable[[], Any]]]
+
+
 def valid_every(every: object) -> int | Period:
     text = str(every).strip() if isinstance(every, str | Integral) else ""
     if text.isdecimal() and int(text) >= MIN_ROWS:
@@ -146,39 +152,51 @@ def _by_rows(frames: Iterable[pd.DataFrame], size: int, options: Options) -> Ite
 
 
 def _by_time(pieces: Iterable[Any], period: Period, key: Hashable) -> Iterator[NamedBatch]:
-    if isinstance(pieces, list) and len(pieces) == 1:
-        slots = (_spark_slots if is_spark(pieces[0]) else _slots)(pieces[0], period, key)
-        yield from (slot.batch(period, zone, rows) for slot, zone, rows in slots)
-        return
-    # Pieces may come in any order, so they wait on disk until every period is known to be whole.
-    with tempfile.TemporaryFile() as spool:
-        places, zones = defaultdict(list), {}
-        for piece in pieces:
-            for slot, zones[slot], rows in _slots(piece, period, key):
-                places[slot].append(spool.tell())
-                pickle.dump(rows, spool)
-
-        def part_at(place: int) -> pd.DataFrame:
-            spool.seek(place)
-            return pickle.load(spool)
-
-        for slot in sorted(places):
-            yield slot.batch(period, zones[slot], pd.concat(map(part_at, places[slot])))
+    with ExitStack() as cleanup:
+        if not (isinstance(pieces, list) and len(pieces) == 1):
+            parts = _spooled(pieces, period, key, cleanup)
+        elif is_spark(pieces[0]):
+            parts = _spark_parts(pieces[0], period, key, cleanup)
+        else:
+            parts = _parts(pieces[0], period, key)
+        for slot, zone, rows in parts:
+            yield slot.batch(period, zone, rows())._replace(n_batches=len(parts))
 
 
-def _slots(piece: Any, period: Period, key: Hashable) -> Iterator[tuple[_Slot, tzinfo | None, Any]]:
+def _spooled(pieces: Iterable[Any], period: Period, key: Hashable, cleanup: ExitStack) -> _Parts:
+    """Pieces may come in any order, so they wait on disk until every period is surely whole."""
+    spool = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    places, zones = defaultdict(list), {}
+    for piece in pieces:
+        for slot, zones[slot], rows in _parts(piece, period, key):
+            places[slot].append(spool.tell())
+            pickle.dump(rows(), spool)
+
+    def part_at(place: int) -> pd.DataFrame:
+        spool.seek(place)
+        return pickle.load(spool)
+
+    def rows_of(slot: _Slot) -> pd.DataFrame:
+        return pd.concat(map(part_at, places[slot]))
+
+    return [(slot, zones[slot], partial(rows_of, slot)) for slot in sorted(places)]
+
+
+def _parts(piece: Any, period: Period, key: Hashable) -> _Parts:
     frame = with_keys_as_columns(as_frame(piece)[0], [key])
     require_columns(frame.columns, [key], "order_by")
     if not len(frame):
-        return
+        return []
     times, zone = frame[key], getattr(frame[key].dtype, "tz", None)
     wall = _seconds(times.dt.tz_localize(None) if zone else times)
     offsets = wall - _seconds(times) if zone and period.can_recur else np.zeros_like(wall)
     numbers = period.numbers(wall)
     order = np.argsort(numbers * period.length - offsets, kind="stable")
     is_new = (np.diff(numbers[order]) != 0) | (np.diff(offsets[order]) != 0)
-    for rows in np.split(order, np.flatnonzero(is_new) + 1):
-        yield _Slot.of(period, int(numbers[rows[0]]), int(offsets[rows[0]])), zone, frame.iloc[rows]
+    return [
+        (_Slot.of(period, int(numbers[at[0]]), int(offsets[at[0]])), zone, partial(frame.take, at))
+        for at in np.split(order, np.flatnonzero(is_new) + 1)
+    ]
 
 
 def _seconds(times: pd.Series) -> Array:
@@ -202,9 +220,7 @@ def _not_times(key: Hashable) -> ConfigurationError:
     )
 
 
-def _spark_slots(
-    data: Any, period: Period, key: Hashable
-) -> Iterator[tuple[_Slot, tzinfo | None, Any]]:
+def _spark_parts(data: Any, period: Period, key: Hashable, cleanup: ExitStack) -> _Parts:
     """In the session's time zone. A period takes the offset from UTC that its first row has."""
     from pyspark.sql import functions as sql
     from pyspark.sql.types import TimestampType
@@ -215,28 +231,30 @@ def _spark_slots(
     require_columns(data.columns, [key], "order_by")
     if not isinstance(data.schema[key].dataType, TIMES):
         raise _not_times(key)
-    with ExitStack() as cleanup:
-        data = layout.cached(data, cleanup)
-        wall = data[data.columns.index(key)].cast("timestamp_ntz")
-        epoch = sql.lit("1970-01-01").cast("timestamp_ntz")
-        if period.in_months:
-            number = sql.floor(((sql.year(wall) - 1970) * 12 + sql.month(wall) - 1) / period.length)
-        else:
-            number = sql.floor(
-                (sql.timestamp_diff("second", epoch, wall) - _FIRST_MONDAY) / period.length
-            )
-        offset = sql.lit(0)
-        if isinstance(data.schema[key].dataType, TimestampType):
-            instant = sql.unix_seconds(data[data.columns.index(key)])
-            offset = sql.unix_seconds(
-                sql.concat(wall.cast("string"), sql.lit("Z")).cast("timestamp")
-            )
-            offset -= instant
-        told_apart = offset if period.can_recur else sql.lit(0)
-        slots = data.groupBy(number.alias("number"), told_apart.alias("offset"))
-        found = slots.agg(sql.count("*"), sql.min_by(offset, wall)).collect()
-        if n_nulls := sum(count for each, _, count, _ in found if each is None):
-            raise null_key_error(key, n_nulls)
-        for slot, first_offset in sorted((_Slot.of(period, *row[:2]), row[3]) for row in found):
-            zone = timezone(timedelta(seconds=first_offset))
-            yield slot, zone, data.where((number == slot.number) & (told_apart == slot.offset))
+    data = layout.cached(data, cleanup)
+    wall = data[data.columns.index(key)].cast("timestamp_ntz")
+    epoch = sql.lit("1970-01-01").cast("timestamp_ntz")
+    if period.in_months:
+        number = sql.floor(((sql.year(wall) - 1970) * 12 + sql.month(wall) - 1) / period.length)
+    else:
+        number = sql.floor(
+            (sql.timestamp_diff("second", epoch, wall) - _FIRST_MONDAY) / period.length
+        )
+    offset = sql.lit(0)
+    if isinstance(data.schema[key].dataType, TimestampType):
+        instant = sql.unix_seconds(data[data.columns.index(key)])
+        offset = sql.unix_seconds(sql.concat(wall.cast("string"), sql.lit("Z")).cast("timestamp"))
+        offset -= instant
+    told_apart = offset if period.can_recur else sql.lit(0)
+    slots = data.groupBy(number.alias("number"), told_apart.alias("offset"))
+    found = slots.agg(sql.count("*"), sql.min_by(offset, wall)).collect()
+    if n_nulls := sum(count for each, _, count, _ in found if each is None):
+        raise null_key_error(key, n_nulls)
+    return [
+        (
+            slot,
+            timezone(timedelta(seconds=first_offset)),
+            partial(data.where, (number == slot.number) & (told_apart == slot.offset)),
+        )
+        for slot, first_offset in sorted((_Slot.of(period, *row[:2]), row[3]) for row in found)
+    ]

@@ -22,24 +22,34 @@ def html_report(verdict: Verdict, *, source: str) -> str:
 
 def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> str:
     """The page for any number of batches, those that need attention first."""
-    environment = jinja2.Environment(
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=lambda value: phrases.printable(str(value)),
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    template = files("odsup_ge.report").joinpath("page.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return rendered(
+        "page.html",
         outcomes=sorted(outcomes, key=lambda each: -each.exit_code),
         status=overall_status(outcomes),
         has_baseline=any(each.verdict and each.verdict.result.baseline for each in outcomes),
         settings=settings,
         most_plots=_MOST_PLOTS,
         plot=_plot_address,
-        phrases=phrases,
         wording=wording,
     )
+
+
+def rendered(template: str, **facts: object) -> str:
+    """Whatever a template prints is escaped, and can steer no terminal."""
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_printable,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = files("odsup_ge.report").joinpath(template).read_text(encoding="utf-8")
+    return environment.from_string(text).render(phrases=phrases, **facts)
+
+
+def _printable(value: object) -> object:
+    """What a macro returns is HTML already."""
+    return value if hasattr(value, "__html__") else phrases.printable(str(value))
 
 
 def _plot_address(verdict: Verdict) -> str:

@@ -48,7 +48,10 @@ def verdict_lines(verdict: Verdict) -> list[str]:
             f"  {rank}. {printable(finding.message, _LONGEST_FINDING)}"
             for rank, finding in enumerate(result.findings, start=1)
         ]
-        lines += [f"{findings_heading(verdict)}:", *_first(findings, _MOST_FINDINGS, "finding")]
+        lines += [
+            f"{findings_heading(verdict)}:",
+            *first_lines(findings, _MOST_FINDINGS, "finding"),
+        ]
     skips = [
         f"Skipped {listed(names)}: {printable(reason, _LONGEST_MESSAGE)}"
         for reason, names in skipped_by_reason(result.skipped_columns).items()
@@ -56,8 +59,8 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in result.warnings]
     return [
         *lines,
-        *_first(skips, _MOST_REASONS, "reason"),
-        *_first(warnings, _MOST_WARNINGS, "warning"),
+        *first_lines(skips, _MOST_REASONS, "reason"),
+        *first_lines(warnings, _MOST_WARNINGS, "warning"),
         *filter(None, [advice(verdict)]),
     ]
 
@@ -83,8 +86,8 @@ def learning_lines(learned: Learned, update_option: str = "--update") -> list[st
     warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in learned.warnings]
     return [
         *lines,
-        *_first(replacements, _MOST_FILES, "replacement"),
-        *_first(warnings, _MOST_FILES, "warning"),
+        *first_lines(replacements, _MOST_FILES, "replacement"),
+        *first_lines(warnings, _MOST_FILES, "warning"),
     ]
 
 
@@ -118,7 +121,7 @@ def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
     return [*lines, *dict.fromkeys(filter(None, advised))]
 
 
-def _first(lines: list[str], most: int, noun: str) -> list[str]:
+def first_lines(lines: list[str], most: int, noun: str) -> list[str]:
     if len(lines) <= most:
         return lines
     return [*lines[:most], f"  ... and {counted(len(lines) - most, f'more {noun}')}."]

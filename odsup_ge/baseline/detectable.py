@@ -1,0 +1,188 @@
+"""What a pass means: the smallest changes that the next batch would be rejected for.
+
+They are found by the gate's own scoring. A made-up batch has exactly the expected metrics, and a
+change is applied to it and made larger until it is rejected. The batch's own chance error is set
+against the change, so that one of this size is rejected nine times in ten.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.groups import OF_GROUPS, GroupScores
+from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.scores import Scores
+from odsup_ge.baseline.series import is_one_signed
+from odsup_ge.baseline.tails import Prediction
+from odsup_ge.baseline.tuning import OWN_PAST_SHARE
+from odsup_ge.engine.arrays import Array
+from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.metrics.batch_metrics import BatchMetrics, Column, Estimates
+from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
+from odsup_ge.metrics.metric import Topic, Transform, as_share
+from odsup_ge.tables.rules import MIN_ROWS
+
+POWER = 0.9
+SMALLEST = 1e-4  # of the changes that are tried; a constant column is rejected for any
+_LARGEST, _HALVINGS = 100.0, 10
+_MARGIN = float(special.ndtri(POWER))
+_NULLS, _ROWS = INDEX["nulls"], INDEX["rows"]
+_IN_UNITS = metrics_where(
+    lambda m: m.transform is Transform.SIZE and m.topic not in (Topic.LENGTH, Topic.CLOCK)
+)
+_IS_TIME = metrics_where(lambda metric: metric.transform is Transform.TIME)
+
+# From the sizes of a change, by subject, and the expected values: what it adds to each metric.
+_Change = Callable[[Array, Array], Array]
+
+
+class Detectable(NamedTuple):
+    """Arrays are by column, and pairs are (down, up). NaN where no such change is rejected."""
+
+    columns: dict[str, Column]
+    has_mean: Array
+    factors: Array  # by which every value is multiplied
+    shifts: Array  # that are added to every value, in standard deviations
+    is_one_signed: Array  # so that a factor is a change of level
+    deviations: Array
+    nulls: Array  # the share that is expected, and the least that is rejected
+    rows: Array  # the number that is expected, and the nearest on each side that is rejected
+
+
+@with_nans
+def detectable(
+    forecast: Forecast, like: BatchMetrics, time: BatchTime | None, alpha: float
+) -> Detectable:
+    """For a whole batch at `time`, with the columns of the batch `like`."""
+    probe = _Probe(forecast, _typical(forecast, like, time), time, alpha)
+    values = probe.batch.estimates.values[:-1]
+    deviations = np.exp(values[:, INDEX["deviation"]])
+
+    def scaling(sizes: Array, expected: Array) -> Array:
+        return np.where(IS_LEVEL, expected * np.expm1(sizes), sizes * _IN_UNITS)
+
+    def shifting(sizes: Array, expected: Array) -> Array:
+        return np.where(IS_LEVEL, sizes * np.append(deviations, np.nan)[:, None], 0)
+
+    def blanking(sizes: Array, expected: Array) -> Array:
+        return np.where(np.arange(len(METRICS)) == _NULLS, np.fmin(sizes, np.pi / 2 - expected), 0)
+
+    factors, shifts = (
+        np.array([sign * probe.smallest(change, sign) for sign in (-1, 1)])
+        for change in (scaling, shifting)
+    )
+    nulls = values[:, _NULLS].clip(0, np.pi / 2)
+    nulls = np.array([nulls, np.minimum(nulls + probe.smallest(blanking, 1)[:-1], np.pi / 2)])
+    n_rows = probe.batch.n_rows
+    is_judged = np.where(n_rows >= MIN_ROWS, 1, np.nan)  # a shorter batch has only its rows judged
+    return Detectable(
+        columns=probe.batch.columns,
+        has_mean=np.isfinite(values[:, INDEX["mean"]]),
+        factors=np.exp(factors[:, :-1].T) * is_judged,
+        shifts=shifts[:, :-1].T * is_judged,
+        is_one_signed=is_one_signed(values),
+        deviations=deviations,
+        nulls=as_share(nulls.T) * is_judged,
+        rows=np.array([n_rows, *probe.row_limits()]),
+    )
+
+
+def _typical(forecast: Forecast, like: BatchMetrics, time: BatchTime | None) -> BatchMetrics:
+    """A batch that is just as forecast, with the past's typical sampling errors."""
+    scores, series = forecast.score(like, time, is_whole=True), forecast.series
+    n_rows = max(round(float(np.expm1(scores.sides[0].prediction.centres[-1, _ROWS]))), 0)
+    places = np.minimum(scores.places, len(series.names))
+    sides = []
+    for own, past, side in zip(
+        [like.estimates, like.lows], series.sides, scores.sides, strict=False
+    ):
+        own, centres = own or like.estimates, side.prediction.centres
+        values = np.where(np.isnan(centres), median(past.values)[places], centres)
+        values = np.where(_IS_TIME | np.isnan(own.values), own.values, values)
+        errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
+        sides.append(Estimates(values, errors))
+    lows = sides[1] if len(sides) > 1 else None
+    return replace(like, digest="", n_rows=n_rows, estimates=sides[0], lows=lows)
+
+
+@dataclass(frozen=True)
+class _Probe:
+    forecast: Forecast
+    batch: BatchMetrics
+    time: BatchTime | None
+    alpha: float
+
+    def smallest(self, change: _Change, sign: int) -> Array:
+        """For each subject, by bisection. Each metric is judged apart, so all are tried at once."""
+        low, high = (np.full(len(self.batch.columns) + 1, x) for x in (SMALLEST, _LARGEST))
+        is_ever = self._rejects(change, sign * high)
+        for _ in range(_HALVINGS):
+            middle = np.sqrt(low * high)
+            rejects = self._rejects(change, sign * middle)
+            low, high = np.where(rejects, low, middle), np.where(rejects, middle, high)
+        return np.where(is_ever, high, np.nan)
+
+    def _rejects(self, change: _Change, sizes: Array) -> Array:
+        sides, is_moved = [], np.zeros(self.batch.estimates.values.shape, bool)
+        for own, side in zip(
+            [self.batch.estimates, self.batch.lows], self._usual.sides, strict=False
+        ):
+            values, errors = own or self.batch.estimates
+            moves = np.nan_to_num(change(sizes[:, None], side.prediction.centres))
+            growth = np.where(IS_LEVEL, np.exp(moves[:, [INDEX["deviation"]]]), 1)
+            moves = _less_chance(moves, side.prediction, side.errors, growth)
+            sides.append(Estimates(values + moves, errors * growth))
+            is_moved |= moves != 0
+        changed = replace(self.batch, estimates=sides[0], lows=sides[1] if sides[1:] else None)
+        scores = self.forecast.score_as_gate(changed, self.time)
+        rejects = (is_moved & (scores.departures.adjusted < self.alpha)).any(axis=1)
+        return np.asarray(rejects | self._a_group_rejects(change, sizes))
+
+    def row_limits(self) -> Array:
+        """The range of the number of rows does not depend on that number, so it needs no search."""
+        side, (low, high) = self._usual.sides[0], self._usual.passing_range(self.alpha)
+        margin = _MARGIN * np.fmax(side.prediction.scales, side.errors)[-1, _ROWS]
+        limits = np.expm1([low[-1, _ROWS] - margin, high[-1, _ROWS] + margin])
+        return np.where((limits >= 0) & np.isfinite(limits), limits, np.nan)
+
+    @cached_property
+    def _usual(self) -> Scores:
+        return self.forecast.score_as_gate(self.batch, self.time)
+
+    @cached_property
+    def _of_groups(self) -> GroupScores | None:
+        groups = self.forecast.groups
+        if groups is None or not groups.ids:
+            return None
+        return groups.score(self.batch, self.time, OWN_PAST_SHARE, ())
+
+    def _a_group_rejects(self, change: _Change, sizes: Array) -> Array:
+        """With `by`, against their own pasts. The change is the same in every group."""
+        rejects = np.zeros(len(sizes), bool)
+        if (scores := self._of_groups) is None or self.forecast.groups is None:
+            return rejects
+        places = [self.forecast.groups.columns.index(name) for name in self.batch.columns]
+        prediction = scores.prediction.at((slice(None), places))
+        expected = np.full((len(prediction.centres), len(sizes), len(METRICS)), np.nan)
+        expected[:, :-1, OF_GROUPS] = prediction.centres
+        moves = np.nan_to_num(change(sizes[:, None], expected))
+        moves = np.broadcast_to(moves, expected.shape)[:, :-1]
+        growth = np.where(IS_LEVEL[OF_GROUPS], np.exp(moves[..., [INDEX["deviation"]]]), 1)
+        # A group's errors grow with its values, as those of a whole batch do.
+        moves = _less_chance(moves[..., OF_GROUPS], prediction, prediction.floors, growth)
+        values = prediction.centres + moves / np.maximum(growth, 1)
+        adjusted = prediction.departures(values, scores.shares[:, places]).adjusted
+        rejects[:-1] = (adjusted < self.alpha).any(axis=(0, 2))
+        return rejects
+
+
+def _less_chance(moves: Array, prediction: Prediction, errors: Array, growth: Array) -> Array:
+    margin = _MARGIN * np.nan_to_num(np.fmax(prediction.scales, errors)) * growth
+    return np.asarray(np.sign(moves) * np.maximum(np.abs(moves) - margin, 0))

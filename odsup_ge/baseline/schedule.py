@@ -1,0 +1,122 @@
+"""When a feed's batches are due: the period that comes next, and the periods that had none."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from odsup_ge.baseline.timeline import HOUR, WEEK, Timeline
+from odsup_ge.engine.arrays import Array
+from odsup_ge.history.batch_times import DAY, BatchTime, TimeSource
+
+_MONTH = 30.44 * DAY
+_MONDAY = 4 * DAY  # the first of 1970
+_OFF_SCHEDULE = 0.15  # of a period, by which a gap may differ from a whole number of them
+_REGULAR = 0.8  # the share of the gaps that must be whole periods
+_RARELY = 3  # an hour or a day is not due if it is absent so many times for each time that it came
+_LONGEST_GAP = 1000  # periods that are listed; a longer gap is more likely a wrong time
+
+
+@dataclass(frozen=True)
+class Schedule:
+    spacing: float  # seconds
+    origin: float  # the start of one period, in seconds since 1970, for times from a clock
+    times: list[BatchTime]  # that the batches have, ascending
+
+    @classmethod
+    def of(cls, every: Sequence[BatchTime | None]) -> Schedule | None:
+        """None if the batches have no times, or come at no regular interval."""
+        times = sorted(filter(None, every), key=lambda time: time.instant)
+        if len(times) < 3 or np.isnan(spacing := Timeline.of(times, None).spacing):
+            return None
+        if spacing > WEEK and abs(spacing / _MONTH - round(spacing / _MONTH)) < _OFF_SCHEDULE:
+            spacing = max(round(spacing / _MONTH), 1) * _MONTH
+        elif spacing > DAY:
+            spacing = round(spacing / DAY) * DAY
+        middles = np.array([time.instant for time in times if time.source is TimeSource.CLOCK])
+        schedule = cls(float(spacing), _origin(middles, spacing), times)
+        # The middle of a clock may lie anywhere in its period, so it is its start that counts.
+        gaps = np.diff([schedule.start_of(time).instant for time in times]) / spacing
+        is_whole = (gaps > 0.5) & (np.abs(gaps - gaps.round()) < _OFF_SCHEDULE)
+        return schedule if is_whole.mean() >= _REGULAR else None
+
+    def start_of(self, time: BatchTime) -> BatchTime:
+        """The period that a time lies in. Only that of a clock is not yet a period's start."""
+        if time.source is not TimeSource.CLOCK:
+            return time
+        start = datetime(1970, 1, 1) + timedelta(
+            seconds=time.instant - (time.instant - self.origin) % self.spacing
+        )
+        if self._n_months:
+            start = datetime(time.moment.year, time.moment.month, 1)
+        return BatchTime(start, TimeSource.DECLARED)
+
+    def later(self, start: BatchTime, periods: int = 1) -> BatchTime:
+        """Hours and less are counted as they pass, and longer periods on the wall clock."""
+        moment, step = start.moment, timedelta(seconds=periods * self.spacing)
+        if self._n_months:
+            is_end = (moment + timedelta(days=1)).day == 1
+            months = pd.DateOffset(months=periods * self._n_months, **{"day": 31} if is_end else {})
+            moment = (pd.Timestamp(moment) + months).to_pydatetime()
+        elif moment.tzinfo and self.spacing <= HOUR:
+            moment = (moment.astimezone(UTC) + step).astimezone(moment.tzinfo)
+        else:
+            moment += step
+        return BatchTime(moment, TimeSource.DECLARED)
+
+    def missing(self) -> list[BatchTime]:
+        """Less those that the feed never has, such as its weekends or its nights."""
+        absent = self._absent()
+        return [time for time, due in zip(absent, self._are_due(absent), strict=True) if due]
+
+    def next_due(self) -> BatchTime:
+        last = self.start_of(self.times[-1])
+        coming = [
+            self.later(last, 1 + n) for n in range(min(int(WEEK // self.spacing) + 1, _LONGEST_GAP))
+        ]
+        return coming[int(np.argmax(self._are_due(coming)))]
+
+    @property
+    def _n_months(self) -> int:
+        months = self.spacing / _MONTH
+        return round(months) if months > 0.5 and np.isclose(months, round(months)) else 0
+
+    def _absent(self) -> list[BatchTime]:
+        absent = []
+        for before, after in pairwise(map(self.start_of, self.times)):
+            n_periods = min(round((after.instant - before.instant) / self.spacing), _LONGEST_GAP)
+            absent += [self.later(before, step) for step in range(1, n_periods)]
+        return absent
+
+    def _are_due(self, periods: list[BatchTime]) -> list[bool]:
+        present, absent = [*map(self.start_of, self.times)], self._absent()
+        are_due = [True] * len(periods)
+        for cycle in (cycle for cycle in (DAY, WEEK) if cycle > self.spacing):
+            came, did_not, asked = (
+                [time.wall % cycle // self.spacing for time in some]
+                for some in (present, absent, periods)
+            )
+            n_came, n_absent = Counter(came), Counter(did_not)
+            are_due = [
+                due and n_absent[slot] < max(_RARELY * n_came[slot], 2)
+                for due, slot in zip(are_due, asked, strict=True)
+            ]
+        return are_due
+
+
+def _origin(middles: Array, spacing: float) -> float:
+    """Periods start at midnight, and weeks on Monday, unless the clocks' middles straddle that."""
+    phases = (middles - _MONDAY) % spacing / spacing
+    # A clock that holds only its period's date has that start as its middle.
+    is_inside = (np.abs(phases - 0.5) < 0.5 - _OFF_SCHEDULE) | (phases == 0)
+    if not len(phases) or is_inside.mean() >= _REGULAR:
+        return _MONDAY
+    centre = np.angle(np.exp(2j * np.pi * phases).mean()) / (2 * np.pi)
+    unit = DAY if spacing >= WEEK else HOUR if spacing > HOUR else 60
+    return float(_MONDAY + round((centre - 0.5) * spacing / unit) * unit)

@@ -1,0 +1,1 @@
+"""How a feed has fared, from a replay of its batches or from what a baseline has recorded."""

@@ -1,0 +1,159 @@
+"""`Overview`: all that the history page, its short form and its plot show of one feed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from odsup_ge._options import Options
+from odsup_ge.baseline.detectable import Detectable, detectable
+from odsup_ge.baseline.drift import SlowChange, slow_changes
+from odsup_ge.baseline.label_pools import LabelPool, fill_label_metrics
+from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.ranges import Ranges, own_ranges
+from odsup_ge.baseline.schedule import Schedule
+from odsup_ge.baseline.series import Series
+from odsup_ge.checking.baseline import Baseline
+from odsup_ge.checking.baseline_options import too_short
+from odsup_ge.checking.past.entries import Entry, Outcome, incidents_of
+from odsup_ge.checking.past.recorded import recorded_entries
+from odsup_ge.checking.past.replay import Replay
+from odsup_ge.errors import ConfigurationError
+from odsup_ge.history.batch_times import BatchTime, TimeSource
+from odsup_ge.history.history import History
+from odsup_ge.history.records import BatchRecord
+from odsup_ge.tables.rules import MIN_ROWS
+
+
+@dataclass(frozen=True)
+class Overview:
+    entries: list[Entry]  # in time order, with the missing periods
+    baseline: Baseline
+    options: Options  # its thresholds, and whether values may be shown
+    is_backtest: bool
+    warnings: list[str]
+    next_time: BatchTime | None
+
+    @classmethod
+    def of_replay(cls, replay: Replay, source: str | None = None) -> Overview:
+        entries, warnings = replay.entries, [*replay.warnings, *replay.update.warnings]
+        warnings += replay.update.replacements
+        if all(entry.time for entry in entries):
+            entries = sorted(entries, key=_instant)
+            if entries != replay.entries:
+                warnings.append(
+                    "The batches did not come oldest first, so some were judged without all of "
+                    "those before them. Give them in the order of their times."
+                )
+        if Schedule.of([entry.time for entry in entries]) is None and not all(
+            entry.time and entry.time.source is TimeSource.DECLARED for entry in entries
+        ):
+            warnings = [text for text in warnings if "only with batch_time" not in text]
+            warnings.append(
+                "The batches follow no schedule of times, so they were judged without batch_time: "
+                "an odd number of rows or a stale batch did not reject."
+            )
+        return cls._of(entries, Baseline(replay.history, source), replay.options, True, warnings)
+
+    @classmethod
+    def of_baseline(cls, baseline: Baseline, options: Options) -> Overview:
+        history, alpha = baseline._history, options.alpha
+        if reason := too_short(history):
+            raise ConfigurationError(reason)
+        forecast, latest = baseline._forecast(), _fullest(history)
+        ranges = own_ranges(history, forecast, forecast.score_as_gate(latest, latest.time), alpha)
+        entries = recorded_entries(history, forecast, ranges, alpha, options.show_values)
+        return cls._of(entries, baseline, options, False, baseline._warnings)
+
+    @classmethod
+    def _of(
+        cls,
+        entries: list[Entry],
+        baseline: Baseline,
+        options: Options,
+        is_backtest: bool,
+        warnings: list[str],
+    ) -> Overview:
+        # A period can have a rejected batch and a corrected one.
+        times = {entry.time.instant: entry.time for entry in entries if entry.time}
+        if (schedule := Schedule.of([*times.values()])) is None:
+            return cls(entries, baseline, options, is_backtest, warnings, None)
+        entries = [replace(e, time=e.time and schedule.start_of(e.time)) for e in entries]
+        missing = schedule.missing()
+        entries = _merged(
+            entries, [Entry(name="", time=t, outcome=Outcome.MISSING) for t in missing]
+        )
+        return cls(entries, baseline, options, is_backtest, warnings, schedule.next_due())
+
+    @cached_property
+    def incidents(self) -> list[list[Entry]]:
+        return [[self.entries[place] for place in each] for each in incidents_of(self.entries)]
+
+    def is_open(self, incident: list[Entry]) -> bool:
+        """Whether the past ends with it."""
+        return incident[-1] is self.entries[-1] and not incident[-1].is_accepted
+
+    @cached_property
+    def measured(self) -> list[Entry]:
+        """Those that have a record, each of which is a batch of `series`."""
+        return [entry for entry in self.entries if entry.record]
+
+    @property
+    def series(self) -> Series:
+        return self._labelled_series[0]
+
+    @property
+    def pools(self) -> dict[str, LabelPool]:
+        return self._labelled_series[1]
+
+    @cached_property
+    @with_nans
+    def _labelled_series(self) -> tuple[Series, dict[str, LabelPool]]:
+        records = [entry.record for entry in self.measured if entry.record]
+        series = Series.of(records, [entry.time for entry in self.measured])
+        return series, fill_label_metrics(series)
+
+    @cached_property
+    def ranges(self) -> list[Ranges]:
+        """Of each measured entry. One that was only learned in a backtest has values alone."""
+        return [
+            entry.ranges or Ranges.without_limits(self.series, place)
+            for place, entry in enumerate(self.measured)
+        ]
+
+    @cached_property
+    def slow_changes(self) -> list[SlowChange]:
+        is_incident = [e.outcome is Outcome.REJECTED or e.is_accepted for e in self.measured]
+        return slow_changes(self.series, np.array(is_incident), self.history.settings.seed)
+
+    @cached_property
+    def detectable(self) -> Detectable:
+        time = self.next_time and self.history.declared(self.next_time.moment)
+        forecast = self.baseline._forecast(time.moment if time else None)
+        return detectable(forecast, _fullest(self.history), time, self.options.alpha)
+
+    @property
+    def history(self) -> History:
+        return self.baseline._history
+
+
+def _fullest(history: History) -> BatchRecord:
+    """The latest record that is long enough to have all its metrics."""
+    long_enough = (record for record in reversed(history.records) if record.n_rows >= MIN_ROWS)
+    return next(long_enough, history.records[-1])
+
+
+def _instant(entry: Entry) -> float:
+    return entry.time.instant if entry.time else -np.inf
+
+
+def _merged(entries: list[Entry], missing: list[Entry]) -> list[Entry]:
+    """Each missing period goes before the first batch that is later. A batch may have no time."""
+    merged, waiting = [], missing[::-1]
+    for entry in entries:
+        while waiting and _instant(waiting[-1]) < _instant(entry):
+            merged.append(waiting.pop())
+        merged.append(entry)
+    return merged

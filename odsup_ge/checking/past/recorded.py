@@ -1,0 +1,68 @@
+"""A feed's past as a baseline has it: its trusted batches, and the checks that were recorded."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.ranges import Ranges
+from odsup_ge.checking.past.entries import Entry, Outcome
+from odsup_ge.history.history import History
+from odsup_ge.history.records import Check, Json
+
+
+def recorded_entries(
+    history: History, forecast: Forecast, ranges: list[Ranges], alpha: float, show_values: bool
+) -> list[Entry]:
+    """In the order of the records. Checks from before the oldest record are left out."""
+    accepted = set(history.accepted)
+    entries = [
+        Entry(
+            name=record.name,
+            time=record.time,
+            outcome=Outcome.LEARNED,
+            is_accepted=place in accepted,
+            record=record,
+            ranges=ranges[place],
+        )
+        for place, record in enumerate(history.records)
+    ]
+    places = {record.identity: place for place, record in enumerate(history.records)}
+    by_digest = {record.digest: place for place, record in enumerate(history.records)}
+    rejected: list[tuple[float, Entry]] = []
+    latest, oldest = -1, history.records[0].time
+    for check in history.checks:
+        instant = check.time.instant if check.time else None
+        place = places.get((check.digest, instant))
+        if place is None and by_digest.get(check.digest) in accepted:  # perhaps without its time
+            place = by_digest[check.digest]
+        # The messages of a baseline that stores labels may quote values.
+        judged = _judged(check, has_messages=show_values or not history.settings.show_values)
+        if place is not None:
+            entries[place], latest = replace(entries[place], **judged), place
+        elif check.rejected and not (oldest and instant is not None and instant < oldest.instant):
+            scores = forecast.score_as_gate(check.rejected, check.time)
+            ranged: Json = {"record": check.rejected, "ranges": Ranges.of(scores, alpha), **judged}
+            rejected.append((latest + 0.5, Entry(name=check.name, time=check.time, **ranged)))
+    # A rejection comes before the corrected batch for its period, as sorting is stable.
+    if all(entry.time for entry in [*entries, *(entry for _, entry in rejected)]):
+        every = [*(entry for _, entry in rejected), *entries]
+        return sorted(every, key=lambda entry: entry.time.instant if entry.time else 0)
+    return [entry for _, entry in sorted([*enumerate(entries), *rejected], key=lambda p: p[0])]
+
+
+def _judged(check: Check, has_messages: bool) -> Json:
+    is_rejected = check.outcome == Outcome.REJECTED
+    findings = [_finding(each, has_messages) for each in check.findings if is_rejected]
+    outcome = Outcome.REJECTED if is_rejected else Outcome.PASSED
+    return {"outcome": outcome, "pvalue": check.pvalue, "findings": findings}
+
+
+def _finding(stored: Json, has_message: bool) -> Json:
+    """A file may have been edited, so no field is taken on trust."""
+    kind, columns = str(stored.get("kind")), stored.get("columns")
+    columns = [*map(str, columns)] if isinstance(columns, list) else []
+    where = f" in {', '.join(map(repr, columns))}" if 0 < len(columns) < 4 else ""
+    message = stored.get("message") if has_message else None
+    message = message or f"The finding was of the kind {kind}{where}."
+    return {"kind": kind, "columns": columns, "message": str(message)}

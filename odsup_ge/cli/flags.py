@@ -1,0 +1,86 @@
+"""The flags that several commands have, and the options that they give."""
+
+from __future__ import annotations
+
+import csv
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from odsup_ge._options import COLUMN_OPTIONS, Options
+from odsup_ge.errors import ConfigurationError
+
+if TYPE_CHECKING:
+    from odsup_ge.readers.files import ReadOptions
+
+Command = Callable[..., int]
+OUTPUT = click.Path(path_type=Path, readable=False)
+
+
+_READING_FLAGS = [
+    click.option("--format", metavar="NAME", help="csv, parquet, feather, jsonl, xlsx or npy."),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+    click.option("--delimiter", metavar="CHAR", help="One character, 'tab' or 'space'."),
+    click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234."),
+    click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03."),
+    click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null."),
+    click.option("--not-null", multiple=True, metavar="NA,B", help="Labels that are not null."),
+    click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
+    click.option("--skip-rows", type=int, metavar="N", help="The lines above the table."),
+    click.option("--skip-footer", type=int, metavar="N", help="The lines below the table."),
+    click.option("--keep-blank-rows", is_flag=True, help="Read blank rows as rows of nulls."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+]
+
+
+_LEARNING_FLAGS = [
+    click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns."),
+    click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first."),
+    click.option("--by", multiple=True, metavar="A,B", help="Learn the groups that these name."),
+    click.option(
+        "--every", metavar="1D|ROWS", help="Join the files, and cut them by time or rows."
+    ),
+    click.option("--window", type=int, metavar="N", help="Keep N batches, not 100 or six weeks."),
+    click.option(
+        "--ignore", multiple=True, metavar="A:KIND", help="What every check is to ignore."
+    ),
+    click.option("--show-values", is_flag=True, help="Store labels as text, and quote values."),
+    click.option(
+        "--seed", default=Options.seed, show_default=True, help="Seed of all random choices."
+    ),
+]
+
+
+def _together(flags: Sequence[Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return decorate
+
+
+reading_flags, learning_flags = _together(_READING_FLAGS), _together(_LEARNING_FLAGS)
+
+
+def options_of(files: Sequence[str], given: dict[str, Any]) -> Options:
+    if "-" in files and sys.stdin.isatty():
+        raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
+    names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
+    return Options.of(**given | names | {"ignore": _items(given["ignore"])})
+
+
+def read_options(reading: dict[str, Any]) -> ReadOptions:
+    from odsup_ge.readers.files.options import SPELLING_OPTIONS, ReadOptions
+
+    reading = reading | {name: _items(reading[name]) for name in SPELLING_OPTIONS}
+    return ReadOptions(**reading)
+
+
+def _items(values: Sequence[str]) -> list[str]:
+    """The items of a flag that may be repeated. Each value is a CSV row, so "a,b" can be quoted."""
+    rows = csv.reader(values, skipinitialspace=True)
+    return [item.strip() for row in rows for item in row if item.strip()]

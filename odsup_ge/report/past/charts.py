@@ -1,0 +1,147 @@
+"""The numbers behind each chart of a feed's past, in units that a reader knows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.ranges import DRAWN, MAIN_METRICS
+from odsup_ge.baseline.series import is_one_signed
+from odsup_ge.checking.past.entries import Outcome
+from odsup_ge.checking.past.overview import Overview
+from odsup_ge.engine.arrays import Array
+from odsup_ge.explain.messages.numbers import figures, roughly
+from odsup_ge.metrics.batch_metrics import WATCHED
+from odsup_ge.metrics.catalog import INDEX, METRICS
+from odsup_ge.metrics.metric import Transform
+
+_LOG_BEYOND = 20  # a range of ratios that is too wide for a linear axis
+_BEYOND = 1.5  # times the height of the rest, up to which an axis stretches for a rejected batch
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Arrays have a place for each entry of the overview, with NaN where there is nothing."""
+
+    column: str | None  # None for whole rows
+    label: str
+    unit: str
+    values: Array  # (2, entry): the least and the greatest of any group, or twice the same
+    limits: Array  # (2, entry): the range that passes
+    is_rejected: Array
+
+    @cached_property
+    def is_outside(self) -> Array:
+        """Rejected, and beyond the range in this very metric."""
+        is_beyond = (self.values[0] < self.limits[0]) | (self.values[1] > self.limits[1])
+        return np.asarray(is_beyond & self.is_rejected)
+
+    @cached_property
+    def furthest(self) -> Array:
+        return np.where(self.values[1] > self.limits[1], self.values[1], self.values[0])
+
+    @property
+    def lines(self) -> Array:
+        return self.values if (self.values[0] < self.values[1]).any() else self.values[:1]
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(np.nanmin(self.values) == np.nanmax(self.values))
+
+    @cached_property
+    def is_log(self) -> bool:
+        low, high = np.nanmin(self._ordinary), np.nanmax(self._ordinary)
+        return bool(self.unit != "%" and high > _LOG_BEYOND * low > 0)
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """Of the axis. One wild batch is drawn at the edge, or it would flatten the rest."""
+        low, high = np.nanmin(self._ordinary), np.nanmax(self._ordinary)
+        lows, highs = (
+            side[np.isfinite(side) & (side > 0 if self.is_log else True)] for side in self.limits
+        )
+        low = min(low, np.quantile(lows, 0.1)) if len(lows) else low
+        high = max(high, np.quantile(highs, 0.9)) if len(highs) else high
+        margin = 0 if self.is_log else _BEYOND * (high - low)
+        near = self.values[(self.values >= low - margin) & (self.values <= high + margin)]
+        low, high = (near.min(initial=low), near.max(initial=high))
+        if low == high:
+            low, high = np.nanmin(self.values), np.nanmax(self.values)
+        return float(low), float(high if high > low else low + (abs(low) or 1))
+
+    @cached_property
+    def _ordinary(self) -> Array:
+        others = np.where(self.is_outside, np.nan, self.values)
+        return self.values if np.isnan(others).all() else others
+
+    def texts(self, *numbers: float) -> list[str]:
+        if self.unit == "%":
+            return [f"{roughly(round(number, 3), 3)}%" for number in numbers]
+        whole = [round(n) for n in numbers] if self.column is None else numbers
+        return [text + self.unit for text in figures(whole)]
+
+
+@with_nans
+def charts_of(overview: Overview) -> list[Chart]:
+    """That of the rows, and then those of each column."""
+    series, entries = overview.series, overview.entries
+    table = np.full((4, len(entries), len(series.names) + 1, len(DRAWN)), np.nan)
+    places = [place for place, entry in enumerate(entries) if entry.record]
+    for place, ranges in zip(places, overview.ranges, strict=True):
+        table[:, place, [*map(series.places.__getitem__, ranges.names), -1]] = ranges.table
+    is_rejected = np.array([entry.outcome is Outcome.REJECTED for entry in entries])
+    typical = median(series.sides[0].values)
+    signed = ~is_one_signed(typical)
+
+    def of_subject(subject: int, column: str | None) -> Iterator[Chart]:
+        for drawn, metric in enumerate(DRAWN):
+            own = table[:, :, subject, drawn]
+            # The series has dropped what is not compared, such as repeats outside keys.
+            if not np.isfinite(series.sides[0].values[:, subject, metric]).any():
+                continue
+            label, unit, natural = _in_natural_units(
+                own, metric, typical[subject], signed[subject], overview.options.show_values
+            )
+            values = np.where(np.isfinite(natural[:2]), natural[:2], np.nan)
+            chart = Chart(column, label, unit, values, natural[2:], is_rejected)
+            if not np.isnan(values).all() and (metric in MAIN_METRICS or chart.is_outside.any()):
+                yield chart
+
+    charts = [*of_subject(-1, None)]
+    for subject, name in enumerate(series.names):
+        if WATCHED not in series.types[:, subject]:
+            charts += of_subject(subject, name)
+    return charts
+
+
+def _in_natural_units(
+    stored: Array, index: int, typical: Array, is_signed: bool, show_values: bool
+) -> tuple[str, str, Array]:
+    """Without `show_values`, means and sizes are given only against their typical ones."""
+    metric, centre = METRICS[index], typical[index]
+    name, natural = metric.name.capitalize(), metric.transform.undo(stored)
+    if metric.transform is Transform.SHARE:
+        return name, "%", 100 * natural
+    if metric.transform is Transform.COUNT:
+        return name, "", np.maximum(natural - 1, 0)
+    if show_values:
+        return name, "", natural
+    if metric.transform is Transform.SIZE:
+        return f"{name}, against the typical one", "x", np.exp(stored - centre)
+    if not is_signed and centre > 0:
+        return f"{name}, against the typical one", "x", stored / centre
+    unit = np.nan_to_num(np.exp(typical[INDEX["deviation"]])) or abs(centre) or 1
+    return f"{name}, in standard deviations from the typical one", "", (stored - centre) / unit
+
+
+def times_of(overview: Overview) -> Array | None:
+    """Of each entry on the feed's own clock, unless some have none or they are out of order."""
+    instants = np.array([e.time.instant if e.time else np.nan for e in overview.entries])
+    if not ((np.diff(instants) >= 0).all() and instants[-1] > instants[0]):
+        return None
+    walls = [entry.time.wall for entry in overview.entries if entry.time]
+    return np.maximum.accumulate(walls).astype("datetime64[s]")

@@ -1,0 +1,77 @@
+"""A feed's past as plain, finite JSON. docs/backtest.md lists its keys."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from odsup_ge._results import FORMAT_VERSION
+from odsup_ge.checking.past.entries import Entry
+from odsup_ge.checking.past.overview import Overview
+from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.report.past import wording
+from odsup_ge.report.past.limits import column_limits, row_limits
+
+
+def facts_of(overview: Overview) -> dict[str, Any]:
+    rows, names = row_limits(overview), overview.series.names
+    return {
+        "format_version": FORMAT_VERSION,
+        "alpha": overview.options.alpha,
+        "min_effect": overview.options.min_effect,
+        "show_values": overview.options.show_values,
+        "baseline": {"source": overview.baseline._source, "n_batches": len(overview.baseline)},
+        "batches": [batch_facts(entry) for entry in overview.entries],
+        "incidents": [
+            {
+                "first": incident[0].label,
+                "last": incident[-1].label,
+                "n_batches": len(incident),
+                "outcome": str(incident[0].outcome),
+                "accepted": incident[-1].is_accepted,
+                "findings": incident[0].findings,
+                "error": incident[0].error or None,
+            }
+            for incident in overview.incidents
+        ],
+        "slow_changes": [
+            {
+                "column": names[change.subject] if change.subject < len(names) else None,
+                "metric": METRICS[change.metric].name,
+                "first": overview.measured[change.first].label,
+                "last": overview.measured[change.last].label,
+                "pvalue": change.pvalue,
+                "message": wording.slow_change(overview, change),
+            }
+            for change in overview.slow_changes
+        ],
+        "next_batch": {
+            "batch_time": overview.next_time and overview.next_time.moment.isoformat(),
+            "n_rows": rows.expected,
+            "rejected_n_rows": _listed(rows.rejected),
+            "columns": {
+                each.column: {
+                    "factor": _listed(each.factor),
+                    "shift": _listed(each.shift),
+                    "nulls": _listed(each.nulls),
+                }
+                for each in column_limits(overview)
+            },
+        },
+        "warnings": overview.warnings,
+    }
+
+
+def batch_facts(entry: Entry) -> dict[str, Any]:
+    finding = wording.finding_of(entry)
+    return {
+        "batch_time": entry.time and entry.time.moment.isoformat(),
+        "name": entry.name or None,
+        "n_rows": entry.record and entry.record.n_rows,
+        "outcome": str(entry.outcome),
+        "pvalue": entry.pvalue,
+        "finding": f"{finding} {wording.ACCEPTED}" if finding and entry.is_accepted else finding,
+    }
+
+
+def _listed(pair: tuple[float | None, float | None] | None) -> list[float | None] | None:
+    return None if pair is None else list(pair)
