@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Callable
 
 from benchmarks import (
+    backtest_study,
     baseline_study,
     change_study,
     explanation_study,
@@ -37,6 +38,8 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "feeds": lambda effort: feed_study.run(effort=effort),
     "season": lambda effort: season_study.run(effort=effort),
     "segments": lambda effort: segment_study.run(effort=effort),
+    "slow-change": lambda effort: backtest_study.slow_change(effort=effort),
+    "limits": lambda effort: backtest_study.limits(effort=effort),
     "steady": lambda effort: baseline_study.false_alarms(effort=effort),
     "baseline-power": lambda effort: baseline_study.power(effort=effort),
     "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
@@ -45,9 +48,10 @@ STUDIES: dict[str, Callable[[float], str]] = {
     ),
     "segment-cost": lambda effort: segment_study.cost(),
     "history": lambda effort: long_history.run(effort=effort),
+    "backtest": lambda effort: backtest_study.cost(),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-_APART = ("warning", "speed", "segment-cost", "history", "spark")
+_APART = ("warning", "speed", "segment-cost", "history", "backtest", "spark")
 STATISTICAL = [name for name in STUDIES if name not in _APART]
 
 

@@ -91,7 +91,7 @@ def backtest(
 
     Each batch is judged from those before it, with its period as `batch_time`, and is added to
     the baseline if it passes. A change that is rejected five times in a row, over a day at least,
-    is then accepted, with a warning. The other arguments are those of `Baseline.learn`.
+    is accepted, with a warning. The other arguments are those of `Baseline.learn`.
 
     Args:
         alpha: The share of good batches that the gate may reject by chance.

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import json
 import os
 import shlex
 import shutil
 import subprocess
 import tempfile
+import threading
 from collections.abc import Iterator
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -121,6 +124,23 @@ def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
     }
     with local_cluster(tmp_path_factory.mktemp("spark"), settings) as session:
         yield session
+
+
+@pytest.fixture
+def webhook() -> Iterator[SimpleNamespace]:
+    """A server at `url` that keeps, in `received`, the JSON that is posted to it."""
+    received = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield SimpleNamespace(url=f"http://127.0.0.1:{server.server_port}", received=received)
+        server.shutdown()
 
 
 @pytest.fixture

@@ -172,7 +172,8 @@ def _fitted_ramp(values: Array, times: Array, segments: Array) -> _Ramp | None:
     change = products[best] / squares[best]
     residuals = rest - change * offsets[best]
     degrees = len(values) - len(members) - 3
-    squared = max(residuals @ residuals, 1e-12 * gains[best])
+    # No real drift is quite straight. A slight curve must not pass for a level that wanders.
+    squared = max(residuals @ residuals, len(values) * (Drifting.CURVE * change) ** 2)
     # Fitting the ramp takes autocorrelation out of the residuals, by about this much.
     memory = residuals[1:] @ residuals[:-1] / squared
     memory = float(np.clip(memory + (2 + 6 * max(memory, 0)) / len(values), 0, 0.97))

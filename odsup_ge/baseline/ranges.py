@@ -17,7 +17,7 @@ from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
 from odsup_ge.metrics.metric import Source
 
 MAIN_METRICS = [INDEX[key] for key in ("rows", "mean", "nulls", "labels.new", "repeats")]
-# The others are worth a chart only where they rejected a batch.
+# The others are worth a chart only where they drifted or rejected a batch.
 DRAWN = [*MAIN_METRICS, *(INDEX[key] for key in ("size", "spread", "zeros"))]
 _OF_LABELS = metrics_where(lambda metric: metric.compute.source is Source.LABELS)
 

@@ -100,12 +100,19 @@ class Prediction(NamedTuple):
         """How far from its centre each metric may lie, given its part of alpha."""
         return np.fmax.reduce(
             [
-                self.scales * -special.stdtrit(self._degrees, alphas / self.sides),
+                self.scales * _t_quantiles(self._degrees, alphas / self.sides),
                 self.largest * (alphas * (self.counts + 1)) ** (-1 / Tails.PARETO),
-                self.floors * -special.stdtrit(Tails.FLOOR_DEGREES, alphas / self.sides),
+                self.floors * _t_quantiles(Tails.FLOOR_DEGREES, alphas / self.sides),
             ]
         )
 
     @property
     def _degrees(self) -> Array:
         return np.asarray(1 / (1 / np.maximum(self.counts - 1, 1) + 1 / Tails.DEGREES))
+
+
+def _t_quantiles(degrees: Array | float, tails: Array) -> Array:
+    """They are slow to compute, and most metrics share theirs with many others."""
+    pairs = np.nan_to_num(degrees, nan=-1) + 1j * np.nan_to_num(tails, nan=-1)  # -1 gives NaN again
+    distinct, places = np.unique(pairs, return_inverse=True)
+    return -special.stdtrit(distinct.real, distinct.imag)[places].reshape(np.shape(pairs))

@@ -84,6 +84,7 @@ class Drifting:
     LEAST_CHANGE = 0.02  # of a size, or in standard deviations; any less is of no use to anyone
     MOST_BLOCKS = 100  # into which a long series is averaged
     SPIKE_WINDOW, SPIKE = 7, 4.0  # batches, and robust standard deviations from their median
+    CURVE = 0.05  # of the change; residuals count as at least so large
     GRADUAL = 6.0  # on twice the log-likelihood, by which a ramp must beat a step
     MOST_STEPS = 4  # at rejected batches, that are set aside in one series
 

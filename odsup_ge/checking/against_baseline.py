@@ -40,6 +40,7 @@ _UNLIKE_LENGTH = 3  # times the longest or shortest past batch; beyond that ther
 class Judged(NamedTuple):
     assessment: Assessment
     measured: Measured
+    scores: Scores  # with `by`, of the highest and the lowest group
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def judged(
     judge = _Judge(forecast, declared or time_of_batch(None, table.clock, ""), options)
     if table.groups is not None and table.batch is not None:
         assessment, measured = _judged_in_groups(table, table.groups, judge, names_groups)
-        scores = judge.score(measured.metrics)
+        scores = judge.score(measured.metrics).given(EXTREMES_SHARE)
     else:
         analysis = analyse(table.batch, options.seed) if table.batch else None
         measured = measure(table, analysis, options.seed)
@@ -96,12 +97,13 @@ def judged(
             measured = joined(measured, [], names_groups)
         scores = judge.score(measured.metrics)
         assessment = judge.assessment(measured, scores, table, analysis)
-    return Judged(
-        replace(assessment, warnings=[*assessment.warnings, *_warnings(scores, judge)]), measured
-    )
+    warnings = [*assessment.warnings, *_warnings(scores, judge)]
+    return Judged(replace(assessment, warnings=warnings), measured, scores)
 
 
-def _judged_in_groups(table: Table, groups: Groups, judge: _Judge, names_groups: bool) -> Judged:
+def _judged_in_groups(
+    table: Table, groups: Groups, judge: _Judge, names_groups: bool
+) -> tuple[Assessment, Measured]:
     """Each group against the most extreme groups of past batches, which allows for their number,
     and against its own past."""
     bare, factor, seed = table.without_rows(), n_tests(groups), judge.options.seed
@@ -137,7 +139,7 @@ def _judged_in_groups(table: Table, groups: Groups, judge: _Judge, names_groups:
     }
     new = [d for d in own_pasts.drafts if (repr(d.finding.group), *d.finding.columns) not in known]
     assessment = joint_assessment([*assessments, replace(own_pasts, drafts=new), of_batch])
-    return Judged(
+    return (
         replace(assessment, most_findings=of_batch.most_findings, warnings=own_pasts.warnings),
         measured,
     )

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
+from odsup_ge.baseline.scores import Scores
 from odsup_ge.checking.against_baseline import judged
 from odsup_ge.checking.assessment import Assessment, as_result, plain_assessment
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
@@ -93,7 +94,7 @@ def check(data: Any, options: Options) -> Verdict:
     if options.method == "published" and options.by:
         raise ConfigurationError("by works with the default method, not with method='published'.")
     if options.baseline is not None:
-        return _check_against_baseline(data, with_baseline_opened(options), learns=False)[0]
+        return check_against_baseline(data, with_baseline_opened(options), learns=False).verdict
     if options.ignore:
         raise ConfigurationError(
             "ignore works with a baseline. Without one, name the columns to test in columns."
@@ -111,15 +112,20 @@ def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
     options = with_baseline_opened(options)
     history = options.baseline._history
     if measures_alike(options, history):
-        return _check_against_baseline(data, options, learns=True)
+        return check_against_baseline(data, options, learns=True)[:2]
     return check(data, options), learnable(
         data, learning_options(Options(batch_time=options.batch_time), history)
     )
 
 
-def _check_against_baseline(
-    data: Any, options: Options, *, learns: bool
-) -> tuple[Verdict, Learnable]:
+class Checked(NamedTuple):
+    verdict: Verdict
+    learnable: Learnable
+    scores: Scores
+
+
+def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Checked:
+    """`options` are from `with_baseline_opened`. If it `learns`, labels are kept for storing."""
     baseline: Baseline = options.baseline
     settings, time = baseline._history.settings, options.batch_time
     forecast, description = baseline._forecast(time), baseline._description(time)
@@ -128,16 +134,17 @@ def _check_against_baseline(
     # Only the forecast goes to Spark's executors, and not the whole history.
     options = replace(options, baseline=settings)
 
-    def tested(table: Table) -> tuple[IidResult, Learnable]:
-        assessment, measured = judged(table, forecast, declared, options, stores_labels)
+    def tested(table: Table) -> tuple[IidResult, Learnable, Scores]:
+        assessment, measured, scores = judged(table, forecast, declared, options, stores_labels)
         result = replace(as_result(assessment, table, options), baseline=description)
-        return result, Learnable.of(measured, table, options.seed, stores_labels)
+        return result, Learnable.of(measured, table, options.seed, stores_labels), scores
 
     reading = replace(options, show_values=options.show_values or stores_labels)
     with single_threaded_blas():
-        result, learned = with_table(data, reading, tested, with_untested=True)
+        result, learned, scores = with_table(data, reading, tested, with_untested=True)
     verdict = Verdict(result, options.alpha, options.min_effect)
-    return with_repeat_noted(verdict, baseline._history, time, learned.metrics.digest), learned
+    verdict = with_repeat_noted(verdict, baseline._history, time, learned.metrics.digest)
+    return Checked(verdict, learned, scores)
 
 
 def _assessment(table: Table, options: Options) -> Assessment:

@@ -131,7 +131,9 @@ class Overview:
     @cached_property
     def detectable(self) -> Detectable:
         time = self.next_time and self.history.declared(self.next_time.moment)
-        forecast = self.baseline._forecast(time.moment if time else None)
+        # Only times from a clock need the next period to place them. Others share one fit.
+        needs_time = any(each and each.source is TimeSource.CLOCK for each in self.history.times)
+        forecast = self.baseline._forecast(time.moment if time and needs_time else None)
         return detectable(forecast, _fullest(self.history), time, self.options.alpha)
 
     @property

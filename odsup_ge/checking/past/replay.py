@@ -11,13 +11,13 @@ from odsup_ge._options import Options
 from odsup_ge.baseline.ranges import Ranges
 from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.baseline.timeline import WEEK
-from odsup_ge.checking.baseline import Baseline
+from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_file import as_check
 from odsup_ge.checking.baseline_options import learning_options
-from odsup_ge.checking.iid import check_and_measure
-from odsup_ge.checking.learning import Learnable, learnable, progress_bar
+from odsup_ge.checking.iid import Checked, check_against_baseline
+from odsup_ge.checking.learning import learnable, progress_bar
 from odsup_ge.checking.past.entries import Entry, Outcome
-from odsup_ge.checking.verdict import Verdict
+from odsup_ge.checking.past.lasting import RejectedRun
 from odsup_ge.errors import ConfigurationError, DataError, OdsupError
 from odsup_ge.history.batch_times import DAY, BatchTime, TimeSource, time_in_path, time_of_batch
 from odsup_ge.history.history import FEWEST_BATCHES, History
@@ -25,9 +25,6 @@ from odsup_ge.history.updates import Update
 from odsup_ge.readers.batches import Batches, read
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, reading_warnings
-
-# A change is lasting once so many batches in a row, over a day at least, are rejected for it.
-LASTING_BATCHES, LASTING_SECONDS = 5, DAY
 
 
 @dataclass
@@ -40,7 +37,7 @@ class Replay:
     entries: list[Entry] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)  # a set that keeps its order
     _is_judging: bool = False
-    _rejected: list[Entry] = field(default_factory=list)  # the latest, that came in a row
+    _run: RejectedRun = field(default_factory=RejectedRun)
 
     @classmethod
     def of(cls, batches: Batches, start: History, options: Options, warm_up: int | None) -> Replay:
@@ -94,15 +91,12 @@ class Replay:
         return Entry(name=record.name, time=record.time, outcome=Outcome.LEARNED, record=record)
 
     def _judge(self, batch: NamedBatch, rows: Any) -> Entry:
-        history, baseline = self.history, Baseline(self.history)
-        verdict, learned, time = self._checked(batch, rows, baseline)
+        history = self.history
+        (verdict, learned, scores), time = self._checked(batch, rows)
         result, addition = verdict.result, learned.addition(batch)
         if addition.record.time is None and time:  # it is too short to have a clock
             addition = learned.addition(batch._replace(time=time.moment))
         record = addition.record
-        scores = baseline._forecast(time.moment if time else None).score_as_gate(
-            record, time or record.time
-        )
         entry = Entry(
             name=record.name,
             time=time or record.time,
@@ -115,23 +109,22 @@ class Replay:
             record=record,
             ranges=Ranges.of(scores, verdict.alpha),
         )
-        self._rejected = [] if verdict.passed else [*self._rejected, entry]
-        if is_lasting := self._is_lasting():
-            self._rejected = []
+        is_lasting = self._run.ends_in_acceptance(entry, scores)
         if verdict.passed or is_lasting:
             self.update.add([replace(addition, accept=is_lasting)])
         self.update.note(as_check(verdict, addition, history))
         self._warn(result.warnings if verdict.passed else [])
         return replace(entry, is_accepted=is_lasting)
 
-    def _checked(
-        self, batch: NamedBatch, rows: Any, baseline: Baseline
-    ) -> tuple[Verdict, Learnable, BatchTime | None]:
+    def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:
         """With its period as `batch_time`. Only the batch's own clock may tell which that is."""
+        options = with_baseline_opened(
+            replace(self.options, columns=(), baseline=Baseline(self.history))
+        )
 
-        def at(time: BatchTime | None) -> tuple[Verdict, Learnable, BatchTime | None]:
-            changes = {"columns": (), "baseline": baseline, "batch_time": time and time.moment}
-            return *check_and_measure(rows, replace(self.options, **changes)), time  # type: ignore[arg-type]
+        def at(time: BatchTime | None) -> tuple[Checked, BatchTime | None]:
+            timed = replace(options, batch_time=time.moment if time else None)
+            return check_against_baseline(rows, timed, learns=True), time
 
         if batch.time is not None:
             return at(self.history.declared(batch.time))
@@ -139,31 +132,12 @@ class Replay:
         if (schedule := Schedule.of(times)) is None:
             return at(None)
         # It is nearly always the next period, and then the batch is measured only once.
-        _, learned, guess = checked = at(schedule.next_due())
-        own = time_of_batch(None, learned.clock, "")
-        if (
-            own is None
-            or guess is None
-            or (start := schedule.start_of(own)).instant == guess.instant
-        ):
-            return checked
+        checked, _ = at(guess := schedule.next_due())
+        own = time_of_batch(None, checked.learnable.clock, "")
+        if own is None or (start := schedule.start_of(own)).instant == guess.instant:
+            return checked, guess
         is_taken = any(schedule.start_of(time).instant == start.instant for time in schedule.times)
         return at(None if is_taken else start)
-
-    def _is_lasting(self) -> bool:
-        """The latest batch's first finding must be one that the others have had too."""
-        if len(run := self._rejected) < LASTING_BATCHES or not run[-1].findings:
-            return False
-        if any(finding["kind"] == "stale_batch" for finding in run[-1].findings):
-            return False  # a feed that has stopped has not changed
-        subject, latest = run[-1].subjects[0], run[-1].time
-        for count, entry in enumerate(reversed(run), start=1):
-            if subject.isdisjoint(set().union(*entry.subjects)):
-                return False
-            span = latest.instant - entry.time.instant if latest and entry.time else 0
-            if count >= LASTING_BATCHES and not 0 < span < LASTING_SECONDS:
-                return True
-        return False
 
     def _warn(self, warnings: Iterable[str]) -> None:
         self.warnings |= dict.fromkeys(warnings)

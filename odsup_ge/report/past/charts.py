@@ -33,6 +33,7 @@ class Chart:
     values: Array  # (2, entry): the least and the greatest of any group, or twice the same
     limits: Array  # (2, entry): the range that passes
     is_rejected: Array
+    has_drifted: bool
 
     @cached_property
     def is_outside(self) -> Array:
@@ -88,7 +89,7 @@ class Chart:
 @with_nans
 def charts_of(overview: Overview) -> list[Chart]:
     """That of the rows, and then those of each column."""
-    series, entries = overview.series, overview.entries
+    series, entries, show_values = overview.series, overview.entries, overview.options.show_values
     table = np.full((4, len(entries), len(series.names) + 1, len(DRAWN)), np.nan)
     places = [place for place, entry in enumerate(entries) if entry.record]
     for place, ranges in zip(places, overview.ranges, strict=True):
@@ -97,18 +98,25 @@ def charts_of(overview: Overview) -> list[Chart]:
     typical = median(series.sides[0].values)
     signed = ~is_one_signed(typical)
 
+    drifted = {(change.subject, change.metric) for change in overview.slow_changes}
+
     def of_subject(subject: int, column: str | None) -> Iterator[Chart]:
+        # The series lacks what is not compared, such as repeats outside keys.
+        counts = np.isfinite(series.sides[0].values[:, subject]).sum(axis=0)
+        is_shown = np.zeros(len(entries), bool)  # rejections that an earlier chart accounts for
         for drawn, metric in enumerate(DRAWN):
-            own = table[:, :, subject, drawn]
-            # The series has dropped what is not compared, such as repeats outside keys.
-            if not np.isfinite(series.sides[0].values[:, subject, metric]).any():
+            if 2 * counts[metric] <= counts[INDEX["nulls"]] or not counts[metric]:
                 continue
             label, unit, natural = _in_natural_units(
-                own, metric, typical[subject], signed[subject], overview.options.show_values
+                table[:, :, subject, drawn], metric, typical[subject], signed[subject], show_values
             )
             values = np.where(np.isfinite(natural[:2]), natural[:2], np.nan)
-            chart = Chart(column, label, unit, values, natural[2:], is_rejected)
-            if not np.isnan(values).all() and (metric in MAIN_METRICS or chart.is_outside.any()):
+            chart = Chart(
+                column, label, unit, values, natural[2:], is_rejected, (subject, metric) in drifted
+            )
+            is_telling = chart.has_drifted or (chart.is_outside & ~is_shown).any()
+            if not np.isnan(values).all() and (metric in MAIN_METRICS or is_telling):
+                is_shown |= chart.is_outside
                 yield chart
 
     charts = [*of_subject(-1, None)]

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from odsup_ge.checking.past.entries import Outcome
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.report.past import wording
 from odsup_ge.report.past.charts import Chart, charts_of, times_of
 from odsup_ge.report.phrases import printable
@@ -32,7 +31,7 @@ _MARKS = {  # the colour and the height of each
 
 def plot_overview(overview: Overview) -> Figure:
     rows, *others = charts_of(overview)
-    charts, times = [rows, *_most_telling(overview, others)], times_of(overview)
+    charts, times = [rows, *_most_telling(others)], times_of(overview)
     xs = np.arange(1, len(overview.entries) + 1) if times is None else times
     figure = Figure(figsize=(10, 1.5 + 1.35 * len(charts)), layout="constrained")
     top, *panels = figure.subplots(
@@ -51,18 +50,11 @@ def plot_overview(overview: Overview) -> Figure:
     return figure
 
 
-def _most_telling(overview: Overview, charts: list[Chart]) -> list[Chart]:
+def _most_telling(charts: list[Chart]) -> list[Chart]:
     """Each column's metric that most often departed or that drifted, and else its first."""
-    names = overview.series.names
-    drifted = {
-        (names[change.subject], METRICS[change.metric].name)
-        for change in overview.slow_changes
-        if change.subject < len(names)
-    }
 
     def interest(chart: Chart) -> tuple[int, bool]:
-        has_drifted = (chart.column, chart.label.lower().partition(",")[0]) in drifted
-        return -int(chart.is_outside.sum()), not has_drifted
+        return -int(chart.is_outside.sum()), not chart.has_drifted
 
     chosen: list[Chart] = []
     for chart in sorted((chart for chart in charts if not chart.is_flat), key=interest):
