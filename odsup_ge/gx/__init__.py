@@ -2,5 +2,6 @@
 
 from odsup_ge.gx._expectation import ExpectColumnValuesToBeIid
 from odsup_ge.gx._guard import IidGuardAction
+from odsup_ge.gx._slack import IidSlackRenderer
 
-__all__ = ["ExpectColumnValuesToBeIid", "IidGuardAction"]
+__all__ = ["ExpectColumnValuesToBeIid", "IidGuardAction", "IidSlackRenderer"]

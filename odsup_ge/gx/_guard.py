@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from great_expectations.checkpoint import ActionContext, CheckpointResult, ValidationAction
+from great_expectations.core import ExpectationValidationResult
 from great_expectations.expectations.registry import get_expectation_impl
 
 from odsup_ge.errors import ConfigurationError
@@ -24,14 +25,8 @@ class IidGuardAction(ValidationAction):
     def run(
         self, checkpoint_result: CheckpointResult, action_context: ActionContext | None = None
     ) -> dict[str, Any]:
-        n_run = sum(
-            issubclass(
-                get_expectation_impl(result.expectation_config.type), ExpectColumnValuesToBeIid
-            )
-            for suite_result in checkpoint_result.run_results.values()
-            for result in suite_result.results
-            if result.expectation_config is not None
-        )
+        suites = checkpoint_result.run_results.values()
+        n_run = sum(is_ours(result) for suite in suites for result in suite.results)
         if n_run == 0:
             raise ConfigurationError(
                 f"Checkpoint {checkpoint_result.name!r} ran no ExpectColumnValuesToBeIid. Saving a "
@@ -39,3 +34,11 @@ class IidGuardAction(ValidationAction):
                 "remove IidGuardAction from the checkpoint."
             )
         return {"iid_expectations": n_run}
+
+
+def is_ours(result: ExpectationValidationResult) -> bool:
+    """Whether it is of the IID expectation, or of a user's subclass."""
+    config = result.expectation_config
+    return config is not None and issubclass(
+        get_expectation_impl(config.type), ExpectColumnValuesToBeIid
+    )

@@ -87,9 +87,9 @@ class DataDocsRenderers:
         result: ExpectationValidationResult | None = None,
         runtime_configuration: dict[str, Any] | None = None,
     ) -> str:
-        tested = _tested(result)
+        tested = result_of(result)
         if tested is None:
-            return "could not test" if _exception(result) else "--"
+            return "could not test" if exception_of(result) else "--"
         lines = [
             escape(stated_pvalue(tested.pvalue)),
             f"effect = {tested.effect:.3g}",
@@ -106,7 +106,7 @@ class DataDocsRenderers:
         runtime_configuration: dict[str, Any] | None = None,
     ) -> list[RenderedStringTemplateContent | CollapseContent]:
         # The inherited renderer writes the traceback, which quotes column names, unescaped.
-        exception = _exception(result)
+        exception = exception_of(result)
         if exception is None:
             return []
         return [
@@ -125,7 +125,7 @@ class DataDocsRenderers:
         result: ExpectationValidationResult | None = None,
         runtime_configuration: dict[str, Any] | None = None,
     ) -> list[Any] | None:
-        tested = _tested(result)
+        tested = result_of(result)
         if tested is None or result is None or result.expectation_config is None:
             return None
         options = _with_defaults(cls, result.expectation_config.kwargs)
@@ -178,13 +178,13 @@ def _spelled(value: Any) -> str:
     return str(value)
 
 
-def _tested(result: ExpectationValidationResult | None) -> IidResult | None:
+def result_of(result: ExpectationValidationResult | None) -> IidResult | None:
     """None when the batch could not be tested, or the result format left the details out."""
     details = result.result.get("details") if result is not None else None
     return IidResult.from_dict(details) if details else None
 
 
-def _exception(result: ExpectationValidationResult | None) -> Mapping[str, Any] | None:
+def exception_of(result: ExpectationValidationResult | None) -> Mapping[str, Any] | None:
     if result is None:
         return None
     info = result.exception_info
