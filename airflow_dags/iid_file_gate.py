@@ -62,7 +62,8 @@ with DAG(
         batch_time="{{ none if params.batch else " + DAY + " }}",
         baseline="{{ params.baseline }}",
         update_baseline="{{ params.baseline is not none }}",
-        show_values=True,  # the log and the report may then hold cell values
+        history_report="{{ params.baseline is not none }}",  # a page beside the baseline
+        show_values=True,  # the log and the pages may then hold cell values
         report="{{ params.root }}/reports/" + BATCH + ".html",
         retries=2,  # for read errors; a verdict is never retried
         retry_delay=timedelta(minutes=1),

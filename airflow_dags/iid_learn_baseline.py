@@ -1,5 +1,8 @@
 """Learn a baseline for `iid_file_gate` from the batches in `published/`. Start it by hand.
 
+It first runs a backtest, which replays those batches through the gate. Before you deploy the
+baseline, open the task's "Feed history" link to see how often the gate would have fired.
+
 After an intended change to the feed, start it with `accept` set to a batch that shows the change,
 such as "quarantine/2025-03-04.csv", and `batch_time` to its day. To remove a batch, or to undo an
 acceptance, start it with `forget` set to the batch's day. Runs on Airflow 2.11 and 3.
@@ -32,6 +35,9 @@ with DAG(
             "{% elif not params.forget %}{{ params.root }}/published/*.csv{% endif %}"
         ),
         baseline="{{ params.root }}/baseline.json",
+        backtest="{{ not (params.accept or params.forget) }}",
+        history_report=True,  # baseline.html
+        show_values=True,  # the baseline, the log and that page may then hold cell values
         accept="{{ params.accept != '' }}",
         batch_time="{{ params.batch_time }}",
         forget="{{ params.forget }}",

@@ -10,9 +10,11 @@ AIRFLOW_COMMAND = [sys.executable, "-m", "airflow"]
 
 
 def airflow_environment(home: Path, dags_folder: Path) -> dict[str, str]:
-    # The caller's own settings could point at a real Airflow database.
+    # The caller's own settings could point at a real Airflow database, or a real lineage server.
     inherited = {
-        name: value for name, value in os.environ.items() if not name.startswith("AIRFLOW")
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("AIRFLOW", "OPENLINEAGE"))
     }
     return {
         **inherited,

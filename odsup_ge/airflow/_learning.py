@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, Any
 from odsup_ge._options import Ignore, Options, Time
 from odsup_ge.airflow._compat import AirflowFailException, BaseOperator
 from odsup_ge.airflow._locations import as_path, find_files, source_entries
-from odsup_ge.airflow._report import refuse_to_overwrite
+from odsup_ge.airflow._report import (
+    HistoryLink,
+    history_target,
+    publish_history,
+    refuse_to_overwrite,
+)
 from odsup_ge.airflow._settings import (
     rendered_flag,
     rendered_items,
@@ -23,8 +28,9 @@ if TYPE_CHECKING:
 
     from odsup_ge.airflow._operator import Location
     from odsup_ge.checking.baseline_file import FileLearner, Learned
+    from odsup_ge.checking.past.overview import Overview
 
-_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time", "ignore")
+_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time", "ignore", "alpha")
 
 
 class IidLearnOperator(BaseOperator):
@@ -54,15 +60,23 @@ class IidLearnOperator(BaseOperator):
     :param ignore: Columns, kinds of finding or "column:kind" that every check is to ignore.
     :param seed: Seeds the order of tied rows.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
+    :param backtest: Learn a new baseline by replaying the batches through the gate, and log how
+        often it would have fired. Batches that it rejects are left out.
+    :param alpha: The gate's false-alarm rate, for the backtest and for the history page.
+    :param history_report: True to write the page of the feed's history beside the baseline, under
+        its name with ".html". Or a path or object-storage URL at which to write it.
+    :param history_report_url: Where a browser finds that page, for the "Feed history" link.
     """
 
     template_fields: Sequence[str] = (
         *("baseline", "source", "sql", "parameters", "conn_id", "every", "columns", "order_by"),
         *("update", "accept", "window", "seed", "read_options", "by"),
         *("batch_time", "forget", "show_values", "ignore"),
+        *("backtest", "alpha", "history_report", "history_report_url"),
     )
     template_ext: Sequence[str] = (".sql",)
     template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
+    operator_extra_links = (HistoryLink(),)
     ui_color = "#d5e8f5"
 
     def __init__(
@@ -86,6 +100,10 @@ class IidLearnOperator(BaseOperator):
         forget: Time | Sequence[Time] = None,
         show_values: bool | str = Options.show_values,
         ignore: Ignore = None,
+        backtest: bool | str = False,
+        alpha: float | str = Options.alpha,
+        history_report: bool | Location | None = None,
+        history_report_url: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -108,52 +126,85 @@ class IidLearnOperator(BaseOperator):
         self.forget = forget
         self.ignore = ignore
         self.show_values = show_values
+        self.backtest = backtest
+        self.alpha = alpha
+        self.history_report = history_report
+        self.history_report_url = history_report_url
 
     def execute(self, context: Context) -> dict[str, Any]:
+        from odsup_ge.checking.past.overview import Overview
+        from odsup_ge.report.past.text import overview_lines
         from odsup_ge.report.text import error_line, learning_lines
 
         try:
-            forget, sources = (
-                rendered_items(self.forget),
-                (self.source, self._function, self.sql),
-            )
-            if forget and not any(sources):
-                learned = self._learner(forget).learn(None)
-            else:
+            forget, sources = rendered_items(self.forget), (self.source, self._function, self.sql)
+            if not (only_forgets := forget and not any(sources)):
                 require_one_source(*sources)
-                learned = self._learn(self._learner(forget), context)
+            options = rendered_options({name: getattr(self, name) for name in _OPTIONS})
+            learner = self._learner(options, forget)
+            inputs = source_entries(self.source, self.conn_id) if self.source else []
+            conn_id = self._storage_conn_id
+            history = history_target(self.history_report, learner.path, conn_id, inputs)
+            learned, replayed = (
+                (learner.learn(None), None) if only_forgets else self._learn(learner, context)
+            )
         except (ConfigurationError, DataError) as error:  # which no retry would cure
             raise AirflowFailException(error_line(str(error), "LEARN")) from error
         log = self.log.warning if learned.warnings or learned.old_copy else self.log.info
-        log("%s", "\n".join(learning_lines(learned, "update=True")))
-        return learning_summary(learned)
+        lines = overview_lines(replayed) if replayed else []
+        log("%s", "\n".join([*lines, *learning_lines(learned, "update=True")]))
+        if history is not None:
+            publish_history(
+                self,
+                lambda: replayed or Overview.of_baseline(learned.baseline, options),
+                history,
+                context,
+            )
+        return learning_summary(learned, replayed)
 
-    def _learner(self, forget: list[Any]) -> FileLearner:
+    @property
+    def _storage_conn_id(self) -> str | None:
+        return self.conn_id if self.sql is None else None
+
+    def _learner(self, options: Options, forget: list[Any]) -> FileLearner:
         from odsup_ge.checking.baseline_file import FileLearner
 
-        return FileLearner.of(
-            as_path(self.baseline, self.conn_id if self.sql is None else None, "baseline"),
-            rendered_options({n: getattr(self, n) for n in _OPTIONS}),
+        learner = FileLearner.of(
+            as_path(self.baseline, self._storage_conn_id, "baseline"),
+            options,
             update=rendered_flag(self.update, "update"),
             accept=rendered_flag(self.accept, "accept"),
             forget=forget,
             sets_ignore=self.ignore is not None,
             window=int(str(self.window)) if str(self.window).isdecimal() else self.window,
         )
+        if rendered_flag(self.backtest, "backtest") and learner.start is None:
+            raise ConfigurationError(
+                "backtest makes a new baseline, so it does not go with update, accept or forget."
+            )
+        return learner
 
-    def _learn(self, learner: FileLearner, context: Context) -> Learned:
+    def _learn(self, learner: FileLearner, context: Context) -> tuple[Learned, Overview | None]:
         from odsup_ge.airflow._queries import run_query
         from odsup_ge.airflow._sources import call, valid_read_options
-        from odsup_ge.readers.batches import is_table
+        from odsup_ge.checking.baseline_file import write_anew
+        from odsup_ge.checking.past.overview import Overview
+        from odsup_ge.checking.past.replay import Replay
+        from odsup_ge.readers.batches import batches_of, is_table
         from odsup_ge.readers.cutting import NamedBatch
         from odsup_ge.readers.sql import read_chunks, read_rows
 
         reading = valid_read_options(self.read_options or {})
 
-        def learn(given: Any) -> Learned:
+        def learn(given: Any) -> tuple[Learned, Overview | None]:
             if is_table(given) and self.every is None:
                 given = [NamedBatch(str(context.get("run_id", "")), given)]
-            return learner.learn(given, self.every, reading)
+            if learner.start is None or not rendered_flag(self.backtest, "backtest"):
+                return learner.learn(given, self.every, reading), None
+            batches = batches_of(given, self.every, learner.options, reading)
+            replay = Replay.of(batches, learner.start, learner.options, None)
+            learned = write_anew(learner.path, replay.update)
+            return learned, Overview.of_replay(replay, learned.source)
 
         if self._function is not None:
             return learn(call(self._function, context))

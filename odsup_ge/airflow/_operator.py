@@ -5,18 +5,20 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from odsup_ge._options import OPTION_NAMES, Ignore, Options, Time
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
+from odsup_ge.airflow._lineage import Checked, lineage_of
 from odsup_ge.airflow._locations import as_path, source_entries
 from odsup_ge.airflow._report import (
-    REPORT_URL_KEY,
+    HistoryLink,
     ReportLink,
-    address_of,
+    history_target,
+    publish_history,
     refuse_to_overwrite,
-    write_report,
 )
 from odsup_ge.airflow._run_state import failure_reaches_run
 from odsup_ge.airflow._settings import (
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from airflow.sdk import Context, ObjectStoragePath
 
     from odsup_ge.airflow._sources import LoadedBatch
+    from odsup_ge.checking.baseline import Baseline
     from odsup_ge.checking.verdict import Verdict
     from odsup_ge.history.updates import Addition
 
@@ -68,6 +71,9 @@ class IidCheckOperator(BaseOperator):
     :param on_rejection: "fail" the task, "skip" it and the tasks after it, or only "warn".
     :param report: A path or object-storage URL at which to write the HTML report.
     :param report_url: Where a browser finds that report, for the task's "IID report" link.
+    :param history_report: True to write the page of the feed's history beside the baseline, under
+        its name with ".html". Or a path or object-storage URL at which to write it.
+    :param history_report_url: Where a browser finds that page, for the "Feed history" link.
     """
 
     template_fields: Sequence[str] = (
@@ -81,10 +87,12 @@ class IidCheckOperator(BaseOperator):
         "on_rejection",
         "report",
         "report_url",
+        "history_report",
+        "history_report_url",
     )
     template_ext: Sequence[str] = (".sql",)
     template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
-    operator_extra_links = (ReportLink(),)
+    operator_extra_links = (ReportLink(), HistoryLink())
     ui_color = "#d5e8f5"
 
     def __init__(
@@ -110,6 +118,8 @@ class IidCheckOperator(BaseOperator):
         show_values: bool | str = Options.show_values,
         batch_time: Time = None,
         ignore: Ignore = None,
+        history_report: bool | Location | None = None,
+        history_report_url: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -135,14 +145,19 @@ class IidCheckOperator(BaseOperator):
         self.on_rejection = on_rejection
         self.report = report
         self.report_url = report_url
+        self.history_report = history_report
+        self.history_report_url = history_report_url
+        self._checked: Checked | None = None
 
     def execute(self, context: Context) -> dict[str, Any]:
         _quieten_great_expectations()
         # Imported here, so that parsing a DAG file loads neither pandas nor Great Expectations.
         from odsup_ge.checking.baseline import with_baseline_opened
+        from odsup_ge.checking.past.overview import Overview
         from odsup_ge.report.text import error_line, verdict_lines
 
         self._warn_if_failure_is_hidden()
+        self._checked = None
         try:
             require_reaction(self.on_rejection)
             options = rendered_options({name: getattr(self, name) for name in OPTION_NAMES})
@@ -151,7 +166,10 @@ class IidCheckOperator(BaseOperator):
             require_one_source(self.source, self._function, self.sql)
             sources = [] if self.source is None else source_entries(self.source, self.conn_id)
             report = self._report_path([*sources, *filter(None, [baseline])])
+            self._checked = Checked(sources)
             batch = self._load(options, context)
+            inputs = [*sources, *batch.files, *filter(None, [report])]
+            history = history_target(self.history_report, baseline, self._storage_conn_id, inputs)
             self._report_path(batch.files)  # a link can give a match another name
             if rendered_flag(self.update_baseline, "update_baseline"):
                 verdict, addition = batch.verdict_and_addition(
@@ -166,32 +184,40 @@ class IidCheckOperator(BaseOperator):
             self._push(context, error_summary(error))
             raise
 
+        self._checked = Checked(sources, verdict)
         explanation = "\n".join(verdict_lines(verdict))
         log = self.log.info if verdict.passed else self.log.warning
         log("Checked %s\n%s", batch.description, explanation)
         summary = verdict_summary(verdict)
         stops = not verdict.passed and self.on_rejection != "warn"
+        past = options.baseline
         if addition and not verdict.passed:
             try:
-                self._record(baseline, verdict, addition, options)
+                past = self._record(baseline, verdict, addition, options)
             except OdsupError as error:
                 self.log.warning("Could not note the rejection in the baseline. %s", error)
         try:
             if report is not None:
                 self._publish_report(report, verdict, batch, context)
             if addition and verdict.passed:
-                self._record(baseline, verdict, addition, options)
+                past = self._record(baseline, verdict, addition, options)
         except Exception:
             if not stops:
                 self._push(context, summary)
                 raise
             self.log.exception("Could not write the report. The rejection stands.")
+        if history is not None:
+            publish_history(self, partial(Overview.of_baseline, past, options), history, context)
         if not stops:
             return summary
         self._push(context, summary)
         # A skipped task, unlike one that succeeds and skips the rest, sends no asset events.
         stop = AirflowSkipException if self.on_rejection == "skip" else AirflowFailException
         raise stop(explanation)
+
+    def get_openlineage_facets_on_complete(self, task_instance: object) -> Any:
+        """OpenLineage's provider calls this, if it is installed, on a failure too."""
+        return self._checked and lineage_of(self, self._checked)
 
     def _load(self, options: Options, context: Context) -> LoadedBatch:
         from odsup_ge.airflow._sources import from_files, from_function, from_query
@@ -202,21 +228,28 @@ class IidCheckOperator(BaseOperator):
             return from_query(self.sql, self.conn_id, self.parameters, options)
         return from_files(self.source, self.conn_id, self.read_options, options)
 
+    @property
+    def _storage_conn_id(self) -> str | None:
+        return self.conn_id if self.sql is None else None
+
     def _as_path(self, location: object, argument: str) -> Any:
-        return as_path(location, self.conn_id if self.sql is None else None, argument)
+        return as_path(location, self._storage_conn_id, argument)
 
     def _baseline_path(self) -> Any:
         if rendered_flag(self.update_baseline, "update_baseline") and self.baseline is None:
             raise ConfigurationError("update_baseline needs baseline, the file to add to.")
         return None if self.baseline is None else self._as_path(self.baseline, "baseline")
 
-    def _record(self, path: Any, verdict: Verdict, addition: Addition, options: Options) -> None:
+    def _record(
+        self, path: Any, verdict: Verdict, addition: Addition, options: Options
+    ) -> Baseline:
         from odsup_ge.checking.baseline_file import record_check
         from odsup_ge.report.text import learning_lines
 
         learned = record_check(path, verdict, addition, options)
         if verdict.passed:
             self.log.info("%s", "\n".join(learning_lines(learned)))
+        return learned.baseline
 
     def _report_path(self, inputs: Sequence[Any]) -> Any:
         if self.report is None:
@@ -228,10 +261,10 @@ class IidCheckOperator(BaseOperator):
     def _publish_report(
         self, report: Any, verdict: Verdict, batch: LoadedBatch, context: Context
     ) -> None:
-        write_report(report, verdict, batch.description)
-        url = self.report_url or address_of(report)
-        if "ti" in context:
-            context["ti"].xcom_push(key=REPORT_URL_KEY, value=url)
+        from odsup_ge.report.html import html_report
+
+        page = html_report(verdict, source=batch.description)
+        url = ReportLink.publish(page, report, self.report_url, context)
         self.log.info("The report is at %s", url)
 
     def _push(self, context: Context, summary: dict[str, Any]) -> None:

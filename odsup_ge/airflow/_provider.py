@@ -10,6 +10,9 @@ def provider_info() -> dict[str, Any]:
         "name": "ODSup",
         "description": "Check that the rows of a batch are IID.",
         "versions": [version("odsup-ge")],
-        # Stored in serialised DAGs, so the class must stay at this path.
-        "extra-links": ["odsup_ge.airflow._report.ReportLink"],
+        # Stored in serialised DAGs, so the classes must stay at these paths.
+        "extra-links": [
+            "odsup_ge.airflow._report.ReportLink",
+            "odsup_ge.airflow._report.HistoryLink",
+        ],
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from odsup_ge.checking.verdict import Verdict
 
 if TYPE_CHECKING:
     from odsup_ge.checking.baseline_file import Learned
+    from odsup_ge.checking.past.overview import Overview
 
 # XComs live in Airflow's own database, so their size must not grow with the table's width.
 MAX_ITEMS = 20
@@ -26,8 +28,8 @@ def verdict_summary(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def learning_summary(learned: Learned) -> dict[str, Any]:
-    summary = {
+def learning_summary(learned: Learned, replayed: Overview | None) -> dict[str, Any]:
+    summary: dict[str, Any] = {
         "baseline": learned.source,
         "n_batches": len(learned.baseline),
         "n_added": len(learned.update.added),
@@ -37,6 +39,9 @@ def learning_summary(learned: Learned) -> dict[str, Any]:
         "odd_batches": learned.baseline.odd_batches,
         "warnings": learned.warnings,
     }
+    if replayed:
+        outcomes = Counter(str(entry.outcome) for entry in replayed.entries)
+        summary["backtest"] = {**outcomes, "incidents": len(replayed.incidents)}
     return dict(_shortened(summary))
 
 

@@ -44,12 +44,15 @@ def run(dag_file, conf, logical_date):
         events = session.query(AssetEvent).filter_by(
             source_dag_id=dag_run.dag_id, source_run_id=dag_run.run_id
         )
-        if airflow.__version__.startswith("2."):
-            links = links_as_the_webserver_finds_them(dag, tasks)
-        else:
-            links = {name: values.get("_link_ReportLink") for name, values in xcoms.items()}
+
+        def links(name, key):
+            if airflow.__version__.startswith("2."):
+                return links_as_the_webserver_finds_them(dag, tasks, name)
+            return {task: values.get(key) for task, values in xcoms.items()}
+
         return {
-            "links": links,
+            "links": links("IID report", "_link_ReportLink"),
+            "history_links": links("Feed history", "_link_HistoryLink"),
             "state": dag_run.state,
             "tasks": {label(task): task.state for task in tasks},
             "tries": {label(task): task.try_number for task in tasks},
@@ -58,13 +61,12 @@ def run(dag_file, conf, logical_date):
         }
 
 
-def links_as_the_webserver_finds_them(dag, tasks):
+def links_as_the_webserver_finds_them(dag, tasks, name):
     from airflow.serialization.serialized_objects import SerializedDAG
 
     stored = SerializedDAG.from_dict(SerializedDAG.to_dict(dag))
     return {
-        label(task): stored.get_task(task.task_id).get_extra_links(task, "IID report")
-        for task in tasks
+        label(task): stored.get_task(task.task_id).get_extra_links(task, name) for task in tasks
     }
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass, field
@@ -66,6 +68,7 @@ class Run:
     tries: dict[str, int]
     xcoms: dict[str, dict]
     links: dict[str, str | None]
+    history_links: dict[str, str | None]
     asset_events: int
     log: str = field(repr=False)
 
@@ -90,10 +93,11 @@ class Airflow:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
+                start_new_session=True,
             )
 
     def close(self) -> None:
-        self._runner.kill()
+        os.killpg(self._runner.pid, signal.SIGKILL)  # OpenLineage forks workers that outlive it
         self._runner.communicate()
 
     def run_gate(self, **arguments: object) -> Run:

@@ -174,3 +174,40 @@ def test_a_rejection_that_cannot_be_noted_still_only_warns(airflow, save, tmp_pa
     )
     assert (run.state, run.summary["outcome"]) == ("success", "rejected")
     assert "Could not note the rejection" in run.log
+
+
+def test_both_operators_write_the_history_beside_the_baseline_and_link_to_it(airflow, s3, save):
+    days = sensor_days(13)
+    days[11] = in_cents(days[11])
+    past, bad = save(pd.concat(days), "past.csv"), save(in_cents(sensor_day(13)), "bad.csv")
+
+    run = airflow.run_tasks(
+        f"""
+        url = "s3://lake@batches/shown/b.json"
+        IidLearnOperator(
+            task_id="learn", source={past!r}, baseline=url, every="1D", order_by="ts",
+            backtest=True, history_report="s3://lake@batches/shown/backtest.html",
+        ) >> IidCheckOperator(
+            task_id="nowhere", source={bad!r}, baseline=url, on_rejection="warn",
+            history_report={past + "/history.html"!r},
+        ) >> IidCheckOperator(
+            task_id="gate", source={bad!r}, baseline=url, update_baseline=True,
+            batch_time="2025-01-14", history_report=True, history_report_url="https://pages/b.html",
+        )
+        """
+    )
+
+    def page(key):
+        return s3.get_object(Bucket="batches", Key=f"shown/{key}")["Body"].read().decode()
+
+    assert run.tasks == {"learn": "success", "nowhere": "success", "gate": "failed"}
+    counts = {"learned": 10, "passed": 2, "rejected": 1, "incidents": 1}
+    assert run.xcoms["learn"]["return_value"]["backtest"] == counts
+    assert "1 would have been rejected" in run.log
+    assert "Backtest of 13 batches" in page("backtest.html")
+    assert "History of 14 batches" in page("b.html")
+    assert "2 were rejected" in page("b.html")
+    assert "Could not write the history page" in run.log
+    assert run.history_links["learn"] == "s3://batches/shown/backtest.html"
+    assert run.history_links["gate"] == "https://pages/b.html"
+    assert not run.history_links["nowhere"]

@@ -1,0 +1,77 @@
+"""A check's verdict and row count as OpenLineage's data-quality facets of its input."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from odsup_ge.airflow._compat import BaseHook
+from odsup_ge.airflow._report import address_of
+
+if TYPE_CHECKING:
+    from odsup_ge.checking.verdict import Verdict
+
+ASSERTION = "expect_column_values_to_be_iid"
+
+
+class Checked(NamedTuple):
+    sources: list[Any]  # the paths, URLs or globs that were given
+    verdict: Verdict | None = None  # None if the batch could not be tested
+
+
+def lineage_of(operator: Any, checked: Checked) -> Any:
+    """The provider need not be installed, so it is imported only when it asks."""
+    from airflow.providers.openlineage.extractors import OperatorLineage
+    from openlineage.client.event_v2 import InputDataset
+
+    names = [*map(_file_name, checked.sources)] or _table_names(operator)
+    # A row count is that of all the rows together, so it belongs to no one of several inputs.
+    own = [] if len(names) == 1 else [("odsup-ge", f"{operator.dag_id}.{operator.task_id}")]
+    inputs = []
+    for place, (namespace, name) in enumerate([*own, *names]):
+        facets = _facets(checked.verdict) if place == 0 else {}
+        # Consumers look for these facets in either place.
+        inputs.append(InputDataset(namespace, name, facets=facets, inputFacets=facets))
+    return OperatorLineage(inputs=inputs)
+
+
+def _facets(verdict: Verdict | None) -> dict[str, Any]:
+    """They hold no cell values. A batch that could not be tested has failed its assertion."""
+    from openlineage.client.facet_v2 import data_quality_assertions_dataset as assertions
+    from openlineage.client.facet_v2 import data_quality_metrics_input_dataset as metrics
+
+    found = [assertions.Assertion(ASSERTION, verdict is not None and verdict.passed)]
+    facets: dict[str, Any] = {}
+    if verdict is not None:
+        blamed = dict.fromkeys(
+            (finding.kind, finding.columns[0] if len(finding.columns) == 1 else None)
+            for finding in ([] if verdict.passed else verdict.result.findings)
+        )
+        found += [assertions.Assertion(f"no_{kind}", False, column) for kind, column in blamed]
+        facets["dataQualityMetrics"] = metrics.DataQualityMetricsInputDatasetFacet(
+            columnMetrics={}, rowCount=verdict.result.n_rows
+        )
+    return facets | {"dataQualityAssertions": assertions.DataQualityAssertionsDatasetFacet(found)}
+
+
+def _file_name(path: Any) -> tuple[str, str]:
+    """By OpenLineage's conventions, as ("s3://bucket", "key") or ("file", "/path")."""
+    scheme, _, rest = address_of(path).partition("://")
+    if scheme == "file":
+        return "file", str(path.resolve())
+    bucket, _, key = rest.partition("/")
+    return f"{'s3' if scheme == 's3a' else scheme}://{bucket}", key or "/"
+
+
+def _table_names(operator: Any) -> list[tuple[str, str]]:
+    """Those that the query reads, where the provider's parser knows the database."""
+    from airflow.providers.openlineage.sqlparser import get_openlineage_facets_with_sql
+
+    if operator.sql is None:
+        return []
+    try:
+        hook = BaseHook.get_connection(operator.conn_id).get_hook()
+        parsed = get_openlineage_facets_with_sql(hook, operator.sql, operator.conn_id, None)
+    except Exception as error:  # the verdict is still reported
+        operator.log.warning("Could not tell OpenLineage which tables were read: %s", error)
+        return []
+    return [(table.namespace, table.name) for table in parsed.inputs] if parsed else []
