@@ -31,7 +31,7 @@ endef
 .PHONY: help demo test lint test-oldest constraints clean
 
 help:
-	@echo "make demo         learn a baseline from real flights in Airflow, and catch a fault"
+	@echo "make demo         backtest a year of real flights, then catch a fault in Airflow"
 	@echo "make test         lint, type-check and run all tests"
 	@echo "make lint         lint and type-check only"
 	@echo "make test-oldest  test on Airflow 2.11, with every dependency at its lower bound"

@@ -67,17 +67,20 @@ def test_the_examples_run_when_started_by_hand(airflow, warehouse, save, tmp_pat
 
 
 @pytest.mark.skipif(ON_AIRFLOW_2, reason="make demo installs Airflow 3")
-def test_the_demo_learns_a_baseline_that_passes_a_real_day_and_places_a_fault():
+def test_the_demo_backtests_a_year_then_passes_a_real_day_and_places_a_fault(tmp_path):
     done = subprocess.run(
-        [sys.executable, REPOSITORY / "scripts/demo.py"], capture_output=True, text=True
+        [sys.executable, REPOSITORY / "scripts/demo.py", tmp_path], capture_output=True, text=True
     )
 
     assert done.returncode == 0, done.stdout + done.stderr
-    _, plain, learned, ordinary, broken, _ = done.stdout.split("\n\n")
+    year, plain, learned, ordinary, broken, ending = done.stdout.split("\n\n")
+    assert "2013-02-08 to 2013-02-09 (2 batches): 'air_time' is null" in year
+    assert (tmp_path / "history.html").as_uri() in ending
+    assert "Backtest of 365 batches" in (tmp_path / "history.html").read_text()
     assert "REJECTED" in plain
     assert "30 batches" in learned
     assert "PASSED" in ordinary
     assert "REJECTED" in broken
     assert "The median of 'air_time' goes from" in broken
     assert "(row 600)" in broken
-    assert len((done.stdout + done.stderr).splitlines()) <= 24
+    assert len((done.stdout + done.stderr).splitlines()) <= 70
