@@ -66,7 +66,9 @@ def _hint(candidate: Candidate) -> str:
         return ""
     is_replay = candidate.topic is Topic.REPEATS and candidate.row is not None
     hint = WORDS[Topic.REPLAY if is_replay else candidate.topic].hint
-    return f"That is about {roughly(candidate.factor)}-fold. {hint}" if candidate.factor else hint
+    if not candidate.factor:
+        return hint
+    return f"The values change about {roughly(candidate.factor)}-fold. {hint}"
 
 
 def _sentence(candidate: Candidate, columns: list[str]) -> str:
