@@ -15,6 +15,7 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
         ("README.md", 1),
         ("docs/iid-test.md", 2),
         ("docs/baseline.md", 1),
+        ("docs/backtest.md", 1),
         ("docs/published-test.md", 1),
     ],
 )

@@ -114,6 +114,26 @@ def test_a_short_outage_a_stopped_feed_and_unrelated_faults_are_not_accepted():
     assert "The past ends with this incident" in str(run)
 
 
+def test_a_holiday_does_not_become_normal_along_with_a_lasting_change():
+    batches = days(19) | {day(n): times_100(orders(n)) for n in range(11, 19)}
+    batches[day(15)] = times_100(orders(15, n_rows=60))
+    run = replayed(batches, order_by="ts")
+    (incident,) = run.to_dict()["incidents"]
+    assert (incident["n_batches"], incident["accepted"]) == (6, True)
+    assert outcomes(run, "passed") == [day(10), day(17), day(18)]
+
+
+def test_a_spark_table_has_the_verdicts_of_its_rows_in_pandas(spark):
+    batches = days(11) | {day(11): times_100(orders(11))}
+    table = pd.concat(batches.values(), ignore_index=True)
+    on_spark, in_pandas = (
+        replayed(rows, order_by="ts", every="1D").to_frame()
+        for rows in (spark.createDataFrame(table), table)
+    )
+    assert on_spark["outcome"][10:].tolist() == ["passed", "rejected"]
+    assert on_spark["pvalue"][10:].tolist() == pytest.approx(in_pandas["pvalue"][10:].tolist())
+
+
 def test_every_way_of_giving_the_batches_has_the_same_verdicts(tmp_path):
     batches = days(16)
     del batches[day(12)]
