@@ -39,12 +39,17 @@ class Analysis:
     features_at: Callable[[Array, Array], Array]  # some features, at some ascending rows
 
 
-def analyse(batch: OrderedRows, seed: int, n_tests: float = 1) -> Analysis:
-    """The overall and the adjusted p-values allow for `n_tests` such batches."""
+def analyse(
+    batch: OrderedRows, seed: int, n_tests: float = 1, alpha: float = Reordering.ALPHA
+) -> Analysis:
+    """The overall and the adjusted p-values allow for `n_tests` such batches.
+
+    A small `alpha` makes the p-value of a short batch more precise.
+    """
     specs, chunks = batch.specs, batch.chunks
     if len(chunks) == 1:
         rows = batch.apply(list, np.arange(chunks.n_rows))
-        return _analyse_whole(rows, specs, chunks, seed, n_tests)
+        return _analyse_whole(rows, specs, chunks, seed, n_tests, alpha)
 
     # Steps 1 and 2, on a sample.
     encoding, traits = batch.apply(
@@ -77,7 +82,7 @@ def analyse(batch: OrderedRows, seed: int, n_tests: float = 1) -> Analysis:
 
 
 def _analyse_whole(
-    rows: Rows, specs: Sequence[ColumnSpec], chunks: Chunks, seed: int, n_tests: float
+    rows: Rows, specs: Sequence[ColumnSpec], chunks: Chunks, seed: int, n_tests: float, alpha: float
 ) -> Analysis:
     """One chunk is its own sample, so it is encoded once. It may be short enough for step 8."""
     encoding, traits, encoded = fit_encoding(rows, specs, chunks.n_rows, seed)
@@ -85,7 +90,7 @@ def _analyse_whole(
     repeated_rows = find_repeated_rows(row_hashes(rows))
     evidence = weigh(encoding, traits, summary, repeated_rows, chunks)
     if chunks.n_rows <= Reordering.MOST_ROWS:
-        pvalue = calibrated_pvalue(evidence, encoded.features, seed, n_tests)
+        pvalue = calibrated_pvalue(evidence, encoded.features, seed, n_tests, alpha)
     else:
         pvalue = approximate_pvalue(evidence)
     effects = tabulate(pvalue, evidence, encoding, traits).among(n_tests)

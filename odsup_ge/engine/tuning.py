@@ -143,15 +143,20 @@ class Reordering:
 
     MOST_ROWS = 64
     ENOUGH_EXCEEDANCES = 30  # the p-value is then known to about a fifth of itself
-    MOST_DRAWS, FEWEST_DRAWS = 9_999, 1_999
-    WORK_LIMIT = 2 * 10**8  # feature values reordered in all
+    # Of the draws, so many would match a batch whose p-value is alpha. A larger alpha than this
+    # one changes nothing.
+    BEYOND_ALPHA, ALPHA = 10, 0.01
+    MOST_DRAWS = 9_999
+    WORK_LIMIT, FEWEST_DRAWS = 2 * 10**8, 1_999  # feature values in all, and what it must allow
     CLEAR_PASS = 0.3  # no draws are spent on an approximate p-value above this
     SAFETY = 20  # on the approximation, below the smallest p-value that the draws can give
     CELL_LIMIT = 10  # times the observed p-value; weaker cells hardly add to a score
+    MOST_SKEWNESS = 2.5  # that is allowed for in finding those cells
     TIE_TOLERANCE = 1e-3  # orders that tie up to rounding count as exceeding
     LEAST_PVALUE = 1e-100  # its inverse square is still finite
     # Rounds of draws grow, since most batches stop early, but stay small in memory.
-    FIRST_ROUND, SMALLEST_ROUND, ROUND_VALUES = 64, 8, 2**19
+    FIRST_ROUND, LARGEST_ROUND = 64, 256
+    CACHED_VALUES = 2**17  # that are reordered at a time
 
 
 class Sizing:

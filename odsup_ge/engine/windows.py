@@ -59,16 +59,23 @@ class Windows:
         sizes = np.diff(self.cuts)
         means = sums.sum(axis=1, keepdims=True) / self.n
         energies = squares - means * (2 * sums - means * sizes)
-        weights = self.contrasts[1:] ** 2
-        expected = energies.sum(axis=1, keepdims=True) * (weights @ sizes / self.n)
-        expected = np.maximum(expected, Rounding.LEAST_DIVISOR)
-        excess = np.maximum(energies @ weights.T / expected - 1, 0)
-        short_sides = self.cliques[self.trend + 1 :]
-        strength = np.minimum(Sparsity.DAMPING_ROWS / short_sides, Sparsity.MOST_DAMPING)
+        expected = self.expected_energies(energies.sum(axis=1))
+        excess = np.maximum(energies @ (self.contrasts[1:] ** 2).T / expected - 1, 0)
         damped = statistics.copy()
         splits = damped[:, self.trend + 1 :]
-        np.minimum(splits, splits / (1 + heaviness[:, None] * strength * excess), out=splits)
+        np.minimum(splits, splits / (1 + heaviness[:, None] * self.damping * excess), out=splits)
         return damped
+
+    def expected_energies(self, totals: Array) -> Array:
+        """As (feature, split), from each feature's sum of squares about its mean."""
+        shares = self.contrasts[1:] ** 2 @ np.diff(self.cuts) / self.n
+        return np.maximum(totals[:, None] * shares, Rounding.LEAST_DIVISOR)
+
+    @property
+    def damping(self) -> Array:
+        """Of each split. It is stronger the shorter its short side is."""
+        short_sides = self.cliques[self.trend + 1 :]
+        return np.minimum(Sparsity.DAMPING_ROWS / short_sides, Sparsity.MOST_DAMPING)
 
 
 def band_totals(features: Array, start: int, n_bands: int) -> Array:

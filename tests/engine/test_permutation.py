@@ -8,6 +8,7 @@ from scipy import stats
 
 from odsup_ge.engine import permutation
 from odsup_ge.engine.combination import combine
+from odsup_ge.engine.reordered import OrderScorer
 from odsup_ge.engine.tuning import Reordering
 from tests.engine.batches import analysed
 
@@ -22,18 +23,20 @@ def drawn_pvalue(column, seed=0, most_draws=999):
     return permutation.sequential_pvalue(model, features, observed, most_draws, seed)
 
 
-def test_reordered_features_score_as_the_reordered_batch_does():
+@pytest.mark.parametrize("n_rows", [N, 37, 64])
+def test_reordered_features_score_as_the_reordered_batch_does(n_rows):
     rng = np.random.default_rng(0)
-    column = rng.integers(3, size=N).astype(float)
-    analysis = analysed(column)
+    columns = [rng.integers(3, size=n_rows).astype(float), rng.poisson(0.3, n_rows).astype(float)]
+    analysis, rows = analysed(*columns), np.arange(n_rows)
     model = analysis.evidence.model
-    by_row = analysis.features_at(np.arange(len(model.heaviness)), np.arange(N)).T
-    orders = np.array([np.arange(N), np.argsort(column), *(rng.permutation(N) for _ in range(5))])
+    features = analysis.features_at(np.arange(len(model.heaviness)), rows)
+    orders = np.array([rows, *np.argsort(columns), *(rng.permutation(n_rows) for _ in range(5))])
 
-    scores = permutation._scores(model, by_row, orders, model.least_z(30))
+    scores = OrderScorer.of(model, features, model.least_z(30)).scores(orders)
 
-    cells = [analysed(column[order]).evidence.cells for order in orders]
-    np.testing.assert_allclose(scores, [np.sum(c**-2.0) for c in cells], rtol=1e-3)
+    cells = [analysed(*(column[order] for column in columns)).evidence.cells for order in orders]
+    # Rounding decides whether a cell with a z-score of exactly 0 is counted.
+    np.testing.assert_allclose(scores, [np.sum(c**-2.0) for c in cells], rtol=1e-3, atol=0.02)
 
 
 def test_drawn_pvalues_are_uniform_on_iid_rows():
