@@ -11,6 +11,8 @@ OLDEST_TESTS ?= --ignore tests/benchmarks --ignore tests/test_error_rates.py \
 	--ignore tests/baseline/test_false_alarms.py --ignore tests/test_examples.py \
 	--ignore tests/test_manual.py --ignore tests/test_packaging.py \
 	--ignore tests/explain/test_changes.py --ignore tests/engine/test_permutation.py \
+	--ignore tests/past/test_slow_change.py --ignore tests/past/test_limits.py \
+	--deselect tests/past/test_page.py::test_200_columns \
 	--deselect tests/tables/test_spark.py::test_one_set_of_rules \
 	--deselect tests/tables/test_spark.py::test_faults_that_span
 

@@ -13,6 +13,7 @@ from benchmarks import (
     feed_study,
     group_study,
     long_history,
+    long_sources,
     order_speed,
     own_past_study,
     paper_study,
@@ -44,14 +45,15 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "baseline-power": lambda effort: baseline_study.power(effort=effort),
     "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
     "speed": lambda effort: "\n\n".join(
-        [order_speed.run(effort=effort), speed_study.run(), published_speed.run()]
+        [order_speed.run(), speed_study.run(), published_speed.run()]
     ),
+    "sources": lambda effort: long_sources.run(effort=effort),
     "segment-cost": lambda effort: segment_study.cost(),
     "history": lambda effort: long_history.run(effort=effort),
     "backtest": lambda effort: backtest_study.cost(),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-_APART = ("warning", "speed", "segment-cost", "history", "backtest", "spark")
+_APART = ("warning", "speed", "sources", "segment-cost", "history", "backtest", "spark")
 STATISTICAL = [name for name in STUDIES if name not in _APART]
 
 

@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from timeit import timeit
 
 import numpy as np
-import pandas as pd
-import pyarrow.csv
 from scipy import stats
 from tqdm import tqdm
 
-from benchmarks.orders import PART_ROWS, orders, orders_frame, write_parquet
+from benchmarks.feeds import departures
+from benchmarks.orders import orders_frame
 from benchmarks.paper_report import markdown_table
 from odsup_ge import Baseline, iid_test
 
 Work = Callable[[], object]
 
 ROUNDS = 5
-FILE_ROWS, LONG_FILE_ROWS = 5_000_000, 50_000_000
+_DAY = "scheduled dep_delay arr_delay carrier origin dest air_time distance"
 HISTORY, BATCH_ROWS = 30, 20_000
-# The kernel's own count for a child starts at the peak of its parent.
-_WITH_PEAK = (
-    "import atexit, re, sys; from odsup_ge.cli import main; atexit.register(lambda: print("
-    "re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])); main()"
-)
 
 
 def in_turns(work: Work, yardstick: Work, rounds: int = ROUNDS) -> list[str]:
@@ -42,15 +33,6 @@ def in_turns(work: Work, yardstick: Work, rounds: int = ROUNDS) -> list[str]:
         times[turn] = time.perf_counter() - start
     ours, theirs = np.median(times, axis=0)
     return [f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.2f}"]
-
-
-def command_megabytes(*arguments: object) -> float:
-    """Runs `odsup check`, and returns its peak resident memory. It needs Linux."""
-    command = [sys.executable, "-c", _WITH_PEAK, "check", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode not in (0, 1):
-        raise RuntimeError(done.stderr)
-    return int(done.stdout.split()[-1]) * 1024 / 1e6
 
 
 def _in_memory() -> dict[str, list[str]]:
@@ -76,32 +58,48 @@ def _in_memory() -> dict[str, list[str]]:
     return {name: in_turns(*pair) for name, pair in tqdm(pairs.items(), desc="orders")}
 
 
-def _from_csv(path: Path) -> dict[str, list[str]]:
-    parts = (orders(PART_ROWS, part) for part in range(FILE_ROWS // PART_ROWS))
-    pyarrow.csv.write_csv(pyarrow.concat_tables(parts), path)
-    pair = partial(command_megabytes, path, "--order-by", "ts"), partial(pd.read_csv, path)
-    name = "`odsup check --order-by ts` on a CSV of five million, against `pandas.read_csv`"
-    return {name: in_turns(*pair, rounds=2)}
+def _slightly_dependent(n_rows: int, run: int) -> np.ndarray:
+    rows = np.random.default_rng(run).normal(size=(n_rows + 1, 20))
+    rows[1:, :2] += 0.7 * rows[:-1, :2]
+    return rows[1:]
 
 
-def _from_parquet(path: Path, n_rows: int, *flags: str) -> list[str]:
-    start = time.perf_counter()
-    peak = command_megabytes(path, *flags)
-    figures = (n_rows, path.stat().st_size / 1e6, time.perf_counter() - start, peak)
-    return [f"`{' '.join(flags)}`" * bool(flags), *(f"{figure:,.0f}" for figure in figures)]
+def _short_batches() -> dict[str, list[str]]:
+    """Of the short ones, each is the slowest of 20, and so one that is reordered in full."""
 
+    def slowest(jobs: list[Work]) -> Work:
+        return max(jobs, key=lambda job: timeit(job, number=1))
 
-def run(*, effort: float = 1.0) -> str:
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        times, memory = _in_memory() | _from_csv(Path(folder, "orders.csv")), []
-        for n_rows in (FILE_ROWS, max(int(LONG_FILE_ROWS * effort), FILE_ROWS)):
-            write_parquet(path := Path(folder, "orders.parquet"), n_rows)
-            memory += [_from_parquet(path, n_rows)] if n_rows == FILE_ROWS else []
-            memory.append(_from_parquet(path, n_rows, "--order-by", "ts"))
-    rows = [[name, *figures] for name, figures in times.items()]
-    return "\n\n".join(
-        [
-            markdown_table(["Work", "Seconds", "Yardstick, seconds", "Ratio"], rows),
-            markdown_table(["Flags", "Rows", "MB on disk", "Seconds", "Peak MB"], memory),
-        ]
+    def of_flights(n_rows: int) -> list[Work]:
+        rows = departures().sample(50 * n_rows, random_state=0).iloc[:, :19]
+        rows = rows.join(rows.iloc[::-1, 3:12].set_axis(rows.index).add_suffix("_return"))
+        batches = [rows.iloc[start::50] for start in range(50)]
+        baseline = Baseline.learn(batches[:30])
+        return [partial(iid_test, batch, baseline=baseline) for batch in batches[30:]]
+
+    short, longer = (
+        [partial(iid_test, _slightly_dependent(n, r)) for r in range(20)] for n in (60, 100)
     )
+    days = [day[_DAY.split()] for _, day in departures().query("month == 9").groupby("day")]
+    today, of_days = days[-1], Baseline.learn(days[:-1])
+    pairs = {
+        "60 rows of 20 columns, two of them slightly dependent, against 100 rows": (
+            slowest(short),
+            longer[0],
+        ),
+        "34 flights in 28 columns with a baseline, against 100 flights": (
+            slowest(of_flights(34)),
+            of_flights(100)[0],
+        ),
+        'A day of flights with a baseline, against `describe(include="all")`': (
+            partial(iid_test, today, baseline=of_days),
+            partial(today.describe, include="all"),
+        ),
+    }
+    return {name: in_turns(*pair, rounds=15) for name, pair in pairs.items()}
+
+
+def run() -> str:
+    with warnings.catch_warnings(action="ignore"):
+        rows = [[name, *figures] for name, figures in (_in_memory() | _short_batches()).items()]
+    return markdown_table(["Work", "Seconds", "Yardstick, seconds", "Ratio"], rows)

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 PART_ROWS = 1_000_000
 _NOTES = ["leave at the door", "gift wrap", "call on arrival", "fragile", "second attempt"]
@@ -38,9 +35,3 @@ def orders(n_rows: int, part: int = 0) -> pa.Table:
 
 def orders_frame(n_rows: int, part: int = 0) -> pd.DataFrame:
     return orders(n_rows, part).to_pandas()
-
-
-def write_parquet(path: Path, n_rows: int) -> None:
-    with pq.ParquetWriter(path, orders(10).schema) as writer:
-        for part in range(n_rows // PART_ROWS):
-            writer.write_table(orders(PART_ROWS, part))

@@ -118,6 +118,8 @@ class Options:
     show_values: bool = _option(False, _valid_show_values)
     batch_time: datetime | None = field(default=None, metadata={"validate": valid_batch_time})
     ignore: tuple[str, ...] = field(default=(), metadata={"validate": _valid_ignore})
+    # No option of the user's: whatever measures a batch for a baseline sets it, to a `Known`.
+    known: Any = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, **given: Any) -> Options:
@@ -132,7 +134,7 @@ class Options:
         return self.named_columns() | ({} if self.baseline is None else {"columns": ()})
 
 
-_DEFINITIONS = {each.name: each.metadata for each in fields(Options)}
+_DEFINITIONS = {each.name: each.metadata for each in fields(Options) if each.metadata}
 OPTION_NAMES = tuple(_DEFINITIONS)
 COLUMN_OPTIONS = tuple(name for name in OPTION_NAMES if "names_columns" in _DEFINITIONS[name])
 

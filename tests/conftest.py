@@ -6,8 +6,6 @@ import json
 import os
 import shlex
 import shutil
-import subprocess
-import tempfile
 import threading
 from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -17,6 +15,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.local_postgres import local_postgres, postgres_binaries
 from benchmarks.local_spark import local_cluster
 from odsup_ge.cli import main
 from tests.support import REPOSITORY, S3_KEYS, OfflineBrowser, free_port, require
@@ -44,37 +43,12 @@ def shared_data() -> Path:
     return folder
 
 
-def _postgres_binaries() -> Path | None:
-    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    initdb = found[-1] if found else shutil.which("initdb")
-    return Path(initdb).resolve().parent if initdb else None
-
-
 @pytest.fixture(scope="session")
 def postgres_url() -> Iterator[str]:
-    """The SQLAlchemy URL of a throw-away PostgreSQL cluster."""
-    binaries = _postgres_binaries()
-    require(binaries is not None, "the PostgreSQL server (initdb) is not installed")
+    require(postgres_binaries() is not None, "the PostgreSQL server (initdb) is not installed")
     require(find_spec("psycopg2") is not None, "psycopg2 is not installed")
-    # PostgreSQL refuses to run as root, and its own user cannot enter pytest's tmp_path.
-    user = "postgres" if os.geteuid() == 0 else None
-    with tempfile.TemporaryDirectory(prefix="odsup-postgres-") as home:
-        if user:
-            shutil.chown(home, user)
-
-        def run(program: str, *arguments: str) -> None:
-            command = [binaries / program, "-D", f"{home}/data", *arguments]
-            done = subprocess.run(command, user=user, cwd=home, capture_output=True, text=True)
-            assert done.returncode == 0, done.stdout + done.stderr
-
-        port = free_port()
-        settings = f"-h 127.0.0.1 -p {port} -c unix_socket_directories='' -c fsync=off"
-        run("initdb", "-U", "odsup", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-        run("pg_ctl", "-l", f"{home}/log", "-o", settings, "-w", "start")
-        try:
-            yield f"postgresql+psycopg2://odsup@127.0.0.1:{port}/postgres"
-        finally:
-            run("pg_ctl", "-m", "immediate", "-w", "stop")
+    with local_postgres() as url:
+        yield url
 
 
 @pytest.fixture(scope="session")
@@ -124,6 +98,28 @@ def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
     }
     with local_cluster(tmp_path_factory.mktemp("spark"), settings) as session:
         yield session
+
+
+@pytest.fixture
+def short_blocks(monkeypatch):
+    """Every batch counts as long, and a few thousand rows take several blocks."""
+    monkeypatch.setattr("odsup_ge.tables.chunked.spool.STREAMED_CELLS", 0)
+    monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 0)
+    monkeypatch.setattr("odsup_ge.tables.chunked.spool.BLOCK_ROWS", 700)
+    monkeypatch.setattr("odsup_ge.readers.files.long_columns._BLOCKS_AT_A_TIME", 2)
+    monkeypatch.setattr("odsup_ge.readers.files.blocks.BLOCK_BYTES", 15_000)
+    monkeypatch.setattr("odsup_ge.readers.sql.CELLS_PER_CHUNK", 2000)
+    monkeypatch.setattr("odsup_ge.engine.tuning.Chunking.MOST_ROWS", 1024)
+
+
+@pytest.fixture(autouse=True)
+def strict_explaining(monkeypatch):
+    """Users get a warning if explaining fails. That must not hide such a failure from a test."""
+
+    def fail(work, error):
+        raise error
+
+    monkeypatch.setattr("odsup_ge.explain.failures._warning", fail)
 
 
 @pytest.fixture

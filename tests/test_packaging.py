@@ -117,3 +117,16 @@ def test_the_oldest_environment_holds_every_dependency_at_its_lower_bound():
     declared = {canonicalize_name(name): Version(bound) for name, bound in lower_bounds().items()}
 
     assert {name: pins.get(name) for name in declared} == declared, "run `make constraints`"
+
+
+def test_a_pyarrow_that_refuses_numpy_1_gives_one_line_that_says_what_to_pin(tmp_path):
+    (tmp_path / "pyarrow.py").write_text("raise ImportError('pyarrow requires NumPy 2.0')")
+    code = (
+        "import pandas, numpy; numpy.__version__ = '1.26.4'; from odsup_ge.cli import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code, "check", "a.csv"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert 'pip install "pyarrow<26"' in done.stderr
+    assert "Unexpected" not in done.stderr

@@ -2,8 +2,11 @@
 
 import json
 
+import numpy as np
+import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, example, given, settings
@@ -12,8 +15,8 @@ from odsup_ge import iid_test
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx import ExpectColumnValuesToBeIid
 from tests.gx.helpers import details, new_context, pandas_batch
-from tests.routes import TABLES, WRITERS, as_pandas, as_polars, outline, table_of, write_sql
-from tests.tables.kinds import KINDS
+from tests.routes import N_ROWS, TABLES, WRITERS, as_pandas, as_polars, outline, table_of, write_sql
+from tests.tables.kinds import KINDS, noise
 
 EVERY_KIND = table_of(list(KINDS), 0)
 
@@ -104,3 +107,44 @@ def test_a_region_that_goes_blank_in_a_csv_file_is_rejected(odsup, tmp_path):
     table["region"][90:] = [None if cell == "NA" else cell for cell in table["region"][90:]]
     WRITERS["csv"](table, tmp_path / "rows.csv")
     assert odsup(f"check {tmp_path}/rows.csv").code == 1
+
+
+def extension_columns(rng):
+    """Arrow's canonical extension types, with what each holds."""
+    tensors = pa.FixedShapeTensorArray.from_numpy_ndarray(rng.normal(size=(N_ROWS, 2, 3)))
+    yield tensors
+    if hasattr(pa, "json_"):  # from pyarrow 19
+        for kind, cells in [
+            (pa.uuid(), [bytes([byte] * 16) for byte in rng.integers(5, size=N_ROWS)]),
+            (pa.json_(), [json.dumps({"a": int(a)}) for a in rng.integers(9, size=N_ROWS)]),
+            (pa.bool8(), rng.integers(2, size=N_ROWS)),
+            (pa.opaque(pa.binary(), "point", "postgis"), [rng.bytes(1) for _ in range(N_ROWS)]),
+        ]:
+            yield pa.ExtensionArray.from_storage(kind, pa.array(cells, kind.storage_type))
+
+
+def nested(cells, how):
+    offsets, is_null = pa.array(range(N_ROWS + 1), pa.int32()), pa.array(np.arange(N_ROWS) == 3)
+    if how == "struct":
+        return pa.StructArray.from_arrays([cells], ["field"], mask=is_null)
+    if how == "map":
+        return pa.MapArray.from_arrays(offsets, ["key"] * N_ROWS, cells)
+    return pa.ListArray.from_arrays(offsets, cells) if how == "list" else cells
+
+
+@pytest.mark.parametrize("how", ["alone", "struct", "list", "map"])
+def test_extension_types_are_read_as_what_holds_them(odsup, tmp_path, how):
+    for cells in extension_columns(np.random.default_rng(0)):
+        table, plain = (
+            pa.table({"z": noise(N_ROWS), "c": nested(each, how)})[1:]
+            for each in (cells, cells.storage)
+        )
+        right = iid_test(plain)
+        assert len(right.columns) == 2
+        assert iid_test(table) == iid_test(table.to_pandas(types_mapper=pd.ArrowDtype)) == right
+        pq.write_table(table, tmp_path / "rows.parquet")
+        with pa.ipc.new_file(tmp_path / "rows.arrow", table.schema) as file:
+            file.write_table(table)
+        for path in tmp_path.iterdir():
+            assert json.loads(odsup(f"check {path} --json").out)["pvalue"] == right.pvalue
+            assert json.loads(odsup(f"check {path} --columns z --json").out)["columns"] == ["z"]

@@ -192,7 +192,7 @@ class IidLearnOperator(BaseOperator):
         from odsup_ge.checking.past.replay import Replay
         from odsup_ge.readers.batches import batches_of, is_table
         from odsup_ge.readers.cutting import NamedBatch
-        from odsup_ge.readers.sql import read_chunks, read_rows
+        from odsup_ge.readers.sql import open_rows, read_chunks
 
         reading = valid_read_options(self.read_options or {})
 
@@ -214,7 +214,7 @@ class IidLearnOperator(BaseOperator):
                 learner.path, [*source_entries(self.source, self.conn_id), *files], "baseline"
             )
             return learn(files)
-        read = read_rows if self.every is None else read_chunks
+        read = open_rows if self.every is None else read_chunks
         return run_query(
             self.sql,
             self.conn_id,

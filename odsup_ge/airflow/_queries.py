@@ -13,6 +13,8 @@ from odsup_ge.readers.sql import names_as_asked, require_order
 
 Output = TypeVar("Output")
 
+_CURSOR = "odsup_rows"
+
 
 def describe_query(conn_id: str | None) -> str:
     return f"the query on connection {conn_id!r}"
@@ -38,21 +40,40 @@ def run_query(
     if sum(_first_word(statement) == "SELECT" for statement in statements) > 1:
         raise _several_results()
     results: list[Output] = []
+    is_reading = False
 
     def read(cursor: Any) -> list[Any]:
+        nonlocal is_reading
+        is_declared = getattr(cursor, "statusmessage", "") == "DECLARE CURSOR" and is_on_server
+        is_reading = is_reading or is_declared
+        fetchmany = _fetching(cursor) if is_declared else cursor.fetchmany
         if names := [column[0] for column in cursor.description or ()]:
             if results:
                 raise _several_results()
-            results.append(consume(names_as_asked(names, options), cursor.fetchmany))
+            is_reading = True
+            results.append(consume(names_as_asked(names, options), fetchmany))
         return []  # some hooks rework what a handler returns, and take it for a list of rows
 
     # Not the hook's `get_df`, which rounds decimals, and which breaks under pandas 2.2 or later
     # with the SQLAlchemy 1.4 of Airflow 2.11 and 3.0.
-    try:
-        if len(statements) > 1:
-            _run_each(hook, statements, parameters, read)
+    def run(each: list[str]) -> None:
+        if len(each) > 1:
+            _run_each(hook, each, parameters, read)
         else:
-            hook.run(sql, parameters=parameters, handler=read)
+            hook.run(each[0], parameters=parameters, handler=read)
+
+    declared = _with_cursor(statements) if getattr(hook, "conn_type", "") == "postgres" else None
+    try:
+        is_on_server = declared is not None
+        if declared is not None:
+            try:
+                run(declared)
+            except Exception:
+                if is_reading:
+                    raise
+                is_on_server = False  # not every server that speaks PostgreSQL has cursors
+        if not is_on_server:
+            run(statements if len(statements) > 1 else [sql])
     except OdsupError:
         raise
     except Exception as error:  # Every driver has exceptions of its own.
@@ -60,6 +81,27 @@ def run_query(
     if not results:
         raise ConfigurationError("sql must be a query that returns rows, such as a SELECT.")
     return results[0]
+
+
+def _with_cursor(statements: list[str]) -> list[str] | None:
+    """PostgreSQL's drivers hold all of a result in memory, unless it is fetched from a cursor."""
+    firsts = [*map(_first_word, statements)]
+    queries = [place for place, word in enumerate(firsts) if word in ("SELECT", "WITH", "TABLE")]
+    if len(queries) != 1 or {"COMMIT", "END", "ROLLBACK", "DECLARE"}.intersection(firsts):
+        return None
+    declare = f"DECLARE {_CURSOR} CURSOR FOR\n"
+    return [declare * (place in queries) + text for place, text in enumerate(statements)]
+
+
+def _fetching(cursor: Any) -> Callable[[int], Any]:
+    """The first row is fetched at once, since the names of the columns come with it."""
+
+    def fetch(count: int) -> list[Any]:
+        cursor.execute(f"FETCH FORWARD {count} FROM {_CURSOR}")
+        return list(cursor.fetchall())
+
+    waiting = [fetch(1)]
+    return lambda count: (waiting.pop() if waiting else []) + fetch(count)
 
 
 def _several_results() -> ConfigurationError:

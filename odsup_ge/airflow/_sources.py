@@ -21,7 +21,7 @@ from odsup_ge.readers.batches import named_batch
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.readers.files.options import COUNT_OPTIONS, FLAG_OPTIONS, SPELLING_OPTIONS
-from odsup_ge.readers.sql import read_rows
+from odsup_ge.readers.sql import open_rows
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.pandas.frames import as_frame, with_keys_as_columns
 
@@ -74,7 +74,7 @@ def from_files(
 
 
 def from_query(sql: object, conn_id: str | None, parameters: Any, options: Options) -> LoadedBatch:
-    frame = run_query(sql, conn_id, parameters, options, read_rows)
+    frame = run_query(sql, conn_id, parameters, options, open_rows)
     return LoadedBatch(frame, describe_query(conn_id))
 
 

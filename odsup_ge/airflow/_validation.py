@@ -13,7 +13,7 @@ from great_expectations.data_context.types.base import (
 )
 from great_expectations.datasource.fluent.interfaces import Batch
 
-from odsup_ge._options import Options
+from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge._results import IidResult
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import DataError
@@ -24,7 +24,7 @@ from odsup_ge.tables.rules import require_rows
 def validate(frame: pd.DataFrame, options: Options) -> Verdict:
     """The frame and the options name their columns as text."""
     require_rows(len(frame))
-    fields = dict(vars(options))
+    fields = {name: getattr(options, name) for name in OPTION_NAMES}
     for option, names in options.named_columns().items():
         if "" in names:
             raise DataError(f"A column has an empty name. Name it, or leave it out of `{option}`.")

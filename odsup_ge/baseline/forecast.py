@@ -66,7 +66,7 @@ class Forecast:
 
         A batch with a declared time is its period's whole batch, and so is one that `is_whole`.
         """
-        changes = list(self.schema.changes(batch.columns, named))
+        changes = list(self.schema.changes(batch.columns, named, self.schema.still_rare(batch)))
         scores = replace(
             self.score_values(batch, time, {c.column for c in changes}), changes=changes
         )

@@ -35,7 +35,7 @@ def odd_batches(history: History, forecast: Forecast) -> dict[str, str]:
     for place, types in enumerate(series.types):
         named = zip(series.names, types, strict=True)
         columns = {name: Column(kind, ColumnRole.DATA) for name, kind in named if kind != ABSENT}
-        if change := next(forecast.schema.changes(columns, ()), None):
+        if change := next(forecast.schema.changes(columns, (), forecast.schema.rare), None):
             reasons[place] = f"{change.kind.replace('_', ' ')}: {change.column!r}"
     names = history.unique_names()
     return {names[place]: reasons[place] for place in sorted(reasons)}

@@ -6,9 +6,15 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from odsup_ge.baseline.missing import median
 from odsup_ge.baseline.series import ABSENT, Series
-from odsup_ge.baseline.tuning import MOST_ODD, ODD_ONE_IN
-from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, Column
+from odsup_ge.baseline.tuning import MOST_ODD, ODD_ONE_IN, RARE_ROWS
+from odsup_ge.engine.arrays import Array
+from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, BatchMetrics, Column
+from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.metrics.metric import as_share
 from odsup_ge.tables.nesting import is_within
 
 
@@ -21,14 +27,30 @@ class SchemaChange(NamedTuple):
 class Schema(NamedTuple):
     types: dict[str, Counter[str | None]]  # of each column, over the batches that have it
     n_batches: int
+    # Records leave out their nulls, so a batch may lack a key that few rows ever have.
+    rare: set[str]
 
     @classmethod
     def of(cls, series: Series) -> Schema:
         types = [Counter(column[column != ABSENT]) for column in series.types.T]
-        return cls(dict(zip(series.names, types, strict=True)), len(series))
+        filled = _filled_rows(series.sides[-1].values, series.n_rows[:, None])
+        is_rare = median(filled) < RARE_ROWS
+        # A column that was once there with nothing in it belongs to a fixed schema.
+        rare = {
+            n
+            for n, seen, r in zip(series.names, types, is_rare, strict=True)
+            if r and None not in seen
+        }
+        return cls(dict(zip(series.names, types, strict=True)), len(series), rare)
+
+    def still_rare(self, batch: BatchMetrics) -> set[str]:
+        filled = _filled_rows((batch.lows or batch.estimates).values, batch.n_rows)
+        return self.rare - {
+            n for n, rows in zip(batch.columns, filled, strict=True) if rows >= RARE_ROWS
+        }
 
     def changes(
-        self, columns: Mapping[str, Column], named: Collection[str]
+        self, columns: Mapping[str, Column], named: Collection[str], rare: Collection[str]
     ) -> Iterator[SchemaChange]:
         """Of the `named` columns, or of all. A few odd batches make nothing expected."""
         n_batches, n_odd = self.n_batches, min(self.n_batches // ODD_ONE_IN, MOST_ODD)
@@ -43,6 +65,7 @@ class Schema(NamedTuple):
             if (
                 name in columns
                 or name in unread
+                or name in rare
                 or WATCHED in seen
                 or seen.total() < n_batches - n_odd
             ):
@@ -56,7 +79,7 @@ class Schema(NamedTuple):
             ):
                 continue
             seen = self.types.get(name, Counter())
-            if seen.total() <= n_odd:
+            if seen.total() <= n_odd and name not in rare:
                 having = f"{seen.total()} of {n_batches} past batches have it."
                 yield SchemaChange("new_column", name, f"Column {name!r} is new. {having}")
                 continue
@@ -66,3 +89,8 @@ class Schema(NamedTuple):
             if kind and others and seen[kind] <= n_odd < max(others)[0]:
                 message = f"Column {name!r} holds {kind}, where past batches hold {max(others)[1]}."
                 yield SchemaChange("type_change", name, message)
+
+
+def _filled_rows(values: Array, n_rows: Array | int) -> Array:
+    """Of each column, from (..., subject, metric). With `by`, it is an upper bound."""
+    return np.asarray((1 - as_share(values[..., :-1, INDEX["nulls"]])) * n_rows)

@@ -95,6 +95,7 @@ class Accepting:
 
 
 ODD_ONE_IN, MOST_ODD = 10, 3  # batches whose columns may differ without making that expected
+RARE_ROWS = 9  # a key that so many rows have on average is absent from one batch in 8,000
 ODD_BELOW = 0.001  # the p-value at which a past batch is named as unlike the rest
 # With `by`, the shares of the false-alarm rate for each group against the extremes of all past
 # groups, and against its own past. Labels, untested columns and the delivery have the rest.

@@ -22,6 +22,7 @@ from odsup_ge.explain.comparison.groups import OwnPasts
 from odsup_ge.explain.comparison.ignoring import Rule, unknown_columns
 from odsup_ge.explain.draft import Scope
 from odsup_ge.explain.explainer import Explainer
+from odsup_ge.explain.failures import UNEXPLAINED_EFFECT, only_warning
 from odsup_ge.explain.messages.numbers import listed_names
 from odsup_ge.explain.traces.process import no_plot_data
 from odsup_ge.explain.tuning import Selecting
@@ -75,6 +76,7 @@ class _Judge:
             # Every change of schema is listed, so that none comes as a surprise after a repair.
             most_findings=len(scores.changes) + Selecting.MOST_FINDINGS,
             plot={**no_plot_data(), "histories": explanation.traces},
+            warnings=explanation.warnings,
         )
 
 
@@ -139,10 +141,7 @@ def _judged_in_groups(
     }
     new = [d for d in own_pasts.drafts if (repr(d.finding.group), *d.finding.columns) not in known]
     assessment = joint_assessment([*assessments, replace(own_pasts, drafts=new), of_batch])
-    return (
-        replace(assessment, most_findings=of_batch.most_findings, warnings=own_pasts.warnings),
-        measured,
-    )
+    return replace(assessment, most_findings=of_batch.most_findings), measured
 
 
 def _against_own_pasts(
@@ -160,8 +159,11 @@ def _against_own_pasts(
         options.alpha,
         options.show_values,
     )
-    pvalue, drafts = own_pasts.explained([*map(Rule.of, options.ignore)])
-    return Assessment(pvalue=pvalue, drafts=drafts, warnings=own_pasts.warnings)
+    with only_warning("Explaining the result", warnings := own_pasts.warnings):
+        pvalue, drafts = own_pasts.explained([*map(Rule.of, options.ignore)])
+        return Assessment(pvalue=pvalue, drafts=drafts, warnings=warnings)
+    pvalue = float(own_pasts.scores.departures.adjusted.min(initial=1.0))
+    return Assessment(pvalue=pvalue, effect=UNEXPLAINED_EFFECT, warnings=warnings)
 
 
 def _as_batch(group: BatchMetrics, n_rows: int, changed_columns: set[str]) -> BatchMetrics:

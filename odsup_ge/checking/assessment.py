@@ -12,6 +12,7 @@ from odsup_ge.explain.candidate import OF_WHOLE_ROWS
 from odsup_ge.explain.draft import Draft, Scope
 from odsup_ge.explain.effects.suspects import suspects_against_iid
 from odsup_ge.explain.explainer import Explainer, is_worth_explaining
+from odsup_ge.explain.failures import UNEXPLAINED_EFFECT, only_warning
 from odsup_ge.explain.messages.example_values import with_values
 from odsup_ge.explain.messages.sentences import in_group
 from odsup_ge.explain.traces.along_rows import feature_to_draw
@@ -33,6 +34,15 @@ class Assessment:
 
 
 def plain_assessment(analysis: Analysis, table: Table, alpha: float, scope: Scope) -> Assessment:
+    pvalue, warnings = analysis.effects.overall_pvalue, list[str]()
+    with only_warning("Explaining the result", warnings):
+        return _explained(analysis, table, alpha, scope)
+    return Assessment(
+        pvalue=pvalue, iid_pvalue=pvalue, effect=UNEXPLAINED_EFFECT, warnings=warnings
+    )
+
+
+def _explained(analysis: Analysis, table: Table, alpha: float, scope: Scope) -> Assessment:
     pvalue, suspects = analysis.effects.overall_pvalue, []
     explainer = Explainer(analysis, table.columns, len(table.data_columns), scope)
     if is_worth_explaining(pvalue, alpha):
@@ -55,8 +65,10 @@ def plain_assessment(analysis: Analysis, table: Table, alpha: float, scope: Scop
 def as_result(assessment: Assessment, table: Table, options: Options) -> IidResult:
     every = _once_for_each_column(assessment.drafts, table)
     drafts, unreported = every[: assessment.most_findings], every[assessment.most_findings :]
+    warnings = [*table.warnings, *assessment.warnings]
     if options.show_values:
-        drafts = with_values(drafts, table)
+        with only_warning("Quoting values", warnings):
+            drafts = with_values(drafts, table)
     by = [str(name) for name in options.by]
     findings = [in_group(_as_given(each.finding, table), by) for each in drafts]
     sizes = table.groups and table.groups.sizes
@@ -71,7 +83,7 @@ def as_result(assessment: Assessment, table: Table, options: Options) -> IidResu
         tied_rows=table.tied_rows,
         method=options.method,
         seed=options.seed,
-        warnings=[*table.warnings, *assessment.warnings],
+        warnings=warnings,
         iid_pvalue=assessment.iid_pvalue,
         by=by,
         n_groups=sizes.n_tested if sizes else 0,

@@ -60,6 +60,7 @@ def checking_options(options: Options, history: History) -> Options:
         order_by=options.order_by or history.settings.order_by,
         by=options.by or history.settings.by,
         ignore=tuple(dict.fromkeys([*history.settings.ignore, *options.ignore])),
+        known=history.known,
     )
 
 
@@ -74,6 +75,7 @@ def learning_options(options: Options, history: History) -> Options:
         show_values=options.show_values or history.settings.show_values,
         batch_time=options.batch_time,
         baseline=history.settings,  # so that a column which has gone is no error
+        known=history.known,
     )
 
 

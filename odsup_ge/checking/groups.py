@@ -36,7 +36,7 @@ def grouped_assessment(table: Table, groups: Groups, options: Options) -> Assess
         if own.batch is None:
             return Assessment()
         scope = Scope(own.n_rows, show_values, group.positions)
-        assessment = plain_assessment(analyse(own.batch, seed, factor), own, alpha, scope)
+        assessment = plain_assessment(analyse(own.batch, seed, factor, alpha), own, alpha, scope)
         return labelled(assessment, group.label)
 
     return joint_assessment(groups.map(tested, _suspects(bare, groups)))
@@ -54,9 +54,9 @@ def joint_assessment(assessments: Sequence[Assessment]) -> Assessment:
     # One without a picture of its own may be the worst.
     plot = min(assessments, key=lambda each: (not each.plot.get("histories"), each.pvalue)).plot
     iid_pvalue = min(assessment.iid_pvalue for assessment in assessments)
-    return replace(
-        worst, plot=plot, iid_pvalue=iid_pvalue, effect=effect, drafts=_once_each(drafts)
-    )
+    warnings = [*dict.fromkeys(text for each in assessments for text in each.warnings)]
+    joint = replace(worst, plot=plot, iid_pvalue=iid_pvalue, effect=effect, warnings=warnings)
+    return replace(joint, drafts=_once_each(drafts))
 
 
 def _suspects(bare: Table, groups: Groups) -> set[str] | None:

@@ -152,13 +152,14 @@ def _assessment(table: Table, options: Options) -> Assessment:
         return Assessment()
     if table.groups is not None:
         return grouped_assessment(table, table.groups, options)
-    analysis, scope = analyse(table.batch, options.seed), Scope(table.n_rows, options.show_values)
+    analysis = analyse(table.batch, options.seed, alpha=options.alpha)
+    scope = Scope(table.n_rows, options.show_values)
     plain = plain_assessment(analysis, table, options.alpha, scope)
     if options.method != "published":
         return plain
     pvalue, warnings = _published(table, table.batch, options)
     # The published test has no effect size or findings, so it borrows the default's.
-    return replace(plain, pvalue=pvalue, iid_pvalue=pvalue, warnings=warnings)
+    return replace(plain, pvalue=pvalue, iid_pvalue=pvalue, warnings=[*plain.warnings, *warnings])
 
 
 def _published(table: Table, batch: OrderedRows, options: Options) -> tuple[float, list[str]]:

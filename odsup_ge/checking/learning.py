@@ -23,6 +23,7 @@ from odsup_ge.readers.batches import Batches, read
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.batch_clock import BatchClock
+from odsup_ge.tables.known import NEW_TO_A_BASELINE, Known
 from odsup_ge.tables.preparation import Table, with_table
 
 
@@ -58,8 +59,15 @@ def learnable(rows: object, options: Options) -> Learnable:
             measured = measure(table, analyse(table.batch, seed) if table.batch else None, seed)
         return Learnable.of(measured, table, seed, show_values)
 
+    options = replace(options, known=options.known or Known())
     with single_threaded_blas():
         return with_table(rows, options, of_table, with_untested=True)
+
+
+def named_like(batch: BatchMetrics, options: Options) -> Options:
+    """Until there is a baseline, the first batch gives the letter case of the names."""
+    first = Known(dict.fromkeys(batch.columns, NEW_TO_A_BASELINE))
+    return options if options.known else replace(options, known=first)
 
 
 class Learning(NamedTuple):
@@ -69,7 +77,8 @@ class Learning(NamedTuple):
 
 def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> Learning:
     """A batch that cannot be tested, such as a short one with no declared time, is left out."""
-    additions, refusals, warnings = [], [], []
+    additions: list[Addition] = []
+    refusals, warnings = [], []
     with progress_bar("Learning", batches.count) as bar:
         for batch in batches.named:
             bar.total = batch.n_batches or bar.total
@@ -82,6 +91,7 @@ def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> L
                 raise ConfigurationError(f"{batch.name}: {error}") from None
             else:
                 additions.append(learned.addition(batch, accept))
+                options = named_like(learned.metrics, options)
                 warnings += reading_warnings(batch.rows) if hasattr(batch.rows, "attrs") else []
                 warnings += learned.warnings
             del batch  # or it would still be in memory while the next is read

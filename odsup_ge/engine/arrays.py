@@ -16,6 +16,8 @@ Array = NDArray[Any]
 Rows = Sequence[Array]  # the same rows of every column
 
 NULL_CATEGORY = np.uint64(2**64 - 1)  # sorts last, as NaN does
+FLOAT_BITS = 53
+EXACT_INTEGERS = 2**FLOAT_BITS  # up to which every whole number has a float of its own
 _VALUES_AT_A_TIME = 2**17
 
 
@@ -106,3 +108,8 @@ class Grouped:
     def n_values(self) -> int:
         """Distinct values other than null."""
         return len(self.distinct) - self.has_null
+
+
+def fitting_a_float(hashes: Array) -> Array:
+    """The high bits of each hash, as many as a float holds exactly."""
+    return np.asarray(hashes >> np.uint64(64 - FLOAT_BITS))

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from odsup_ge.engine.arrays import (
+    FLOAT_BITS,
     NULL_CATEGORY,
     Array,
     ColumnSpec,
@@ -21,6 +22,7 @@ from odsup_ge.engine.arrays import (
     Kind,
     Rows,
     cell_hashes,
+    fitting_a_float,
     mix,
 )
 from odsup_ge.engine.tuning import Signalling
@@ -59,7 +61,7 @@ class Cells:
             # A column can be categories one day and free text the next, so both get the bits of
             # the hash that free text keeps.
             if spec.kind is Kind.CATEGORY:
-                is_null, words = values == NULL_CATEGORY, values >> np.uint64(11)
+                is_null, words = values == NULL_CATEGORY, fitting_a_float(values)
             elif spec.is_text:
                 lengths[column] = values[:, 0]
                 is_null, words = np.isnan(values[:, 0]), np.nan_to_num(values[:, -1]).astype("u8")
@@ -126,7 +128,7 @@ def log_size(mean: Array) -> Array:
 
 def label_hashes(identities: Array) -> Array:
     """Those of text are hashes of 53 bits already, but a whole number's low bits are all zero."""
-    hashes = np.where(identities >> np.uint64(53), mix(identities), identities)
+    hashes = np.where(identities >> np.uint64(FLOAT_BITS), mix(identities), identities)
     return np.asarray(hashes & np.uint64(2**32 - 1))
 
 

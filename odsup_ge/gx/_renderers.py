@@ -32,13 +32,13 @@ from great_expectations.render.util import parse_row_condition_string
 from odsup_ge._results import IidResult
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.history.file_format import is_file_text
+from odsup_ge.report.html import picture
 from odsup_ge.report.phrases import listed, printable, pvalue_text, stated_pvalue
 from odsup_ge.report.wording import (
     advice,
     conclusion,
     groups_tested,
     held_against,
-    picture,
     skipped_by_reason,
 )
 
@@ -230,13 +230,9 @@ def _notes(verdict: Verdict) -> list[str]:
 
 
 def _plot(verdict: Verdict) -> RenderedComponentContent:
-    from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
-
     # An inline image, because Great Expectations' own graphs need Vega from a CDN.
-    image = (
-        f'<img src="{png_address(verdict.to_draw().plot())}" alt="{picture(verdict)}" '
-        'style="width: 100%; max-width: 760px">'
-    )
+    image = '<img src="{src}" alt="{alt}" style="width: 100%; max-width: 760px">'
+    image = image.format(**picture(verdict))
     return _template(image, {}, tag="div", styling={"classes": ["mt-3"]})
 
 

@@ -12,13 +12,14 @@ from great_expectations.execution_engine import SqlAlchemyExecutionEngine
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.readers.sql import chunk_rows, read_rows, require_order, stored_names
+from odsup_ge.readers.sql import chunk_rows, open_rows, require_order, stored_names
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.names import require_columns
 
 
 def sql_rows(
     engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], options: Options
-) -> pd.DataFrame:
+) -> pd.DataFrame | RowStream:
     """The rows of the domain, in no set order, with only the columns that are needed."""
     require_order(options)
     whole_batch = _as_subquery(engine.get_domain_records({**domain, "row_condition": None}))
@@ -43,7 +44,7 @@ def sql_rows(
             stream_results=in_transaction, max_row_buffer=chunk_rows(len(wanted))
         )
         with closing(connection.execute(query)) as result:
-            return read_rows([name for name, _ in wanted], result.fetchmany)
+            return open_rows([name for name, _ in wanted], result.fetchmany)
 
 
 def _wanted_columns(available: list[str], options: Options) -> list[tuple[str, str]]:

@@ -7,11 +7,14 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 
 from odsup_ge._times import as_time
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.batch_times import BatchTime, TimeSource, in_period, in_zone_of
+from odsup_ge.history.known_columns import known_columns
 from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event, Json
+from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 
 FEWEST_BATCHES = 10  # for a check
@@ -57,6 +60,11 @@ class History:
     def columns(self) -> ColumnNames:
         """Those of the settings, less any whose loss was accepted."""
         return without_lost(self.settings.columns, [self.records[p] for p in self.accepted])
+
+    @cached_property
+    def known(self) -> Known:
+        """From the latest accepted change on."""
+        return known_columns(self.records[max(self.accepted, default=0) :])
 
     def declared(self, moment: datetime) -> BatchTime:
         return in_zone_of(BatchTime(moment, TimeSource.DECLARED), self.times)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array
 
 _LARGEST = 1e150  # its square is still finite
 _ROWS_AT_A_TIME = 10_000
@@ -38,7 +38,7 @@ def list_of(fields: dict[str, Any], key: str, kind: Any) -> list[Any]:
     return items
 
 
-def whole_number(fields: dict[str, Any], key: str, least: int, most: float = 2**53) -> int:
+def whole_number(fields: dict[str, Any], key: str, least: int, most: float = EXACT_INTEGERS) -> int:
     if not least <= typed(fields, key, int) <= most:
         raise DamageError(f"{key!r} is out of range")
     return int(fields[key])

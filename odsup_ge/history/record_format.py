@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odsup_ge._times import as_time, in_zone, zone_name
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.history.json_fields import (
     DamageError,
@@ -184,7 +184,7 @@ def _labels(fields: Json) -> Labels | None:
         raise DamageError("a label is not a hash") from None
     if len(hashes) != len(counts) or len(names or counts) != len(counts):
         raise DamageError("the labels do not match their counts")
-    if counts and not 1 <= min(counts) <= max(counts) <= 2**53:
+    if counts and not 1 <= min(counts) <= max(counts) <= EXACT_INTEGERS:
         raise DamageError("a label's count is out of range")
     return Labels(hashes, np.array(counts), tuple(names) if names else None) if counts else None
 

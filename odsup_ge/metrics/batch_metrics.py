@@ -13,6 +13,7 @@ from odsup_ge.metrics.catalog import IS_LEVEL
 from odsup_ge.metrics.labels import Labels
 
 WATCHED = "watched"  # the type of a column that the test derived, which is no part of the schema
+TEXT_TYPE = "text"
 CLOCK_NUMBERS = "the numbers of a clock"
 _DECIMALS, _LEVEL_DIGITS, _ERROR_DIGITS = 3, 12, 3
 

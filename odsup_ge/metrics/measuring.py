@@ -16,6 +16,7 @@ from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Tally
 from odsup_ge.metrics.batch_metrics import (
     CLOCK_NUMBERS,
+    TEXT_TYPE,
     WATCHED,
     BatchMetrics,
     Column,
@@ -219,7 +220,7 @@ def _type_name(kind: ColumnType) -> str:
     if kind.is_padded:
         return "zero-padded codes"
     if kind.kind is Kind.CATEGORY or kind.is_text:
-        return "text"
+        return TEXT_TYPE
     if kind.kind is Kind.VECTOR:
         return f"vectors of {kind.width}"
     return "timestamps" if kind.is_time else "numbers"

@@ -19,13 +19,14 @@ import pandas as pd
 
 from odsup_ge._options import Options
 from odsup_ge._times import as_time, zone_name
-from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.arrays import Array
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.tables.clocks import EPOCH_RANGES
+from odsup_ge.tables.clocks import not_times_error, seconds_since_1970
 from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.ordering import null_key_error, order_keys
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, with_keys_as_columns
+from odsup_ge.tables.pandas.records import flattened
 from odsup_ge.tables.preparation import is_spark
 from odsup_ge.tables.rules import MIN_ROWS
 
@@ -184,10 +185,11 @@ def _spooled(pieces: Iterable[Any], period: Period, key: Hashable, cleanup: Exit
 
 def _parts(piece: Any, period: Period, key: Hashable) -> _Parts:
     frame = with_keys_as_columns(as_frame(piece)[0], [key])
-    require_columns(frame.columns, [key], "order_by")
+    flat = frame if key in frame else flattened(frame, Options(columns=(key,)))
+    require_columns(flat.columns, [key], "order_by")
     if not len(frame):
         return []
-    times, zone = frame[key], getattr(frame[key].dtype, "tz", None)
+    times, zone = flat[key], getattr(flat[key].dtype, "tz", None)
     wall = _seconds(times.dt.tz_localize(None) if zone else times)
     offsets = wall - _seconds(times) if zone and period.can_recur else np.zeros_like(wall)
     numbers = period.numbers(wall)
@@ -202,22 +204,9 @@ def _parts(piece: Any, period: Period, key: Hashable) -> _Parts:
 def _seconds(times: pd.Series) -> Array:
     if n_nulls := int(times.isna().sum()):
         raise null_key_error(times.name, n_nulls)
-    values = column_values(times)
-    if values.type.kind is Kind.NUMBER and not np.isnan(values.array).any():
-        numbers = values.array + float(values.type.offset)
-        if values.type.is_time:
-            return np.asarray(numbers // 10**6, np.int64)
-        for power, (low, high) in enumerate(EPOCH_RANGES):
-            if low <= numbers.min() and numbers.max() <= high:
-                return np.asarray(numbers // 1000**power, np.int64)
-    raise _not_times(times.name)
-
-
-def _not_times(key: Hashable) -> ConfigurationError:
-    return ConfigurationError(
-        f"To cut by time, order_by must start with a column of timestamps, and {key!r} holds "
-        "something else. Convert it, or give every as a number of rows."
-    )
+    if (seconds := seconds_since_1970(column_values(times))) is None:
+        raise not_times_error(times.name)
+    return seconds
 
 
 def _spark_parts(data: Any, period: Period, key: Hashable, cleanup: ExitStack) -> _Parts:
@@ -226,13 +215,10 @@ def _spark_parts(data: Any, period: Period, key: Hashable, cleanup: ExitStack) -
     from pyspark.sql.types import TimestampType
 
     from odsup_ge.tables.spark import layout
-    from odsup_ge.tables.spark.simplifying import TIMES
+    from odsup_ge.tables.spark.times import TIME, with_times
 
-    require_columns(data.columns, [key], "order_by")
-    if not isinstance(data.schema[key].dataType, TIMES):
-        raise _not_times(key)
-    data = layout.cached(data, cleanup)
-    wall = data[data.columns.index(key)].cast("timestamp_ntz")
+    timed = layout.cached(with_times(data, key), cleanup)
+    wall = timed[TIME].cast("timestamp_ntz")
     epoch = sql.lit("1970-01-01").cast("timestamp_ntz")
     if period.in_months:
         number = sql.floor(((sql.year(wall) - 1970) * 12 + sql.month(wall) - 1) / period.length)
@@ -241,20 +227,21 @@ def _spark_parts(data: Any, period: Period, key: Hashable, cleanup: ExitStack) -
             (sql.timestamp_diff("second", epoch, wall) - _FIRST_MONDAY) / period.length
         )
     offset = sql.lit(0)
-    if isinstance(data.schema[key].dataType, TimestampType):
-        instant = sql.unix_seconds(data[data.columns.index(key)])
+    if isinstance(timed.schema[TIME].dataType, TimestampType):
+        instant = sql.unix_seconds(timed[TIME])
         offset = sql.unix_seconds(sql.concat(wall.cast("string"), sql.lit("Z")).cast("timestamp"))
         offset -= instant
     told_apart = offset if period.can_recur else sql.lit(0)
-    slots = data.groupBy(number.alias("number"), told_apart.alias("offset"))
+    slots = timed.groupBy(number.alias("number"), told_apart.alias("offset"))
     found = slots.agg(sql.count("*"), sql.min_by(offset, wall)).collect()
     if n_nulls := sum(count for each, _, count, _ in found if each is None):
         raise null_key_error(key, n_nulls)
+
+    def rows_of(slot: _Slot) -> Any:
+        rows = timed.where((number == slot.number) & (told_apart == slot.offset))
+        return rows.drop(TIME).toDF(*data.columns)
+
     return [
-        (
-            slot,
-            timezone(timedelta(seconds=first_offset)),
-            partial(data.where, (number == slot.number) & (told_apart == slot.offset)),
-        )
+        (slot, timezone(timedelta(seconds=first_offset)), partial(rows_of, slot))
         for slot, first_offset in sorted((_Slot.of(period, *row[:2]), row[3]) for row in found)
     ]

@@ -1,22 +1,45 @@
-"""SQL rows to a frame, a chunk at a time and without loss, for the expectation and the operator."""
+"""SQL rows to a frame or a stream, without loss, for the expectation and the operator."""
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime
-from typing import Any
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from typing import Any, TypeAlias
+from uuid import UUID
 
 import pandas as pd
 import pyarrow as pa
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.tables.arrow import TEXT, common_type, to_series
+from odsup_ge.tables.chunked.spool import Spool, Stored, cells_in, is_long, stream_of
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.names import require_columns
 
 CELLS_PER_CHUNK = 200_000
 
-# Nullable types, because float64 would merge neighbouring integers above 2**53 that sit by a NULL.
-_COMPACT_DTYPES = {bool: "boolean", int: "Int64", float: "float64", str: "string[pyarrow]"}
+_ARROW_TYPES = {
+    frozenset(types): kind
+    for types, kind in [
+        ((), pa.null()),
+        ([bool], pa.bool_()),
+        ([int], pa.int64()),
+        ([float], pa.float64()),
+        ([int, float], pa.float64()),  # as SQLite mixes them
+        ([str], TEXT),
+        ([date], pa.date32()),
+        ([timedelta], pa.duration("us")),
+    ]
+}
+# With or without a NULL, as float64 would merge neighbouring large integers.
+_NULLABLE_DTYPES = {pa.bool_(): pd.BooleanDtype(), pa.int64(): pd.Int64Dtype()}
+
+Chunk: TypeAlias = "Stored | pd.Series"
 
 
 def require_order(options: Options) -> None:
@@ -50,53 +73,107 @@ def chunk_rows(n_columns: int) -> int:
     return max(1, CELLS_PER_CHUNK // n_columns)
 
 
-def read_rows(names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]) -> pd.DataFrame:
+def open_rows(
+    names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]
+) -> pd.DataFrame | RowStream:
     """All that `fetchmany`, of a cursor or of a SQLAlchemy result, has left to give."""
-    chunks: list[list[pd.Series]] = [[] for _ in names]
-    while rows := fetchmany(chunk_rows(len(names))):
-        for column_chunks, values in zip(chunks, _columns(rows, names), strict=True):
-            column_chunks.append(_compact(values))
-    # By position, since a query may give two columns one name.
-    frame = pd.DataFrame({index: _joined(chunks.pop(0)) for index in range(len(names))}, copy=False)
-    frame.columns = list(names)
-    return frame
+    columns: list[list[Chunk]] = [[] for _ in names]
+    spool, n_rows, n_cells = Spool(), 0, 0
+    while chunks := _next_chunks(names, fetchmany):
+        n_rows += len(chunks[0])
+        n_cells += sum(len(c) if isinstance(c, pd.Series) else cells_in(c) for c in chunks)
+        keep = spool.put if is_long(n_rows, len(names), n_cells) else Stored.in_memory
+        for column, chunk in zip(columns, chunks, strict=True):
+            column.append(chunk if isinstance(chunk, pd.Series) else keep(chunk))
+    whole = partial(_frame, names, columns)
+    if not is_long(n_rows, len(names), n_cells) or len(set(names)) < len(names):
+        return whole()
+    types = [*map(_streamed_type, columns)]
+    if any(kind is None for kind in types):
+        return whole()
+    return stream_of(
+        dict(zip(names, columns, strict=True)), dict(zip(names, types, strict=True)), whole
+    )
 
 
 def read_chunks(
     names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]
 ) -> Iterator[pd.DataFrame]:
     """The same rows as several frames, for a result that need not be held whole."""
-    while rows := fetchmany(chunk_rows(len(names))):
-        frame = pd.DataFrame(dict(enumerate(map(_compact, _columns(rows, names)))), copy=False)
-        yield frame.set_axis(list(names), axis="columns")
+    while chunks := _next_chunks(names, fetchmany):
+        yield _frame(
+            names, [[c if isinstance(c, pd.Series) else Stored.in_memory(c)] for c in chunks]
+        )
+
+
+def _next_chunks(
+    names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]]
+) -> list[pa.ChunkedArray | pd.Series]:
+    """One for each column. Left on, the collector of cycles would take half of the time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return [*map(_compact, _columns(fetchmany(chunk_rows(len(names))), names))]
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _columns(rows: Sequence[Any], names: Sequence[str]) -> Iterator[Sequence[Any]]:
-    if isinstance(rows[0], dict):  # from a cursor that is set to give them
+    if rows and isinstance(rows[0], dict):  # from a cursor that is set to give them
         require_columns(names, names, "columns")  # as keys, two of one name have become one
         rows = [row.values() for row in rows]
     return zip(*rows, strict=True)
 
 
-def _compact(values: Sequence[Any]) -> pd.Series:
+def _compact(values: Sequence[Any]) -> pa.ChunkedArray | pd.Series:
     """One chunk of one column, as Python objects only where no array type holds it exactly."""
     types = set(map(type, values)) - {type(None)}
-    if types == {datetime}:
-        return _timestamps(values)
     if memoryview in types:  # psycopg2's binary values, which cannot be compared
         values = [bytes(value) if isinstance(value, memoryview) else value for value in values]
-    dtype = _COMPACT_DTYPES.get(types.pop(), "object") if len(types) == 1 else "object"
-    if dtype == "Int64" and not all(-(2**63) <= value < 2**63 for value in values if value):
-        dtype = "object"
-    return pd.Series(list(values), dtype=dtype)
+    if types == {UUID}:
+        values, types = [value and str(value) for value in values], {str}
+    kind = _ARROW_TYPES.get(frozenset(types))
+    if types == {datetime}:
+        # As instants: Python compares times in one zone by the clock, which goes back in autumn.
+        are_zoned = {value.tzinfo is not None for value in values if value is not None}
+        kind = (
+            pa.timestamp("us", "UTC" if True in are_zoned else None) if len(are_zoned) < 2 else None
+        )
+    if kind is not None or types == {Decimal}:
+        with suppress(pa.ArrowException, OverflowError, TypeError, UnicodeError):
+            return pa.chunked_array([pa.array(values, kind, from_pandas=types == {float})])
+    return pd.Series(list(values), dtype="object")
 
 
-def _timestamps(values: Sequence[datetime | None]) -> pd.Series:
-    """As instants: Python compares times in one zone by the clock, which goes back in autumn."""
-    are_zoned = {value.tzinfo is not None for value in values if value is not None}
-    if len(are_zoned) > 1:
-        return pd.Series(list(values), dtype="object")
-    return pa.array(values, pa.timestamp("us", "UTC" if are_zoned.pop() else None)).to_pandas()
+def _streamed_type(chunks: list[Chunk]) -> pa.DataType | None:
+    """None unless one type holds every chunk exactly."""
+    if any(isinstance(chunk, pd.Series) for chunk in chunks):
+        return None
+    if (kind := common_type(chunk.type for chunk in chunks)) is not None:
+        with suppress(pa.ArrowException):
+            for chunk in (chunk for chunk in chunks if chunk.type != kind):
+                chunk.load().cast(kind)
+            return kind
+    return None
+
+
+def _frame(names: Sequence[str], columns: list[list[Chunk]]) -> pd.DataFrame:
+    """By position, since a query may give two columns one name."""
+    joined = (_joined([*map(_as_series, chunks)]) for chunks in columns)
+    frame = pd.DataFrame(dict(enumerate(joined)), copy=False)
+    frame.columns = list(names)
+    return frame
+
+
+def _as_series(chunk: Chunk) -> pd.Series:
+    if isinstance(chunk, pd.Series):
+        return chunk
+    if chunk.type in _NULLABLE_DTYPES:
+        return chunk.load().to_pandas(types_mapper=_NULLABLE_DTYPES.get)
+    if pa.types.is_date(chunk.type) or pa.types.is_duration(chunk.type):
+        return pd.Series(chunk.load().to_pylist(), dtype="object")  # so they name groups as given
+    return to_series(chunk.load())
 
 
 def _joined(chunks: list[pd.Series]) -> pd.Series:

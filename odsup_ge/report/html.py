@@ -8,6 +8,7 @@ from importlib.resources import files
 import jinja2
 
 from odsup_ge.checking.verdict import Verdict
+from odsup_ge.explain.failures import only_warning
 from odsup_ge.report import phrases, wording
 from odsup_ge.report.outcomes import Outcome, overall_status
 
@@ -29,7 +30,7 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
         has_baseline=any(each.verdict and each.verdict.result.baseline for each in outcomes),
         settings=settings,
         most_plots=_MOST_PLOTS,
-        plot=_plot_address,
+        picture=picture,
         wording=wording,
     )
 
@@ -52,7 +53,11 @@ def _printable(value: object) -> object:
     return value if hasattr(value, "__html__") else phrases.printable(str(value))
 
 
-def _plot_address(verdict: Verdict) -> str:
-    from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
+def picture(verdict: Verdict) -> dict[str, str]:
+    """The `src` and the `alt` of its plot. One that cannot be drawn leaves only the reason."""
+    warnings: list[str] = []
+    with only_warning("Drawing the plot", warnings):
+        from odsup_ge.report.plots import png_address  # Matplotlib is slow to load
 
-    return png_address(verdict.to_draw().plot())
+        return {"src": png_address(verdict.to_draw().plot()), "alt": wording.picture(verdict)}
+    return {"src": "data:,", "alt": warnings[0]}

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.errors import ConfigurationError
 from odsup_ge.tables.keys import BLEMISHED_SHARE, EVEN_SHARE
 from odsup_ge.tables.profile import LONGEST_ELAPSED, ColumnProfile, ColumnType, Values
 from odsup_ge.tables.text import text_hashes
@@ -81,10 +82,32 @@ def is_clock(column: ColumnProfile, dated: set[str]) -> bool:
         return False
     if any(_nearly_all(column, partial(_lie_in, limits)) for limits in EPOCH_RANGES):
         return True
+    if column.is_whole and _is_log_stamp(column, name):
+        return True
     counts = column.ordered_steps.counts
     if _SAYS_WHEN.search(name) and counts.share_against <= BLEMISHED_SHARE:
         return counts.zeros < counts.total
     return counts.evens >= EVEN_SHARE * max(counts.total - 1, 1)
+
+
+def seconds_since_1970(times: Values) -> Array | None:
+    """Of timestamps, or of numbers that count from 1970 in one unit. None for anything else."""
+    if times.type.kind is not Kind.NUMBER or np.isnan(times.array).any():
+        return None
+    numbers = times.array + float(times.type.offset)
+    if times.type.is_time:
+        return np.asarray(numbers // 10**6, np.int64)
+    for power, limits in enumerate(EPOCH_RANGES):
+        if _lie_in(limits, numbers).all():
+            return np.asarray(numbers // 1000**power, np.int64)
+    return None
+
+
+def not_times_error(key: Hashable) -> ConfigurationError:
+    return ConfigurationError(
+        f"To cut by time, order_by must start with a column of timestamps, and {key!r} holds "
+        "something else. Convert it, or give every as a number of rows."
+    )
 
 
 def _words(name: Hashable) -> str:
@@ -104,6 +127,22 @@ def _is_time_of_day(column: ColumnProfile, name: str) -> bool:
         return True
     by_day = partial(_lie_in, (_EARLIEST_USUAL_HOUR * _HOUR, 24 * _HOUR))
     return bool(_MAY_SAY_WHEN.search(name)) and _share(column, by_day) > 1 / 2
+
+
+def _is_log_stamp(column: ColumnProfile, name: str) -> bool:
+    """Six digits for a date, as in 081109, or for a time of day, as in 203615."""
+    least, most = column.extent
+    if least < 0 or most >= 10**6 or not (column.type.is_padded or most >= 10**4):
+        return False
+    if " date " in name:
+        return _nearly_all(column, lambda numbers: are_stamps(numbers + 20_000_000, 8))
+    # Over more than a minute, a sorted measurement would also end in 60 to 99.
+    is_time = " time " in name and most - least > 100 and _nearly_all(column, _are_times_of_day)
+    return is_time and column.ordered_steps.counts.share_against <= BLEMISHED_SHARE
+
+
+def _are_times_of_day(numbers: Array) -> Array:
+    return np.asarray((numbers < 240_000) & (numbers // 100 % 100 < 60) & (numbers % 100 < 60))
 
 
 def _is_calendar_part(column: ColumnProfile, part: _CalendarName, dated: set[str]) -> bool:

@@ -22,6 +22,8 @@ EVEN_SHARE = 0.8  # of the steps of evenly spaced numbers, which may have gaps
 _IDENTIFIER_NAME = re.compile(
     r"(^|[\W_])(?i:id|idx|index|key|pk|seq|no|nr|rowid|offset|[gu]uid|ulid)$|[a-z]I[dD]$"
 )
+# What the row labels of pandas and R are called, once they are saved without a header and read.
+_INDEX_NAME = re.compile(r"(Unnamed: 0(\.\d+)?|__index_level_\d+__|level_0|\.\.\.1)?")
 _FEWEST_VALUES = 10
 # A counter uses at least half of the whole numbers in its range, and either hardly repeats where a
 # measurement surely would, or nearly always goes up by one, over a longer cycle than a calendar's.
@@ -60,12 +62,20 @@ def is_counter(column: ColumnProfile, group_rows: float) -> bool:
         return False
     least, most = column.extent
     span = most - least
+    if _INDEX_NAME.fullmatch(column.name) and least >= 0 and _labels_rows(column):
+        return True
     if _MOST_PLACES_PER_VALUE * (span + 1) >= n_present and _is_identifier(column, span):
         return True
     if span + 1 < max(sqrt(group_rows), _LONGEST_CALENDAR_CYCLE):
         return False
     is_packed = span <= _MOST_PLACES_PER_VALUE * n_present or _is_packed(column, span)
     return is_packed and _restarts(column, span, group_rows)
+
+
+def _labels_rows(column: ColumnProfile) -> bool:
+    """Filtering leaves gaps of any size, shuffling any order, and joining files starts it again."""
+    steps = column.ordered_steps.counts
+    return not _n_repeats(column) or steps.rises >= (1 - BLEMISHED_SHARE) * steps.total
 
 
 def _n_repeats(column: ColumnProfile) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
@@ -10,6 +11,14 @@ from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError, DataError
 
 MOST_LISTED = 8
+
+
+def tidy(name: str) -> str:
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
+
+
+def folded(name: str) -> str:
+    return tidy(name).casefold()
 
 
 def candidates(available: Sequence[Hashable], options: Options) -> Sequence[Hashable]:
@@ -32,9 +41,9 @@ def require_columns(
             raise DataError(f"{counts[name]} columns are named {name!r}. Rename all but one.")
         if counts[name]:
             continue
-        folded = {other.casefold().strip(): other for other in names}
-        nearest = difflib.get_close_matches(str(name).casefold().strip(), folded, n=1)
-        hint = f"Did you mean {folded[nearest[0]]!r}?" if nearest else f"It has {_listing(names)}."
+        loose = {folded(other): other for other in names}
+        nearest = difflib.get_close_matches(folded(str(name)), loose, n=1)
+        hint = f"Did you mean {loose[nearest[0]]!r}?" if nearest else f"It has {_listing(names)}."
         raise ConfigurationError(f"{argument} names {name!r}, which is not in the batch. {hint}")
 
 

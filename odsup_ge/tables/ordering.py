@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from odsup_ge._options import Options
@@ -17,9 +18,9 @@ from odsup_ge.engine.arrays import Array, mix
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.engine.sorting import sorted_with_order
 from odsup_ge.errors import DataError
+from odsup_ge.tables.arrow import TEXT, to_arrow, to_series
 from odsup_ge.tables.profile import Ties
-from odsup_ge.tables.text import in_arrow
-from odsup_ge.tables.text_values import interpret_text
+from odsup_ge.tables.text_values import spelled_key
 
 _ROWS_AT_A_TIME = 2**15
 
@@ -48,15 +49,27 @@ def as_instants(cells: pd.Series) -> pd.Series:
     """Python compares times in one zone by the clock, which goes back in autumn."""
     if not any(isinstance(cell, datetime) and cell.tzinfo for cell in cells):
         return cells
-    moved = [c.astimezone(UTC) if isinstance(c, datetime) and c.tzinfo else c for c in cells]
+    moved = [
+        _in_utc(cell) if isinstance(cell, datetime) and cell.tzinfo else cell for cell in cells
+    ]
     return pd.Series(moved, cells.index, object, cells.name)
+
+
+def _in_utc(time: datetime) -> datetime:
+    try:
+        return time.astimezone(UTC)
+    except OverflowError:  # a placeholder such as 9999-12-31, which UTC pushes off the calendar
+        return (datetime.min if time.year == datetime.min.year else datetime.max).replace(
+            tzinfo=UTC
+        )
 
 
 def _sortable(key: pd.Series) -> Array:
     if isinstance(key.dtype, pd.CategoricalDtype) and not key.cat.ordered:
         key = key.astype(object)
     if key.dtype.kind in "OU" and types.infer_dtype(key, skipna=True) == "string":
-        key = interpret_text(in_arrow(key), strict=True)
+        spelled = spelled_key(text := to_arrow(key, TEXT), str(key.name))
+        key = to_series(pa.chunked_array([text if spelled is None else spelled])).rename(key.name)
     if n_nulls := int(key.isna().sum()):
         raise null_key_error(key.name, n_nulls)
     if isinstance(key.dtype, pd.DatetimeTZDtype):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnSpec, Kind
+from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnSpec, Kind, fitting_a_float
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.tables.groups import Groups, GroupSizes
@@ -68,7 +68,7 @@ class Values:
     def as_numbers(self) -> Array:
         """Of numbers, labels or free text: equal for equal cells, and NaN for null."""
         if self.type.kind is Kind.CATEGORY:
-            return np.where(self.array == NULL_CATEGORY, np.nan, self.array >> np.uint64(11))
+            return np.where(self.array == NULL_CATEGORY, np.nan, fitting_a_float(self.array))
         return self.array[:, -1] if self.type.is_text else self.array.astype(np.float64, copy=False)
 
     def word_hashes(self) -> Array:

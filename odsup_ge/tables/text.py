@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -10,55 +9,43 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import Array, row_hashes
+from odsup_ge.engine.arrays import Array, fitting_a_float, mix
 from odsup_ge.engine.sorting import all_differ
-from odsup_ge.tables.spelling.conventions import Conventions
-from odsup_ge.tables.text_values import Interpretation, interpret_strings
 
 FEW_VALUES = 50
 FEWEST_IDENTIFIERS = 10
 FIRST_LETTER, LAST_NUMBER = 2, 4  # among `text_traits`
 _ROWS_AT_A_TIME = 2**14
-_LAST_WORDS = 5  # of eight bytes, which is enough for a UUID
-_COULD_BE_SPELLED = re.compile(r"\d|^\W*(true|false|yes|no|[tfyn])\W*$", re.IGNORECASE)
-
-
-def as_arrow(text: pd.Series) -> pa.Array:
-    try:
-        array = pa.array(text, pa.large_string())
-    except UnicodeError:  # lone surrogates, which a careless decoder leaves behind
-        escaped = [cell.encode(errors="backslashreplace") for cell in text]
-        array = pa.array(escaped, pa.large_string())
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-
-
-def in_arrow(text: pd.Series) -> pd.Series:
-    """pandas compares Python's strings only up to a NUL, and more slowly."""
-    try:
-        return text.astype("string[pyarrow]") if text.dtype == object else text
-    except UnicodeError:
-        return text
+_QUICK_BYTES = 128  # longer text is hashed whole
+_SPARE_BYTES = np.zeros(8, np.uint8)
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 
 
 def surely_differ(text: pa.Array) -> bool:
-    """Whether the values' last bytes tell them all apart: far quicker than to list the distinct."""
-    cells = text.cast(pa.large_binary())
-    n_words = min(pc.max(pc.binary_length(cells)).as_py() // 8 + 1, _LAST_WORDS)
-
-    def hashes(start: int) -> Array:
-        ends = pc.binary_slice(cells[start:][:_ROWS_AT_A_TIME], -8 * n_words, 2**31)
-        padded = pc.ascii_rpad(ends.view(pa.large_string()), 8 * n_words)
-        words = np.frombuffer(padded.buffers()[2], np.uint64, len(ends) * n_words)
-        return row_hashes(list(words.reshape(-1, n_words).T))
-
+    """By hashes, which is far quicker than to list the distinct values."""
     starts = range(0, len(text), _ROWS_AT_A_TIME)
-    return all(all_differ(np.concatenate([*map(hashes, some)])) for some in (starts[:1], starts))
+    parts = ([text[start:][:_ROWS_AT_A_TIME] for start in some] for some in (starts[:1], starts))
+    return all(all_differ(np.concatenate([*map(quick_hashes, some)])) for some in parts)
 
 
-def spelled_values(text: pa.Array) -> Interpretation | None:
-    if len(text) <= FEW_VALUES and not any(map(_COULD_BE_SPELLED.search, text.to_pylist())):
-        return None  # spares ordinary categories the cost of compiling the parsers
-    return interpret_strings(pa.chunked_array([text]), "", Conventions(), strict=False)
+def quick_hashes(text: pa.Array) -> Array:
+    """Of large strings without nulls, only to tell them apart. It reads eight bytes at a time."""
+    if not len(text):
+        return np.empty(0, np.uint64)
+    _, offsets, content = text.buffers()
+    edges = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset)
+    spaced = np.concatenate([np.frombuffer(content, np.uint8)[edges[0] : edges[-1]], _SPARE_BYTES])
+    words = np.ndarray(len(spaced) - 7, "<u8", spaced, strides=(1,))
+    starts, lengths = edges[:-1] - edges[0], np.diff(edges)
+    hashes, rows = mix(lengths.astype(np.uint64)), np.flatnonzero(lengths)
+    for done in range(0, _QUICK_BYTES, 8):
+        some = slice(None) if len(rows) == len(text) else rows
+        word = words[starts[some] + done] & _FIRST_BYTES[np.minimum(lengths[some] - done, 8)]
+        hashes[some] = mix(hashes[some] ^ word)
+        if not len(rows := rows[lengths[some] > done + 8]):
+            return hashes
+    hashes[rows] = text_hashes(text.take(rows))
+    return hashes
 
 
 def is_free_text(n_distinct: int, n_present: int) -> bool:
@@ -92,6 +79,6 @@ def text_traits(text: pa.Array) -> Array:
         first_letters[start.indices.to_numpy()],
         pc.utf8_length(pc.replace_substring_regex(text, r"[a-z ]+", "")),
         digits.fill_null("-1").cast(pa.float64()),
-        text_hashes(text) >> np.uint64(11),
+        fitting_a_float(text_hashes(text)),
     ]
     return np.column_stack([np.asarray(trait, np.float64) for trait in traits])

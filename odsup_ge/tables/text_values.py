@@ -5,15 +5,16 @@ Every decision rests on the set of values and their counts, never on the order o
 
 from __future__ import annotations
 
+import re
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsup_ge.errors import DataError
+from odsup_ge.tables.arrow import one_array
 from odsup_ge.tables.spelling.conventions import Conventions, UnclearTextError, matches, smallest
 from odsup_ge.tables.spelling.days import MONTH, month_number
 from odsup_ge.tables.spelling.durations import are_durations, parse_durations
@@ -26,6 +27,7 @@ from odsup_ge.tables.spelling.units import (
     parse_quantities,
 )
 from odsup_ge.tables.spelling.words import is_placeholder, normalised, parse_booleans
+from odsup_ge.tables.text import FEW_VALUES
 
 # Up to this many values, such as 1, 2, 3 and "4 or more", do well as categories.
 _FEW_CATEGORIES = 20
@@ -37,6 +39,9 @@ _READINGS = (
     (are_durations, parse_durations),
     (are_quantities, parse_quantities),
 )
+
+
+_COULD_BE_SPELLED = re.compile(r"\d|^\W*(true|false|yes|no|[tfyn])\W*$", re.IGNORECASE)
 
 
 class Interpretation(NamedTuple):
@@ -54,70 +59,31 @@ class Interpretation(NamedTuple):
         return self.is_padded or bool(self.warning) or len(used) > 1
 
 
-def interpret_text(series: pd.Series, *, strict: bool) -> pd.Series:
-    """The numbers, UTC timestamps or booleans that a column of text spells, or else the column.
+def spelled_values(distinct: pa.Array, conventions: Conventions) -> Interpretation | None:
+    if len(distinct) <= FEW_VALUES and not any(map(_COULD_BE_SPELLED.search, distinct.to_pylist())):
+        return None
+    return interpret_strings(pa.chunked_array([distinct]), "", conventions, strict=False)
 
-    `strict` is for order keys: text with two readings, or with stray words among numbers or
-    dates, raises `DataError`. Otherwise numbers with stray words come back as they are, since
-    the caller must report the strays, and strays among dates become nulls.
+
+def spelled_key(text: pa.Array, name: str) -> pa.Array | None:
+    """The numbers, UTC timestamps or booleans that an order key spells. None if it is plain text.
+
+    Text with two readings, or with stray words among numbers or dates, raises `DataError`.
     """
     try:
-        text = pa.array(series, from_pandas=True)
-    except (pa.ArrowException, UnicodeError, OverflowError, TypeError):
-        return series
-    if not is_text(text.type):
-        return series
-    text = text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
-    try:
-        found = interpret_strings(text, str(series.name), Conventions(), strict=strict)
+        found = interpret_strings(pa.chunked_array([text]), name, Conventions(), strict=True)
     except UnclearTextError as error:
         raise DataError(
             f"{error}, so the rows cannot be put in order. Convert it to numbers or timestamps "
             "first."
         ) from None
-    if found is None or (found.warning and not pa.types.is_timestamp(found.values.type)):
-        return series
-    return to_series(found.values).set_axis(series.index).rename(series.name)
-
-
-def is_text(kind: pa.DataType) -> bool:
-    if pa.types.is_dictionary(kind):
-        return is_text(kind.value_type)
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
-
-
-def to_series(values: pa.ChunkedArray) -> pd.Series:
-    """As `to_pandas`, except that nulls turn neither large integers nor booleans into others.
-
-    Text stays in Arrow, as Python's strings take many times the time and the memory.
-    """
-    if values.type in (pa.string(), pa.large_string()):
-        return pd.Series(pd.array(values, "string[pyarrow]"), copy=False)
-    if values.null_count and pa.types.is_boolean(values.type):
-        return values.to_pandas(types_mapper=lambda _: pd.BooleanDtype())
-    if values.null_count and values.type in (pa.int64(), pa.uint64()):
-        nullable = pd.Int64Dtype() if values.type == pa.int64() else pd.UInt64Dtype()
-        return values.to_pandas(types_mapper=lambda _: nullable)
-    if pa.types.is_struct(values.type) or pa.types.is_map(values.type):
-        return pd.Series(
-            [_as_dicts(cell, values.type) for cell in values.to_pylist()], dtype=object
-        )
-    return values.to_pandas(date_as_object=False)
-
-
-def _as_dicts(cell: Any, kind: pa.DataType) -> Any:
-    """Arrow gives a map as a list of pairs."""
-    if cell is not None and pa.types.is_map(kind):
-        return {key: _as_dicts(value, kind.item_type) for key, value in cell}
-    if cell is not None and pa.types.is_struct(kind):
-        return {field.name: _as_dicts(cell[field.name], field.type) for field in kind}
-    return cell
+    return None if found is None else one_array(found.values)
 
 
 def interpret_strings(
     text: pa.ChunkedArray, name: str, conventions: Conventions, *, strict: bool
 ) -> Interpretation | None:
-    """What `interpret_text` does, on Arrow text. None when the column is plain text."""
+    """None when the column is plain text. `strict` is for order keys, which allow no doubt."""
     if text.null_count == len(text):
         return None
     if text.type != pa.string():
@@ -179,7 +145,7 @@ def _interpret_distinct(
     fault = f"holds {kind}, apart from {n_stray:,} of its {n_present:,} values"
     if strict:
         raise UnclearTextError(fault, smallest(distinct, stray))
-    if n_parsed <= _FEW_CATEGORIES and n_stray > n_present / 10:
+    if n_parsed <= _FEW_CATEGORIES and n_stray > n_present / 10 and not conventions.is_spelled:
         return None
     return found._replace(warning=f"Column {name!r} {fault}, which count as nulls.")
 
@@ -200,6 +166,9 @@ def _parse(text: pa.Array, conventions: Conventions, *, strict: bool) -> pa.Arra
     """Each value as the kind that most of them are, null where it is not; None if there is none."""
     if (booleans := parse_booleans(text)) is not None:
         return booleans
+    # This spares ordinary labels the cost of compiling the parsers.
+    if not strict and not pc.match_substring_regex(text, r"(?i)\d|inf|∞").true_count:
+        return None
     readings = []
     for find, parse in _READINGS:
         readings.append((fits := find(text), parse))

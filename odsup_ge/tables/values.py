@@ -12,27 +12,24 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Kind
+from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.profile import Values
+from odsup_ge.tables.spelling.conventions import Conventions
 from odsup_ge.tables.text import (
     are_collections,
-    as_arrow,
     is_free_text,
-    spelled_values,
     text_hashes,
     text_traits,
 )
+from odsup_ge.tables.text_values import spelled_values
 
-EXACT_INTEGERS = 2**53
 
-
-def microseconds(times: pd.Series | pa.Array) -> Array:
+def microseconds(array: pa.Array) -> Array:
     """Timestamps or durations as floats, which hold microseconds exactly."""
-    array = times if isinstance(times, pa.Array) else pa.array(times, from_pandas=True)
     if pa.types.is_date(array.type):
         array = array.cast(pa.timestamp("ms"))
     per_unit = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}[array.type.unit]
@@ -84,9 +81,10 @@ def _rounded(numbers: pa.Array) -> Array:
 
 
 def text_values(
-    distinct: pd.Series,
+    text: pa.Array,
     n_distinct: int,
     n_present: int,
+    known: KnownColumn,
     offset: int | None = None,
     *,
     is_named: bool = True,
@@ -95,8 +93,8 @@ def text_values(
 
     Unique text that is not named will be skipped, so it gets only its length and a number each.
     """
-    text = as_arrow(distinct)
-    if spelled := spelled_values(text):
+    conventions = Conventions(is_spelled=known.is_spelled)
+    if not known.are_labels(text) and (spelled := spelled_values(text, conventions)):
         values = _parsed_values(spelled.values.combine_chunks(), offset)
         words = None if spelled.words is None else _word_hashes(spelled.words)
         kind = replace(values.type, is_padded=spelled.is_padded)

@@ -118,6 +118,26 @@ def test_postgres_types_with_nulls_are_tested_or_skipped(airflow, warehouse):
     assert {"flag", "pair", "document.c", "sparse"} <= set(run.summary["columns"])
 
 
+@pytest.mark.parametrize(
+    ("sql", "has_cursor"),
+    [
+        ("SELECT {}", True),
+        ("SET timezone = 'UTC'; -- then\nSELECT {};", True),
+        ("WITH gone AS (DELETE FROM orders WHERE false) SELECT {}", False),
+    ],
+)
+def test_postgres_keeps_the_rows_until_they_are_fetched(airflow, warehouse, sql, has_cursor):
+    warehouse(ROWS)
+    n_cursors = "(SELECT count(*) FROM pg_cursors WHERE name > '')"
+    rows = f"i, {n_cursors} * i / 9 AS x FROM generate_series(1, %(n)s::int) AS i"
+
+    run = airflow.run_gate(
+        sql=sql.format(rows), parameters={"n": 99}, conn_id="warehouse", order_by="i"
+    )
+
+    assert (run.summary["n_rows"], run.summary["passed"]) == (99, not has_cursor)
+
+
 def test_large_integers_beside_a_null_stay_exact(airflow, warehouse):
     sql = f"SELECT i, {2**62} + nullif(i, 0) / 9 AS total FROM generate_series(0, 199) AS i"
 

@@ -16,7 +16,7 @@ from odsup_ge import Baseline, OdsupError, iid_test
 from odsup_ge.history.batch_times import BatchTime, TimeSource, time_in_path
 from odsup_ge.history.history import History, Settings
 from odsup_ge.history.updates import Addition, Update
-from odsup_ge.readers.sql import read_rows
+from odsup_ge.readers.sql import open_rows
 from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, stored, with_clock
@@ -104,10 +104,10 @@ def test_every_back_end_gives_the_record_that_pandas_does(route, request, tmp_pa
     if route == "sql":
         with closing(sqlite3.connect(":memory:")) as database:
             batch.to_sql("orders", database, index=False)
-            rows = read_rows(list(batch), database.execute("SELECT * FROM orders").fetchmany)
+            rows = open_rows(list(batch), database.execute("SELECT * FROM orders").fetchmany)
     elif route == "stream":
-        monkeypatch.setattr("odsup_ge.readers.files.streaming.STREAMED_CELLS", 0)
-        monkeypatch.setattr("odsup_ge.readers.files.streaming.ROWS_PER_COLUMN", 1)
+        monkeypatch.setattr("odsup_ge.tables.chunked.spool.STREAMED_CELLS", 0)
+        monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 1)
         monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
         pq.write_table(pa.table(batch), rows := tmp_path / "rows.parquet", row_group_size=90)
     else:

@@ -1,5 +1,6 @@
 """Rows as drivers return them, to a frame."""
 
+import uuid
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,12 +9,13 @@ import pandas as pd
 import pytest
 
 from odsup_ge import iid_test
-from odsup_ge.readers.sql import read_rows
+from odsup_ge.readers.sql import open_rows
+from tests.tables.kinds import KINDS, with_nulls
 
 
 def read(names, chunks):
     waiting = iter(chunks)
-    return read_rows(names, lambda size: next(waiting, []))
+    return open_rows(names, lambda size: next(waiting, []))
 
 
 @pytest.mark.parametrize(
@@ -48,3 +50,23 @@ def test_zoned_times_keep_their_order_when_the_clocks_go_back():
 def test_no_rows_and_repeated_names_are_left_for_the_test_to_refuse():
     assert read(["a", "b"], []).shape == (0, 2)
     assert read(["a", "a"], [[(1, 2)]]).to_numpy().tolist() == [[1, 2]]
+
+
+def test_a_long_result_is_streamed_with_the_result_of_a_frame(short_blocks, monkeypatch):
+    rng, n_rows = np.random.default_rng(0), 3000
+    kinds = [name for name in KINDS if name not in ("embedding", "tags", "order", "opened")]
+    cells = {name: with_nulls(KINDS[name](rng, n_rows), rng, 0.02) for name in kinds}
+    cells |= {
+        "t": (np.arange(n_rows) // 3).tolist(),
+        "token": [uuid.UUID(cell) if cell else None for cell in cells["token"]],
+        "late": [None] * 2000 + cells["decimal"][2000:],
+        "mixed": [1] * 300 + rng.integers(9, size=n_rows - 301).tolist() + [0.5],
+        "nothing": [None] * n_rows,
+    }
+    rows = [[column[row] for column in cells.values()] for row in range(n_rows)][::-1]
+    stream = read(list(cells), [rows[start:][:200] for start in range(0, n_rows, 200)])
+    expected = iid_test(pd.DataFrame(rows, columns=list(cells), dtype=object), order_by="t")
+    assert iid_test(stream.whole(), order_by="t") == expected
+    monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
+    assert iid_test(stream, order_by="t") == expected
+    assert {"late", "mixed"} <= {finding.columns[0] for finding in expected.findings}

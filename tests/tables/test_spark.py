@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from odsup_ge import iid_test
+from odsup_ge import Baseline, iid_test
 from odsup_ge.engine.tuning import Chunking
 from odsup_ge.errors import ConfigurationError, DataError
 from tests.routes import outline, table_of
@@ -218,3 +218,34 @@ def test_screened_groups_are_those_of_pandas(spark):
     on_spark = iid_test(to_spark(spark, frame).repartition(3), order_by="t", by="shop")
     assert_same(on_spark, on_pandas)
     assert on_spark.n_small_groups == on_pandas.n_small_groups > 0
+
+
+def test_text_keys_that_are_nanoseconds_apart_keep_their_order(spark):
+    frame = orders(300).assign(t=[f"2025-03-04T05:06:07.{2 * row:09}" for row in range(300)])
+    result = iid_test(to_spark(spark, frame[::-1]), order_by="t")
+    assert_same(result, iid_test(orders(300), order_by="t"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("key", "as_key"),
+    [
+        ("event.ts", lambda ts: {"event.ts": ts}),
+        ("event.ts", lambda ts: {"event": pa.StructArray.from_arrays([ts], ["ts"])}),
+        ("ts", lambda ts: {"ts": ts.cast(pa.string())}),
+        ("ts", lambda ts: {"ts": ts.cast(pa.int64())}),
+    ],
+)
+def test_a_cached_table_is_cut_by_any_key_and_stays_cached(spark, monkeypatch, key, as_key):
+    monkeypatch.undo()
+    times = pa.array(np.datetime64("2025-03-04", "us") + np.arange(96) * np.timedelta64(30, "m"))
+    table = pa.table({**as_key(times), "score": orders(96)["score"]})
+    frame = spark.createDataFrame(table).cache()
+    try:
+        learned = Baseline.learn(frame, order_by=key, every="1D")
+        assert iid_test(frame, order_by=key).n_rows == 96
+        assert frame.storageLevel.useMemory
+    finally:
+        frame.unpersist()
+    assert len(learned) == 2
+    assert learned == Baseline.learn(table, order_by=key, every="1D")

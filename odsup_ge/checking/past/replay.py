@@ -15,7 +15,7 @@ from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_file import as_check
 from odsup_ge.checking.baseline_options import learning_options
 from odsup_ge.checking.iid import Checked, check_against_baseline
-from odsup_ge.checking.learning import learnable, progress_bar
+from odsup_ge.checking.learning import learnable, named_like, progress_bar
 from odsup_ge.checking.past.entries import Entry, Outcome
 from odsup_ge.checking.past.lasting import RejectedRun
 from odsup_ge.errors import ConfigurationError, DataError, OdsupError
@@ -86,6 +86,7 @@ class Replay:
     def _learn(self, batch: NamedBatch, rows: Any) -> Entry:
         learned = learnable(rows, replace(self.options, batch_time=batch.time))
         self._warn(learned.warnings)
+        self.options = named_like(learned.metrics, self.options)
         self.update.add([addition := learned.addition(batch)])
         record = addition.record
         return Entry(name=record.name, time=record.time, outcome=Outcome.LEARNED, record=record)

@@ -21,6 +21,7 @@ from odsup_ge.explain.comparison.suspects import candidate_of, strongest, suspec
 from odsup_ge.explain.draft import Draft, Scope
 from odsup_ge.explain.effects.suspects import suspects_against_iid
 from odsup_ge.explain.explainer import Explainer, is_worth_explaining
+from odsup_ge.explain.failures import UNEXPLAINED_EFFECT, only_warning
 from odsup_ge.explain.tuning import Selecting
 from odsup_ge.metrics.metric import Topic
 
@@ -30,24 +31,26 @@ class Explanation(NamedTuple):
     drafts: list[Draft]
     effect: float
     traces: list[History]  # of the metric that is furthest out, which even a pass draws
+    warnings: list[str]
 
 
 def explained(comparison: Comparison, explainer: Explainer, rules: Sequence[Rule]) -> Explanation:
     """A finding's kind is known only once it is explained, so that is when it can be ignored."""
     comparison = without_columns(comparison, rules) if rules else comparison
-    for _ in range(len(KINDS) + len(comparison.names)):  # each round silences something
-        pvalue, drafts = comparison.scores.pvalue, []
-        if is_worth_explaining(pvalue, comparison.alpha):
-            drafts = _drafts(comparison, explainer, max(pvalue, Sizing.CONVINCING))
-        if not (ignored := [each.finding for each in drafts if is_ignored(each.finding, rules)]):
-            break
-        comparison = without_findings(comparison, ignored)
-    if (furthest := strongest(comparison)) is None:
-        return Explanation(pvalue, drafts, 0.0, [])
-    trace = history_of(past_of(comparison, *furthest), explainer.scope.show_values)
-    return Explanation(
-        pvalue, drafts, min(candidate_of(comparison, *furthest).effect, 1.0), [trace]
-    )
+    drafts, effect, traces, warnings = list[Draft](), UNEXPLAINED_EFFECT, [], list[str]()
+    with only_warning("Explaining the result", warnings):
+        for _ in range(len(KINDS) + len(comparison.names)):  # each round silences something
+            pvalue, drafts = comparison.scores.pvalue, []
+            if is_worth_explaining(pvalue, comparison.alpha):
+                drafts = _drafts(comparison, explainer, max(pvalue, Sizing.CONVINCING))
+            if not (ignored := [d.finding for d in drafts if is_ignored(d.finding, rules)]):
+                break
+            comparison = without_findings(comparison, ignored)
+        furthest = strongest(comparison)
+        effect = min(candidate_of(comparison, *furthest).effect, 1.0) if furthest else 0.0
+        if furthest:
+            traces = [history_of(past_of(comparison, *furthest), explainer.scope.show_values)]
+    return Explanation(comparison.scores.pvalue, drafts, effect, traces, warnings)
 
 
 def _drafts(comparison: Comparison, explainer: Explainer, limit: float) -> list[Draft]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC
 from functools import cached_property
 from typing import Any
 
@@ -144,10 +145,11 @@ class Excerpt:
         values = table.batch.apply(lambda rows: [rows[place] for place in places], positions)
         given = table.cells(names, positions)
         columns = {
-            name: Column(name, table.types[place], array, given.columns[name])
+            name: Column(name, table.types[place], array, _on_the_calendar(given.columns[name]))
             for name, place, array in zip(names, places, values, strict=True)
         }
-        return cls(positions, columns, given.keys, given.files)
+        keys = {name: _on_the_calendar(cells) for name, cells in given.keys.items()}
+        return cls(positions, columns, pd.DataFrame(keys, given.keys.index), given.files)
 
     def at(self, positions: Array) -> Excerpt:
         rows = np.searchsorted(self.positions, positions)
@@ -177,6 +179,15 @@ class Excerpt:
         if len(self.keys.columns):
             return f"{self.place(row)} (row {row:,})"
         return f"at row {row:,} {self.place(row)}".rstrip()
+
+
+def _on_the_calendar(cells: pd.Series) -> pd.Series:
+    """A zone's rules cannot place a time beyond the years 1 to 9999, but UTC needs no rules."""
+    if not isinstance(cells.dtype, pd.DatetimeTZDtype):
+        return cells
+    days = cells.dt.tz_convert(None).to_numpy().astype("M8[D]")
+    is_at_an_end = (days <= np.datetime64("0001-01-01")) | (days >= np.datetime64("9999-12-31"))
+    return cells.dt.tz_convert(UTC) if is_at_an_end.any() else cells
 
 
 def _durations(seconds: Array) -> list[str]:

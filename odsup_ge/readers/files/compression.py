@@ -7,16 +7,20 @@ import gzip
 import io
 import lzma
 import re
+import tempfile
 import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
 import pyarrow as pa
 
 from odsup_ge.errors import ReadError
 from odsup_ge.readers.files.limits import check_bytes, check_unpacking
+from odsup_ge.tables.chunked.spool import has_temporary_folder, needing_room
 
 ZIP_MAGIC = b"PK\x03\x04"
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES, _MOST_IN_MEMORY = 2**24, 2**26
 _UNPACKERS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -26,15 +30,20 @@ _UNPACKERS: dict[bytes, Any] = {
 }
 
 
-def unpacked(stream: BinaryIO) -> BinaryIO:
+@contextmanager
+def unpacked(stream: BinaryIO) -> Iterator[BinaryIO]:
     """The content as a stream that can seek."""
-    if not stream.seekable():
-        stream = _in_memory(stream)
-    start = first_bytes(stream)
-    for magic, unpack in _UNPACKERS.items():
-        if re.match(magic, start):
-            return _in_memory(unpack(stream), stream)
-    return _only_member(stream) if start.startswith(ZIP_MAGIC) else stream
+    with ExitStack() as copies:
+        if not stream.seekable():
+            stream = _copied(stream, copies)
+        start = first_bytes(stream)
+        if unpack := next(
+            (how for magic, how in _UNPACKERS.items() if re.match(magic, start)), None
+        ):
+            stream = _copied(unpack(stream), copies, stream)
+        elif start.startswith(ZIP_MAGIC):
+            stream = _only_member(stream, copies)
+        yield stream
 
 
 def first_bytes(stream: BinaryIO) -> bytes:
@@ -44,35 +53,45 @@ def first_bytes(stream: BinaryIO) -> bytes:
 
 
 def whole(stream: BinaryIO) -> bytes:
-    check_bytes(_size(stream))
+    check_bytes(size_of(stream))
     return stream.read()
 
 
-def _size(stream: BinaryIO) -> int:
+def size_of(stream: BinaryIO) -> int:
     stream.seek(0, io.SEEK_END)
     size = stream.tell()
     stream.seek(0)
     return size
 
 
-def _in_memory(stream: Any, packed: BinaryIO | None = None) -> BinaryIO:
+def _copied(stream: Any, copies: ExitStack, packed: BinaryIO | None = None) -> BinaryIO:
     """Unpacking is held against what has been read so far, so a large bomb is stopped early."""
-    content = io.BytesIO()
+    content: BinaryIO = io.BytesIO()
     while block := stream.read(_BLOCK_BYTES):
-        content.write(block)
-        check_unpacking((packed or content).tell(), content.tell())
+        size = content.tell() + len(block)
+        check_unpacking(packed.tell() if packed else size, size)
+        with needing_room():
+            if (
+                isinstance(content, io.BytesIO)
+                and size > _MOST_IN_MEMORY
+                and has_temporary_folder()
+            ):
+                block = content.getvalue() + block
+                content = copies.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            content.write(block)
+            content.flush()
     content.seek(0)
     return content
 
 
-def _only_member(stream: BinaryIO) -> BinaryIO:
+def _only_member(stream: BinaryIO, copies: ExitStack) -> BinaryIO:
     with zipfile.ZipFile(stream) as archive:
         members = [
             member
             for member in archive.infolist()
             if not member.is_dir() and not member.filename.startswith(("__MACOSX/", "."))
         ]
-        check_unpacking(_size(stream), sum(member.file_size for member in members))
+        check_unpacking(size_of(stream), sum(member.file_size for member in members))
         if "[Content_Types].xml" in archive.namelist():  # a workbook is itself a zip archive
             stream.seek(0)
             return stream
@@ -81,4 +100,4 @@ def _only_member(stream: BinaryIO) -> BinaryIO:
                 f"It is a zip archive of {len(members)} files. Unpack it and name the ones to "
                 "test, or save it as CSV, Parquet, xlsx or .npy."
             )
-        return _in_memory(archive.open(members[0]))
+        return _copied(archive.open(members[0]), copies)

@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.blocks import IrregularError, count_of, text_blocks
 from odsup_ge.readers.files.compression import whole
 from odsup_ge.readers.files.delimiter import detect_delimiter
 from odsup_ge.readers.files.encoding import arrow_input, as_utf8
@@ -26,6 +27,7 @@ from odsup_ge.readers.files.header import SAMPLE_ROWS, Header, find_header, is_b
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.options import ReadOptions, setting
 from odsup_ge.readers.files.part import Part, Request
+from odsup_ge.tables.spelling.conventions import Conventions
 
 _LONGEST_FIELD = 2**31 - 1
 
@@ -40,6 +42,7 @@ class _Text:
     first_line: int  # the number, in the file, of the first line of `data`
     delimiter: str
     quoted: bool = True
+    ends_the_file: bool = True
 
     def records(self) -> Iterator[tuple[list[str], int, int]]:
         """Each row, the number of its first line, and the offset of the byte after it."""
@@ -91,15 +94,57 @@ def load_delimited(stream: BinaryIO, request: Request) -> Part:
     return part
 
 
-def _prepare(data: bytes, options: ReadOptions) -> _Text:
+def delimited_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
+    """The first block gives the header and the conventions. No later one may need a warning."""
+    csv.field_size_limit(_LONGEST_FIELD)
+    options = request.options
+    blocks = text_blocks(stream, options.encoding, quoted=True)
+    text = _prepare(next(blocks), replace(options, skip_footer=None))
+    try:
+        header, start = _header(text, request)
+        first = _part(replace(text, ends_the_file=False), header, start, options)
+        if first.warnings != header.warnings:
+            raise IrregularError
+        names = first.table.column_names
+        yield first
+        header = replace(header, first_data_row=0, warnings=[])
+        for data, is_last in _with_last(blocks):
+            line = text.first_line + count_of(b"\n", text.data)
+            data = _with_line_ends(data, options.skip_footer if is_last else None)
+            text = _Text(data, line, text.delimiter, ends_the_file=is_last)
+            part = _part(text, header, 0, options, first.conventions)
+            if (part.warnings and not is_last) or part.table.column_names != names:
+                raise IrregularError
+            yield part
+    except _QuoteError:
+        raise IrregularError from None
+    finally:
+        blocks.close()
+
+
+def _with_last(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """The last two are joined, so that a footer lies within one."""
+    waiting = list(islice(blocks, 2))
+    for block in blocks:
+        yield waiting[0], False
+        waiting = [waiting[1], block]
+    yield b"".join(waiting), True
+
+
+def _with_line_ends(data: bytes, skip_footer: int | None) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     if not data.endswith(b"\n"):
         data += b"\n"
-    if options.skip_footer:
-        kept = data.rstrip().rsplit(b"\n", options.skip_footer)
-        data = kept[0] + b"\n" if len(kept) > options.skip_footer else b""
+    if skip_footer:
+        kept = data.rstrip().rsplit(b"\n", skip_footer)
+        data = kept[0] + b"\n" if len(kept) > skip_footer else b""
+    return data
+
+
+def _prepare(data: bytes, options: ReadOptions) -> _Text:
+    data = _with_line_ends(data, options.skip_footer)
     # Excel's first line, which names the delimiter.
     hint = re.match(rb'(?i)"?sep=([^"\n])"?[,;\t]*\n', data)
     skipped = max(options.skip_rows or 0, 1 if hint else 0)
@@ -117,19 +162,31 @@ def _first_lines(data: bytes) -> Iterator[bytes]:
 
 
 def _load(text: _Text, request: Request) -> Part:
-    options = request.options
+    return _part(text, *_header(text, request), request.options)
+
+
+def _header(text: _Text, request: Request) -> tuple[Header, int]:
+    """With the offset at which the data starts."""
     sample = []
     for row, _, end in islice(text.records(), SAMPLE_ROWS):
         check_shape(0, len(row))
         sample.append((row, end))
     header = find_header([row for row, _ in sample], request)
-    start = sample[header.first_data_row - 1][1] if header.first_data_row else 0
+    return header, sample[header.first_data_row - 1][1] if header.first_data_row else 0
 
+
+def _part(
+    text: _Text,
+    header: Header,
+    start: int,
+    options: ReadOptions,
+    conventions: Conventions | None = None,
+) -> Part:
     warnings: list[str] = []
     body = None if options.keep_blank_rows else _read_regular(text, start, header.width)
     if body is None:
         body = table_of_rows(_checked_rows(text, header, options, warnings), header.width)
-    part = tidy_grid(body, header, options, text.delimiter)
+    part = tidy_grid(body, header, options, text.delimiter, conventions)
     part.warnings.extend(warnings)
     return part
 
@@ -162,7 +219,7 @@ def _read_regular(text: _Text, start: int, width: int) -> pa.Table | None:
         )
     except pa.ArrowInvalid:
         return None
-    return None if has_quotes and len(table) != data.count(b"\n", start) else table
+    return None if has_quotes and len(table) != count_of(b"\n", data[start:]) else table
 
 
 def _checked_rows(
@@ -174,7 +231,8 @@ def _checked_rows(
             n_blank_amid_data = n_blank
             yield row
         elif not is_blank(row):
-            raise ReadError(_ragged(len(row), header.width, line, not text.data[end:].strip()))
+            is_last = text.ends_the_file and not text.data[end:].strip()
+            raise ReadError(_ragged(len(row), header.width, line, is_last))
         elif options.keep_blank_rows:
             yield [""] * header.width
         else:

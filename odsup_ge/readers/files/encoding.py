@@ -26,7 +26,7 @@ _STRAY_BYTES = {
 
 def as_utf8(data: bytes, encoding: str | None, warnings: list[str]) -> bytes:
     """The text as UTF-8 with no byte-order mark. A guess at the encoding is told in `warnings`."""
-    encoding = encoding or _wide_encoding(data)
+    encoding = encoding or wide_encoding(data)
     if encoding:
         try:
             data = data.decode(encoding).encode()
@@ -56,7 +56,7 @@ def arrow_input(data: bytes | memoryview) -> pa.BufferReader:
     return pa.BufferReader(copy)
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from odsup_ge.readers.files.limits import check_shape
-from odsup_ge.readers.files.names import folded
 from odsup_ge.readers.files.options import ReadOptions
+from odsup_ge.tables.names import folded
 from odsup_ge.tables.rules import MIN_ROWS
 from odsup_ge.tables.spelling.conventions import matches
 from odsup_ge.tables.spelling.numbers import NUMBER

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import BinaryIO
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.columnar import load_feather, load_parquet
+from odsup_ge.readers.files.blocks import IrregularError
+from odsup_ge.readers.files.columnar import load_feather, load_parquet, parquet_blocks
 from odsup_ge.readers.files.compression import ZIP_MAGIC, first_bytes, unpacked
-from odsup_ge.readers.files.delimited import load_delimited
-from odsup_ge.readers.files.json_lines import load_json_lines
+from odsup_ge.readers.files.delimited import delimited_blocks, load_delimited
+from odsup_ge.readers.files.json_lines import json_blocks, load_json_lines
 from odsup_ge.readers.files.npy import load_npy
 from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.readers.files.workbook import load_workbook
@@ -22,6 +27,7 @@ _LOADERS = {
     "xlsx": load_workbook,
     "npy": load_npy,
 }
+_BLOCK_LOADERS = {"csv": delimited_blocks, "parquet": parquet_blocks, "jsonl": json_blocks}
 _MAGIC = {
     rb"PAR1[\x00-\x08\x15-\x1f]": "parquet",
     rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff": "feather",
@@ -61,13 +67,31 @@ _REFUSED = {
 }
 
 
-def load(source: Source, request: Request) -> Part:
-    with source.open() as raw:
-        stream = unpacked(raw)
-        start = first_bytes(stream)
-        if not start:
+@dataclass(frozen=True)
+class Content:
+    """An open file, unpacked."""
+
+    stream: BinaryIO
+    format: str
+    request: Request
+
+    def whole(self) -> Part:
+        self.stream.seek(0)
+        return _LOADERS[self.format](self.stream, self.request)
+
+    def blocks(self) -> Iterator[Part]:
+        """Raises `IrregularError`, at once or later, unless the file is long and regular."""
+        if self.format not in _BLOCK_LOADERS:
+            raise IrregularError
+        return _BLOCK_LOADERS[self.format](self.stream, self.request)
+
+
+@contextmanager
+def opened(source: Source, request: Request) -> Iterator[Content]:
+    with source.open() as raw, unpacked(raw) as stream:
+        if not (start := first_bytes(stream)):
             raise ReadError("The file is empty.")
-        return _LOADERS[request.options.format or _detect(source.name, start)](stream, request)
+        yield Content(stream, request.options.format or _detect(source.name, start), request)
 
 
 def _detect(name: str, start: bytes) -> str:

@@ -32,7 +32,13 @@ def table_of_rows(rows: Iterable[list[str]], width: int) -> pa.Table:
     return pa.table(columns, names=[str(i) for i in range(width)])
 
 
-def tidy_grid(body: pa.Table, header: Header, options: ReadOptions, delimiter: str | None) -> Part:
+def tidy_grid(
+    body: pa.Table,
+    header: Header,
+    options: ReadOptions,
+    delimiter: str | None,
+    conventions: Conventions | None = None,
+) -> Part:
     warnings = list(header.warnings)
     body = _named(body, header)
     # In a one-column text file blank lines are gone by now, and "" is an explicit null.
@@ -46,7 +52,7 @@ def tidy_grid(body: pa.Table, header: Header, options: ReadOptions, delimiter: s
                 "Left out the last row, as it holds totals. "
                 f"If it is data, set {setting('skip_footer')} to 0."
             )
-    return Part(body, True, _conventions(body, delimiter), warnings)
+    return Part(body, True, conventions or _conventions(body, delimiter), warnings)
 
 
 def _is_empty(column: pa.ChunkedArray) -> np.ndarray:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from odsup_ge.errors import ReadError
 from odsup_ge.readers.files.first_rows import Sample
-from odsup_ge.readers.files.names import folded, tidy
 from odsup_ge.readers.files.options import setting
 from odsup_ge.readers.files.part import Request
+from odsup_ge.tables.names import folded, tidy
 
 SAMPLE_ROWS = 300
 _MOST_LEVELS = 3  # of a header, beside its main row

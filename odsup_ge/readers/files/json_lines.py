@@ -5,12 +5,16 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from odsup_ge.engine.arrays import EXACT_INTEGERS
 from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.blocks import IrregularError, text_blocks
 from odsup_ge.readers.files.cells import cell_text
 from odsup_ge.readers.files.columnar import flattened
 from odsup_ge.readers.files.compression import whole
@@ -18,19 +22,54 @@ from odsup_ge.readers.files.encoding import arrow_input, as_utf8
 from odsup_ge.readers.files.json_depth import depth_of
 from odsup_ge.readers.files.limits import check_depth, check_sparsity
 from odsup_ge.readers.files.part import Part, Request
+from odsup_ge.tables.arrow import common_type
+from odsup_ge.tables.names import folded
+from odsup_ge.tables.nesting import fields_of, is_within
 
-_LARGEST_EXACT_FLOAT = 2**53
 _MOST_FAST_KEYS = 1000  # Arrow's time grows with their square
 
 
 def load_json_lines(stream: BinaryIO, request: Request) -> Part:
     warnings: list[str] = []
     data = as_utf8(whole(stream), request.options.encoding, warnings)
+    return Part(_table(data), hand_written=True, warnings=warnings)
+
+
+def json_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
+    """Each block has the keys of all those before it. A key must keep its kind of value."""
+    types: dict[str, pa.DataType] = {}
+    with closing(text_blocks(stream, request.options.encoding, quoted=False)) as blocks:
+        n_lines = 0
+        for data in blocks:
+            if not re.match(rb"\s*\{", data):
+                raise IrregularError
+            table = _table(data, n_lines)
+            n_lines += data.count(b"\n")
+            cells = {
+                n: table[n] for n in table.column_names if not _is_null_record(n, table, types)
+            }
+            for name, column in cells.items():
+                if (kind := common_type([types.get(name, pa.null()), column.type])) is None:
+                    raise IrregularError
+                types[name] = kind
+            names = [*map(folded, types)]
+            has_named = all(is_within(folded(name), names) for name in request.named)
+            if not has_named or len(types) > _MOST_FAST_KEYS or _holders(types) & set(types):
+                raise IrregularError
+            nulls = pa.nulls(len(table))
+            yield Part(
+                pa.table({name: cells.get(name, nulls) for name in types}), hand_written=True
+            )
+
+
+def _is_null_record(name: str, table: pa.Table, known: Iterable[str]) -> bool:
+    return table[name].null_count == len(table) and bool(fields_of(name, known))
+
+
+def _table(data: bytes, n_lines_before: int = 0) -> pa.Table:
     check_depth(depth_of(data))
     table = _read_uniform(data)
-    if table is None:
-        table = _tabulate(_records(data))
-    return Part(table, hand_written=True, warnings=warnings)
+    return _tabulate(_records(data, n_lines_before)) if table is None else table
 
 
 def _read_uniform(data: bytes) -> pa.Table | None:
@@ -55,17 +94,15 @@ def _read_uniform(data: bytes) -> pa.Table | None:
     except pa.ArrowException:
         return None
     floats = (column for column in table.columns if column.type == pa.float64())
-    rounded = any(
-        (pc.max(pc.abs(column)).as_py() or 0) >= _LARGEST_EXACT_FLOAT for column in floats
-    )
+    rounded = any((pc.max(pc.abs(column)).as_py() or 0) >= EXACT_INTEGERS for column in floats)
     return None if rounded else table
 
 
-def _records(data: bytes) -> list[dict[str, Any]]:
+def _records(data: bytes, n_lines_before: int) -> list[dict[str, Any]]:
     decode = json.JSONDecoder(object_pairs_hook=_flat_record, strict=False).decode
     is_array = re.match(rb"\s*\[\s*\{", data)
     records: list[dict[str, Any]] = []
-    for number, line in enumerate([data] if is_array else data.splitlines(), start=1):
+    for number, line in enumerate([data] if is_array else data.splitlines(), n_lines_before + 1):
         if not line.strip():
             continue
         try:
@@ -102,11 +139,15 @@ def _tabulate(records: list[dict[str, Any]]) -> pa.Table:
     names = dict.fromkeys(name for record in records for name in record)
     check_sparsity(len(records), len(names), sum(map(len, records)))
     # A record that is null has no column beside those of its fields.
-    holders = {name[: dot.start()] for name in names for dot in re.finditer(r"\.", name)}
-    for name in holders.intersection(names):
+    for name in _holders(names).intersection(names):
         if all(record.get(name) is None for record in records):
             del names[name]
     return pa.table({name: _column([record.get(name) for record in records]) for name in names})
+
+
+def _holders(names: Iterable[str]) -> set[str]:
+    """The records of which they are fields."""
+    return {name[: dot.start()] for name in names for dot in re.finditer(r"\.", name)}
 
 
 def _column(values: list[Any]) -> pa.Array:

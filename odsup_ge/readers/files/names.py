@@ -2,19 +2,11 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
 from odsup_ge.errors import ReadError
-
-
-def tidy(name: str) -> str:
-    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
-
-
-def folded(name: str) -> str:
-    return tidy(name).casefold()
+from odsup_ge.tables.names import folded, tidy
 
 
 def positions_of(available: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:

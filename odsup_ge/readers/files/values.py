@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 from odsup_ge.errors import ReadError
 from odsup_ge.readers.files.nulls import labels_with_nulls, null_spellings, without
 from odsup_ge.readers.files.options import ReadOptions, setting
-from odsup_ge.readers.files.part import Part
+from odsup_ge.tables.arrow import is_text, plain
+from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.spelling.conventions import Conventions, UnclearTextError
 from odsup_ge.tables.spelling.words import normalised
-from odsup_ge.tables.text_values import Interpretation, interpret_strings, is_text, plain_numbers
+from odsup_ge.tables.text_values import Interpretation, interpret_strings, plain_numbers
 
 _REMEDIES = {
     "decimal": f"Set {setting('decimal')} to '.' or ','.",
@@ -27,11 +28,13 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class Piece:
-    """One file's share of a column."""
+    """Some cells of a column, from one file. The next two fields are those of its `Part`."""
 
     values: pa.ChunkedArray
-    part: Part
+    hand_written: bool
+    conventions: Conventions
     source: str
+    start: int  # the row of that file
 
 
 class _Reading(NamedTuple):
@@ -46,7 +49,7 @@ class _Reading(NamedTuple):
 
 
 def joined_column(
-    name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool
+    name: str, pieces: list[Piece], options: ReadOptions, known: KnownColumn, *, is_key: bool
 ) -> tuple[pa.ChunkedArray, list[str]]:
     """The values of the column, and warnings about them."""
     if is_key and all(getattr(piece.values.type, "ordered", False) for piece in pieces):
@@ -57,9 +60,9 @@ def joined_column(
     groups: dict[object, list[int]] = {}
     for i, piece in enumerate(pieces):
         if is_text(piece.values.type):
-            groups.setdefault((piece.part.hand_written, piece.part.conventions), []).append(i)
+            groups.setdefault((piece.hand_written, piece.conventions), []).append(i)
     readings = [
-        _interpret(name, [pieces[i] for i in members], options, is_key=is_key)
+        _interpret(name, [pieces[i] for i in members], options, known, is_key=is_key)
         for members in groups.values()
     ]
     # What the numbers alone would hide is left to be read with them, as from any other source.
@@ -75,31 +78,24 @@ def joined_column(
     return _without_numbers(_unified(name, pieces), options.null_values), warnings
 
 
-def plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The values without the wrappers in which two files may differ."""
-    if isinstance(values.type, pa.BaseExtensionType):
-        storage = [chunk.storage for chunk in values.chunks]
-        values = pa.chunked_array(storage, values.type.storage_type)
-    if pa.types.is_dictionary(values.type):
-        values = values.cast(values.type.value_type)
-    return values
-
-
-def _interpret(name: str, pieces: list[Piece], options: ReadOptions, *, is_key: bool) -> _Reading:
+def _interpret(
+    name: str, pieces: list[Piece], options: ReadOptions, known: KnownColumn, *, is_key: bool
+) -> _Reading:
     kinds = {piece.values.type for piece in pieces}
     kind = pa.string() if kinds == {pa.string()} else pa.large_string()
     text = pa.chunked_array([c for piece in pieces for c in piece.values.cast(kind).chunks], kind)
-    part = pieces[0].part
-    conventions = replace(part.conventions, date_order=options.date_order)
+    first = pieces[0]
+    conventions = replace(first.conventions, date_order=options.date_order)
     if options.decimal:
         conventions = replace(conventions, decimal=options.decimal, doubted_marks="")
 
-    if not options.null_values and (numbers := plain_numbers(text, conventions)) is not None:
+    is_plain = not options.null_values and not known.labels
+    if is_plain and (numbers := plain_numbers(text, conventions)) is not None:
         return _Reading(text, Interpretation(numbers))
-    if part.hand_written:
+    if first.hand_written:
         text = pa.chunked_array([normalised(chunk, "NFC") for chunk in text.chunks], kind)
     text = without(text, list(options.null_values))
-    bare = without(text, null_spellings(options)) if part.hand_written else text
+    bare = without(text, null_spellings(options)) if first.hand_written else text
     try:
         found = interpret_strings(bare, name, conventions, strict=is_key)
     except UnclearTextError as error:
@@ -107,7 +103,7 @@ def _interpret(name: str, pieces: list[Piece], options: ReadOptions, *, is_key: 
         raise ReadError(
             f"{error}, such as {error.example[:40]!r}{place}. {_REMEDIES[error.option]}"
         ) from None
-    if found is None:
+    if found is None or (not is_key and known.are_labels(bare)):
         spells_nulls = bare.null_count > text.null_count
         return _Reading(labels_with_nulls(text, options) if spells_nulls else text, None)
     if found.loses_words and conventions.decimal == ",":
@@ -130,13 +126,14 @@ def _place(example: str, pieces: list[Piece]) -> str:
     for piece in pieces:
         text = normalised(piece.values.cast(pa.large_string()).combine_chunks(), "NFKC")
         if (row := pc.index(text, example).as_py()) >= 0:
-            return f" in data row {row + 1:,} of {piece.source}"
+            return f" in data row {piece.start + row + 1:,} of {piece.source}"
     return ""
 
 
 def _unified(name: str, pieces: list[Piece]) -> pa.ChunkedArray:
-    if len(pieces) == 1:
-        return pieces[0].values
+    if all(piece.values.type == pieces[0].values.type for piece in pieces):
+        chunks = [chunk for piece in pieces for chunk in piece.values.chunks]
+        return pa.chunked_array(chunks, pieces[0].values.type)
     columns = [_widened(piece.values) for piece in pieces]
     try:
         return _concatenated(columns)

@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from odsup_ge.engine.arrays import Array, Kind
-from odsup_ge.errors import DataError
+from odsup_ge.engine.arrays import EXACT_INTEGERS, NULL_CATEGORY, Array, Kind
+from odsup_ge.errors import DataError, ReadError
+from odsup_ge.tables.arrow import TEXT, to_series
+from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.spelling.timestamps import names_a_zone
-from odsup_ge.tables.text import text_hashes, text_traits
-from odsup_ge.tables.text_values import interpret_text, to_series
-from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, microseconds, text_values
+from odsup_ge.tables.text import quick_hashes, text_hashes, text_traits
+from odsup_ge.tables.text_values import spelled_key
+from odsup_ge.tables.values import exact_numbers, microseconds, text_values
 from odsup_ge.tables.vectors import Lengths, flatten
 
 TRIAL_VALUES = 500
-PADDED = r"^\s*0\d+\s*$"
 
 
 class MixedTextError(DataError):
@@ -29,30 +30,54 @@ class MixedTextError(DataError):
 
 
 @dataclass(frozen=True)
+class LabelTable:
+    """The hashes of all of a column's labels, which are quicker to look up than to make again."""
+
+    quick: pd.Index
+    hashes: Array
+
+    @classmethod
+    def of_labels(cls, distinct: pa.Array) -> LabelTable:
+        table = cls(pd.Index(quick_hashes(distinct)), text_hashes(distinct))
+        table.of(distinct[:1])  # pandas builds its table on first use, which threads must not share
+        return table
+
+    def of(self, cells: pa.Array) -> Array:
+        places = self.quick.get_indexer(quick_hashes(cells.drop_null()))
+        if (places < 0).any():
+            raise ReadError("The rows changed while they were being read.")
+        values = np.full(len(cells), NULL_CATEGORY)
+        values[cells.is_valid().to_numpy(zero_copy_only=False)] = self.hashes[places]
+        return values
+
+
+@dataclass(frozen=True)
 class TextTrial:
     """Some distinct values of a column of text, and its counts."""
 
-    values: pd.Series
+    values: pa.Array
     n_distinct: int
     n_present: int
+    known: KnownColumn
+    labels: LabelTable | None = None
 
     @classmethod
     def of(
-        cls, name: str, values: Iterable[str | None], n_distinct: int, n_present: int
+        cls, values: Iterable[str | None], n_distinct: int, n_present: int, known: KnownColumn
     ) -> TextTrial:
         """`values` are up to `TRIAL_VALUES` at random, then a padded one and the longest, which
         change how the others are read."""
         distinct = [value for value in dict.fromkeys(values) if value is not None]
-        return cls(pd.Series(distinct, name=name, dtype=object), n_distinct, n_present)
+        return cls(pa.array(distinct, TEXT), n_distinct, n_present, known)
 
     @property
     def type(self) -> ColumnType:
-        return text_values(self.values, self.n_distinct, self.n_present).type
+        return text_values(self.values, self.n_distinct, self.n_present, self.known).type
 
-    def factorized(self, cells: pa.Array) -> tuple[Array, pd.Series]:
+    def factorized(self, cells: pa.Array) -> tuple[Array, pa.Array]:
         """The trial values come along, so that every part reads its text the same way."""
-        codes, distinct = pd.factorize(pd.concat([self.values, cells.to_pandas()]))
-        return codes[len(self.values) :], pd.Series(distinct, name=self.values.name)
+        encoded = pa.concat_arrays([self.values, cells.cast(TEXT)]).dictionary_encode()
+        return encoded.indices[len(self.values) :].fill_null(-1).to_numpy(), encoded.dictionary
 
 
 @dataclass(frozen=True)
@@ -94,29 +119,29 @@ class ChunkedColumn:
     @cached_property
     def is_spelled_key(self) -> bool:
         """Whether, as an order key, it is text that spells numbers or times."""
-        if self.trial is None:
-            return False
-        return _are_numbers(interpret_text(self.trial.values, strict=True))
+        return self.trial is not None and spelled_key(self.trial.values, self.name) is not None
 
-    def spelled_keys(self, cells: pa.Array) -> Array:
+    def spelled_keys(self, cells: pa.Array) -> list[Array]:
+        """Two floats that sort as each key does, since one cannot hold nanoseconds."""
         assert self.trial is not None
         codes, distinct = self.trial.factorized(cells)
-        parsed = interpret_text(distinct, strict=True)
-        if not _are_numbers(parsed) or parsed.isna().any():
+        parsed = spelled_key(distinct, self.name)
+        if parsed is None or parsed.null_count:
             raise self._mixed_error()
-        keys = microseconds(parsed) if parsed.dtype.kind in "mM" else parsed.to_numpy(float)
-        if parsed.dtype.kind in "iu" and np.abs(keys).max() > EXACT_INTEGERS:
-            raise DataError(f"order_by column {self.name!r} holds long numbers as text. Cast it.")
-        return keys[codes]
+        return [part[codes] for part in _coarse_and_fine(parsed)]
 
     def _text(self, cells: pa.Array, trial: TextTrial) -> Values:
+        if self.type.kind is Kind.CATEGORY and trial.labels is not None:
+            return Values(trial.labels.of(cells), self.type)
         if self.type.kind is not Kind.NUMBER:
             encoded = cells.dictionary_encode()
             read = text_traits if self.type.is_text else text_hashes
             codes = encoded.indices.fill_null(-1).to_numpy()
             return Values(read(encoded.dictionary.cast(pa.large_string())), self.type).at(codes)
         codes, distinct = trial.factorized(cells)
-        values = text_values(distinct, trial.n_distinct, trial.n_present, self.type.offset)
+        values = text_values(
+            distinct, trial.n_distinct, trial.n_present, trial.known, self.type.offset
+        )
         if (values.type.kind, values.type.is_time) != (self.type.kind, self.type.is_time):
             raise self._mixed_error()
         return replace(values, type=self.type).at(codes)
@@ -156,5 +181,14 @@ class ChunkedProfile:
         return replace(self, column=column)
 
 
-def _are_numbers(parsed: pd.Series) -> bool:
-    return parsed.dtype.kind in "biufmM"
+def _coarse_and_fine(keys: pa.Array) -> tuple[Array, Array]:
+    """Whatever unit or type the keys of one block happen to get."""
+    if pa.types.is_temporal(keys.type):
+        per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[keys.type.unit]
+        seconds, rest = np.divmod(keys.cast(pa.int64()).to_numpy(), per_second)
+        return seconds.astype(float), rest * (10**9 / per_second)
+    nearest = exact_numbers(keys, 0).array
+    if pa.types.is_floating(keys.type) or np.abs(nearest).max() < EXACT_INTEGERS:
+        return nearest, np.zeros(len(keys))
+    pairs = zip(keys.to_pylist(), nearest.tolist(), strict=True)
+    return nearest, np.array([int(key) - int(near) for key, near in pairs], float)

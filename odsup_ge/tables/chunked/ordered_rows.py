@@ -17,7 +17,7 @@ from odsup_ge.engine.ordered_rows import Part, Together, merged
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.chunked.stream import Block, RowStream, blocks
-from odsup_ge.tables.ordering import by_content, by_lottery, content_digest
+from odsup_ge.tables.ordering import KeyOrder, by_content, by_lottery, content_digest
 
 Output = TypeVar("Output")
 
@@ -48,7 +48,7 @@ class StreamRows:
             ends = np.searchsorted(positions, [block.start, block.start + len(block)])
             rows = positions[slice(*ends)] - block.start
             if len(rows) and self.tied_keys:
-                rows = self._order(block, row_hashes(self._values(block.cells)))[rows]
+                rows = self._from_ties(block, rows)
             return {field: block.cells[field].take(rows) for field in fields}, block.start + rows
 
         parts, rows = zip(*self._each_block(picked, fields), strict=True)
@@ -91,6 +91,18 @@ class StreamRows:
         assert block.by_key is not None
         canonical, positions = by_content(block.by_key, hashes), block.start + block.by_key.order
         return by_lottery(block.by_key, canonical, positions, self.digest, self.seed)
+
+    def _from_ties(self, block: Block, rows: Array) -> Array:
+        """The rows that take these places. Only those that tie with them need to be read."""
+        assert block.by_key is not None
+        groups = block.by_key.groups
+        rivals = np.flatnonzero(np.isin(groups, groups[rows]))
+        cells = {column.field: block.cells[column.field].take(rivals) for column in self.columns}
+        numbers = np.append(0, np.diff(groups[rivals]) > 0).cumsum()
+        by_key = KeyOrder(np.arange(len(rivals)), numbers)
+        canonical = by_content(by_key, row_hashes(self._values(cells)))
+        order = by_lottery(by_key, canonical, block.start + rivals, self.digest, self.seed)
+        return np.asarray(rivals[order[np.searchsorted(rivals, rows)]])
 
     @cached_property
     def digest(self) -> int:

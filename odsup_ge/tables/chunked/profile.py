@@ -3,43 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.sorting import sorted_with_order
+from odsup_ge.tables.arrow import is_text
 from odsup_ge.tables.chunked.columns import (
-    PADDED,
     TRIAL_VALUES,
     ChunkedColumn,
     ChunkedProfile,
+    LabelTable,
     TextTrial,
 )
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream, blocks
+from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.pandas.backend import MemoryProfile
 from odsup_ge.tables.pandas.records import may_be_json
 from odsup_ge.tables.profile import ColumnType, Values, quantiles_of
+from odsup_ge.tables.spelling.units import padded
 from odsup_ge.tables.steps import Steps
-from odsup_ge.tables.text import text_hashes
-from odsup_ge.tables.text_values import is_text
+from odsup_ge.tables.text import quick_hashes
 from odsup_ge.tables.values import integer_offset
 from odsup_ge.tables.vectors import Lengths
 
 _STEPS_AT_A_TIME = 2**18
+_MOST_LISTED = 2**18  # labels of one column
 
 
-def typed_column(stream: RowStream, name: Hashable) -> ChunkedColumn:
+def typed_column(stream: RowStream, name: Hashable, known: KnownColumn) -> ChunkedColumn:
     """Raises `NeedsMemoryError` for a type that is not read in parts."""
     field, kind = str(name), stream.types[name]
-    parts = (cells[field] for cells in stream.read([name]))
-    if is_text(kind):
-        trial = _text_trial(field, parts, stream.n_rows)
+    parts = (cells[field] for cells in stream.read([field]))
+    if is_text(kind) and (trial := _text_trial(parts, stream.n_rows, known)):
         return ChunkedColumn(field, field, trial.type, trial=trial)
+    if is_text(kind) or pa.types.is_null(kind):  # all null
+        return ChunkedColumn(field, field, ColumnType(Kind.NUMBER))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
         is_duration = pa.types.is_duration(kind)
         read = ColumnType(Kind.NUMBER, is_time=not is_duration, is_duration=is_duration)
@@ -69,35 +75,45 @@ def _extent(parts: Iterator[pa.Array]) -> tuple[int, int]:
     return min(ends, default=0), max(ends, default=0)
 
 
-def _text_trial(name: str, parts: Iterator[pa.Array], n_rows: int) -> TextTrial:
+def _text_trial(parts: Iterator[pa.Array], n_rows: int, known: KnownColumn) -> TextTrial | None:
     """Distinct values are counted by their hashes, and those with the least are the trial."""
     hashes, n_hashes, n_present = np.empty(n_rows, np.uint64), 0, 0
+    seen, labels = np.empty(0, np.uint64), list[pa.Array]()  # until there are too many
     least: dict[int, str] = {}
-    padded, longest = None, ""
+    code, longest = None, ""
     for n_filled, distinct, own in ordered_map(_distinct, parts):
         n_present += n_filled
-        if not n_filled:
+        if len(seen) <= _MOST_LISTED:
+            is_new = ~pd.Index(own).isin(seen)
+            distinct, own = distinct.filter(is_new), own[is_new]
+            seen, labels = np.append(seen, own), [*labels, distinct]
+        if not len(own):
             continue
-        hashes[n_hashes : n_hashes + len(distinct)] = own
-        n_hashes += len(distinct)
-        limit = max(least) if len(least) == TRIAL_VALUES else own.max()
-        chosen = np.flatnonzero(own <= limit)
-        least |= zip(own[chosen].tolist(), distinct.take(chosen).to_pylist(), strict=True)
+        hashes[n_hashes : n_hashes + len(own)] = own
+        n_hashes += len(own)
+        least |= zip(own[:TRIAL_VALUES].tolist(), distinct[:TRIAL_VALUES].to_pylist(), strict=True)
         least = dict(sorted(least.items())[:TRIAL_VALUES])
-        zeros = distinct.filter(pc.starts_with(pc.ascii_ltrim_whitespace(distinct), "0"))
-        padded = padded or pc.min(zeros.filter(pc.match_substring_regex(zeros, PADDED))).as_py()
+        code = code or pc.min(padded(distinct)).as_py()
         lengths = pc.binary_length(distinct).to_numpy()
         longest = max(longest, distinct[lengths.argmax()].as_py(), key=len)
-    if not n_present or may_be_json(longest):
+    if may_be_json(longest):
         raise NeedsMemoryError
+    if not n_present:
+        return None
     hashes[:n_hashes].sort()
     n_distinct = 1 + np.count_nonzero(hashes[1:n_hashes] != hashes[: n_hashes - 1])
-    return TextTrial.of(name, [*least.values(), padded, longest], int(n_distinct), n_present)
+    trial = TextTrial.of([*least.values(), code, longest], int(n_distinct), n_present, known)
+    if len(seen) > _MOST_LISTED or trial.type.kind is not Kind.CATEGORY:
+        return trial
+    return replace(trial, labels=LabelTable.of_labels(pa.concat_arrays(labels)))
 
 
 def _distinct(text: pa.Array) -> tuple[int, pa.Array, Array]:
-    distinct = pc.unique(text).drop_null()
-    return len(text) - text.null_count, distinct, text_hashes(distinct)
+    """The cells that are not null, and the distinct values with their hashes, which ascend."""
+    text = text.drop_null()
+    hashes, order = sorted_with_order(quick_hashes(text))
+    is_first = np.diff(hashes, prepend=~hashes[:1]) != 0
+    return len(text), text.take(order[is_first]), hashes[is_first]
 
 
 class _Facts(NamedTuple):

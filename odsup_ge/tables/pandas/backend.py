@@ -16,6 +16,7 @@ from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.tables import ordering
 from odsup_ge.tables.groups import GroupSizes
+from odsup_ge.tables.known import known_column, known_names
 from odsup_ge.tables.names import candidates, require_columns
 from odsup_ge.tables.nesting import with_fields
 from odsup_ge.tables.pandas.cells import cell_reader
@@ -172,11 +173,21 @@ def open_in_memory(data: Any, options: Options) -> MemoryBackend:
         return MemoryBackend(len(vectors), [0], lambda _: values, options)
 
     frame, is_one_column = as_frame(data)
+    frame = _with_known_names(frame, options)
     require_rows(len(frame), list(frame.columns))
     if is_one_column and not options.columns:
         options = replace(options, columns=tuple(frame.columns))
-    frame = flattened(frame, options)
+    flat = flattened(frame, options)
+    frame = frame if flat is frame else _with_known_names(flat, options)
     return open_flat(frame, with_fields(options, list(frame.columns)))
+
+
+def _with_known_names(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    if (names := known_names(given := list(frame.columns), options)) == given:
+        return frame
+    frame = frame.copy(deep=False)
+    frame.columns = pd.Index(names, tupleize_cols=False)
+    return frame
 
 
 def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
@@ -190,6 +201,8 @@ def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
         require_groups(membership.sizes, len(frame))
 
     def values_of(name: Hashable) -> Values:
-        return column_values(keyed[name], is_named=bool(options.columns))
+        return column_values(
+            keyed[name], known_column(name, options), is_named=bool(options.columns)
+        )
 
     return MemoryBackend(len(frame), names, values_of, options, keyed, keys, membership)

@@ -14,12 +14,14 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
-from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Kind
 from odsup_ge.errors import DataError
+from odsup_ge.tables.arrow import TEXT, to_arrow
+from odsup_ge.tables.known import UNKNOWN, KnownColumn
 from odsup_ge.tables.ordering import as_instants
 from odsup_ge.tables.profile import Values
-from odsup_ge.tables.text import as_arrow, in_arrow, surely_differ, text_hashes
-from odsup_ge.tables.values import EXACT_INTEGERS, exact_numbers, text_values, time_values
+from odsup_ge.tables.text import surely_differ, text_hashes
+from odsup_ge.tables.values import exact_numbers, text_values, time_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
 
 MOST_CODED_CATEGORIES = 50
@@ -28,42 +30,39 @@ _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", 
 _TIMES = {"datetime", "datetime64", "date", "time", "period"}
 
 
-def column_values(series: pd.Series, *, is_named: bool = True) -> Values:
+def column_values(
+    series: pd.Series, known: KnownColumn = UNKNOWN, *, is_named: bool = True
+) -> Values:
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        return _categorical(series)
+        return _categorical(series, known)
     if isinstance(dtype, pd.SparseDtype):
-        return column_values(series.sparse.to_dense())
+        return column_values(series.sparse.to_dense(), known)
     if isinstance(dtype, pd.ArrowDtype) and pa.types.is_decimal(dtype.pyarrow_dtype):
-        return exact_numbers(_as_arrow(series))
+        return exact_numbers(to_arrow(series))
     if isinstance(dtype, pd.PeriodDtype):
         return column_values(series.dt.to_timestamp())
     if dtype.kind in "mM":
-        return time_values(_as_arrow(series))
+        return time_values(to_arrow(series))
     if dtype.kind == "c":
         numbers = series.to_numpy()
         return Values.of(np.column_stack([numbers.real, numbers.imag]), Kind.VECTOR)
     if dtype.kind in "biuf":
         return _numbers(series)
     if not types.is_object_dtype(dtype) and types.is_string_dtype(dtype) and dtype.kind != "S":
-        return _text(series, is_named)
-    return _objects(series.astype(object), is_named)
+        return _text(series, known, is_named)
+    return _objects(series.astype(object), known, is_named)
 
 
 def _numbers(series: pd.Series) -> Values:
     has_integers = series.dtype.kind in "iu" and series.notna().any()
     if has_integers and max(-int(series.min()), int(series.max())) > EXACT_INTEGERS:
-        return exact_numbers(_as_arrow(series))
+        return exact_numbers(to_arrow(series))
     if isinstance(series.dtype, np.dtype):
         numbers = series.to_numpy()  # no copy; the engine converts a chunk at a time
     else:
         numbers = series.to_numpy(np.float64, na_value=np.nan)
     return Values.of(numbers, Kind.NUMBER)
-
-
-def _as_arrow(series: pd.Series) -> pa.Array:
-    array = pa.array(series, from_pandas=True)
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
 def _number_objects(cells: pd.Series) -> Values:
@@ -76,27 +75,28 @@ def _number_objects(cells: pd.Series) -> Values:
     return Values.of(numbers, Kind.NUMBER)
 
 
-def _categorical(series: pd.Series) -> Values:
+def _categorical(series: pd.Series, known: KnownColumn) -> Values:
     series = series.cat.remove_unused_categories()
     categories, codes = pd.Series(series.cat.categories), series.cat.codes.to_numpy()
     if types.is_numeric_dtype(categories) and len(categories) <= MOST_CODED_CATEGORIES:
         return Values.of(_category_hashes(categories), Kind.CATEGORY).at(codes)
     if types.infer_dtype(categories) == "string":
-        return _distinct_text(categories, codes)
-    return column_values(series.astype(object))
+        return _labels(to_arrow(categories, TEXT).take(pa.array(codes, mask=codes < 0)), known)
+    return column_values(series.astype(object), known)
 
 
-def _text(series: pd.Series, is_named: bool = True) -> Values:
-    series = in_arrow(series)
-    if len(series) > _LONG_TEXT and not series.hasnans and surely_differ(as_arrow(series)):
-        return text_values(series, len(series), len(series), is_named=is_named)
-    codes, distinct = pd.factorize(series)
-    return _distinct_text(pd.Series(distinct, name=series.name), codes, is_named)
+def _text(series: pd.Series, known: KnownColumn, is_named: bool = True) -> Values:
+    return _labels(to_arrow(series, TEXT), known, is_named)
 
 
-def _distinct_text(distinct: pd.Series, codes: Array, is_named: bool = True) -> Values:
-    n_present = int(np.count_nonzero(codes >= 0))
-    return text_values(distinct, len(distinct), n_present, is_named=is_named).at(codes)
+def _labels(text: pa.Array, known: KnownColumn, is_named: bool = True) -> Values:
+    text = known.with_nulls(text)
+    if len(text) > _LONG_TEXT and not text.null_count and surely_differ(text):
+        return text_values(text, len(text), len(text), known, is_named=is_named)
+    encoded = text.dictionary_encode()
+    distinct, n_present = encoded.dictionary, len(text) - text.null_count
+    values = text_values(distinct, len(distinct), n_present, known, is_named=is_named)
+    return values.at(encoded.indices.fill_null(-1).to_numpy())
 
 
 def _category_hashes(cells: pd.Series) -> Array:
@@ -106,7 +106,7 @@ def _category_hashes(cells: pd.Series) -> Array:
 def _spelling(cell: Any) -> str:
     """The same text for equal cells, in any process."""
     if isinstance(cell, str):
-        return cell
+        return str.__str__(cell)  # as a plain string, since NumPy 2 prints its own in another way
     if _is_number(cell):
         return repr(float(cell) + 0.0)
     if isinstance(cell, Mapping):
@@ -126,17 +126,17 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
 
 
-def _objects(series: pd.Series, is_named: bool) -> Values:
+def _objects(series: pd.Series, known: KnownColumn, is_named: bool) -> Values:
     is_present = series.notna().to_numpy()
     present = series[is_present]
     inferred = types.infer_dtype(present)
     if inferred == "string":
-        return _text(series, is_named)
+        return _text(series, known, is_named)
     codes = np.where(is_present, np.cumsum(is_present) - 1, -1)
     if inferred in _NUMBERS or all(map(_is_number, present)):
         return _number_objects(present).at(codes)
     if inferred in _TIMES or inferred in ("timedelta", "timedelta64"):
-        return time_values(_as_arrow(_as_times(present))).at(codes)
+        return time_values(to_arrow(_as_times(present))).at(codes)
     if all(map(is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
         return Values.of(vectors, Kind.VECTOR).at(codes)
     try:
@@ -148,7 +148,7 @@ def _objects(series: pd.Series, is_named: bool) -> Values:
         ) from None
     spelled = np.full(len(series), None, object)
     spelled[is_present] = spellings
-    return _text(pd.Series(spelled, name=series.name, dtype=object))
+    return _text(pd.Series(spelled, name=series.name, dtype=object), known)
 
 
 def _as_times(cells: pd.Series) -> pd.Series:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.tables.text_values import to_series
+from odsup_ge.tables.arrow import as_stored, is_pandas_own, to_series
 
 MAX_ARRAY_COLUMNS = 2000  # a wider array is one vector a row, such as a flattened network
 
@@ -34,7 +34,8 @@ def with_keys_as_columns(frame: pd.DataFrame, keys: Sequence[Hashable]) -> pd.Da
 def _arrow_frame(table: pa.Table) -> pd.DataFrame:
     """With the index and the dtypes of pandas, if it wrote the table."""
     if table.schema.pandas_metadata:
-        return table.to_pandas()
+        columns = [cells if is_pandas_own(cells.type) else as_stored(cells) for cells in table]
+        return pa.table(columns, table.column_names, metadata=table.schema.metadata).to_pandas()
     frame = pd.DataFrame(dict(enumerate(map(to_series, table.columns))), copy=False)
     return frame.set_axis(table.column_names, axis="columns")
 

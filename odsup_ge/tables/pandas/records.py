@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 
 from odsup_ge._options import Options
+from odsup_ge.tables.arrow import stored_type, to_series
 from odsup_ge.tables.nesting import MOST_KEYS, field_name, is_within
-from odsup_ge.tables.text_values import to_series
 
 _DEEPEST = 32  # a dict can hold itself
 _FIRST_ROWS = 64
@@ -45,6 +45,9 @@ def flattened(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 
 def _leaves(name: Hashable, column: pd.Series, depth: int) -> Iterator[tuple[Hashable, pd.Series]]:
+    kind = getattr(column.dtype, "pyarrow_dtype", pa.null())
+    if pa.types.is_struct(kind) or pa.types.is_map(kind) or stored_type(kind) != kind:
+        column = to_series(pa.table({"cells": column})[0]).rename(column.name)
     column = _parsed(column)
     if not (fields := _fields(column) if depth else {}):
         yield name, column
@@ -71,9 +74,6 @@ def _parsed(column: pd.Series) -> pd.Series:
 
 
 def _fields(column: pd.Series) -> dict[Any, pd.Series]:
-    kind = getattr(column.dtype, "pyarrow_dtype", pa.null())
-    if pa.types.is_struct(kind) or pa.types.is_map(kind):
-        column = to_series(pa.table({"cells": column})[0])
     if column.dtype != object or not isinstance(_first_present(column), Mapping):
         return {}
     records: list[Any] = [{} if pd.isna(cell) is True else cell for cell in column]

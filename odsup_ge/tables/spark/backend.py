@@ -17,6 +17,7 @@ from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.tables import ordering
 from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.groups import unfit_label_error
+from odsup_ge.tables.known import KnownColumn, known_column
 from odsup_ge.tables.names import candidates
 from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, Ties, source_of, spec_of
 from odsup_ge.tables.rules import require_groups
@@ -51,7 +52,10 @@ class SparkBackend:
         read = [name for name in self.candidates if options.columns or name not in options.order_by]
         self._fields = {name: stored[name].name for name in read if name not in options.by}
         keys = {f"key_{index}": name for index, name in enumerate(options.order_by)}
-        selected = [_value(stored[name]).alias(field) for name, field in self._fields.items()]
+        selected = [
+            _with_nulls(stored[name], known_column(name, options)).alias(field)
+            for name, field in self._fields.items()
+        ]
         selected += [_key(stored[name]).alias(field) for field, name in keys.items()]
         self._by = {f"by_{index}": _as_given(stored[name]) for index, name in enumerate(options.by)}
         selected += [label.alias(field) for field, label in self._by.items()]
@@ -130,9 +134,8 @@ class SparkBackend:
         return Ordered(rows, ties, cells if shown else None, groups)
 
     def _typed(self, name: Hashable, field: str) -> ChunkedColumn:
-        return typed_column(
-            self._source, str(name), field, self._measured[field], self._given[name]
-        )
+        stored, known = self._measured[field], known_column(name, self.options)
+        return typed_column(self._source, str(name), field, stored, self._given[name], known)
 
     def _ties(self, frame: DataFrame, keys: list[str]) -> Ties:
         together = frame.select(keys).repartition(self._partitions, *keys)
@@ -147,6 +150,13 @@ class SparkBackend:
 
 def _value(field: types.StructField) -> Column:
     return simplified(sql.col(field.name), field.dataType)
+
+
+def _with_nulls(field: types.StructField, known: KnownColumn) -> Column:
+    is_text = isinstance(field.dataType, types.StringType)
+    return (
+        sql.nullif(_value(field), sql.lit("")) if is_text and known.empty_is_null else _value(field)
+    )
 
 
 def _as_given(field: types.StructField) -> Column:

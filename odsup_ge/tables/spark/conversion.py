@@ -23,20 +23,21 @@ def converted(
     they are."""
     spelled = {key.field for key in keys if key.is_spelled_key}
     kinds = {key.field: source.schema[key.field].dataType.simpleString() for key in keys}
-    kinds |= dict.fromkeys(spelled, layout.SQL_TYPES[Kind.NUMBER])
+    kinds |= dict.fromkeys(spelled, "struct<coarse: double, fine: double>")
     for field, column in zip(layout.value_fields(columns), columns, strict=True):
         kinds[field] = layout.SQL_TYPES[column.type.kind]
     kinds[layout.HASH] = layout.SQL_TYPES[Kind.CATEGORY]
+
+    def sortable(key: ChunkedColumn, cells: pa.Array) -> pa.Array:
+        if key.field not in spelled:
+            return cells
+        return pa.StructArray.from_arrays(key.spelled_keys(cells), ["coarse", "fine"])
 
     def convert(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             rows = [column.values(batch[column.field]).array for column in columns]
             hashes = row_hashes(rows) if rows else np.zeros(len(batch), np.uint64)
-            order = [
-                pa.array(key.spelled_keys(cells)) if key.field in spelled else cells
-                for key in keys
-                for cells in [batch[key.field]]
-            ]
+            order = [sortable(key, batch[key.field]) for key in keys]
             arrays = [*order, *map(layout.to_arrow, [*rows, hashes]), *(batch[f] for f in carried)]
             yield pa.RecordBatch.from_arrays(arrays, list(kinds))
 

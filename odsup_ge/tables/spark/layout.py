@@ -67,6 +67,9 @@ def cached(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
 
 def _is_kept(frame: DataFrame, cleanup: ExitStack) -> bool:
     try:
+        # Spark caches plans, so the user's cache also serves any frame that is equal to theirs.
+        if frame.storageLevel.useMemory or frame.storageLevel.useDisk:
+            return True
         frame.persist(StorageLevel.DISK_ONLY)
     except PySparkException:  # serverless clusters refuse
         return False

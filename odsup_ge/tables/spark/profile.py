@@ -15,16 +15,17 @@ from pyspark.sql import functions as sql
 
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.tables.chunked.columns import (
-    PADDED,
     TRIAL_VALUES,
     ChunkedColumn,
     ChunkedProfile,
     TextTrial,
 )
+from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.profile import ColumnType, nudged
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.conversion import as_numbers, converted
 from odsup_ge.tables.spark.simplifying import TIMES
+from odsup_ge.tables.spelling.units import PADDED
 from odsup_ge.tables.steps import Steps
 from odsup_ge.tables.values import integer_offset
 from odsup_ge.tables.vectors import Lengths
@@ -55,7 +56,7 @@ def aggregates(frame: DataFrame, field: str) -> Column:
 
 
 def typed_column(
-    source: DataFrame, name: str, field: str, stored: Row, given: types.DataType
+    source: DataFrame, name: str, field: str, stored: Row, given: types.DataType, known: KnownColumn
 ) -> ChunkedColumn:
     """`stored` holds the column's `aggregates`, and `given` is its type in the user's frame."""
     kind = source.schema[field].dataType
@@ -63,7 +64,7 @@ def typed_column(
         lengths = Lengths(stored.shortest or 0, stored.longest or 0)
         return ChunkedColumn(name, field, ColumnType(Kind.VECTOR, lengths.width), lengths=lengths)
     if isinstance(kind, types.StringType) and stored.n_present:
-        trial = _text_trial(source, name, field, stored)
+        trial = _text_trial(source, field, stored, known)
         return ChunkedColumn(name, field, trial.type, trial=trial)
 
     def median() -> float:
@@ -76,14 +77,14 @@ def typed_column(
     return ChunkedColumn(name, field, read)
 
 
-def _text_trial(source: DataFrame, name: str, field: str, stored: Row) -> TextTrial:
+def _text_trial(source: DataFrame, field: str, stored: Row, known: KnownColumn) -> TextTrial:
     distinct = source.select(field).dropna().distinct()
     # Chosen by hash, the trial values do not depend on the partitioning.
     chosen = distinct.orderBy(sql.xxhash64(field), field).limit(TRIAL_VALUES)
     values = [row[0] for row in chosen.collect()]
     n_distinct = len(values) if len(values) < TRIAL_VALUES else distinct.count()
     return TextTrial.of(
-        name, [*values, stored.padded, stored.longest], n_distinct, stored.n_present
+        [*values, stored.padded, stored.longest], n_distinct, stored.n_present, known
     )
 
 

@@ -8,22 +8,30 @@ from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as sql
 
 from odsup_ge._options import Options
+from odsup_ge.tables.known import known_names
 from odsup_ge.tables.nesting import MOST_KEYS, field_name, is_within
 
 
 def flattened(data: DataFrame, options: Options) -> tuple[list[str], DataFrame]:
     """The user's names, and a frame with others, so that none of theirs is parsed as SQL."""
+    renamed, pairs = leaves(data, options)
+    columns = [column.alias(f"column_{index}") for index, (_, column) in enumerate(pairs)]
+    return [*map(str, known_names([name for name, _ in pairs], options))], renamed.select(columns)
+
+
+def leaves(data: DataFrame, options: Options) -> tuple[DataFrame, list[tuple[str, Column]]]:
+    """The frame with its columns numbered, and the user's name for each column or field of it."""
     named = [name for names in options.named_columns().values() for name in names]
     renamed = data.toDF(*(f"given_{index}" for index in range(len(data.columns))))
     pairs: list[tuple[str, Column]] = []
-    for name, field in zip(data.columns, renamed.schema.fields, strict=True):
+    given = [*map(str, known_names(data.columns, options))]
+    for name, field in zip(given, renamed.schema.fields, strict=True):
         whole, fields = sql.col(field.name), {}
         if not options.columns or is_within(name, named):
             fields = dict(_leaves(renamed, name, whole, field.dataType))
-        is_flat = not fields or any(other in data.columns for other in fields)
+        is_flat = not fields or any(other in given for other in fields)
         pairs += [(name, whole)] if is_flat else fields.items()
-    columns = [column.alias(f"column_{index}") for index, (_, column) in enumerate(pairs)]
-    return [name for name, _ in pairs], renamed.select(columns)
+    return renamed, pairs
 
 
 def _leaves(

@@ -19,6 +19,7 @@ class Conventions:
     date_order: str | None = None
     # The marks that have no usual meaning here: beside semicolons, 1.234 may be over a thousand.
     doubted_marks: str = ""
+    is_spelled: bool = False  # numbers or dates are expected, so a few are not taken for labels
 
 
 class UnclearTextError(DataError):

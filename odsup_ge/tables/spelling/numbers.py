@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from odsup_ge.engine.arrays import EXACT_INTEGERS
 from odsup_ge.tables.spelling.conventions import (
     Conventions,
     UnclearTextError,
@@ -24,7 +25,6 @@ _BEFORE = rf"'?[+{_MINUS}]? ?(?:{_CURRENCY} ?[+{_MINUS}]?)?"
 _AFTER = rf"(?: ?(?:%|{_CURRENCY}))?"
 _EXPONENT = rf"(?:e[+{_MINUS}]?\d+)?"
 _INFINITY = rf"[+{_MINUS}]?(?:inf|infinity|∞)"
-_LARGEST_EXACT_FLOAT = 2**53
 
 
 def _number(decimal: str, thousands: str) -> str:
@@ -68,7 +68,7 @@ def _cast(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
             continue
         if number_type == pa.int64():
             return numbers
-        may_be_rounded = (pc.max(pc.abs(numbers)).as_py() or 0) >= _LARGEST_EXACT_FLOAT
+        may_be_rounded = (pc.max(pc.abs(numbers)).as_py() or 0) >= EXACT_INTEGERS
         return None if may_be_rounded or pc.any(pc.is_nan(numbers)).as_py() else numbers
     return None
 

@@ -15,7 +15,7 @@ from odsup_ge.tables.spelling.conventions import (
     same_order,
     smallest,
 )
-from odsup_ge.tables.spelling.days import DATE_ORDERS, DAY, WEEKDAY, days_since_epoch
+from odsup_ge.tables.spelling.days import DATE_ORDERS, DAY, MONTH, WEEKDAY, days_since_epoch
 
 _CLOCK = (
     r"(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?:[.,](?P<fraction>\d+))?)?)?"
@@ -29,9 +29,23 @@ _PARTS = rf"{WEEKDAY}(?P<day>{DAY})(?:(?:[t_:]|,? +(?:at )?){_CLOCK} ?{_ZONE}{_Z
 _CTIME = (
     rf"{WEEKDAY}([a-z]{{3}}) +(\d\d?) (\d\d:\d\d:\d\d(?: [a-z]{{3,4}}| [-+]\d{{4}})?) (\d{{4}})"
 )
-_COMPACT = r"(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d):?(\d\d)(.*)"
+_COMPACT = r"(\d{4})(\d\d)(\d\d)[-t _](\d\d):?(\d\d):?(\d\d)(.*)"
 _TIME_OF_DAY = r"((?:[01]?\d|2[0-3]):\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)"
+# Those of logs. Milliseconds after a colon may lack their leading zeros.
+_LOG_DAY, _LOG_CLOCK = r"(\d{4})-?(\d\d)-?(\d\d)[-t _]", r"(\d\d?)[:.](\d\d?)[:.](\d\d?)"
+_LOG_REWRITES = (
+    *(
+        (rf"{_LOG_DAY}{_LOG_CLOCK}:(\d{{{3 - zeros}}})", rf"\1-\2-\3 \4:\5:\6.{'0' * zeros}\7")
+        for zeros in range(3)
+    ),
+    (rf"{_LOG_DAY}{_LOG_CLOCK}([.,]\d+)?", r"\1-\2-\3 \4:\5:\6\7"),
+    (r"\[(\d\d/[a-z]{3}/\d{4}:[^\]]*|\d{4}-\d\d-\d\d[t ][^\]]*)\]", r"\1"),
+    (r"((?:[01]\d|2[0-3]):\d\d:\d\d)[,:](\d{3})", r"1970-01-01 \1.\2"),
+    # syslog leaves out the year. 2000 has a 29 February.
+    (rf"({MONTH}) +(\d\d?) (\d\d:\d\d:\d\d(?:\.\d+)?)", r"\2 \1 2000 \3"),
+)
 _REWRITES = (
+    *_LOG_REWRITES,
     (_CTIME, r"\2 \1 \4 \3"),
     (_COMPACT, r"\1-\2-\3 \4:\5:\6\7"),
     (_TIME_OF_DAY, r"1970-01-01 \1"),

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from odsup_ge.tables.spelling.conventions import Conventions, matches
 from odsup_ge.tables.spelling.numbers import NUMBER, parse_numbers
 
+PADDED = r"^\s*0\d+\s*$"  # a code such as 01234, of which the zero is a part
 _LETTER = "[a-z]|[^[:ascii:]]"  # a class of all letters makes the patterns many times slower
 _UNIT = rf"(?:{_LETTER})(?:{_LETTER}|[/.])*[23]?"
 _QUANTITY = rf"(?:{NUMBER}) ?{_UNIT}"
@@ -48,10 +49,13 @@ def _split(text: pa.Array) -> tuple[pa.Array, pa.Array]:
     return pc.if_else(is_bare, text, numbers), pc.if_else(is_bare, pa.scalar("", units.type), units)
 
 
+def padded(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    suspects = text.filter(pc.starts_with(pc.ascii_ltrim_whitespace(text), "0"))
+    return suspects.filter(pc.match_substring_regex(suspects, PADDED))
+
+
 def are_padded(text: pa.Array | pa.ChunkedArray) -> bool:
-    """Whether some are codes such as 01234, of which the zero is a part."""
-    suspects = text.filter(pc.starts_with(text, "0"))
-    return bool(pc.any(pc.match_substring_regex(suspects, r"^0\d+$")).as_py())
+    return len(padded(text)) > 0
 
 
 def dressing(text: pa.Array) -> pa.Array:

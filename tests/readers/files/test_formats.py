@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from odsup_ge import iid_test
@@ -158,3 +159,20 @@ def test_the_size_limit_counts_unpacked_bytes(codec, write, monkeypatch):
     text = b"1,2\n" * 1000
     with pytest.raises(ReadError, match="more than the limit"):
         read_batch([write(pa.compress(text, codec, asbytes=True) if codec else text)])
+
+
+@pytest.mark.parametrize(
+    ("unit", "times"),
+    [
+        ("us", ["0001-01-01", "2024-05-06T07:08:09.123456", "9999-12-31T23:59:59"]),
+        ("ns", ["2024-05-06T07:08:09.123456789", "2024-05-06T07:08:09.123456791"]),
+    ],
+)
+def test_sparks_int96_times_keep_their_year_and_their_digits(tmp_path, unit, times):
+    cells = pa.array(expected := np.array(times, f"M8[{unit}]"))
+    table = pa.table({"ts": cells, "event": pa.StructArray.from_arrays([cells], ["at"])})
+    path = tmp_path / "a.parquet"
+    pq.write_table(table, path, use_deprecated_int96_timestamps=True, store_schema=False)
+    for _, column in read_batch([path]).items():
+        assert column.dtype == expected.dtype
+        np.testing.assert_array_equal(column, expected)

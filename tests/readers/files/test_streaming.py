@@ -1,11 +1,18 @@
-"""A stream of Parquet gives the result that the same rows give in memory."""
+"""A stream of files gives the result that the same rows give in memory."""
 
-import gc
+import gzip
+import io
+import json
+import resource
+import signal
+import subprocess
+import sys
 import tempfile
 import zipfile
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -14,43 +21,58 @@ from benchmarks.orders import orders
 from odsup_ge import Baseline
 from odsup_ge._options import Options
 from odsup_ge.checking.iid import check
-from odsup_ge.engine.tuning import Chunking
 from odsup_ge.errors import DataError, ReadError
-from odsup_ge.readers.files import open_batch, streaming
+from odsup_ge.readers.files import ReadOptions, open_batch, read_batch, reading_warnings
+from odsup_ge.tables.chunked.stream import RowStream
+from tests.routes import WRITERS
 from tests.tables.kinds import KINDS, with_fault, with_nulls
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.usefixtures("short_blocks"),
+]
 
 N = 3000
 STREAMED_KINDS = [name for name in KINDS if name not in ("tags", "opened")]
 
 
-@pytest.fixture(autouse=True)
-def short_blocks(monkeypatch):
-    monkeypatch.setattr(streaming, "STREAMED_CELLS", 0)
-    monkeypatch.setattr(streaming, "ROWS_PER_COLUMN", 0)
-    monkeypatch.setattr(streaming, "BLOCK_ROWS", 700)
-    monkeypatch.setattr(Chunking, "MOST_ROWS", 1024)
+def agreed(source, *, is_streamed=True, reading=None, **given):
+    """Checks that the stream and the frame give one result, and returns it."""
+    options, counts, wholes = Options.of(**given), [], []
+    stream = open_batch([source], options, reading, on_rows=lambda *told: counts.append(told))
+    frame = read_batch([source], options, reading)
+    watched = replace(stream, whole=lambda: wholes.append(1) or stream.whole())
+    result = check(watched, options).result
+    assert bool(wholes) != is_streamed
+    assert (len(frame), len(frame)) in counts or not is_streamed
+    assert result == check(frame, options).result
+    assert reading_warnings(stream) == reading_warnings(frame)
+    pd.testing.assert_frame_equal(stream.whole(), frame)
+    return result
 
 
 @pytest.fixture
 def both(tmp_path):
-    """Saves a table as a folder. Checks that both ways agree, and returns the result."""
+    """Saves a table as a folder of Parquet, of which the first file is empty."""
 
-    def compared(table, *, is_streamed=True, **given):
-        for day, (start, stop) in enumerate([(0, 1100), (1100, 1100), (1100, len(table))]):
+    def compared(table, **given):
+        for day, (start, stop) in enumerate([(0, 0), (0, 1100), (1100, 1100), (1100, len(table))]):
             (folder := tmp_path / f"day={day}").mkdir(exist_ok=True)
             pq.write_table(table[start:stop], folder / "part.parquet", row_group_size=1000)
-        options, counts, wholes = Options.of(**given), [], []
-        stream = open_batch([tmp_path], options, on_rows=lambda *told: counts.append(told))
-        watched = replace(stream, whole=lambda: wholes.append(1) or stream.whole())
-        result = check(watched, options).result
-        assert bool(wholes) != is_streamed
-        assert (len(table), len(table)) in counts or not is_streamed
-        assert result == check(stream.whole(), options).result
-        return result
+        return agreed(tmp_path, **given)
 
     return compared
+
+
+def shuffled(table):
+    return table.take(np.random.default_rng(0).permutation(len(table)))
+
+
+def faulty_orders():
+    frame = orders(N).to_pandas()
+    frame.loc[1500:, "amount"] *= 100
+    frame.loc[2000:2200, "id"] = None
+    return frame
 
 
 @pytest.mark.parametrize("order_by", [None, "ts", ["day", "ts"], "day"])
@@ -100,15 +122,24 @@ def test_named_columns_and_a_baseline(both):
 @pytest.mark.parametrize(
     ("change", "given"),
     [
-        (lambda t: t.take(np.roll(range(N), 5)), {"order_by": "ts"}),
-        (lambda t: t, {"order_by": "customer"}),
-        (lambda t: t, {"by": "shop"}),
         (lambda t: t.append_column("tags", [[["a"]] * N]), {}),
         (lambda t: t.append_column("document", [[f'{{"a": {i % 7}}}' for i in range(N)]]), {}),
     ],
 )
 def test_what_cannot_be_streamed_is_read_whole(both, change, given):
     both(change(orders(N)), is_streamed=False, **given)
+
+
+def test_groups_are_read_whole_at_once(tmp_path):
+    pq.write_table(orders(N), path := tmp_path / "a.parquet")
+    assert isinstance(open_batch([path], Options.of(by="shop")), pd.DataFrame)
+
+
+def test_with_nowhere_to_write_the_rows_stay_in_memory(tmp_path, monkeypatch):
+    shuffled(orders(N)).to_pandas().to_csv(path := tmp_path / "a.csv")
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    monkeypatch.setattr(tempfile, "_candidate_tempdir_list", list)
+    assert agreed(path, is_streamed=False, order_by="ts").n_rows == N
 
 
 def test_keys_that_give_no_order_are_refused_as_in_memory(both):
@@ -118,17 +149,13 @@ def test_keys_that_give_no_order_are_refused_as_in_memory(both):
         both(orders(N).append_column("one", [[1] * N]), order_by="one")
 
 
-def test_a_stored_file_is_fetched_once_and_its_copy_removed(tmp_path, monkeypatch):
+def test_a_stored_file_is_read_once(tmp_path):
     pq.write_table(orders(N), path := tmp_path / "a.parquet")
-    with zipfile.ZipFile(tmp_path / "store.zip", "w") as store:
-        store.write(path, "a.parquet")
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    stream = open_batch([zipfile.Path(tmp_path / "store.zip", "a.parquet")], Options())
+    with zipfile.ZipFile(store := tmp_path / "store.zip", "w") as archive:
+        archive.write(path, "a.parquet")
+    stream = open_batch([zipfile.Path(store, "a.parquet")], Options())
+    store.write_bytes(b"")
     assert check(stream, Options()) == check(open_batch([path], Options()), Options())
-    assert len(list(tmp_path.glob("odsup-*"))) == 1
-    del stream
-    gc.collect()
-    assert not list(tmp_path.glob("odsup-*"))
 
 
 def test_a_file_that_changes_between_passes_is_refused(tmp_path):
@@ -137,3 +164,146 @@ def test_a_file_that_changes_between_passes_is_refused(tmp_path):
     pq.write_table(orders(N + 1), path)
     with pytest.raises(ReadError, match="changed while"):
         check(stream, Options())
+
+
+@pytest.mark.parametrize("order_by", ["ts", "customer", ["ts", "score"], ["shop", "customer"]])
+def test_rows_that_are_out_of_order_are_sorted_on_disk(both, order_by):
+    frame = faulty_orders().assign(ts=lambda rows: rows["ts"].dt.tz_localize("Asia/Tokyo"))
+    result = both(shuffled(pa.table(frame)), order_by=order_by, show_values=True)
+    assert ("day=" in result.findings[0].message) if "ts" in order_by else result.pvalue > 0.001
+
+
+def test_every_kind_of_column_comes_back_from_the_sort(both):
+    rng = np.random.default_rng(0)
+    cells = {name: with_nulls(KINDS[name](rng, N), rng, 0.02) for name in STREAMED_KINDS}
+    table = pa.table({"t": np.arange(N), "nothing": pa.nulls(N), **cells})
+    table = table.append_column("long", table["decimal"].cast(pa.decimal256(50, 2)))
+    assert "large" in both(shuffled(table), order_by="t").columns
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda row: f"2025-03-04T05:06:07.{2 * row:09}", lambda row: str(2**62 + row)]
+)
+def test_keys_that_a_float_cannot_tell_apart_keep_their_order(both, spell):
+    table = pa.table({"ts": [*map(spell, range(N))], "x": np.arange(N) % 50 / 7})
+    for rows in (table, shuffled(table)):
+        result = both(rows, order_by="ts")
+        assert (result.tied_rows, result.pvalue < 1e-100) == (0, True)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_text_files_of_every_kind_of_column(tmp_path, suffix):
+    rng = np.random.default_rng(0)
+    kinds = [name for name in KINDS if name != "tags" and (name, suffix) != ("embedding", "csv")]
+    cells = {name: with_nulls(KINDS[name](rng, N), rng, 0.02) for name in kinds}
+    cells["postcode"] = with_fault(cells["postcode"], "stuck", 2000, 2300)
+    WRITERS[suffix](cells, path := tmp_path / f"rows.{suffix}")
+    assert agreed(path).findings[0].columns == ["postcode"]
+
+
+def late(frame, column, text, row=2900):
+    cells = frame[column].astype(object)
+    return frame.assign(**{column: cells.mask(frame.index == row, text)})
+
+
+def by_day(frame):
+    """Only the last days show that the day comes first."""
+    days = pd.Timestamp("2025-03-01") + pd.to_timedelta(frame.index * 5.8, "min")
+    return frame.assign(ts=days.strftime("%d/%m/%Y %H:%M"))
+
+
+EXPORTS = {
+    "plain": (lambda f: f.to_csv(index=False), {}),
+    "shuffled": (lambda f: f.sample(frac=1, random_state=0).to_csv(), {}),
+    "European": (lambda f: f.to_csv(sep=";", decimal=",", lineterminator="\r\n"), {}),
+    "NULL": (lambda f: f.to_csv(na_rep="NULL"), {}),
+    "two nulls": (lambda f: late(f, "note", "None").to_csv(na_rep="NULL"), {}),
+    "one empty cell": (lambda f: late(f.fillna({"note": "NA"}), "note", None).to_csv(), {}),
+    "a late fraction": (lambda f: late(f, "items", 2.5).to_csv(), {}),
+    "a late word": (lambda f: late(f, "items", "many").to_csv(), {}),
+    "day first": (lambda f: by_day(f).to_csv(), {}),
+    "line breaks": (lambda f: f.assign(note=f["note"].str.replace(" ", '"\n')).to_csv(), {}),
+    "a title and totals": (lambda f: f"Orders\n\n{f.to_csv(index=False)}Total,,1,2,,,,\n", {}),
+    "cat": (lambda f: f[:1500].to_csv(index=False) + f[1500:].to_csv(index=False), {}),
+    "a footer": (lambda f: f.to_csv() + "That is all\nBye\n", {"skip_footer": 2}),
+    "UTF-16": (lambda f: late(f, "note", "süß").to_csv().encode("utf-16"), {}),
+    "cp1252": (lambda f: late(f, "note", "süß").to_csv().encode("cp1252"), {}),
+    "cp1252, as told": (
+        lambda f: late(f, "note", "é").to_csv().encode("cp1252"),
+        {"encoding": "cp1252"},
+    ),
+    "gzip": (lambda f: gzip.compress(f.to_csv().encode()), {}),
+    "told nulls": (lambda f: f.to_csv(na_rep="-999"), {"null_values": ["-999"]}),
+}
+
+
+@pytest.mark.parametrize("export", EXPORTS)
+def test_however_a_csv_file_was_saved(tmp_path, export):
+    save, reading = EXPORTS[export]
+    content = save(faulty_orders())
+    (path := tmp_path / "a.csv").write_bytes(getattr(content, "encode", lambda: content)())
+    result = agreed(path, reading=ReadOptions(**reading), order_by="ts", show_values=True)
+    assert "amount" in {finding.columns[0] for finding in result.findings}
+
+
+@pytest.mark.parametrize("last", [{"rare": 1}, {"x": 0.5}, {"x": "none"}, {"user": None}, {}])
+def test_json_keys_that_come_late_or_change(tmp_path, last):
+    draws = np.random.default_rng(0).integers(100, size=(N, 2)).tolist()
+    records = [{"x": x, "user": {"age": age}} for x, age in draws]
+    records[-800:] = [{"x": record["x"], **last} for record in records[-800:]]
+    (path := tmp_path / "a.jsonl").write_text("\n".join(map(json.dumps, records)))
+    assert agreed(path).pvalue < 0.01
+
+
+@pytest.mark.parametrize(
+    ("suffix", "message"), [("csv", "Line 2,501 has"), ("jsonl", "Line 2,501")]
+)
+def test_a_fault_in_a_late_block_is_given_its_line(tmp_path, suffix, message):
+    WRITERS[suffix](orders(N).to_pydict(), path := tmp_path / f"a.{suffix}")
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines[:2500], "{ ,", *lines[2500:]]))
+    with pytest.raises(ReadError, match=message):
+        open_batch([path], Options())
+
+
+def test_standard_input_is_streamed(monkeypatch):
+    content = orders(N).to_pandas().to_csv(index=False).encode()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    stream = open_batch(["-"], Options())
+    assert (type(stream), len(stream.whole())) == (RowStream, N)
+
+
+def test_a_full_disk_is_said_to_be_one_and_nothing_is_left(odsup, tmp_path, monkeypatch):
+    pq.write_table(shuffled(orders(N)), path := tmp_path / "a.parquet")
+    (folder := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with monkeypatch.context() as quietly:  # the limit holds for pytest's own files too
+        quietly.setattr(sys, "stderr", error := io.StringIO())
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+        try:
+            code = odsup(f"check {path} --order-by ts").code
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (code, "Free some disk space" in error.getvalue()) == (2, True)
+    assert not list(folder.iterdir())
+
+
+STUCK_SORT = """
+import time, pyarrow as pa
+from odsup_ge.tables.chunked.sorting import _sorted
+for _ in _sorted(iter([pa.record_batch({"c0": [2, 1]})]), 1):
+    print(flush=True)
+    time.sleep(60)
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_the_sorts_folder_is_private_and_goes_with_the_process(tmp_path, monkeypatch, number):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with subprocess.Popen([sys.executable, "-c", STUCK_SORT], stdout=subprocess.PIPE) as child:
+        child.stdout.readline()
+        (folder,) = tmp_path.iterdir()
+        assert folder.stat().st_mode & 0o777 == 0o700
+        child.send_signal(number)
+    assert (child.returncode, list(tmp_path.iterdir())) == (-number, [])

@@ -1,0 +1,36 @@
+"""What the latest batches say about how to read the next one."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, Column
+from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.tables.known import Known, KnownColumn, stored_hashes
+
+_LATEST_BATCHES = 20
+_EMPTY = int(stored_hashes(pa.array([""]))[0])
+
+
+def known_columns(batches: Sequence[BatchMetrics]) -> Known:
+    columns, has_nulls = defaultdict(list), set()
+    for batch in batches[-_LATEST_BATCHES:]:
+        nulls = batch.estimates.values[:-1, INDEX["nulls"]].tolist()
+        for (name, column), share in zip(batch.columns.items(), nulls, strict=True):
+            columns[name].append(column)
+            has_nulls |= {name} if share > 0 else set()
+    return Known({name: _known(past, name in has_nulls) for name, past in columns.items()})
+
+
+def _known(past: list[Column], has_nulls: bool) -> KnownColumn:
+    types = Counter(column.type for column in past if column.type)
+    if not types or types.most_common(1)[0][0] != TEXT_TYPE:
+        return KnownColumn(is_spelled=bool(types), empty_is_null=True)
+    listed = [column.labels for column in past if column.labels and column.type == TEXT_TYPE]
+    labels = frozenset(label for each in listed for label in each.hashes.tolist())
+    # Earlier releases kept a frame's empty strings apart from nulls, and their baselines still do.
+    keeps_empty = _EMPTY in labels or not (labels or has_nulls)
+    return KnownColumn(labels=labels, empty_is_null=not keeps_empty)

@@ -1,0 +1,75 @@
+"""No failure in explaining or drawing changes a verdict."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from odsup_ge import iid_test
+from tests.baseline.feeds import learn
+
+N, LAST_SECOND = 200, dt.datetime(9999, 12, 31, 23, 59, 59)
+
+
+@pytest.fixture(autouse=True)
+def strict_explaining():
+    """Here a failure is only a warning, as it is for users."""
+
+
+def rows(seed, jump=0):
+    x = np.random.default_rng(seed).normal(size=N) + jump * (np.arange(N) >= 120)
+    return pd.DataFrame({"x": x, "shop": np.arange(N) % 2})
+
+
+def stuck_clock(zone=None):
+    times = [dt.datetime(2024, 1, 1) + dt.timedelta(minutes=row) for row in range(120)]
+    return [time.replace(tzinfo=zone) for time in [*times, *[LAST_SECOND] * (N - 120)]]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York"])
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_zoned_clock_that_is_stuck_at_the_end_of_time_is_quoted(zone, is_local):
+    times = stuck_clock(ZoneInfo(zone) if is_local else None)
+    table = pa.table({"x": rows(0, 3)["x"], "ts": pa.array(times, pa.timestamp("us", zone))})
+    objects = rows(0, 3)[["x"]].assign(ts=pd.Series(times, dtype=object))
+    for data in (table, objects):
+        result = iid_test(data, show_values=True)
+        assert not result.warnings
+        assert any("stuck at" in f.message and "59:59" in f.message for f in result.findings)
+        assert result.plot().axes
+
+
+def test_so_it_is_on_spark(spark, monkeypatch):
+    table = pa.table({"t": range(N), "x": rows(0, 3)["x"], "ts": pa.array(stuck_clock(dt.UTC))})
+    zone = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "Europe/Berlin")
+    monkeypatch.setattr("odsup_ge.tables.spark.opening.SMALL_BYTES", 0)
+    try:
+        result = iid_test(spark.createDataFrame(table), order_by="t", show_values=True)
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", zone)
+    assert not result.warnings
+    assert any("stuck at 9999-12-31" in finding.message for finding in result.findings)
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [
+        "explain.explainer.Explainer.candidates",
+        "explain.messages.excerpt.Excerpt.of",
+        "explain.comparison.groups.OwnPasts._drafts",
+        "_results.IidResult.plot",
+    ],
+)
+def test_a_rejection_stays_one(odsup, tmp_path, monkeypatch, broken):
+    learn([rows(seed) for seed in range(1, 13)], by="shop").save(tmp_path / "baseline.json")
+    rows(0, 30).to_csv(tmp_path / "today.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(f"odsup_ge.{broken}", lambda *_: int("a secret value"))
+    for flags in ["--baseline baseline.json", *["--columns x"] * ("OwnPasts" not in broken)]:
+        done = odsup(f"check today.csv {flags} --show-values --min-effect 0.3 --report page.html")
+        page = (tmp_path / "page.html").read_text()
+        assert (done.code, "failed (ValueError)" in page, "secret" in page) == (1, True, False)
