@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
+from functools import partial
 from typing import Any, TypeVar
 
 from odsup_ge._options import Options
 from odsup_ge.airflow._compat import BaseHook
+from odsup_ge.airflow._server_cursor import declared, fetching
 from odsup_ge.errors import ConfigurationError, OdsupError, ReadError
 from odsup_ge.readers.sql import names_as_asked, require_order
 
 Output = TypeVar("Output")
-
-_CURSOR = "odsup_rows"
 
 
 def describe_query(conn_id: str | None) -> str:
@@ -37,43 +37,40 @@ def run_query(
     if not hasattr(hook, "last_description"):
         raise ConfigurationError(f"conn_id {conn_id!r} is not a connection to a SQL database.")
     statements = _statements(sql)
-    if sum(_first_word(statement) == "SELECT" for statement in statements) > 1:
+    if (first_words := [*map(_first_word, statements)]).count("SELECT") > 1:
         raise _several_results()
     results: list[Output] = []
-    is_reading = False
+    has_started = False
 
-    def read(cursor: Any) -> list[Any]:
-        nonlocal is_reading
-        is_declared = getattr(cursor, "statusmessage", "") == "DECLARE CURSOR" and is_on_server
-        is_reading = is_reading or is_declared
-        fetchmany = _fetching(cursor) if is_declared else cursor.fetchmany
-        if names := [column[0] for column in cursor.description or ()]:
-            if results:
-                raise _several_results()
-            is_reading = True
-            results.append(consume(names_as_asked(names, options), fetchmany))
+    def read(cursor: Any, *, on_server: bool) -> list[Any]:
+        nonlocal has_started
+        with fetching(cursor) if on_server else nullcontext(cursor.fetchmany) as fetchmany:
+            if names := [column[0] for column in cursor.description or ()]:
+                has_started = True
+                if results:
+                    raise _several_results()
+                results.append(consume(names_as_asked(names, options), fetchmany))
         return []  # some hooks rework what a handler returns, and take it for a list of rows
 
     # Not the hook's `get_df`, which rounds decimals, and which breaks under pandas 2.2 or later
     # with the SQLAlchemy 1.4 of Airflow 2.11 and 3.0.
-    def run(each: list[str]) -> None:
+    def run(each: list[str], *, on_server: bool) -> None:
+        handler = partial(read, on_server=on_server)
         if len(each) > 1:
-            _run_each(hook, each, parameters, read)
+            _run_each(hook, each, parameters, handler)
         else:
-            hook.run(each[0], parameters=parameters, handler=read)
+            hook.run(each[0], parameters=parameters, handler=handler)
 
-    declared = _with_cursor(statements) if getattr(hook, "conn_type", "") == "postgres" else None
+    is_postgres = getattr(hook, "conn_type", "") == "postgres"
     try:
-        is_on_server = declared is not None
-        if declared is not None:
+        if is_postgres and (with_cursor := declared(statements, first_words)):
             try:
-                run(declared)
-            except Exception:
-                if is_reading:
+                run(with_cursor, on_server=True)
+            except Exception:  # not every query can be a cursor, and not every server has them
+                if has_started:
                     raise
-                is_on_server = False  # not every server that speaks PostgreSQL has cursors
-        if not is_on_server:
-            run(statements if len(statements) > 1 else [sql])
+        if not has_started:
+            run(statements if len(statements) > 1 else [sql], on_server=False)
     except OdsupError:
         raise
     except Exception as error:  # Every driver has exceptions of its own.
@@ -81,27 +78,6 @@ def run_query(
     if not results:
         raise ConfigurationError("sql must be a query that returns rows, such as a SELECT.")
     return results[0]
-
-
-def _with_cursor(statements: list[str]) -> list[str] | None:
-    """PostgreSQL's drivers hold all of a result in memory, unless it is fetched from a cursor."""
-    firsts = [*map(_first_word, statements)]
-    queries = [place for place, word in enumerate(firsts) if word in ("SELECT", "WITH", "TABLE")]
-    if len(queries) != 1 or {"COMMIT", "END", "ROLLBACK", "DECLARE"}.intersection(firsts):
-        return None
-    declare = f"DECLARE {_CURSOR} CURSOR FOR\n"
-    return [declare * (place in queries) + text for place, text in enumerate(statements)]
-
-
-def _fetching(cursor: Any) -> Callable[[int], Any]:
-    """The first row is fetched at once, since the names of the columns come with it."""
-
-    def fetch(count: int) -> list[Any]:
-        cursor.execute(f"FETCH FORWARD {count} FROM {_CURSOR}")
-        return list(cursor.fetchall())
-
-    waiting = [fetch(1)]
-    return lambda count: (waiting.pop() if waiting else []) + fetch(count)
 
 
 def _several_results() -> ConfigurationError:

@@ -122,7 +122,7 @@ def test_postgres_types_with_nulls_are_tested_or_skipped(airflow, warehouse):
     ("sql", "has_cursor"),
     [
         ("SELECT {}", True),
-        ("SET timezone = 'UTC'; -- then\nSELECT {};", True),
+        ("CREATE TEMP TABLE one AS SELECT 1; -- then\nSELECT {}, one; DROP TABLE one", True),
         ("WITH gone AS (DELETE FROM orders WHERE false) SELECT {}", False),
     ],
 )
