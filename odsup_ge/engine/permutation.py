@@ -23,9 +23,10 @@ def calibrated_pvalue(
     """
     scans = float(evidence.adjusted_scans().min())
     approximate = combine(evidence.cells.ravel())
-    level = min(alpha, Reordering.ALPHA) * evidence.window_share / n_tests
-    affordable = np.clip(Reordering.WORK_LIMIT // features.size, Reordering.FEWEST_DRAWS, None)
-    most_draws = math.ceil(min(Reordering.BEYOND_ALPHA / level, affordable, Reordering.MOST_DRAWS))
+    level = min(alpha, Reordering.ALPHA) * evidence.window_share / n_tests  # 0 if none can vary
+    needed = Reordering.BEYOND_ALPHA / max(level, Rounding.LEAST_PVALUE)
+    affordable = max(Reordering.WORK_LIMIT // features.size, Reordering.FEWEST_DRAWS)
+    most_draws = math.ceil(min(needed, affordable, Reordering.MOST_DRAWS))
     resolution, cautious = 1 / (most_draws + 1), approximate * Reordering.SAFETY
     if approximate * n_tests > Reordering.CLEAR_PASS or scans < resolution < cautious:
         windows = max(approximate, Reordering.CLEAR_PASS / n_tests)  # no draws are needed

@@ -7,7 +7,10 @@ import pytest
 from scipy import stats
 
 from odsup_ge.engine import permutation
+from odsup_ge.engine.arrays import ColumnSpec, Kind
 from odsup_ge.engine.combination import combine
+from odsup_ge.engine.multiscale import analyse
+from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.engine.reordered import OrderScorer
 from odsup_ge.engine.tuning import Reordering
 from tests.engine.batches import analysed
@@ -72,3 +75,16 @@ def test_a_scan_alone_can_reject_a_short_batch():
     column = np.random.default_rng(3).normal(size=25)
     analysis = analysed(np.tile(column, 2))
     assert analysis.effects.overall_pvalue == analysis.evidence.adjusted_scans().min() < 1e-10
+
+
+def test_a_lone_flag_leaves_nothing_to_reorder():
+    assert analysed((np.arange(20) == 7).astype(float)).effects.overall_pvalue == 1
+
+
+def test_a_smaller_alpha_takes_more_draws_and_a_larger_one_no_fewer(monkeypatch):
+    rng, counts = np.random.default_rng(4), []
+    rows = MemoryRows([np.arange(N) + rng.normal(0, 12, N)], [ColumnSpec(Kind.NUMBER, False)])
+    monkeypatch.setattr(permutation, "sequential_pvalue", lambda *a: counts.append(a[3]) or 0.5)
+    for alpha in (0.2, 0.01, 0.005, 1e-9):
+        analyse(rows, 0, alpha=alpha)
+    assert 1000 < counts[0] == counts[1] < counts[2] < counts[3] == Reordering.MOST_DRAWS
