@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -121,7 +121,7 @@ def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
     result, record = verdict.result, addition.record
     # A message that quotes values or names a group is stored only where labels are.
     has_messages = history.settings.show_values or not (result.show_values or result.by)
-    fields = ("kind", "columns", *["message"] * has_messages)
+    kept = ("kind", "columns", *["message"] * has_messages)
     return Check(
         name=record.name,
         time=record.time,
@@ -131,7 +131,7 @@ def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
         alpha=verdict.alpha,
         effect=result.effect,
         findings=[
-            {f: getattr(each, f) for f in fields} for each in result.findings if verdict.significant
+            {f: getattr(each, f) for f in kept} for each in result.findings if verdict.significant
         ],
         rejected=None if verdict.passed else record,
     )
@@ -146,7 +146,8 @@ def _update(path: Any, change: Callable[[History], Update]) -> Update:
         updates.append(change(before))
         after = updates[-1].history
         # A file that gains nothing stays in its format, which older releases may still be reading.
-        return None if vars(after) == vars(before) else to_text(after).encode()
+        is_same = all(getattr(after, f.name) == getattr(before, f.name) for f in fields(History))
+        return None if is_same else to_text(after).encode()
 
     file.update(changed)
     return updates[-1]

@@ -127,7 +127,7 @@ class Searching:
     # How many rows off any change may be placed, and a shift of one standard deviation beyond that.
     LEAST_SLACK, SLACK_ROWS = 2, 12
     # A change of units has at least this factor. In logs, the factor of the moves is within this
-    # share of it.
+    # share of it, and the share of negative values moves by no more.
     UNITS_FACTOR, UNITS_AGREE = 5, 0.4
 
 

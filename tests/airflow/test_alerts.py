@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.airflow.harness import Airflow, iid_rows, shifted_rows
+from tests.airflow.harness import ON_AIRFLOW_2, Airflow, iid_rows, shifted_rows
 from tests.support import python_snippets
 
 
@@ -65,7 +65,8 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
     assert ended["passed"]["inputs"][0]["namespace"] == "s3://batches"
     assert reported("rejected") == (bad, [(False, None), (False, "amount")], 300)
     assert (ended["rejected"]["eventType"], run.tasks["rejected"]) == ("FAIL", "failed")
-    assert reported("skipped") == reported("rejected")
+    if not ON_AIRFLOW_2:  # which tells no listener of a skip
+        assert reported("skipped") == reported("rejected")
     assert reported("untested") == (short, [(False, None)], None)
     assert reported("several")[2] == 600
     assert [each["name"] for each in ended["several"]["inputs"][1:]] == [good, bad]

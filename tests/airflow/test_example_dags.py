@@ -78,7 +78,7 @@ def test_the_demo_backtests_a_year_then_passes_a_real_day_and_places_a_fault(tmp
     assert (tmp_path / "history.html").as_uri() in ending
     assert "Backtest of 365 batches" in (tmp_path / "history.html").read_text()
     assert "REJECTED" in plain
-    assert "30 batches" in learned
+    assert "29 batches" in learned  # its backtest rejects one day of September
     assert "PASSED" in ordinary
     assert "REJECTED" in broken
     assert "The median of 'air_time' goes from" in broken

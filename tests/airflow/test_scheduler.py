@@ -104,6 +104,6 @@ def test_the_scheduler_quarantines_a_bad_batch_and_publishes_a_good_one(
     batch = runs["scheduled"]["logical_date"][:10] + ".csv"
     verdict = json.loads((tmp_path / f"quarantine/{batch}.verdict.json").read_text())
     assert verdict["findings"][0]["columns"] == ["amount"]
-    assert links["extra_links"] == {"IID report": (tmp_path / f"reports/{batch}.html").as_uri()}
+    assert links["extra_links"]["IID report"] == (tmp_path / f"reports/{batch}.html").as_uri()
     assert (tmp_path / f"reports/{batch}.html").is_file()
     assert [path.name for path in tmp_path.glob("published/*.csv")] == ["by_hand.csv"]

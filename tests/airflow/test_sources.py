@@ -334,10 +334,11 @@ def test_parquet_in_object_storage_is_streamed_and_can_join_a_baseline(airflow, 
         class Streaming(IidCheckOperator):
             def execute(self, context):
                 from unittest.mock import patch
-                from odsup_ge.readers.files import streaming
+                from odsup_ge.readers.files import batch
+                from odsup_ge.tables.chunked import spool
 
-                always = dict(STREAMED_CELLS=0, ROWS_PER_COLUMN=0, read_whole=lambda *_: 1 / 0)
-                with patch.multiple(streaming, **always):
+                always = patch.multiple(spool, STREAMED_CELLS=0, ROWS_PER_COLUMN=0)
+                with always, patch.object(batch, "Gathered", None):  # which would copy the rows
                     return super().execute(context)
 
         source, baseline = "s3://lake@batches/long/", "{tmp_path}/baseline.json"

@@ -59,6 +59,12 @@ def test_a_jump_is_told_before_the_smoothness_of_its_column_and_beside_it():
     assert "about 100-fold" in jump.message
 
 
+def test_values_that_grow_and_change_their_signs_are_not_in_new_units():
+    early = normals() - 1
+    assert kinds(np.where(ROWS < 400, early, 10 * early))[0] == "scale_change"
+    assert kinds(np.where(ROWS < 400, early, -10 * early))[0] == "level_shift"
+
+
 def test_a_step_is_told_before_the_cycle_that_it_lies_in():
     step, cycle = iid_test(normals() + 3 * np.sin(ROWS / 4) + 3 * (ROWS >= 420)).findings
     assert (step.kind, step.row) == ("level_shift", pytest.approx(420, abs=5))

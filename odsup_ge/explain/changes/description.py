@@ -85,8 +85,10 @@ def _main_change(parts: Intervals) -> int:
     return int(undone[-1]) if inside > after else main
 
 
-def with_factor(change: Candidate, log_sizes: Intervals, log_moves: Intervals) -> Candidate:
-    """If the values and the moves between them grow by one large factor, the units have changed."""
+def with_factor(
+    change: Candidate, log_sizes: Intervals, log_moves: Intervals, negatives: Intervals
+) -> Candidate:
+    """New units make the values and their moves grow by one large factor, and keep their signs."""
     if change.topic not in (Topic.LEVEL, Topic.SPREAD) or not change.rows:
         return change
     main = change.rows.index(change.row or 0)
@@ -96,6 +98,8 @@ def with_factor(change: Candidate, log_sizes: Intervals, log_moves: Intervals) -
     of_size, of_moves = np.diff(sizes.means)[main], np.diff(moves.means)[main]
     is_large = abs(of_size) > np.log(Searching.UNITS_FACTOR)
     if not is_large or abs(of_moves - of_size) > Searching.UNITS_AGREE * abs(of_size):
+        return change
+    if abs(np.diff(negatives.between(change.rows).means)[main]) > Searching.UNITS_AGREE:
         return change
     return replace(
         change,

@@ -38,7 +38,7 @@ class Planned(NamedTuple):
 @dataclass
 class Plan:
     searches: list[Planned] = field(default_factory=list)  # the column's main series is first
-    sizes: list[ColumnSeries] = field(default_factory=list)  # of the values and of their moves
+    sizes: list[ColumnSeries] = field(default_factory=list)  # of values and moves, and the signs
     may_stick: bool = False
     is_grouped: bool = False  # whether its values come in runs, as a basket's shop does
 
@@ -71,7 +71,7 @@ def plan_for(suspect: Suspect, analysis: Analysis, sample: Sample) -> Plan:
         and repeats.share_same > by_chance + Grouping.SAME,
     )
     if spec.kind is Kind.NUMBER and values.n_values > 2:
-        plan.sizes = [ColumnSeries(column, Signal.SIZE), ColumnSeries(column, Signal.MOVE)]
+        plan.sizes = [ColumnSeries(column, s) for s in (Signal.SIZE, Signal.MOVE, Signal.NEGATIVE)]
     options = _Options(analysis, sample, column, plan)
     if reading:
         plan.searches = options.against_iid(reading)
