@@ -109,11 +109,15 @@ def test_a_region_that_goes_blank_in_a_csv_file_is_rejected(odsup, tmp_path):
     assert odsup(f"check {tmp_path}/rows.csv").code == 1
 
 
+# Before pyarrow 19 there are fewer extension types, and Parquet takes no tensor in a null record.
+IS_RECENT = hasattr(pa, "json_")
+
+
 def extension_columns(rng):
     """Arrow's canonical extension types, with what each holds."""
     tensors = pa.FixedShapeTensorArray.from_numpy_ndarray(rng.normal(size=(N_ROWS, 2, 3)))
     yield tensors
-    if hasattr(pa, "json_"):  # from pyarrow 19
+    if IS_RECENT:
         for kind, cells in [
             (pa.uuid(), [bytes([byte] * 16) for byte in rng.integers(5, size=N_ROWS)]),
             (pa.json_(), [json.dumps({"a": int(a)}) for a in rng.integers(9, size=N_ROWS)]),
@@ -126,7 +130,7 @@ def extension_columns(rng):
 def nested(cells, how):
     offsets, is_null = pa.array(range(N_ROWS + 1), pa.int32()), pa.array(np.arange(N_ROWS) == 3)
     if how == "struct":
-        return pa.StructArray.from_arrays([cells], ["field"], mask=is_null)
+        return pa.StructArray.from_arrays([cells], ["field"], mask=is_null if IS_RECENT else None)
     if how == "map":
         return pa.MapArray.from_arrays(offsets, ["key"] * N_ROWS, cells)
     return pa.ListArray.from_arrays(offsets, cells) if how == "list" else cells
@@ -141,7 +145,8 @@ def test_extension_types_are_read_as_what_holds_them(odsup, tmp_path, how):
         )
         right = iid_test(plain)
         assert len(right.columns) == 2
-        assert iid_test(table) == iid_test(table.to_pandas(types_mapper=pd.ArrowDtype)) == right
+        frame = pd.DataFrame({name: pd.arrays.ArrowExtensionArray(table[name]) for name in "zc"})
+        assert iid_test(table) == iid_test(frame) == right
         pq.write_table(table, tmp_path / "rows.parquet")
         with pa.ipc.new_file(tmp_path / "rows.arrow", table.schema) as file:
             file.write_table(table)

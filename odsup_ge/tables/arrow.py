@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -52,7 +53,18 @@ def as_stored(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Extension types, such as UUIDs and tensors, as the types that hold them, at any depth."""
     if (kind := stored_type(cells.type)) == cells.type:
         return cells
-    return pa.chunked_array([chunk.view(kind) for chunk in cells.chunks], kind)
+    return pa.chunked_array([pa.array(_Retyped(chunk, kind)) for chunk in cells.chunks], kind)
+
+
+@dataclass(frozen=True)
+class _Retyped:
+    """The same buffers under another type. For this, pyarrow 17's `view` and `cast` both fail."""
+
+    cells: pa.Array
+    kind: pa.DataType
+
+    def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]:
+        return self.kind.__arrow_c_schema__(), self.cells.__arrow_c_array__()[1]
 
 
 def stored_type(kind: pa.DataType) -> pa.DataType:

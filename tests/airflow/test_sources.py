@@ -338,7 +338,7 @@ def test_parquet_in_object_storage_is_streamed_and_can_join_a_baseline(airflow, 
                 from odsup_ge.tables.chunked import spool
 
                 always = patch.multiple(spool, STREAMED_CELLS=0, ROWS_PER_COLUMN=0)
-                with always, patch.object(batch, "Gathered", None):  # which would copy the rows
+                with always, patch.object(batch, "_as_frame", None):  # no rows are read whole
                     return super().execute(context)
 
         source, baseline = "s3://lake@batches/long/", "{tmp_path}/baseline.json"

@@ -47,8 +47,7 @@ def sorted_stream(stream: RowStream, keys: Sequence[ChunkedColumn]) -> RowStream
     with closing(_sorted(_with_keys(stream, keys), len(types))) as batches:
         for batch in batches:
             for (name, kind), cells in zip(types.items(), batch.columns, strict=True):
-                cells = cells.view(kind) if pa.types.is_temporal(kind) else cells
-                columns[name].append(spool.put(pa.chunked_array([cells])))
+                columns[name].append(spool.put(pa.chunked_array([_restored(cells, kind)])))
     ordered = stream_of(columns, types, stream.whole)
     return replace(stream, types=types, source=ordered.source)
 
@@ -74,6 +73,12 @@ def _with_keys(stream: RowStream, keys: Sequence[ChunkedColumn]) -> Iterator[pa.
 def _portable(cells: pa.Array) -> pa.Array:
     """In a type that comes back from DuckDB as it went in."""
     return cells.cast(pa.string()) if pa.types.is_decimal256(cells.type) else _as_ticks(cells)
+
+
+def _restored(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    if pa.types.is_null(kind):  # older releases of DuckDB return integers
+        return pa.nulls(len(cells))
+    return cells.view(kind) if pa.types.is_temporal(kind) else cells
 
 
 def _as_ticks(cells: pa.Array) -> pa.Array:
