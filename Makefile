@@ -6,15 +6,12 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 # Several of the oldest dependencies have no wheels for later versions of Python.
 OLDEST_PYTHON ?= python3.11
 PYTEST_ARGS ?=
-# All but the studies, the examples, the manual, the installs and the longest Spark tests.
-OLDEST_TESTS ?= --ignore tests/benchmarks --ignore tests/test_error_rates.py \
-	--ignore tests/baseline/test_false_alarms.py --ignore tests/test_examples.py \
-	--ignore tests/test_manual.py --ignore tests/test_packaging.py \
+# All but the studies, the examples, the manual, the installs and the tests that are marked as slow.
+OLDEST_TESTS ?= -m "not slow" --ignore tests/benchmarks --ignore tests/test_error_rates.py \
+	--ignore tests/baseline/test_false_alarms.py --ignore tests/baseline/test_everyday_faults.py \
 	--ignore tests/explain/test_changes.py --ignore tests/engine/test_permutation.py \
 	--ignore tests/past/test_slow_change.py --ignore tests/past/test_limits.py \
-	--deselect tests/past/test_page.py::test_200_columns \
-	--deselect tests/tables/test_spark.py::test_one_set_of_rules \
-	--deselect tests/tables/test_spark.py::test_faults_that_span
+	--ignore tests/test_examples.py --ignore tests/test_manual.py --ignore tests/test_packaging.py
 
 export GX_ANALYTICS_ENABLED = false
 # uv compiles nothing as it installs, so without cached bytecode every import of Airflow crawls.

@@ -38,7 +38,10 @@ def baseline(columns=None):
     return learn([sales(day) for day in range(20)], columns=columns, order_by="ts")
 
 
-@pytest.fixture(params=["frame", "csv", "stream", "spark", "spark at length"])
+AT_LENGTH = pytest.param("spark at length", marks=pytest.mark.slow)
+
+
+@pytest.fixture(params=["frame", "csv", "stream", "spark", AT_LENGTH])
 def checked(request, tmp_path, monkeypatch):
     """Checks a frame by one route, and holds the result to that of the frame itself."""
 

@@ -42,6 +42,7 @@ def test_a_zoned_clock_that_is_stuck_at_the_end_of_time_is_quoted(zone, is_local
         assert result.plot().axes
 
 
+@pytest.mark.slow
 def test_so_it_is_on_spark(spark, monkeypatch):
     table = pa.table({"t": range(N), "x": rows(0, 3)["x"], "ts": pa.array(stuck_clock(dt.UTC))})
     zone = spark.conf.get("spark.sql.session.timeZone")

@@ -22,6 +22,7 @@ def told(result):
     return [(f.kind, f.columns) for f in result.findings if f.pvalue < 1e-4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "kind", "columns", "row", "lag"),
     [

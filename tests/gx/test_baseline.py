@@ -58,6 +58,7 @@ def test_every_engine_finds_what_the_function_finds(batch_of, tmp_path):
     assert {f["columns"][0] for f in expected} == {"load", "unit", "temp"}
 
 
+@pytest.mark.slow
 def test_spark_learns_and_checks_many_chunks_as_pandas_does(spark, monkeypatch):
     long = pd.concat(sensor_days(2, 60), ignore_index=True)[["ts", "temp"]]
     on_spark = learn(spark.createDataFrame(long), order_by="ts", every="1D")

@@ -39,6 +39,7 @@ def winter():
     return dict(list(rows.groupby(rows["scheduled"].dt.normalize())))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("feed", "options", "accepted"),
     [
@@ -123,6 +124,7 @@ def test_a_holiday_does_not_become_normal_along_with_a_lasting_change():
     assert outcomes(run, "passed") == [day(10), day(17), day(18)]
 
 
+@pytest.mark.slow
 def test_a_spark_table_has_the_verdicts_of_its_rows_in_pandas(spark):
     batches = days(11) | {day(11): times_100(orders(11))}
     table = pd.concat(batches.values(), ignore_index=True)

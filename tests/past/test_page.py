@@ -137,6 +137,7 @@ def test_every_stored_baseline_and_one_with_groups_can_be_shown():
     assert "the highest and the lowest group" in page
 
 
+@pytest.mark.slow
 def test_200_columns_and_1000_batches_stay_readable(browser, tmp_path):
     rng = np.random.default_rng(0)
     few = learn([pd.DataFrame(rng.lognormal(size=(70, 200))).add_prefix("c") for _ in range(12)])

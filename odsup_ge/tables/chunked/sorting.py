@@ -100,7 +100,7 @@ def _sorted(
         """DuckDB would report an error of ours as its own."""
         try:
             yield from chain([first], batches)
-        except Exception as error:
+        except BaseException as error:
             failures.append(error)
 
     settings: dict[str, str | bool | int | float | list[str]] = {
@@ -132,6 +132,10 @@ def _sorted(
             raise NoRoomError("the sort ran out of space") from error
         if any(words in str(error) for words in ("Out of Memory", "Not implemented")):
             raise NeedsMemoryError from error
+        raise
+    except RuntimeError as error:
+        if "interrupted" in str(error):  # how DuckDB passes on what a signal's handler raised
+            raise error.__cause__ or KeyboardInterrupt from None
         raise
     if failures:
         raise failures[0]

@@ -237,6 +237,7 @@ EXPORTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("export", EXPORTS)
 def test_however_a_csv_file_was_saved(tmp_path, export):
     save, reading = EXPORTS[export]
@@ -289,19 +290,23 @@ def test_a_full_disk_is_said_to_be_one_and_nothing_is_left(odsup, tmp_path, monk
     assert not list(folder.iterdir())
 
 
-STUCK_SORT = """
+LONG_SORT = """
 import time, pyarrow as pa
 from odsup_ge.tables.chunked.sorting import _sorted
-for _ in _sorted(iter([pa.record_batch({"c0": [2, 1]})]), 1):
-    print(flush=True)
-    time.sleep(60)
+def batches():
+    for number in range(6000):
+        yield pa.record_batch({"c0": [2, 1]})
+        if number == 5:
+            print(flush=True)
+        time.sleep(0.01)
+list(_sorted(batches(), 1))
 """
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_the_sorts_folder_is_private_and_goes_with_the_process(tmp_path, monkeypatch, number):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    with subprocess.Popen([sys.executable, "-c", STUCK_SORT], stdout=subprocess.PIPE) as child:
+    with subprocess.Popen([sys.executable, "-c", LONG_SORT], stdout=subprocess.PIPE) as child:
         child.stdout.readline()
         (folder,) = tmp_path.iterdir()
         assert folder.stat().st_mode & 0o777 == 0o700
