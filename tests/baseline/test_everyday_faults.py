@@ -277,3 +277,15 @@ def test_the_band_of_the_plot_is_the_range_that_passes_along_real_dates():
     assert [
         passes(orders(30, n_rows=n), month(), batch_time=day(30)) for n in (low - 2, low + 2)
     ] == [False, True]
+
+
+def test_a_count_that_is_just_too_low_lies_outside_the_range_that_is_quoted():
+    for number in range(30, 36):
+        short = iid_test(orders(number, n_rows=200), baseline=month(), batch_time=day(number))
+        low = int(short.findings[0].expected[0])
+        for n_rows in range(low - 2, low + 2):
+            result = iid_test(
+                orders(number, n_rows=n_rows), baseline=month(), batch_time=day(number)
+            )
+            counts = [each for each in result.findings if each.kind == "row_count"]
+            assert result.pvalue >= 0.01 or counts[0].observed < counts[0].expected[0]

@@ -81,6 +81,11 @@ def history_of(own: MetricPast, show_values: bool) -> History:
         return [None if np.isnan(x) else float(f"{x:.{digits}g}") for x in numbers]
 
     value, _, low, high = (x or 0.0 for x in shown(own.now))
+    if transform is Transform.COUNT:
+        # Rounded to the nearest, an end of the range could be the very count that was rejected.
+        least, most = natural(own.now[2:] + own.offset).clip(0, 1e300)
+        if np.ceil(least) <= most:
+            low, high = float(np.ceil(least)), float(np.floor(most))
     trace: History = {
         "finding": None,
         "columns": own.columns,
