@@ -43,7 +43,7 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "limits": lambda effort: backtest_study.limits(effort=effort),
     "steady": lambda effort: baseline_study.false_alarms(effort=effort),
     "baseline-power": lambda effort: baseline_study.power(effort=effort),
-    "warning": lambda effort: published_warning.run(runs=max(1, round(500 * effort))),
+    "warning": lambda effort: published_warning.run(effort=effort),
     "speed": lambda effort: "\n\n".join(
         [order_speed.run(), speed_study.run(), published_speed.run()]
     ),

@@ -119,5 +119,9 @@ def power(*, effort: float = 1.0) -> str:
     rates[f"**mean of the {len(SCENARIOS)}**"] = np.mean(
         [rates[name] for name in SCENARIOS], axis=0
     )
-    rows = [[name, *(f"{rate:.0f}" for rate in found)] for name, found in rates.items()]
-    return markdown_table(["Scenario", "Plain test", "Baseline", "With two bad batches"], rows)
+    # All three saw the same batches, so their differences are surer than the rates themselves.
+    rows = [
+        [name, *(f"{plain - rate:.1f}" for rate in others)]
+        for name, (plain, *others) in rates.items()
+    ]
+    return markdown_table(["Scenario", "Points lost", "With two bad batches"], rows)

@@ -14,14 +14,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from tqdm import tqdm
 
 from benchmarks import comparators
 from benchmarks.paper_report import markdown_table
 from odsup_ge import iid_test
 
-SHAPES = [(800, 5), (100_000, 5), (10**6, 10), (10**7, 10), (10_000, 100), (10_000, 1000)]
+SHAPES = [(800, 5), (100_000, 5), (10**6, 5), (10**7, 5), (10_000, 100), (10_000, 1000)]
 GROUPED_WIDTHS = (1, 5, 10)
 SECONDS_PER_FIGURE = 3.0
 
@@ -93,8 +92,8 @@ def _grouped_times() -> str:
             seconds(partial(iid_test, frame)),
             seconds(partial(iid_test, grouped, by="device")),
         )
-        rows.append([str(width), f"{whole:.3g}", f"{by:.3g}", f"{by / whole:.2g}"])
-    return markdown_table(["Columns", "Ungrouped, seconds", "With `by`", "Ratio"], rows)
+        rows.append([str(width), f"{by:.3g}", f"{by / whole:.2g}"])
+    return markdown_table(["Columns", "Seconds with `by`", "Ratio to ungrouped"], rows)
 
 
 def run() -> str:
@@ -110,11 +109,8 @@ def run() -> str:
             "cleanlab",
             seconds(partial(comparators.cleanlab, rng.normal(size=(100_000, 5)), rng)),
         ),
-        (10**6, 10): (
-            "`rankdata`",
-            seconds(partial(stats.rankdata, rng.normal(size=(10**6, 10)), axis=0)),
-        ),
-        (10**7, 10): ("1,000,000 x 10", measured[10**6, 10][0][0]),
+        (10**6, 5): ("100,000 x 5", measured[100_000, 5][0][0]),
+        (10**7, 5): ("1,000,000 x 5", measured[10**6, 5][0][0]),
         (10_000, 1000): ("10,000 x 100", measured[10_000, 100][0][0]),
     }
     rows = []
