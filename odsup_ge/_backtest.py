@@ -32,11 +32,11 @@ class Backtest:
 
     @property
     def baseline(self) -> Baseline:
-        """As the gate would have left it, ready to deploy."""
+        """The baseline as the gate would have left it, which is ready to deploy."""
         return self._overview.baseline
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each batch and each missing period, oldest first.
+        """Return a DataFrame with a row for each batch and each missing period, oldest first.
 
         The columns are `batch_time`, `name`, `n_rows`, `outcome`, `pvalue` and `finding`. The
         outcome is "learned", "passed", "rejected", "could_not_test" or "missing".

@@ -31,12 +31,20 @@ Record = TypeVar("Record", bound="Finding | IidResult")
 class Finding:
     """One way in which the rows are not IID or, with a baseline, are unlike past batches.
 
-    `row` is a 0-based position in the tested order and `lag` a distance in rows; either is None
-    where it does not apply. `rows` are all those at which it starts, changes or ends, ascending.
-    `pvalue` is corrected for everything that was looked at. With `by`, `group` is a label.
-    With a baseline, `observed` is the number that departs, and `expected` the least and the
-    greatest value of it that would have passed. If the rows of one label account for the fault,
-    `segment` has its "column" and, with `show_values`, its "value".
+    Attributes:
+        kind: What sort of fault it is, such as "null_rate". docs/rejected.md explains each kind.
+        columns: The columns that it concerns.
+        pvalue: How often chance alone would give something this unusual anywhere in the batch.
+        effect: How large the change is, from 0 to 1.
+        row: The row at which it happens, counted from 0 in the tested order, or None.
+        lag: The distance between the rows that are alike, or None.
+        message: The finding in a few sentences. Later releases may reword it.
+        rows: Every row at which it starts, changes or ends, in ascending order.
+        group: With `by`, the label of the group that has the fault.
+        observed: With a baseline, the batch's value of the metric that is unusual.
+        expected: With a baseline, the least and the greatest value that would have passed.
+        segment: If the fault lies in the rows of one label, a dict with that label's "column" and
+            its "value". The value is None without `show_values`.
     """
 
     kind: str
@@ -55,7 +63,18 @@ class Finding:
 
 @dataclass(frozen=True, kw_only=True)
 class IidResult:
-    """The outcome of a test of one batch. It holds cell values only with `show_values` or `by`."""
+    """The result of a test of one batch. It holds cell values only with `show_values` or `by`.
+
+    A gate rejects the batch if `pvalue` is below its alpha and `effect` is at least its
+    `min_effect`. docs/iid-test.md lists every attribute.
+
+    Attributes:
+        pvalue: How often a good batch would look at least this unusual by chance.
+        effect: How large the worst change is, from 0 to 1. It does not grow with the rows.
+        findings: What is unusual, and where. Read them only if the batch is rejected.
+        skipped_columns: The reason for each column that was not tested in full.
+        warnings: What you should know about how the batch was read or tested.
+    """
 
     pvalue: float
     effect: float
@@ -101,7 +120,7 @@ class IidResult:
         return _from_stored(cls, given)
 
     def plot(self) -> Figure:
-        """Draw what departs in which column, those columns along the rows, and the evidence."""
+        """Draw the findings, and show each column that they name along the rows."""
         # The one import from a higher folder. It is given plain JSON, so nothing leads back here.
         from odsup_ge.report.plots import plot_result
 

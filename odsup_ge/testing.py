@@ -29,11 +29,11 @@ def assert_iid(
     batch_time: Time = None,
     ignore: Ignore = None,
 ) -> IidResult:
-    """Raise `AssertionError`, with the findings, if the rows of `data` are rejected as not IID.
+    """Raise `AssertionError`, with the findings, if the batch in `data` is rejected.
 
     Arguments that `iid_test` has mean the same here. A batch that cannot be tested raises an
-    `OdsupError` instead, so that it is taken for neither a pass nor a rejection. Returns the
-    result.
+    `OdsupError` instead, so that it is taken for neither a pass nor a rejection. A pass returns
+    the result.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     options = Options.of(

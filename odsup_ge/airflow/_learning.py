@@ -46,12 +46,12 @@ class IidLearnOperator(BaseOperator):
     :param conn_id: The connection of the database, or of the object storage.
     :param every: Join all the rows and cut them into batches: by a period such as "1D" of the
         first `order_by` column, or by a number of rows. Without it, a query is one batch.
-    :param columns: The columns to learn. By default all.
+    :param columns: The columns to learn. The default is all of them.
     :param order_by: The columns that order the rows. Required with `sql`.
     :param by: The columns that name groups, such as devices.
     :param update: Add to the baseline instead of replacing it. A file that is replaced is kept
         beside the new one.
-    :param accept: Add to it, and make what is new in these batches the normal.
+    :param accept: Add the batches, and expect what is new in them from now on.
     :param batch_time: The start of the period of the one batch that is given. It takes the place
         of an earlier batch for that period.
     :param forget: The names or times of batches to remove. Then no source is needed.

@@ -42,7 +42,10 @@ if TYPE_CHECKING:
 
 
 class IidCheckOperator(BaseOperator):
-    """Run `ExpectColumnValuesToBeIid` on a batch, and stop the DAG when its rows are not IID.
+    """Run `ExpectColumnValuesToBeIid` on a batch, and stop the DAG if the batch is rejected.
+
+    Without `baseline`, the rows must be independent and identically distributed (IID). With it, the
+    batch must be like past batches.
 
     A batch that cannot be tested always fails the task. A read error is retried; a verdict,
     a bad argument and a batch with too few rows are not. Whichever way the task ends, a summary
@@ -53,7 +56,7 @@ class IidCheckOperator(BaseOperator):
     :param sql: A query, or the name of a `.sql` file, in place of `source`.
     :param parameters: Values to bind to the query's placeholders.
     :param conn_id: The connection of the database, or of the object storage.
-    :param columns: The columns to test. By default all, less timestamps, counters and ids.
+    :param columns: The columns to test. The default is all but timestamps, counters and ids.
     :param order_by: The columns that order the rows. Required with `sql`.
     :param alpha: The share of IID batches that may be rejected by chance.
     :param min_effect: Pass a batch whose effect is below this, however small its p-value.

@@ -31,7 +31,7 @@ from odsup_ge.readers.batches import batches_of, is_path, key_name, named_batch,
 
 
 class Baseline:
-    """What trusted past batches of a feed look like, and how they depart from IID.
+    """The metrics of a feed's trusted past batches, from which the next batch is forecast.
 
     Get one from `Baseline.learn` or `Baseline.load`, and pass it to `iid_test` as `baseline`. It
     never changes; `len()` is the number of batches that it holds.
@@ -96,14 +96,14 @@ class Baseline:
     def updated(
         self, batch: Any, batch_time: Time = None, *, name: str | None = None, accept: bool = False
     ) -> Baseline:
-        """A new baseline with one more trusted batch. One that it already has is not added again.
+        """Return a new baseline with one more trusted batch. The same batch is never added twice.
 
         Args:
             batch: What `iid_test` takes, or a path.
             batch_time: The start of the period that the batch covers. If the baseline has other
                 rows for that period, this batch takes their place, with a warning.
             name: What to call the batch in the file, in `odd_batches` and in `without`.
-            accept: Make whatever is new in this batch the normal, after an intended change.
+            accept: Expect whatever is new in this batch from now on. Use it for an intended change.
         """
         options = learning_options(Options.of(batch_time=batch_time), self._history)
         if not name and options.batch_time and not is_path(batch):
@@ -116,7 +116,7 @@ class Baseline:
         return Baseline(update.history)
 
     def without(self, name: Time) -> Baseline:
-        """A new baseline without one batch. If its change was accepted, that is undone too.
+        """Return a new baseline without one batch. If its change was accepted, that is undone.
 
         Args:
             name: The batch's name, as in `odd_batches`, or its path, or its `batch_time`.
@@ -150,7 +150,7 @@ class Baseline:
 
     @property
     def odd_batches(self) -> dict[str, str]:
-        """The batches that look unlike the rest, by name, each with how. A few do no harm."""
+        """The name of each batch that is unlike the rest, with the reason. A few do no harm."""
         return dict(self._odd_batches)
 
     @cached_property

@@ -46,10 +46,14 @@ def iid_test(
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
+    Rows are IID if their order tells you nothing about their values. A p-value below 0.01, say,
+    means that chance does not explain the order, and the findings then say what was seen.
+
     Args:
-        data: A pandas or Spark DataFrame, a Series, or an array with one observation a row.
-        columns: The column or columns to test. By default all are, less `order_by`, timestamps,
-            running counters and unique text identifiers.
+        data: A pandas, Polars or Spark DataFrame, an Arrow table, a Series, or an array with one
+            observation in each row.
+        columns: The column or columns to test. By default, all are tested except `order_by`,
+            timestamps, running counters and unique text identifiers.
         order_by: The column or columns that give the order; by default, the order of `data`.
             Spark requires it. Rows that tie on it are put in a seeded random order.
         seed: The same rows and the same seed give the same result.
@@ -63,7 +67,7 @@ def iid_test(
             baseline, the batch is then that period's whole batch: its number of rows and its clock
             are judged too, against the batches before that time.
         ignore: With a baseline, what must not reject the batch: a column, a kind of finding such
-            as "row_count", or a kind in one column, as in "note:null_rate". Or a list of those.
+            as "row_count", or a kind in one column, as in "note:null_rate". A list gives several.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.

@@ -12,7 +12,16 @@ import click
 
 from odsup_ge._options import METHODS, OPTION_NAMES, Options
 from odsup_ge._saving import save
-from odsup_ge.cli.flags import OUTPUT, learning_flags, options_of, read_options, reading_flags
+from odsup_ge.cli.flags import (
+    OUTPUT,
+    ignore_flag,
+    learning_flags,
+    options_of,
+    read_options,
+    reading_flags,
+    seed_flag,
+    threshold_flags,
+)
 from odsup_ge.cli.output import announce, print_to
 from odsup_ge.cli.past import backtest, show
 from odsup_ge.errors import OdsupError
@@ -51,27 +60,47 @@ Examples:
 @click.group(context_settings={"help_option_names": ["-h", "--help"]}, epilog=_EXAMPLES)
 @click.version_option(package_name="odsup-ge")
 def _odsup() -> None:
-    """Check that the rows of a batch are independent and identically distributed (IID)."""
+    """Check a batch of data for drift, outages, duplicates and other faults.
+
+    By itself, `odsup check` tests whether the rows are independent and identically distributed
+    (IID), which means that their order tells you nothing about their values. A scheduled feed is
+    never quite IID. For one, run `odsup backtest` on past batches, and check each new batch against
+    the baseline that it writes.
+    """
 
 
 @_odsup.command("check", epilog=_EXAMPLES, short_help="Test the rows of one or more files.")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--columns", multiple=True, metavar="A,B", help="Test only these columns.")
 @click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first.")
-@click.option("--alpha", default=Options.alpha, show_default=True, help="The false-alarm rate.")
+@threshold_flags
 @click.option(
-    "--min-effect", default=Options.min_effect, help="Pass when the effect (0 to 1) is below this."
+    "--method",
+    type=click.Choice(METHODS),
+    default=Options.method,
+    show_default=True,
+    help="The test to run. 'published' only serves to reproduce the paper.",
 )
-@click.option("--method", type=click.Choice(METHODS), default=Options.method, show_default=True)
-@click.option("--seed", default=Options.seed, show_default=True, help="Seed of all random choices.")
+@seed_flag
 @click.option(
-    "--baseline", metavar="FILE.json", help="Compare with past batches; see `odsup learn`."
+    "--baseline",
+    metavar="FILE.json",
+    help="Test whether the batch is like past ones. `odsup learn` writes this file.",
 )
-@click.option("--by", multiple=True, metavar="A,B", help="Test each group's rows on their own.")
+@click.option(
+    "--by", multiple=True, metavar="A,B", help="Test each group, such as each shop, on its own."
+)
 @click.option("--show-values", is_flag=True, help="Quote times, files and values in findings.")
-@click.option("--batch-time", metavar="TIME", help="The start of the batch's period: 2025-03-04.")
-@click.option("--ignore", multiple=True, metavar="A:KIND", help="A column or kind not to reject.")
-@click.option("--each", is_flag=True, help="Test the files one by one, at alpha / their number.")
+@click.option(
+    "--batch-time",
+    metavar="TIME",
+    help="The start of the period that the batch covers, such as 2025-03-04. With a baseline, too "
+    "few rows or an old file can then reject it.",
+)
+@ignore_flag
+@click.option(
+    "--each", is_flag=True, help="Test each file on its own. Alpha is divided by their number."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
 @click.option("--report", type=OUTPUT, metavar="OUT.html", help="Write a page with plots.")
@@ -85,13 +114,13 @@ def _check(
     report: Path | None,
     **reading: Any,
 ) -> int:
-    """Test whether the rows of the FILEs, joined in order, are IID, or are like past batches.
+    """Test whether the rows of a batch are IID or, with --baseline, are like past batches.
 
-    A FILE is CSV, TSV, Parquet, Feather, JSON Lines, xlsx or .npy, compressed or not, a folder of
-    such files, or - for standard input. The options from --format on are needed only when a
-    message asks for them.
+    A FILE is CSV, TSV, Parquet, Feather, JSON Lines, xlsx or .npy, and may be compressed. It can
+    also be a folder of such files, or - for standard input. Several FILEs are joined in order and
+    tested as one batch. You need the options from --format on only when a message asks for them.
 
-    Exits 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
+    The exit code is 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
     """
     patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     destinations = {flag: path for flag, path in [("--junit", junit), ("--report", report)] if path}
@@ -128,11 +157,21 @@ def _write(
 
 @_odsup.command("learn", epilog=_LEARNING_EXAMPLES, short_help="Learn what is normal for a feed.")
 @click.argument("files", nargs=-1, metavar="FILE...")
-@click.option("--output", type=OUTPUT, required=True, metavar="FILE.json", help="The baseline.")
+@click.option(
+    "--output", type=OUTPUT, required=True, metavar="FILE.json", help="The baseline to write."
+)
 @learning_flags
 @click.option("--update", is_flag=True, help="Add to the baseline instead of replacing it.")
-@click.option("--accept", is_flag=True, help="Add to it, and make what is new the normal.")
-@click.option("--batch-time", metavar="TIME", help="The start of the period of the one batch.")
+@click.option(
+    "--accept",
+    is_flag=True,
+    help="Add the batch, and expect what is new in it from now on. Use it for an intended change.",
+)
+@click.option(
+    "--batch-time",
+    metavar="TIME",
+    help="The start of the period that the one FILE covers. It replaces any batch for that period.",
+)
 @click.option("--forget", multiple=True, metavar="NAME", help="Remove a batch, by name or by time.")
 @reading_flags
 def _learn(
@@ -148,10 +187,11 @@ def _learn(
 ) -> int:
     """Learn a baseline from past batches that you trust, for `odsup check --baseline`.
 
-    Each FILE or folder is one batch, but a lone folder holds the batches of a new baseline. A check
-    needs at least 10, and 30 are better. Give batches that have no clock or date oldest first.
+    Each FILE or folder is one batch. If you give just one folder for a new baseline, each entry in
+    it is a batch. A check needs at least 10 batches, and 30 are better. If the batches have no
+    timestamps and no date in their names, list the oldest first.
 
-    Exits 0 if the baseline was written, and otherwise 2.
+    The exit code is 0 if the baseline was written, and otherwise 2.
     """
     from odsup_ge.checking.baseline_file import FileLearner
 

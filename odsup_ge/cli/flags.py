@@ -21,36 +21,67 @@ OUTPUT = click.Path(path_type=Path, readable=False)
 
 
 _READING_FLAGS = [
-    click.option("--format", metavar="NAME", help="csv, parquet, feather, jsonl, xlsx or npy."),
+    click.option(
+        "--format", metavar="NAME", help="The format: csv, parquet, feather, jsonl, xlsx or npy."
+    ),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
-    click.option("--delimiter", metavar="CHAR", help="One character, 'tab' or 'space'."),
+    click.option(
+        "--delimiter", metavar="CHAR", help="The separator: one character, 'tab' or 'space'."
+    ),
     click.option("--decimal", metavar="[.|,]", help="The decimal mark in numbers like 1.234."),
     click.option("--date-order", metavar="[dmy|mdy|ymd]", help="How to read dates like 01/02/03."),
-    click.option("--null-values", multiple=True, metavar="A,B", help="More spellings of null."),
-    click.option("--not-null", multiple=True, metavar="NA,B", help="Labels that are not null."),
+    click.option("--null-values", multiple=True, metavar="A,B", help="Read these as null too."),
+    click.option("--not-null", multiple=True, metavar="NA,B", help="Do not read these as null."),
     click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
-    click.option("--skip-rows", type=int, metavar="N", help="The lines above the table."),
-    click.option("--skip-footer", type=int, metavar="N", help="The lines below the table."),
+    click.option("--skip-rows", type=int, metavar="N", help="Skip N lines above the table."),
+    click.option("--skip-footer", type=int, metavar="N", help="Skip N lines below the table."),
     click.option("--keep-blank-rows", is_flag=True, help="Read blank rows as rows of nulls."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--sheet", metavar="NAME", help="Read this sheet of a workbook."),
 ]
 
+_THRESHOLD_FLAGS = [
+    click.option(
+        "--alpha",
+        default=Options.alpha,
+        show_default=True,
+        help="The share of good batches that may be rejected by chance.",
+    ),
+    click.option(
+        "--min-effect",
+        default=Options.min_effect,
+        help="Pass a batch if the size of its change, from 0 to 1, is below this.",
+    ),
+]
+
+seed_flag = click.option(
+    "--seed", default=Options.seed, show_default=True, help="The seed of all random choices."
+)
+ignore_flag = click.option(
+    "--ignore",
+    multiple=True,
+    metavar="RULE",
+    help="Keep the baseline from rejecting for a column (note), a kind of finding (row_count), or "
+    "a kind in one column (note:null_rate).",
+)
 
 _LEARNING_FLAGS = [
     click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns."),
     click.option("--order-by", multiple=True, metavar="A,B", help="Sort by these columns first."),
-    click.option("--by", multiple=True, metavar="A,B", help="Learn the groups that these name."),
+    click.option("--by", multiple=True, metavar="A,B", help="Learn each group, such as each shop."),
     click.option(
-        "--every", metavar="1D|ROWS", help="Join the files, and cut them by time or rows."
+        "--every",
+        metavar="1D|ROWS",
+        help="Join the files, and cut them into batches of this period or this number of rows.",
     ),
-    click.option("--window", type=int, metavar="N", help="Keep N batches, not 100 or six weeks."),
     click.option(
-        "--ignore", multiple=True, metavar="A:KIND", help="What every check is to ignore."
+        "--window",
+        type=int,
+        metavar="N",
+        help="Keep the latest N batches. The default is 100, or six weeks of them if that is more.",
     ),
+    ignore_flag,
     click.option("--show-values", is_flag=True, help="Store labels as text, and quote values."),
-    click.option(
-        "--seed", default=Options.seed, show_default=True, help="Seed of all random choices."
-    ),
+    seed_flag,
 ]
 
 
@@ -64,6 +95,7 @@ def _together(flags: Sequence[Any]) -> Callable[[Command], Command]:
 
 
 reading_flags, learning_flags = _together(_READING_FLAGS), _together(_LEARNING_FLAGS)
+threshold_flags = _together(_THRESHOLD_FLAGS)
 
 
 def options_of(files: Sequence[str], given: dict[str, Any]) -> Options:

@@ -12,7 +12,14 @@ import click
 
 from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge._saving import save
-from odsup_ge.cli.flags import OUTPUT, learning_flags, options_of, read_options, reading_flags
+from odsup_ge.cli.flags import (
+    OUTPUT,
+    learning_flags,
+    options_of,
+    read_options,
+    reading_flags,
+    threshold_flags,
+)
 from odsup_ge.cli.output import print_to
 from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.destinations import check_destinations
@@ -32,7 +39,9 @@ _SHOW_EXAMPLES = """\b
 Example:
   odsup show baseline.json --report history.html
 """
-_report_flag = click.option("--report", type=OUTPUT, metavar="OUT.html", help="Write the page.")
+_report_flag = click.option(
+    "--report", type=OUTPUT, metavar="OUT.html", help="Write a page with the history of the feed."
+)
 _json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -41,11 +50,13 @@ _json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSO
 @_report_flag
 @click.option("--output", type=OUTPUT, metavar="FILE.json", help="Write the final baseline.")
 @_json_flag
-@click.option("--alpha", default=Options.alpha, show_default=True, help="The false-alarm rate.")
+@threshold_flags
 @click.option(
-    "--min-effect", default=Options.min_effect, help="Pass when the effect (0 to 1) is below this."
+    "--warm-up",
+    type=int,
+    metavar="N",
+    help="Learn the first N batches without judging them. The default is 10, or a week of them.",
 )
-@click.option("--warm-up", type=int, metavar="N", help="Only learn the first N, not 10 or a week.")
 @learning_flags
 @reading_flags
 def backtest(
@@ -61,10 +72,10 @@ def backtest(
 ) -> int:
     """Replay past batches through the gate, to see how often it would have fired, and why.
 
-    The FILEs are those of `odsup learn`. Each batch is judged from those before it, and is added to
-    the baseline if it passes. A change that lasts is accepted, and the output says so.
+    Each FILE is one batch, as for `odsup learn`. Each batch is judged from those before it, and is
+    added to the baseline if it passes. A change that lasts is accepted, and the output says so.
 
-    Exits 0 if the replay finished, whatever it rejected, and otherwise 2.
+    The exit code is 0 if the replay finished, whatever it rejected, and otherwise 2.
     """
     from odsup_ge.checking.baseline_file import write_anew
     from odsup_ge.checking.baseline_options import new_history
@@ -98,14 +109,18 @@ def backtest(
 @click.argument("baseline", metavar="BASELINE.json")
 @_report_flag
 @_json_flag
-@click.option("--alpha", type=float, help="The gate's. By default that of its last check, or 0.01.")
+@click.option(
+    "--alpha",
+    type=float,
+    help="The alpha of your gate. The default is that of its last recorded check, or else 0.01.",
+)
 @click.option("--show-values", is_flag=True, help="Give means in their own units.")
 def show(
     baseline: str, *, report: Path | None, as_json: bool, alpha: float | None, show_values: bool
 ) -> int:
     """Show a baseline's batches and recorded checks, its slow changes, and what a pass means.
 
-    Exits 0 if the baseline could be shown, and otherwise 2.
+    The exit code is 0 if the baseline could be shown, and otherwise 2.
     """
     from odsup_ge.checking.baseline import Baseline
     from odsup_ge.checking.past.overview import Overview

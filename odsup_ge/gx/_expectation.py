@@ -62,6 +62,9 @@ def _valid_text_names(field: str, names: Any) -> Any:
 class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     """Expect the rows of a table, or of some of its columns, to be IID.
 
+    Rows are independent and identically distributed (IID) if their order tells you nothing about
+    their values. With `baseline`, the batch is expected to be like past batches instead.
+
     The batch is rejected when the p-value is below `alpha` and the effect is at least
     `min_effect`. `result["observed_value"]` is the p-value, and `result["details"]` is what
     `odsup_ge.IidResult.from_dict` opens. A batch that could not be tested has `success=False`, an
@@ -69,15 +72,15 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
 
     Args:
         column: The one column to test.
-        column_list: The columns to test together. With neither this nor `column`, all are, less
-            `order_by`, timestamps, running counters and unique text identifiers.
+        column_list: The columns to test together. With neither this nor `column`, all are tested
+            except `order_by`, timestamps, running counters and unique text identifiers.
         order_by: The column, or columns, that put the rows in order. SQL and Spark require it.
         alpha: The share of IID batches that may be rejected.
         min_effect: The smallest effect, from 0 to 1, that is worth a rejection.
         method: "multiscale", or "published" for the test exactly as in the paper.
         seed: Fixes the resampling and the order of rows that tie on `order_by`.
-        baseline: The path of a saved `odsup_ge.Baseline`, or one itself. The batch must then be
-            like the past ones, whether or not they are IID. It supplies the columns and the order.
+        baseline: An `odsup_ge.Baseline`, or the path of a saved one. The batch must then be like
+            the past ones, whether or not they are IID. It supplies the columns and the order.
         by: The column, or columns, that name groups. Each group's rows are tested on their own.
         show_values: Let findings and plots, and so stored results and Data Docs, quote cell values.
         batch_time: The start of the period that the batch covers, such as "2025-03-04". Give it as

@@ -40,6 +40,7 @@ from odsup_ge.report.wording import (
     groups_tested,
     held_against,
     skipped_by_reason,
+    with_kind,
 )
 
 MOST_NAMES_SHOWN = 12
@@ -195,7 +196,7 @@ def exception_of(result: ExpectationValidationResult | None) -> Mapping[str, Any
 def _findings_table(verdict: Verdict) -> RenderedTableContent:
     rows: list[Any] = [
         [
-            _text(printable(finding.message)),
+            _text(with_kind(finding)),
             _text(pvalue_text(finding.pvalue), classes=["text-nowrap"]),
             _text(f"{finding.effect:.3g}", classes=["text-nowrap"]),
         ]
@@ -224,7 +225,7 @@ def _notes(verdict: Verdict) -> list[str]:
         groups_tested(verdict) or "",
         *notes,
         *tested.warnings,
-        advice(verdict) or "",
+        *advice(verdict),
     ]
     return [printable(note) for note in notes if note]
 

@@ -10,6 +10,7 @@ from great_expectations.render.renderer import SlackRenderer
 from odsup_ge.gx._guard import is_ours
 from odsup_ge.gx._renderers import exception_of, result_of
 from odsup_ge.report.phrases import printable
+from odsup_ge.report.wording import WHAT_TO_DO, with_kind
 
 _MOST_EXPECTATIONS, _MOST_FINDINGS = 10, 3  # Slack refuses a message of over 50 blocks
 _LONGEST_FINDING = 900  # and a block of over 3,000 characters
@@ -38,9 +39,9 @@ class IidSlackRenderer(SlackRenderer):
 
 def _findings(failed: ExpectationValidationResult) -> str:
     if exception := exception_of(failed):
-        lines = [f"Could not test: {exception['exception_message']}"]
-    elif (result := result_of(failed)) and result.findings:
-        lines = [finding.message for finding in result.findings[:_MOST_FINDINGS]]
+        return printable(f"Could not test: {exception['exception_message']}", _LONGEST_FINDING)
+    if (result := result_of(failed)) and result.findings:
+        lines = [with_kind(each, _LONGEST_FINDING) for each in result.findings[:_MOST_FINDINGS]]
     else:
         lines = ["The IID check rejected the batch. Its result has no findings in this format."]
-    return "\n".join(printable(line, _LONGEST_FINDING) for line in lines)
+    return "\n".join([*lines, WHAT_TO_DO])

@@ -18,13 +18,14 @@ from odsup_ge.report.wording import (
     held_against,
     outcome,
     skipped_by_reason,
+    with_kind,
 )
 
 if TYPE_CHECKING:
     from odsup_ge.checking.baseline_file import Learned
 
 _MOST_FINDINGS = 5
-_MOST_REASONS = 5
+_MOST_REASONS = 4
 _MOST_WARNINGS = 3
 _MOST_FILES = 10
 _LONGEST_MESSAGE, _LONGEST_FINDING = 280, 480
@@ -45,7 +46,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         lines.append(f"{result.tied_rows:,} rows tie on that order and were put in a random one.")
     if verdict.significant and result.findings:
         findings = [
-            f"  {rank}. {printable(finding.message, _LONGEST_FINDING)}"
+            f"  {rank}. {with_kind(finding, _LONGEST_FINDING)}"
             for rank, finding in enumerate(result.findings, start=1)
         ]
         lines += [
@@ -61,7 +62,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         *lines,
         *first_lines(skips, _MOST_REASONS, "reason"),
         *first_lines(warnings, _MOST_WARNINGS, "warning"),
-        *filter(None, [advice(verdict)]),
+        *advice(verdict),
     ]
 
 
@@ -112,13 +113,14 @@ def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
             continue
         result = each.verdict.result
         lines.append(f"{label}: {counted(result.n_rows, 'row')}, {figures(each.verdict)}")
-        findings = [] if each.verdict.passed else [f.message for f in result.findings]
-        details = findings + [f"Warning: {warning}" for warning in result.warnings]
-        lines += [f"    {printable(detail, _LONGEST_FINDING)}" for detail in details[:1]]
+        if result.findings and not each.verdict.passed:
+            lines.append(f"    {with_kind(result.findings[0], _LONGEST_FINDING)}")
+        elif result.warnings:
+            lines.append(f"    Warning: {printable(result.warnings[0], _LONGEST_FINDING)}")
     if len(outcomes) > _MOST_FILES:
         lines.append(f"  ... and {counted(len(outcomes) - _MOST_FILES, 'more file')}.")
-    advised = (advice(each.verdict) for each in outcomes if each.verdict)
-    return [*lines, *dict.fromkeys(filter(None, advised))]
+    advised = (line for each in outcomes if each.verdict for line in advice(each.verdict))
+    return [*lines, *dict.fromkeys(advised)]
 
 
 def first_lines(lines: list[str], most: int, noun: str) -> list[str]:

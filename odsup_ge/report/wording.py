@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from odsup_ge._results import Finding
 from odsup_ge._times import as_time, time_text
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report.phrases import VANISHING, counted, listed, stated_pvalue
+from odsup_ge.report.phrases import VANISHING, counted, listed, printable, stated_pvalue
 
 # Of time series and of grouped rows.
 _ORDINARY_KINDS = {"serial_dependence", "cycle", "drift", "repeated_values"}
+_LEARN_A_BASELINE = (
+    "Usual for this feed? Run `odsup learn PAST_FILES --output baseline.json`, and check with that "
+    "baseline."
+)
+WHAT_TO_DO = 'For what to do next, see "My batch was rejected" (docs/rejected.md in odsup-ge).'
 
 
 def outcome(verdict: Verdict) -> str:
@@ -58,15 +64,18 @@ def picture(verdict: Verdict) -> str:
     return process[0].upper() + process[1:]
 
 
-def advice(verdict: Verdict) -> str | None:
-    """For a rejection that every batch of the feed may well get."""
+def advice(verdict: Verdict) -> list[str]:
+    """What to do about a rejection."""
+    if verdict.passed:
+        return []
     kinds = {finding.kind for finding in verdict.result.findings}
-    if verdict.passed or verdict.result.baseline or not kinds & _ORDINARY_KINDS:
-        return None
-    return (
-        "Usual for this feed? Run `odsup learn PAST_FILES --output baseline.json`, and check "
-        "with that baseline."
-    )
+    every_batch_may_get_it = not verdict.result.baseline and kinds & _ORDINARY_KINDS
+    return [_LEARN_A_BASELINE, WHAT_TO_DO] if every_batch_may_get_it else [WHAT_TO_DO]
+
+
+def with_kind(finding: Finding, limit: int | None = None) -> str:
+    """The kind is what a reader looks up in the manual, and what `ignore` takes."""
+    return f"{printable(finding.message, limit)} [{printable(finding.kind)}]"
 
 
 def figures(verdict: Verdict) -> str:
