@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -153,6 +153,7 @@ class Metric:
             computation gets a new key.
         name: Its name in findings, after "The batch's".
         compute: How it is computed.
+        meaning: What it measures, for the manual's reference.
         transform: The scale on which it is stored.
         error: Its standard error on that scale, times the root of its rows, were they IID. NaN
             if it has none.
@@ -185,6 +186,7 @@ class Metric:
     of_skipped: Callable[[Untested], float] | None = None
     of_flags: bool = False
     per_group: bool = False
+    meaning: str = field(kw_only=True)
 
     @property
     def is_stored(self) -> bool:

@@ -90,6 +90,10 @@ WORDS = {
     Topic.REPLAY: Words(_ROWS, hint="Look for a block that was loaded twice."),
     Topic.COPIES: Words(_ROWS, hint="Look for retries or a join that fans out."),
     Topic.DUPLICATES: Words(_ROWS, "", "more rows than usual are copies of earlier ones"),
+    # `comparison/delivery.py` has the words of these.
+    Topic.STALE: Words("stale_batch"),
+    Topic.CLOCK: Words("clock"),
+    Topic.ROW_COUNT: Words("row_count"),
 }
 # fmt: on
 
