@@ -38,10 +38,12 @@ def test_the_grid_is_the_papers():
     assert tuple(read_paper_tables(PAPER_TABLES)["odsup_test"]) == CELLS
 
 
-def test_the_readme_s_best_of_six_follows_from_the_paper_s_tables():
+def test_the_manual_s_best_of_six_follows_from_the_paper_s_tables():
     tests = read_paper_tables(PAPER_TABLES).values()
     best = [max(counts[cell].percent for counts in tests) for cell in CELLS if not cell.is_iid]
-    assert f"{np.mean(best):.1f}%" in (REPOSITORY / "README.md").read_text(encoding="utf-8")
+    assert f"| {np.mean(best):.1f} |\n" in (REPOSITORY / "docs/evidence.md").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_models_follow_their_definitions():
