@@ -23,6 +23,8 @@ jobs:
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # a test installs the project from this clone
 
       # The checkout belongs to another user than the container's, and git would refuse it.
       - run: git config --global --add safe.directory '*'
