@@ -6,12 +6,21 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 # Several of the oldest dependencies have no wheels for later versions of Python.
 OLDEST_PYTHON ?= python3.11
 PYTEST_ARGS ?=
-# All but the studies, the examples, the manual, the installs and the tests that are marked as slow.
-OLDEST_TESTS ?= -m "not slow" --ignore tests/benchmarks --ignore tests/test_error_rates.py \
-	--ignore tests/baseline/test_false_alarms.py --ignore tests/baseline/test_everyday_faults.py \
-	--ignore tests/explain/test_changes.py --ignore tests/engine/test_permutation.py \
-	--ignore tests/past/test_slow_change.py --ignore tests/past/test_limits.py \
-	--ignore tests/test_examples.py --ignore tests/test_manual.py --ignore tests/test_packaging.py
+# The tests of rates, of examples, of the manual and of installs. Only `make test` runs them.
+STUDIES = tests/benchmarks tests/test_error_rates.py tests/baseline/test_false_alarms.py \
+	tests/baseline/test_everyday_faults.py tests/explain/test_changes.py \
+	tests/engine/test_permutation.py tests/past/test_slow_change.py tests/past/test_limits.py \
+	tests/test_examples.py tests/test_packaging.py tests/test_tutorial.py
+# Tests of our own rules, whose calls to libraries the other tests make too.
+RULES = tests/test_manual.py tests/test_groups.py tests/tables/test_watching.py \
+	tests/history/test_updates.py tests/history/test_checks.py tests/baseline/test_life.py \
+	tests/baseline/test_command.py tests/baseline/test_verdicts.py
+OLDEST_TESTS ?= -m "not slow" -k "not spark or test_spark" $(addprefix --ignore ,$(STUDIES) $(RULES))
+# Some tests of each part, chosen to take about two minutes.
+QUICK_TESTS ?= -m "not slow" --no-services $(addprefix --ignore ,$(STUDIES) tests/airflow \
+	tests/readers/files/test_streaming.py tests/tables/test_watching.py tests/test_routes.py \
+	tests/history/test_keeping.py tests/history/test_updates.py tests/past/test_page.py \
+	tests/baseline/test_command.py tests/gx/test_manual.py tests/gx/test_saved_projects.py)
 
 export GX_ANALYTICS_ENABLED = false
 # uv compiles nothing as it installs, so without cached bytecode every import of Airflow crawls.
@@ -27,13 +36,15 @@ define install
 	@touch $(1)/.installed
 endef
 
-.PHONY: help demo test lint test-oldest constraints clean
+.PHONY: help demo test test-quick lint test-oldest docs constraints clean
 
 help:
 	@echo "make demo         backtest a year of real flights, then catch a fault in Airflow"
 	@echo "make test         lint, type-check and run all tests"
+	@echo "make test-quick   run the tests for everyday work: about two minutes, and no services"
 	@echo "make lint         lint and type-check only"
 	@echo "make test-oldest  test on Airflow 2.11, with every dependency at its lower bound"
+	@echo "make docs         write docs/metrics.md again, after a change to a metric"
 	@echo "make constraints  pin the dependencies again, after a change to pyproject.toml"
 	@echo "make clean        remove the environments and caches"
 
@@ -47,6 +58,12 @@ lint: .venv/.installed
 
 test: lint
 	.venv/bin/python -m pytest $(PYTEST_ARGS)
+
+test-quick: .venv/.installed
+	.venv/bin/python -m pytest -q -rfE $(QUICK_TESTS) $(PYTEST_ARGS)
+
+docs: .venv/.installed
+	.venv/bin/python scripts/metrics_reference.py > docs/metrics.md
 
 test-oldest: .venv-oldest/.installed
 	.venv-oldest/bin/python -m pytest -p no:cacheprovider $(OLDEST_TESTS) $(PYTEST_ARGS)

@@ -35,6 +35,19 @@ CHROMIUM_FLAGS = [
 ]
 
 
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption(
+        "--no-services", action="store_true", help="Skip the tests that need a server."
+    )
+
+
+@pytest.fixture(scope="session")
+def services(pytestconfig: pytest.Config) -> None:
+    """Every fixture that starts a server or a browser asks for this one."""
+    if pytestconfig.getoption("--no-services"):
+        pytest.skip("it needs a service")
+
+
 @pytest.fixture(scope="session")
 def shared_data() -> Path:
     folder = REPOSITORY.parent / "shared" / "data"
@@ -44,7 +57,7 @@ def shared_data() -> Path:
 
 
 @pytest.fixture(scope="session")
-def postgres_url() -> Iterator[str]:
+def postgres_url(services: None) -> Iterator[str]:
     require(postgres_binaries() is not None, "the PostgreSQL server (initdb) is not installed")
     require(find_spec("psycopg2") is not None, "psycopg2 is not installed")
     with local_postgres() as url:
@@ -52,7 +65,7 @@ def postgres_url() -> Iterator[str]:
 
 
 @pytest.fixture(scope="session")
-def s3_endpoint() -> Iterator[str]:
+def s3_endpoint(services: None) -> Iterator[str]:
     from moto.server import ThreadedMotoServer
 
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
@@ -72,7 +85,7 @@ def s3(s3_endpoint: str):
 
 
 @pytest.fixture(scope="session")
-def browser() -> Iterator[OfflineBrowser]:
+def browser(services: None) -> Iterator[OfflineBrowser]:
     """Headless Chromium: `page = browser.open(path)`, then see `browser.blocked_requests`."""
     executable = shutil.which("chromium") or shutil.which("chromium-browser")
     require(executable is not None, "Chromium is not on PATH")
@@ -86,7 +99,7 @@ def browser() -> Iterator[OfflineBrowser]:
 
 
 @pytest.fixture(scope="session")
-def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
+def spark(services: None, tmp_path_factory: pytest.TempPathFactory) -> Iterator[object]:
     """A Spark session with two executor processes, which is a Spark Connect server too."""
     require(find_spec("pyspark") is not None, "pyspark is not installed")
     require(bool(shutil.which("java") or os.environ.get("JAVA_HOME")), "Java is not installed")

@@ -73,7 +73,6 @@ def test_other_output_is_not_taken_for_what_is_shown():
     assert not shows("a b\n...\nd\n", "a\nb c\nd e")
 
 
-@pytest.mark.slow
 def test_the_tutorial(reader):
     reader.follow("docs/tutorial.md")
 
@@ -83,7 +82,6 @@ def test_the_tutorial(reader):
     reader.run(check.format("corrected/2013-10-16.csv"), "REJECTED\n...\n'distance'\n...")
 
 
-@pytest.mark.slow
 def test_the_readme(reader):
     reader.run("python ../../examples/tutorial_data.py")
     reader.follow("README.md")

@@ -29,7 +29,7 @@ KINDS = {
     "stuck": "stuck_value",
     "coarse rounding": "rounding_change",
     "renamed labels": "category_mix",
-    "swapped columns": "scale_change",
+    "swapped columns": "level_shift",  # distances turn negative, which no change of units does
     "retried rows": "repeated_rows",
     "replayed block": "repeated_rows",
     "sorted": "sorted_rows",
