@@ -17,7 +17,9 @@ RULES = tests/test_manual.py tests/test_groups.py tests/tables/test_watching.py 
 	tests/baseline/test_command.py tests/baseline/test_verdicts.py
 OLDEST_TESTS ?= -m "not slow" -k "not spark or test_spark" $(addprefix --ignore ,$(STUDIES) $(RULES))
 # Some tests of each part, chosen to take about two minutes.
-QUICK_TESTS ?= -m "not slow" --no-services $(addprefix --ignore ,$(STUDIES) tests/airflow \
+QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
+	-k "not a_long_result_is_streamed and not each_batch_is_read_once" \
+	$(addprefix --ignore ,$(STUDIES) tests/airflow \
 	tests/readers/files/test_streaming.py tests/tables/test_watching.py tests/test_routes.py \
 	tests/history/test_keeping.py tests/history/test_updates.py tests/past/test_page.py \
 	tests/baseline/test_command.py tests/gx/test_manual.py tests/gx/test_saved_projects.py)
