@@ -63,7 +63,7 @@ def _explained(analysis: Analysis, table: Table, alpha: float, scope: Scope) -> 
 
 
 def as_result(assessment: Assessment, table: Table, options: Options) -> IidResult:
-    every = _once_for_each_column(assessment.drafts, table)
+    every = _once_for_each_column(_distinct(assessment.drafts), table)
     drafts, unreported = every[: assessment.most_findings], every[assessment.most_findings :]
     warnings = [*table.warnings, *assessment.warnings]
     if options.show_values:
@@ -104,6 +104,14 @@ def _as_given(finding: Finding, table: Table) -> Finding:
     if finding.kind == "missing_column":
         return finding
     return replace(finding, columns=[*dict.fromkeys(source_of(n, given) for n in finding.columns)])
+
+
+def _distinct(drafts: list[Draft]) -> list[Draft]:
+    """Two changes in a column can turn out to be the same faulty segment."""
+    first: dict[object, Draft] = {}
+    for each in drafts:
+        first.setdefault((repr(each.finding.group), each.label, each.finding.message), each)
+    return list(first.values())
 
 
 def _once_for_each_column(drafts: list[Draft], table: Table) -> list[Draft]:

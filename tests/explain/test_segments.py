@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from odsup_ge import IidResult, iid_test
+from odsup_ge.explain.explainer import Explainer
 from tests.baseline.feeds import flights, learn, september
 from tests.history.orders import day, month, orders
 
@@ -139,3 +140,37 @@ def test_a_segment_within_one_group():
         broken(batch, rows, lambda _: np.nan), by="till", show_values=True
     ).findings
     assert (finding.group, finding.segment) == (1, {"column": "shop", "value": "ef"})
+
+
+def with_fuel(number):
+    """One product is always counted in far larger units, and its sales vary from day to day."""
+    rng = np.random.default_rng(number)
+    is_fuel = rng.random(3000) < 0.01 * rng.lognormal(0, 0.5)
+    quantity = np.where(is_fuel, rng.uniform(2000, 20_000, 3000), 1 + rng.poisson(0.4, 3000))
+    product = np.where(is_fuel, "fuel", rng.choice(["milk", "bread", "eggs"], 3000))
+    return pd.DataFrame({"quantity": quantity.round(), "product": product})
+
+
+def test_a_label_that_is_always_extreme_is_not_blamed_for_a_change_in_all_rows():
+    baseline = learn(map(with_fuel, range(30)))
+    for batch in map(with_fuel, range(30, 36)):
+        late = broken(batch, batch.index >= 2700, lambda x: 100 * x, "quantity")
+        findings = iid_test(late, baseline=baseline).findings
+        assert [finding.segment for finding in findings] == [None] * len(findings)
+        assert findings[0].row == pytest.approx(2700, abs=15)
+
+
+def test_a_segment_whose_level_leaves_the_usual_range_is_named():
+    def readings(number):
+        return orders(number).assign(amount=np.random.default_rng(number).normal(100, 1, 400))
+
+    batch = broken(readings(30), IS_CD, lambda x: x + 5)
+    first = iid_test(batch, baseline=learn(map(readings, range(30))), show_values=True).findings[0]
+    assert first.segment == {"column": "shop", "value": "cd"}
+
+
+def test_two_changes_that_give_the_same_finding_are_reported_once(monkeypatch):
+    candidates = Explainer.candidates
+    monkeypatch.setattr(Explainer, "candidates", lambda *given: candidates(*given) * 2)
+    (finding,) = iid_test(broken(TODAY, IS_CD, lambda x: 100 * x), baseline=month()).findings
+    assert finding.segment == {"column": "shop", "value": None}

@@ -65,6 +65,7 @@ def segment_of(
                 best
                 and _is_no_chance(best, later, n_labels)
                 and _stands_apart(best, suspect, sample)
+                and not _rest_has_moved(best, before, changed)
             ):
                 continue
             intervals = np.searchsorted(candidate.rows, sample.positions, "right")
@@ -177,6 +178,21 @@ def _log_choose(n: int, k: Array | int) -> Array:
     return np.asarray(-np.log(n + 1) - special.betaln(n - k + 1, k + 1))
 
 
+def _rest_has_moved(segment: Segment, before: Array, changed: Array) -> bool:
+    """On the other rows' own scale. Beside a label with huge numbers, any change looks small."""
+    if segment.shown.topic not in (Topic.SIZE, Topic.LEVEL):
+        return False
+    (mean, deviation, n_before), (later_mean, _, n_later) = (
+        moments(segment.shown.values[rows & ~segment.rows]) for rows in (before, changed)
+    )
+    if min(n_before.item(), n_later.item()) < Segmenting.FEWEST_ROWS:
+        return False
+    if segment.shown.topic is Topic.SIZE:
+        factor = (later_mean / mean) ** (1 / Signalling.SIZE_POWER)
+        return bool(max(factor, 1 / factor) > Segmenting.APART)
+    return bool(abs(later_mean - mean) > Segmenting.APART * deviation)
+
+
 def _stands_apart(segment: Segment, suspect: Suspect, sample: Sample) -> bool:
     """Labels differ by themselves. If all the values have grown a little, leaving out a label with
     large ones can bring the rest back to the forecast, so a segment needs more than that."""
@@ -187,6 +203,8 @@ def _stands_apart(segment: Segment, suspect: Suspect, sample: Sample) -> bool:
         return False
     if topic not in (Topic.SIZE, Topic.LEVEL) or not segment.is_throughout:
         return True
+    if topic is Topic.LEVEL and _is_in_usual_range(segment, suspect):
+        return False
     counts, means = _counts_and_means(values, ~segment.rows, sample.cells(segment.column).groups[0])
     others = np.append(means[0, counts[0] >= Segmenting.FEWEST_ROWS], segment.rest)
     nearest = others.max() if segment.mean > segment.rest else others.min()
@@ -204,3 +222,13 @@ def _stands_apart(segment: Segment, suspect: Suspect, sample: Sample) -> bool:
         for some in (whole, rest)
     )
     return not of_rest > max(of_whole / 2, 2 * error / expected, Segmenting.USUAL_DIFFERENCE)
+
+
+def _is_in_usual_range(segment: Segment, suspect: Suspect) -> bool:
+    """Past batches had such numbers too, so the label may always have been extreme. A baseline
+    knows only the range's width, so it is measured from the far end of the other rows."""
+    if Topic.OUTLIERS not in suspect.expected:
+        return False
+    numbers = segment.shown.values * np.sign(segment.mean - segment.rest)
+    width = np.nanmedian(numbers[segment.rows]) - np.nanmin(numbers[~segment.rows])
+    return bool(width <= suspect.expected[Topic.OUTLIERS].centre)
