@@ -14,6 +14,7 @@ from scipy import special
 
 from odsup_ge.baseline.missing import moments, with_nans
 from odsup_ge.engine.arrays import Array, Grouped, Kind
+from odsup_ge.engine.signals import log_size
 from odsup_ge.engine.tuning import Rounding, Signalling
 from odsup_ge.explain.candidate import Candidate, Suspect
 from odsup_ge.explain.sample import Sample
@@ -188,8 +189,7 @@ def _rest_has_moved(segment: Segment, before: Array, changed: Array) -> bool:
     if min(n_before.item(), n_later.item()) < Segmenting.FEWEST_ROWS:
         return False
     if segment.shown.topic is Topic.SIZE:
-        factor = (later_mean / mean) ** (1 / Signalling.SIZE_POWER)
-        return bool(max(factor, 1 / factor) > Segmenting.APART)
+        return bool(abs(log_size(later_mean / mean)) > np.log(Segmenting.APART))
     return bool(abs(later_mean - mean) > Segmenting.APART * deviation)
 
 
@@ -209,7 +209,7 @@ def _stands_apart(segment: Segment, suspect: Suspect, sample: Sample) -> bool:
     others = np.append(means[0, counts[0] >= Segmenting.FEWEST_ROWS], segment.rest)
     nearest = others.max() if segment.mean > segment.rest else others.min()
     if topic is Topic.SIZE:
-        apart = np.log(segment.mean / nearest) / Signalling.SIZE_POWER / np.log(Segmenting.APART)
+        apart = log_size(segment.mean / nearest) / np.log(Segmenting.APART)
     else:
         apart = (segment.mean - nearest) / np.nanstd(values[~segment.rows]) / Segmenting.APART
     if not apart * np.sign(segment.mean - segment.rest) > 1:
