@@ -1,5 +1,6 @@
 """The operator's arguments, XCom keys and task names that were released."""
 
+from datetime import UTC, datetime
 from textwrap import dedent
 
 import pandas as pd
@@ -23,10 +24,16 @@ arguments = dict.fromkeys(unset) | dict(
     alpha=0.01, min_effect=0.0, method="multiscale", seed=0, on_rejection="fail"
 )
 arguments |= dict(baseline=None, update_baseline=False, by=None, show_values=False)
+pages = dict(batch_time=None, ignore=None, history_report=None, history_report_url=None)
+arguments |= pages
 assert_takes(IidCheckOperator.__init__, dict(self=REQUIRED), arguments)
 unset = "source sql parameters conn_id every columns order_by by window read_options".split()
 learning = dict.fromkeys(unset) | dict(baseline=REQUIRED, update=False, accept=False, seed=0)
+learning |= pages | dict(forget=None, show_values=False, backtest=False, alpha=0.01)
 assert_takes(IidLearnOperator.__init__, dict(self=REQUIRED), learning)
+assert set(learning) <= set(IidLearnOperator.template_fields)
+links = [link.name for link in IidCheckOperator.operator_extra_links]
+assert {{"IID report", "Feed history"}} <= set(links)
 assert_takes(fail_run_with_checks, dict(dag=REQUIRED))
 assert set(arguments) <= set(IidCheckOperator.template_fields)
 """
@@ -68,9 +75,33 @@ def test_the_xcom_keys_of_learning_and_of_a_check_with_a_baseline(airflow, save,
 
     learned, checked = (run.xcoms[name]["return_value"] for name in ("learn", "a"))
     released = {"baseline": path, "n_batches": 10, "n_added": 10, "odd_batches": {}, "warnings": []}
+    released |= {"n_replaced": 0, "n_removed": 0, "old_copy": None}
     assert released.items() <= learned.items()
     later = {"iid_pvalue", "baseline", "by", "n_groups", "n_small_groups", "show_values"}
-    assert set(checked) >= XCOM_KEYS | later
-    assert set(checked["findings"][0]) >= FINDING_KEYS | {"rows", "group"}
+    assert set(checked) >= XCOM_KEYS | later | {"batch_time", "ignored"}
+    assert set(checked["findings"][0]) >= FINDING_KEYS | {"rows", "group", "observed", "expected"}
     assert {"source": path, "n_batches": 10}.items() <= checked["baseline"].items()
     assert "iid_checks_verdict" in run.tasks
+
+
+def test_a_batch_time_of_ds_still_names_the_logical_date(airflow, save, tmp_path):
+    past, path = save(pd.concat(sensor_days(11)), "past.csv"), str(tmp_path / "b.json")
+    save(sensor_day(11), "2025-01-12.csv")
+
+    run = airflow.run_tasks(
+        f"""
+        IidLearnOperator(
+            task_id="learn", source={past!r}, baseline={path!r}, every="1D", order_by="ts",
+            backtest=True, history_report=True,
+        ) >> IidCheckOperator(
+            task_id="gate", source="{tmp_path}/{{{{ ds }}}}.csv", batch_time="{{{{ ds }}}}",
+            baseline={path!r}, update_baseline=True,
+        )
+        """,
+        logical_date=datetime(2025, 1, 12, tzinfo=UTC),
+    )
+
+    assert (run.summary["passed"], run.summary["batch_time"]) == (True, "2025-01-12T00:00:00")
+    learned = run.xcoms["learn"]
+    assert learned["return_value"]["backtest"] == {"learned": 10, "passed": 1, "incidents": 0}
+    assert learned["history_report_url"].endswith("b.html")

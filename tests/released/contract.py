@@ -19,6 +19,10 @@ XCOM_KEYS = {
     *("n_columns", "n_skipped_columns", *RESULT_FIELDS),
 }
 XCOM_ERROR_KEYS = {"outcome", "passed", "error"}
+READING_FLAGS = """
+--format --encoding --delimiter --decimal --date-order --null-values --not-null --header --no-header
+--skip-rows --skip-footer --keep-blank-rows --sheet --help -h --columns --order-by --by --seed
+"""
 
 
 def stored_output(name):

@@ -16,15 +16,11 @@ import odsup_ge.airflow
 from odsup_ge import Baseline, ExpectColumnValuesToBeIid, IidResult, iid_test
 from tests.baseline.feeds import fleet_day, in_cents, sensor_day, with_one_stuck
 from tests.gx.helpers import pandas_batch
-from tests.released.contract import FINDING_KEYS, RESULT_FIELDS, assert_holds
+from tests.released.contract import FINDING_KEYS, READING_FLAGS, RESULT_FIELDS, assert_holds
 from tests.support import REPOSITORY
 
 FOLDER = REPOSITORY / "tests" / "fixtures" / "91cface"
 LATER_RESULT_FIELDS = {"iid_pvalue", "baseline", "by", "n_groups", "n_small_groups", "show_values"}
-READING_FLAGS = """
---format --encoding --delimiter --decimal --date-order --null-values --not-null --header --no-header
---skip-rows --skip-footer --keep-blank-rows --sheet --help -h --columns --order-by --by --seed
-"""
 
 
 def changed_sensor_day(number):
