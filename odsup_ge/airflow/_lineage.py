@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from odsup_ge.airflow._compat import BaseHook
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from odsup_ge.checking.verdict import Verdict
 
 ASSERTION = "expect_column_values_to_be_iid"
+# Those of Python's drivers, which the SQL parser takes for errors.
+_PLACEHOLDER = re.compile(r"%%|%(?:\([^)]*\))?[sbt]|\?")
 
 
 class Checked(NamedTuple):
@@ -28,25 +31,35 @@ def lineage_of(operator: Any, checked: Checked) -> Any:
     own = [] if len(names) == 1 else [("odsup-ge", f"{operator.dag_id}.{operator.task_id}")]
     inputs = []
     for place, (namespace, name) in enumerate([*own, *names]):
-        facets = _facets(checked.verdict) if place == 0 else {}
+        facets = _facets(checked.verdict, operator.on_rejection) if place == 0 else {}
         # Consumers look for these facets in either place.
         inputs.append(InputDataset(namespace, name, facets=facets, inputFacets=facets))
     return OperatorLineage(inputs=inputs)
 
 
-def _facets(verdict: Verdict | None) -> dict[str, Any]:
-    """They hold no cell values. A batch that could not be tested has failed its assertion."""
+def _facets(verdict: Verdict | None, on_rejection: str) -> dict[str, Any]:
+    """They hold no cell values."""
     from openlineage.client.facet_v2 import data_quality_assertions_dataset as assertions
     from openlineage.client.facet_v2 import data_quality_metrics_input_dataset as metrics
 
-    found = [assertions.Assertion(ASSERTION, verdict is not None and verdict.passed)]
+    def assertion(name: str, status: str, column: str | None = None) -> Any:
+        made = assertions.Assertion(name, status == "pass", column)
+        # A batch that could not be tested stops the pipeline whatever `on_rejection` says.
+        severity = "warn" if on_rejection == "warn" and status != "error" else "error"
+        for field, value in [("status", status), ("severity", severity)]:
+            if hasattr(made, field):  # older clients lack them
+                setattr(made, field, value)
+        return made
+
+    status = "error" if verdict is None else "pass" if verdict.passed else "fail"
+    found = [assertion(ASSERTION, status)]
     facets: dict[str, Any] = {}
     if verdict is not None:
         blamed = dict.fromkeys(
             (finding.kind, finding.columns[0] if len(finding.columns) == 1 else None)
             for finding in ([] if verdict.passed else verdict.result.findings)
         )
-        found += [assertions.Assertion(f"no_{kind}", False, column) for kind, column in blamed]
+        found += [assertion(f"no_{kind}", "fail", column) for kind, column in blamed]
         facets["dataQualityMetrics"] = metrics.DataQualityMetricsInputDatasetFacet(
             columnMetrics={}, rowCount=verdict.result.n_rows
         )
@@ -70,8 +83,13 @@ def _table_names(operator: Any) -> list[tuple[str, str]]:
         return []
     try:
         hook = BaseHook.get_connection(operator.conn_id).get_hook()
-        parsed = get_openlineage_facets_with_sql(hook, operator.sql, operator.conn_id, None)
+        sql = _PLACEHOLDER.sub(_filled, operator.sql) if operator.parameters else operator.sql
+        parsed = get_openlineage_facets_with_sql(hook, sql, operator.conn_id, None)
     except Exception as error:  # the verdict is still reported
         operator.log.warning("Could not tell OpenLineage which tables were read: %s", error)
         return []
     return [(table.namespace, table.name) for table in parsed.inputs] if parsed else []
+
+
+def _filled(placeholder: re.Match[str]) -> str:
+    return "%" if placeholder[0] == "%%" else "(NULL)"

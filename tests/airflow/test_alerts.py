@@ -48,6 +48,12 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
         IidCheckOperator(
             task_id="query", conn_id="warehouse", sql="SELECT * FROM orders", order_by="created_at"
         )
+        IidCheckOperator(
+            task_id="bound", conn_id="warehouse", order_by="created_at",
+            sql="SELECT * FROM orders WHERE created_at >= %(day)s::date AND channel NOT LIKE 'x%%'",
+            parameters=dict(day="2025-01-01"),
+        )
+        IidCheckOperator(task_id="absent", source={good!r} + ".absent", retries=0)
         """
     )
 
@@ -71,3 +77,15 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
     assert reported("several")[2] == 600
     assert [each["name"] for each in ended["several"]["inputs"][1:]] == [good, bad]
     assert reported("query") == ("postgres.public.orders", [(True, None)], 250)
+    assert reported("bound") == reported("query")
+
+    def marks(task):
+        assertions = ended[task]["inputs"][0]["inputFacets"]["dataQualityAssertions"]["assertions"]
+        return {(each["status"], each["severity"]) for each in assertions}
+
+    assert {task: marks(task) for task in ("passed", "rejected", "several", "absent")} == {
+        "passed": {("pass", "error")},
+        "rejected": {("fail", "error")},
+        "several": {("fail", "warn")},
+        "absent": {("error", "error")},
+    }
