@@ -11,6 +11,12 @@ from zoneinfo import ZoneInfo
 from odsup_ge.errors import ConfigurationError
 
 _YEARS = range(2, 9999)  # Python cannot change the zone of a time in its very first or last year
+_SPANS = [
+    ("year", 365, r"\d{4}"),
+    ("month", 28, r"\d{4}-\d\d"),
+    ("week", 7, r"\d{4}-?W\d\d"),
+    ("day", 1, r"\d{4}-?(\d\d-?\d\d|W\d\d-?\d)"),
+]
 
 
 def valid_batch_time(batch_time: object) -> datetime | None:
@@ -36,6 +42,16 @@ def as_time(value: Any) -> datetime | None:
         if isinstance(value, date) and value.year in _YEARS:
             return _plain(value if isinstance(value, datetime) else datetime.combine(value, time()))
     return None
+
+
+def span_of(time: Any) -> tuple[str, float]:
+    """The unit that a valid time is given in, and its days. A moment has none."""
+    if type(time).__name__ == "Period":
+        return "period", (time.end_time - time.start_time) / timedelta(days=1)
+    for unit, days, pattern in _SPANS:
+        if re.fullmatch(pattern, str(time).strip()):
+            return unit, days
+    return "moment", 0
 
 
 def _plain(moment: datetime) -> datetime:

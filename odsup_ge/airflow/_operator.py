@@ -66,7 +66,8 @@ class IidCheckOperator(BaseOperator):
         past ones, whether or not they are IID. It supplies `columns`, `order_by` and `by`.
     :param by: The columns that name groups, such as devices. Each group is tested on its own.
     :param show_values: Let the log, the XCom and the report quote cell values.
-    :param batch_time: The start of the period that the batch covers, such as "{{ ds }}".
+    :param batch_time: The start of the period that the batch covers, which is the one that has
+        ended. docs/airflow.md has templates for it.
     :param ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
     :param update_baseline: Note the outcome in that baseline, and add the batch if it passes. With
         `batch_time`, it takes the place of an earlier batch for that period.

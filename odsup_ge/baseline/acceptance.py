@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.forecast import Accepted, Forecast
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool
 from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.schema import SchemaChange
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.series import ABSENT, Series
 from odsup_ge.baseline.tuning import Accepting, Forecasting, Tails
@@ -43,6 +44,7 @@ class _Move:
     gaps: Array  # from the old normal
     is_moved: Array
     is_no_longer_iid: bool
+    sizes: Array  # the gaps, in typical errors
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,14 @@ class Acceptance:
     batch: BatchRecord
     moves: list[_Move]
     retyped: dict[int, Array]  # for each column that came, went or changed type: the old batches
+    changes: list[SchemaChange]
 
     @classmethod
     @with_nans
     def of(cls, series: Series, place: int, batch: BatchRecord) -> Acceptance:
         """What is new in `batch`, which is at `place` in the series, against those before it."""
         if not place:
-            return cls(batch, [], {})
+            return cls(batch, [], {}, [])
         start = max(place - Accepting.REFERENCE_BATCHES, 0)
         stops = start + _n_of_old_normal(series.take(range(start, place + 1)))
         moves: list[_Move] = []
@@ -73,13 +76,23 @@ class Acceptance:
             retyped[column] = np.flatnonzero(
                 series.types[:place, column] != series.types[place, column]
             )
-        return cls(batch, moves, retyped)
+        return cls(batch, moves, retyped, scores.changes)
 
     @property
     def start(self) -> int:
         """The place in the series from which every batch shows the change."""
         stops = [int(batches.max(initial=-1)) + 1 for batches in self.retyped.values()]
         return max([*stops, *(move.stop for move in self.moves)], default=0)
+
+    @property
+    def summary(self) -> Accepted:
+        moves: dict[int, dict[int, float]] = {}
+        for move in (m for m in self.moves if m.is_moved.any() or m.is_no_longer_iid):
+            metrics = np.flatnonzero(move.is_moved).tolist()
+            moves.setdefault(move.subject, {}).update(
+                zip(metrics, move.sizes[metrics], strict=True)
+            )
+        return Accepted(self.changes, moves)
 
     @with_nans
     def apply(self, series: Series) -> None:
@@ -158,7 +171,9 @@ def _moves(forecast: Forecast, scores: Scores, side: int, stops: Array) -> list[
         if adjusted[own].min() < Accepting.BELOW or is_unsure.any() or is_no_longer_iid:
             is_moved = np.abs(gaps[own]) > Tails.NOTABLE * typical[own]
             facts = (scores.values[own], np.nan_to_num(gaps[own]), is_moved, is_no_longer_iid)
-            moves.append(_Move(side, subject, int(stops[subject]), *facts))
+            moves.append(
+                _Move(side, subject, int(stops[subject]), *facts, gaps[own] / typical[own])
+            )
     return moves
 
 

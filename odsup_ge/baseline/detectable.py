@@ -25,7 +25,7 @@ from odsup_ge.baseline.tuning import OWN_PAST_SHARE
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Column, Estimates
-from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
+from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.metric import Topic, Transform, as_share
 from odsup_ge.tables.rules import MIN_ROWS
 
@@ -37,7 +37,6 @@ _NULLS, _ROWS = INDEX["nulls"], INDEX["rows"]
 _IN_UNITS = metrics_where(
     lambda m: m.transform is Transform.SIZE and m.topic not in (Topic.LENGTH, Topic.CLOCK)
 )
-_IS_TIME = metrics_where(lambda metric: metric.transform is Transform.TIME)
 
 # From the sizes of a change, by subject, and the expected values: what it adds to each metric.
 _Change = Callable[[Array, Array], Array]
@@ -105,7 +104,7 @@ def _typical(forecast: Forecast, like: BatchMetrics, time: BatchTime | None) -> 
     ):
         own, centres = own or like.estimates, side.prediction.centres
         values = np.where(np.isnan(centres), median(past.values)[places], centres)
-        values = np.where(_IS_TIME | np.isnan(own.values), own.values, values)
+        values = np.where(IS_TIME | np.isnan(own.values), own.values, values)
         errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
         sides.append(Estimates(values, errors))
     lows = sides[1] if len(sides) > 1 else None

@@ -21,12 +21,13 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
     """
     n_earlier, chosen = _chosen(history, time)
     series = Series.of(history.records, history.times, history.declared(time) if time else None)
+    accepted = {}
     for place in history.accepted:
         acceptance = Acceptance.of(series, place, history.records[place])
+        accepted[acceptance.batch.digest] = acceptance.summary
         if acceptance.start <= n_earlier:  # or else the change came after this time
             acceptance.apply(series)
     forecast = Forecast.of(series if len(chosen) == len(series) else series.take(chosen))
-    accepted = frozenset(history.records[place].digest for place in history.accepted)
     groups = None
     if history.settings.by:
         groups = GroupForecast(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, fill_label_metrics
 from odsup_ge.baseline.missing import median, with_nans
-from odsup_ge.baseline.schema import Schema
+from odsup_ge.baseline.schema import Schema, SchemaChange
 from odsup_ge.baseline.scores import Scores, Side
 from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tails import Prediction
@@ -31,6 +32,15 @@ NEEDS_BATCH_TIME = metrics_where(lambda metric: metric.needs_batch_time)
 _DEVIATION, _ROWS = INDEX["deviation"], INDEX["rows"]
 
 
+class Accepted(NamedTuple):
+    """What the acceptance of one batch has changed."""
+
+    changes: list[SchemaChange]
+    # For each subject, the metrics that were moved, and by how many typical errors. It has none
+    # if it only ceased to be IID.
+    moves: dict[int, dict[int, float]]
+
+
 @dataclass(frozen=True)
 class Forecast:
     """Get one from `fitting.fit`. Its subjects are those of its series."""
@@ -41,7 +51,7 @@ class Forecast:
     iid_columns: IidColumns
     bands: list[Bands]  # for each side of the series
     groups: GroupForecast | None = None  # with `by`
-    accepted: frozenset[str] = frozenset()  # the digests of batches whose change was accepted
+    accepted: Mapping[str, Accepted] = field(default_factory=dict)  # by the batch's digest
 
     @classmethod
     @with_nans
@@ -67,6 +77,9 @@ class Forecast:
         A batch with a declared time is its period's whole batch, and so is one that `is_whole`.
         """
         changes = list(self.schema.changes(batch.columns, named, self.schema.still_rare(batch)))
+        if changes:  # month "09" is a zero-padded code, and month "10" is a number
+            numbers = self.series.calendar.right_numbers(batch, time)
+            changes = [c for c in changes if c.kind != "type_change" or c.column not in numbers]
         scores = replace(
             self.score_values(batch, time, {c.column for c in changes}), changes=changes
         )
@@ -87,6 +100,7 @@ class Forecast:
         table = len(self.series.names)
         places = np.array([*(known.get(name, table + 1) for name in batch.columns), table])
         period = self.series.timeline.periods_of([time])
+        batch, given = self.series.calendar.applied(batch, period), batch
         sides = [
             self._side(bands, estimates or batch.estimates, batch, period, places)
             for bands, estimates in zip(self.bands, [batch.estimates, batch.lows], strict=False)
@@ -96,7 +110,7 @@ class Forecast:
         weights[-1] *= np.sqrt(len(batch.columns))
         weights[np.isnan(sides[0].values - sides[0].prediction.centres)] = 0
         return Scores(
-            batch, places, sides, weights, [], self.iid_columns.score(sides[0].values, places)
+            given, places, sides, weights, [], self.iid_columns.score(sides[0].values, places)
         )
 
     def _side(
@@ -125,5 +139,7 @@ class Forecast:
 
         deviations = np.append(np.exp(median(self.series.sides[0].values[..., _DEVIATION])), np.nan)
         length = batch.n_rows / max(self.series.n_rows.max(), 1)
-        floors = sampling_floors(values, prediction, deviations[places], length)
+        floors = sampling_floors(
+            values, prediction, deviations[places], length, self.series.timeline.spacing
+        )
         return Side(values, errors, prediction._replace(floors=floors))

@@ -39,3 +39,7 @@ def odd_batches(history: History, forecast: Forecast) -> dict[str, str]:
             reasons[place] = f"{change.kind.replace('_', ' ')}: {change.column!r}"
     names = history.unique_names()
     return {names[place]: reasons[place] for place in sorted(reasons)}
+
+
+def odd_warning(name: str, how: str) -> str:
+    return f"{name} is unlike the other batches ({how})."

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from odsup_ge.baseline.timeline import HOUR, WEEK, Timeline
+from odsup_ge.baseline.timeline import WEEK, Timeline, period_start, usual_phase
 from odsup_ge.engine.arrays import Array
-from odsup_ge.history.batch_times import DAY, BatchTime, TimeSource
+from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource
 
 _MONTH = 30.44 * DAY
 _MONDAY = 4 * DAY  # the first of 1970
@@ -27,11 +27,17 @@ _LONGEST_GAP = 1000  # periods that are listed; a longer gap is more likely a wr
 class Schedule:
     spacing: float  # seconds
     origin: float  # the start of one period, in seconds since 1970, for times from a clock
+    phase: float  # as `usual_phase` gives it
     times: list[BatchTime]  # that the batches have, ascending
 
     @classmethod
-    def of(cls, every: Sequence[BatchTime | None]) -> Schedule | None:
-        """None if the batches have no times, or come at no regular interval."""
+    def of(
+        cls, every: Sequence[BatchTime | None], clocks: Sequence[BatchTime | None] = ()
+    ) -> Schedule | None:
+        """None if the batches have no times, or come at no regular interval.
+
+        `clocks` are the times from the batches' clocks, if `every` has their periods instead.
+        """
         times = sorted(filter(None, every), key=lambda time: time.instant)
         if len(times) < 3 or np.isnan(spacing := Timeline.of(times, None).spacing):
             return None
@@ -40,7 +46,10 @@ class Schedule:
         elif spacing > DAY:
             spacing = round(spacing / DAY) * DAY
         middles = np.array([time.instant for time in times if time.source is TimeSource.CLOCK])
-        schedule = cls(float(spacing), _origin(middles, spacing), times)
+        # Once a period has been named, the others follow from it, wherever the clocks go.
+        starts = [time.instant for time in times if time.source is TimeSource.DECLARED]
+        origin = starts[-1] if starts else _origin(middles, spacing)
+        schedule = cls(float(spacing), origin, usual_phase(clocks or times, origin, spacing), times)
         # The middle of a clock may lie anywhere in its period, so it is its start that counts.
         gaps = np.diff([schedule.start_of(time).instant for time in times]) / spacing
         is_whole = (gaps > 0.5) & (np.abs(gaps - gaps.round()) < _OFF_SCHEDULE)
@@ -50,9 +59,8 @@ class Schedule:
         """The period that a time lies in. Only that of a clock is not yet a period's start."""
         if time.source is not TimeSource.CLOCK:
             return time
-        start = datetime(1970, 1, 1) + timedelta(
-            seconds=time.instant - (time.instant - self.origin) % self.spacing
-        )
+        seconds = period_start(time.instant, self.origin, self.spacing, self.phase)
+        start = datetime(1970, 1, 1) + timedelta(seconds=seconds)
         if self._n_months:
             start = datetime(time.moment.year, time.moment.month, 1)
         return BatchTime(start, TimeSource.DECLARED)

@@ -9,17 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
+from odsup_ge.baseline.calendar_columns import CalendarColumns
 from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics, ColumnRole, Estimates
-from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
+from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.from_record import Deliveries
 from odsup_ge.metrics.labels import Labels
-from odsup_ge.metrics.metric import Source, Transform, as_share
+from odsup_ge.metrics.metric import Source, as_share
 
 ABSENT = "absent"  # in place of the type of a column that a batch lacks
-_IS_TIME = metrics_where(lambda metric: metric.transform is Transform.TIME)
 _OF_KEYS_ONLY = metrics_where(lambda metric: metric.of_keys_only)
 _ERRORS = np.array([metric.error for metric in METRICS])
 _ERROR_SHRINKS = metrics_where(lambda metric: metric.error_shrinks)
@@ -41,6 +41,7 @@ class Series:
     n_rows: Array
     digests: list[str]
     timeline: Timeline
+    calendar: CalendarColumns
 
     @classmethod
     def of(
@@ -57,9 +58,13 @@ class Series:
         types = np.full((len(batches), len(names)), ABSENT, object)
         labels: dict[str, list[Labels | None]] = {}
         n_as_key: Counter[str] = Counter()
+        calendar = CalendarColumns.of(batches, timeline := Timeline.of(times, now))
         for row, batch in enumerate(batches):
             subjects = [*(places[name] for name in batch.columns), -1]
             types[row, subjects[:-1]] = [column.type for column in batch.columns.values()]
+            batch = (
+                calendar.applied(batch, timeline.take([row]).periods) if calendar.rules else batch
+            )
             for side, estimates in zip(sides, [batch.estimates, batch.lows], strict=False):
                 side[0, row, subjects], side[1, row, subjects] = estimates or batch.estimates
             for name, column in batch.columns.items():
@@ -72,16 +77,15 @@ class Series:
         are_data = [place for place, name in enumerate(names) if 2 * n_as_key[name] < len(batches)]
         sides[:, 0, :, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
 
-        digests, timeline = [batch.digest for batch in batches], Timeline.of(times, now)
+        digests = [batch.digest for batch in batches]
         firsts = {digest: row for row, digest in reversed(list(enumerate(digests)))}
         are_copies = [firsts[digest] < row for row, digest in enumerate(digests)]
         n_rows = np.array([batch.n_rows for batch in batches])
         for side in sides:
             _fill_errors(Estimates(*side), n_rows)
             derive(Estimates(*side), n_rows, np.array(are_copies), timeline.periods)
-        return cls(
-            names, types, labels, [Estimates(*side) for side in sides], n_rows, digests, timeline
-        )
+        every = [Estimates(*side) for side in sides]
+        return cls(names, types, labels, every, n_rows, digests, timeline, calendar)
 
     def __len__(self) -> int:
         return len(self.n_rows)
@@ -132,7 +136,7 @@ def derive(batches: Estimates, n_rows: Array, are_copies: Array, periods: Period
             values[:, -1, index], errors[:, -1, index] = metric.transformed(
                 metric.compute.function(deliveries)
             )
-    values[..., _IS_TIME] -= np.where(periods.are_exact, periods.instants, np.nan)[:, None, None]
+    values[..., IS_TIME] -= np.where(periods.are_exact, periods.instants, np.nan)[:, None, None]
 
 
 def _fill_errors(batches: Estimates, n_rows: Array) -> None:

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.history.batch_times import DAY, BatchTime, TimeSource
+from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource
+from odsup_ge.history.zones import local_wall, named_zone
 
-HOUR, WEEK = 3600, 7 * DAY
+WEEK = 7 * DAY
 # What schedules use. The middles of clocks jitter, so their spacing is rounded to one of these.
 _PERIODS = np.array(
     [60, 300, 600, 900, 1800, *(HOUR * n for n in (1, 2, 3, 4, 6, 8, 12)), DAY, WEEK]
 )
 _ROUNDING = 0.12  # of the period
+_MOST_OF_A_PERIOD = 0.75
+_ALIKE = 0.8  # the mean resultant length of phases that lie close together
 UNKNOWN = -1  # in place of a batch's hour, weekday and so on
 
 
@@ -34,6 +38,8 @@ class Timeline:
     periods: Periods
     spacing: float  # the usual gap between two periods; NaN if the batches count by arrival
     anchor: BatchTime | None  # the start of one period, from which those of the others follow
+    zone: tzinfo | None
+    phase: float  # as `usual_phase` gives it
 
     @classmethod
     def of(cls, times: Sequence[BatchTime | None], now: BatchTime | None) -> Timeline:
@@ -43,7 +49,9 @@ class Timeline:
         nearest = _PERIODS[np.abs(_PERIODS - spacing).argmin()]
         spacing = nearest if abs(nearest - spacing) < _ROUNDING * nearest else spacing or np.nan
         declared = [time for time in (*times, now) if time and time.source is TimeSource.DECLARED]
-        bare = cls(Periods(*np.empty((3, 0))), spacing, declared[-1] if declared else None)
+        anchor = declared[0] if declared else None  # the nearest to those that were only learned
+        phase = usual_phase(times, anchor.instant if anchor else 0, spacing)
+        bare = cls(Periods(*np.empty((3, 0))), spacing, anchor, named_zone(declared), phase)
         return replace(bare, periods=bare.periods_of(times))
 
     def __len__(self) -> int:
@@ -59,15 +67,19 @@ class Timeline:
     def _period(self, time: BatchTime | None) -> tuple[float, float, bool]:
         if time is None:
             return np.nan, np.nan, False
+        anchor, is_daily = self.anchor, self.spacing > DAY / 2
         if time.source is not TimeSource.CLOCK:
-            return time.instant, time.wall, True
-        origin, offset = (
-            (self.anchor.instant, self.anchor.wall - self.anchor.instant) if self.anchor else (0, 0)
-        )
+            return time.instant, local_wall(time, self.zone, is_daily), True
+        origin = offset = 0.0
+        if anchor is not None:
+            origin = local_wall(anchor, self.zone, is_daily)
+            offset = origin - anchor.instant
+        if anchor is not None and anchor.moment.tzinfo and self.zone:
+            offset = BatchTime(time.moment.astimezone(self.zone), time.source).wall - time.instant
         if self.spacing not in _PERIODS:
             return time.instant, time.instant + offset, False
-        start = time.instant - (time.instant - origin) % self.spacing
-        return start, start + offset, self.anchor is not None
+        start = period_start(time.instant + offset, origin, self.spacing, self.phase)
+        return start - offset, start, anchor is not None
 
     @cached_property
     def positions(self) -> Array:
@@ -92,3 +104,23 @@ class Timeline:
         by_day = [weekdays, month_edges] if self.spacing <= DAY else []
         factors = [hours, *by_day, hours + 24 * (weekdays >= 5)] if self.spacing < DAY else by_day
         return [np.where(is_known, kinds, UNKNOWN) for kinds in factors]
+
+
+def usual_phase(times: Sequence[BatchTime | None], origin: float, spacing: float) -> float:
+    """How many seconds into its period the middle of a batch's clock lies, as a rule."""
+    middles = np.array([t.instant for t in times if t and t.source is TimeSource.CLOCK])
+    if not (len(middles) and spacing > 0):
+        return spacing / 2
+    mean = np.exp(2j * np.pi * ((middles - origin) % spacing / spacing)).mean()
+    seconds = round(np.angle(mean) / (2 * np.pi) * spacing) % spacing
+    return float(seconds if abs(mean) > _ALIKE else spacing / 2)
+
+
+def period_start(middle: float, origin: float, spacing: float, phase: float) -> float:
+    """The period whose usual middle is nearest. So a job that ends late stays in its own."""
+    return origin + (middle - origin - phase + spacing / 2) // spacing * spacing
+
+
+def periods_off(gap: float, spacing: float) -> int:
+    """The whole periods by which a clock is late. With less, its rows are of their own period."""
+    return int(np.nan_to_num(np.sign(gap) * (abs(gap) / spacing + 1 - _MOST_OF_A_PERIOD), posinf=0))

@@ -29,6 +29,9 @@ class Forecasting:
     # A batch without a time is taken to lie so many periods ahead, and may have grown for so many.
     UNKNOWN_HORIZON, UNKNOWN_GROWTH = 3, 10
     WANDERING = 2.0  # sampling errors; a level's error beyond this is its own wandering
+    # A clock's error is at least this share of the period, so it must shift by about a twelfth.
+    # An export's stamp can keep to the minute for weeks, and still be an hour late one day.
+    CLOCK_ERROR = 0.02
     MOST_LIKENESS = 0.9  # of nearby rows, for the effective sample size; at 1 no row would count
     # The relative errors of calendar effects and of growth. Growth may stop at any time.
     EFFECT_DOUBT, GROWTH_DOUBT = 0.1, 0.5
@@ -51,6 +54,12 @@ class Labelling:
     # A column gets new labels if so many times one arrived, stayed for so many batches, and
     # reached this share.
     ARRIVALS, STAY, TAKEOVER = 2, 3, 0.2
+
+
+class Calendar:
+    MOST = 0.9  # of a calendar column's rows have one value, and so many batches have the right one
+    LATEST = 7  # batches, in most of which the first must hold
+    NEAR_DAYS = 45  # before or after the latest batch, within which one without a time lies
 
 
 class Iid:

@@ -19,7 +19,7 @@ from odsup_ge.errors import DataError
 from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
 from odsup_ge.explain.comparison.findings import explained
 from odsup_ge.explain.comparison.groups import OwnPasts
-from odsup_ge.explain.comparison.ignoring import Rule, unknown_columns
+from odsup_ge.explain.comparison.ignoring import Rule, unknown_rules
 from odsup_ge.explain.draft import Scope
 from odsup_ge.explain.explainer import Explainer
 from odsup_ge.explain.failures import UNEXPLAINED_EFFECT, only_warning
@@ -53,6 +53,13 @@ class _Judge:
     def score(self, batch: BatchMetrics) -> Scores:
         return self.forecast.score(batch, self.time, [*map(str, self.options.columns)])
 
+    def known_names(self, of_batch: list[str]) -> list[str]:
+        keys = map(str, (*self.options.order_by, *self.options.by))
+        return [*self.forecast.series.names, *of_batch, *keys]
+
+    def rules(self, of_batch: list[str]) -> list[Rule]:
+        return Rule.all_of(self.options.ignore, self.known_names(of_batch))
+
     def assessment(
         self,
         measured: Measured,
@@ -67,7 +74,7 @@ class _Judge:
         )
         scope = Scope(table.n_rows, options.show_values, positions)
         explainer = Explainer(analysis, scores.names, len(table.data_columns), scope)
-        explanation = explained(comparison, explainer, [*map(Rule.of, options.ignore)])
+        explanation = explained(comparison, explainer, self.rules(scores.names))
         return Assessment(
             pvalue=explanation.pvalue,
             iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
@@ -111,6 +118,8 @@ def _judged_in_groups(
     bare, factor, seed = table.without_rows(), n_tests(groups), judge.options.seed
     whole = measure(bare, None, seed)
     changed = {change.column for change in judge.score(whole.metrics).changes}
+    calendar = judge.forecast.series.calendar
+    period = calendar.timeline.periods_of([judge.time])
 
     inner = replace(judge, forecast=replace(judge.forecast, groups=None))  # it goes to executors
 
@@ -118,7 +127,7 @@ def _judged_in_groups(
         own = bare.of_group(group)
         analysis = analyse(own.batch, seed, factor) if own.batch else None
         measured = measure(own, analysis, seed)
-        as_batch = _as_batch(measured.metrics, bare.n_rows, changed)
+        as_batch = _as_batch(calendar.applied(measured.metrics, period), bare.n_rows, changed)
         scores = inner.forecast.score_values(as_batch, inner.time, changed).without(OF_DELIVERY)
         found = inner.assessment(
             measured, scores.given(EXTREMES_SHARE), own, analysis, group.positions
@@ -131,7 +140,10 @@ def _judged_in_groups(
     measured = joined(whole, parts, names_groups)
     rest = judge.score(replace(with_labels(whole.metrics, parts), digest=measured.metrics.digest))
     of_batch = judge.assessment(whole, rest.given(1 - EXTREMES_SHARE - OWN_PAST_SHARE), bare, None)
-    own_pasts = _against_own_pasts(measured.metrics, [part.label for part in parts], changed, judge)
+    left_out = changed | {*filter(None, calendar.shares_off(measured.metrics, period))}
+    own_pasts = _against_own_pasts(
+        measured.metrics, [part.label for part in parts], left_out, judge
+    )
     # The extremes place a fault along the rows, so they speak first where both have one.
     known = {
         (repr(d.finding.group), *d.finding.columns)
@@ -160,7 +172,7 @@ def _against_own_pasts(
         options.show_values,
     )
     with only_warning("Explaining the result", warnings := own_pasts.warnings):
-        pvalue, drafts = own_pasts.explained([*map(Rule.of, options.ignore)])
+        pvalue, drafts = own_pasts.explained(judge.rules([*batch.columns]))
         return Assessment(pvalue=pvalue, drafts=drafts, warnings=warnings)
     pvalue = float(own_pasts.scores.departures.adjusted.min(initial=1.0))
     return Assessment(pvalue=pvalue, effect=UNEXPLAINED_EFFECT, warnings=warnings)
@@ -181,7 +193,7 @@ def _as_batch(group: BatchMetrics, n_rows: int, changed_columns: set[str]) -> Ba
 
 def _warnings(scores: Scores, judge: _Judge) -> list[str]:
     """Raises if nothing at all could be compared."""
-    series, options, warnings = judge.forecast.series, judge.options, []
+    options, warnings = judge.options, []
     unlearned = scores.unlearned if scores.batch.n_rows >= MIN_ROWS else []
     if unlearned == scores.columns:
         raise DataError(
@@ -193,11 +205,7 @@ def _warnings(scores: Scores, judge: _Judge) -> list[str]:
             f"The baseline has too few batches with {listed_names(unlearned)} to know what is "
             "usual there, so nothing was compared. Add more batches."
         )
-    known = [*series.names, *scores.names, *map(str, options.order_by)]
-    if unknown := unknown_columns([*map(Rule.of, options.ignore)], known):
-        warnings.append(
-            f"ignore names {listed_names(unknown)}, which is no column and no kind of finding."
-        )
+    warnings += unknown_rules(judge.rules(scores.names), judge.known_names(scores.names))
     if options.batch_time is None:
         warnings += _unjudged_delivery(scores.batch, judge)
     return warnings

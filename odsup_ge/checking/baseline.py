@@ -14,15 +14,20 @@ import pandas as pd
 from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge.baseline.fitting import fit
 from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.odd_batches import odd_batches
+from odsup_ge.baseline.odd_batches import odd_batches, odd_warning
+from odsup_ge.baseline.settling import overruns
+from odsup_ge.checking.accepting import require_acceptable, what_was_accepted
 from odsup_ge.checking.baseline_options import (
     DEFAULT_WINDOW,
     checking_options,
     learning_options,
     new_history,
+    require_rules,
     too_short,
 )
 from odsup_ge.checking.learning import learn_each, learnable
+from odsup_ge.explain.comparison.ignoring import Rule, unknown_rules
+from odsup_ge.history.batch_times import DAY, HOUR
 from odsup_ge.history.file_format import from_text, is_file_text, to_text
 from odsup_ge.history.history import FEWEST_BATCHES, History
 from odsup_ge.history.storage import existing, file_at
@@ -88,6 +93,7 @@ class Baseline:
         start = new_history(options, window)
         learning = learn_each(batches_of(batches, every, options), options)
         update = Update(start).add(learning.additions)
+        require_rules(options.ignore, update.history)
         baseline = cls(update.history)
         for warning in [*baseline._warnings, *learning.warnings, *update.replacements]:
             warnings.warn(warning, stacklevel=2)
@@ -104,16 +110,24 @@ class Baseline:
                 rows for that period, this batch takes their place, with a warning.
             name: What to call the batch in the file, in `odd_batches` and in `without`.
             accept: Expect whatever is new in this batch from now on. Use it for an intended change.
+                A warning lists what was accepted.
+
+        Raises:
+            OdsupError: The batch cannot be read. Or it cannot be accepted, since it is empty or
+                is of another period than `batch_time`.
         """
         options = learning_options(Options.of(batch_time=batch_time), self._history)
         if not name and options.batch_time and not is_path(batch):
             name = key_name(pd.Timestamp(batch_time) if isinstance(batch_time, str) else batch_time)
         named = named_batch(batch, str(name or ""))._replace(time=options.batch_time)
         addition = learnable(read(batch, options), options).addition(named, accept)
+        require_acceptable(self._history, [addition])
         update = Update(self._history).add([addition])
-        for warning in [*update.replacements, *update.warnings] if options.batch_time else ():
+        baseline = Baseline(update.history)
+        of_period = [*update.replacements, *update.warnings] if options.batch_time else []
+        for warning in [*of_period, *baseline._accepted(update)]:
             warnings.warn(warning, stacklevel=2)
-        return Baseline(update.history)
+        return baseline
 
     def without(self, name: Time) -> Baseline:
         """Return a new baseline without one batch. If its change was accepted, that is undone.
@@ -160,8 +174,31 @@ class Baseline:
     @property
     def _warnings(self) -> list[str]:
         """For whoever has just learned it."""
-        odd = [f"{n} is unlike the other batches ({how})." for n, how in self._odd_batches.items()]
-        return [*filter(None, [too_short(self._history)]), *odd]
+        odd = [odd_warning(name, how) for name, how in self._odd_batches.items()]
+        return [*filter(None, [too_short(self._history)]), *self._setup_warnings, *odd]
+
+    @property
+    def _setup_warnings(self) -> list[str]:
+        """Of what will go wrong once it is deployed."""
+        if len(self) < FEWEST_BATCHES:
+            return []
+        series, known = self._forecast().series, self._history.names
+        rules = Rule.all_of(self._history.settings.ignore, known)
+        running_on = [
+            f"The clock {name!r} runs on for about {_duration(seconds)} after each period. A gate "
+            "that runs sooner sees fewer rows, and rejects them. Learn from the rows as the gate "
+            f"would have seen them, or run it that late. If neither applies, nothing is wrong."
+            for name, seconds in overruns(series).items()
+            if not any(rule.covers("clock", [name]) for rule in rules)
+        ]
+        return [*running_on, *unknown_rules(rules, known)]
+
+    def _accepted(self, update: Update) -> list[str]:
+        """What each acceptance of the update that led to this baseline took in."""
+        return [
+            f"Accepted {record.name}. {what_was_accepted(self._history, self._forecast(), record)}"
+            for record in update.accepted
+        ]
 
     def _forecast(self, time: datetime | None = None) -> Forecast:
         time = time and self._history.declared(time).moment
@@ -194,6 +231,12 @@ class Baseline:
     def __repr__(self) -> str:
         options = f"columns={self.columns}, order_by={self.order_by}"
         return f"<Baseline of {len(self)} batches, {options}{f', by={self.by}' * bool(self.by)}>"
+
+
+def _duration(seconds: float) -> str:
+    units = [("days", DAY), ("hours", HOUR), ("minutes", 60), ("seconds", 0)]
+    unit, length = next((unit, length) for unit, length in units if seconds >= 2 * length)
+    return f"{seconds / (length or 1):,.0f} {unit}"
 
 
 def as_text(baseline: Baseline) -> str:

@@ -9,11 +9,18 @@ from datetime import UTC, datetime
 from typing import Any
 
 from odsup_ge._options import Options
+from odsup_ge.checking.accepting import require_acceptable
 from odsup_ge.checking.baseline import Baseline
-from odsup_ge.checking.baseline_options import learning_options, new_history, valid_window
+from odsup_ge.checking.baseline_options import (
+    learning_options,
+    new_history,
+    require_rules,
+    valid_window,
+)
 from odsup_ge.checking.learning import Learning, learn_each
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError, OdsupError
+from odsup_ge.history.batch_times import TimeSource
 from odsup_ge.history.file_format import from_text, to_text
 from odsup_ge.history.history import History
 from odsup_ge.history.records import Check
@@ -31,7 +38,8 @@ class Learned:
     source: str
     update: Update
     warnings: list[str]
-    old_copy: str | None = None  # where the file that was replaced is now
+    old_copy: str | None = None  # where the file is kept as it was, if any batch of it has gone
+    is_new: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,10 +84,11 @@ class FileLearner:
             raise ConfigurationError("accept and batch_time are about a batch to add. Name one.")
 
         if self.start is None:
-            update = _update(self.path, lambda history: self._changed(history, learning.additions))
-            learned = _learned(self.path, update)
+            learned = _update(self.path, lambda past: self._changed(past, learning.additions))
         else:
-            learned = write_anew(self.path, Update(self.start).add(learning.additions))
+            update = Update(self.start).add(learning.additions)
+            require_rules(self.options.ignore, update.history)
+            learned = write_anew(self.path, update)
         warnings = [*learned.warnings, *learned.baseline._warnings, *learning.warnings]
         return replace(learned, warnings=warnings)
 
@@ -93,7 +102,9 @@ class FileLearner:
         )
         for name in self.forget:
             update.remove(name)
-        return update.add(additions)
+        require_acceptable(update.history, additions := update.without_strays(additions))
+        require_rules(self.ignore or (), update.add(additions).history)
+        return update
 
 
 def record_check(path: Any, verdict: Verdict, addition: Addition, options: Options) -> Learned:
@@ -104,12 +115,12 @@ def record_check(path: Any, verdict: Verdict, addition: Addition, options: Optio
         update = Update(history).add([addition] if verdict.passed else [])
         return update.note(as_check(verdict, addition, history))
 
-    return _learned(path, _update(path, changed))
+    return _update(path, changed, keeps_copy=False)
 
 
 def write_anew(path: Any, update: Update) -> Learned:
     """In place of whatever the file holds."""
-    return replace(_learned(path, update), old_copy=_replace(path, update.history))
+    return replace(_learned(path, update), old_copy=_replace(path, update.history), is_new=True)
 
 
 def _learned(path: Any, update: Update) -> Learned:
@@ -121,36 +132,45 @@ def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
     result, record = verdict.result, addition.record
     # A message that quotes values or names a group is stored only where labels are.
     has_messages = history.settings.show_values or not (result.show_values or result.by)
-    kept = ("kind", "columns", *["message"] * has_messages)
+    kept = ("kind", "columns", *["message"] * has_messages, "moves")
+    is_declared = record.time and record.time.source is TimeSource.DECLARED
+    time = history.declared(record.time.moment) if record.time and is_declared else record.time
     return Check(
         name=record.name,
-        time=record.time,
+        time=time,
         digest=record.digest,
         outcome="passed" if verdict.passed else "rejected",
         pvalue=result.pvalue,
         alpha=verdict.alpha,
         effect=result.effect,
         findings=[
-            {f: getattr(each, f) for f in kept} for each in result.findings if verdict.significant
+            {f: each[f] for f in kept} for each in verdict.brief_findings() if verdict.significant
         ],
         rejected=None if verdict.passed else record,
     )
 
 
-def _update(path: Any, change: Callable[[History], Update]) -> Update:
-    """Returns the change that was written, which was made on the file's very latest content."""
-    file, updates = file_at(path), []
+def _update(path: Any, change: Callable[[History], Update], *, keeps_copy: bool = True) -> Learned:
+    """Make the change on the file's very latest content, which is first copied if it loses a batch.
+
+    The gate needs no copy, since it replaces a batch only by one that has passed.
+    """
+    file, outcomes = file_at(path), []
 
     def changed(content: bytes | None) -> bytes | None:
-        before = from_text(existing(content, file), str(file))
-        updates.append(change(before))
-        after = updates[-1].history
+        before = from_text(text := existing(content, file), str(file))
+        after = (update := change(before)).history
+        # One batch leaves a full window for each that comes, and needs no copy either.
+        is_shorter = len(after.records) < len(before.records)
+        is_lost = update.replaced or update.removed or is_shorter
+        copy = _keep_copy(file, text) if keeps_copy and is_lost else None
+        outcomes.append(replace(_learned(path, update), old_copy=copy))
         # A file that gains nothing stays in its format, which older releases may still be reading.
         is_same = all(getattr(after, f.name) == getattr(before, f.name) for f in fields(History))
         return None if is_same else to_text(after).encode()
 
     file.update(changed)
-    return updates[-1]
+    return outcomes[-1]
 
 
 def _replace(path: Any, history: History) -> str | None:
@@ -160,12 +180,16 @@ def _replace(path: Any, history: History) -> str | None:
 
     def replaced(before: bytes | None) -> bytes:
         if before and before != after and not _is_part_of(before, history):
-            digest = hashlib.sha256(before).hexdigest()[:8]
-            copies.append(file.keep_copy(before, f".{datetime.now(UTC):%Y-%m-%d}-{digest}.bak"))
+            copies.append(_keep_copy(file, before))
         return after
 
     file.update(replaced)
     return copies[-1] if copies else None
+
+
+def _keep_copy(file: Any, content: bytes) -> str:
+    digest = hashlib.sha256(content).hexdigest()[:8]
+    return str(file.keep_copy(content, f".{datetime.now(UTC):%Y-%m-%d}-{digest}.bak"))
 
 
 def _is_part_of(content: bytes, history: History) -> bool:

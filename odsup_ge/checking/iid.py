@@ -19,7 +19,7 @@ from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_options import learning_options, measures_alike
 from odsup_ge.checking.groups import grouped_assessment
 from odsup_ge.checking.learning import Learnable, learnable
-from odsup_ge.checking.repeated_findings import with_repeat_noted
+from odsup_ge.checking.repeated_findings import moves_of, with_repeat_noted
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.multiscale import analyse
@@ -146,8 +146,9 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
     reading = replace(options, show_values=options.show_values or stores_labels)
     with single_threaded_blas():
         result, learned, scores = with_table(data, reading, tested, with_untested=True)
-    verdict = Verdict(result, options.alpha, options.min_effect)
-    verdict = with_repeat_noted(verdict, baseline._history, time, learned.metrics.digest)
+    moves = [moves_of(finding, scores) for finding in result.findings]
+    verdict = Verdict(result, options.alpha, options.min_effect, moves)
+    verdict = with_repeat_noted(verdict, baseline._history, declared, learned.metrics.digest)
     return Checked(verdict, learned, scores)
 
 

@@ -12,7 +12,7 @@ from odsup_ge._options import Options
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.engine.multiscale import analyse
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.history.batch_times import time_of_batch
+from odsup_ge.history.batch_times import time_in_path, time_of_batch
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
 from odsup_ge.metrics.batch_metrics import BatchMetrics
@@ -46,7 +46,8 @@ class Learnable:
     def addition(self, batch: NamedBatch, accept: bool = False) -> Addition:
         time = time_of_batch(batch.time, self.clock, batch.path)
         record = BatchRecord.of(self.metrics, batch.name, time)
-        return Addition(record, self.is_distinctive, self.clock and self.clock.end, accept)
+        in_path, is_cut = time_in_path(batch.path), batch.n_batches is not None
+        return Addition(record, self.is_distinctive, self.clock, accept, in_path, is_cut)
 
 
 def learnable(rows: object, options: Options) -> Learnable:
@@ -98,7 +99,7 @@ def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> L
             bar.update()
     if not additions:
         raise DataError(" ".join(["There is no batch to learn from.", *refusals[:1]]))
-    return Learning(additions, [*refusals, *dict.fromkeys(warnings)])
+    return Learning(additions, [*batches.warnings, *refusals, *dict.fromkeys(warnings)])
 
 
 def progress_bar(work: str, total: int | None) -> tqdm:

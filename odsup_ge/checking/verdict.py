@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from odsup_ge._plot_data import PlotData
@@ -16,6 +16,8 @@ class Verdict:
     result: IidResult
     alpha: float
     min_effect: float
+    # With a baseline, for each finding, the metrics that moved. They tell whether a fault lasts.
+    moves: list[list[str]] = field(default_factory=list)
 
     @property
     def significant(self) -> bool:
@@ -28,6 +30,13 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}
         return {"passed": self.passed, **thresholds, **self.result.to_dict()}
+
+    def brief_findings(self) -> list[dict[str, Any]]:
+        """What a feed's history keeps of each finding of a check against a baseline."""
+        return [
+            {"kind": each.kind, "columns": each.columns, "message": each.message, "moves": moves}
+            for each, moves in zip(self.result.findings, self.moves, strict=True)
+        ]
 
     def to_draw(self) -> IidResult:
         """Findings that fall short of alpha are what chance alone produces, so none is drawn."""

@@ -14,7 +14,8 @@ import numpy as np
 from odsup_ge._times import as_time, time_text
 from odsup_ge.tables.batch_clock import BatchClock
 
-DAY = 86_400  # seconds
+HOUR, DAY = 3600, 86_400  # seconds
+_STAMP = 300  # seconds; a clock that moves less from its middle to its end is a job's stamp
 _SHORT_PERIOD = 0.9  # of a typical one: February has 28 days, and one day a year has 23 hours
 
 _DATE_IN_PATH = re.compile(
@@ -63,9 +64,14 @@ def time_of_batch(
     if declared is not None:
         return BatchTime(declared, TimeSource.DECLARED)
     in_path = time_in_path(path)
-    if clock is not None and (clock.runs_with_rows or in_path is None):
-        return BatchTime(clock.middle, TimeSource.CLOCK)
-    return in_path
+    if clock is None:
+        return in_path
+    by_clock = BatchTime(clock.middle, TimeSource.CLOCK)
+    if in_path is None:
+        return by_clock
+    is_stamp = (clock.end - clock.middle).total_seconds() < _STAMP
+    is_of_export = is_stamp and by_clock.instant - in_path.instant >= DAY
+    return by_clock if clock.runs_with_rows and not is_of_export else in_path
 
 
 def time_in_path(path: str) -> BatchTime | None:
@@ -84,13 +90,10 @@ def time_in_path(path: str) -> BatchTime | None:
     return None
 
 
-def in_zone_of(time: BatchTime, others: Sequence[BatchTime | None]) -> BatchTime:
-    """A declared time without a zone takes that of the nearest other, unless that is UTC."""
-    declared = [other for other in others if other and other.source is TimeSource.DECLARED]
-    if time.source is not TimeSource.DECLARED or time.moment.tzinfo or not declared:
-        return time
-    zone = min(declared, key=lambda other: abs(other.wall - time.wall)).moment.tzinfo
-    return time if zone in (None, UTC) else BatchTime(time.moment.replace(tzinfo=zone), time.source)
+def usual_gap(times: Sequence[BatchTime | None]) -> float:
+    """In seconds, between times that are in order. NaN if there are not two."""
+    gaps = np.diff([time.instant for time in times if time])
+    return float(np.median(gaps)) if len(gaps) else np.nan
 
 
 def in_period(start: BatchTime, times: Sequence[BatchTime | None]) -> list[int]:
@@ -99,15 +102,17 @@ def in_period(start: BatchTime, times: Sequence[BatchTime | None]) -> list[int]:
     A declared time must be the same. Any other need only lie within the period, whose length is
     the usual gap between the times.
     """
-    gaps = np.diff([time.instant for time in times if time])
-    length = _SHORT_PERIOD * float(np.median(gaps)) if len(gaps) else 1
+    length = _SHORT_PERIOD * np.nan_to_num(usual_gap(times), nan=1)
     is_daily, wall = length > DAY / 2, start.wall
 
     def is_in(time: BatchTime) -> bool:
         # A date without a zone names the same day in every zone.
         first = wall if is_daily and time.moment.tzinfo is None else start.instant
         if time.source is TimeSource.DECLARED:
-            return time.instant in (first, start.instant)
+            # Without a zone's rules, a day can be an hour off just after the clocks have changed.
+            is_near = is_daily and abs(time.instant - start.instant) == HOUR
+            is_other_offset = time.moment.utcoffset() != start.moment.utcoffset()
+            return time.instant in (first, start.instant) or (is_near and is_other_offset)
         return first <= time.instant < first + length
 
     return [place for place, time in enumerate(times) if time and is_in(time)]

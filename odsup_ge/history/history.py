@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 
-from odsup_ge._times import as_time
+from odsup_ge._times import as_time, span_of
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.history.batch_times import BatchTime, TimeSource, in_period, in_zone_of
+from odsup_ge.history.batch_times import DAY, BatchTime, in_period, usual_gap
 from odsup_ge.history.known_columns import known_columns
 from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event, Json
+from odsup_ge.history.zones import on_feed_clock
 from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 
@@ -61,13 +62,19 @@ class History:
         """Those of the settings, less any whose loss was accepted."""
         return without_lost(self.settings.columns, [self.records[p] for p in self.accepted])
 
+    @property
+    def names(self) -> set[str]:
+        """Of every column that a batch has had, and of the keys."""
+        keys = map(str, (*self.settings.order_by, *self.settings.by))
+        return {*keys}.union(*(record.columns for record in self.records))
+
     @cached_property
     def known(self) -> Known:
         """From the latest accepted change on."""
         return known_columns(self.records[max(self.accepted, default=0) :])
 
     def declared(self, moment: datetime) -> BatchTime:
-        return in_zone_of(BatchTime(moment, TimeSource.DECLARED), self.times)
+        return on_feed_clock(moment, self.records)
 
     def period(self, moment: datetime) -> list[int]:
         """The places of the records that a batch with this `batch_time` would replace."""
@@ -84,7 +91,7 @@ class History:
         path, records = "/" + text.replace("\\", "/").strip("/"), self.records
         found = (
             [r for r in records if text in (r.name, _with_digest(r))]
-            or [records[place] for place in (self.period(moment) if moment else ())]
+            or (self._in_span(name, moment) if moment else [])
             or [r for r in records if path.endswith(f"/{r.name}") or r.name.endswith(path)]
         )
         if not found:
@@ -100,6 +107,16 @@ class History:
                 f"full. The latest are {', '.join([*choices][-_MOST_LISTED:])}."
             )
         return found
+
+    def _in_span(self, name: object, start: datetime) -> list[BatchRecord]:
+        """A month names no one batch of a daily feed, and a date none of an hourly feed."""
+        unit, days = span_of(name)
+        if days * DAY > 1.5 * usual_gap(self.times):
+            raise ConfigurationError(
+                f"{str(name)!r} is a whole {unit}, which is more than one batch of this feed. Name "
+                f"each batch by its own time, such as {start.isoformat(timespec='minutes')!r}."
+            )
+        return [self.records[place] for place in self.period(start)]
 
     def with_settings(self, **changes: object) -> History:
         return replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]

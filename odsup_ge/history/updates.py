@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from odsup_ge.history.batch_times import TimeSource
-from odsup_ge.history.history import History, in_time_order
+import numpy as np
+
+from odsup_ge.history.batch_times import BatchTime, TimeSource
+from odsup_ge.history.history import FEWEST_BATCHES, History, in_time_order
 from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event
 from odsup_ge.history.window import trimmed
+from odsup_ge.tables.batch_clock import BatchClock
 
 _SPARE_CHECKS = 100  # beyond one for each record, for the batches that were rejected
+_NEARLY_ALL = 0.9  # of a period's rows; a correction may have a few less than the batch it replaces
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,10 @@ class Addition:
 
     record: BatchRecord
     is_distinctive: bool = True  # whether another batch could not be equal to it by chance
-    clock_end: datetime | None = None
+    clock: BatchClock | None = None
     accept: bool = False
+    in_path: BatchTime | None = None
+    is_cut: bool = False  # from a longer table, which may hold only a part of its period
 
 
 @dataclass
@@ -34,11 +40,12 @@ class Update:
     replaced: list[BatchRecord] = field(default_factory=list)  # by other rows for their period
     removed: list[BatchRecord] = field(default_factory=list)
     too_old: list[BatchRecord] = field(default_factory=list)  # for the window, so never added
+    strays: list[BatchRecord] = field(default_factory=list)  # only a part of their periods
     repeats: list[tuple[BatchRecord, BatchRecord]] = field(default_factory=list)  # same rows
 
-    def add(self, additions: Iterable[Addition]) -> Update:
+    def add(self, additions: Sequence[Addition]) -> Update:
         earlier = set(self.history.records)
-        for addition in additions:
+        for addition in self.without_strays(additions):
             time = addition.record.time
             record: BatchRecord | None
             if time and time.source is TimeSource.DECLARED:
@@ -58,6 +65,12 @@ class Update:
         self.added = [record for record in self.added if record in kept]
         self.accepted = [record for record in self.accepted if record in kept]
         return self
+
+    def without_strays(self, additions: Sequence[Addition]) -> list[Addition]:
+        """A file that is cut by time often holds a few late rows of other periods."""
+        strays = [each for each in additions if each.is_cut and self._is_stray(each, additions)]
+        self.strays += [each.record for each in strays]
+        return [each for each in additions if not any(each is stray for stray in strays)]
 
     def remove(self, name: object) -> Update:
         """Its acceptance, if it has one, goes with it."""
@@ -97,7 +110,25 @@ class Update:
             f"The batch for {record.time} has the same rows as {other.name!r}. Both are kept."
             for record, other in self.repeats
         ]
-        return [*too_old, *repeats]
+        strays = [
+            f"Left out the {record.n_rows:,} row{'s' * (record.n_rows != 1)} of {record.name}, as "
+            "only a part of that period. If that is all of it, add it alone, with batch_time."
+            for record in self.strays
+        ]
+        return [*strays, *too_old, *repeats]
+
+    def _is_stray(self, part: Addition, parts: Sequence[Addition]) -> bool:
+        """A part that is as long as most batches is whole, even if the stored one was longer."""
+        records, n_rows = self.history.records, part.record.n_rows
+        if not records or part.record.time is None:
+            return False
+        lengths = [record.n_rows for record in records]
+        stored = [lengths[place] for place in self.history.period(part.record.time.moment)]
+        if stored:
+            return bool(n_rows < _NEARLY_ALL * min(max(stored), np.median(lengths)))
+        is_longest = n_rows == max(each.record.n_rows for each in parts)
+        is_short = len(records) >= FEWEST_BATCHES and n_rows < np.quantile(lengths, 0.1) / 2
+        return bool(is_short and not is_longest)
 
     def _add_for_period(self, addition: Addition, start: datetime) -> BatchRecord:
         """A period has one record. An acceptance of the earlier one passes to the later."""
@@ -155,9 +186,13 @@ def _placed(addition: Addition, history: History) -> BatchRecord:
     later = [other for other in history.times if time and other and other.instant > time.instant]
     if addition.accept and later:  # what is accepted is the normal from now on
         return replace(record, time=None)
-    if time and time.source is TimeSource.CLOCK and addition.clock_end:
+    if time and time.source is TimeSource.CLOCK and addition.clock:
+        # A clock that shows what it showed in other rows, as a month does, dates neither batch.
+        is_still = any(r.time == time and r.digest != record.digest for r in history.records)
+        if is_still and addition.in_path:
+            return replace(record, time=addition.in_path)
         # Snapshots and samples cover the same span, so their clocks cannot put them in order.
-        end = addition.clock_end.timestamp()
+        end = addition.clock.end.timestamp()
         covered = [t for t in later if t.source is TimeSource.CLOCK and t.instant <= end]
         return replace(record, time=covered[-1]) if covered else record
     return record

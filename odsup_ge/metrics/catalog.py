@@ -210,6 +210,10 @@ METRICS = (
            SHARE, error=0.5, topic=Topic.CLOCK, direction=UP,
            meaning="The longest time with hardly any rows, as a share of the time that the batch "
                    "spans."),
+    Metric("calendar", "share of rows with a value of another time", record.off_calendar,
+           SHARE, error=0.5, topic=Topic.CLOCK, weight=MAIN, direction=UP,
+           meaning="In a column that follows from the batch's time, such as its month, the share "
+                   "of rows whose value does not."),
 
     # Of whole rows.
     Metric("rows", "number of rows", record.row_count,
@@ -286,6 +290,7 @@ def metrics_where(holds: Callable[[Metric], object]) -> Array:
 
 IS_COMPARED = metrics_where(lambda metric: metric.topic)
 IS_LEVEL = metrics_where(lambda metric: metric.transform is LEVEL)
+IS_TIME = metrics_where(lambda metric: metric.transform is TIME)
 PER_GROUP = metrics_where(lambda metric: metric.per_group)
 Z_SCORES = [INDEX["iid.neighbours"], INDEX["iid.wider"]]
 MINUS_LOG_PS = [INDEX[key] for key in ("iid.windows", "iid.rhythm", "iid.repeats", "iid.pairs")]

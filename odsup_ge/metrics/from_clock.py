@@ -6,6 +6,8 @@ metrics mean, so a change to one needs new keys.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
@@ -17,6 +19,7 @@ _LEAST_FAR = 86_400  # seconds
 # However many rows there are, a time is no surer than in a batch of this many. People keep local
 # time, so their rows move by an hour against UTC twice a year.
 _MOST_ROWS = 1000
+_LATE = 0.03  # the share of a good batch's rows that may be late ones of an earlier period
 
 
 def _times(clock: Clock) -> Array:
@@ -28,16 +31,22 @@ def _times(clock: Clock) -> Array:
     return np.asarray(seconds[np.abs(seconds - middle) <= max(_FAR * (high - low), _LEAST_FAR)])
 
 
-def time_at(share: float) -> Computation:
-    """The time before which this share of the rows lie, in seconds since 1970."""
+def _of_times(statistic: Callable[[Array], float], in_seconds: bool) -> Computation:
+    """A few late rows come and go, so its error is at least half of what they add to it."""
 
     def compute(clock: Clock) -> Estimate:
         if not len(times := _times(clock)):
             return Estimate(np.nan, 1)
-        span = max(times[-1] - times[0], 1)
-        return Estimate(times[round(share * (len(times) - 1))], min(clock.n_rows, _MOST_ROWS), span)
+        unit = max(times[-1] - times[0], 1) if in_seconds else 1
+        without_late = statistic(times[int(_LATE * len(times)) :])
+        return Estimate(statistic(times), min(clock.n_rows, _MOST_ROWS), unit, without_late)
 
     return Computation(Source.CLOCK, compute, Subjects.BOTH)
+
+
+def time_at(share: float) -> Computation:
+    """The time before which this share of the rows lie, in seconds since 1970."""
+    return _of_times(lambda times: times[round(share * (len(times) - 1))], in_seconds=True)
 
 
 def _stray_share(clock: Clock) -> Estimate:
@@ -45,10 +54,8 @@ def _stray_share(clock: Clock) -> Estimate:
     return Estimate(1 - len(_times(clock)) / n_quantiles, min(clock.n_rows, 4 * n_quantiles))
 
 
-def _largest_gap(clock: Clock) -> Estimate:
-    times = _times(clock)
-    gap = np.diff(times).max() / (times[-1] - times[0]) if len(times) > 1 else np.nan
-    return Estimate(gap, min(clock.n_rows, _MOST_ROWS))
+def _largest_gap(times: Array) -> float:
+    return float(np.diff(times).max() / (times[-1] - times[0])) if len(times) > 1 else np.nan
 
 
 def _magnitude(clock: Clock) -> Estimate:
@@ -58,5 +65,5 @@ def _magnitude(clock: Clock) -> Estimate:
 
 
 stray_share = Computation(Source.CLOCK, _stray_share, Subjects.BOTH)
-largest_gap = Computation(Source.CLOCK, _largest_gap, Subjects.BOTH)
+largest_gap = _of_times(_largest_gap, in_seconds=False)
 magnitude = Computation(Source.CLOCK, _magnitude, Subjects.BOTH)

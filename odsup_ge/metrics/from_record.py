@@ -20,3 +20,5 @@ row_count = Computation(
     Source.RECORD, lambda d: Estimate(d.n_rows + 1, d.n_rows + 1), Subjects.ROWS
 )
 is_copy = Computation(Source.RECORD, lambda d: Estimate(d.is_copy, d.n_rows), Subjects.ROWS)
+# It takes the share of a column's rows that belong to another time, and the number of its rows.
+off_calendar = Computation(Source.CALENDAR, lambda counted: Estimate(*counted), Subjects.BOTH)

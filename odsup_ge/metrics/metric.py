@@ -120,6 +120,7 @@ class Source(Enum):
     CLOCK = auto()  # `from_clock`: the quantiles of each clock
     RECORD = auto()  # `from_record`: a batch's length and digest, so only when scoring
     LABELS = auto()  # `labels`: stored counts against those of other batches, so only when scoring
+    CALENDAR = auto()  # `from_record`: a column against its batch's time, so only when scoring
 
 
 class Estimate(NamedTuple):
@@ -128,6 +129,7 @@ class Estimate(NamedTuple):
     values: Array | float
     n_rows: Array | float  # that each value rests on
     unit: Array | float = 1.0  # of its sampling error; for a mean, the standard deviation
+    rival: float = np.nan  # a value that would be as right; the two lie within two errors
 
 
 class Subjects(Enum):
@@ -190,10 +192,15 @@ class Metric:
 
     @property
     def is_stored(self) -> bool:
-        return self.compute.source not in (Source.RECORD, Source.LABELS)
+        return self.compute.source not in (Source.RECORD, Source.LABELS, Source.CALENDAR)
 
     def transformed(self, estimate: Estimate) -> tuple[Array, Array]:
         """The values and their standard errors, on the stored scale."""
         values = self.transform.apply(np.asarray(estimate.values, float))
         n_rows = estimate.n_rows if self.error_shrinks else np.ones(values.shape)
-        return values, np.asarray(self.error * estimate.unit / np.sqrt(n_rows))
+        errors = np.asarray(self.error * estimate.unit / np.sqrt(n_rows))
+        if np.isnan(estimate.rival):
+            return values, errors
+        return values, np.fmax(
+            errors, abs(values - self.transform.apply(np.array(estimate.rival))) / 2
+        )

@@ -19,6 +19,7 @@ from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.cutting import NamedBatch, cut, valid_every
 from odsup_ge.readers.files import ReadOptions, open_batch, read_batch
 from odsup_ge.readers.locations import entries_of, list_files
+from odsup_ge.readers.path_dates import AMBIGUOUS, with_iso_dates
 from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.preparation import is_spark
@@ -31,6 +32,7 @@ class Batches:
     named: Iterable[NamedBatch]  # a list if they can be looked over without reading any
     count: int | None  # if it is known beforehand
     reading: ReadOptions | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def batches_of(
@@ -79,9 +81,14 @@ def batches_of(
         return Batches(cut(pieces, period, options), None)
     if options.batch_time is not None:
         named = _at_time([*islice(named, 2)], options.batch_time)
-    if isinstance(given, dict | list | tuple):
-        named = list(named)
-    return Batches(named, len(given) if isinstance(given, Sized) else None, reading)
+    if not isinstance(given, dict | list | tuple):
+        return Batches(named, len(given) if isinstance(given, Sized) else None, reading)
+    listed = list(named)
+    paths = with_iso_dates([batch.path for batch in listed], (reading or ReadOptions()).date_order)
+    if paths is None:
+        return Batches(listed, len(listed), reading, (AMBIGUOUS,) * (not listed[0].time))
+    dated = [batch._replace(path=path) for batch, path in zip(listed, paths, strict=True)]
+    return Batches(dated, len(dated), reading)
 
 
 def is_path(given: object) -> bool:

@@ -28,7 +28,7 @@ _MOST_FINDINGS = 5
 _MOST_REASONS = 4
 _MOST_WARNINGS = 3
 _MOST_FILES = 10
-_LONGEST_MESSAGE, _LONGEST_FINDING = 280, 480
+_LONGEST_MESSAGE, _LONGEST_FINDING, _LONGEST_LIST = 280, 480, 4000
 
 
 def verdict_lines(verdict: Verdict) -> list[str]:
@@ -76,18 +76,20 @@ def learning_lines(learned: Learned, update_option: str = "--update") -> list[st
     if update.accepted:
         name = update.history.unique_names()[update.history.records.index(update.accepted[-1])]
         undo = shlex.join(["odsup", "learn", "--forget", name, "--output", learned.source])
-        lines[0] += " What was new is now the normal."
+        lines[0] += " " + printable(" ".join(learned.baseline._accepted(update)), _LONGEST_LIST)
         lines.append(f"To undo that, forget the batch: {printable(undo)}")
-    if learned.old_copy:
+    if learned.old_copy and learned.is_new:
         lines.append(
             f"This is a new baseline. The old file was kept as {printable(learned.old_copy)}. To "
             f"add to a baseline instead of replacing it, use {update_option}."
         )
     replacements = [printable(text, _LONGEST_MESSAGE) for text in update.replacements]
     warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in learned.warnings]
+    copy = None if learned.is_new else learned.old_copy
     return [
         *lines,
         *first_lines(replacements, _MOST_FILES, "replacement"),
+        *[f"The file as it was is kept as {printable(name)}." for name in filter(None, [copy])],
         *first_lines(warnings, _MOST_FILES, "warning"),
     ]
 

@@ -70,7 +70,10 @@ class BatchClock(NamedTuple):
 
 def batch_clock(key: Clock | None, others: Iterable[Clock]) -> BatchClock | None:
     """From the order key, or else from the likeliest of the other columns that are clocks."""
-    ranked = sorted(others, key=lambda c: (not c.runs_with_rows, c.quantiles[0] == c.quantiles[-1]))
+    quartiles = [len(SHARES) // 4, len(SHARES) * 3 // 4]
+    ranked = sorted(
+        others, key=lambda c: (not c.runs_with_rows, not np.ptp(c.quantiles[quartiles]))
+    )
     for clock in [*filter(None, [key]), *ranked]:
         middle, end = clock.seconds[[len(SHARES) // 2, len(SHARES) * 9 // 10]]
         if not np.isnan(middle):

@@ -38,8 +38,11 @@ _CALENDAR_RANGES = {
 _CALENDAR_NAME = (
     r"(.*)(?<! per) (?:{})(?: ?of ?(?:year|month|week|day))?(?: (?:num\w*|no|name|id))? "
 )
-_MONTHS = "January February March April May June July August September October November December"
-_WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WRAPPING_SHARE = 0.3  # of a clock's moves may go back: a quarter's do once in four
 _EARLIEST_USUAL_HOUR = 4  # most times of day lie after it, and most durations before
 _HOUR = 3600e6
@@ -165,8 +168,8 @@ def _calendar_labels() -> tuple[Array, Array]:
     """The hashes of the names of months, weekdays and quarters, ascending, and their numbers."""
     numbers = {
         spell(label[:length]): number
-        for labels in (_MONTHS, _WEEKDAYS, "Q1 Q2 Q3 Q4")
-        for number, label in enumerate(labels.split())
+        for labels in (MONTHS, WEEKDAYS, ("Q1", "Q2", "Q3", "Q4"))
+        for number, label in enumerate(labels)
         for length in (3, 4, None)
         for spell in (str.title, str.lower, str.upper)
     }

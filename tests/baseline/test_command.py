@@ -80,9 +80,10 @@ def test_a_day_is_checked_added_corrected_and_forgotten_by_its_time(odsup):
     timed = "--batch-time 2025-02-20"
     assert "as the batch for 2025-02-20." in odsup(f"check good.csv --baseline b.json {timed}").out
     odsup(f"learn bad.csv --output b.json --update {timed}")
-    assert odsup(f"learn good.csv --output b.json --update {timed}").out == (
+    assert odsup(f"learn good.csv --output b.json --update {timed}").out.startswith(
         "Added 1 batch to the baseline b.json, which holds 13.\n"
         "The earlier batch for 2025-02-20, 'bad.csv', was replaced.\n"
+        "The file as it was is kept as b.json."
     )
     run = odsup("learn --forget 2025-02-20 --output b.json")
     assert run.out == "Removed 'good.csv' from the baseline b.json, which holds 12.\n"

@@ -71,7 +71,8 @@ def test_a_baseline_remembers_it_until_the_command_replaces_it(odsup, tmp_path, 
 def test_a_misspelt_rule_is_named_and_one_without_a_baseline_is_refused():
     result = iid_test(TODAY, baseline=month(), ignore=["amount:nul_rate", "shop"])
     assert result.warnings == [
-        "ignore names 'amount:nul_rate', which is no column and no kind of finding."
+        "ignore names 'amount:nul_rate', which is no column and no kind of finding. Did you mean "
+        "'amount:null_rate'?"
     ]
     with pytest.raises(OdsupError, match="ignore works with a baseline"):
         iid_test(TODAY, ignore="shop")

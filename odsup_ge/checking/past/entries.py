@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
 from odsup_ge.baseline.ranges import Ranges
+from odsup_ge.checking.repeated_findings import is_same_finding
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.history.records import BatchRecord, Json
 
@@ -25,25 +26,22 @@ class Entry:
     time: BatchTime | None
     outcome: Outcome
     pvalue: float | None = None
-    findings: list[Json] = field(default_factory=list)  # each has "kind", "columns" and "message"
+    findings: list[Json] = field(default_factory=list)  # as `Verdict.brief_findings` gives them
     error: str = ""  # why it could not be tested
-    is_accepted: bool = False
+    accepted: str = ""  # what became the normal with it, if it was accepted
     record: BatchRecord | None = None
     ranges: Ranges | None = None
+
+    @property
+    def is_accepted(self) -> bool:
+        return bool(self.accepted)
 
     @property
     def label(self) -> str:
         return str(self.time) if self.time else self.name
 
-    @property
-    def subjects(self) -> list[set[str]]:
-        """What each finding is about: its columns, or its kind if it is about whole rows."""
-        return [
-            set(each["columns"])
-            if each["columns"] and each["kind"] not in ("repeated_rows", "stale_batch")
-            else {f":{each['kind']}"}
-            for each in self.findings
-        ]
+    def has(self, finding: Json) -> bool:
+        return any(is_same_finding(finding, own) for own in self.findings)
 
     def goes_on_from(self, earlier: Entry) -> bool:
         """Whether the two are rejected for the same thing, or neither could be tested."""
@@ -51,7 +49,7 @@ class Entry:
             return False
         if not (self.findings and earlier.findings):
             return True
-        return not set().union(*self.subjects).isdisjoint(set().union(*earlier.subjects))
+        return any(map(earlier.has, self.findings))
 
 
 def incidents_of(entries: Sequence[Entry]) -> list[list[int]]:

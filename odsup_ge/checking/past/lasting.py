@@ -21,14 +21,12 @@ class RejectedRun:
     unusual: list[set[int]] = field(default_factory=list)  # of each, its subjects in the forecast
     n_waited: int = 0
 
-    def ends_in_acceptance(self, entry: Entry, scores: Scores) -> bool:
+    def ends_in_acceptance(self, entry: Entry, scores: Scores, is_acceptable: bool) -> bool:
         """Take the next judged batch, and say whether to accept it."""
         is_unusual = scores.departures.adjusted.min(axis=1) < Accepting.BELOW
         self.entries.append(entry)
         self.unusual.append(set(scores.places[is_unusual].tolist()))
-        is_accepted = (
-            entry.outcome is Outcome.REJECTED and self._is_lasting() and self._is_typical()
-        )
+        is_accepted = is_acceptable and self._is_lasting() and self._is_typical()
         if is_accepted or entry.outcome is not Outcome.REJECTED:
             self.entries, self.unusual, self.n_waited = [], [], 0
         return is_accepted
@@ -40,7 +38,7 @@ class RejectedRun:
         if not latest.findings or any(each["kind"] == "stale_batch" for each in latest.findings):
             return False
         for count, entry in enumerate(reversed(self.entries), start=1):
-            if latest.subjects[0].isdisjoint(set().union(*entry.subjects)):
+            if not entry.has(latest.findings[0]):
                 return False
             span = latest.time.instant - entry.time.instant if latest.time and entry.time else 0
             if count >= LASTING_BATCHES and not 0 < span < LASTING_SECONDS:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from odsup_ge.baseline.detectable import Detectable, detectable
 from odsup_ge.baseline.drift import SlowChange, slow_changes
 from odsup_ge.baseline.label_pools import LabelPool, fill_label_metrics
 from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.odd_batches import odd_warning
 from odsup_ge.baseline.ranges import Ranges, own_ranges
 from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.baseline.series import Series
@@ -55,7 +57,10 @@ class Overview:
                 "The batches follow no schedule of times, so they were judged without batch_time: "
                 "an odd number of rows or a stale batch did not reject."
             )
-        return cls._of(entries, Baseline(replay.history, source), replay.options, True, warnings)
+        baseline = Baseline(replay.history, source)
+        overview = cls._of(entries, baseline, replay.options, True, warnings)
+        of_learning = [*baseline._setup_warnings, *overview._odd_in_warm_up()]
+        return replace(overview, warnings=[*of_learning, *warnings])
 
     @classmethod
     def of_baseline(cls, baseline: Baseline, options: Options) -> Overview:
@@ -86,6 +91,18 @@ class Overview:
             entries, [Entry(name="", time=t, outcome=Outcome.MISSING) for t in missing]
         )
         return cls(entries, baseline, options, is_backtest, warnings, schedule.next_due())
+
+    def _odd_in_warm_up(self) -> list[str]:
+        """The gate never judged those. The batches that passed after them help to tell."""
+        early = takewhile(lambda entry: not entry.is_accepted, self.entries)
+        trusted = [e for e in early if e.outcome in (Outcome.LEARNED, Outcome.PASSED)]
+        n_learned = sum(entry.outcome is Outcome.LEARNED for entry in trusted)
+        records = [replace(e.record, time=e.time) for e in trusted[: 3 * n_learned] if e.record]
+        history = History(self.history.settings, tuple(records))
+        learned = zip(history.unique_names(), trusted, strict=False)
+        names = {name for name, entry in learned if entry.outcome is Outcome.LEARNED}
+        odd = Baseline(history).odd_batches
+        return [odd_warning(name, how) for name, how in odd.items() if name in names]
 
     @cached_property
     def incidents(self) -> list[list[Entry]]:

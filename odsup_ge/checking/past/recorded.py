@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.ranges import Ranges
+from odsup_ge.checking.accepting import what_was_accepted
 from odsup_ge.checking.past.entries import Entry, Outcome
+from odsup_ge.checking.repeated_findings import as_texts
 from odsup_ge.history.history import History
 from odsup_ge.history.records import Check, Json
 
@@ -21,7 +23,7 @@ def recorded_entries(
             name=record.name,
             time=record.time,
             outcome=Outcome.LEARNED,
-            is_accepted=place in accepted,
+            accepted=what_was_accepted(history, forecast, record) if place in accepted else "",
             record=record,
             ranges=ranges[place],
         )
@@ -59,10 +61,8 @@ def _judged(check: Check, has_messages: bool) -> Json:
 
 
 def _finding(stored: Json, has_message: bool) -> Json:
-    """A file may have been edited, so no field is taken on trust."""
-    kind, columns = str(stored.get("kind")), stored.get("columns")
-    columns = [*map(str, columns)] if isinstance(columns, list) else []
+    kind, columns = str(stored.get("kind")), as_texts(stored.get("columns"))
     where = f" in {', '.join(map(repr, columns))}" if 0 < len(columns) < 4 else ""
     message = stored.get("message") if has_message else None
     message = message or f"The finding was of the kind {kind}{where}."
-    return {"kind": kind, "columns": columns, "message": str(message)}
+    return {"kind": kind, "columns": columns, "message": str(message), "moves": stored.get("moves")}

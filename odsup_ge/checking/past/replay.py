@@ -8,12 +8,14 @@ from numbers import Integral
 from typing import Any
 
 from odsup_ge._options import Options
+from odsup_ge.baseline.fitting import fit
 from odsup_ge.baseline.ranges import Ranges
 from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.baseline.timeline import WEEK
+from odsup_ge.checking.accepting import what_was_accepted, why_not_acceptable
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_file import as_check
-from odsup_ge.checking.baseline_options import learning_options
+from odsup_ge.checking.baseline_options import learning_options, require_rules
 from odsup_ge.checking.iid import Checked, check_against_baseline
 from odsup_ge.checking.learning import learnable, named_like, progress_bar
 from odsup_ge.checking.past.entries import Entry, Outcome
@@ -25,6 +27,7 @@ from odsup_ge.history.updates import Update
 from odsup_ge.readers.batches import Batches, read
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, reading_warnings
+from odsup_ge.tables.rules import MIN_ROWS
 
 
 @dataclass
@@ -41,7 +44,7 @@ class Replay:
 
     @classmethod
     def of(cls, batches: Batches, start: History, options: Options, warm_up: int | None) -> Replay:
-        replay = cls(Update(start), options, warm_up)
+        replay = cls(Update(start), options, warm_up, warnings=dict.fromkeys(batches.warnings))
         with progress_bar("Replaying", batches.count) as bar:
             for batch in _dated(batches.named):
                 bar.total = count = batch.n_batches or batches.count
@@ -56,7 +59,9 @@ class Replay:
         return self.update.history
 
     def _take(self, batch: NamedBatch, reading: ReadOptions | None, count: int | None) -> None:
-        self._is_judging = self._is_judging or self._is_warm(count)
+        if not self._is_judging and self._is_warm(count):
+            self._is_judging = True
+            require_rules(self.options.ignore, self.history)
         options = replace(self.options, batch_time=batch.time)
         if self._is_judging:
             options = learning_options(replace(options, columns=()), self.history)
@@ -87,8 +92,11 @@ class Replay:
         learned = learnable(rows, replace(self.options, batch_time=batch.time))
         self._warn(learned.warnings)
         self.options = named_like(learned.metrics, self.options)
-        self.update.add([addition := learned.addition(batch)])
-        record = addition.record
+        addition = learned.addition(batch)
+        record, known = addition.record, {each.digest: each for each in self.history.records}
+        if record.digest in known and addition.is_distinctive and batch.time is None:
+            self._warn([f"Left out {record.name}: it repeats {known[record.digest].name}."])
+        self.update.add([addition])
         return Entry(name=record.name, time=record.time, outcome=Outcome.LEARNED, record=record)
 
     def _judge(self, batch: NamedBatch, rows: Any) -> Entry:
@@ -103,19 +111,25 @@ class Replay:
             time=time or record.time,
             outcome=Outcome.PASSED if verdict.passed else Outcome.REJECTED,
             pvalue=result.pvalue,
-            findings=[
-                {"kind": each.kind, "columns": each.columns, "message": each.message}
-                for each in ([] if verdict.passed else result.findings)
-            ],
+            findings=[] if verdict.passed else verdict.brief_findings(),
             record=record,
             ranges=Ranges.of(scores, verdict.alpha),
         )
-        is_lasting = self._run.ends_in_acceptance(entry, scores)
+        # A feed that has dwindled to a few rows has died, rather than changed.
+        is_acceptable = record.n_rows >= MIN_ROWS and not why_not_acceptable(
+            history, addition, scores
+        )
+        is_lasting = self._run.ends_in_acceptance(entry, scores, is_acceptable)
         if verdict.passed or is_lasting:
             self.update.add([replace(addition, accept=is_lasting)])
         self.update.note(as_check(verdict, addition, history))
         self._warn(result.warnings if verdict.passed else [])
-        return replace(entry, is_accepted=is_lasting)
+        if is_lasting and self.update.accepted:
+            accepted = self.update.accepted[-1]
+            return replace(
+                entry, accepted=what_was_accepted(self.history, fit(self.history), accepted)
+            )
+        return entry
 
     def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:
         """With its period as `batch_time`. Only the batch's own clock may tell which that is."""
@@ -130,15 +144,20 @@ class Replay:
         if batch.time is not None:
             return at(self.history.declared(batch.time))
         times = [entry.time for entry in self.entries[-len(self.history.records) :]]
-        if (schedule := Schedule.of(times)) is None:
+        periods = {time.instant: time for time in times if time}  # one may have had two batches
+        if (schedule := Schedule.of([*periods.values()], self.history.times)) is None:
             return at(None)
         # It is nearly always the next period, and then the batch is measured only once.
         checked, _ = at(guess := schedule.next_due())
         own = time_of_batch(None, checked.learnable.clock, "")
         if own is None or (start := schedule.start_of(own)).instant == guess.instant:
             return checked, guess
-        is_taken = any(schedule.start_of(time).instant == start.instant for time in schedule.times)
-        return at(None if is_taken else start)
+        # Rows of a period that already has its batch are what a gate would have found next: stale.
+        trusted = {schedule.start_of(time).instant for time in self.history.times if time}
+        digests = {entry.record.digest for entry in self.entries if entry.record}
+        if start.instant in trusted or checked.learnable.metrics.digest in digests:
+            return checked, guess
+        return at(start)
 
     def _warn(self, warnings: Iterable[str]) -> None:
         self.warnings |= dict.fromkeys(warnings)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from odsup_ge._results import Finding
+from odsup_ge.baseline.timeline import periods_off
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
 from odsup_ge.explain.comparison.expected import with_metric
@@ -14,7 +15,7 @@ from odsup_ge.metrics.metric import Transform
 
 _ROWS, _COPY, _MIDDLE = INDEX["rows"], INDEX["rows.stale"], INDEX["clock.middle"]
 CUT_SHORT = "Look for a load that was cut short."
-_STALE_PERIODS = 0.75  # by which the middle of a stale batch's rows is early, at the least
+_EXACTLY = 0.25  # of a period, by which the middle of a batch's rows may vary
 # What is wrong with a clock if its metric is too high, and if it is too low; and what to look for.
 _CLOCK_WORDS = {
     "clock.stray": ("has times that are far from the rest", "", "Look for a default such as 1970."),
@@ -39,6 +40,11 @@ _CLOCK_WORDS = {
         "Look for lost rows, or for late ones from an earlier period.",
     ),
     "clock.gap": ("has a longer gap than expected", "", "Look for an outage."),
+    "calendar": (
+        "does not follow from the batch's time, as it did in past batches",
+        "",
+        "Look for a value that was not brought up to date, or for a wrong batch_time.",
+    ),
 }
 
 
@@ -71,10 +77,11 @@ def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> lis
         if _of_clock(departs[subject]).any()
     ]
     for subject in clocks:
-        if departs[subject, _MIDDLE] and gaps[subject, _MIDDLE] < -_STALE_PERIODS * spacing:
+        if departs[subject, _MIDDLE] and periods_off(gaps[subject, _MIDDLE], spacing) < 0:
             name = _clock_name(comparison, subject)
             opening = f"The batch is stale: by {name!r}, its rows are from before its period."
-            return [draft("stale_batch", subject, _MIDDLE, opening, again)]
+            hint = _one_period_off(gaps[subject, _MIDDLE], spacing) or again
+            return [draft("stale_batch", subject, _MIDDLE, opening, hint)]
     if departs[TABLE, _COPY]:
         return [
             draft(
@@ -100,16 +107,27 @@ def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> lis
         metric = int(np.flatnonzero(_of_clock(departs[subject]))[0])
         higher, lower, hint = _CLOCK_WORDS[METRICS[metric].key]
         how = higher if gaps[subject, metric] > 0 else lower
-        found.append(
-            draft(
-                "clock",
-                subject,
-                metric,
-                f"The clock {_clock_name(comparison, subject)!r} {how}.",
-                hint,
-            )
-        )
+        noun = "column" if metric == INDEX["calendar"] else "clock"
+        opening = f"The {noun} {_clock_name(comparison, subject)!r} {how}."
+        if METRICS[metric].transform is Transform.TIME:
+            hint = _one_period_off(gaps[subject, _MIDDLE], spacing) or hint
+        found.append(draft("clock", subject, metric, opening, hint))
     return found
+
+
+def _one_period_off(gap: float, spacing: float) -> str | None:
+    """Schedulers differ on whether a run is named for the period that has ended or for the next."""
+    periods = periods_off(gap, spacing)
+    if abs(periods) != 1 or abs(gap / spacing - periods) > _EXACTLY:
+        return None
+    if periods > 0:
+        return (
+            "It is exactly one period ahead, so batch_time may be the cause: it may be too early."
+        )
+    return (
+        "It is exactly one period behind. Either the file was delivered again, or batch_time is "
+        "the cause: it must be the start of the period that has ended."
+    )
 
 
 def _of_clock(metrics: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,9 +14,11 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
 from odsup_ge.metrics.catalog import metrics_where
 from odsup_ge.metrics.metric import Topic
+from odsup_ge.tables.names import folded
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.profile import source_of
 
+_CLOSE = 0.85  # difflib's ratio for a name with a slip or two of the finger
 _OF_NULLS = metrics_where(lambda metric: metric.topic is Topic.NULLS)
 _OF_VARIETY = metrics_where(lambda metric: metric.topic in (Topic.NULLS, Topic.STUCK, Topic.TIES))
 _OF_TOPIC = {t: metrics_where(lambda metric, t=t: metric.topic is t) for t in Topic}  # type: ignore[misc]
@@ -28,9 +31,14 @@ class Rule(NamedTuple):
     kind: str | None
 
     @classmethod
-    def of(cls, text: str) -> Rule:
-        column, _, kind = text.rpartition(":")
-        return cls(column or None, kind) if kind in KINDS else cls(text, None)
+    def all_of(cls, texts: Sequence[str], names: Collection[str]) -> list[Rule]:
+        """Their columns are matched with `names` whatever the letter case, as a batch's are."""
+        rules = []
+        for text in texts:
+            column, _, kind = text.rpartition(":")
+            rule = cls(column or None, kind) if kind in KINDS else cls(text, None)
+            rules.append(rule._replace(column=rule.column and _matched(rule.column, names)))
+        return rules
 
     def covers(self, kind: str | None, columns: Sequence[str]) -> bool:
         if self.kind not in (None, kind):
@@ -44,8 +52,40 @@ def is_ignored(finding: Finding, rules: Sequence[Rule]) -> bool:
     return any(rule.covers(finding.kind, finding.columns) for rule in rules)
 
 
-def unknown_columns(rules: Sequence[Rule], known: Collection[str]) -> list[str]:
-    return [rule.column for rule in rules if rule.column and not is_within(rule.column, known)]
+def unknown_rules(rules: Sequence[Rule], known: Collection[str]) -> list[str]:
+    """A warning for each that silences nothing as yet. A column may still be to come."""
+    warnings = []
+    for rule in rules:
+        if rule.column and rule.kind != "new_column" and not is_within(rule.column, known):
+            nearest = nearest_rule(rule, known) or _nearest(rule.column, known)
+            warnings.append(
+                f"ignore names {rule.column!r}, which is no column and no kind of finding."
+                + f" Did you mean {nearest!r}?" * bool(nearest)
+            )
+    return warnings
+
+
+def nearest_rule(rule: Rule, known: Collection[str]) -> str | None:
+    """What a rule was meant to be, if it has a misspelt kind."""
+    if rule.kind or rule.column is None or is_within(rule.column, known):
+        return None
+    column, colon, kind = rule.column.rpartition(":")
+    is_of_column = is_within(_matched(column, known), known)
+    nearest = _nearest(kind, KINDS, 0 if is_of_column else _CLOSE)
+    is_like_a_column = not colon and _nearest(kind, [*KINDS, *known]) != nearest
+    return f"{column}{colon}{nearest}" if nearest and not is_like_a_column else None
+
+
+def _nearest(name: str, others: Collection[str], least: float = _CLOSE) -> str | None:
+    loose = {folded(other): other for other in others}
+    return next((loose[n] for n in difflib.get_close_matches(folded(name), loose, 1, least)), None)
+
+
+def _matched(column: str, names: Collection[str]) -> str:
+    depth = column.count(".") + 1  # it may name the record that holds some of them
+    records = {".".join(name.split(".")[:depth]) for name in names}
+    alike = {name for name in records if folded(name) == folded(column)}
+    return alike.pop() if len(alike) == 1 else column
 
 
 def without_columns(comparison: Comparison, rules: Sequence[Rule]) -> Comparison:

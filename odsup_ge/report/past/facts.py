@@ -28,7 +28,10 @@ def facts_of(overview: Overview) -> dict[str, Any]:
                 "n_batches": len(incident),
                 "outcome": str(incident[0].outcome),
                 "accepted": incident[-1].is_accepted,
-                "findings": incident[0].findings,
+                "findings": [
+                    {key: each[key] for key in ("kind", "columns", "message")}
+                    for each in incident[0].findings
+                ],
                 "error": incident[0].error or None,
             }
             for incident in overview.incidents

@@ -96,7 +96,8 @@ def column_limits(overview: Overview) -> list[ColumnLimits]:
 
 def _is_ignored(overview: Overview, kind: str, column: str | None) -> bool:
     rules = [*overview.history.settings.ignore, *overview.options.ignore]
-    return any(Rule.of(rule).covers(kind, [column] if column else []) for rule in rules)
+    matched = Rule.all_of(rules, overview.series.names)
+    return any(rule.covers(kind, [column] if column else []) for rule in matched)
 
 
 def _pair(two: Array) -> Pair:

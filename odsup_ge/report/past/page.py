@@ -9,6 +9,7 @@ import numpy as np
 
 from odsup_ge.checking.past.entries import Outcome
 from odsup_ge.checking.past.overview import Overview
+from odsup_ge.checking.repeated_findings import subjects_of
 from odsup_ge.report.html import rendered
 from odsup_ge.report.past import limits, wording
 from odsup_ge.report.past.charts import Chart, charts_of
@@ -78,7 +79,7 @@ def _marks(overview: Overview, axis: Axis) -> list[_Mark]:
 def _columns(overview: Overview, charts: list[Chart], axis: Axis) -> list[_Column]:
     """Those with incidents or slow changes come first."""
     blamed = [
-        {name for entry in incident for each in entry.subjects for name in each}
+        {name for entry in incident for each in entry.findings for name in subjects_of(each)}
         for incident in overview.incidents
     ]
     drifting = {each.subject for each in overview.slow_changes}

@@ -77,10 +77,9 @@ def finding_of(entry: Entry) -> str | None:
 
 def ending(overview: Overview, incident: list[Entry]) -> str | None:
     """How the incident ended, unless the feed simply went back to normal."""
-    if incident[-1].is_accepted and overview.is_backtest:
-        return f"It lasted, so the replay accepted it as the new normal at {incident[-1].label}."
-    if incident[-1].is_accepted:
-        return f"It was accepted as the new normal at {incident[-1].label}."
+    if (last := incident[-1]).is_accepted:
+        how = "It lasted, so the replay accepted it" if overview.is_backtest else "It was accepted"
+        return f"{how} as the new normal at {last.label}. {last.accepted}"
     if overview.is_open(incident):
         return "The past ends with this incident, so the next batch may fail in the same way."
     return None

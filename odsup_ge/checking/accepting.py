@@ -1,0 +1,127 @@
+"""Which batches may be accepted as the new normal, and what an acceptance took in."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from odsup_ge.baseline.fitting import fit
+from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.scores import Scores
+from odsup_ge.baseline.timeline import periods_off
+from odsup_ge.baseline.tuning import OWN_PAST_SHARE, Accepting
+from odsup_ge.errors import ConfigurationError
+from odsup_ge.history.batch_times import TimeSource, time_in_path, usual_gap
+from odsup_ge.history.history import FEWEST_BATCHES, History
+from odsup_ge.history.records import BatchRecord
+from odsup_ge.history.updates import Addition
+from odsup_ge.metrics.catalog import INDEX, METRICS
+
+_MIDDLE, _COPY = INDEX["clock.middle"], INDEX["rows.stale"]
+_MOST_METRICS = 3  # that are named for one column
+_SCHEMA_WORDS = {
+    "missing_column": "the loss of {!r}",
+    "new_column": "the new column {!r}",
+    "type_change": "the new type of {!r}",
+}
+
+
+def require_acceptable(history: History, additions: list[Addition]) -> None:
+    for addition in (each for each in additions if each.accept):
+        record, scores = addition.record, None
+        declared = record.time and record.time.source is TimeSource.DECLARED
+        if record.time and declared and len(history.records) >= FEWEST_BATCHES:
+            time = history.declared(record.time.moment)
+            scores = fit(history, time.moment).score(record, time)
+        if reason := why_not_acceptable(history, addition, scores):
+            raise ConfigurationError(
+                f"{record.name} was not accepted, and the baseline is as it was. {reason}"
+            )
+
+
+def why_not_acceptable(history: History, addition: Addition, scores: Scores | None) -> str | None:
+    """`scores` are for the batch's period. To expect a stale or an empty batch ends the gate."""
+    if not addition.record.n_rows:
+        return "It is empty, so every good batch would be rejected from now on."
+    if scores is None:
+        return None
+    if scores.departures.adjusted[-1, _COPY] < Accepting.BELOW:
+        return "It has the same rows as the batch of another period. Check the file and batch_time."
+    gap, witness = _gap_by_clock(addition, scores), "clock"
+    if np.isnan(gap):
+        gap, witness = _gap_by_name(history, addition), "name"
+    if not (periods := periods_off(gap, usual_gap(history.times))):
+        return None
+    how_far = f"{abs(periods):,} period{'s' * (abs(periods) > 1)}"
+    return (
+        f"By its {witness}, it lies {how_far} {'after' if periods > 0 else 'before'} "
+        f"{addition.record.time}. Give the start of its own period as batch_time. If the feed's "
+        "periods have really moved, learn the baseline again."
+    )
+
+
+def _gap_by_clock(addition: Addition, scores: Scores) -> float:
+    """Of the clock that dates the rows. Another, such as a due date, may move as it likes."""
+    gaps, _, adjusted = (part[:, _MIDDLE] for part in scores.departures)
+    if addition.clock is None or np.isnan(gaps).all():
+        return np.nan
+    middles = addition.record.estimates.values[:, _MIDDLE] + 0 * gaps
+    subject = np.nanargmin(np.abs(middles - addition.clock.middle.timestamp()))
+    return float(gaps[subject]) if adjusted[subject] < Accepting.BELOW else 0.0
+
+
+def _gap_by_name(history: History, addition: Addition) -> float:
+    """Against the latest files that are named in the same way, if those all agree."""
+
+    def form(record: BatchRecord) -> str:
+        return re.sub(r"\d", "0", record.name.rpartition("/")[2])
+
+    def lead(record: BatchRecord) -> float:
+        named = time_in_path(record.name)
+        return named.wall - record.time.wall if named and record.time else np.nan
+
+    alike = [record for record in history.records if form(record) == form(addition.record)]
+    leads = np.array([*map(lead, alike[-FEWEST_BATCHES:])])
+    are_steady = len(leads) == FEWEST_BATCHES and np.ptp(leads) == 0
+    return lead(addition.record) - leads[0] if are_steady else np.nan
+
+
+def what_was_accepted(history: History, forecast: Forecast, record: BatchRecord) -> str:
+    """One sentence, from the changes that `forecast`, which is of all the history, has made."""
+    changes, moves = forecast.accepted[record.digest]
+    names = [*map(repr, forecast.series.names), "whole rows"]
+    parts = [_SCHEMA_WORDS[change.kind].format(change.column) for change in changes]
+    parts += [f"in {names[subject]}, {_listed(metrics)}" for subject, metrics in moves.items()]
+    if n_groups := _n_changed_groups(history, record):
+        parts.append(f"the rows or values of {n_groups:,} group{'s' * (n_groups > 1)}")
+    if not parts:
+        return "Nothing in it was new, so the gate expects what it did before."
+    return f"This is now the normal: {'; '.join(parts)}."
+
+
+def _listed(sizes: dict[int, float]) -> str:
+    """The weightiest metrics that a reader knows come first, and of those the furthest out."""
+
+    def rank(metric: int) -> tuple[bool, float, float]:
+        return not METRICS[metric].is_plain, -METRICS[metric].weight, -abs(sizes[metric])
+
+    words = [
+        f"a {'higher' if sizes[metric] > 0 else 'lower'} {METRICS[metric].name.rstrip(',')}"
+        for metric in sorted(sizes, key=rank)
+    ]
+    *others, last = list(dict.fromkeys(words)) or ["a pattern along the rows"]
+    if len(others) > _MOST_METRICS:
+        others, last = others[:_MOST_METRICS], f"{len(others) + 1 - _MOST_METRICS} more changes"
+    return " and ".join(filter(None, [", ".join(others), last]))
+
+
+def _n_changed_groups(history: History, record: BatchRecord) -> int:
+    """Those that are unlike their own pasts."""
+    if not history.settings.by or not (place := history.records.index(record)):
+        return 0
+    groups = fit(History(history.settings, history.records[:place], history.events)).groups
+    if groups is None or not groups.ids:
+        return 0
+    adjusted = groups.score(record, record.time, OWN_PAST_SHARE, ()).departures.adjusted
+    return int((adjusted.min(axis=(1, 2)) < Accepting.BELOW).sum())
