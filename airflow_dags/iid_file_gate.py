@@ -1,4 +1,4 @@
-"""Wait for the day's batch, check it, then publish it or quarantine it.
+"""Wait for the batch of the day that has ended, check it, then publish it or quarantine it.
 
 Files move between `incoming/`, `published/` and `quarantine/` under the `root` parameter, each
 with its verdict beside it as JSON. A rejected batch leaves the run failed.
@@ -12,8 +12,11 @@ Runs on Airflow 2.11 and 3.
 import json
 import os
 import shutil
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
+
+import pendulum
+from airflow.timetables.interval import CronDataIntervalTimetable
 
 try:
     from airflow.sdk import DAG, Asset, task
@@ -26,9 +29,11 @@ from odsup_ge.airflow import IidCheckOperator, fail_run_with_checks
 
 ROOT = os.environ.get("IID_GATE_ROOT", "/data/batches")
 BASELINE = os.environ.get("IID_GATE_BASELINE")
-# A run takes the day's batch, unless `params` names another. Started by hand on Airflow 3, it has
-# no logical date, and so no `ds`.
-DAY = "(logical_date | default(dag_run.run_after) | ds)"
+ZONE = os.environ.get("IID_GATE_ZONE", "UTC")  # in which the feed's days begin, such as Asia/Tokyo
+# Started by hand on Airflow 3, a run may have no data interval. And `ds` would be the date in UTC.
+END = "(data_interval_end | default(dag_run.run_after, true)).astimezone(dag.timezone)"
+DAY = f"macros.ds_add({END} | ds, -1)"
+# A run takes that day's batch, unless `params` names another.
 BATCH = "{{ params.batch or " + DAY + " ~ '.csv' }}"
 INCOMING = "{{ params.root }}/incoming/" + BATCH
 
@@ -42,8 +47,9 @@ def move(batch: Path, folder_name: str, verdict: dict | None) -> None:
 
 with DAG(
     dag_id="iid_file_gate",
-    schedule="@daily",
-    start_date=datetime(2025, 1, 1, tzinfo=UTC),
+    # On Airflow 3, a plain "@daily" would stand for the day that has only just begun.
+    schedule=CronDataIntervalTimetable("0 0 * * *", timezone=ZONE),
+    start_date=pendulum.datetime(2025, 1, 1, tz=ZONE),
     catchup=False,
     params={"root": ROOT, "batch": "", "baseline": BASELINE},
     render_template_as_native_obj=True,  # so that no baseline is None, not the text "None"

@@ -7,12 +7,14 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from textwrap import dedent, indent
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -39,6 +41,14 @@ except ImportError:
 
 from odsup_ge.airflow import IidCheckOperator, IidLearnOperator, fail_run_with_checks
 """
+
+
+def day_that_has_ended(zone: str = "UTC", seconds_needed: int = 30) -> date:
+    """Just before midnight it waits, so that a run which starts soon is for this same day."""
+    now = datetime.now(ZoneInfo(zone))
+    if (now + timedelta(seconds=seconds_needed)).date() != now.date():
+        time.sleep(seconds_needed)
+    return datetime.now(ZoneInfo(zone)).date() - timedelta(days=1)
 
 
 def iid_rows(n_rows: int = 300, seed: int = 0) -> pd.DataFrame:
