@@ -39,6 +39,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption(
         "--no-services", action="store_true", help="Skip the tests that need a server."
     )
+    parser.addoption(
+        "--feeds",
+        metavar="[FIRST:]STOP",
+        help="Test the laws on the generated feeds with these seeds, in place of the first few.",
+    )
 
 
 @pytest.fixture(scope="session")

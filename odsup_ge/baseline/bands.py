@@ -15,7 +15,7 @@ from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
-from odsup_ge.metrics.catalog import IS_COMPARED, IS_LEVEL
+from odsup_ge.metrics.catalog import IS_COMPARED, IS_LEVEL, IS_TIME
 
 _EVERY_METRIC = np.arange(len(SIDES))
 
@@ -70,7 +70,8 @@ class Bands:
         subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
         # No value is known more finely than it is stored.
         rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, 1e-3)
-        floors = np.fmax(_typical(sampling), rounding)
+        of_clocks = IS_TIME[metrics] * Forecasting.CLOCK_ERROR * timeline.spacing
+        floors = np.fmax(_typical(sampling), np.fmax(rounding, of_clocks))
         noisiness = np.fmax(sampling / floors, 1)
 
         slopes = growth(values, floors, timeline)

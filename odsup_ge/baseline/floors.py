@@ -7,7 +7,7 @@ import numpy as np
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import INDEX, IS_TIME, metrics_where
+from odsup_ge.metrics.catalog import INDEX, metrics_where
 from odsup_ge.metrics.metric import Pattern, Topic, as_share
 
 _SWINGING = (Topic.LEVEL, Topic.SIGN, Topic.TIES, Topic.MIX, Topic.CAP)
@@ -18,17 +18,16 @@ _IS_COUNT = metrics_where(lambda metric: metric.topic is Topic.ROW_COUNT)
 
 
 def sampling_floors(
-    values: Array, prediction: Prediction, deviations: Array, length: float, spacing: float
+    values: Array, prediction: Prediction, deviations: Array, length: float
 ) -> Array:
-    """As (subject, metric). `deviations` are the columns' usual standard deviations, `length` is
-    the batch's rows over those of the longest past batch, and `spacing` is the feed's period."""
+    """As (subject, metric). `deviations` are the columns' usual standard deviations, and `length`
+    is the batch's rows over those of the longest past batch."""
     # Rows that are like their neighbours count for fewer (the effective sample size).
     likeness = np.nan_to_num(as_share(prediction.centres[:, [INDEX["order.dependence"]]]))
     likeness = np.minimum(likeness, Forecasting.MOST_LIKENESS)
     floors = prediction.floors * np.where(_SWINGS, np.sqrt((1 + likeness) / (1 - likeness)), 1)
     # Many metrics change with the number of rows, and beyond the past's lengths it is unknown how.
     floors *= np.where(_IS_COUNT, 1, np.sqrt(max(length, 1)))
-    floors = np.where(IS_TIME, np.fmax(floors, Forecasting.CLOCK_ERROR * spacing), floors)
     return np.hypot(floors, _from_level(values, prediction, deviations))
 
 

@@ -139,7 +139,5 @@ class Forecast:
 
         deviations = np.append(np.exp(median(self.series.sides[0].values[..., _DEVIATION])), np.nan)
         length = batch.n_rows / max(self.series.n_rows.max(), 1)
-        floors = sampling_floors(
-            values, prediction, deviations[places], length, self.series.timeline.spacing
-        )
+        floors = sampling_floors(values, prediction, deviations[places], length)
         return Side(values, errors, prediction._replace(floors=floors))

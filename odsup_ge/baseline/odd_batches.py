@@ -11,7 +11,7 @@ from odsup_ge.baseline.tails import ONLY_UP
 from odsup_ge.baseline.tuning import ODD_BELOW
 from odsup_ge.history.history import History
 from odsup_ge.metrics.batch_metrics import Column, ColumnRole
-from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.metrics.catalog import INDEX, METRICS
 
 
 @with_nans
@@ -29,7 +29,9 @@ def odd_batches(history: History, forecast: Forecast) -> dict[str, str]:
         excess = np.nan_to_num(errors / reach)
         excess[np.outer(~series.timeline.periods.are_exact, NEEDS_BATCH_TIME[metrics])] = 0
         for place in np.flatnonzero((excess > 1).any(axis=1)).tolist():
-            worst = excess[place].argmax()
+            # A file that was cut short is odd in its times too, but its length says why.
+            is_length = (metrics == INDEX["rows"]) & (excess[place] > 1)
+            worst = (is_length if is_length.any() else excess[place]).argmax()
             reasons[place] = f"{subjects[owners[worst]]}: unusual {METRICS[metrics[worst]].name}"
 
     for place, types in enumerate(series.types):

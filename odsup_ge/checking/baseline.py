@@ -186,8 +186,8 @@ class Baseline:
         rules = Rule.all_of(self._history.settings.ignore, known)
         running_on = [
             f"The clock {name!r} runs on for about {_duration(seconds)} after each period. A gate "
-            "that runs sooner sees fewer rows, and rejects them. Learn from the rows as the gate "
-            f"would have seen them, or run it that late. If neither applies, nothing is wrong."
+            "that runs sooner sees fewer rows, and rejects them. If yours does, learn only from "
+            "the rows that it would have seen, or run it that late."
             for name, seconds in overruns(series).items()
             if not any(rule.covers("clock", [name]) for rule in rules)
         ]

@@ -25,6 +25,7 @@ from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.batch_clock import BatchClock
 from odsup_ge.tables.known import NEW_TO_A_BASELINE, Known
 from odsup_ge.tables.preparation import Table, with_table
+from odsup_ge.tables.rules import MIN_ROWS
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> L
                 additions.append(learned.addition(batch, accept))
                 options = named_like(learned.metrics, options)
                 warnings += reading_warnings(batch.rows) if hasattr(batch.rows, "attrs") else []
-                warnings += learned.warnings
+                is_short_part = additions[-1].is_cut and learned.metrics.n_rows < MIN_ROWS
+                warnings += [] if is_short_part else learned.warnings  # it may be left out
             del batch  # or it would still be in memory while the next is read
             bar.update()
     if not additions:

@@ -98,20 +98,20 @@ def test_an_unfit_baseline_fails_the_task(
 
 def test_the_example_dags_accept_a_change_publish_it_and_undo_that(airflow, save, tmp_path):
     sensor_baseline().save(path := tmp_path / "baseline.json")
-    save(in_cents(sensor_day(61), start=0), "quarantine/changed.csv")
-    save(in_cents(sensor_day(62), start=0), "incoming/2025-03-04.csv")
+    save(in_cents(sensor_day(60), start=0), "quarantine/changed.csv")
+    save(in_cents(sensor_day(61), start=0), "incoming/2025-03-03.csv")
 
     for name, conf in [
-        ("iid_learn_baseline", {"accept": "quarantine/changed.csv", "batch_time": "2025-03-03"}),
+        ("iid_learn_baseline", {"accept": "quarantine/changed.csv", "batch_time": "2025-03-02"}),
         ("iid_file_gate", {"baseline": str(path)}),
-        ("iid_learn_baseline", {"forget": "2025-03-03"}),
+        ("iid_learn_baseline", {"forget": "2025-03-02"}),
     ]:
         code = (EXAMPLE_DAGS / f"{name}.py").read_text()
         assert airflow.run_file(code, conf={"root": str(tmp_path), **conf}).state == "success"
 
     stored = json.loads(path.read_text())
     assert (len(stored["batches"]), stored["events"]) == (13, [])
-    assert stored["batches"][-1]["time"] == "2025-03-04T00:00:00"
+    assert stored["batches"][-1]["time"] == "2025-03-03T00:00:00"
 
 
 def test_groups_and_values_through_both_operators(airflow, save, tmp_path):

@@ -1,4 +1,4 @@
-"""Every Python snippet of docs/airflow.md runs when started by hand, and passes yesterday's rows."""
+"""Every Python snippet of docs/airflow.md runs by hand, and passes yesterday's rows."""
 
 import re
 from datetime import timedelta

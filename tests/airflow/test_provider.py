@@ -35,6 +35,11 @@ def test_the_provider_is_registered_and_dag_files_load_nothing_heavy(tmp_path):
     seen = json.loads(done.stdout.splitlines()[-1])
     assert "odsup-ge" in seen["providers"]
     assert "odsup_ge.airflow._report.ReportLink" in seen["links"]
-    assert sorted(seen["dags"]) == ["iid_file_gate", "iid_learn_baseline", "iid_warehouse_check"]
+    assert sorted(seen["dags"]) == [
+        "iid_asset_gate",
+        "iid_file_gate",
+        "iid_learn_baseline",
+        "iid_warehouse_check",
+    ]
     assert not seen["heavy"]
     assert not {"matplotlib", "pandas", "pyarrow", "scipy"} & set(seen["loaded"])

@@ -73,7 +73,7 @@ def write_feed(day, zone, baseline, *folders):
 
 
 def delivering_dag():
-    """The manual's first DAG in the zone, with its task that announces a day. It adds a late one."""
+    """The manual's first DAG in the zone, with its task that announces a day, and a late one."""
     first, *others = python_snippets("docs/airflow.md")
     (deliver,) = (snippet for snippet in others if "outlet_events" in snippet)
     (imports,) = (code for code in python_snippets("docs/tutorial.md") if "import DAG" in code)
@@ -83,7 +83,8 @@ def delivering_dag():
             imports.partition("ZONE")[0],
             f"from {asset} Asset",
             first.partition("    IidCheckOperator(")[0].replace('"UTC"', repr(ZONE)),
-            indent(deliver + 'deliver(DAY.replace("-1", "-2"))', "    "),
+            # One after the other: Airflow 3 can miss an event that comes just as it makes a run.
+            indent(deliver.rstrip() + ' >> deliver(DAY.replace("-1", "-2"))', "    "),
         ]
     )
 

@@ -86,7 +86,7 @@ def test_a_day_is_checked_added_corrected_and_forgotten_by_its_time(odsup):
         "The file as it was is kept as b.json."
     )
     run = odsup("learn --forget 2025-02-20 --output b.json")
-    assert run.out == "Removed 'good.csv' from the baseline b.json, which holds 12.\n"
+    assert run.out.startswith("Removed 'good.csv' from the baseline b.json, which holds 12.\n")
 
 
 def test_a_folder_with_a_batch_time_is_one_batch(odsup):

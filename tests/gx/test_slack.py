@@ -1,3 +1,5 @@
+import re
+
 import great_expectations as gx
 from great_expectations.checkpoint import SlackNotificationAction
 
@@ -34,3 +36,29 @@ def test_a_saved_checkpoint_sends_the_finding_to_slacks_webhook(webhook, tmp_pat
     assert details(rejected)["findings"][0]["message"] in "\n".join(plain)
     assert any(text.startswith("Could not test") and "'absent'" in text for text in plain)
     assert not any("<!channel>" in text["text"] for text in texts if text["type"] == "mrkdwn")
+
+
+def test_a_message_with_many_failures_fits_and_says_what_was_left_out(webhook):
+    context, names = new_context(), [f"c{number}" for number in range(9)]
+    data, definitions = frame_definition(context), []
+    for number in range(5):
+        expectations = [ExpectColumnValuesToBeIid(column=name) for name in names]
+        suite = context.suites.add(gx.ExpectationSuite(f"suite_{number}", expectations))
+        definition = gx.ValidationDefinition(name=f"v{number}", data=data, suite=suite)
+        definitions.append(context.validation_definitions.add(definition))
+    action = SlackNotificationAction(
+        name="slack", slack_webhook=webhook.url, renderer=IidSlackRenderer()
+    )
+    checkpoint = gx.Checkpoint(name="gate", validation_definitions=definitions, actions=[action])
+    rows = readings()
+
+    context.checkpoints.add(checkpoint).run(
+        {"dataframe": rows.assign(**dict.fromkeys(names, rows["walk"]))}
+    )
+
+    (message,) = webhook.received
+    texts = [block["text"]["text"] for block in message["blocks"] if "text" in block]
+    assert len(message["blocks"]) == 50
+    assert all(any(f"suite_{number}" in text for text in texts) for number in range(5))
+    n_left_out = int(re.match(r"Left out .*?(\d+) failed expectations", texts[-1])[1])
+    assert n_left_out + sum("What to do" in text or "rejected.md" in text for text in texts) == 45

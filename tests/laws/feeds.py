@@ -41,8 +41,8 @@ CALENDAR_COLUMNS = {
     "sprint": lambda t: t.dt.strftime("%G-W%V"),
     "week_start": lambda t: t.dt.to_period("W").dt.start_time,
     "weekday": lambda t: t.dt.day_name(),
-    "wd": lambda t: t.dt.weekday,
-    "is_weekend": lambda t: t.dt.weekday >= 5,
+    "wd": lambda t: t.dt.day_of_week,
+    "is_weekend": lambda t: t.dt.day_of_week >= 5,
     "dt": lambda t: t.dt.strftime("%Y-%m-%d"),
     "date_key": lambda t: t.dt.strftime("%Y%m%d").astype("int64"),
 }

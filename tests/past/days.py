@@ -27,6 +27,13 @@ def orders(number, n_rows=200, length="1D", start=START):
     ).assign(ts=lambda rows: rows["ts"].dt.floor("s"))
 
 
+def as_files(folder, batches):
+    """By their names without the suffix."""
+    for name, rows in batches.items():
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
 def days(count):
     return {day(number): orders(number) for number in range(count)}
 

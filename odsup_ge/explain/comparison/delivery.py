@@ -80,7 +80,7 @@ def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> lis
         if departs[subject, _MIDDLE] and periods_off(gaps[subject, _MIDDLE], spacing) < 0:
             name = _clock_name(comparison, subject)
             opening = f"The batch is stale: by {name!r}, its rows are from before its period."
-            hint = _one_period_off(gaps[subject, _MIDDLE], spacing) or again
+            hint = _one_period_off(gaps[:, _MIDDLE] / spacing, subject) or again
             return [draft("stale_batch", subject, _MIDDLE, opening, hint)]
     if departs[TABLE, _COPY]:
         return [
@@ -110,24 +110,21 @@ def delivery_findings(comparison: Comparison, limit: float, scope: Scope) -> lis
         noun = "column" if metric == INDEX["calendar"] else "clock"
         opening = f"The {noun} {_clock_name(comparison, subject)!r} {how}."
         if METRICS[metric].transform is Transform.TIME:
-            hint = _one_period_off(gaps[subject, _MIDDLE], spacing) or hint
+            hint = _one_period_off(gaps[:, _MIDDLE] / spacing, subject) or hint
         found.append(draft("clock", subject, metric, opening, hint))
     return found
 
 
-def _one_period_off(gap: float, spacing: float) -> str | None:
-    """Schedulers differ on whether a run is named for the period that has ended or for the next."""
-    periods = periods_off(gap, spacing)
-    if abs(periods) != 1 or abs(gap / spacing - periods) > _EXACTLY:
+def _one_period_off(periods: Array, subject: int) -> str | None:
+    """Schedulers differ on whether a run is named for the period that has ended or for the next.
+
+    `periods` says how late each subject's clock is. A wrong `batch_time` leaves none on time.
+    """
+    if not abs(abs(periods[subject]) - 1) < _EXACTLY or (np.abs(periods) < _EXACTLY).any():
         return None
-    if periods > 0:
-        return (
-            "It is exactly one period ahead, so batch_time may be the cause: it may be too early."
-        )
-    return (
-        "It is exactly one period behind. Either the file was delivered again, or batch_time is "
-        "the cause: it must be the start of the period that has ended."
-    )
+    if periods[subject] > 0:
+        return "It is exactly one period ahead, so batch_time may be the cause."
+    return "It is exactly one period behind: batch_time may be the cause, or a repeated file."
 
 
 def _of_clock(metrics: Array) -> Array:

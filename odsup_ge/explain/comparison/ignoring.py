@@ -18,7 +18,8 @@ from odsup_ge.tables.names import folded
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.profile import source_of
 
-_CLOSE = 0.85  # difflib's ratio for a name with a slip or two of the finger
+# difflib's ratios: for a name with a slip or two of the finger, and for one worth suggesting.
+_CLOSE, _ALIKE = 0.85, 0.6
 _OF_NULLS = metrics_where(lambda metric: metric.topic is Topic.NULLS)
 _OF_VARIETY = metrics_where(lambda metric: metric.topic in (Topic.NULLS, Topic.STUCK, Topic.TIES))
 _OF_TOPIC = {t: metrics_where(lambda metric, t=t: metric.topic is t) for t in Topic}  # type: ignore[misc]
@@ -57,7 +58,7 @@ def unknown_rules(rules: Sequence[Rule], known: Collection[str]) -> list[str]:
     warnings = []
     for rule in rules:
         if rule.column and rule.kind != "new_column" and not is_within(rule.column, known):
-            nearest = nearest_rule(rule, known) or _nearest(rule.column, known)
+            nearest = nearest_rule(rule, known) or _nearest(rule.column, known, _ALIKE)
             warnings.append(
                 f"ignore names {rule.column!r}, which is no column and no kind of finding."
                 + f" Did you mean {nearest!r}?" * bool(nearest)

@@ -1,0 +1,118 @@
+"""The route does not matter: frames, files, streams, SQL, Spark and a backtest agree."""
+
+import json
+import shlex
+import uuid
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import sqlalchemy as sa
+
+from odsup_ge.gx import ExpectColumnValuesToBeIid
+from tests.baseline.feeds import learn
+from tests.gx.helpers import details
+from tests.laws.feeds import Feed
+from tests.laws.gate import day_by_day
+from tests.past.days import replayed
+from tests.support import checked
+from tests.test_routes import sql_batch
+
+FAULTS = [
+    lambda feed, rows: rows.assign(amount=rows["amount"] * 100),
+    lambda feed, rows: rows.assign(amount=rows["amount"].mask(rows.index > len(rows) / 2)),
+    lambda feed, rows: rows[: len(rows) // 10],
+    lambda feed, rows: feed.rows(feed.n_learned - 1),  # delivered again
+    lambda feed, rows: rows.drop(columns=feed.calendar[0]),
+]
+
+
+def outline(result, passed):
+    first = [] if passed else [(each["kind"], each["columns"]) for each in result["findings"][:1]]
+    return passed, result["n_rows"], first
+
+
+@cache
+def trial(seed):
+    """A feed with an order, as SQL and Spark need, and a good and a faulty batch for its gate."""
+    feed = Feed.of(seed)
+    feed = replace(feed, options=feed.options | {"order_by": "ts"})
+    baseline, (start, good) = feed.learned(), list(feed.coming.items())[-1]
+    options = {"batch_time": feed.batch_time(start).isoformat(), **feed.thresholds}
+    batches = [good, FAULTS[seed % len(FAULTS)](feed, good)]
+    verdicts = [checked(rows, baseline=baseline, **options) for rows in batches]
+    return baseline, options, batches, [outline(v.to_dict(), v.passed) for v in verdicts]
+
+
+@pytest.fixture
+def agrees(seed, tmp_path):
+    """Takes a route: from the rows and the options of a check to its outline."""
+    baseline, options, batches, of_frames = trial(seed)
+    baseline.save(path := tmp_path / "baseline.json")
+
+    def compare(route):
+        assert [route(rows, {**options, "baseline": str(path)}) for rows in batches] == of_frames
+
+    return compare
+
+
+@pytest.mark.feeds(6)
+@pytest.mark.parametrize("is_streamed", [False, True], ids=["whole", "streamed"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_files(agrees, odsup, request, monkeypatch, tmp_path, suffix, is_streamed):
+    if is_streamed:
+        request.getfixturevalue("short_blocks")
+        monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 10)
+
+    def by_command(rows, options):
+        getattr(rows, f"to_{suffix}")(path := tmp_path / f"rows.{suffix}", index=False)
+        flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+        result = json.loads(odsup(shlex.join(["check", str(path), "--json", *flags])).out)
+        return outline(result, result["passed"])
+
+    agrees(by_command)
+
+
+@pytest.mark.feeds(6)
+def test_sql(agrees, postgres_url):
+    def by_expectation(rows, options):
+        name, engine = f"t{uuid.uuid4().hex}", sa.create_engine(postgres_url)
+        with closing(engine.connect()) as connection, connection.begin():
+            rows.sample(frac=1, random_state=0).to_sql(name, connection, index=False)
+        engine.dispose()
+        validated = sql_batch(postgres_url, name).validate(ExpectColumnValuesToBeIid(**options))
+        return outline(details(validated), validated.success)
+
+    agrees(by_expectation)
+
+
+@pytest.mark.slow
+@pytest.mark.feeds(2)
+def test_on_executors(agrees, spark, tmp_path):
+    def on_spark(rows, options):
+        path = tmp_path / f"{uuid.uuid4().hex}.parquet"
+        rows.sample(frac=1, random_state=0).to_parquet(path, index=False, coerce_timestamps="us")
+        verdict = checked(spark.read.parquet(str(path)), **options)
+        return outline(verdict.to_dict(), verdict.passed)
+
+    agrees(on_spark)
+
+
+@pytest.mark.feeds(5)
+def test_a_backtest_gives_the_verdicts_of_a_gate_that_ran_day_by_day(seed):
+    feed, rng = Feed.of(seed, n_checked=10), np.random.default_rng(seed)
+    coming = feed.coming
+    for place in rng.choice(len(coming), 2, replace=False):  # too few for a replay to accept
+        start = list(coming)[place]
+        coming[start] = FAULTS[rng.integers(len(FAULTS))](feed, coming[start])
+    past = [(feed.key(start), rows) for start, rows in feed.past.items()]
+    verdicts, _ = day_by_day(feed, learn(past, **feed.options), coming, seed=feed.options["seed"])
+
+    every = [*past, *((feed.key(start), rows) for start, rows in coming.items())]
+    run = replayed(every, warm_up=feed.n_learned, **feed.options, **feed.thresholds)
+
+    judged = run.to_frame().dropna(subset="pvalue")
+    assert (judged["outcome"] == "passed").tolist() == [v.passed for v in verdicts.values()]
+    assert judged["pvalue"].tolist() == pytest.approx([v.result.pvalue for v in verdicts.values()])
