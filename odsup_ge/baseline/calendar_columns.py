@@ -22,7 +22,7 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import DAY, HOUR, BatchTime
 from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
-from odsup_ge.metrics.metric import Source, Topic
+from odsup_ge.metrics.metric import Source, Topic, as_share
 
 _OFF_CALENDAR, _ORDER = INDEX["calendar"], INDEX["test.order"]
 _STRAY, _MIDDLE, _LAST = (INDEX[f"clock.{key}"] for key in ("stray", "middle", "last"))
@@ -83,6 +83,11 @@ class _Rule:
     def near(self, start: float, end: float) -> set[int]:
         return self.labels(start - max(WEEK, end - start), end, _SLACKS[-1])
 
+    def excuses(self, stray_share: Array, start: float, end: float) -> bool:
+        """Last month's date is far from this month's. Any rows may have it as the month turns."""
+        are_late = stray_share <= 1 - Calendar.MOST and len(self.near(start, end)) > 1
+        return bool(are_late or len(self.labels(start, end, _SLACKS[-1])) > 1)
+
 
 @dataclass(frozen=True)
 class CalendarColumns:
@@ -111,13 +116,11 @@ class CalendarColumns:
             place, found = _place(batch, subject), (share, max(batch.n_rows, 1))
             if subject is not None:
                 columns[subject] = columns[subject]._replace(labels=None)
-                if not np.isnan(values[place, _ORDER]):
-                    values[-1, _ORDER] = (
-                        np.nan
-                    )  # its order shows in the views that pool all columns
+                if not np.isnan(values[place, _ORDER]):  # it shows in the views of all columns
+                    values[-1, _ORDER] = np.nan
             values[place, _OF_TIMES if subject is None else _OF_VALUES] = np.nan
-            if len(self.rules[subject].near(*self._span(period))) > 1:
-                values[place, _STRAY] = np.nan  # last month's date is far from this month's
+            if self.rules[subject].excuses(as_share(values[place, _STRAY]), *self._span(period)):
+                values[place, _STRAY] = np.nan
             values[place, _OFF_CALENDAR], errors[place, _OFF_CALENDAR] = metric.transformed(
                 metric.compute.function(found)
             )

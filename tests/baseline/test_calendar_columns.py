@@ -53,10 +53,10 @@ def test_a_new_month_passes_without_batch_time():
     ("column", "value", "kind"),
     [
         ("period", "2025-12", "clock"),  # nobody brought it up to date
-        ("month_name", "December", "clock"),
-        ("month_name", "March", "clock"),
-        ("month", 100, "clock"),
-        ("weekday", "Monday", "clock"),
+        ("label", "DEC", "clock"),
+        ("label", "MAR", "clock"),
+        ("fiscal_period", 700, "clock"),
+        ("wd", 0, "clock"),
         ("month_start", pd.Timestamp("2025-12-01"), "clock"),
         ("period", None, "null_rate"),
     ],
@@ -69,7 +69,7 @@ def test_a_value_of_another_time_is_rejected(column, value, kind):
     assert [(each.kind, each.columns) for each in result.findings] == [(kind, [column])]
 
 
-@pytest.mark.parametrize(("column", "value"), [("period", "2024-06"), ("month", 7)])
+@pytest.mark.parametrize(("column", "value"), [("period", "2024-06"), ("label", "JUL")])
 def test_a_month_that_has_not_yet_turned_may_not_become_any_other(column, value):
     result = iid_test(
         rows_of(TURN, **CALENDAR_COLUMNS).assign(**{column: value}),
@@ -79,12 +79,21 @@ def test_a_month_that_has_not_yet_turned_may_not_become_any_other(column, value)
     assert (result.pvalue < 0.01, result.findings[0].columns) == (True, [column])
 
 
-def test_a_part_of_the_rows_with_another_month_is_rejected():
-    rows = rows_of(TURN, **CALENDAR_COLUMNS)
-    rows.loc[::5, "period"] = "2024-06"
-    finding = iid_test(rows, baseline=two_months(), batch_time=TURN).findings[0]
-    assert (finding.kind, finding.columns) == ("clock", ["period"])
-    assert finding.observed == pytest.approx(20, abs=0.5)
+@pytest.mark.parametrize(
+    ("column", "value", "step", "passes"),
+    [
+        ("period", "2024-06", 5, False),
+        ("label", "JUN", 5, False),
+        ("period", "2025-12", 50, True),  # late rows
+        ("label", "DEC", 50, True),
+    ],
+)
+def test_a_part_of_the_rows_may_be_late_but_not_of_any_month(column, value, step, passes):
+    rows = rows_of(day := pd.Timestamp("2026-01-02"), **CALENDAR_COLUMNS)
+    rows.loc[::step, column] = value
+    result = iid_test(rows, baseline=two_months(), batch_time=day)
+    assert (result.pvalue >= 0.01) is passes
+    assert passes or (result.findings[0].kind, result.findings[0].columns) == ("clock", [column])
 
 
 def test_an_unknown_spelling_needs_one_acceptance_and_no_second():

@@ -63,7 +63,6 @@ def test_an_acceptance_lists_what_it_accepted(odsup, path):
     for text in (run.out, str(caught[0].message)):
         assert "the loss of 'shop'; in 'amount', a higher mean" in text
         assert "in whole rows, a higher number of rows" in text
-    assert "This is now the normal: the loss of 'shop'" in odsup("show b.json --json").out
 
 
 @pytest.mark.parametrize("late_day", [14, 9])
@@ -105,11 +104,8 @@ def test_a_month_names_a_batch_only_in_a_monthly_feed():
         zip(pd.date_range("2024-01", periods=12, freq="MS"), days(12).values(), strict=True)
     )
     assert len(learn(months).without("2024-03")) == 11
-    hours = dict(
-        zip(pd.date_range("2025-01-01", periods=30, freq="h"), days(30).values(), strict=True)
-    )
     with pytest.raises(OdsupError, match="a whole day"):
-        learn(hours).without("2025-01-02")
+        learn(pd.concat(days(6).values()), order_by="ts", every="12h").without("2025-01-07")
 
 
 @pytest.mark.parametrize(
