@@ -148,15 +148,17 @@ def ran(new_airflow_home, tmp_path_factory):
             is_delivered = ("orders_gate", "scheduled") in ended
             return set(ended) >= set(RUNS) and is_delivered and not (waiting or running)
 
+        def run(*arguments):
+            subprocess.run([*AIRFLOW_COMMAND, *arguments], env=environment, check=True)
+
+        run("dags", "reserialize")  # an event reaches only the DAGs that Airflow knows by then
         if not ON_AIRFLOW_2:
             start("api-server", "-H", "127.0.0.1", "-p", str(port), "--workers", "1")
             start("dag-processor")
             token = wait_for(lambda: web.get(f"http://127.0.0.1:{port}/auth/token", timeout=60))
             web.headers["Authorization"] = f"Bearer {token.json()['access_token']}"
         start("scheduler", "--skip-serve-logs")
-        wait_for(lambda: query("SELECT 1 FROM serialized_dag WHERE dag_id = 'iid_file_gate'"))
-        by_hand = ["iid_file_gate", "--run-id", "by_hand", "--conf", '{"batch": "bad.csv"}']
-        subprocess.run([*AIRFLOW_COMMAND, "dags", "trigger", *by_hand], env=environment, check=True)
+        run("dags", "trigger", "iid_file_gate", "-r", "by_hand", "-c", '{"batch": "bad.csv"}')
         wait_for(has_ended)
         links = None
         if not ON_AIRFLOW_2:
