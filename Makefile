@@ -10,11 +10,12 @@ PYTEST_ARGS ?=
 STUDIES = tests/benchmarks tests/test_error_rates.py tests/baseline/test_false_alarms.py \
 	tests/baseline/test_everyday_faults.py tests/explain/test_changes.py \
 	tests/engine/test_permutation.py tests/past/test_slow_change.py tests/past/test_limits.py \
-	tests/test_examples.py tests/test_packaging.py tests/test_tutorial.py
+	tests/test_examples.py tests/test_packaging.py tests/test_tutorial.py tests/laws
 # Tests of our own rules, whose calls to libraries the other tests make too.
 RULES = tests/test_manual.py tests/test_groups.py tests/tables/test_watching.py \
 	tests/history/test_updates.py tests/history/test_checks.py tests/baseline/test_life.py \
-	tests/baseline/test_command.py tests/baseline/test_verdicts.py
+	tests/baseline/test_command.py tests/baseline/test_verdicts.py \
+	tests/baseline/test_calendar_columns.py tests/baseline/test_upkeep.py
 OLDEST_TESTS ?= -m "not slow" -k "not spark or test_spark" $(addprefix --ignore ,$(STUDIES) $(RULES))
 # Some tests of each part, chosen to take about two minutes.
 QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
@@ -22,6 +23,7 @@ QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
 	$(addprefix --ignore ,$(STUDIES) tests/airflow \
 	tests/readers/files/test_streaming.py tests/tables/test_watching.py tests/test_routes.py \
 	tests/history/test_keeping.py tests/history/test_updates.py tests/past/test_page.py \
+	tests/baseline/test_calendar_columns.py tests/past/test_periods.py \
 	tests/baseline/test_command.py tests/gx/test_manual.py tests/gx/test_saved_projects.py)
 
 export GX_ANALYTICS_ENABLED = false
