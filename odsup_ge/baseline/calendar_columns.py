@@ -24,7 +24,7 @@ from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
 from odsup_ge.metrics.metric import Source, Topic, as_share
 
-_OFF_CALENDAR, _ORDER = INDEX["calendar"], INDEX["test.order"]
+_OFF_CALENDAR, _ORDER, _RELATION = INDEX["calendar"], INDEX["test.order"], INDEX["relation"]
 _STRAY, _MIDDLE, _LAST = (INDEX[f"clock.{key}"] for key in ("stray", "middle", "last"))
 _OF_VALUES = metrics_where(lambda m: m.topic is not Topic.NULLS and m.key != "clock.stray")
 _OF_TIMES = _OF_VALUES & metrics_where(lambda metric: metric.compute.source is Source.CLOCK)
@@ -115,6 +115,9 @@ class CalendarColumns:
         for (subject, share), (values, errors) in product(shares.items(), sides):
             place, found = _place(batch, subject), (share, max(batch.n_rows, 1))
             if subject is not None:
+                labels = columns[subject].labels
+                if labels and labels.counts[0] < Calendar.MOST * labels.counts.sum():
+                    values[:, _RELATION] = np.nan  # whatever rises along the rows goes with it
                 columns[subject] = columns[subject]._replace(labels=None)
                 if not np.isnan(values[place, _ORDER]):  # it shows in the views of all columns
                     values[-1, _ORDER] = np.nan
@@ -176,12 +179,12 @@ def _rule(past: Iterator[tuple[_Values, float]], spacing: float, name: Subject) 
         return None
     known: _Spellings = partial(spelled, form)
     for spellings in [known, *_learned(form, labels, starts + spacing / 2)]:
-        for slack in _SLACKS if spacing < DAY or not is_constant else _SLACKS[:1]:
+        # Periods within a day may be declared in UTC, and then their own zone is unknown.
+        for slack in _SLACKS[1:] if spacing < DAY else _SLACKS[:1] if is_constant else _SLACKS:
             fitting = _fitting(spellings, labels, starts, spacing, slack, is_constant)
             if is_constant and form is Form.NUMBER and not _SAYS_FISCAL.search(name or ""):
                 fitting = fitting[fitting >= N_FISCAL]  # any small constant is some fiscal month
             if len(fitting):
-                slack = _SLACKS[-1] if is_constant and spacing < DAY else slack
                 chosen = partial(_chosen, spellings, fitting)
                 return _Rule(form, chosen, slack, int(labels[0]) if is_constant else None)
     return None

@@ -36,7 +36,10 @@ def speed(values: Array, noise: Array, timeline: Timeline) -> Array:
 
 def _changes(values: Array, timeline: Timeline) -> tuple[Array, Array]:
     """The recent changes over a week, and the periods that each took."""
-    lag = min(max(timeline.n_in_week, Seasons.LEAST_LAG), len(values) // 2)
+    lag = max(timeline.n_in_week, Seasons.LEAST_LAG)
+    # Over a part of a week, the days after a quiet weekend would look like growth.
+    if not lag == timeline.n_in_week < len(values):
+        lag = min(lag, len(values) // 2)
     if not lag:
         return np.full((1, values.shape[1]), np.nan), np.ones((1, 1))
     recent, positions = slice(-Seasons.GROWTH_LAGS * lag, None), timeline.positions[:, None]
@@ -99,7 +102,7 @@ def _factor(values: Array, kinds: Array, floors: Array, noisiness: Array) -> Fac
     own, offsets = np.zeros(values.shape), np.full(values.shape, np.nan)
     if len(rows_of) < 2:
         return Factor({}, np.zeros(values.shape[1]), once, own)
-    centres = {kind: _median_nearest_zero(values[rows]) for kind, rows in rows_of.items()}
+    centres = {kind: _centre(values[rows], noisiness[rows]) for kind, rows in rows_of.items()}
     for kind, rows in rows_of.items():
         offsets[rows] = values[rows] - centres[kind]
     # Winsorised, so that one bad Monday does not become the effect of Mondays.
@@ -129,6 +132,8 @@ def _factor(values: Array, kinds: Array, floors: Array, noisiness: Array) -> Fac
     return Factor(dict(zip(rows_of, kept * means, strict=True)), (own**2).mean(axis=0), once, own)
 
 
-def _median_nearest_zero(values: Array) -> Array:
-    """Of an even number, the less extreme of the middle two: half is not most."""
+def _centre(values: Array, noisiness: Array) -> Array:
+    """The median of the surer values. Of the middle two, the less extreme: half is not most."""
+    surest = np.where(np.isnan(values), np.inf, noisiness).min(axis=0)
+    values = np.where(noisiness > Seasons.UNSURE * surest, np.nan, values)
     return np.asarray(np.clip(0, -median(-values), median(values)))

@@ -67,12 +67,12 @@ def dated_prefixes(names: Iterable[Hashable]) -> set[str]:
     return {prefix for prefix, count in counts.items() if count > 1}
 
 
-def is_clock(column: ColumnProfile, dated: set[str]) -> bool:
+def is_clock(column: ColumnProfile, dated: set[str], n_groups: int) -> bool:
     name = _words(column.name)
     if column.type.is_time:
         least, most = column.extent
-        return max(-least, most) > LONGEST_ELAPSED or _is_time_of_day(column, name)
-    if (part := _CalendarName.of(column.name)) and _is_calendar_part(column, part, dated):
+        return max(-least, most) > LONGEST_ELAPSED or _is_time_of_day(column, name, n_groups)
+    if (part := _CalendarName.of(column.name)) and _is_calendar_part(column, part, dated, n_groups):
         return True
     if column.type.kind is not Kind.NUMBER or column.type.is_duration:
         return False
@@ -118,15 +118,19 @@ def _words(name: Hashable) -> str:
     return f" {spaced.strip().lower()} "
 
 
-def _ticks(column: ColumnProfile) -> bool:
-    return column.ordered_steps.counts.share_against <= _WRAPPING_SHARE
+def _ticks(column: ColumnProfile, n_groups: int) -> bool:
+    """It starts again with each group."""
+    counts = column.ordered_steps.counts
+    moves = counts.total - counts.zeros
+    against = min(counts.rises, moves - counts.rises)
+    return against - (n_groups - 1) <= _WRAPPING_SHARE * moves
 
 
-def _is_time_of_day(column: ColumnProfile, name: str) -> bool:
+def _is_time_of_day(column: ColumnProfile, name: str, n_groups: int) -> bool:
     """00:10:03 may as well be the length of a call."""
     if _SAYS_HOW_LONG.search(name):
         return False
-    if _ticks(column):
+    if _ticks(column, n_groups):
         return True
     by_day = partial(_lie_in, (_EARLIEST_USUAL_HOUR * _HOUR, 24 * _HOUR))
     return bool(_MAY_SAY_WHEN.search(name)) and _share(column, by_day) > 1 / 2
@@ -148,19 +152,21 @@ def _are_times_of_day(numbers: Array) -> Array:
     return np.asarray((numbers < 240_000) & (numbers // 100 % 100 < 60) & (numbers % 100 < 60))
 
 
-def _is_calendar_part(column: ColumnProfile, part: _CalendarName, dated: set[str]) -> bool:
+def _is_calendar_part(
+    column: ColumnProfile, part: _CalendarName, dated: set[str], n_groups: int
+) -> bool:
     if column.type.kind is Kind.CATEGORY:
         numbers = column.derived(ColumnType(Kind.NUMBER), _ordinals)
         if numbers.n_nulls - column.n_nulls > BLEMISHED_SHARE * (column.n_rows - column.n_nulls):
             return False
-        return part.prefix in dated or _ticks(numbers)
+        return part.prefix in dated or _ticks(numbers, n_groups)
     if column.type.kind is not Kind.NUMBER or not column.is_whole:
         return False
     if not _nearly_all(column, partial(_lie_in, (part.least, part.most))):
         counts = column.ordered_steps.counts  # days or weeks that are counted on and on
         return not part.prefix and counts.ones >= EVEN_SHARE * max(counts.total - counts.zeros, 1)
     is_attribute = part.prefix and part.least  # such as a lone `model_year`
-    return part.prefix in dated or (not is_attribute and _ticks(column))
+    return part.prefix in dated or (not is_attribute and _ticks(column, n_groups))
 
 
 @cache

@@ -214,5 +214,5 @@ def _table(backend: Backend[Any], with_untested: bool) -> Table:
 def _order_clock(backend: Backend[Any]) -> Clock | None:
     with suppress(DataError):  # some objects can be put in order, but not read as values
         for key in backend.profiles(backend.options.order_by[:1]):
-            return Clock.of(key, is_dated=is_clock(key, set()), is_key=True)
+            return Clock.of(key, is_dated=is_clock(key, set(), n_groups=1), is_key=True)
     return None

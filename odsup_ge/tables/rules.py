@@ -116,7 +116,7 @@ def _bookkeeping(column: ColumnProfile, dated: set[str], group_rows: float) -> s
     """Clocks and keys are meant to follow the order, so they are tested in full only if named."""
     if column.n_nulls == column.n_rows:
         return None
-    if is_clock(column, dated):
+    if is_clock(column, dated, round(column.n_rows / group_rows)):
         return TIMESTAMP
     if is_text_identifier(column, group_rows):
         return UNIQUE_TEXT
