@@ -112,3 +112,25 @@ def test_a_constant_that_changes_at_the_turn_is_still_a_change():
     rows = rows_of(TURN, currency=lambda t: "USD", version=lambda t: 4)
     findings = iid_test(rows, baseline=baseline, batch_time=TURN).findings
     assert {name for each in findings for name in each.columns} == {"currency", "version"}
+
+
+def test_late_rows_of_last_month_pass_in_groups():
+    columns = {"month": CALENDAR_COLUMNS["month"]}
+    baseline = learned("2025-11-15", "2025-11-30", "shop", **columns)
+    late, rows = (rows_of(day, **columns) for day in pd.date_range("2025-11-30", periods=2))
+    late = late.groupby("shop").tail(1)
+    result = iid_test(pd.concat([late, rows]), baseline=baseline, batch_time="2025-12-01")
+    assert result.pvalue >= 0.01
+
+
+def test_a_week_may_span_two_months():
+    def week(number):
+        rows = orders(number, 400, "7D")
+        return rows.assign(
+            wd=rows["ts"].dt.day_of_week, yyyymm=CALENDAR_COLUMNS["yyyymm"](rows["ts"])
+        )
+
+    starts = pd.date_range("2025-01-06", periods=21, freq="7D")
+    baseline = learn({starts[number]: week(number) for number in range(16)}, order_by="ts")
+    assert week(16)["yyyymm"].nunique() == 2
+    assert iid_test(week(16), baseline=baseline, batch_time=starts[16]).pvalue >= 0.01

@@ -125,3 +125,24 @@ def test_a_few_late_rows_pass_and_many_do_not():
         for step in (70, 5)
     ]
     assert pvalues[0] >= 0.01 > pvalues[1]
+
+
+def test_late_rows_on_some_mondays_are_not_expected_of_the_next():
+    def monday(number):
+        return pd.concat([orders(number - 1, 1000)[:10], orders(number, 1000)])
+
+    past = {day(n): monday(n) if n in (7, 14, 21) else orders(n, 1000) for n in range(28)}
+    result = iid_test(orders(28, 1000), baseline=learn(past, order_by="ts"), batch_time=day(28))
+    assert result.pvalue >= 0.01
+
+
+def test_a_week_that_starts_with_its_quiet_weekend_is_no_growth():
+    saturday = day(5)
+
+    def quarter(number):
+        n_rows = (120 if number % 28 < 8 else 400) + number % 5
+        return saturday + pd.Timedelta(hours=6 * number), orders(number, n_rows, "6h", saturday)
+
+    baseline = learn([quarter(number) for number in range(29)], order_by="ts")
+    time, rows = quarter(30)
+    assert iid_test(rows, baseline=baseline, batch_time=time).pvalue >= 0.01

@@ -13,11 +13,9 @@ import sqlalchemy as sa
 
 from odsup_ge.gx import ExpectColumnValuesToBeIid
 from tests.baseline.feeds import learn
-from tests.gx.helpers import details
 from tests.laws.feeds import Feed
-from tests.laws.gate import day_by_day
+from tests.laws.gate import day_by_day, judged
 from tests.past.days import replayed
-from tests.support import checked
 from tests.test_routes import sql_batch
 
 FAULTS = [
@@ -29,9 +27,13 @@ FAULTS = [
 ]
 
 
-def outline(result, passed):
-    first = [] if passed else [(each["kind"], each["columns"]) for each in result["findings"][:1]]
-    return passed, result["n_rows"], first
+def outline(verdict):
+    if "error" in verdict:
+        return "could_not_test", None, None
+    if verdict["passed"]:
+        return "passed", verdict["n_rows"], None
+    first = verdict["findings"][0]
+    return "rejected", verdict["n_rows"], (first["kind"], first["columns"])
 
 
 @cache
@@ -42,18 +44,19 @@ def trial(seed):
     baseline, (start, good) = feed.learned(), list(feed.coming.items())[-1]
     options = {"batch_time": feed.batch_time(start).isoformat(), **feed.thresholds}
     batches = [good, FAULTS[seed % len(FAULTS)](feed, good)]
-    verdicts = [checked(rows, baseline=baseline, **options) for rows in batches]
-    return baseline, options, batches, [outline(v.to_dict(), v.passed) for v in verdicts]
+    verdicts = [judged(rows, baseline=baseline, **options) for rows in batches]
+    return baseline, options, batches, [*map(outline, verdicts)]
 
 
 @pytest.fixture
 def agrees(seed, tmp_path):
-    """Takes a route: from the rows and the options of a check to its outline."""
+    """Takes a route: from the rows and the options of a check to its verdict."""
     baseline, options, batches, of_frames = trial(seed)
     baseline.save(path := tmp_path / "baseline.json")
 
     def compare(route):
-        assert [route(rows, {**options, "baseline": str(path)}) for rows in batches] == of_frames
+        verdicts = [route(rows, {**options, "baseline": str(path)}) for rows in batches]
+        assert [*map(outline, verdicts)] == of_frames
 
     return compare
 
@@ -69,8 +72,7 @@ def test_files(agrees, odsup, request, monkeypatch, tmp_path, suffix, is_streame
     def by_command(rows, options):
         getattr(rows, f"to_{suffix}")(path := tmp_path / f"rows.{suffix}", index=False)
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-        result = json.loads(odsup(shlex.join(["check", str(path), "--json", *flags])).out)
-        return outline(result, result["passed"])
+        return json.loads(odsup(shlex.join(["check", str(path), "--json", *flags])).out)
 
     agrees(by_command)
 
@@ -83,7 +85,7 @@ def test_sql(agrees, postgres_url):
             rows.sample(frac=1, random_state=0).to_sql(name, connection, index=False)
         engine.dispose()
         validated = sql_batch(postgres_url, name).validate(ExpectColumnValuesToBeIid(**options))
-        return outline(details(validated), validated.success)
+        return {**validated.result.get("details", {"error": ""}), "passed": validated.success}
 
     agrees(by_expectation)
 
@@ -94,8 +96,7 @@ def test_on_executors(agrees, spark, tmp_path):
     def on_spark(rows, options):
         path = tmp_path / f"{uuid.uuid4().hex}.parquet"
         rows.sample(frac=1, random_state=0).to_parquet(path, index=False, coerce_timestamps="us")
-        verdict = checked(spark.read.parquet(str(path)), **options)
-        return outline(verdict.to_dict(), verdict.passed)
+        return judged(spark.read.parquet(str(path)), **options)
 
     agrees(on_spark)
 
@@ -108,11 +109,18 @@ def test_a_backtest_gives_the_verdicts_of_a_gate_that_ran_day_by_day(seed):
         start = list(coming)[place]
         coming[start] = FAULTS[rng.integers(len(FAULTS))](feed, coming[start])
     past = [(feed.key(start), rows) for start, rows in feed.past.items()]
-    verdicts, _ = day_by_day(feed, learn(past, **feed.options), coming, seed=feed.options["seed"])
+    baseline = learn(past, **feed.options)
+    gate = day_by_day(feed, baseline, coming, seed=feed.options["seed"]).values()
 
-    every = [*past, *((feed.key(start), rows) for start, rows in coming.items())]
-    run = replayed(every, warm_up=feed.n_learned, **feed.options, **feed.thresholds)
+    def replay(batches):
+        run = replayed(batches, warm_up=feed.n_learned, **feed.options, **feed.thresholds)
+        return run.to_frame().query("outcome not in ['learned', 'missing']")
 
-    judged = run.to_frame().dropna(subset="pvalue")
-    assert (judged["outcome"] == "passed").tolist() == [v.passed for v in verdicts.values()]
-    assert judged["pvalue"].tolist() == pytest.approx([v.result.pvalue for v in verdicts.values()])
+    by_keys = replay([*past, *((feed.key(start), rows) for start, rows in coming.items())])
+    assert by_keys["outcome"].tolist() == [outline(verdict)[0] for verdict in gate]
+    assert by_keys["pvalue"].fillna(0).tolist() == pytest.approx([v.get("pvalue", 0) for v in gate])
+
+    if feed.learned_by == "clocks":  # its periods are then estimates, and so p may differ a little
+        by_clocks = replay([*feed.past.values(), *coming.values()])
+        is_clear = ~by_keys["pvalue"].between(1e-5, 0.1).to_numpy()
+        assert by_clocks["outcome"][is_clear].tolist() == by_keys["outcome"][is_clear].tolist()
