@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
@@ -68,17 +68,24 @@ class _Rule:
     # If the past lies within one month, say, the column may as well be a constant. This is its
     # label then, and the rule counts only in a batch that bears it out.
     constant: int | None
+    _on_day: dict[int, list[int]] = field(default_factory=dict)  # many batches ask for each day
 
     def labels(self, start: float, end: float, slack: float) -> set[int]:
-        return {int(x) for day in _days(start, end, slack) for x in self.spellings(day)}
+        labels: set[int] = set()
+        for day in _days(start, end, slack):
+            if day not in self._on_day:
+                self._on_day[day] = self.spellings(day).tolist()
+            labels.update(self._on_day[day])
+        return labels
 
     def share_off(self, values: _Values, start: float, end: float, slack: float) -> float:
         """Most rows must be of the period. Others may be late, or lie in the next zone's day."""
         own = self.labels(start, end, slack)
         if values.form is not self.form or not own & {_ANY, int(values.labels[0])}:
             return 1.0
-        near = [values.labels[0], *self.near(start, end)]
-        return float(values.shares[~np.isin(values.labels, near)].sum())
+        if len(values.labels) == 1:
+            return 0.0
+        return float(values.shares[1:][~np.isin(values.labels[1:], [*self.near(start, end)])].sum())
 
     def near(self, start: float, end: float) -> set[int]:
         return self.labels(start - max(WEEK, end - start), end, _SLACKS[-1])
@@ -122,7 +129,8 @@ class CalendarColumns:
                 if not np.isnan(values[place, _ORDER]):  # it shows in the views of all columns
                     values[-1, _ORDER] = np.nan
             values[place, _OF_TIMES if subject is None else _OF_VALUES] = np.nan
-            if self.rules[subject].excuses(as_share(values[place, _STRAY]), *self._span(period)):
+            strays = values[place, _STRAY]
+            if strays > 0 and self.rules[subject].excuses(as_share(strays), *self._span(period)):
                 values[place, _STRAY] = np.nan
             values[place, _OFF_CALENDAR], errors[place, _OFF_CALENDAR] = metric.transformed(
                 metric.compute.function(found)

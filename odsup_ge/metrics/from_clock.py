@@ -20,6 +20,7 @@ _LEAST_FAR = 86_400  # seconds
 # time, so their rows move by an hour against UTC twice a year.
 _MOST_ROWS = 1000
 _LATE = 0.03  # the share of a good batch's rows that may be late ones of an earlier period
+_SPARSER = 4  # times the span of as many rows that are not late
 
 
 def _times(clock: Clock) -> Array:
@@ -38,7 +39,10 @@ def _of_times(statistic: Callable[[Array], float], in_seconds: bool) -> Computat
         if not len(times := _times(clock)):
             return Estimate(np.nan, 1)
         unit = max(times[-1] - times[0], 1) if in_seconds else 1
-        without_late = statistic(times[int(_LATE * len(times)) :])
+        n_late = int(_LATE * len(times))
+        # If the next rows are nearly as sparse, there are more late ones than those.
+        are_few = times[n_late] - times[0] > _SPARSER * (times[2 * n_late] - times[n_late])
+        without_late = statistic(times[2 * n_late :]) if are_few else np.nan
         return Estimate(statistic(times), min(clock.n_rows, _MOST_ROWS), unit, without_late)
 
     return Computation(Source.CLOCK, compute, Subjects.BOTH)

@@ -8,7 +8,7 @@ import pytest
 
 from odsup_ge import Baseline, iid_test
 from tests.baseline.feeds import learn
-from tests.past.days import day, days, orders
+from tests.past.days import day, orders
 
 
 def local_day(date, zone, has_zone):
@@ -116,15 +116,13 @@ def test_rows_that_are_loaded_at_once_or_exported_together_get_no_such_warning(f
     assert not [each for each in recwarn if "runs on" in str(each.message)]
 
 
-def test_a_few_late_rows_pass_and_many_do_not():
-    baseline = learn(days(20), order_by="ts")
-    pvalues = [
-        iid_test(
-            pd.concat([orders(19)[::step], orders(20)]), baseline=baseline, batch_time=day(20)
-        ).pvalue
-        for step in (70, 5)
-    ]
-    assert pvalues[0] >= 0.01 > pvalues[1]
+@pytest.mark.parametrize(("n_late", "passes"), [(10, True), (25, True), (60, False), (200, False)])
+def test_a_few_late_rows_pass_and_many_do_not(n_late, passes):
+    baseline = learn({day(number): orders(number, 1000) for number in range(20)}, order_by="ts")
+    rows = pd.concat([orders(19, n_late), orders(20, 1000 - n_late)])
+    result = iid_test(rows, baseline=baseline, batch_time=day(20))
+    assert (result.pvalue >= 0.01) is passes
+    assert passes or "earlier than expected" in result.findings[0].message
 
 
 def test_late_rows_on_some_mondays_are_not_expected_of_the_next():
