@@ -23,7 +23,13 @@ def growth(values: Array, floors: Array, timeline: Timeline) -> Array:
     slope, n_slopes = median(slopes), np.isfinite(slopes).sum(axis=0)
     scatter = np.fmax(robust_deviation(slopes - slope), np.sqrt(2) * floors / median(periods))
     least = scatter * np.maximum(Seasons.LEAST_GROWTH, 3 / np.sqrt(n_slopes))
-    return np.where((np.abs(slope) > least) & np.isfinite(slope), slope, 0)
+    is_growth = (np.abs(slope) > least) & np.isfinite(slope)
+    # Over a part of a week, the days after a quiet weekend look like growth too.
+    if len(values) // 2 < timeline.n_in_week < len(values):
+        is_growth &= (
+            median(np.divide(*_changes(values, timeline, timeline.n_in_week))) / slope > 0.5
+        )
+    return np.where(is_growth, slope, 0)
 
 
 def speed(values: Array, noise: Array, timeline: Timeline) -> Array:
@@ -34,12 +40,9 @@ def speed(values: Array, noise: Array, timeline: Timeline) -> Array:
     return np.where(is_moving, size / np.fmax(median(periods), 1), 0)
 
 
-def _changes(values: Array, timeline: Timeline) -> tuple[Array, Array]:
-    """The recent changes over a week, and the periods that each took."""
-    lag = max(timeline.n_in_week, Seasons.LEAST_LAG)
-    # Over a part of a week, the days after a quiet weekend would look like growth.
-    if not lag == timeline.n_in_week < len(values):
-        lag = min(lag, len(values) // 2)
+def _changes(values: Array, timeline: Timeline, lag: int = 0) -> tuple[Array, Array]:
+    """The recent changes over a week or half of the past, and the periods that each took."""
+    lag = lag or min(max(timeline.n_in_week, Seasons.LEAST_LAG), len(values) // 2)
     if not lag:
         return np.full((1, values.shape[1]), np.nan), np.ones((1, 1))
     recent, positions = slice(-Seasons.GROWTH_LAGS * lag, None), timeline.positions[:, None]
