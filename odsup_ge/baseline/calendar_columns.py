@@ -185,10 +185,12 @@ def _rule(past: Iterator[tuple[_Values, float]], spacing: float, name: Subject) 
     # The date of a daily partition is a clock like any other, by which a stale batch is known.
     if len(set(labels)) == len(labels) and form is Form.DATE and np.ptp(labels - starts) < 2 * DAY:
         return None
+    slacks = _SLACKS[:1] if is_constant else _SLACKS
+    if spacing < DAY:  # such periods may be declared in UTC, and then their own zone is unknown
+        slacks = _SLACKS[1:]
     known: _Spellings = partial(spelled, form)
     for spellings in [known, *_learned(form, labels, starts + spacing / 2)]:
-        # Periods within a day may be declared in UTC, and then their own zone is unknown.
-        for slack in _SLACKS[1:] if spacing < DAY else _SLACKS[:1] if is_constant else _SLACKS:
+        for slack in slacks:
             fitting = _fitting(spellings, labels, starts, spacing, slack, is_constant)
             if is_constant and form is Form.NUMBER and not _SAYS_FISCAL.search(name or ""):
                 fitting = fitting[fitting >= N_FISCAL]  # any small constant is some fiscal month

@@ -12,6 +12,7 @@ from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.timeline import periods_off
 from odsup_ge.baseline.tuning import OWN_PAST_SHARE, Accepting
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.explain.messages.numbers import conjoined
 from odsup_ge.history.batch_times import TimeSource, time_in_path, usual_gap
 from odsup_ge.history.history import FEWEST_BATCHES, History
 from odsup_ge.history.records import BatchRecord
@@ -30,8 +31,8 @@ _SCHEMA_WORDS = {
 def require_acceptable(history: History, additions: list[Addition]) -> None:
     for addition in (each for each in additions if each.accept):
         record, scores = addition.record, None
-        declared = record.time and record.time.source is TimeSource.DECLARED
-        if record.time and declared and len(history.records) >= FEWEST_BATCHES:
+        can_judge = len(history.records) >= FEWEST_BATCHES
+        if can_judge and record.time and record.time.source is TimeSource.DECLARED:
             time = history.declared(record.time.moment)
             scores = fit(history, time.moment).score(record, time)
         if reason := why_not_acceptable(history, addition, scores):
@@ -110,10 +111,10 @@ def _listed(sizes: dict[int, float]) -> str:
         f"a {'higher' if sizes[metric] > 0 else 'lower'} {METRICS[metric].name.rstrip(',')}"
         for metric in sorted(sizes, key=rank)
     ]
-    *others, last = list(dict.fromkeys(words)) or ["a pattern along the rows"]
-    if len(others) > _MOST_METRICS:
-        others, last = others[:_MOST_METRICS], f"{len(others) + 1 - _MOST_METRICS} more changes"
-    return " and ".join(filter(None, [", ".join(others), last]))
+    words = list(dict.fromkeys(words)) or ["a pattern along the rows"]
+    if (n_more := len(words) - _MOST_METRICS) > 1:
+        words = [*words[:_MOST_METRICS], f"{n_more} more changes"]
+    return conjoined(words)
 
 
 def _n_changed_groups(history: History, record: BatchRecord) -> int:

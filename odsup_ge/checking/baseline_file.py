@@ -133,8 +133,8 @@ def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
     # A message that quotes values or names a group is stored only where labels are.
     has_messages = history.settings.show_values or not (result.show_values or result.by)
     kept = ("kind", "columns", *["message"] * has_messages, "moves")
-    is_declared = record.time and record.time.source is TimeSource.DECLARED
-    time = history.declared(record.time.moment) if record.time and is_declared else record.time
+    if (time := record.time) and time.source is TimeSource.DECLARED:
+        time = history.declared(time.moment)
     return Check(
         name=record.name,
         time=time,

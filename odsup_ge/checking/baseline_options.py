@@ -9,7 +9,7 @@ from numbers import Integral
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.explain.comparison.ignoring import Rule, nearest_rule
+from odsup_ge.explain.comparison.ignoring import Rule, nearest_rule, unknown_rules
 from odsup_ge.history.history import FEWEST_BATCHES, ColumnNames, History, Settings
 from odsup_ge.history.window import DEFAULT_BATCHES
 from odsup_ge.metrics.batch_metrics import ColumnRole
@@ -50,11 +50,8 @@ def require_rules(ignore: Sequence[str], history: History) -> None:
     """Before they are stored. A rule with a misspelt kind would never silence anything."""
     known = history.names
     for rule in Rule.all_of(ignore, known):
-        if nearest := nearest_rule(rule, known):
-            raise ConfigurationError(
-                f"ignore names {rule.column!r}, which is no column and no kind of finding. Did you "
-                f"mean {nearest!r}?"
-            )
+        if nearest_rule(rule, known):
+            raise ConfigurationError(unknown_rules([rule], known)[0])
 
 
 def checking_options(options: Options, history: History) -> Options:

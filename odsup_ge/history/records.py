@@ -53,6 +53,6 @@ class Check:
     pvalue: float
     alpha: float
     effect: float
-    findings: list[Json]  # each has "kind" and "columns", and perhaps "message"
+    findings: list[Json]  # each has "kind" and "columns", and perhaps "message" and "moves"
     rejected: BatchRecord | None  # kept here, since a rejected batch is not among the records
     stored: Json | None = None

@@ -85,13 +85,10 @@ def learning_lines(learned: Learned, update_option: str = "--update") -> list[st
         )
     replacements = [printable(text, _LONGEST_MESSAGE) for text in update.replacements]
     warnings = [f"Warning: {printable(text, _LONGEST_MESSAGE)}" for text in learned.warnings]
-    copy = None if learned.is_new else learned.old_copy
-    return [
-        *lines,
-        *first_lines(replacements, _MOST_FILES, "replacement"),
-        *[f"The file as it was is kept as {printable(name)}." for name in filter(None, [copy])],
-        *first_lines(warnings, _MOST_FILES, "warning"),
-    ]
+    lines += first_lines(replacements, _MOST_FILES, "replacement")
+    if learned.old_copy and not learned.is_new:
+        lines.append(f"The file as it was is kept as {printable(learned.old_copy)}.")
+    return [*lines, *first_lines(warnings, _MOST_FILES, "warning")]
 
 
 def error_line(message: str, verb: str = "TEST") -> str:

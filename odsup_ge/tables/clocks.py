@@ -121,9 +121,7 @@ def _words(name: Hashable) -> str:
 def _ticks(column: ColumnProfile, n_groups: int) -> bool:
     """It starts again with each group."""
     counts = column.ordered_steps.counts
-    moves = counts.total - counts.zeros
-    against = min(counts.rises, moves - counts.rises)
-    return against - (n_groups - 1) <= _WRAPPING_SHARE * moves
+    return counts.against - (n_groups - 1) <= _WRAPPING_SHARE * counts.moves
 
 
 def _is_time_of_day(column: ColumnProfile, name: str, n_groups: int) -> bool:
@@ -164,7 +162,7 @@ def _is_calendar_part(
         return False
     if not _nearly_all(column, partial(_lie_in, (part.least, part.most))):
         counts = column.ordered_steps.counts  # days or weeks that are counted on and on
-        return not part.prefix and counts.ones >= EVEN_SHARE * max(counts.total - counts.zeros, 1)
+        return not part.prefix and counts.ones >= EVEN_SHARE * max(counts.moves, 1)
     is_attribute = part.prefix and part.least  # such as a lone `model_year`
     return part.prefix in dated or (not is_attribute and _ticks(column, n_groups))
 

@@ -21,6 +21,13 @@ def folded(name: str) -> str:
     return tidy(name).casefold()
 
 
+def nearest_name(name: str, others: Iterable[str], least_ratio: float = 0.6) -> str | None:
+    """The one that is most like it in any letter case, if difflib's ratio is high enough."""
+    loose = {folded(other): other for other in others}
+    nearest = difflib.get_close_matches(folded(name), loose, 1, least_ratio)
+    return loose[nearest[0]] if nearest else None
+
+
 def candidates(available: Sequence[Hashable], options: Options) -> Sequence[Hashable]:
     """The columns that the rules choose among: those named, or else all."""
     wanted = options.columns or available
@@ -41,9 +48,8 @@ def require_columns(
             raise DataError(f"{counts[name]} columns are named {name!r}. Rename all but one.")
         if counts[name]:
             continue
-        loose = {folded(other): other for other in names}
-        nearest = difflib.get_close_matches(folded(str(name)), loose, n=1)
-        hint = f"Did you mean {loose[nearest[0]]!r}?" if nearest else f"It has {_listing(names)}."
+        nearest = nearest_name(str(name), names)
+        hint = f"It has {_listing(names)}." if nearest is None else f"Did you mean {nearest!r}?"
         raise ConfigurationError(f"{argument} names {name!r}, which is not in the batch. {hint}")
 
 

@@ -29,10 +29,17 @@ class StepCounts(NamedTuple):
         return cls(len(steps), *(int(np.count_nonzero(kind)) for kind in kinds))
 
     @property
-    def share_against(self) -> float:
+    def moves(self) -> int:
+        return self.total - self.zeros
+
+    @property
+    def against(self) -> int:
         """Of the steps that move, those that go the less usual way."""
-        moves = self.total - self.zeros
-        return min(self.rises, moves - self.rises) / max(moves, 1)
+        return min(self.rises, self.moves - self.rises)
+
+    @property
+    def share_against(self) -> float:
+        return self.against / max(self.moves, 1)
 
 
 @dataclass(frozen=True)

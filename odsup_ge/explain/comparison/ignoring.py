@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,12 +13,11 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.comparison.comparison import OF_DELIVERY, TABLE, Comparison
 from odsup_ge.metrics.catalog import metrics_where
 from odsup_ge.metrics.metric import Topic
-from odsup_ge.tables.names import folded
+from odsup_ge.tables.names import folded, nearest_name
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.profile import source_of
 
-# difflib's ratios: for a name with a slip or two of the finger, and for one worth suggesting.
-_CLOSE, _ALIKE = 0.85, 0.6
+_CLOSE = 0.85  # difflib's ratio for a name with a slip or two of the finger
 _OF_NULLS = metrics_where(lambda metric: metric.topic is Topic.NULLS)
 _OF_VARIETY = metrics_where(lambda metric: metric.topic in (Topic.NULLS, Topic.STUCK, Topic.TIES))
 _OF_TOPIC = {t: metrics_where(lambda metric, t=t: metric.topic is t) for t in Topic}  # type: ignore[misc]
@@ -58,7 +56,7 @@ def unknown_rules(rules: Sequence[Rule], known: Collection[str]) -> list[str]:
     warnings = []
     for rule in rules:
         if rule.column and rule.kind != "new_column" and not is_within(rule.column, known):
-            nearest = nearest_rule(rule, known) or _nearest(rule.column, known, _ALIKE)
+            nearest = nearest_rule(rule, known) or nearest_name(rule.column, known)
             warnings.append(
                 f"ignore names {rule.column!r}, which is no column and no kind of finding."
                 + f" Did you mean {nearest!r}?" * bool(nearest)
@@ -72,14 +70,9 @@ def nearest_rule(rule: Rule, known: Collection[str]) -> str | None:
         return None
     column, colon, kind = rule.column.rpartition(":")
     is_of_column = is_within(_matched(column, known), known)
-    nearest = _nearest(kind, KINDS, 0 if is_of_column else _CLOSE)
-    is_like_a_column = not colon and _nearest(kind, [*KINDS, *known]) != nearest
+    nearest = nearest_name(kind, KINDS, 0 if is_of_column else _CLOSE)
+    is_like_a_column = not colon and nearest_name(kind, [*KINDS, *known], _CLOSE) != nearest
     return f"{column}{colon}{nearest}" if nearest and not is_like_a_column else None
-
-
-def _nearest(name: str, others: Collection[str], least: float = _CLOSE) -> str | None:
-    loose = {folded(other): other for other in others}
-    return next((loose[n] for n in difflib.get_close_matches(folded(name), loose, 1, least)), None)
 
 
 def _matched(column: str, names: Collection[str]) -> str:

@@ -16,7 +16,12 @@ def listed_names(columns: list[str]) -> str:
     if len(columns) > NAMES_SHOWN + 1:
         shown.pop()
         shown.append(f"{len(columns) - NAMES_SHOWN:,} others")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return conjoined(shown)
+
+
+def conjoined(parts: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def listed_rows(rows: Sequence[int]) -> str:
