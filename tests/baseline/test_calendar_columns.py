@@ -134,3 +134,20 @@ def test_a_week_may_span_two_months():
     baseline = learn({starts[number]: week(number) for number in range(16)}, order_by="ts")
     assert week(16)["yyyymm"].nunique() == 2
     assert iid_test(week(16), baseline=baseline, batch_time=starts[16]).pvalue >= 0.01
+
+
+def test_a_month_turns_by_local_time_in_short_periods_that_are_declared_in_utc():
+    first = pd.Timestamp("2025-01-26")
+
+    def quarter(number):
+        rows = orders(number, 200, "6h", first)
+        start = (first + pd.Timedelta(hours=6 * number)).tz_localize("Asia/Tokyo")
+        return start.tz_convert("UTC"), rows.assign(
+            ts=rows["ts"].dt.tz_localize("Asia/Tokyo"),
+            period=CALENDAR_COLUMNS["period"](rows["ts"]),
+        )
+
+    baseline = learn([quarter(number) for number in range(48)], order_by="ts")
+    time, rows = quarter(4 * 34)
+    assert (time.month, set(rows["period"])) == (2, {"2025-03"})
+    assert iid_test(rows, baseline=baseline, batch_time=time).pvalue >= 0.01

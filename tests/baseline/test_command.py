@@ -80,13 +80,19 @@ def test_a_day_is_checked_added_corrected_and_forgotten_by_its_time(odsup):
     timed = "--batch-time 2025-02-20"
     assert "as the batch for 2025-02-20." in odsup(f"check good.csv --baseline b.json {timed}").out
     odsup(f"learn bad.csv --output b.json --update {timed}")
-    assert odsup(f"learn good.csv --output b.json --update {timed}").out.startswith(
+    run = odsup(f"learn good.csv --output b.json --update {timed}")
+    (first_copy,) = Path().glob("*.bak")
+    assert run.out == (
         "Added 1 batch to the baseline b.json, which holds 13.\n"
         "The earlier batch for 2025-02-20, 'bad.csv', was replaced.\n"
-        "The file as it was is kept as b.json."
+        f"The file as it was is kept as {first_copy}.\n"
     )
     run = odsup("learn --forget 2025-02-20 --output b.json")
-    assert run.out.startswith("Removed 'good.csv' from the baseline b.json, which holds 12.\n")
+    (second_copy,) = set(Path().glob("*.bak")) - {first_copy}
+    assert run.out == (
+        "Removed 'good.csv' from the baseline b.json, which holds 12.\n"
+        f"The file as it was is kept as {second_copy}.\n"
+    )
 
 
 def test_a_folder_with_a_batch_time_is_one_batch(odsup):
