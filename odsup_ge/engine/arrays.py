@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from odsup_ge.engine.sorting import sorted_with_order
 
 Array = NDArray[Any]
-Rows = Sequence[Array]  # the same rows of every column
+ColumnArrays = Sequence[Array]  # the same rows of every column
 
 NULL_CATEGORY = np.uint64(2**64 - 1)  # sorts last, as NaN does
 FLOAT_BITS = 53
@@ -64,7 +64,7 @@ def cell_hashes(values: Array) -> Array:
     return mix(bits ^ salts).sum(axis=1, dtype=np.uint64)
 
 
-def row_hashes(rows: Rows) -> Array:
+def row_hashes(rows: ColumnArrays) -> Array:
     hashes: Array = np.zeros(len(rows[0]), np.uint64)
     for values in rows:
         hashes = mix(hashes + np.uint64(1)) ^ cell_hashes(values)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Grouped, Kind, Rows, cell_hashes
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Grouped, Kind, cell_hashes
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.projection import VectorProjection
 from odsup_ge.engine.scores import ScoreTable, fit_scores
@@ -32,7 +32,11 @@ class ColumnFeatures:
 
     @classmethod
     def fit(
-        cls, sample: Rows, specs: Sequence[ColumnSpec], is_whole: bool, rng: np.random.Generator
+        cls,
+        sample: ColumnArrays,
+        specs: Sequence[ColumnSpec],
+        is_whole: bool,
+        rng: np.random.Generator,
     ) -> tuple[ColumnFeatures, Encoded]:
         """Also the sample's features. `is_whole` says that the sample is the whole batch."""
         projections = [
@@ -56,7 +60,7 @@ class ColumnFeatures:
         counts = [sum(len(table.aspects) for table in column) for column in self.tables]
         return np.repeat(np.arange(len(counts)), counts)
 
-    def encode(self, rows: Rows) -> Encoded:
+    def encode(self, rows: ColumnArrays) -> Encoded:
         groups, parts = _group(rows, self.projections)
         return Encoded(_scored(self.tables, parts), groups)
 
@@ -95,11 +99,11 @@ class Encoding:
     def columns_of(self, feature: int) -> tuple[int, ...]:
         return tuple(int(column) for column in self.sources[feature] if column >= 0)
 
-    def encode(self, rows: Rows) -> Encoded:
+    def encode(self, rows: ColumnArrays) -> Encoded:
         own = self.columns.encode(rows)
         return Encoded(self.shared.extend(own.features), own.groups)
 
-    def encode_some(self, rows: Rows, features: Array) -> Array:
+    def encode_some(self, rows: ColumnArrays, features: Array) -> Array:
         """Only these features; cheap when they all come from one column."""
         if features.max() >= len(self.owners) or np.ptp(self.owners[features]):
             return self.encode(rows).features[features]
@@ -109,7 +113,7 @@ class Encoding:
 
 
 def _group(
-    rows: Rows, projections: Sequence[VectorProjection | None]
+    rows: ColumnArrays, projections: Sequence[VectorProjection | None]
 ) -> tuple[list[Grouped], list[list[Grouped]]]:
     """Each column's equal cells, and the parts that it is scored by: itself, or its components."""
     groups, parts = [], []

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec
 from odsup_ge.engine.aspects import LOCATION_ASPECTS, Aspect
 from odsup_ge.engine.encoding import ColumnFeatures, Encoded, Encoding
 from odsup_ge.engine.moments import MatrixSums, vector_kernel_sums
@@ -50,7 +50,7 @@ class FeatureTraits:
 
 
 def fit_encoding(
-    sample: Rows, specs: Sequence[ColumnSpec], n_rows: int, seed: int
+    sample: ColumnArrays, specs: Sequence[ColumnSpec], n_rows: int, seed: int
 ) -> tuple[Encoding, FeatureTraits, Encoded]:
     """The encoding for a batch of `n_rows`, its features' traits, and the sample as encoded."""
     rng = np.random.default_rng([seed, Streams.ENCODING])

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Rows, row_hashes
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, row_hashes
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.combination import approximate_pvalue
 from odsup_ge.engine.effects import EffectTable
@@ -82,7 +82,12 @@ def analyse(
 
 
 def _analyse_whole(
-    rows: Rows, specs: Sequence[ColumnSpec], chunks: Chunks, seed: int, n_tests: float, alpha: float
+    rows: ColumnArrays,
+    specs: Sequence[ColumnSpec],
+    chunks: Chunks,
+    seed: int,
+    n_tests: float,
+    alpha: float,
 ) -> Analysis:
     """One chunk is its own sample, so it is encoded once. It may be short enough for step 8."""
     encoding, traits, encoded = fit_encoding(rows, specs, chunks.n_rows, seed)

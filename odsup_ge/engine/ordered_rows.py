@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from odsup_ge._threads import ordered_map
-from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows, row_hashes
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Kind, row_hashes
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
 
@@ -47,10 +47,10 @@ class OrderedRows(Protocol):
     @property
     def chunks(self) -> Chunks: ...
 
-    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+    def apply(self, function: Callable[[ColumnArrays], Output], positions: Array) -> Output:
         """Call `function` on the rows at a few ascending positions."""
 
-    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
+    def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
         """Call `function` with each chunk and its first row's position, and merge in order."""
 
     def repeated_rows(self) -> tuple[Gaps, Echo]: ...
@@ -60,7 +60,7 @@ class OrderedRows(Protocol):
 class MemoryRows:
     """Columns of any numeric dtype, converted and put in `order` a chunk at a time."""
 
-    columns: Rows
+    columns: ColumnArrays
     specs: Sequence[ColumnSpec]
     order: Array | None = None
 
@@ -68,17 +68,17 @@ class MemoryRows:
     def chunks(self) -> Chunks:
         return Chunks.of(len(self.columns[0]), self.specs)
 
-    def rows(self, where: slice | Array) -> Rows:
+    def rows(self, where: slice | Array) -> ColumnArrays:
         where = where if self.order is None else self.order[where]
         return [
             np.ascontiguousarray(values[where], "u8" if spec.kind is Kind.CATEGORY else "f8")
             for values, spec in zip(self.columns, self.specs, strict=True)
         ]
 
-    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+    def apply(self, function: Callable[[ColumnArrays], Output], positions: Array) -> Output:
         return function(self.rows(positions))
 
-    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
+    def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
         spans = self._spans()
         return merged(ordered_map(lambda span: function(self.rows(span), span.start), spans))
 

@@ -12,13 +12,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Grouped, Kind, Rows, row_hashes
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Grouped, Kind, row_hashes
 from odsup_ge.engine.encoding import ColumnFeatures
 from odsup_ge.engine.repeats import find_gaps, find_repeated_rows, find_run, gap_windows
 from odsup_ge.engine.tuning import Rounding, Scoring, Screening
 
 
-def suspicions(rows: Rows, specs: Sequence[ColumnSpec]) -> tuple[float, float, float, float]:
+def suspicions(
+    rows: ColumnArrays, specs: Sequence[ColumnSpec]
+) -> tuple[float, float, float, float]:
     """Of a change along the rows, of dependence, of repeats, and of a run."""
     by_column, groups = zip(*map(_features, rows, specs), strict=True)
     features = np.vstack(by_column)
@@ -107,7 +109,7 @@ def _dependence(features: Array, leads: Array, jumps: Array) -> float:
     return float(max(lags.max(), powers.max() - np.log(n), crossed))
 
 
-def _equal(rows: Rows, columns: Sequence[Grouped]) -> tuple[float, float]:
+def _equal(rows: ColumnArrays, columns: Sequence[Grouped]) -> tuple[float, float]:
     n = len(rows[0])
     tied, windows = [column for column in columns if len(column.counts) < n], gap_windows(n)
     found = [find_gaps(column, windows) for column in tied]

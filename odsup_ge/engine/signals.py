@@ -17,10 +17,10 @@ from odsup_ge.engine.arrays import (
     FLOAT_BITS,
     NULL_CATEGORY,
     Array,
+    ColumnArrays,
     ColumnSpec,
     Grouped,
     Kind,
-    Rows,
     cell_hashes,
     fitting_a_float,
     mix,
@@ -54,7 +54,7 @@ class Cells:
     specs: Sequence[ColumnSpec]
 
     @classmethod
-    def of(cls, rows: Rows, specs: Sequence[ColumnSpec]) -> Cells:
+    def of(cls, rows: ColumnArrays, specs: Sequence[ColumnSpec]) -> Cells:
         numbers, lengths = np.full((2, len(rows), len(rows[0])), np.nan)
         identities = np.empty(numbers.shape, np.uint64)
         for column, (values, spec) in enumerate(zip(rows, specs, strict=True)):

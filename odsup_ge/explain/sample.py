@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.engine.signals import Cells
 
@@ -15,7 +15,7 @@ from odsup_ge.engine.signals import Cells
 @dataclass(frozen=True)
 class Sample:
     positions: Array  # ascending
-    rows: Rows
+    rows: ColumnArrays
     specs: Sequence[ColumnSpec]
     n_rows: int  # of the batch
     _cells: dict[int, Cells] = field(default_factory=dict)

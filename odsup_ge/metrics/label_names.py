@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Rows
+from odsup_ge.engine.arrays import ColumnArrays
 from odsup_ge.engine.signals import Cells, label_hashes
 from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.tables.preparation import Table
@@ -24,7 +24,7 @@ def with_label_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMet
     specs, positions = table.batch.specs, table.batch.chunks.sample(seed)
     places = {name: table.columns.index(name) for name in wanted}
 
-    def find_rows(rows: Rows) -> dict[str, list[int | None]]:
+    def find_rows(rows: ColumnArrays) -> dict[str, list[int | None]]:
         identities, found = Cells.of(rows, specs).identities, {}
         for name, labels in wanted.items():
             hashes = label_hashes(identities[places[name]]).tolist()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from odsup_ge.engine.arrays import Array, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays
 from odsup_ge.errors import DataError
 
 Output = TypeVar("Output")
@@ -23,7 +23,7 @@ NULL_LABEL = "(null)"
 class Group(NamedTuple):
     label: Any  # plain JSON: one value, or a list with one for each column of `by`
     positions: Array  # of its rows in the batch, ascending
-    rows: Rows
+    rows: ColumnArrays
 
     @property
     def key(self) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Rows
+from odsup_ge.engine.arrays import ColumnArrays
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.ordered_rows import Together
 from odsup_ge.engine.runs import Runs
@@ -69,7 +69,7 @@ def _one_pass(
     specs, cuts = analysis.specs, block_cuts(analysis.chunks.n_rows)
     reader = SeriesReader(specs, analysis.encoding)
 
-    def summary(rows: Rows, start: int) -> Together:
+    def summary(rows: ColumnArrays, start: int) -> Together:
         runs = [runs_of(Cells.of([rows[column]], [specs[column]])) for column in may_stick]
         return Together([ChunkSums.of(reader.read(wanted, rows), start, cuts), *runs])
 

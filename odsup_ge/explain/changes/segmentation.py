@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.changes.cusum import Change, Cusum, Shape, flag_llr, normal_llr
 from odsup_ge.explain.changes.intervals import Intervals
@@ -116,7 +116,7 @@ def refined(analysis: Analysis, rough: Sequence[Segmentation]) -> list[Segmentat
         positions = np.unique(np.concatenate([np.arange(*window[2:]) for window in wanted]))
         reader = SeriesReader(analysis.specs, analysis.encoding)
 
-        def read(rows: Rows) -> list[Array]:
+        def read(rows: ColumnArrays) -> list[Array]:
             spans = [slice(*np.searchsorted(positions, window[2:])) for window in wanted]
             return [
                 next(reader.read([window[1]], [values[span] for values in rows]))

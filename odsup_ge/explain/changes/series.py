@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec
 from odsup_ge.engine.encoding import Encoding
 from odsup_ge.engine.signals import Cells, Signal, label_hashes
 from odsup_ge.engine.tuning import Signalling
@@ -54,7 +54,7 @@ class SeriesReader:
     specs: Sequence[ColumnSpec]
     encoding: Encoding
 
-    def read(self, wanted: Sequence[ColumnSeries], rows: Rows) -> Iterator[Array]:
+    def read(self, wanted: Sequence[ColumnSeries], rows: ColumnArrays) -> Iterator[Array]:
         """NaN where a series has no value. Adjacent series of one column share their work."""
         column, encoding = None, self.encoding
         for series in wanted:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Rows, row_hashes
+from odsup_ge.engine.arrays import ColumnArrays, row_hashes
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import NONE, Departure
 from odsup_ge.engine.multiscale import Analysis
@@ -66,7 +66,7 @@ def replayed_block(analysis: Analysis, echo: Echo) -> Candidate | None:
     later = np.arange(echo.first_row, min(echo.first_row + analysis.chunks.limit, n_rows))
     positions = np.union1d(later - lag, later)
 
-    def block(rows: Rows) -> tuple[int, int, int]:
+    def block(rows: ColumnArrays) -> tuple[int, int, int]:
         hashes = row_hashes(rows)
         now, before = (hashes[np.searchsorted(positions, at)] for at in (later, later - lag))
         is_new = np.append(True, now[1:] != now[:-1])  # a stuck row equals itself at any lag

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from odsup_ge._threads import ordered_map
-from odsup_ge.engine.arrays import Array, ColumnSpec, Rows, row_hashes
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, row_hashes
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.ordered_rows import Part, Together, merged
 from odsup_ge.engine.repeats import Echo, Gaps, find_repeated_rows
@@ -37,7 +37,7 @@ class StreamRows:
     def chunks(self) -> Chunks:
         return Chunks.of(self.stream.n_rows, self.specs)
 
-    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+    def apply(self, function: Callable[[ColumnArrays], Output], positions: Array) -> Output:
         cells, _ = self.cells([column.field for column in self.columns], positions)
         return function(self._values(cells))
 
@@ -55,10 +55,10 @@ class StreamRows:
         cells = {field: pa.concat_arrays([part[field] for part in parts]) for field in fields}
         return cells, np.concatenate(rows)
 
-    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
+    def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
         hashes = np.empty(self.stream.n_rows * (self._repeated_rows is None), np.uint64)
 
-        def in_order(block: Block) -> Rows:
+        def in_order(block: Block) -> ColumnArrays:
             rows = self._values(block.cells)
             own = row_hashes(rows) if len(hashes) or self.tied_keys else hashes
             order = self._order(block, own) if self.tied_keys else slice(None)
@@ -78,7 +78,7 @@ class StreamRows:
         assert self._repeated_rows is not None
         return self._repeated_rows
 
-    def _values(self, cells: dict[str, pa.Array]) -> Rows:
+    def _values(self, cells: dict[str, pa.Array]) -> ColumnArrays:
         return [column.values(cells[column.field]).array for column in self.columns]
 
     def _each_block(
@@ -115,8 +115,8 @@ class StreamRows:
         return sum(self._each_block(of_block))
 
 
-def _in_chunks(parts: Iterator[Rows], chunks: Chunks) -> Iterator[tuple[Rows, int]]:
-    waiting: Rows = next(parts)
+def _in_chunks(parts: Iterator[ColumnArrays], chunks: Chunks) -> Iterator[tuple[ColumnArrays, int]]:
+    waiting: ColumnArrays = next(parts)
     for index in range(len(chunks)):
         span = chunks.span(index)
         size = span.stop - span.start

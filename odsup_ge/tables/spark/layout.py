@@ -15,7 +15,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Kind, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Kind
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.tables.ordering import content_digest, lottery
 
@@ -39,7 +39,7 @@ def to_arrow(values: Array) -> pa.Array:
     return pa.ListArray.from_arrays(pa.array(offsets), pa.array(values.ravel()))
 
 
-def from_arrow(table: pa.Table, specs: Sequence[ColumnSpec]) -> Rows:
+def from_arrow(table: pa.Table, specs: Sequence[ColumnSpec]) -> ColumnArrays:
     rows = []
     for field, spec in zip(value_fields(specs), specs, strict=True):
         cells = table[field].combine_chunks()

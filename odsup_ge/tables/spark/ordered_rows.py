@@ -15,7 +15,7 @@ from pyspark.sql import functions as sql
 
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.engine import repeats
-from odsup_ge.engine.arrays import Array, ColumnSpec, Rows
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.ordered_rows import Part, merged
 from odsup_ge.tables.spark.layout import (
@@ -43,7 +43,7 @@ class SparkRows:
     chunks: Chunks
     partitions: int
 
-    def apply(self, function: Callable[[Rows], Output], positions: Array) -> Output:
+    def apply(self, function: Callable[[ColumnArrays], Output], positions: Array) -> Output:
         specs = self.specs
 
         def call(table: pa.Table) -> Output:
@@ -66,7 +66,7 @@ class SparkRows:
         output: Output = unpack(chosen.mapInArrow(call, PACKED).collect()[0])
         return output
 
-    def summarise(self, function: Callable[[Rows, int], Part]) -> Part:
+    def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
         """Only the chunks that lie across a seam are moved, and partitions never show."""
         specs, chunks = self.specs, self.chunks
 
