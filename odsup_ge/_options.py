@@ -120,6 +120,8 @@ class Options:
     ignore: tuple[str, ...] = field(default=(), metadata={"validate": _valid_ignore})
     # No option of the user's: whatever measures a batch for a baseline sets it, to a `Known`.
     known: Any = field(default=None, compare=False, repr=False)
+    # Nor is this `Dialect`, in which `Finding.where` is written.
+    dialect: Any = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, **given: Any) -> Options:

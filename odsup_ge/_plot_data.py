@@ -15,10 +15,10 @@ class Trace(TypedDict):
 
     finding: int  # index into `findings`
     columns: list[str]
-    label: str  # what the values are, such as "mean rank score" or "share of nulls"
+    label: str  # what the values are, such as "percentile" or "share of nulls"
     edges: list[int]
     values: list[float | None]
-    # With `show_values`: the band round a column's own values, and the order key at each edge.
+    # The band round a column's numbers and, with `show_values`, the order key at each edge.
     lows: NotRequired[list[float | None]]
     highs: NotRequired[list[float | None]]
     key_name: NotRequired[str]
@@ -34,6 +34,15 @@ class Mark(TypedDict):
     kind: str
     columns: list[str]
     effect: float
+
+
+class Example(TypedDict):
+    """With `show_values`, a few of a finding's rows as text."""
+
+    finding: int
+    rows: list[int]
+    columns: list[str]
+    cells: list[list[str | None]]
 
 
 class History(TypedDict):
@@ -60,4 +69,5 @@ class PlotData(TypedDict):
     curves: list[Curve]
     traces: list[Trace]
     untold: NotRequired[list[Mark]]
+    examples: NotRequired[list[Example]]
     histories: NotRequired[list[History]]  # with a baseline

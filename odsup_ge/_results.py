@@ -12,7 +12,9 @@ from odsup_ge._plot_data import PlotData
 from odsup_ge.errors import ConfigurationError
 
 if TYPE_CHECKING:
+    import numpy as np
     from matplotlib.figure import Figure
+    from numpy.typing import NDArray
 
 FORMAT_VERSION = 1
 KINDS = (
@@ -45,6 +47,7 @@ class Finding:
         expected: With a baseline, the least and the greatest value that would have passed.
         segment: If the fault lies in the rows of one label, a dict with that label's "column" and
             its "value". The value is None without `show_values`.
+        where: With `show_values`, a SQL condition that selects its rows, if any condition can.
     """
 
     kind: str
@@ -59,6 +62,7 @@ class Finding:
     observed: float | None = None
     expected: list[float] | None = None
     segment: dict[str, Any] | None = None
+    where: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +101,8 @@ class IidResult:
     batch_time: str | None = None  # as it was given, in ISO 8601
     ignored: list[str] = field(default_factory=list)  # of `ignore`, the check's and the baseline's
     _plot_data: PlotData = field(repr=False)
+    # How to find the offending rows again. It knows values only by their hashes.
+    _selections: dict[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if math.isnan(self.iid_pvalue):
@@ -105,7 +111,7 @@ class IidResult:
     def to_dict(self) -> dict[str, Any]:
         """The result as plain, finite JSON."""
         plain = asdict(self)
-        plain["plot"] = plain.pop("_plot_data")
+        plain["plot"], plain["selections"] = plain.pop("_plot_data"), plain.pop("_selections")
         return {"format_version": FORMAT_VERSION, **plain}
 
     @classmethod
@@ -115,13 +121,24 @@ class IidResult:
         given = copy.deepcopy(dict(stored))
         if "plot" in given:
             given["_plot_data"] = given["plot"]
+        given["_selections"] = given.get("selections")
         if "findings" in given:
             given["findings"] = _stored_findings(given["findings"])
         return _from_stored(cls, given)
 
+    def offending(self, batch: Any) -> NDArray[np.bool_]:
+        """Which rows of `batch` the findings blame, in the order in which you have them.
+
+        `batch` is the data that was tested. If it passed, or if no particular rows are to blame,
+        as in a batch that is too short, none is marked. On Spark, filter by `Finding.where`.
+        """
+        from odsup_ge.explain.offending import offending_rows
+
+        return offending_rows(self.to_dict(), batch).any(axis=0)
+
     def plot(self) -> Figure:
         """Draw the findings, and show each column that they name along the rows."""
-        # The one import from a higher folder. It is given plain JSON, so nothing leads back here.
+        # It is given plain JSON, so nothing leads back here from the higher folder.
         from odsup_ge.report.plots import plot_result
 
         return plot_result(self.to_dict())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import groupby
 
-from odsup_ge.explain.messages.vocabulary import WORDS
+from odsup_ge.explain.fault import KIND_OF
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.metric import Direction, Metric, Source, Subjects, Transform
 
@@ -64,7 +64,7 @@ def cells(alike: list[Metric]) -> dict[str, str]:
     ]
     row = {"Name": metric.name.rstrip(","), "What it measures": " ".join(filter(None, notes))}
     if metric.topic:
-        kind = WORDS[metric.topic].kind
+        kind = KIND_OF[metric.topic]
         row["Kind"] = f"[`{kind}`](rejected.md#{kind})" + " ↑" * (metric.direction is Direction.UP)
     return row | {
         "Key": f"`{metric.key}`" + f" to `{alike[-1].key}`" * (len(alike) > 1),

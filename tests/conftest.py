@@ -134,10 +134,11 @@ def short_blocks(monkeypatch):
 def strict_explaining(monkeypatch):
     """Users get a warning if explaining fails. That must not hide such a failure from a test."""
 
-    def fail(work, error):
+    def fail(error):
         raise error
 
-    monkeypatch.setattr("odsup_ge.explain.failures._warning", fail)
+    for module in ("explain.failures", "checking.inspection"):
+        monkeypatch.setattr(f"odsup_ge.{module}.failure_of", fail)
 
 
 @pytest.fixture

@@ -8,12 +8,12 @@ from tests.support import REPOSITORY
 
 LAYERS = [
     *("__main__", "airflow", "gx", "cli", "testing", "_backtest"),
-    *("report", "checking", "explain", "baseline", "history", "metrics"),
+    *("report", "checking", "messages", "explain", "baseline", "history", "metrics"),
     *("readers", "tables", "engine", "published"),
     *("_results", "_plot_data", "_options", "_saving", "_threads", "_times", "errors"),
 ]
-# `IidResult.plot()` is public, so plain data has to reach the code that draws it.
-UPWARD = {("odsup_ge._results", "odsup_ge.report.plots")}
+# `IidResult.plot()` and `offending()` are public, so plain data has to reach the code behind them.
+UPWARD = {("odsup_ge._results", f"odsup_ge.{to}") for to in ("report.plots", "explain.offending")}
 
 FILES = {
     ".".join(path.relative_to(REPOSITORY).with_suffix("").parts).removesuffix(".__init__"): path

@@ -55,6 +55,7 @@ class LabelPool(NamedTuple):
     common: Array  # the hashes of the commonest, in that order
     last: Labels
     gets_new_labels: bool  # as a column of app versions does
+    is_complete: bool  # or else some batches had more labels than a record lists
 
     @classmethod
     def of(cls, batches: Sequence[Labels]) -> LabelPool:
@@ -65,7 +66,11 @@ class LabelPool(NamedTuple):
         arrivals = set(entries.batches[firsts[has_stayed]].tolist()) - set(range(Labelling.STAY))
         top = np.argsort(-shares, kind="stable")[:COMMON_LABELS]
         common = hashes[top[shares[top] >= Labelling.COMMON]]
-        return cls(hashes, shares, common, batches[-1], len(arrivals) >= Labelling.ARRIVALS)
+        gets_new_labels, is_complete = (
+            len(arrivals) >= Labelling.ARRIVALS,
+            not entries.unlisted.any(),
+        )
+        return cls(hashes, shares, common, batches[-1], gets_new_labels, is_complete)
 
     def metrics_of(self, batches: Sequence[Labels]) -> Estimates:
         """As (batch, label metric), for batches that follow those of the pool."""

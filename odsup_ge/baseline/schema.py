@@ -21,7 +21,8 @@ from odsup_ge.tables.nesting import is_within
 class SchemaChange(NamedTuple):
     kind: Literal["missing_column", "new_column", "type_change"]
     column: str
-    message: str
+    # Its type now and before, or how many of the past batches have it, and how many there are.
+    facts: tuple[object, object]
 
 
 class Schema(NamedTuple):
@@ -71,8 +72,7 @@ class Schema(NamedTuple):
             ):
                 continue
             if not named or is_within(name, named):
-                having = f"{seen.total()} of {n_batches} past batches have it."
-                yield SchemaChange("missing_column", name, f"Column {name!r} is missing. {having}")
+                yield SchemaChange("missing_column", name, (seen.total(), n_batches))
         for name, (kind, *_) in columns.items():
             if kind == WATCHED or (
                 kind is None and name not in self.types and is_within(name, unread)
@@ -80,15 +80,13 @@ class Schema(NamedTuple):
                 continue
             seen = self.types.get(name, Counter())
             if seen.total() <= n_odd and name not in rare:
-                having = f"{seen.total()} of {n_batches} past batches have it."
-                yield SchemaChange("new_column", name, f"Column {name!r} is new. {having}")
+                yield SchemaChange("new_column", name, (seen.total(), n_batches))
                 continue
             # Little is kept of a clock, so that it stops being one must be a finding in itself.
             fitting = (kind, None, "numbers" if kind == CLOCK_NUMBERS else None)
             others = [(n, other) for other, n in seen.items() if other not in fitting]
             if kind and others and seen[kind] <= n_odd < max(others)[0]:
-                message = f"Column {name!r} holds {kind}, where past batches hold {max(others)[1]}."
-                yield SchemaChange("type_change", name, message)
+                yield SchemaChange("type_change", name, (kind, max(others)[1]))
 
 
 def _filled_rows(values: Array, n_rows: Array | int) -> Array:

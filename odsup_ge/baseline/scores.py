@@ -14,8 +14,10 @@ from odsup_ge.baseline.schema import SchemaChange
 from odsup_ge.baseline.tails import ONLY_UP, Departures, Prediction
 from odsup_ge.baseline.tuning import Iid
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.metrics.batch_metrics import WATCHED, BatchMetrics
+from odsup_ge.metrics.from_effects import Part, parts_of
 
 
 class Side(NamedTuple):
@@ -94,6 +96,18 @@ class Scores:
         alphas, is_judged = alpha * self.shares, self.weights > 0
         low = np.where(is_judged & ~ONLY_UP, lows.centres - lows.reach(alphas), -np.inf)
         return low, np.where(is_judged, highs.centres + highs.reach(alphas), np.inf)
+
+    def of_iid_columns(self, table: EffectTable) -> EffectTable | None:
+        """The batch's table of effects, with only those rows in play that its p-value counts."""
+        if (iid := self.iid) is None:
+            return None
+        parts, (firsts, seconds) = parts_of(table), table.columns.T
+        factors = iid.factors[firsts, parts]
+        are_iid = np.isfinite(iid.factors[table.columns, Part.ORDER]).all(axis=1)
+        of_pair = np.where(are_iid, np.minimum(factors, iid.factors[seconds, parts]), np.inf)
+        factors = np.where(parts == Part.PAIRS, of_pair, factors)
+        adjusted = np.where(np.isfinite(factors), table.adjusted, 1) * factors
+        return replace(table, overall_pvalue=iid.pvalue, adjusted=adjusted)
 
     def given(self, share: float) -> Scores:
         """With only a share of the false-alarm rate."""

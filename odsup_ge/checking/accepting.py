@@ -12,11 +12,11 @@ from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.timeline import periods_off
 from odsup_ge.baseline.tuning import OWN_PAST_SHARE, Accepting
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.explain.messages.numbers import conjoined
 from odsup_ge.history.batch_times import TimeSource, time_in_path, usual_gap
 from odsup_ge.history.history import FEWEST_BATCHES, History
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
+from odsup_ge.messages.numbers import conjoined
 from odsup_ge.metrics.catalog import INDEX, METRICS
 
 _MIDDLE, _COPY = INDEX["clock.middle"], INDEX["rows.stale"]

@@ -26,7 +26,7 @@ from odsup_ge.checking.baseline_options import (
     too_short,
 )
 from odsup_ge.checking.learning import learn_each, learnable
-from odsup_ge.explain.comparison.ignoring import Rule, unknown_rules
+from odsup_ge.checking.rules import Rule, unknown_rules
 from odsup_ge.history.batch_times import DAY, HOUR
 from odsup_ge.history.file_format import from_text, is_file_text, to_text
 from odsup_ge.history.history import FEWEST_BATCHES, History

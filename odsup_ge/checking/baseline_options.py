@@ -8,8 +8,8 @@ from dataclasses import replace
 from numbers import Integral
 
 from odsup_ge._options import Options
+from odsup_ge.checking.rules import Rule, nearest_rule, unknown_rules
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.explain.comparison.ignoring import Rule, nearest_rule, unknown_rules
 from odsup_ge.history.history import FEWEST_BATCHES, ColumnNames, History, Settings
 from odsup_ge.history.window import DEFAULT_BATCHES
 from odsup_ge.metrics.batch_metrics import ColumnRole

@@ -13,19 +13,21 @@ from odsup_ge._options import Ignore, Names, Options, Time
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.baseline.scores import Scores
-from odsup_ge.checking.against_baseline import judged
-from odsup_ge.checking.assessment import Assessment, as_result, plain_assessment
+from odsup_ge.checking.against_baseline import Judge
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_options import learning_options, measures_alike
-from odsup_ge.checking.groups import grouped_assessment
 from odsup_ge.checking.learning import Learnable, learnable
+from odsup_ge.checking.plain import plain_inspection
+from odsup_ge.checking.policy import Policy
 from odsup_ge.checking.repeated_findings import moves_of, with_repeat_noted
+from odsup_ge.checking.reporting import result_of
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.engine.arrays import Kind
-from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import OrderedRows
 from odsup_ge.errors import ConfigurationError, DataError
-from odsup_ge.explain.draft import Scope
+from odsup_ge.explain.where import Dialect
+from odsup_ge.history.batch_times import time_of_batch
+from odsup_ge.messages.histories import Past
 from odsup_ge.tables.preparation import Table, is_spark, with_table
 
 # The published test resamples enough for its p-value to fall well below alpha.
@@ -104,8 +106,16 @@ def check(data: Any, options: Options) -> Verdict:
             "ignore works with a baseline. Without one, name the columns to test in columns."
         )
 
+    options, policy = _in_dialect_of(data, options), Policy(options.alpha, options.min_effect)
+
     def tested(table: Table) -> IidResult:
-        return as_result(_assessment(table, options), table, options)
+        found = policy.applied(plain_inspection(table, policy, options.seed))
+        if options.method == "published" and table.batch:
+            # It has no effect size or findings, so it borrows those of the default method.
+            pvalue, warnings = _published(table, table.batch, options)
+            warnings = [*found.warnings, *warnings]
+            found = replace(found, pvalue=pvalue, iid_pvalue=pvalue, warnings=warnings)
+        return result_of(found, table, options, policy)
 
     with single_threaded_blas():
         return Verdict(with_table(data, options, tested), options.alpha, options.min_effect)
@@ -136,11 +146,14 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
     declared = baseline._history.declared(time) if time else None
     stores_labels = learns and settings.show_values
     # Only the forecast goes to Spark's executors, and not the whole history.
-    options = replace(options, baseline=settings)
+    options = replace(_in_dialect_of(data, options), baseline=settings)
 
     def tested(table: Table) -> tuple[IidResult, Learnable, Scores]:
-        assessment, measured, scores = judged(table, forecast, declared, options, stores_labels)
-        result = replace(as_result(assessment, table, options), baseline=description)
+        judge = Judge.of(table, forecast, declared or time_of_batch(None, table.clock, ""), options)
+        found, measured, scores = judge.judged(table, stores_labels)
+        found = judge.policy.applied(found)
+        past = Past(forecast, judge.time, found.deviations, options.show_values)
+        result = replace(result_of(found, table, options, judge.policy, past), baseline=description)
         return result, Learnable.of(measured, table, options.seed, stores_labels), scores
 
     reading = replace(options, show_values=options.show_values or stores_labels)
@@ -152,19 +165,11 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
     return Checked(verdict, learned, scores)
 
 
-def _assessment(table: Table, options: Options) -> Assessment:
-    if table.batch is None:
-        return Assessment()
-    if table.groups is not None:
-        return grouped_assessment(table, table.groups, options)
-    analysis = analyse(table.batch, options.seed, alpha=options.alpha)
-    scope = Scope(table.n_rows, options.show_values)
-    plain = plain_assessment(analysis, table, options.alpha, scope)
-    if options.method != "published":
-        return plain
-    pvalue, warnings = _published(table, table.batch, options)
-    # The published test has no effect size or findings, so it borrows the default's.
-    return replace(plain, pvalue=pvalue, iid_pvalue=pvalue, warnings=[*plain.warnings, *warnings])
+def _in_dialect_of(data: Any, options: Options) -> Options:
+    if options.dialect or not options.show_values:
+        return options
+    names = getattr(data, "column_names", getattr(data, "columns", ()))
+    return replace(options, dialect=Dialect("spark" * is_spark(data), [*map(str, names)]))
 
 
 def _published(table: Table, batch: OrderedRows, options: Options) -> tuple[float, list[str]]:

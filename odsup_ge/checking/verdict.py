@@ -1,4 +1,4 @@
-"""The one place where a result becomes a pass or a rejection."""
+"""`Verdict`: a result, and whether it passes."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 from odsup_ge._plot_data import PlotData
 from odsup_ge._results import IidResult
+from odsup_ge.checking.policy import Policy
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,9 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return not (self.significant and self.result.effect >= self.min_effect)
+        return not Policy(self.alpha, self.min_effect).rejects(
+            self.result.pvalue, self.result.effect
+        )
 
     def to_dict(self) -> dict[str, Any]:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}

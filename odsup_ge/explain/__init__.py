@@ -1,7 +1,6 @@
-"""What happened, and where? One explainer, to which both tests hand their suspects.
+"""What happened, and where? From deviations to faults, with no English and none of a user's rules.
 
-`effects/` makes suspects from the plain test's table of effects, and `comparison/` from a batch's
-scores against a baseline. `explainer.py` then takes them through the other parts in turn:
-`changes/` searches their rows, `selection/` picks the candidates to report, `segments/` looks for
-the label whose rows are at fault, and `messages/` and `traces/` put it in words and pictures.
+`faults.py` joins the parts. `effects/` reads the plain test's table, and `changes/` searches along
+the rows. `accounting.py` has the test that chooses among rival explanations. Once the verdict is
+reached, `figures.py` measures each reported fault on its own rows.
 """

@@ -1,4 +1,4 @@
-"""The verdict is reached before anything is explained, and no failure after that may change it."""
+"""No failure in wording or drawing may change a verdict, so it gives only a warning."""
 
 from __future__ import annotations
 
@@ -6,20 +6,20 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# Findings can raise a batch's effect. Without them it counts as the largest, so that `min_effect`
-# lets nothing pass unseen.
-UNEXPLAINED_EFFECT = 1.0
-
 
 @contextmanager
 def only_warning(work: str, warnings: list[str]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        warnings.append(_warning(work, error))
+        warnings.append(warning_of(work, failure_of(error)))
 
 
-def _warning(work: str, error: Exception) -> str:
+def failure_of(error: Exception) -> str:
     """The error's own message may quote values, so it goes only to the debug log."""
-    logging.getLogger("odsup_ge").debug("%s failed", work, exc_info=error)
-    return f"{work} failed ({type(error).__name__}). The p-value does not depend on that."
+    logging.getLogger("odsup_ge").debug("A step after the test failed", exc_info=error)
+    return type(error).__name__
+
+
+def warning_of(work: str, failure: str) -> str:
+    return f"{work} failed ({failure}). The verdict does not depend on that."

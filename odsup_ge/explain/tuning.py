@@ -1,7 +1,8 @@
 """The numbers by which findings are chosen, named and placed, by subject.
 
-They never change the batch's p-value. They were tuned on the scenarios in benchmarks/. An *llr* is
-a log-likelihood ratio against "nothing changes", by which the candidates for one fault compete.
+Without `ignore`, they never change the batch's p-value. They were tuned on the scenarios in
+benchmarks/. An *llr* is a log-likelihood ratio against "nothing changes", by which the rivals for
+one fault compete.
 """
 
 from typing import ClassVar, NamedTuple
@@ -12,9 +13,10 @@ from odsup_ge.metrics.metric import Topic
 class Selecting:
     """A few findings, each convincing alone, so that the reader is not sent after noise."""
 
-    EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is larger still
     MOST_FINDINGS, MOST_IN_COLUMN = 6, 2
-    MOST_SUSPECTS, MOST_FEATURES = 48, 4  # the strongest; each costs a search
+    # The strongest columns of the plain test, those of a baseline, and a column's features. Each
+    # costs a search.
+    MOST_COLUMNS, MOST_SUSPECTS, MOST_FEATURES = 48, 12, 4
     SURE = 1e-100  # smaller p-values differ by which bound was used, not by the evidence
     # A change of level also moves the spread, the distribution and the ties, so their llr counts
     # for less: in the search, and in the table of effects.
@@ -27,14 +29,12 @@ class Selecting:
     FEW_CHANGES = 3  # a series with more ranks by the llr of so many
     FAINT_LLR = 10.0  # the most that a change counts for if the search did not find it
     SHARP = 0.5  # the share of its series' variance that an unmistakable change explains
-    # Against a baseline, a change of another topic than the likeliest must explain this share of
-    # its series' variance, and an interval of outliers must have this many rows.
-    EXPLAINS, FEW_ROWS = 0.18, 5
     SMOOTH = 0.5  # the autocorrelation with which a series repeats its values by itself
     FEWEST_CYCLES = 1.8  # a slower wave is a drift
     # Columns are reported together if their lags differ by less than this share, and the weaker
     # has this share of the llr.
     SAME_LAG, ALIKE_LLR = 0.02, 0.2
+    SAME_OUTAGE = 0.7  # of the rows of two outages must be in both
 
 
 class Pooling:
@@ -91,7 +91,7 @@ class Grouping:
 
 
 class Penalty:
-    """The llr that a candidate must pay for the places, lags or bands that it could have chosen."""
+    """The llr that a rival must pay for the places, lags or bands that it could have chosen."""
 
     STEP, INTERVAL, PER_FEATURE = 2.2, 8.0, 0.5
     LAG_ONE, SINGLE_LAG, BAND = 2, 3, 4
@@ -126,9 +126,6 @@ class Searching:
     BACK = 0.4  # of its steps: an interval that ends this near where it began has gone back
     # How many rows off any change may be placed, and a shift of one standard deviation beyond that.
     LEAST_SLACK, SLACK_ROWS = 2, 12
-    # A change of units has at least this factor. In logs, the factor of the moves is within this
-    # share of it, and the share of negative values moves by no more.
-    UNITS_FACTOR, UNITS_AGREE = 5, 0.4
 
 
 class Screen(NamedTuple):
@@ -194,31 +191,57 @@ class Stepping:
     LEAST_VARIANCE, RIDGE = 1e-8, 1e-9
 
 
-class Comparing:
-    MOST_SUSPECTS = 12  # a fault in more columns has one cause
-    # Outliers widen the range this many times as much as the typical size, and new units change
-    # the typical size by at least this. Both are in logs.
-    FEW_VALUES, NEW_UNITS = 6.0, 0.3
+class Accounting:
+    """A rival's *merit* is the share of the deviations that goes away without its rows."""
+
+    ENOUGH, NEARLY_ALL = 0.5, 0.8  # the merit that a rival needs, and that a placeholder does
+    AS_GOOD = 0.15  # less merit than the best
+    MORE_ROWS = 3  # times those of a condition: an interval that needs so many says less
+    FEWEST_ROWS = 8  # that must be left
+    SHRUNK = 0.75  # of a deviation may be left in a part of the batch...
+    GROSS = 0.5  # ...unless it still has this effect
+    SHOWN = 0.25  # of its gap: a sample that measures a deviation this closely shows it
+
+
+class Scaling:
+    AGREE = 3  # in logs, a factor moves the spread by a third to three times as much as the size
+    LARGE = 0.3  # a factor beyond this, in logs, is the cause of whatever else has moved
+    # A change of units has at least this factor. In logs, that of the spread is within this share
+    # of it, and the share of negative values moves by no more.
+    UNITS, UNITS_AGREE = 5, 0.4
+
+
+class Symptoms:
+    GAP = 2  # outliers lie this many times as far from the median as any other value
+    FEW = 0.15  # of the rows; more outliers than that are a change of scale
+    STRAY = 10  # interquartile ranges from the median of a clock
+    MOST_LABELS = 200  # that a condition lists
+
+
+class Delivery:
+    EXACTLY = 0.25  # of a period, by which the middle of a batch's rows may vary
+    FURTHEST_ZONE = 15 * 3600  # seconds
 
 
 class Segmenting:
-    MOST_FINDINGS = 3  # that are searched for a segment
-    FEWEST_ROWS, ENOUGH_ROWS = 5, 2000  # on either side of a segment; sampled from a short interval
+    MOST_FINDINGS = 3  # of the plain test, that are searched for a segment
+    MOST_COLUMNS, BEST_LABELS, MOST_RIVALS = 64, 2, 4  # the second is in each column
+    FEWEST_ROWS, ENOUGH_ROWS = 5, 2000  # in a segment; sampled from a short interval
     CHANCE = 0.002  # that any label would hold so many of the offending rows
     LEFT = 0.25  # of the fault may remain in the other rows
+    AS_GOOD = 0.04  # a fit that is worse by this share
     # Segments differ by themselves, and a baseline does not know by how much. So to account for a
     # whole batch, one must stand this far apart: as a factor, or in standard deviations.
     APART = 3.0
-    USUAL_DIFFERENCE = 0.5  # of two segments' sizes, in logs
 
 
 class Showing:
-    """Values are quoted from a sample of the rows, which in most batches is all of them."""
+    """Figures come from a sample of the rows, which in most batches is all of them."""
 
-    ROWS, ROWS_IN_INTERVAL, VARIETY_ROWS = 2**14, 500, 1000
-    COLUMNS, CHANGES, DIGITS, LONGEST_TEXT = 2, 3, 4, 40  # in one message
-    GROWTH_FAVOUR = 0.01
-    OVERLAP = 0.05  # two mixes that share less have had their labels replaced
+    ROWS_IN_GROUP, ROWS_IN_INTERVAL, EXAMPLES = 2**14, 2000, 5
+    NEAR_ROWS = 32  # on either side of a change, in which to look for the edge of a tie
+    FEWEST_ROWS = 3  # that a figure rests on
+    COLUMNS = 8  # of the example rows
 
 
 class Drawing:
@@ -232,4 +255,4 @@ class Drawing:
     # A close-up is for a lag that fits into it a few times, or a short interval and its run-up.
     LONGEST_LAG = TRACE_POINTS / 3
     LONGEST_INTERVAL, INTERVAL_ONE_IN, RUN_UP = TRACE_POINTS / 2, 20, TRACE_POINTS // 4
-    LEAST_DEVIATION = 0.4  # a series that moves less in a close-up is slow, and is shown whole
+    SLOW = 0.85  # a series with this autocorrelation hardly moves in a close-up, and is shown whole

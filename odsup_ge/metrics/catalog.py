@@ -291,6 +291,7 @@ def metrics_where(holds: Callable[[Metric], object]) -> Array:
 IS_COMPARED = metrics_where(lambda metric: metric.topic)
 IS_LEVEL = metrics_where(lambda metric: metric.transform is LEVEL)
 IS_TIME = metrics_where(lambda metric: metric.transform is TIME)
+OF_DELIVERY = metrics_where(lambda m: m.topic in (Topic.STALE, Topic.CLOCK, Topic.ROW_COUNT))
 PER_GROUP = metrics_where(lambda metric: metric.per_group)
 Z_SCORES = [INDEX["iid.neighbours"], INDEX["iid.wider"]]
 MINUS_LOG_PS = [INDEX[key] for key in ("iid.windows", "iid.rhythm", "iid.repeats", "iid.pairs")]

@@ -23,7 +23,7 @@ from odsup_ge.tables.groups import Group
 from odsup_ge.tables.preparation import Table
 
 MOST_GROUPS, MOST_GROUP_COLUMNS = 1000, 10_000  # the latter is groups times columns
-_COUNTLESS = 1e100  # tests; no reordering is then spent on a p-value that is not stored
+COUNTLESS = 1e100  # tests; no reordering is then spent on a p-value that is not stored
 
 
 class MeasuredGroup(NamedTuple):
@@ -36,7 +36,7 @@ def measure_groups(table: Table, seed: int, show_values: bool) -> Measured:
 
     def measured(group: Group) -> MeasuredGroup:
         own = bare.of_group(group)
-        analysis = analyse(own.batch, seed, _COUNTLESS) if own.batch else None
+        analysis = analyse(own.batch, seed, COUNTLESS) if own.batch else None
         return MeasuredGroup(group.label, replace(measure(own, analysis, seed), tally=None))
 
     groups = table.groups.map(measured) if table.groups and table.batch else []

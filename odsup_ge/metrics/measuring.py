@@ -54,10 +54,6 @@ class Measured:
     tally: Tally | None  # of the tested columns, for placing a finding
     is_distinctive: bool  # whether another batch could not be equal to it by chance
 
-    @property
-    def n_tested(self) -> int:
-        return 0 if self.tally is None else len(self.tally.digests)
-
 
 def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
     constants = [column for column in table.untested if column.value is not None]
@@ -80,9 +76,10 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
                 digests[name] = int(reading.tally.digests[index])
 
     tested = None
-    if table.batch is not None and analysis is not None:
+    if table.batch is not None:
         tested = _read(table.batch, seed)
-        _compute(Source.EFFECTS, analysis, tested.found)
+        if analysis is not None:
+            _compute(Source.EFFECTS, analysis, tested.found)
         note(tested, table.columns, table.types)
         found[:, -1] = tested.found[:, -1]
     if constants:

@@ -76,6 +76,9 @@ class Topic(Enum):
     Of two that move in one column, the earlier is the likelier cause.
     """
 
+    MISSING_COLUMN = auto()
+    NEW_COLUMN = auto()
+    TYPE_CHANGE = auto()
     STALE = auto()
     CLOCK = auto()
     SORTED = auto()  # a direction that is all one way

@@ -22,6 +22,7 @@ EVEN_SHARE = 0.8  # of the steps of evenly spaced numbers, which may have gaps
 _IDENTIFIER_NAME = re.compile(
     r"(^|[\W_])(?i:id|idx|index|key|pk|seq|no|nr|rowid|offset|[gu]uid|ulid)$|[a-z]I[dD]$"
 )
+_CODE_NAME = re.compile(r"(^|[\W_])(?i:code|number|num|zip|status|type)$|[a-z](Code|Number)$")
 # What the row labels of pandas and R are called, once they are saved without a header and read.
 _INDEX_NAME = re.compile(r"(Unnamed: 0(\.\d+)?|__index_level_\d+__|level_0|\.\.\.1)?")
 _FEWEST_VALUES = 10
@@ -33,6 +34,11 @@ _SHARE_UP_BY_ONE, _SHARE_UP_BY_ONE_OR_EQUAL = 0.8, 0.97
 _LEAST_PRESENT_SHARE = 0.6  # each null breaks a step, but only so many are allowed for
 _LONGEST_CALENDAR_CYCLE = 31
 _REPEATED_TEXT_SHARE = 0.01  # less than for numbers, as text cannot show that it is running
+
+
+def is_named_like_a_code(name: str) -> bool:
+    """Whole numbers under such a name are labels, and their mean says nothing."""
+    return bool(_IDENTIFIER_NAME.search(name) or _CODE_NAME.search(name))
 
 
 def is_text_identifier(column: ColumnProfile, group_rows: float) -> bool:

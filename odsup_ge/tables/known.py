@@ -28,11 +28,12 @@ class KnownColumn:
     labels: frozenset[int] = frozenset()  # as a baseline stores them, if it has held text
     # CSV cannot tell an empty string from a null, so a baseline takes them for one.
     empty_is_null: bool = False
+    is_text: bool = False  # it is read as text, whatever it spells
 
     def are_labels(self, text: pa.Array | pa.ChunkedArray) -> bool:
         """Whether most of the distinct values are known labels, whatever they may spell."""
-        if not self.labels:
-            return False
+        if self.is_text or not self.labels:
+            return self.is_text
         distinct = pc.unique(text).drop_null()
         if len(distinct) >= 2 * len(self.labels):
             return False

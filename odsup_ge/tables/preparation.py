@@ -20,6 +20,7 @@ from odsup_ge.tables.chunked.columns import MixedTextError
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
 from odsup_ge.tables.clocks import is_clock
 from odsup_ge.tables.groups import Group, Groups
+from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
 from odsup_ge.tables.profile import (
@@ -106,6 +107,8 @@ class Table:
     cells: CellReader | None = None
     groups: Groups | None = None
     order_clock: Clock | None = None  # the first column of `order_by`; only with `untested`
+    order_by: tuple[str, ...] = ()
+    known: Known | None = None  # what a baseline says of how to read its columns
 
     @property
     def clock(self) -> BatchClock | None:
@@ -208,7 +211,8 @@ def _table(backend: Backend[Any], with_untested: bool) -> Table:
             f"{sizes.rows_in_small:,} of the rows were not tested."
         )
     facts = (skipped, untested, ties.n_rows, warnings, [spec_of(column) for column in columns])
-    return Table(batch, backend.n_rows, names, types, *facts, cells, groups, clock)
+    reading = (tuple(map(str, backend.options.order_by)), backend.options.known)
+    return Table(batch, backend.n_rows, names, types, *facts, cells, groups, clock, *reading)
 
 
 def _order_clock(backend: Backend[Any]) -> Clock | None:

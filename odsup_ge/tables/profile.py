@@ -192,7 +192,7 @@ class Ordered(NamedTuple):
 
     batch: OrderedRows | None  # None if there are no columns
     ties: Ties
-    cells: CellReader | None  # with `show_values`
+    cells: CellReader | None  # None if there are no rows to read, or no frame
     groups: Groups | None
 
 

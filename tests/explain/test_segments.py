@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 from odsup_ge import IidResult, iid_test
-from odsup_ge.explain.explainer import Explainer
 from tests.baseline.feeds import flights, learn, september
 from tests.history.orders import day, month, orders
 

@@ -1,4 +1,4 @@
-"""From a segmentation to a candidate: its main change, how sure its row is, and any factor."""
+"""From a segmentation to a fault: its main change, how sure its row is, and any factor."""
 
 from __future__ import annotations
 
@@ -8,15 +8,16 @@ import numpy as np
 
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tuning import Rounding
-from odsup_ge.explain.candidate import Candidate
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.intervals import Intervals
 from odsup_ge.explain.changes.segmentation import Segmentation, refined
-from odsup_ge.explain.tuning import Searching, Selecting
+from odsup_ge.explain.fault import OF_CELLS, Fault
+from odsup_ge.explain.rows import Rows
+from odsup_ge.explain.tuning import Scaling, Searching, Selecting
 from odsup_ge.metrics.metric import Topic
 
 
-def described(topic: Topic, segmentation: Segmentation) -> Candidate | None:
+def described(topic: Topic, segmentation: Segmentation) -> Fault | None:
     """None if it has no change point, or only some that are too slight for their number."""
     parts, rows, single = segmentation.parts, tuple(segmentation.rows.tolist()), segmentation.single
     jumps = np.diff(parts.means)
@@ -35,14 +36,16 @@ def described(topic: Topic, segmentation: Segmentation) -> Candidate | None:
     main = 0 if goes_back else _main_change(parts)
     noise = segmentation.blocks.variance * (1 - segmentation.explained)
     slack = Searching.SLACK_ROWS * noise / max(jumps[main] ** 2, Rounding.LEAST_LOGGED)
-    change = Candidate(
+    change = Fault(
         topic=topic,
         shape=Shape.INTERVAL if goes_back else Shape.STEP,
         effect=segmentation.explained,
         llr=float(llr),
         is_clear=single is None,
         rises=bool(jumps[main] > 0),
-        rows=rows,
+        changes=rows,
+        rows=Rows(intervals=_intervals(topic, parts, main)),
+        blames_rows=True,
         row=rows[main],
         stop=(*rows, parts.n_rows)[main + 1],
         slack=Searching.LEAST_SLACK + slack * parts.n_rows / max(parts.counts.sum(), 1),
@@ -50,25 +53,44 @@ def described(topic: Topic, segmentation: Segmentation) -> Candidate | None:
         segmentation=segmentation,
     )
     if single and single.shape is Shape.DRIFT:
-        return replace(
-            change, shape=Shape.DRIFT, effect=single.explained, rows=(), slack=parts.n_rows
-        )
+        gradual = replace(change, shape=Shape.DRIFT, changes=(), rows=Rows(), blames_rows=False)
+        return replace(gradual, effect=single.explained, slack=parts.n_rows)
     return change
 
 
-def with_exact_rows(candidates: list[Candidate], analysis: Analysis) -> list[Candidate]:
+def with_exact_rows(faults: list[Fault], analysis: Analysis) -> list[Fault]:
     """A faint change that only the table of effects shows is still on the test's coarse grid."""
     rough = {
         each: each.segmentation
-        for each in candidates
+        for each in faults
         if each.is_abrupt and each.segmentation and each.segmentation.series.weights
     }
     exact = {}
     for each, segmentation in zip(rough, refined(analysis, list(rough.values())), strict=True):
         if now := described(each.topic, segmentation):
-            moved = replace(each, shape=now.shape, rows=now.rows, row=now.row, stop=now.stop)
+            moved = replace(
+                each,
+                shape=now.shape,
+                rows=now.rows,
+                changes=now.changes,
+                row=now.row,
+                stop=now.stop,
+            )
             exact[each] = moved if each.rises is None else replace(moved, rises=now.rises)
-    return [exact.get(each, each) for each in candidates]
+    return [exact.get(each, each) for each in faults]
+
+
+def _intervals(topic: Topic, parts: Intervals, main: int) -> tuple[tuple[int, int], ...]:
+    """The offending ones: all that have many nulls or the like, or else the one that the main
+    change starts, for as long as the series stays nearer to its new level than to its old."""
+    means = parts.means
+    if topic in OF_CELLS:
+        is_off = means > (means.min() + means.max()) / 2
+    else:
+        is_off = np.abs(means - means[main + 1]) < np.abs(means - means[main])
+        is_off = np.append(np.zeros(main + 1, bool), np.logical_and.accumulate(is_off[main + 1 :]))
+    edges = parts.cuts[np.flatnonzero(np.diff(is_off, prepend=False, append=False))]
+    return tuple((start, stop) for start, stop in edges.reshape(-1, 2).tolist())
 
 
 def _main_change(parts: Intervals) -> int:
@@ -86,25 +108,25 @@ def _main_change(parts: Intervals) -> int:
 
 
 def with_factor(
-    change: Candidate, log_sizes: Intervals, log_moves: Intervals, negatives: Intervals
-) -> Candidate:
+    change: Fault, log_sizes: Intervals, log_moves: Intervals, negatives: Intervals
+) -> Fault:
     """New units make the values and their moves grow by one large factor, and keep their signs."""
-    if change.topic not in (Topic.LEVEL, Topic.SPREAD) or not change.rows:
+    if change.topic not in (Topic.LEVEL, Topic.SPREAD) or not change.changes:
         return change
-    main = change.rows.index(change.row or 0)
-    sizes, moves = log_sizes.between(change.rows), log_moves.between(change.rows)
-    if len(sizes.counts) <= len(change.rows) or not moves.counts[main : main + 2].all():
+    main = change.changes.index(change.row or 0)
+    sizes, moves = log_sizes.between(change.changes), log_moves.between(change.changes)
+    if len(sizes.counts) <= len(change.changes) or not moves.counts[main : main + 2].all():
         return change
     of_size, of_moves = np.diff(sizes.means)[main], np.diff(moves.means)[main]
-    is_large = abs(of_size) > np.log(Searching.UNITS_FACTOR)
-    if not is_large or abs(of_moves - of_size) > Searching.UNITS_AGREE * abs(of_size):
+    is_large = abs(of_size) > np.log(Scaling.UNITS)
+    if not is_large or abs(of_moves - of_size) > Scaling.UNITS_AGREE * abs(of_size):
         return change
-    if abs(np.diff(negatives.between(change.rows).means)[main]) > Searching.UNITS_AGREE:
+    if abs(np.diff(negatives.between(change.changes).means)[main]) > Scaling.UNITS_AGREE:
         return change
     return replace(
         change,
         topic=Topic.SIZE,
-        factor=float(np.exp(abs(of_size))),
+        factor=float(np.exp(of_size)),
         rises=bool(of_size > 0),
         effect=sizes.explains(log_sizes),
     )

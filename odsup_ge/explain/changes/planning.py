@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -13,13 +14,13 @@ from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import Departure
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.signals import Signal, label_hashes
-from odsup_ge.explain.candidate import Candidate, Suspect
 from odsup_ge.explain.changes.series import ColumnSeries, LabelScores
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Grouping, Screen, Screens
 from odsup_ge.metrics.metric import Topic
 
-SIGNALS = {
+_SIGNALS = {
     Topic.NULLS: Signal.NULL,
     Topic.INFINITIES: Signal.INFINITE,
     Topic.LENGTH: Signal.LENGTH,
@@ -49,18 +50,26 @@ class Plan:
         )
 
 
-def plan_for(suspect: Suspect, analysis: Analysis, sample: Sample) -> Plan:
-    column, reading = suspect.columns[0], next(iter(suspect.against_iid), None)
-    if column >= len(analysis.specs) or (
-        reading and (reading.is_pooled or reading.topic is Topic.FOLLOWING)
-    ):
+class Lead(NamedTuple):
+    """What the tests have against a column, which says where to look."""
+
+    column: int
+    order: Fault | None  # the best reading of the plain test's table of effects
+    topics: Sequence[Topic] = ()  # of the baseline's metrics that have moved
+    changes_along_rows: bool = False  # more than past batches do
+    known_labels: Array | None = None  # the hashes of those of past batches, ascending
+
+
+def plan_for(lead: Lead, analysis: Analysis, sample: Sample) -> Plan:
+    column, reading = lead.column, lead.order
+    if reading and (reading.is_pooled or reading.topic is Topic.FOLLOWING):
         return Plan()
     if reading and reading.topic is Topic.RELATION:
         pair = Planned(Topic.RELATION, [ColumnSeries(column, feature=reading.feature)])
         return Plan([pair])
 
     spec, repeats = analysis.specs[column], analysis.summary.repeats[column]
-    values = sample.cells(column).groups[0]
+    values = sample.cells_at(column).groups[0]
     counts = values.counts[: values.n_values]
     by_chance = float(np.sum((counts / max(counts.sum(), 1)) ** 2))
     plan = Plan(
@@ -76,10 +85,9 @@ def plan_for(suspect: Suspect, analysis: Analysis, sample: Sample) -> Plan:
     if reading:
         plan.searches = options.against_iid(reading)
     else:
-        topics = [each.topic for each in suspect.against_past]
-        plan.may_stick &= Topic.STUCK in topics
-        for topic in topics if suspect.changes_along_rows else {*topics} & {Topic.LABELS}:
-            plan.searches += options.against_past(topic, suspect.known_labels, plan.searches)
+        plan.may_stick &= Topic.STUCK in lead.topics
+        for topic in lead.topics if lead.changes_along_rows else {*lead.topics} & {Topic.LABELS}:
+            plan.searches += options.against_past(topic, lead.known_labels, plan.searches)
     if spec.is_key:  # its flags have no level and no order of their own
         plan.searches = [each for each in plan.searches if each.topic is Topic.NULLS]
     return plan
@@ -94,9 +102,9 @@ class _Options:
     column: int
     plan: Plan
 
-    def against_iid(self, reading: Candidate) -> list[Planned]:
+    def against_iid(self, reading: Fault) -> list[Planned]:
         """Its level or its mix in full, and the other series only for gross changes."""
-        spec, cells = self.analysis.specs[self.column], self.sample.cells(self.column)
+        spec, cells = self.analysis.specs[self.column], self.sample.cells_at(self.column)
         found = self.level()
         if (
             reading.topic in (Topic.SPREAD, Topic.DISTRIBUTION, Topic.MIX)
@@ -123,8 +131,8 @@ class _Options:
     ) -> list[Planned]:
         """Those in which a metric of this topic would show."""
         found = []
-        if topic in SIGNALS:
-            found = [self.signal(topic, SIGNALS[topic])]
+        if topic in _SIGNALS:
+            found = [self.signal(topic, _SIGNALS[topic])]
         elif topic is Topic.LABELS and known is not None:
             found = [
                 Planned(topic, [ColumnSeries(self.column, labels=LabelScores.of_unknown(known))])
@@ -149,7 +157,7 @@ class _Options:
 
     def level(self) -> list[Planned]:
         """For numbers: the values, their logs and their ranks. Otherwise one label or component."""
-        spec, numbers = self.analysis.specs[self.column], self.sample.cells(self.column).numbers
+        spec, numbers = self.analysis.specs[self.column], self.sample.cells_at(self.column).numbers
         if spec.kind is not Kind.NUMBER:
             topic = Topic.MIX if spec.kind is Kind.CATEGORY or spec.is_text else Topic.LEVEL
             return self.most_changed(topic, Aspect.LEVEL, Aspect.CATEGORY)
@@ -182,7 +190,7 @@ class _Options:
 
         If all labels are replaced at some row, these series step sharply, however rare each is.
         """
-        spec, cells = self.analysis.specs[self.column], self.sample.cells(self.column)
+        spec, cells = self.analysis.specs[self.column], self.sample.cells_at(self.column)
         if spec.kind is not Kind.CATEGORY and not spec.is_text:
             return []
         labels = Grouped.of(label_hashes(cells.identities[cells.is_present]))

@@ -7,8 +7,9 @@ import numpy as np
 from odsup_ge.engine.arrays import NULL_CATEGORY
 from odsup_ge.engine.runs import Runs
 from odsup_ge.engine.signals import Cells
-from odsup_ge.explain.candidate import Candidate
 from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.rows import Rows
 from odsup_ge.explain.tuning import Searching, Stuck
 from odsup_ge.metrics.metric import Topic
 
@@ -19,7 +20,7 @@ def runs_of(cells: Cells) -> Runs:
     return Runs.of(np.where(has_no_value, NULL_CATEGORY, cells.identities)[0])
 
 
-def stuck_candidate(runs: Runs, *, is_key: bool) -> Candidate | None:
+def stuck_fault(runs: Runs, *, is_key: bool) -> Fault | None:
     """The lengths of ordinary runs are taken to be geometric, and the longest of them gives the
     rate. The runs beyond the least likely gap in the lengths are the stuck ones."""
     n_rows, order = int(runs.stops[-1]), runs.longest_first[: Stuck.MOST_RUNS + 1]
@@ -35,15 +36,18 @@ def stuck_candidate(runs: Runs, *, is_key: bool) -> Candidate | None:
     if lengths[last] <= (0 if is_clear else 2 * lengths[last + 1]):
         return None
     stuck = order[: last + 1]
-    rows = np.union1d(runs.starts[stuck], runs.stops[stuck])
-    return Candidate(
+    starts, stops = runs.starts[stuck].tolist(), runs.stops[stuck].tolist()
+    rows = np.union1d(starts, stops)
+    return Fault(
         topic=Topic.STUCK,
         shape=Shape.INTERVAL,
         llr=float(lengths[0] * rates[last]),
         is_clear=bool(is_clear),
         effect=float(runs.lengths[stuck].sum() / n_rows),
-        rows=tuple(rows[rows < n_rows].tolist()),
-        row=int(runs.starts[stuck[0]]),
-        stop=int(runs.stops[stuck[0]]),
+        changes=tuple(rows[rows < n_rows].tolist()),
+        rows=Rows(intervals=tuple(sorted(zip(starts, stops, strict=True)))),
+        blames_rows=True,
+        row=starts[0],
+        stop=stops[0],
         slack=Searching.LEAST_SLACK,
     )

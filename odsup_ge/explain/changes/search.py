@@ -16,14 +16,14 @@ from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.ordered_rows import Together
 from odsup_ge.engine.runs import Runs
 from odsup_ge.engine.signals import Cells
-from odsup_ge.explain.candidate import Candidate, Suspect
 from odsup_ge.explain.changes.cusum import Cusum
 from odsup_ge.explain.changes.description import described, with_factor
 from odsup_ge.explain.changes.intervals import ChunkSums, Intervals
-from odsup_ge.explain.changes.planning import Plan, plan_for
-from odsup_ge.explain.changes.runs import runs_of, stuck_candidate
+from odsup_ge.explain.changes.planning import Lead, Plan, plan_for
+from odsup_ge.explain.changes.runs import runs_of, stuck_fault
 from odsup_ge.explain.changes.segmentation import Segmentation, block_cuts, refined
 from odsup_ge.explain.changes.series import ColumnSeries, SeriesReader
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Screen, Searching
 from odsup_ge.metrics.metric import Topic
@@ -32,32 +32,30 @@ Sums = dict[ColumnSeries, Intervals]
 
 
 class Search(NamedTuple):
-    """What was found in one suspect."""
+    """What was found in one column."""
 
-    changes: Sequence[Candidate] = ()
-    stuck: Candidate | None = None
+    changes: Sequence[Fault] = ()
+    stuck: Fault | None = None
     main: tuple[Topic, Segmentation] | None = None  # of its level, or of its mix
     is_grouped: bool = False
-    log_sizes: Intervals | None = None  # of its numbers
 
 
-def searched(suspects: Sequence[Suspect], analysis: Analysis, sample: Sample) -> list[Search]:
-    plans = [plan_for(suspect, analysis, sample) for suspect in suspects]
-    may_stick = [s.columns[0] for s, plan in zip(suspects, plans, strict=True) if plan.may_stick]
+def searched(leads: Sequence[Lead], analysis: Analysis, sample: Sample) -> list[Search]:
+    plans = [plan_for(lead, analysis, sample) for lead in leads]
+    may_stick = [lead.column for lead, plan in zip(leads, plans, strict=True) if plan.may_stick]
     sums, runs = _one_pass(analysis, [s for plan in plans for s in plan.series], may_stick)
-    rough = [_segmentations(*each, sums) for each in zip(suspects, plans, strict=True)]
+    rough = [_segmentations(*each, sums) for each in zip(leads, plans, strict=True)]
     exact = iter(refined(analysis, [each for some in rough for _, each in some]))
     searches = []
-    for suspect, plan, some in zip(suspects, plans, rough, strict=True):
-        found, column, stuck = [(topic, next(exact)) for topic, _ in some], suspect.columns[0], None
+    for lead, plan, some in zip(leads, plans, rough, strict=True):
+        found, column, stuck = [(topic, next(exact)) for topic, _ in some], lead.column, None
         changes = [change for each in found if (change := described(*each))]
         if plan.sizes:
             changes = [with_factor(change, *(sums[s] for s in plan.sizes)) for change in changes]
         if plan.may_stick:
-            stuck = stuck_candidate(runs[column], is_key=analysis.specs[column].is_key)
+            stuck = stuck_fault(runs[column], is_key=analysis.specs[column].is_key)
         main = found[0] if found and plan.searches[0].screen is None else None
-        log_sizes = sums[plan.sizes[0]] if plan.sizes else None
-        searches.append(Search(changes, stuck, main, plan.is_grouped, log_sizes))
+        searches.append(Search(changes, stuck, main, plan.is_grouped))
     return searches
 
 
@@ -78,7 +76,7 @@ def _one_pass(
     return by_series, dict(zip(may_stick, runs, strict=True))
 
 
-def _segmentations(suspect: Suspect, plan: Plan, sums: Sums) -> list[tuple[Topic, Segmentation]]:
+def _segmentations(lead: Lead, plan: Plan, sums: Sums) -> list[tuple[Topic, Segmentation]]:
     found: list[tuple[Topic, Segmentation]] = []
     for topic, forms, screen in plan.searches:
         series = _evenest(forms, sums)
@@ -91,10 +89,10 @@ def _segmentations(suspect: Suspect, plan: Plan, sums: Sums) -> list[tuple[Topic
                 found.append((topic, Segmentation.of(series, blocks, shortest=screen.shortest)))
             continue
         # A trend or a wave may account for the change that a test saw.
-        in_full = not found and all(each.is_change for each in suspect.against_iid)
+        in_full = not found and (lead.order is None or lead.order.is_change)
         segmentation = Segmentation.of(series, blocks, in_full=in_full)
         found.append((topic, segmentation))
-        if not suspect.against_iid:
+        if lead.order is None:
             # The past vouches that something is new here, though it may not stand out by itself.
             change = Cusum.of(blocks, information=segmentation.fit.information).best()
             found.append((topic, segmentation.with_single(change)))

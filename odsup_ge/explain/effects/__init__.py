@@ -1,1 +1,1 @@
-"""The plain test's suspects, from its table of effects."""
+"""What the plain test found: a first reading of each deviation in its table of effects."""

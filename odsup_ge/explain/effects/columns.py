@@ -9,18 +9,18 @@ import numpy as np
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.explain.candidate import Candidate
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.effects.copies import nearby_repeats, replay
-from odsup_ge.explain.effects.features import feature_candidate
-from odsup_ge.explain.effects.sorting import sorted_candidate
+from odsup_ge.explain.effects.features import feature_fault
+from odsup_ge.explain.effects.sorting import sorted_fault
 from odsup_ge.explain.effects.strengths import repeat_pvalues
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Copies, Selecting
 from odsup_ge.metrics.metric import Topic
 
 
-def column_candidate(
+def column_fault(
     analysis: Analysis,
     sample: Sample,
     column: int,
@@ -28,12 +28,12 @@ def column_candidate(
     limit: float,
     *,
     has_copies: bool,
-) -> Candidate | None:
+) -> Fault | None:
     """`features` are those that depart, the strongest first. If whole rows are copied, that is
     why the column's values repeat."""
-    if found := sorted_candidate(analysis, sample, column, features):
+    if found := sorted_fault(analysis, sample, column, features):
         return found
-    candidates = [feature_candidate(analysis, int(feature)) for feature in features]
+    faults = [feature_fault(analysis, int(feature)) for feature in features]
     pvalues, repeats = repeat_pvalues(analysis.effects, column), analysis.summary.repeats[column]
     first = int(np.searchsorted(analysis.encoding.owners, column))
     if pvalues.run <= limit and repeats.run.is_null:
@@ -41,14 +41,14 @@ def column_candidate(
         nulls = (
             f for f in range(last, first - 1, -1) if analysis.encoding.aspects[f] == Aspect.NULL
         )
-        candidates += [feature_candidate(analysis, f) for f in nulls if f not in features][:1]
+        faults += [feature_fault(analysis, f) for f in nulls if f not in features][:1]
     # Any change in a flag makes runs and repeats.
     is_flag = (
         analysis.specs[column].kind is not Kind.VECTOR
-        and sample.cells(column).groups[0].n_values <= 2
+        and sample.cells_at(column).groups[0].n_values <= 2
     )
     has_repeats = pvalues.run <= limit or (min(pvalues) <= limit and not has_copies)
-    if has_repeats and not (is_flag and candidates):
+    if has_repeats and not (is_flag and faults):
         is_replay = pvalues.echo < min(pvalues.near, pvalues.run)
         again = (
             replay(repeats.echo)
@@ -56,20 +56,20 @@ def column_candidate(
             else nearby_repeats(repeats.gaps, analysis.chunks.longest)
         )
         if is_replay or again.lag == 1:  # then the ties are copies, and no change of rounding
-            candidates = [
+            faults = [
                 c
-                for c in candidates
+                for c in faults
                 if c.topic is not Topic.TIES or c.llr > Copies.TIES_LLR * again.llr
             ]
         smoothness = max(
-            (c.correlation or 0 for c in candidates if c.topic is Topic.LEVEL and c.lag == 1),
+            (c.correlation or 0 for c in faults if c.topic is Topic.LEVEL and c.lag == 1),
             default=0,
         )
-        if smoothness <= Copies.SLOW_SERIES * again.count / analysis.chunks.n_rows:
+        if again.count and smoothness <= Copies.SLOW_SERIES * again.count / analysis.chunks.n_rows:
             shape = Shape.STEP if is_replay else Shape.DEPENDENCE
-            candidates.append(replace(again, topic=Topic.REPEATS, shape=shape, feature=first))
-    return max(candidates, key=_discounted, default=None)
+            faults.append(replace(again, topic=Topic.REPEATS, shape=shape, feature=first))
+    return max(faults, key=_discounted, default=None)
 
 
-def _discounted(candidate: Candidate) -> float:
-    return min(candidate.llr, candidate.llr * Selecting.FAINT_DISCOUNTS.get(candidate.topic, 1))
+def _discounted(fault: Fault) -> float:
+    return min(fault.llr, fault.llr * Selecting.FAINT_DISCOUNTS.get(fault.topic, 1))

@@ -13,39 +13,39 @@ from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.repeats import Echo, Gaps, gap_windows
 from odsup_ge.engine.tally import longest_run
 from odsup_ge.engine.tuning import Rounding
-from odsup_ge.explain.candidate import Candidate
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.effects.strengths import repeat_pvalues
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.tuning import Copies
 from odsup_ge.metrics.metric import Topic
 
 
-def replay(echo: Echo, n_rows: int = 1) -> Candidate:
-    return Candidate(
+def replay(echo: Echo, n_rows: int = 1) -> Fault:
+    return Fault(
         topic=Topic.REPLAY,
         shape=Shape.STEP,
         llr=_minus_log(echo.pvalue),
         effect=echo.copies / n_rows,
-        rows=(echo.first_row,),
+        changes=(echo.first_row,),
         row=echo.first_row,
         lag=echo.lag,
         count=echo.copies,
     )
 
 
-def nearby_repeats(gaps: Gaps, n_rows: int) -> Candidate:
+def nearby_repeats(gaps: Gaps, n_rows: int) -> Fault:
     """They were looked for among `n_rows` rows at a time."""
     pvalues = gaps.pvalues()
     lag, count = (int(each[pvalues.argmin()]) for each in (gap_windows(n_rows), gaps.within))
     llr = _minus_log(pvalues.min())
-    return Candidate(topic=Topic.COPIES, llr=llr, effect=count / n_rows, lag=lag, count=count)
+    return Fault(topic=Topic.COPIES, llr=llr, effect=count / n_rows, lag=lag, count=count)
 
 
 def _minus_log(pvalue: float) -> float:
     return -float(np.log(max(pvalue, Rounding.LEAST_PVALUE)))
 
 
-def copied_rows(analysis: Analysis, limit: float) -> list[Candidate]:
+def copied_rows(analysis: Analysis, limit: float) -> list[Fault]:
     """A replay, copies near their originals, or both."""
     pvalues, n_rows = repeat_pvalues(analysis.effects), analysis.chunks.n_rows
     gaps, echo = analysis.repeated_rows
@@ -60,7 +60,7 @@ def copied_rows(analysis: Analysis, limit: float) -> list[Candidate]:
     return found
 
 
-def replayed_block(analysis: Analysis, echo: Echo) -> Candidate | None:
+def replayed_block(analysis: Analysis, echo: Echo) -> Fault | None:
     """If the copies follow one another. Those of a cycle do not."""
     n_rows, lag = analysis.chunks.n_rows, echo.lag
     later = np.arange(echo.first_row, min(echo.first_row + analysis.chunks.limit, n_rows))
@@ -79,7 +79,7 @@ def replayed_block(analysis: Analysis, echo: Echo) -> Candidate | None:
     stop = max(stop, start + echo.copies) if stop == len(later) else stop  # it may go on
     start, stop = echo.first_row + start, min(echo.first_row + stop, n_rows)
     rows = (start, stop) if stop < n_rows else (start,)
-    return replace(replay(echo, n_rows), rows=rows, row=start, stop=stop)
+    return replace(replay(echo, n_rows), changes=rows, row=start, stop=stop)
 
 
 def _are_retries(analysis: Analysis) -> bool:

@@ -14,13 +14,13 @@ import numpy as np
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.explain.candidate import Candidate
 from odsup_ge.explain.changes.cusum import Change, Cusum, Shape, normal_llr
 from odsup_ge.explain.changes.description import described
 from odsup_ge.explain.changes.intervals import Intervals
 from odsup_ge.explain.changes.segmentation import Segmentation, refined
 from odsup_ge.explain.changes.series import ColumnSeries
 from odsup_ge.explain.changes.steps import Fit
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.tuning import Penalty, Rivalry
 from odsup_ge.metrics.metric import Topic
 
@@ -51,7 +51,7 @@ def on_grid(analysis: Analysis, feature: int) -> Intervals:
     )
 
 
-def feature_candidate(analysis: Analysis, feature: int) -> Candidate:
+def feature_fault(analysis: Analysis, feature: int) -> Fault:
     encoding, topic = analysis.encoding, topic_of(analysis, feature)
     view = int(np.searchsorted(analysis.evidence.model.singles, feature))
     spectrum = next(iter(np.flatnonzero(analysis.traits.scanned == feature).tolist()), None)
@@ -61,7 +61,7 @@ def feature_candidate(analysis: Analysis, feature: int) -> Candidate:
         and (run := analysis.summary.repeats[encoding.owners[feature]].run).is_null
     ):
         hints.append(Change(Shape.INTERVAL, 0, 0, run.start, run.start + run.length))
-    found = view_candidate(analysis, view, np.array([feature]), spectrum, hints)
+    found = view_fault(analysis, view, np.array([feature]), spectrum, hints)
     found = replace(found, topic=topic, feature=feature)
     if encoding.aspects[feature] != Aspect.LEVEL or found.segmentation is None:
         return found
@@ -73,13 +73,13 @@ def feature_candidate(analysis: Analysis, feature: int) -> Candidate:
     return replace(found, rises=None) if is_vector else found  # a component has no up or down
 
 
-def view_candidate(
+def view_fault(
     analysis: Analysis,
     view: int,
     features: Array,
     spectrum: int | None,
     hints: Sequence[Change] = (),
-) -> Candidate:
+) -> Fault:
     """`spectrum` is the view's place among the scanned series, if it has one. `hints` are short
     intervals that the grid may have missed. The caller fills in the topic."""
     evidence = analysis.evidence
@@ -92,7 +92,7 @@ def view_candidate(
         start, length = int(bursts.starts[spectrum]), int(bursts.lengths[spectrum])
         if burst_pvalue < 1:
             hints = [*hints, Change(Shape.INTERVAL, 0, 0, start, start + length)]
-    rival = max(rivals, key=lambda candidate: candidate.llr)
+    rival = max(rivals, key=lambda fault: fault.llr)
     change = _change(analysis, features, hints, rival.llr, lag_one)
     if change is None:
         return rival
@@ -105,7 +105,7 @@ def view_candidate(
 
 def _change(
     analysis: Analysis, features: Array, hints: Sequence[Change], to_beat: float, lag_one: float
-) -> Candidate | None:
+) -> Fault | None:
     """A change that falls between the cuts of the grid looks weak until its rows are read."""
     grids = [on_grid(analysis, feature) for feature in features]
     best = Cusum.of(*grids).best()
@@ -125,8 +125,8 @@ def _change(
             )
         )
     best, segmentation = max(found, key=lambda each: each[0].llr)
-    candidate = described(Topic.LEVEL, segmentation)
-    return candidate and replace(candidate, llr=best.llr, effect=best.explained)
+    fault = described(Topic.LEVEL, segmentation)
+    return fault and replace(fault, llr=best.llr, effect=best.explained)
 
 
 def _segmentation(features: Array, grids: list[Intervals], change: Change) -> Segmentation:
@@ -141,7 +141,7 @@ def _segmentation(features: Array, grids: list[Intervals], change: Change) -> Se
     return Segmentation(series, blocks, Fit(blocks.n_rows), np.empty(0, int), 1).with_single(change)
 
 
-def _dependence(analysis: Analysis, view: int, n_features: int) -> Candidate:
+def _dependence(analysis: Analysis, view: int, n_features: int) -> Fault:
     evidence, n = analysis.evidence, analysis.chunks.n_rows
     model = evidence.model
     bands = np.append(np.arange(model.windows.trend), evidence.z.shape[1] - 1)
@@ -154,15 +154,13 @@ def _dependence(analysis: Analysis, view: int, n_features: int) -> Candidate:
     discount = np.append(np.where(is_widest, Rivalry.WIDEST_DISCOUNT, 1), 1)
     of_bands = float((-np.log(pvalues) * discount).max()) - Penalty.BAND
     llr = max(of_bands, normal_llr(lag_one**2, n * n_features) - Penalty.LAG_ONE)
-    alike = Candidate(topic=Topic.LEVEL, shape=Shape.DEPENDENCE, llr=llr, rises=True)
+    alike = Fault(topic=Topic.LEVEL, shape=Shape.DEPENDENCE, llr=llr, rises=True)
     if pvalues[[0, -1]].min() < Rivalry.CLEAR_LAG_ONE or best == len(bands) - 1:
         return replace(alike, lag=1, correlation=lag_one, rises=lag_one > 0)
     return replace(alike, lag=int(model.windows.blocks[best]))
 
 
-def _single_lags(
-    analysis: Analysis, spectrum: int, n_features: int, lag_one: float
-) -> list[Candidate]:
+def _single_lags(analysis: Analysis, spectrum: int, n_features: int, lag_one: float) -> list[Fault]:
     cycles, lags = analysis.evidence.cycles, analysis.evidence.lags
     n_values, found = analysis.chunks.n_rows * n_features, []
     of_cycle, correlation = cycles.peaks.effects[spectrum], float(lags.peaks.effects[spectrum])
@@ -171,11 +169,11 @@ def _single_lags(
         paired = 1 - lag / analysis.chunks.longest  # the share of rows that have a partner
         llr = normal_llr(correlation**2 / paired, n_values) - Penalty.SINGLE_LAG - np.log(lag)
         facts = {"lag": lag, "correlation": correlation, "rises": correlation > 0, "llr": llr}
-        found.append(Candidate(topic=Topic.LEVEL, shape=Shape.DEPENDENCE, **facts))
+        found.append(Fault(topic=Topic.LEVEL, shape=Shape.DEPENDENCE, **facts))
     if cycles.adjusted[spectrum] < 1:
         llr = normal_llr(of_cycle, n_values) - np.log(n_values)
         if found and of_cycle > Rivalry.STRONG_CYCLE:  # which also repeats at its period
             llr = max(llr, found[0].llr + 1)
         period = float(cycles.peaks.places[spectrum])
-        found.append(Candidate(topic=Topic.LEVEL, shape=Shape.CYCLE, llr=llr, lag=period))
+        found.append(Fault(topic=Topic.LEVEL, shape=Shape.CYCLE, llr=llr, lag=period))
     return found

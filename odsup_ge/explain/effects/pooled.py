@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,10 +13,10 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import Strength
 from odsup_ge.engine.multiscale import Analysis
-from odsup_ge.explain.candidate import Candidate, Suspect
 from odsup_ge.explain.changes.cusum import Shape
-from odsup_ge.explain.effects.features import topic_of, view_candidate
-from odsup_ge.explain.effects.strengths import Strengths
+from odsup_ge.explain.effects.features import topic_of, view_fault
+from odsup_ge.explain.effects.strengths import Strengths, with_evidence
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.tuning import Pooling
 from odsup_ge.metrics.metric import Topic
 
@@ -43,14 +43,16 @@ def _views(analysis: Analysis, strengths: Strengths) -> Iterator[_View]:
         yield _View(strength, Aspect.SPREAD, int(total), model.singles[[total]])
 
 
-def pooled_suspect(analysis: Analysis, strengths: Strengths, limit: float) -> Suspect | None:
+def pooled_fault(
+    analysis: Analysis, names: Sequence[str], strengths: Strengths, limit: float
+) -> Fault | None:
     """The strongest view of many columns, and the columns that contribute most to it."""
     encoding, evidence = analysis.encoding, analysis.evidence
     view = min(_views(analysis, strengths), key=lambda view: view.strength.pvalue, default=None)
     if view is None or view.strength.pvalue > limit or not np.isfinite(view.strength.pvalue):
         return None
     (pvalue, effect), aspect, place, features = view
-    best = view_candidate(analysis, place, features, -1 if aspect is Aspect.LEVEL else None)
+    best = view_fault(analysis, place, features, -1 if aspect is Aspect.LEVEL else None)
 
     is_joint = aspect is Aspect.JOINT
     members = (encoding.shared.spread if aspect is Aspect.SPREAD else encoding.shared.level).members
@@ -62,15 +64,13 @@ def pooled_suspect(analysis: Analysis, strengths: Strengths, limit: float) -> Su
         best,
         topic=Topic.DISTRIBUTION if is_joint else topic_of(analysis, int(named[0])),
         feature=int(features[0] if len(features) == 1 or is_joint else named[0]),
-        effect=float(effect),
         rises=best.rises if len(features) == 1 or best.shape is Shape.DEPENDENCE else None,
         is_pooled=True,
     )
-    columns = tuple(dict.fromkeys(encoding.owners[named].tolist()))
-    return Suspect(columns=columns, pvalue=float(pvalue), effect=float(effect), against_iid=[best])
+    return with_evidence(best, names, encoding.owners[named].tolist(), pvalue, effect)
 
 
-def _contributors(analysis: Analysis, members: Array, window: int, best: Candidate) -> Array:
+def _contributors(analysis: Analysis, members: Array, window: int, best: Fault) -> Array:
     """Members that pass Benjamini and Hochberg's rule in the same place; at least the first."""
     pvalues = _member_pvalues(analysis, members, window, best)
     ranked = np.argsort(pvalues, kind="stable")
@@ -80,7 +80,7 @@ def _contributors(analysis: Analysis, members: Array, window: int, best: Candida
     return members[ranked[: 1 + np.flatnonzero(pvalues[ranked] <= bounds).max(initial=0)]]
 
 
-def _member_pvalues(analysis: Analysis, members: Array, window: int, best: Candidate) -> Array:
+def _member_pvalues(analysis: Analysis, members: Array, window: int, best: Fault) -> Array:
     evidence, chunk_rows = analysis.evidence, analysis.chunks.longest
     length = (best.stop or 0) - (best.row or 0)
     if best.shape is Shape.INTERVAL and length <= chunk_rows:

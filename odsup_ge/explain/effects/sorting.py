@@ -8,19 +8,17 @@ from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.signals import Cells
-from odsup_ge.explain.candidate import Candidate
 from odsup_ge.explain.changes.cusum import Cusum, Shape
 from odsup_ge.explain.changes.runs import runs_of
 from odsup_ge.explain.effects.features import on_grid
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Sorted
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.text import FIRST_LETTER, LAST_NUMBER
 
 
-def sorted_candidate(
-    analysis: Analysis, sample: Sample, column: int, features: Array
-) -> Candidate | None:
+def sorted_fault(analysis: Analysis, sample: Sample, column: int, features: Array) -> Fault | None:
     """`features` are those of the column that depart from IID."""
     spec, repeats, encoding = (
         analysis.specs[column],
@@ -32,7 +30,7 @@ def sorted_candidate(
     if spec.is_key or encoding.aspects[first] == Aspect.NULL:
         return None
     if spec.is_text:
-        rises = _text_ascends(sample.rows[column][sample.cells(column).is_present[0]])
+        rises = _text_ascends(sample.rows[column][sample.cells_at(column).is_present[0]])
         is_sorted = rises is not None
     elif spec.kind is Kind.CATEGORY:  # no label comes back once it has gone
         of_labels = features[encoding.aspects[features] == Aspect.CATEGORY][:2]
@@ -51,12 +49,12 @@ def sorted_candidate(
     if not is_sorted:
         return None
     rows = _only_change(analysis, column) if n_changes == 1 else ()
-    return Candidate(
+    return Fault(
         topic=Topic.SORTED,
         shape=shape,
         feature=first,
         rises=rises,
-        rows=rows,
+        changes=rows,
         row=next(iter(rows), None),
     )
 

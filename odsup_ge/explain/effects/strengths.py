@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import NONE, WINDOW_DEPARTURES, Departure, EffectTable, Strength
 from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.explain.fault import Fault
+from odsup_ge.metrics.deviation import Deviation
 
 
 class RepeatPvalues(NamedTuple):
@@ -66,3 +69,13 @@ def repeat_pvalues(table: EffectTable, column: int = NONE) -> RepeatPvalues:
     found = dict(zip(table.departures[rows].tolist(), table.adjusted[rows].tolist(), strict=True))
     scans = (Departure.NEAR_REPEAT, Departure.ECHO, Departure.RUN)
     return RepeatPvalues(*(found.get(scan, np.inf) for scan in scans))
+
+
+def with_evidence(
+    reading: Fault, names: Sequence[str], columns: Iterable[int], pvalue: float, effect: float
+) -> Fault:
+    """With its columns, and with the deviation of which it is a reading."""
+    named = tuple(dict.fromkeys(names[column] for column in columns))
+    pvalue, effect = float(pvalue), float(effect)
+    deviation = Deviation(topic=reading.topic, columns=named, pvalue=pvalue, effect=effect)
+    return replace(reading, columns=named, deviations=(deviation,), effect=effect)

@@ -14,7 +14,7 @@ from odsup_ge.baseline.series import is_one_signed
 from odsup_ge.checking.past.entries import Outcome
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.engine.arrays import Array
-from odsup_ge.explain.messages.numbers import figures, roughly
+from odsup_ge.messages.numbers import figures, roughly
 from odsup_ge.metrics.batch_metrics import WATCHED
 from odsup_ge.metrics.catalog import INDEX, METRICS
 from odsup_ge.metrics.metric import Transform

@@ -8,9 +8,9 @@ import numpy as np
 
 from odsup_ge.baseline.detectable import SMALLEST
 from odsup_ge.checking.past.overview import Overview
+from odsup_ge.checking.rules import Rule
 from odsup_ge.engine.arrays import Array
-from odsup_ge.explain.comparison.ignoring import Rule
-from odsup_ge.explain.messages.numbers import roughly
+from odsup_ge.messages.numbers import roughly
 from odsup_ge.metrics.batch_metrics import WATCHED, ColumnRole
 from odsup_ge.report.past.wording import share_text
 from odsup_ge.tables.rules import MIN_ROWS

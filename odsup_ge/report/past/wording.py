@@ -11,7 +11,7 @@ import numpy as np
 from odsup_ge.baseline.drift import FEWEST_BATCHES, SlowChange
 from odsup_ge.checking.past.entries import Entry, Outcome
 from odsup_ge.checking.past.overview import Overview
-from odsup_ge.explain.messages.numbers import figures, roughly
+from odsup_ge.messages.numbers import figures, roughly
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.metric import Source, Transform
 from odsup_ge.report.phrases import counted

@@ -112,7 +112,7 @@ class StreamBackend:
                 return shown
             return with_origins(shown, origins, found[PLACE].to_numpy() if moved else places)
 
-        return Ordered(rows, self._ties, cells if self.options.show_values else None, None)
+        return Ordered(rows, self._ties, cells, None)
 
     def _typed(self, name: Hashable) -> ChunkedColumn:
         if name not in self._columns:

@@ -28,7 +28,7 @@ class Origins:
 def cell_reader(
     frame: pd.DataFrame | None, options: Options, order: Array | None
 ) -> CellReader | None:
-    if frame is None or not options.show_values:
+    if frame is None:
         return None
 
     def cells(names: Sequence[str], positions: Array) -> GivenCells:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 
 import pandas as pd
 from pyspark.sql import Column, DataFrame, types
@@ -60,9 +60,9 @@ class SparkBackend:
         self._by = {f"by_{index}": _as_given(stored[name]) for index, name in enumerate(options.by)}
         selected += [label.alias(field) for field, label in self._by.items()]
         selected += [group_text(list(self._by.values()))] if options.by else []
-        shown = [*options.order_by, *self._fields] if options.show_values else []
+        shown = dict.fromkeys([*options.order_by, *options.by, *self._fields])
         self._shown = {str(name): f"shown_{stored[name].name}" for name in shown}
-        selected += [_as_given(stored[n]).alias(self._shown[str(n)]) for n in dict.fromkeys(shown)]
+        selected += [_as_given(stored[name]).alias(self._shown[str(name)]) for name in shown]
         self._source = source = frame.select(selected)
 
         wanted = [aggregates(source, field) for field in (*self._fields.values(), *keys)]
@@ -94,22 +94,47 @@ class SparkBackend:
         )
 
     def in_order(self, profiles: Sequence[SparkProfile]) -> Ordered:
-        wanted = [
-            *map(str, self.options.order_by),
-            *(source_of(p.name, self._shown) for p in profiles),
+        order_by = [str(name) for name in self.options.order_by]
+        tested = [source_of(profile.name, self._shown) for profile in profiles]
+        shown = [*order_by, *tested] if self.options.show_values else []
+        rows, ties = self._numbered(profiles, shown)
+        if rows is None:
+            return Ordered(None, ties, None, None)
+
+        @cache
+        def with_all_cells() -> SparkRows | None:
+            """To carry them costs every batch, so they are put in order only when asked for."""
+            return self._numbered(profiles, [*self._shown], ties)[0]
+
+        def cells(names: Sequence[str], positions: Array) -> GivenCells:
+            sources = {name: source_of(name, self._shown) for name in (*order_by, *names)}
+            holder = rows if {*sources.values()} <= {*shown} else with_all_cells()
+            assert holder is not None
+            found = holder.cells([*{self._shown[each] for each in sources.values()}], positions)
+            given = {name: found[self._shown[source]] for name, source in sources.items()}
+            return GivenCells(given, pd.DataFrame({name: given[name] for name in order_by}))
+
+        groups = SparkGroups(rows, list(self._by), self.group_sizes) if self.group_sizes else None
+        return Ordered(rows, ties, cells, groups)
+
+    def _numbered(
+        self, profiles: Sequence[SparkProfile], shown: Sequence[str], ties: Ties | None = None
+    ) -> tuple[SparkRows | None, Ties]:
+        """The `shown` columns are carried along as they were given."""
+        carried = [
+            *self._by,
+            *[GROUP] * bool(self._by),
+            *dict.fromkeys(map(self._shown.__getitem__, shown)),
         ]
-        shown = {name: self._shown[name] for name in wanted if name in self._shown}
-        carried = [*self._by, *[GROUP] * bool(self._by), *shown.values()]
         columns, keys = [p.column for p in profiles], [*(k.field for k in self._keys), *self._by]
         convert = partial(converted, columns=columns, keys=self._keys, carried=carried)
         frame, partitions, cleanup = self._source, self._partitions, self._cleanup
-        if is_spelled := any(
-            key.is_spelled_key for key in self._keys
-        ):  # so it sorts only once read
+        is_spelled = any(key.is_spelled_key for key in self._keys)
+        if is_spelled:  # so it sorts only once read
             frame = layout.cached(convert(frame), cleanup)
-        ties = self._ties(frame, keys)
+        ties = ties or self._ties(frame, keys)
         if not profiles:
-            return Ordered(None, ties, None, None)
+            return None, ties
         if ties.n_rows:
             frame = frame if is_spelled else layout.cached(convert(frame), cleanup)
             numbered = layout.with_ties_shuffled(
@@ -121,17 +146,7 @@ class SparkBackend:
             needed = dict.fromkeys([*keys, *(column.field for column in columns), *carried])
             numbered = layout.numbered(frame.select(*needed), keys, partitions, cleanup, convert)
         specs = [spec_of(profile) for profile in profiles]
-        rows = SparkRows(*numbered, specs, Chunks.of(self.n_rows, specs), partitions)
-        order_by = [str(name) for name in self.options.order_by]
-
-        def cells(names: Sequence[str], positions: Array) -> GivenCells:
-            fields = {name: shown[source_of(name, shown)] for name in (*order_by, *names)}
-            found = rows.cells([*dict.fromkeys(fields.values())], positions)
-            given = {name: found[field] for name, field in fields.items()}
-            return GivenCells(given, pd.DataFrame({name: given[name] for name in order_by}))
-
-        groups = SparkGroups(rows, list(self._by), self.group_sizes) if self.group_sizes else None
-        return Ordered(rows, ties, cells if shown else None, groups)
+        return SparkRows(*numbered, specs, Chunks.of(self.n_rows, specs), partitions), ties
 
     def _typed(self, name: Hashable, field: str) -> ChunkedColumn:
         stored, known = self._measured[field], known_column(name, self.options)

@@ -1,0 +1,72 @@
+"""`Inspection`: what the tests have against a batch or a group, before any rule is applied."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from odsup_ge._plot_data import PlotData
+from odsup_ge.engine.tuning import Sizing
+from odsup_ge.explain.failures import failure_of, warning_of
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.faults import Case, faults_of
+from odsup_ge.explain.sample import Sample
+from odsup_ge.messages.curves import no_plot_data
+from odsup_ge.metrics.catalog import OF_DELIVERY
+from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.tables.groups import Group
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection:
+    pvalue: float = 1.0
+    iid_pvalue: float = 1.0
+    effect: float = 0.0
+    deviations: Sequence[Deviation] = ()  # from a baseline
+    faults: Sequence[Fault] = ()
+    failure: str = ""  # the type of error that kept the faults from being found
+    sample: Sample | None = None  # the rows that were read to find them
+    plot: PlotData = field(default_factory=no_plot_data)  # less what the findings add
+    warnings: Sequence[str] = ()
+
+    @property
+    def furthest(self) -> Deviation | None:
+        """Of the metrics of values. Even a pass shows it."""
+        of_values = (d for d in self.deviations if d.metric is not None)
+        of_values = (d for d in of_values if not OF_DELIVERY[d.metric])
+        return max(of_values, key=lambda each: each.score, default=None)
+
+    def located(self, case: Case) -> Inspection:
+        """With the faults that account for its deviations."""
+        if not case.limit:
+            return self
+        try:
+            faults, sample = faults_of(case)
+        except Exception as error:
+            warning = warning_of("Explaining the result", failure := failure_of(error))
+            return replace(self, failure=failure, warnings=[*self.warnings, warning])
+        return replace(self, faults=faults, sample=sample)
+
+    def in_batch(self, group: Group) -> Inspection:
+        """Findings count rows in the whole batch, and not in their group."""
+        rows = group.positions
+        faults = [
+            each.moved(lambda row: int(rows[row]), lambda stop: int(rows[stop - 1]) + 1)
+            for each in self.faults
+        ]
+        return replace(self, faults=[replace(f, group=group.label) for f in faults], sample=None)
+
+
+def together(parts: Sequence[Inspection]) -> Inspection:
+    """Their p-values already allow for their number."""
+    worst = min(parts, key=lambda each: each.pvalue)
+    return replace(
+        worst,
+        iid_pvalue=min(each.iid_pvalue for each in parts),
+        effect=max([worst.effect, *(p.effect for p in parts if p.pvalue <= Sizing.CONVINCING)]),
+        deviations=[each for part in parts for each in part.deviations],
+        faults=[each for part in parts for each in part.faults],
+        failure=max(each.failure for each in parts),
+        sample=None,
+        warnings=[*dict.fromkeys(text for each in parts for text in each.warnings)],
+    )

@@ -1,0 +1,61 @@
+"""`Policy`: the user's thresholds and rules. It alone decides whether a batch passes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from odsup_ge.checking.inspection import Inspection
+from odsup_ge.checking.rules import Rule
+from odsup_ge.engine.tuning import Sizing
+from odsup_ge.errors import DataError
+from odsup_ge.explain.fault import Fault
+
+_EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is larger still
+
+
+@dataclass(frozen=True)
+class Policy:
+    alpha: float
+    min_effect: float
+    rules: Sequence[Rule] = ()
+
+    def rejects(self, pvalue: float, effect: float) -> bool:
+        return pvalue < self.alpha and effect >= self.min_effect
+
+    def limit(self, pvalue: float) -> float:
+        """The greatest p-value of a deviation that needs a fault, in a batch with this p-value.
+
+        A rule names a kind of fault, so with rules every deviation that could reject needs one.
+        """
+        if pvalue >= max(self.alpha, _EXPLAIN_BELOW):
+            return 0.0
+        return max(pvalue, Sizing.CONVINCING, self.alpha * bool(self.rules))
+
+    def ignores(self, fault: Fault) -> bool:
+        return any(rule.covers(fault.kind, fault.columns) for rule in self.rules)
+
+    def applied(self, found: Inspection) -> Inspection:
+        """With the p-value and the effect of what may reject, and the faults to report."""
+        is_open = self.rules or found.effect < self.min_effect
+        if found.failure and found.pvalue < self.alpha and is_open:
+            raise DataError(
+                f"Explaining the batch's faults failed ({found.failure}), so ignore and min_effect "
+                "cannot be applied to them. Check the batch without those."
+            )
+        faults = [each for each in found.faults if not self.ignores(each)]
+        if len(faults) < len(found.faults):
+            found = _without_other_faults(found, faults)
+        # Each is convincing alone, so that the reader is not sent after noise.
+        faults = [each for each in faults if each.pvalue <= max(found.pvalue, Sizing.CONVINCING)]
+        effect = min(max([found.effect, *(each.effect for each in faults)]), 1.0)
+        return replace(found, faults=faults if self.limit(found.pvalue) else [], effect=effect)
+
+
+def _without_other_faults(found: Inspection, kept: list[Fault]) -> Inspection:
+    """An ignored fault takes away the deviations that it accounts for, and no others."""
+    explained = {each for fault in found.faults for each in fault.deviations}
+    left = [each for each in found.deviations if each not in explained]
+    left += [each for fault in kept for each in fault.deviations]
+    found = replace(found, deviations=left, pvalue=min([1.0, *(each.pvalue for each in left)]))
+    return replace(found, effect=found.furthest.effect if found.furthest else 0.0)

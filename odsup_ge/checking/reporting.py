@@ -1,0 +1,59 @@
+"""From a decided inspection to the result. Nothing here can change the verdict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from odsup_ge._options import Options
+from odsup_ge._results import IidResult
+from odsup_ge.checking.inspection import Inspection
+from odsup_ge.checking.policy import Policy
+from odsup_ge.explain.failures import only_warning
+from odsup_ge.explain.figures import with_figures
+from odsup_ge.explain.offending import stored_selections
+from odsup_ge.explain.ranking import reported
+from odsup_ge.explain.sample import Sample
+from odsup_ge.messages.findings import finding_of
+from odsup_ge.messages.histories import Past
+from odsup_ge.messages.plot_data import plot_data
+from odsup_ge.tables.preparation import Table
+
+
+def result_of(
+    found: Inspection, table: Table, options: Options, policy: Policy, past: Past | None = None
+) -> IidResult:
+    sizes, warnings = table.groups and table.groups.sizes, [*table.warnings, *found.warnings]
+    rejects = policy.rejects(found.pvalue, found.effect)
+    result = IidResult(
+        pvalue=found.pvalue,
+        effect=found.effect,
+        n_rows=table.n_rows,
+        columns=table.data_columns,
+        skipped_columns=table.skipped,
+        findings=[],
+        order_by=[str(name) for name in options.order_by],
+        tied_rows=table.tied_rows,
+        method=options.method,
+        seed=options.seed,
+        warnings=warnings,
+        iid_pvalue=found.iid_pvalue,
+        by=[str(name) for name in options.by],
+        n_groups=sizes.n_tested if sizes else 0,
+        n_small_groups=sizes.n_small if sizes else 0,
+        show_values=options.show_values,
+        batch_time=options.batch_time.isoformat() if options.batch_time else None,
+        ignored=list(options.ignore),
+        _plot_data=found.plot,
+        _selections=None if rejects else stored_selections([], table),
+    )
+    with only_warning("Wording the findings", warnings):
+        faults, others = reported(found.faults, table)
+        shown = with_figures(faults, found.sample or Sample.of_no_rows(table), options.show_values)
+        findings = [finding_of(*each, options, past, found.pvalue) for each in shown]
+        result = replace(result, findings=findings)
+        if rejects and not found.failure:
+            result = replace(result, _selections=stored_selections([f for f, _ in shown], table))
+        with only_warning("Drawing the plot", warnings):
+            plot = plot_data(found.plot, shown, others, past, found.furthest, options.show_values)
+            result = replace(result, _plot_data=plot)
+    return result

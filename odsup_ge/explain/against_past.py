@@ -1,0 +1,171 @@
+"""The faults of a column that is unlike its past, as far as some of its rows account for that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from odsup_ge.engine.arrays import Array
+from odsup_ge.explain.accounting import Suspect
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.changes.distinct import distinct_changes
+from odsup_ge.explain.changes.search import Search
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.rows import Condition, Rows
+from odsup_ge.explain.segments import narrowed, standing_apart
+from odsup_ge.explain.symptoms import beyond, flag_of, with_symptom
+from odsup_ge.explain.throughout import is_minor, throughout
+from odsup_ge.explain.tuning import Accounting, Selecting, Symptoms
+from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.metric import Topic, as_share
+
+_FLAGS = {
+    Topic.NULLS: "nulls",
+    Topic.INFINITIES: "infinities",
+    Topic.LABELS: "labels.new",
+    Topic.ZEROS: "zeros",
+    Topic.SIGN: "negatives",
+}
+
+
+def against_past(suspect: Suspect, search: Search, along: list[Fault], most: float) -> list[Fault]:
+    """Rivals compete for the deviations, until the rows that are left are as usual or none helps.
+
+    `along` is what the plain test has found in the column. No change has an effect above `most`.
+    """
+    sample, left, faults = suspect.sample, suspect.deviations, list[Fault]()
+    kept = np.ones(len(sample.positions), bool)
+    rivals = _rivals(suspect, search, along, most)
+    while left and (found := _best(rivals, suspect, kept, left)):
+        best = narrowed(found, sample, _usual_share(found, suspect))
+        kept = kept & ~_left_out(found, suspect)
+        is_part = bool(found.rows.segment or found.is_change)
+        gone = suspect.gone(kept, left, is_part)
+        faults += [best.explaining(gone)] * bool(gone)
+        left, rivals = [d for d in left if d not in gone], [r for r in rivals if r is not found]
+
+    if along and faults and suspect.is_iid(kept):
+        faults[0] = faults[0].explaining(along[0].deviations)
+    else:
+        chosen = {(each.topic, each.row) for each in faults}
+        faults += [each for each in along if (each.topic, each.row) not in chosen]
+    for whole in throughout(suspect, left):
+        owners = (i for i, each in enumerate(faults) if _covers(each, whole))
+        if (place := next(owners, None)) is None:
+            faults.append(narrowed(whole, sample, _usual_share(whole, suspect)))
+        else:
+            faults[place] = faults[place].explaining(whole.deviations)
+    return faults
+
+
+def _covers(fault: Fault, whole: Fault) -> bool:
+    """The plain test describes a column better than its minor metrics do."""
+    is_plain = any(each.metric is None for each in fault.deviations)
+    is_sorted = fault.topic is Topic.SORTED and whole.topic is not Topic.NULLS and not whole.factor
+    return fault.kind == whole.kind or is_sorted or (is_plain and is_minor(whole))
+
+
+def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -> list[Fault]:
+    """Changes along the rows, then segments, then conditions on the column's own cells."""
+    sample, name = suspect.sample, suspect.name
+    wholes = throughout(suspect, suspect.deviations)
+    if any(each.topic is Topic.SORTED for each in (*wholes, *along)):
+        return []  # in a sorted column, any rows are an interval
+    changes = [each for each in along if each.is_change]
+    if not along:
+        found = [
+            c
+            for c in search.changes
+            if c.segmentation and c.segmentation.llr() > Selecting.FAINT_LLR
+        ]
+        changes = [
+            with_symptom(
+                replace(c, columns=(name,), effect=min(c.effect, most)), sample, suspect.pool
+            )
+            for c in [*found, *filter(None, [search.stuck])]
+        ]
+    whole = Fault(topic=Topic.SIZE, columns=(name,), effect=wholes[-1].effect)
+    segments = [] if sample.is_key(name) else standing_apart(whole, sample)
+    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect)]
+
+
+def _other_side(change: Fault) -> Fault:
+    """It may be the rows before a change that are wrong."""
+    if change.rows.symptom or change.topic is Topic.STUCK or change.shape is not Shape.STEP:
+        return change
+    return replace(change, rows=Rows(intervals=((0, change.row or 0),)))
+
+
+def _left_out(fault: Fault, suspect: Suspect) -> Array:
+    sample = suspect.sample
+    if fault.shape is not Shape.DRIFT:
+        return sample.mask(fault.rows)
+    # A drift has hit all the rows but those at one end.
+    ends = [sample.within(0, sample.n_rows // 5), sample.within(4 * sample.n_rows // 5, None)]
+    return ~max(ends, key=lambda kept: suspect.merit(kept, suspect.deviations))
+
+
+def _conditions(suspect: Suspect) -> Iterator[Fault]:
+    sample, name, risen = suspect.sample, suspect.name, dict[Topic, Deviation]()
+    for each in (each for each in suspect.deviations if each.gap > 0):
+        risen.setdefault(each.topic, each)
+
+    def fault(topic: Topic, symptom: Condition, deviation: Deviation) -> Fault:
+        facts = {"effect": deviation.effect, "rises": True, "blames_rows": True}
+        return Fault(topic=topic, columns=(name,), rows=Rows(symptom), **facts)  # type: ignore[arg-type]
+
+    for topic in (topic for topic in _FLAGS if topic in risen):
+        if flag := flag_of(topic, name, sample, suspect.pool):
+            yield fault(topic, flag, risen[topic])
+    if sample.is_key(name):
+        return
+    cells, span = sample.cells(name), suspect.metric("range")
+    if (
+        span in suspect.moved
+        and span
+        and (far := beyond(name, cells, *np.exp([span.expected, span.high])))
+    ):
+        is_far = sample.mask(far)
+        are_few = is_far.mean() < Symptoms.FEW or np.ptp(cells.numbers[0, is_far]) == 0
+        yield fault(Topic.OUTLIERS if are_few else Topic.SIZE, far, span)
+    if Topic.CAP in risen:
+        top = int(np.nanargmax(cells.numbers[0]))
+        yield fault(Topic.CAP, Condition.like(name, cells, top), risen[Topic.CAP])
+    ties = risen.get(Topic.KEY_REPEATS) or risen.get(Topic.TIES)
+    if ties and not (suspect.pool and suspect.pool.is_complete):
+        yield fault(Topic.KEY_REPEATS, sample.commonest(name), ties)
+
+
+def _best(
+    rivals: Sequence[Fault], suspect: Suspect, kept: Array, left: Sequence[Deviation]
+) -> Fault | None:
+    """Among those that account for about as much as any, the one that says most in fewest rows."""
+    masks = {each: _left_out(each, suspect) & kept for each in rivals}
+    merits = {each: suspect.merit(kept & ~rows, left) for each, rows in masks.items() if rows.any()}
+    topics = {each.topic for each in left}
+
+    def is_enough(rival: Fault) -> bool:
+        if rival.topic in (Topic.NULLS, Topic.OUTLIERS) and rival.topic in topics:
+            return merits[rival] > 0  # these are no side effects, and hide what else has happened
+        is_placeholder = rival.topic is Topic.KEY_REPEATS
+        return merits[rival] >= (Accounting.NEARLY_ALL if is_placeholder else Accounting.ENOUGH)
+
+    enough = [*filter(is_enough, merits)]
+    as_good = max(map(merits.__getitem__, enough), default=0) - Accounting.AS_GOOD
+    good = [each for each in enough if merits[each] >= as_good]
+    by_cells = [each for each in good if not (each.is_change or each.rows.segment)]
+    fewest = min(by_cells, key=lambda each: masks[each].sum(), default=None)
+    most_rows = Accounting.MORE_ROWS * masks[fewest].sum() if fewest else np.inf
+    changes = [each for each in good if each.is_change and masks[each].sum() <= most_rows]
+    stuck = next((each for each in changes if each.topic is Topic.STUCK), None)
+    changes = sorted((c for c in changes if c.topic is not Topic.STUCK), key=lambda c: -merits[c])
+    segments = [each for each in good if each.rows.segment]
+    return next(iter([*distinct_changes(changes, stuck), *segments]), fewest)
+
+
+def _usual_share(fault: Fault, suspect: Suspect) -> float:
+    """Of the rows that have its symptom."""
+    share = suspect.metric(_FLAGS[fault.topic]) if fault.topic in _FLAGS else None
+    return float(as_share(max(share.expected, 0))) if share else 0.0

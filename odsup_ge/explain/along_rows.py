@@ -1,0 +1,85 @@
+"""What a column that is not IID does along its rows: its abrupt changes, and what it does besides."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from odsup_ge.explain.changes.cusum import Cusum, Shape
+from odsup_ge.explain.changes.distinct import distinct_changes
+from odsup_ge.explain.changes.search import Search
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.tuning import Selecting
+from odsup_ge.metrics.metric import Topic
+
+
+def along_rows(reading: Fault, search: Search) -> list[Fault]:
+    """From the first reading of the plain test's table, and from what the search then found."""
+    evidence = {"columns": reading.columns, "deviations": reading.deviations}
+    return [
+        replace(each, effect=min(each.effect, reading.effect), **evidence)  # type: ignore[arg-type]
+        for each in _chosen(reading, search)
+    ]
+
+
+def _chosen(reading: Fault, search: Search) -> list[Fault]:
+    stuck, background = search.stuck, _background(search)
+    changes = distinct_changes(search.changes, stuck if stuck and stuck.is_clear else None)
+    if reading.topic is Topic.SORTED:  # any sorted column has runs and steps
+        is_gap = [(c.topic, c.shape) == (Topic.NULLS, Shape.INTERVAL) for c in changes]
+        return [reading, *(c for c, gap in zip(changes, is_gap, strict=True) if gap or c.factor)]
+    if changes:
+        is_periodic = reading.shape is Shape.CYCLE or (reading.correlation or 0) < 0
+        return [*changes, *filter(None, [reading if is_periodic else background])]
+    if background and _may_pass_for(background, reading, search):
+        return [background]
+    if stuck and (reading.topic, reading.lag) == (Topic.REPEATS, 1):
+        reading = stuck
+    # A change that was too faint for the search ranks below those that it found.
+    return [
+        replace(reading, llr=min(reading.llr, Selecting.FAINT_LLR))
+        if reading.is_abrupt
+        else reading
+    ]
+
+
+def _may_pass_for(background: Fault, reading: Fault, search: Search) -> bool:
+    """A series that wanders has a best step, and once it is rounded it has repeats."""
+    assert search.main is not None
+    main, length = search.main[1], (reading.stop or 0) - (reading.row or 0)
+    is_within_blocks = reading.is_abrupt and main.block > 1 and length < 2 * main.block
+    if reading.topic is Topic.NULLS or (is_within_blocks and not search.is_grouped):
+        return False
+    if reading.shape is Shape.DRIFT and main.fit.n_smooth:
+        return background.shape is Shape.CYCLE or reading.topic is not background.topic
+    if reading.topic is Topic.REPEATS:
+        return background.topic is Topic.LEVEL and background.effect > Selecting.SMOOTH
+    return reading.is_change or reading.topic is Topic.TIES
+
+
+def _background(search: Search) -> Fault | None:
+    """What the column's main series does apart from its steps, if anything."""
+    if search.main is None:
+        return None
+    topic, main = search.main
+    alike = Fault(
+        topic=topic,
+        shape=Shape.DEPENDENCE,
+        feature=main.series.feature,
+        effect=1.0,
+        rises=True,
+        lag=1,
+    )
+    period = main.fit.period and main.fit.period * main.rows_per_value
+    if period and period * Selecting.FEWEST_CYCLES <= main.blocks.n_rows:
+        return replace(alike, shape=Shape.CYCLE, lag=period)
+    has_long_run = (search.stuck and search.stuck.is_clear) or any(
+        c.topic is Topic.INFINITIES for c in search.changes
+    )
+    if search.is_grouped and not has_long_run:
+        return alike
+    if main.fit.is_correlated:
+        return replace(alike, effect=main.fit.autocorrelation)
+    if main.fit.n_smooth > 1 and not (search.changes or has_long_run):
+        row = Cusum.of(main.blocks).step().start
+        return replace(alike, shape=Shape.DRIFT, row=row, lag=None, rises=None)
+    return None

@@ -1,0 +1,56 @@
+"""Faults in how a batch was delivered: its number of rows, its clocks, and stale copies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from odsup_ge.baseline.timeline import periods_off
+from odsup_ge.explain.fault import Cause, Fault
+from odsup_ge.explain.tuning import Delivery
+from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.metric import Topic
+
+OF_DELIVERY = (Topic.STALE, Topic.CLOCK, Topic.ROW_COUNT)
+_MIDDLE = INDEX["clock.middle"]
+_TIMES = (INDEX["clock.first"], _MIDDLE, INDEX["clock.last"])
+
+
+def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
+    """A stale batch accounts for all its clocks. The first deviation of a fault names it."""
+    departing = [d for d in measured if d.topic in OF_DELIVERY and d.pvalue <= limit]
+    counts = [d for d in departing if d.topic is Topic.ROW_COUNT]
+    clocks = [d for d in departing if d.topic is Topic.CLOCK]
+    stale = [d for d in clocks if d.metric == _MIDDLE and periods_off(d.gap, d.unit) < 0][-1:]
+    stale += [d for d in departing if d.topic is Topic.STALE]
+    faults = [_fault(Topic.ROW_COUNT, [each], measured) for each in counts]
+    if stale:
+        return [_fault(Topic.STALE, [*stale, *clocks], measured), *faults]
+    for columns in dict.fromkeys(each.columns for each in clocks):
+        faults.append(_fault(Topic.CLOCK, [d for d in clocks if d.columns == columns], measured))
+    return faults
+
+
+def _fault(topic: Topic, own: list[Deviation], measured: Sequence[Deviation]) -> Fault:
+    first = own[0]
+    effect = 1.0 if first.topic is Topic.STALE else first.effect
+    fault = Fault(
+        topic=topic, columns=first.columns, group=first.group, effect=effect, rises=first.gap > 0
+    )
+    cause = _cause_of_shift(first, measured) if first.metric in _TIMES else None
+    return replace(fault.explaining(own), cause=cause)
+
+
+def _cause_of_shift(shift: Deviation, measured: Sequence[Deviation]) -> Cause | None:
+    """Schedulers differ on whether a run is named for the period that has ended or for the next.
+
+    A wrong `batch_time` leaves no clock on time.
+    """
+    periods = {d.columns: abs(d.gap / d.unit) for d in measured if d.metric == _MIDDLE}
+    is_one_off = abs(periods.get(shift.columns, 0) - 1) < Delivery.EXACTLY
+    if is_one_off and min(periods.values()) >= Delivery.EXACTLY:
+        return Cause.ONE_PERIOD_OFF
+    gaps = [d.gap for d in measured if d.metric in _TIMES and d.columns == shift.columns]
+    are_alike = all(abs(gap / shift.gap - 1) < 2 * Delivery.EXACTLY for gap in gaps)
+    return Cause.TIME_ZONE if are_alike and abs(shift.gap) < Delivery.FURTHEST_ZONE else None

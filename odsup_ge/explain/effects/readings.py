@@ -1,0 +1,103 @@
+"""From the table of effects to faults: of whole rows, of columns, of pairs, or of all together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from odsup_ge.engine.aspects import Aspect
+from odsup_ge.engine.effects import Departure
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.effects.columns import column_fault
+from odsup_ge.explain.effects.copies import copied_rows
+from odsup_ge.explain.effects.features import feature_fault
+from odsup_ge.explain.effects.pooled import pooled_fault
+from odsup_ge.explain.effects.strengths import Strengths, with_evidence
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.tuning import Pooling, Selecting
+from odsup_ge.metrics.metric import Topic
+
+
+def first_readings(analysis: Analysis, sample: Sample, limit: float) -> list[Fault]:
+    """Those with an adjusted p-value of `limit` or less, or else the strongest."""
+    strengths, names = Strengths.of(analysis), sample.table.columns
+    limit = max(analysis.effects.adjusted.min(), limit)
+    (pvalue, effect), copies = strengths.repeated_rows, []
+    if pvalue <= limit and np.isfinite(pvalue):
+        for each in copied_rows(analysis, limit):
+            copies.append(with_evidence(each, names, (), pvalue, min(each.effect, effect)))
+        if copies[0].is_abrupt:  # copies disturb the pairs and the pooled views too
+            return [*copies, *_columns(analysis, sample, strengths, limit, has_copies=True)]
+
+    found = [*_columns(analysis, sample, strengths, limit, has_copies=False)]
+    found += _pairs(analysis, names, strengths, limit, found)
+    strongest = min(found, key=_pvalue, default=None)
+    to_overrule = _to_overrule(_pvalue(strongest) if strongest else np.inf)
+    pooled = pooled_fault(analysis, names, strengths, min(limit, to_overrule))
+    if pooled and (strongest is None or set(pooled.columns) > set(strongest.columns)):
+        found = [pooled, *(each for each in found if not set(each.columns) & set(pooled.columns))]
+    return found or copies
+
+
+def _pvalue(reading: Fault) -> float:
+    """It may exceed 1, unlike the fault's own."""
+    return reading.deviations[0].pvalue
+
+
+def _to_overrule(pvalue: float) -> float:
+    """The p-value that the columns together need, to be reported in place of one that has this."""
+    if pvalue > Pooling.UNMISTAKABLE:
+        return pvalue / Pooling.TIMES_SMALLER
+    return pvalue**Pooling.POWER if pvalue > Pooling.NEVER_BELOW else 0.0
+
+
+def _columns(
+    analysis: Analysis, sample: Sample, strengths: Strengths, limit: float, *, has_copies: bool
+) -> Iterator[Fault]:
+    owners = analysis.encoding.owners
+    pvalues, effects = (part[: len(owners)] for part in strengths.features)
+    if has_copies:
+        pvalues = np.where(analysis.encoding.aspects[: len(owners)] == Aspect.TIES, np.inf, pvalues)
+    least, largest = strengths.of_columns(owners, pvalues, limit)
+    for column in np.lexsort([-largest, least])[: Selecting.MOST_COLUMNS].tolist():
+        if least[column] > limit or not np.isfinite(least[column]):
+            break
+        features = np.flatnonzero((owners == column) & (pvalues <= limit))
+        features = features[np.lexsort([-effects[features], pvalues[features]])]
+        features = features[: Selecting.MOST_FEATURES]
+        if best := column_fault(analysis, sample, column, features, limit, has_copies=has_copies):
+            yield with_evidence(
+                best, sample.table.columns, [column], least[column], largest[column]
+            )
+
+
+def _pairs(
+    analysis: Analysis, names: list[str], strengths: Strengths, limit: float, own: list[Fault]
+) -> list[Fault]:
+    """A column that changes by itself changes against every other, so those pairs are left out."""
+    encoding, table, (pvalues, effects) = analysis.encoding, analysis.effects, strengths.features
+    related = np.flatnonzero(encoding.aspects == Aspect.PAIR).tolist()
+    pairs = [
+        (pvalues[f], effects[f], encoding.columns_of(f), f, 0)
+        for f in related
+        if pvalues[f] <= limit
+    ]
+    for i in np.flatnonzero((table.departures == Departure.FOLLOWING) & (table.adjusted <= limit)):
+        strength = (table.adjusted[i], table.reported_effects[i])
+        pairs.append((*strength, table.columns[i].tolist(), table.features[i], table.places[i]))
+    blamed, faults = {fault.columns[0]: _pvalue(fault) for fault in own}, []
+    pairs.sort(key=lambda pair: (max(pair[0], Selecting.SURE), -pair[1]))
+    following = Fault(topic=Topic.FOLLOWING, shape=Shape.DEPENDENCE)
+    for pvalue, effect, columns, feature, lag in pairs:
+        alone = min(blamed.get(names[column], np.inf) for column in columns)
+        if alone <= max(pvalue, Pooling.UNMISTAKABLE) or not np.isfinite(pvalue):
+            continue
+        best = replace(following, feature=int(feature), lag=int(lag))
+        best = best if lag else feature_fault(analysis, feature)
+        faults.append(with_evidence(best, names, columns, pvalue, effect))
+        blamed |= dict.fromkeys(faults[-1].columns, 0.0)
+    return faults

@@ -1,0 +1,160 @@
+"""`Fault`: one thing that happened to a batch, with its rows and the deviations that it explains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.changes.segmentation import Segmentation
+from odsup_ge.explain.rows import Condition, Rows
+from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.metric import Topic
+
+OF_WHOLE_ROWS = (Topic.REPLAY, Topic.COPIES, Topic.DUPLICATES)
+# Cells either are like this or are not, so these are no side effects of a fault elsewhere.
+OF_CELLS = (Topic.NULLS, Topic.INFINITIES, Topic.LABELS, Topic.STUCK)
+OF_SCHEMA = (Topic.MISSING_COLUMN, Topic.NEW_COLUMN, Topic.TYPE_CHANGE)
+_TOPICS = {
+    "sorted_rows": [Topic.SORTED],
+    "null_rate": [Topic.NULLS],
+    "category_mix": [Topic.LABELS, Topic.MIX, Topic.VARIETY],
+    "repeated_values": [Topic.KEY_REPEATS, Topic.REPEATS],
+    "stuck_value": [Topic.STUCK],
+    "scale_change": [Topic.SIZE],
+    "rounding_change": [Topic.TIES],
+    "outliers": [Topic.OUTLIERS],
+    "level_shift": [Topic.LEVEL, Topic.SHIFT, Topic.LEAP],
+    "spread_shift": [Topic.SPREAD, Topic.ROUGHNESS],
+    "serial_dependence": [Topic.DEPENDENCE, Topic.FOLLOWING],
+    "cycle": [Topic.CYCLE],
+    "relation_change": [Topic.RELATION],
+    "repeated_rows": [*OF_WHOLE_ROWS],
+    "stale_batch": [Topic.STALE],
+    "clock": [Topic.CLOCK],
+    "row_count": [Topic.ROW_COUNT],
+    **{topic.name.lower(): [topic] for topic in OF_SCHEMA},
+}
+KIND_OF = dict.fromkeys(Topic, "distribution_change") | {
+    topic: kind for kind, topics in _TOPICS.items() for topic in topics
+}
+
+
+class Cause(Enum):
+    """What the rows bear out, beyond the fault itself."""
+
+    UNITS = auto()  # all of the values have grown by one large factor
+    PLACEHOLDER = auto()  # the rows all hold one value
+    LOADED_TWICE = auto()  # the copies are equal in every column
+    TIME_ZONE = auto()  # all of the times have moved alike
+    ONE_PERIOD_OFF = auto()  # every clock is, so `batch_time` may be wrong
+    LOST_LABEL = auto()  # the missing rows are those of one label
+
+
+class Figure(NamedTuple):
+    """A statistic of some rows from `start` up to `stop`."""
+
+    value: float
+    n_rows: int
+    start: int
+    stop: int
+    is_exact: bool  # or else it is from a sample, or its rows part a tie
+
+
+class Figures(NamedTuple):
+    statistic: str = ""  # "share", "copies", "distinct", or the usual name of one such as "mean"
+    own: Figure | None = None
+    other: Figure | None = None  # of the rows before the change, or of those outside the segment
+    condition: Condition | None = None  # of the rows that a share counts
+    unit: float = 0.0  # the standard deviation of the other rows
+    differing: tuple[str, ...] = ()  # the columns in which copies differ from their originals
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fault:
+    """What changed (`topic`), and how along the rows (`shape`). Rival explanations are faults
+    too, until one is chosen."""
+
+    topic: Topic
+    shape: Shape = Shape.THROUGHOUT
+    columns: tuple[str, ...] = ()
+    group: Any = None
+    rows: Rows = field(default_factory=Rows)
+    blames_rows: bool = False  # False for what is missing, and for a pattern in all the rows
+    examples: tuple[int, ...] = ()  # a few of its rows, and any that hold its bounds
+    deviations: tuple[Deviation, ...] = ()
+    effect: float = 0.0
+    figures: Figures = field(default_factory=Figures)
+    cause: Cause | None = None
+    more_groups: tuple[Any, ...] = ()  # that have it too
+
+    rises: bool | None = None
+    factor: float | None = None  # by which the values have grown
+    changes: tuple[int, ...] = ()  # every change point
+    row: int | None = None  # the main one, or the best split of a drift
+    stop: int | None = None  # the end of the interval that starts there
+    lag: float | None = None
+    count: int = 0  # so many rows repeat, at least
+    correlation: float | None = None  # between rows that lie `lag` apart
+    is_pooled: bool = False  # whether only the columns together show it
+
+    # From the search, for the choice among rivals.
+    llr: float = 0.0  # the log-likelihood ratio against "nothing changes"
+    is_clear: bool = False  # whether it stands out from the column's own trend and noise
+    slack: float = 0.0  # how far `row` may be from the truth
+    feature: int | None = None  # of the engine; the one that shows it best
+    segmentation: Segmentation | None = None  # in which its change points were found
+
+    @property
+    def kind(self) -> str:
+        topic, shape = self.topic, self.shape
+        if shape is Shape.DEPENDENCE and topic not in (Topic.SORTED, Topic.COPIES):
+            topic = Topic.REPEATS if topic in (Topic.TIES, Topic.REPEATS) else Topic.DEPENDENCE
+        if shape is Shape.DRIFT and topic is Topic.LEVEL:
+            return "drift"
+        return KIND_OF[Topic.CYCLE if shape is Shape.CYCLE else topic]
+
+    @property
+    def groups(self) -> list[Any]:
+        return [] if self.group is None else [self.group, *self.more_groups]
+
+    @property
+    def pvalue(self) -> float:
+        return min([1.0, *(each.pvalue for each in self.deviations)])
+
+    @property
+    def is_change(self) -> bool:
+        return self.shape in (Shape.DRIFT, Shape.STEP, Shape.INTERVAL)
+
+    @property
+    def is_abrupt(self) -> bool:
+        are_retries = self.topic is Topic.COPIES and self.shape is Shape.THROUGHOUT
+        return are_retries or self.shape in (Shape.STEP, Shape.INTERVAL)
+
+    @property
+    def is_unlike_past(self) -> bool:
+        """Whether a baseline's metrics show it, and not the plain test alone."""
+        return any(each.metric is not None for each in self.deviations)
+
+    def explaining(self, deviations: Iterable[Deviation]) -> Fault:
+        return replace(self, deviations=tuple(dict.fromkeys([*self.deviations, *deviations])))
+
+    def moved(self, start_at: Callable[[int], int], stop_at: Callable[[int], int]) -> Fault:
+        """With other numbers for the rows at which something starts, and for those after an end."""
+        stops = {self.stop, *(stop for _, stop in self.rows.intervals)}
+
+        def at(row: int) -> int:
+            return (stop_at if row in stops else start_at)(row)
+
+        return replace(
+            self,
+            rows=self.rows._replace(
+                intervals=tuple((at(a), at(b)) for a, b in self.rows.intervals)
+            ),
+            changes=tuple(sorted({*map(at, self.changes)})),
+            row=None if self.row is None else at(self.row),
+            stop=self.stop and at(self.stop),
+            examples=tuple(map(start_at, self.examples)),
+        )

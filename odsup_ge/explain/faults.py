@@ -1,0 +1,209 @@
+"""From the deviations of a batch, or of one of its groups, to the faults that account for them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from odsup_ge.baseline.label_pools import LabelPool
+from odsup_ge.engine.effects import EffectTable
+from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.tally import Peak, Tally
+from odsup_ge.engine.tuning import Sizing
+from odsup_ge.explain.accounting import Suspect
+from odsup_ge.explain.against_past import against_past
+from odsup_ge.explain.along_rows import along_rows
+from odsup_ge.explain.changes.description import with_exact_rows
+from odsup_ge.explain.changes.planning import Lead
+from odsup_ge.explain.changes.search import Search, searched
+from odsup_ge.explain.copies import causes_only, more_copies, with_copied_rows
+from odsup_ge.explain.delivery import OF_DELIVERY, delivery_faults
+from odsup_ge.explain.effects.readings import first_readings
+from odsup_ge.explain.effects.strengths import Strengths
+from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
+from odsup_ge.explain.ranking import rank
+from odsup_ge.explain.rows import Test
+from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.segments import narrowed
+from odsup_ge.explain.side_effects import without_side_effects
+from odsup_ge.explain.symptoms import with_symptom
+from odsup_ge.explain.throughout import throughout
+from odsup_ge.explain.tuning import Segmenting, Selecting, Showing
+from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.metric import Pattern, Topic
+from odsup_ge.tables.preparation import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """What the tests have against some rows."""
+
+    table: Table
+    limit: float  # every deviation with a p-value up to this gets a fault
+    analysis: Analysis | None = None
+    effects: EffectTable | None = None  # the plain test's, with only the rows that count in play
+    # With a baseline:
+    measured: Sequence[Deviation] = ()
+    pools: Mapping[str, LabelPool] = field(default_factory=dict)
+    tally: Tally | None = None
+
+
+def faults_of(case: Case) -> tuple[list[Fault], Sample]:
+    """With the rows that were read to find them."""
+    sample = _sample(case)
+    suspects, readings = _suspects(case, sample), _readings(case, sample)
+    copies = _copies(case, [each for each in readings if each.topic in OF_WHOLE_ROWS])
+    readings = [each for each in readings if each.topic not in OF_WHOLE_ROWS]
+    own, sample = _of_columns(case, sample, suspects, readings)
+    schema = [
+        Fault(topic=each.topic, columns=each.columns, deviations=(each,), effect=1.0)
+        for each in case.measured
+        if each.topic in OF_SCHEMA
+    ]
+    delivery = delivery_faults(case.measured, case.limit)
+    faults = without_side_effects([*schema, *delivery, *causes_only(copies, own, sample)])
+    return [_with_examples(each, sample) for each in faults], sample
+
+
+def _with_examples(fault: Fault, sample: Sample) -> Fault:
+    """They outlast this sample, and only they can put values to the hashes of its conditions."""
+    symptom, examples = fault.rows.symptom, list[int | None]()
+    if fault.rows.conditions and all(map(sample.has, fault.columns)):
+        examples += np.flatnonzero(sample.mask(fault.rows))[: Showing.EXAMPLES].tolist()
+    if symptom and symptom.test is Test.BEYOND:
+        examples += symptom.bounding_rows(sample.cells(symptom.columns[0]))
+    rows = [int(sample.positions[row]) for row in examples if row is not None]
+    return replace(fault, examples=tuple(rows), segmentation=None)
+
+
+def _sample(case: Case) -> Sample:
+    """With the rows on either side of each column's largest step, where any wild value lies."""
+    sample = Sample.of(case.table)
+    wild = {d.columns[0] for d in case.measured if d.topic is Topic.OUTLIERS and d.pvalue < 1}
+    if case.tally is None or not (wild := wild & {*case.table.columns}):
+        return sample
+    rows = case.tally.peaks[Peak.LEAP, [*map(case.table.columns.index, wild)], 1].astype(int)
+    return sample.with_rows([rows - 1, rows])
+
+
+def _suspects(case: Case, sample: Sample) -> dict[str, Suspect]:
+    """The columns that are unlike their past, the furthest first."""
+    by_column = defaultdict(list)
+    for each in sorted(case.measured, key=lambda each: each.pvalue):
+        if each.columns and each.topic not in (*OF_DELIVERY, *OF_SCHEMA):
+            by_column[each.columns[0]].append(each)
+    return {
+        name: Suspect(
+            name, sorted(own, key=lambda d: d.metric or 0), case.limit, sample, case.pools.get(name)
+        )
+        for name, own in by_column.items()
+        if own[0].pvalue <= case.limit
+    }
+
+
+def _readings(case: Case, sample: Sample) -> list[Fault]:
+    """No finding of the plain test is surer than all of them together."""
+    if case.analysis is None or case.effects is None or case.effects.overall_pvalue > case.limit:
+        return []
+    overall, found = case.effects.overall_pvalue, []
+    readings = first_readings(replace(case.analysis, effects=case.effects), sample, case.limit)
+    least = min((each.deviations[0].pvalue for each in readings), default=1.0)
+    for reading in readings:
+        (own,) = reading.deviations
+        pvalue = overall if own.pvalue == least else max(own.pvalue, overall)
+        found.append(replace(reading, deviations=(replace(own, pvalue=pvalue),)))
+    return found
+
+
+def _copies(case: Case, readings: list[Fault]) -> list[Fault]:
+    more = [d for d in case.measured if d.topic in OF_WHOLE_ROWS and d.pvalue <= case.limit]
+    if readings:
+        readings[0] = readings[0].explaining(more)
+    elif more:
+        readings = [more_copies(more, case.analysis, case.tally)]
+    return [with_copied_rows(each, case.table.data_columns, case.table.n_rows) for each in readings]
+
+
+def _of_columns(
+    case: Case, sample: Sample, suspects: dict[str, Suspect], readings: list[Fault]
+) -> tuple[list[Fault], Sample]:
+    """One pass searches the rows of them all."""
+    places = {name: place for place, name in enumerate(case.table.columns)}
+    tested = [name for name in suspects if name in places and case.analysis][
+        : Selecting.MOST_SUSPECTS
+    ]
+    alone = {each.columns[0] for each in readings if len(each.columns) == 1}
+    unread = [suspects[name] for name in tested if name not in alone]
+    leads = [Lead(places[each.columns[0]], each) for each in readings]
+    leads += [_lead(places[suspect.name], suspect) for suspect in unread]
+    searches = searched(leads, case.analysis, sample) if case.analysis and leads else []
+
+    along = [f for each in zip(readings, searches, strict=False) for f in along_rows(*each)]
+    along.sort(key=rank)
+    if case.analysis:
+        along[: Selecting.MOST_FINDINGS] = with_exact_rows(
+            along[: Selecting.MOST_FINDINGS], case.analysis
+        )
+    changes = [
+        *along,
+        *(c for each in searches[len(readings) :] for c in (*each.changes, each.stuck) if c),
+    ]
+    sample = sample.with_rows(_short_intervals(changes[: Selecting.MOST_SUSPECTS], sample))
+    along = [_with_rows(each, sample) for each in along]
+
+    by_name = {s.name: search for s, search in zip(unread, searches[len(readings) :], strict=True)}
+    effects, faults = _plain_effects(case), []
+    for name, suspect in suspects.items():
+        suspect = replace(suspect, sample=sample)
+        if name in tested:
+            own = [each for each in along if each.columns == (name,)]
+            along = [each for each in along if each not in own]
+            faults += against_past(
+                suspect, by_name.get(name, Search()), own, effects.get(name) or 1
+            )
+        else:
+            faults += throughout(suspect, suspect.deviations)
+    is_sorted = any(each.topic is Topic.SORTED for each in along)  # then any interval is a segment
+    n_narrowed = 0 if is_sorted else Segmenting.MOST_FINDINGS
+    along[:n_narrowed] = [narrowed(each, sample) for each in along[:n_narrowed]]
+    return [*faults, *along], sample
+
+
+def _lead(column: int, suspect: Suspect) -> Lead:
+    topics = [topic for topic in Topic if any(each.topic is topic for each in suspect.moved)]
+    is_along_rows = any(
+        METRICS[each.metric or 0].pattern is not Pattern.OVERALL or each.topic is Topic.LEAP
+        for each in suspect.moved
+    )
+    return Lead(column, None, topics, is_along_rows, suspect.pool.hashes if suspect.pool else None)
+
+
+def _with_rows(fault: Fault, sample: Sample) -> Fault:
+    if fault.topic is Topic.REPEATS and fault.count:
+        return with_copied_rows(fault, fault.columns, sample.n_rows)
+    return with_symptom(fault, sample)
+
+
+def _short_intervals(changes: Sequence[Fault], sample: Sample) -> list[np.ndarray]:
+    """Some rows of those that a random sample of a long batch all but misses."""
+    return [
+        np.linspace(each.row, each.stop - 1, Segmenting.ENOUGH_ROWS).astype(int)
+        for each in changes
+        if each.row is not None and each.stop and each.is_abrupt
+        if sample.within(each.row, each.stop).sum()
+        < min(each.stop - each.row, Segmenting.ENOUGH_ROWS) / 4
+    ]
+
+
+def _plain_effects(case: Case) -> dict[str, float]:
+    """Of each column. A change has no larger one with a baseline than it has without."""
+    if case.analysis is None or not case.measured:
+        return {}
+    strengths, owners = Strengths.of(case.analysis), case.analysis.encoding.owners
+    pvalues = strengths.features.pvalue[: len(owners)]
+    effects = strengths.of_columns(owners, pvalues, Sizing.CONVINCING).effect
+    return dict(zip(case.table.columns, effects.tolist(), strict=True))

@@ -1,0 +1,214 @@
+"""The figures of the faults that are reported, and their causes, from each fault's own rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from odsup_ge.baseline.missing import with_nans
+from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.tuning import Signalling
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.excerpt import Excerpt, Part, excerpts_of
+from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Cause, Fault, Figure, Figures
+from odsup_ge.explain.rows import Condition, Test
+from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.symptoms import flag_of, grown, with_late_symptom
+from odsup_ge.explain.tuning import Scaling, Showing
+from odsup_ge.metrics.metric import Topic
+
+_STATISTICS: dict[str, Callable[[Array], float]] = {
+    "mean": np.mean,
+    "median": np.median,
+    "standard deviation": lambda numbers: numbers.std(ddof=1),
+    "interquartile range": lambda numbers: np.ptp(np.quantile(numbers, [0.25, 0.75])),
+}
+# The first that has moved as the fault says is quoted.
+_TRIED = {
+    Topic.SIZE: ("median", "mean"),
+    Topic.LEVEL: ("mean", "median"),
+    Topic.SPREAD: ("standard deviation", "interquartile range"),
+}
+
+
+def with_figures(
+    faults: Sequence[Fault], sample: Sample, show_values: bool
+) -> list[tuple[Fault, Excerpt]]:
+    excerpts = excerpts_of(faults, sample, show_values)
+    if excerpts and show_values and (sample := excerpts[0].sample).has_cells:
+        named = (each.columns for fault in faults for each in (fault, *fault.rows.conditions))
+        names = [name for some in named for name in some[: Showing.COLUMNS]]
+        sample.given([*filter(sample.has, [*names, *sample.table.data_columns[: Showing.COLUMNS]])])
+    return [(_measured(*each), each[1]) for each in zip(faults, excerpts, strict=True)]
+
+
+@with_nans
+def _measured(fault: Fault, excerpt: Excerpt) -> Fault:
+    sample = excerpt.sample
+    if not fault.columns or fault.topic in OF_SCHEMA or not all(map(sample.has, fault.columns)):
+        return fault
+    fault = _between_ties(with_late_symptom(fault, sample, excerpt.scope), excerpt)
+    if fault.rows.symptom and fault.rows.symptom.test is Test.COPY:
+        return _of_copies(fault, excerpt)
+    parts = _parts(fault, excerpt)
+    fault = replace(fault, figures=_figures(fault, excerpt, *parts))
+    is_hit, unplaced = excerpt.mask(fault.rows), fault.rows._replace(intervals=())
+    if unplaced.symptom and sample.is_whole and (excerpt.mask(unplaced) == is_hit).all():
+        fault = replace(fault, rows=unplaced)  # the simpler of two names for the same rows
+    values = sample.cells(fault.columns[0]).identities[0, is_hit]
+    if fault.topic in (Topic.OUTLIERS, Topic.KEY_REPEATS, Topic.CLOCK) and fault.blames_rows:
+        is_one_value = len(values) >= Showing.FEWEST_ROWS and (values == values[0]).all()
+        return replace(fault, cause=Cause.PLACEHOLDER if is_one_value else None)
+    if fault.topic is Topic.SIZE and parts[1]:
+        return replace(fault, cause=Cause.UNITS if _is_rescaled(fault, sample, *parts) else None)
+    return fault
+
+
+def _between_ties(fault: Fault, excerpt: Excerpt) -> Fault:
+    """Rows that tie on the order key are in no order, so nothing starts or stops among them."""
+    if not excerpt.sample.table.tied_rows or fault.row is None:
+        return fault
+    starts, stops = excerpt.tie_edges
+    # A symptom tells the good rows of a tie from the others, so it can take in the whole tie.
+    outwards = 1e9 if fault.rows.symptom else 1
+    moved = fault.moved(
+        lambda row: int(starts[(abs(starts - row) * np.where(starts > row, outwards, 1)).argmin()]),
+        lambda row: int(stops[(abs(stops - row) * np.where(stops < row, outwards, 1)).argmin()]),
+    )
+    is_inside = all(0 < row < excerpt.sample.n_rows for row in moved.changes)
+    is_as_many = len(moved.changes) == len(fault.changes)
+    return (
+        moved if is_inside and is_as_many and all(a < b for a, b in moved.rows.intervals) else fault
+    )
+
+
+def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Part, Part | None]:
+    """The rows of the main change or of the segment, and those that they are held against."""
+    n_rows, row = excerpt.sample.n_rows, fault.row or 0
+    if fault.rows.segment:
+        ends = max(
+            fault.rows.intervals, key=lambda e: (e[0] == row, e[1] - e[0]), default=(0, n_rows)
+        )
+        part, segment = excerpt.part(*ends), excerpt.mask(fault.rows.segment)
+        return part._replace(mask=part.mask & segment), part._replace(mask=part.mask & ~segment)
+    if fault.shape is Shape.DRIFT:
+        first, last = (excerpt.row_after(share) for share in (0.1, 0.9))
+        return excerpt.part(last, n_rows), excerpt.part(0, first)
+    if not fault.changes:
+        return excerpt.part(0, n_rows), None
+    # What marks single rows, such as a null, is held against all the rows before.
+    earlier = [
+        each for each in fault.changes if each < row and not (fault.rows.symptom and fault.rises)
+    ]
+    own, other = excerpt.part(row, fault.stop or n_rows), excerpt.part(max(earlier, default=0), row)
+    return own, other if row else None
+
+
+def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> Figures:
+    sample, name = excerpt.sample, fault.columns[0]
+    cells, condition = sample.cells(name), _counted(fault, sample, own, other)
+    is_known, numbers = cells.is_present[0], cells.numbers[0]
+
+    def figures(statistic: str, of: Callable[[Array], float], rows: Array, fewest: int) -> Figures:
+        parts = [part for part in (own, other) if part]
+        if min(np.sum(part.mask & rows) for part in parts) < fewest:
+            return Figures()
+        found = [Figure(float(of(p.mask & rows)), int(p.mask.sum()), *p[1:]) for p in parts]
+        return Figures(statistic, *found)  # type: ignore[arg-type]
+
+    if condition:
+        is_of_rows = condition.test is Test.NULL or is_known[excerpt.scope].all()
+        has_it = excerpt.mask(condition._replace(columns=(name,)))
+        statistic = "share of rows" if is_of_rows else "share of values"
+        found = figures(statistic, lambda rows: has_it[rows].mean(), is_known | is_of_rows, 1)
+        is_unseen = found.own and not (found.own.value or found.own.is_exact) and fault.rises
+        return Figures() if is_unseen else found._replace(condition=condition)
+    if fault.topic is Topic.TIES and own.is_exact and (other is None or other.is_exact):
+        return figures("distinct", lambda rows: len({*cells.identities[0, rows]}), is_known, 1)
+    if other and fault.topic is Topic.RELATION and all(map(sample.is_measurement, fault.columns)):
+        pair = pd.DataFrame({0: numbers, 1: sample.cells(fault.columns[-1]).numbers[0]})
+        both = pair.notna().all(axis=1).to_numpy()
+        found = figures(
+            "rank correlation", lambda r: pair[r].corr("spearman").to_numpy()[0, 1], both, 3
+        )
+        return found if _has_moved(found, None) else Figures()
+    if other and sample.is_measurement(name) and not (np.abs(numbers) >= Signalling.LARGEST).any():
+        for statistic in _TRIED.get(fault.topic, ()):
+            of = _STATISTICS[statistic]
+            found = figures(
+                statistic, lambda r, of=of: of(numbers[r]), ~np.isnan(numbers), Showing.FEWEST_ROWS
+            )  # type: ignore[misc]
+            if _has_moved(found, fault.rises, is_size=fault.topic is Topic.SIZE):
+                return found._replace(unit=float(np.nanstd(numbers[other.mask], ddof=1)))
+    return Figures()
+
+
+def _counted(fault: Fault, sample: Sample, own: Part, other: Part | None) -> Condition | None:
+    """The condition whose share of the rows shows the fault, if there is one."""
+    name, symptom = fault.columns[0], fault.rows.symptom
+    if fault.topic is Topic.STUCK:
+        return sample.commonest(name, own.mask)
+    if symptom and symptom.test is not Test.PRESENT:
+        return symptom
+    if (
+        other
+        and fault.topic in (Topic.MIX, Topic.LEVEL, Topic.SORTED)
+        and not sample.is_measurement(name)
+    ):
+        return grown(name, sample, other.mask, own.mask)
+    return flag_of(fault.topic, name, sample, None) if fault.is_change else None
+
+
+def _has_moved(figures: Figures, rises: bool | None, *, is_size: bool = False) -> bool:
+    if not (figures.own and figures.other):
+        return False
+    now, before = (
+        abs(each.value) if is_size else each.value for each in (figures.own, figures.other)
+    )
+    return bool(abs(now - before) > 0 and rises in (None, now > before))
+
+
+def _is_rescaled(fault: Fault, sample: Sample, own: Part, other: Part | None) -> bool:
+    """New units multiply the middle of the numbers and their spread by one large factor."""
+    numbers = sample.cells(fault.columns[0]).numbers[0]
+    sides = [numbers[part.mask & (np.abs(numbers) > 0)] for part in (own, other) if part]
+    if min(map(len, sides)) < Showing.FEWEST_ROWS:
+        return False
+    size, spread = (
+        np.log(np.divide(*map(of, sides))) for of in (np.median, _STATISTICS["interquartile range"])
+    )
+    # Counts that are mostly 1 have no interquartile range.
+    return bool(
+        abs(size) > np.log(Scaling.UNITS) and not abs(spread / size - 1) > Scaling.UNITS_AGREE
+    )
+
+
+def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
+    """A copy that has its own time or id was not simply loaded twice."""
+    sample, table, copy = excerpt.sample, excerpt.sample.table, fault.rows.symptom
+    assert copy is not None
+    if table.tied_rows or fault.group is not None:  # no query could count the rows between them
+        fault = replace(fault, rows=fault.rows._replace(symptom=(copy := copy._replace(lag=None))))
+    count = int(excerpt.mask(fault.rows).sum())
+    ends = next(iter(fault.rows.intervals), (0, sample.n_rows))
+    own = (
+        Figure(count, count, *ends, True)
+        if sample.is_whole
+        else Figure(fault.count, 0, 0, sample.n_rows, False)
+    )
+    figures = Figures("copies", own) if own.value else Figures()
+    if len(copy.columns) < len(table.data_columns) or fault.topic not in OF_WHOLE_ROWS or not count:
+        return replace(fault, figures=figures)
+    others = [*filter(sample.has, dict.fromkeys([*table.order_by, *table.skipped]))]
+    sample.given(others)
+
+    def differs(name: str) -> bool:
+        in_all = fault.rows._replace(symptom=copy._replace(columns=(*copy.columns, name)))
+        return bool(2 * excerpt.mask(in_all).sum() < count)
+
+    differing = tuple(filter(differs, others))
+    cause = Cause.LOADED_TWICE if not differing and fault.shape is not Shape.DEPENDENCE else None
+    return replace(fault, figures=figures._replace(differing=differing), cause=cause)

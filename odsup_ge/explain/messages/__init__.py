@@ -1,1 +1,0 @@
-"""Findings in words, with example values if the user asks for them."""

@@ -1,0 +1,127 @@
+"""A result stores the `Rows` of its findings, by which they are found again in the batch."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from odsup_ge._options import Options
+from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.signals import Cells
+from odsup_ge.errors import ConfigurationError
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.rows import Rows
+from odsup_ge.explain.sample import cells_of
+from odsup_ge.tables.arrow import to_series
+from odsup_ge.tables.chunked.stream import RowStream
+from odsup_ge.tables.known import Known, KnownColumn
+from odsup_ge.tables.names import folded
+from odsup_ge.tables.ordering import KeyOrder
+from odsup_ge.tables.pandas.backend import MemoryBackend, open_in_memory
+from odsup_ge.tables.pandas.frames import as_frame, as_vectors
+from odsup_ge.tables.preparation import Table, is_spark
+from odsup_ge.tables.profile import Role, Values, source_of
+
+
+def stored_selections(faults: Sequence[Fault], table: Table) -> dict[str, Any]:
+    """With how each of their columns was read, which a baseline may have settled."""
+    blaming = {index: each for index, each in enumerate(faults) if each.blames_rows}
+    names = {n for f in blaming.values() for each in f.rows.conditions for n in each.columns}
+    are_labels = {
+        name: kind.kind is Kind.CATEGORY or kind.is_text
+        for name, kind in zip(table.columns, table.types, strict=True)
+        if name in names and kind.role is Role.DATA
+    }
+    rows = [{"finding": i, "groups": f.groups, **f.rows.to_dict()} for i, f in blaming.items()]
+    return {"rows": rows, "are_labels": are_labels}
+
+
+def offending_rows(result: Mapping[str, Any], batch: Any) -> Array:
+    """As (finding, row), from a result's JSON form."""
+    if is_spark(batch):
+        raise ConfigurationError(
+            "A Spark frame has no order of its own in which to mark rows. Test it with "
+            "show_values=True, and filter it by each finding's `where`."
+        )
+    if result["selections"] is None and result["findings"]:
+        raise ConfigurationError("This result does not record its rows. Test the batch again.")
+    stored = result["selections"] or {"rows": []}
+    selections = [Rows.from_dict(each) for each in stored["rows"]]
+    given = {*result["columns"], *result["skipped_columns"]}
+    names = {source_of(n, given) for rows in selections for c in rows.conditions for n in c.columns}
+    frame = _frame(batch, [*names, *result["order_by"], *result["by"]] * bool(selections))
+    if len(frame) != result["n_rows"]:
+        raise ConfigurationError(
+            f"The result is of {result['n_rows']:,} rows, and this batch has {len(frame):,}. Pass "
+            "the rows that were tested."
+        )
+    masks = np.zeros((len(result["findings"]), len(frame)), bool)
+    if not selections:
+        return masks
+    backend = _opened(frame, sorted(names), result)
+    as_given = {str(name): name for name in backend.candidates}
+    places = np.arange(len(frame))
+    order, ties = KeyOrder.of(backend.keys) if backend.keys else (places, places)
+
+    @cache
+    def cells(name: str) -> Cells:
+        values = backend.values_of(as_given[source_of(name, given)])
+        values = values if name in given else Values.of(values.word_hashes(), Kind.CATEGORY)
+        return cells_of(Values(values.array[order], values.type))
+
+    for each, rows in zip(stored["rows"], selections, strict=True):
+        # The rows of a tie were tested in a random order, so an interval takes all of them or none.
+        whole = [
+            (ties.searchsorted(ties[a]), ties.searchsorted(ties[b - 1] + 1))
+            for a, b in rows.intervals
+        ]
+        among = _in_groups(backend, each["groups"])[order]
+        masks[each["finding"], order] = rows._replace(intervals=tuple(whole)).mask(
+            cells, places, among
+        )
+    return masks
+
+
+def _frame(batch: Any, names: Sequence[str]) -> pd.DataFrame:
+    """Of a stream, only those columns are held in memory."""
+    if (vectors := as_vectors(batch)) is not None:
+        return pd.DataFrame({0: list(vectors)})
+    if not isinstance(batch, RowStream):
+        return as_frame(batch)[0]
+    fields = [str(name) for name in batch.types if folded(str(name)) in map(folded, names)]
+    if len(fields) < len({*names}):  # some are the fields of records
+        return batch.whole()
+    blocks = [*batch.read(fields)] if fields else []
+    columns = {f: to_series(pa.chunked_array([block[f] for block in blocks])) for f in fields}
+    return pd.DataFrame(columns, range(len(batch)))
+
+
+def _opened(frame: pd.DataFrame, names: list[str], result: Mapping[str, Any]) -> MemoryBackend:
+    are_labels, has_baseline = result["selections"]["are_labels"], bool(result["baseline"])
+    known = {
+        name: KnownColumn(
+            are_labels.get(name) is False, frozenset(), has_baseline, bool(are_labels.get(name))
+        )
+        for name in names
+    }
+    as_given = {str(name): name for name in frame.columns}
+    named = {"columns": names, "order_by": result["order_by"], "by": result["by"]}
+    options: dict[str, Any] = {
+        o: tuple(as_given.get(n, n) for n in some) for o, some in named.items()
+    }
+    return open_in_memory(frame, Options(known=Known(known), **options))
+
+
+def _in_groups(backend: MemoryBackend, labels: Sequence[Any]) -> Array:
+    if not (labels and (membership := backend.membership)):
+        return np.ones(backend.n_rows, bool)
+    codes, firsts = np.unique(membership.codes, return_index=True)
+    wanted = {*map(json.dumps, labels)}
+    is_wanted = [json.dumps(label) in wanted for label in membership.labels(firsts)]
+    return np.isin(membership.codes, codes[is_wanted])

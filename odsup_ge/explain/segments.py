@@ -1,0 +1,189 @@
+"""Segments: the rows of one label, such as one shop, that account for a fault in another column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.baseline.missing import moments, with_nans
+from odsup_ge.engine.arrays import Array
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.rows import Condition, Rows, Test
+from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.tuning import Segmenting
+from odsup_ge.metrics.metric import Topic
+
+_OF_NUMBERS = (Topic.SIZE, Topic.LEVEL, Topic.SPREAD, Topic.DISTRIBUTION)
+
+
+class _Segment(NamedTuple):
+    column: str
+    rows: Array  # a mask of the sample
+    n_labels: int  # of its column
+    rises: bool
+
+
+@with_nans
+def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
+    """To a segment, if the fault goes away when that is left out, and it fits the rows no worse.
+
+    For a fault that has a symptom and no change point, `usual` is the expected share of those rows.
+    """
+    is_located = bool(fault.rows.intervals)
+    if len(fault.columns) > 1 or not fault.blames_rows or fault.rows.segment:
+        return fault
+    changed = sample.mask(Rows(intervals=fault.rows.intervals))
+    for topic, values in _row_values(fault, sample):
+        rivals = []
+        for segment in _segments(fault.columns[0], values, sample, changed):
+            if _rest_is_as_before(values, ~segment.rows, changed, usual):
+                within = _fault_of(replace(fault, topic=topic), segment, sample)
+                rivals.append((_fit(values, segment.rows & changed), segment, within))
+                if is_located and (
+                    fault.rows.symptom or _stands_apart(topic, values, segment, sample)
+                ):
+                    fit = _fit(values, segment.rows) * (1 - Segmenting.AS_GOOD)
+                    rivals.append((fit, segment, _without_change(within)))
+        to_match = _fit(values, changed) * (1 - 2 * Segmenting.AS_GOOD)
+        for fit, segment, rival in _simplest_first(rivals):
+            shift = _mean(values, segment.rows & changed) - _mean(values, ~changed)
+            is_slight = topic is Topic.SIZE and abs(shift) < np.log(Segmenting.APART)
+            if fit >= to_match and not (is_slight and rival.rows.intervals):
+                return rival
+    return fault
+
+
+@with_nans
+def standing_apart(whole: Fault, sample: Sample) -> list[Fault]:
+    """The segments whose numbers are far from those of every other label, the likeliest first.
+
+    Labels differ by themselves, so only a baseline can tell whether one of these is a fault.
+    """
+    every, found = np.ones(len(sample.positions), bool), []
+    for topic, values in _row_values(whole, sample):
+        rivals = [
+            (_fit(values, each.rows), each, _fault_of(replace(whole, topic=topic), each, sample))
+            for each in _segments(whole.columns[0], values, sample, every)
+            if _stands_apart(topic, values, each, sample)
+        ]
+        found += [rival for *_, rival in _simplest_first(rivals)]
+    return found[: Segmenting.MOST_RIVALS]
+
+
+def _row_values(fault: Fault, sample: Sample) -> Iterator[tuple[Topic, Array]]:
+    """A number for each row that shows how far the fault has hit it. NaN where it cannot tell."""
+    name, symptom = fault.columns[0], fault.rows.symptom
+    if not sample.has(name) or (symptom and symptom.test in (Test.COPY, Test.PRESENT)):
+        return
+    if symptom:
+        can_have_it = sample.cells(name).is_present[0] | (fault.topic is Topic.NULLS)
+        yield fault.topic, np.where(can_have_it, sample.mask(symptom), np.nan)
+    elif fault.topic in _OF_NUMBERS and sample.is_measurement(name):
+        numbers = sample.cells(name).numbers[0]
+        yield Topic.SIZE, np.where(numbers == 0, np.nan, np.log(np.abs(numbers)))
+        yield Topic.LEVEL, numbers
+
+
+def _segments(name: str, values: Array, sample: Sample, changed: Array) -> Iterator[_Segment]:
+    """Of each other column, the labels whose `changed` rows differ most from the other labels',
+    beyond how they differed in the unchanged rows (a difference in differences)."""
+    is_known, fewest = ~np.isnan(values), Segmenting.FEWEST_ROWS
+    now, before = is_known & changed, is_known & ~changed
+    columns = sample.label_columns[: Segmenting.MOST_COLUMNS]
+    n_tried = sum(sample.cells(column).groups[0].n_values for column in columns)
+    for column in (column for column in columns if column != name):
+        labels = sample.cells(column).groups[0]
+        n_before, counts = (np.bincount(labels.codes, rows) for rows in (before, now))
+        sums_before, sums = (
+            np.bincount(labels.codes, np.where(r, values, 0)) for r in (before, now)
+        )
+        usual = np.where(
+            n_before >= fewest, sums_before / n_before, np.nan_to_num(_mean(values, before))
+        )
+        sums -= counts * usual
+        others = counts.sum() - counts
+        # A new label may have all the changed rows, and is then held against the unchanged ones.
+        gaps = sums / counts - np.where(others > 0, (sums.sum() - sums) / others, 0)
+        sizes = np.where(
+            counts >= fewest, gaps**2 * counts * np.fmax(others, before.sum() * (others == 0)), 0
+        )
+        for label in np.argsort(-sizes[: labels.n_values], kind="stable")[: Segmenting.BEST_LABELS]:
+            rows = labels.codes == label
+            among = is_known if others[label] < fewest else now
+            chance = _chance(np.sign(gaps[label]) * values[among], (rows & changed)[among])
+            if sizes[label] > 0 and chance * n_tried < Segmenting.CHANCE:
+                yield _Segment(column, rows, labels.n_values, bool(gaps[label] > 0))
+
+
+def _chance(values: Array, is_own: Array) -> float:
+    """That so many of the greatest values lie in a segment. A few wild ones cannot pass this."""
+    if not is_own.any() or is_own.all():
+        return 1.0
+    bound = np.sort(values)[-is_own.sum()]
+    is_worst = values >= bound if bound > values.min() else values > bound
+    return float(special.bdtrc((is_worst & is_own).sum() - 1, is_worst.sum(), is_own.mean()))
+
+
+def _mean(values: Array, rows: Array) -> float:
+    mean, _, count = moments(values[rows])
+    return float(mean) if count else np.nan
+
+
+def _fit(values: Array, rows: Array) -> float:
+    """The share of the variance that lies between some rows and the others."""
+    is_known = ~np.isnan(values)
+    return float(np.nan_to_num(np.corrcoef(values[is_known], rows[is_known])[0, 1] ** 2))
+
+
+def _simplest_first(
+    rivals: list[tuple[float, _Segment, Fault]],
+) -> list[tuple[float, _Segment, Fault]]:
+    """Among those that fit as well as the best: one shop, and not one of a thousand baskets."""
+    as_good = max((fit for fit, *_ in rivals), default=0) * (1 - Segmenting.AS_GOOD / 2)
+    return sorted(rivals, key=lambda each: (-min(each[0], as_good), each[1].n_labels))
+
+
+def _rest_is_as_before(values: Array, rest: Array, changed: Array, usual: float) -> bool:
+    def shift(rows: Array) -> float:
+        return _mean(values, rows & changed) - (
+            usual if changed.all() else _mean(values, rows & ~changed)
+        )
+
+    overall, left = shift(rest | True), shift(rest)
+    spread = moments(values[~changed])[1] * np.sqrt(2 / np.count_nonzero(rest & changed))
+    allowed = np.clip(2 * spread / abs(overall), Segmenting.LEFT, 2 * Segmenting.LEFT)
+    return not (left / overall if changed.all() else abs(left / overall)) > allowed
+
+
+def _stands_apart(topic: Topic, values: Array, segment: _Segment, sample: Sample) -> bool:
+    """From the nearest other label: by a factor, or by standard deviations."""
+    labels, is_known = sample.cells(segment.column).groups[0], ~np.isnan(values)
+    values, others = values * (1 if segment.rises else -1), is_known & ~segment.rows
+    counts = np.bincount(labels.codes, others)
+    means = np.bincount(labels.codes, np.where(others, values, 0)) / counts
+    nearest = means[counts >= Segmenting.FEWEST_ROWS].max(initial=_mean(values, others))
+    gap = np.median(values[is_known & segment.rows]) - nearest
+    apart = (
+        np.log(Segmenting.APART) if topic is Topic.SIZE else Segmenting.APART * values[others].std()
+    )
+    return bool(gap > apart)
+
+
+def _fault_of(fault: Fault, segment: _Segment, sample: Sample) -> Fault:
+    label = Condition.like(segment.column, sample.cells(segment.column), int(segment.rows.argmax()))
+    rises = fault.rises if fault.rows.symptom else segment.rises
+    rows = fault.rows._replace(segment=label)
+    return replace(fault, rows=rows, blames_rows=True, rises=rises, factor=None)
+
+
+def _without_change(fault: Fault) -> Fault:
+    """The share of a faulty segment may vary along the rows, which then looks like a change."""
+    rows, rises = fault.rows._replace(intervals=()), fault.rises or bool(fault.rows.symptom)
+    return replace(
+        fault, shape=Shape.THROUGHOUT, rows=rows, rises=rises, changes=(), row=None, stop=None
+    )

@@ -1,1 +1,0 @@
-"""The few hundred numbers from which a result is drawn."""

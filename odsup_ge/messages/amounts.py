@@ -1,0 +1,79 @@
+"""A fault's figures as a sentence, which names the rows that each of them was computed from."""
+
+from __future__ import annotations
+
+from odsup_ge.explain.fault import Fault, Figure
+from odsup_ge.messages.naming import Naming
+from odsup_ge.messages.numbers import figures, listed_names, percent, roughly
+from odsup_ge.metrics.metric import Topic
+
+
+def amounts_of(fault: Fault, naming: Naming) -> str:
+    """It has no capital and no full stop. It is about the first of the fault's columns."""
+    statistic, own, other, condition, *_ = fault.figures
+    if own is None:
+        return ""
+    span, name = _span(own, naming), repr(naming.column(fault.columns[0]))
+    opening, sides = "", [(each, _span(each, naming)) for each in (own, other) if each]
+    if fault.rows.segment and other:
+        opening = f"in {span}, " * (span != "the rows")
+        count = f"{own.n_rows:,} " * own.is_exact
+        sides = [(own, f"those {count}rows"), (other, "the other rows")]
+    if statistic == "copies":
+        return _copies(fault, own, span, name)
+    if condition:
+        of = "its values in " * (statistic == "share of values")
+        shares = [f"{_about(each)}{percent(each.value)} of {of}{rows}" for each, rows in sides]
+        return f"{opening}{naming.meets(condition)} in {', against '.join(shares).replace(' in the rows', '')}"
+    if statistic == "distinct":
+        first, *rest = [f"{each.value:,.0f} in {rows}" for each, rows in sides]
+        return f"{opening}the number of distinct values in {name} is {', against '.join([first, *rest])}"
+    assert other is not None
+    kind = naming.excerpt.sample.type_of(fault.columns[0])
+    if statistic == "rank correlation":
+        name, numbers = listed_names(fault.columns), [f"{each.value:.2f}" for each, _ in sides]
+    elif naming.show_values and kind and not (kind.is_time or kind.is_duration or kind.offset):
+        numbers = figures([own.value, other.value])
+    else:
+        about, how = _about(own) or _about(other), _against(fault, own.value, other.value)
+        return (
+            how
+            and f"{opening}the {statistic} of {name} in {sides[0][1]} is {about}{how} that in {sides[1][1]}"
+        )
+    now, before = (
+        f"{_about(each)}{n} in {rows}" for n, (each, rows) in zip(numbers, sides, strict=True)
+    )
+    return f"{opening}the {statistic} of {name} is {now}, against {before}"
+
+
+def _span(figure: Figure, naming: Naming) -> str:
+    if (figure.start, figure.stop) == (0, naming.excerpt.sample.n_rows):
+        return "the rows"
+    return f"rows {figure.start:,} to {figure.stop - 1:,}"
+
+
+def _about(figure: Figure) -> str:
+    return "" if figure.is_exact else "about "
+
+
+def _against(fault: Fault, now: float, before: float) -> str:
+    """In a way that gives neither value away."""
+    if fault.topic is not Topic.LEVEL and now * before > 0:
+        ratio = now / before
+        return f"{roughly(ratio)} times" if ratio > 0.1 else f"1/{roughly(1 / ratio)} of"
+    if fault.topic is Topic.SPREAD or not fault.figures.unit > 0:
+        return ""
+    shift = (now - before) / fault.figures.unit
+    return f"{roughly(abs(shift))} standard deviations {'above' if shift > 0 else 'below'}"
+
+
+def _copies(fault: Fault, own: Figure, span: str, name: str) -> str:
+    lag = fault.rows.symptom and fault.rows.symptom.lag
+    source = {None: "an earlier row", 1: "the row before"}.get(
+        lag
+    ) or f"one of the {lag:,} rows before"
+    count = f"{'' if own.is_exact else 'at least '}{own.value:,.0f} of {span}"
+    verb, differing = "equals" if own.value == 1 else "equal", fault.figures.differing
+    columns = listed_names(fault.columns) if len(fault.columns) < 4 else "all the tested columns"
+    but = differing and f", but most of them differ from it in {listed_names(differing)}"
+    return f"{count} {verb} {source} in {columns}{but or ''}"

@@ -1,0 +1,73 @@
+"""A fault as a finding, in words that a data engineer can act on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from odsup_ge._options import Options
+from odsup_ge._results import Finding
+from odsup_ge.explain.excerpt import Excerpt
+from odsup_ge.explain.fault import OF_SCHEMA, Cause, Fault
+from odsup_ge.explain.where import where_of
+from odsup_ge.messages.amounts import amounts_of
+from odsup_ge.messages.expected import expected_of, main_deviation
+from odsup_ge.messages.histories import Past
+from odsup_ge.messages.leads import lead_of
+from odsup_ge.messages.naming import Naming
+from odsup_ge.messages.vocabulary import CAUSES
+from odsup_ge.metrics.metric import Topic
+
+
+def finding_of(
+    fault: Fault, excerpt: Excerpt, options: Options, past: Past | None, pvalue: float
+) -> Finding:
+    """`pvalue` is that of the batch."""
+    naming, by = Naming(excerpt, options.show_values, past), [*map(str, options.by)]
+    clauses = [lead_of(fault, naming, by), amounts_of(fault, naming)]
+    clauses += [expected_of(fault, past, excerpt.sample)] if past else []
+    sentences = [f"{clause[0].upper()}{clause[1:]}." for clause in clauses if clause]
+    segment = fault.rows.symptom if fault.cause is Cause.LOST_LABEL else fault.rows.segment
+    return Finding(
+        kind=fault.kind,
+        columns=[*dict.fromkeys(map(naming.column, fault.columns))],
+        pvalue=fault.pvalue,
+        effect=min(fault.effect, 1.0),
+        row=fault.row,
+        lag=None if fault.lag is None else round(fault.lag),
+        message=" ".join([*sentences, *_remarks(fault, excerpt)]),
+        rows=[*fault.changes],
+        group=fault.group,
+        segment=segment and naming.segment(segment),
+        where=where_of(fault, excerpt, by, options.dialect) if options.show_values else None,
+        **(_observed(fault, past, options.alpha, pvalue) if past else {}),
+    )
+
+
+def _remarks(fault: Fault, excerpt: Excerpt) -> Iterator[str]:
+    if fault.cause is Cause.ONE_PERIOD_OFF:
+        side = "ahead" if fault.rises else "behind"
+        yield f"It is exactly one period {side}, so batch_time may be the cause."
+    elif fault.cause in CAUSES:
+        yield CAUSES[fault.cause]
+    if fault.topic is Topic.SORTED and fault.row is None and not fault.is_unlike_past:
+        yield "If that is intended, order by arrival time instead, or leave the column out."
+    if fault.is_pooled and len(fault.columns) < len(excerpt.sample.table.columns):
+        yield "The sign is faint in each column, so others may share it."
+    if fault.group is None and any(each.is_bound for each in fault.deviations):
+        yield "A baseline that is learned with show_values can name it."
+    if more := len(fault.more_groups):
+        yield f"So it is in at least {more:,} more group{'s' * (more > 1)}."
+    if not fault.blames_rows:
+        yield "No particular rows are to blame."
+
+
+def _observed(fault: Fault, past: Past, alpha: float, pvalue: float) -> dict[str, Any]:
+    if fault.topic in OF_SCHEMA:  # whether the column is as expected
+        return {"observed": 0, "expected": [1, 1]}
+    if main := main_deviation(fault):
+        history = past.history(main)
+        return {"observed": history["value"], "expected": history["usual"]}
+    # Only the plain test departs, and its columns may do so together where none does alone.
+    observed = fault.pvalue if fault.pvalue < alpha else min(fault.pvalue, pvalue)
+    return {"observed": observed, "expected": [alpha, 1.0]}

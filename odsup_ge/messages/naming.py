@@ -1,0 +1,94 @@
+"""`Naming`: the words for a fault's columns, rows and values. Values need `show_values`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from odsup_ge.explain.excerpt import Excerpt
+from odsup_ge.explain.rows import Condition, Test
+from odsup_ge.explain.symptoms import ZERO
+from odsup_ge.messages.histories import Past
+from odsup_ge.messages.numbers import as_text, quoted
+from odsup_ge.tables.groups import label_of
+from odsup_ge.tables.profile import source_of
+
+_FLAGS = {Test.NULL: "null", Test.INFINITE: "infinite", Test.NEGATIVE: "negative"}
+
+
+@dataclass(frozen=True)
+class Naming:
+    excerpt: Excerpt
+    show_values: bool
+    past: Past | None = None
+
+    def column(self, name: str) -> str:
+        """The user's column behind one that is tested."""
+        table = self.excerpt.sample.table
+        return source_of(
+            name, {*table.data_columns, *table.skipped} if name in table.columns else [name]
+        )
+
+    def key(self, row: int) -> str:
+        keys = self.excerpt.sample.given([]).keys
+        return ", ".join(as_text(cells.iloc[self.excerpt.index(row)]) for _, cells in keys.items())
+
+    def row(self, row: int, *, with_file: bool = True) -> str:
+        """As in "row 700 (2025-03-04 14:05, in b.csv)"."""
+        if not self.show_values:
+            return f"row {row:,}"
+        (_, keys, files), places = self.excerpt.sample.given([]), [self.key(row)]
+        if not all(dtype.kind == "M" for dtype in keys.dtypes):
+            places = [f"{', '.join(map(str, keys.columns))} {places[0]}"]
+        if with_file and files is not None and (files != files[0]).any():
+            places.append(f"in {files[self.excerpt.index(row)]}")
+        place = ", ".join(filter(None, places))
+        return f"row {row:,} ({place})" if place else f"row {row:,}"
+
+    def value(self, condition: Condition) -> Any:
+        """The commonest that meets it, in plain JSON. None if it may not be shown, or is unknown."""
+        sample, name = self.excerpt.sample, condition.columns[0]
+        if not self.show_values or self.column(name) != name:
+            return None
+        if sample.has(name) and (is_hit := self.excerpt.mask(condition)).any():
+            return self._cell(name, int(sample.mask(sample.commonest(name, is_hit)).argmax()))
+        return self.past and self.past.label(name, next(iter(condition.values), 0))
+
+    def segment(self, condition: Condition) -> dict[str, Any]:
+        value = self.value(condition)
+        return {
+            "column": condition.columns[0],
+            "value": None if value is None else label_of([value]),
+        }
+
+    def meets(self, condition: Condition) -> str:
+        """As in "'shop' is 'web'"."""
+        return f"{self.column(condition.columns[0])!r} {self._predicate(condition)}"
+
+    def _predicate(self, condition: Condition) -> str:
+        test, name, sample = condition.test, condition.columns[0], self.excerpt.sample
+        if test in _FLAGS or (condition.values == ZERO and sample.is_measurement(name)):
+            return f"is {_FLAGS.get(test, 'zero')}"
+        if self.column(name) != name:
+            return "has other words or units beside its numbers"
+        if test is Test.BEYOND and self.show_values:
+            bounds = zip(
+                ("at most", "at least"), condition.bounding_rows(sample.cells(name)), strict=True
+            )
+            return "is " + " or ".join(
+                f"{side} {quoted(self._cell(name, r))}" for side, r in bounds if r is not None
+            )
+        if test is Test.BEYOND:
+            return "lies far from its other values"
+        value = self.value(condition)
+        if test is Test.ONE_OF and len(condition.values) == 1:
+            return "has one particular value" if value is None else f"is {quoted(value)}"
+        labels = sample.cells(name).identities[0, self.excerpt.mask(condition)]
+        if value is None or len(np.unique(labels)) > 1:
+            return "has a new label" + f", such as {quoted(value)}," * (value is not None)
+        return f"is {quoted(value)}"
+
+    def _cell(self, name: str, index: int) -> Any:
+        return self.excerpt.sample.given([name]).columns[name].iloc[index]

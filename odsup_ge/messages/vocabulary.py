@@ -1,0 +1,71 @@
+"""The words for each topic, for each metric of a clock, and for each cause."""
+
+from __future__ import annotations
+
+from odsup_ge.explain.fault import Cause
+from odsup_ge.metrics.metric import Topic
+
+# In these, {} stands for the columns' names. {more} is "more" or "less", and so on.
+UP = {"more": "more", "larger": "larger", "higher": "higher", "longer": "longer", "later": "later"}
+DOWN = dict(zip(UP, ["less", "smaller", "lower", "shorter", "earlier"], strict=True))
+
+SUBJECTS = {  # of a change along the rows
+    Topic.NULLS: "the share of nulls in {}",
+    Topic.INFINITIES: "the share of infinities in {}",
+    Topic.SIGN: "the share of negative values in {}",
+    Topic.ZEROS: "the share of zeros in {}",
+    Topic.LABELS: "the share of new labels in {}",
+    Topic.MIX: "the mix of labels in {}",
+    Topic.LENGTH: "the length of the text in {}",
+    Topic.SIZE: "the size of the values in {}",
+    Topic.TIES: "the share of repeated values in {}",
+    Topic.LEVEL: "the level of {}",
+    Topic.SPREAD: "the spread of {}",
+    Topic.DIRECTION: "the share of upward steps in {}",
+    Topic.RELATION: "the correlation between {}",
+}
+THROUGHOUT = {
+    Topic.NULLS: "{} is null {more} often than usual",
+    Topic.INFINITIES: "{} is infinite {more} often than usual",
+    Topic.SIGN: "{} is negative {more} often than usual",
+    Topic.ZEROS: "{} is zero {more} often than usual",
+    Topic.LABELS: "{} has labels that past batches lack",
+    Topic.MIX: "the mix of labels in {} is unusual",
+    Topic.VARIETY: "{} has a different value in nearly every row, unlike in the past",
+    Topic.KEY_REPEATS: "values of {} repeat more often than usual",
+    Topic.LENGTH: "the text in {} is {longer} than usual",
+    Topic.STUCK: "{} keeps its value from row to row more than usual",
+    Topic.SIZE: "the values of {} are {larger} than usual",
+    Topic.TIES: "values of {} repeat {more} often than usual",
+    Topic.CAP: "values of {} pile up at the greatest, as if capped",
+    Topic.OUTLIERS: "the range of {} is far wider than usual",
+    Topic.LEVEL: "the level of {} is {higher} than usual",
+    Topic.SHIFT: "{} shifts along the rows more than usual",
+    Topic.LEAP: "{} takes a larger step between two rows than usual",
+    Topic.SPREAD: "the spread of {} is {larger} than usual",
+    Topic.ROUGHNESS: "{} changes {more} from row to row than usual",
+    Topic.DIRECTION: "{} goes up from row to row {more} often than usual",
+    Topic.DEPENDENCE: "nearby rows are {more} alike in {} than usual",
+    Topic.CYCLE: "{} follows a cycle more closely than usual",
+    Topic.REPEATS: "values of {} repeat earlier ones more than usual",
+    Topic.RELATION: "{} is {more} related to other columns than usual",
+    Topic.DUPLICATES: "more rows than usual are copies of earlier ones",
+    Topic.MISSING_COLUMN: "column {} is missing. {now} of {before} past batches have it",
+    Topic.NEW_COLUMN: "column {} is new. {now} of {before} past batches have it",
+    Topic.TYPE_CHANGE: "column {} holds {now}, where past batches hold {before}",
+}
+OF_CLOCKS = {
+    "clock.stray": "the clock {} has times that are far from the rest",
+    "clock.unit": "the clock {} has {larger} numbers than expected",
+    "clock.middle": "the clock {} is {later} than expected",
+    "clock.last": "the clock {} ends {later} than expected",
+    "clock.first": "the clock {} starts {later} than expected",
+    "clock.gap": "the clock {} has a longer gap than expected",
+    "calendar": "the column {} does not follow from the batch's time, as it did in past batches",
+}
+CAUSES = {
+    Cause.UNITS: "The spread has changed by a like factor, so look for a change of units.",
+    Cause.PLACEHOLDER: "Those rows all hold one value, so look for a placeholder.",
+    Cause.LOADED_TWICE: "Look for rows that were loaded twice.",
+    Cause.TIME_ZONE: "Its first and last times have moved alike, so look for a change of time zone.",
+}
