@@ -132,9 +132,9 @@ class IidResult:
         `batch` is the data that was tested. If it passed, or if no particular rows are to blame,
         as in a batch that is too short, none is marked. On Spark, filter by `Finding.where`.
         """
-        from odsup_ge.explain.offending import offending_rows
+        from odsup_ge.explain.offending import offending_masks
 
-        return offending_rows(self.to_dict(), batch).any(axis=0)
+        return offending_masks(self.to_dict(), batch).any(axis=0)  # type: ignore[return-value]
 
     def plot(self) -> Figure:
         """Draw the findings, and show each column that they name along the rows."""

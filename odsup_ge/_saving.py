@@ -5,28 +5,32 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from odsup_ge.errors import ConfigurationError
 
 _ACCESS_LIST = "system.posix_acl_access"
+Writer = Callable[[IO[bytes]], object]  # for content that may not fit in memory
 
 
-def save(path: Path, content: str | bytes, *, like: Path | None = None) -> None:
+def save(path: Path, content: str | bytes | Writer, *, like: Path | None = None) -> None:
     """The file keeps its owner and its permissions, or takes those of the file `like`."""
-    content = content.encode() if isinstance(content, str) else content
+    data = content.encode() if isinstance(content, str) else content
+    write: Writer = data if callable(data) else lambda file: file.write(data)
     try:
         if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            path.write_bytes(content)
+            with path.open("wb") as file:
+                write(file)
         else:
-            _replace(Path(os.path.realpath(path)), content, like or path)
+            _replace(Path(os.path.realpath(path)), write, like or path)
     except OSError as error:
         raise ConfigurationError(f"Cannot write {path}: {error.strerror}.") from error
 
 
-def _replace(path: Path, content: bytes, like: Path) -> None:
+def _replace(path: Path, write: Writer, like: Path) -> None:
     if not path.parent.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".odsup-{secrets.token_hex(8)}.tmp")
@@ -34,7 +38,7 @@ def _replace(path: Path, content: bytes, like: Path) -> None:
         with draft.open("xb") as file:
             if like.exists():
                 _copy_access(like, draft)
-            file.write(content)
+            write(file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

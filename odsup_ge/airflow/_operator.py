@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +16,9 @@ from odsup_ge.airflow._report import (
     HistoryLink,
     ReportLink,
     history_target,
+    is_wanted,
     publish_history,
+    publish_rows,
     refuse_to_overwrite,
 )
 from odsup_ge.airflow._run_state import failure_reaches_run
@@ -42,8 +43,9 @@ if TYPE_CHECKING:
 
 
 class IidCheckOperator(BaseOperator):
-    """Run `ExpectColumnValuesToBeIid` on a batch, and stop the DAG if the batch is rejected.
+    """Check a batch, and stop the DAG if the batch is rejected.
 
+    It runs the same check as `ExpectColumnValuesToBeIid`, and needs no Great Expectations context.
     Without `baseline`, the rows must be independent and identically distributed (IID). With it, the
     batch must be like past batches.
 
@@ -78,6 +80,8 @@ class IidCheckOperator(BaseOperator):
     :param history_report: True to write the page of the feed's history beside the baseline, under
         its name with ".html". Or a path or object-storage URL at which to write it.
     :param history_report_url: Where a browser finds that page, for the "Feed history" link.
+    :param offending_rows: The path or object-storage URL of a .csv or .parquet file for the rows
+        that the findings blame. It holds their cell values, and no rows if the batch passes.
     """
 
     template_fields: Sequence[str] = (
@@ -93,6 +97,7 @@ class IidCheckOperator(BaseOperator):
         "report_url",
         "history_report",
         "history_report_url",
+        "offending_rows",
     )
     template_ext: Sequence[str] = (".sql",)
     template_fields_renderers = {"sql": "sql"}  # noqa: RUF012 (Airflow declares it so)
@@ -124,6 +129,7 @@ class IidCheckOperator(BaseOperator):
         ignore: Ignore = None,
         history_report: bool | Location | None = None,
         history_report_url: str | None = None,
+        offending_rows: Location | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -151,11 +157,11 @@ class IidCheckOperator(BaseOperator):
         self.report_url = report_url
         self.history_report = history_report
         self.history_report_url = history_report_url
+        self.offending_rows = offending_rows
         self._checked: Checked | None = None
 
     def execute(self, context: Context) -> dict[str, Any]:
-        _quieten_great_expectations()
-        # Imported here, so that parsing a DAG file loads neither pandas nor Great Expectations.
+        # Imported here, so that parsing a DAG file does not load pandas.
         from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.checking.past.overview import Overview
         from odsup_ge.report.text import error_line, verdict_lines
@@ -169,12 +175,12 @@ class IidCheckOperator(BaseOperator):
             options = with_baseline_opened(replace(options, baseline=baseline))
             require_one_source(self.source, self._function, self.sql)
             sources = [] if self.source is None else source_entries(self.source, self.conn_id)
-            report = self._report_path([*sources, *filter(None, [baseline])])
+            report, rows = self._targets([*sources, *filter(None, [baseline])])
             self._checked = Checked(sources)
             batch = self._load(options, context)
-            inputs = [*sources, *batch.files, *filter(None, [report])]
+            inputs = [*sources, *batch.files, *filter(None, [report, rows])]
             history = history_target(self.history_report, baseline, self._storage_conn_id, inputs)
-            self._report_path(batch.files)  # a link can give a match another name
+            self._targets(batch.files)  # a link can give a match another name
             if rendered_flag(self.update_baseline, "update_baseline"):
                 verdict, addition = batch.verdict_and_addition(
                     options, str(context.get("run_id", ""))
@@ -203,13 +209,17 @@ class IidCheckOperator(BaseOperator):
         try:
             if report is not None:
                 self._publish_report(report, verdict, batch, context)
+            if rows is not None:
+                self.log.info(
+                    "%s", publish_rows(verdict, batch.whole() if batch.whole else batch.frame, rows)
+                )
             if addition and verdict.passed:
                 past = self._record(baseline, verdict, addition, options)
         except Exception:
             if not stops:
                 self._push(context, summary)
                 raise
-            self.log.exception("Could not write the report. The rejection stands.")
+            self.log.exception("Could not write the report or the rows. The rejection stands.")
         if history is not None:
             publish_history(self, partial(Overview.of_baseline, past, options), history, context)
         if not stops:
@@ -255,12 +265,16 @@ class IidCheckOperator(BaseOperator):
             self.log.info("%s", "\n".join(learning_lines(learned)))
         return learned.baseline
 
-    def _report_path(self, inputs: Sequence[Any]) -> Any:
-        if self.report is None:
-            return None
-        report = self._as_path(self.report, "report")
-        refuse_to_overwrite(report, inputs)
-        return report
+    def _targets(self, inputs: Sequence[Any]) -> list[Any]:
+        """Of the report and of the offending rows."""
+        targets: list[Any] = []
+        rows = self.offending_rows if is_wanted(self.offending_rows) else None
+        for argument, given in [("report", self.report), ("offending_rows", rows)]:
+            target = None if given is None else self._as_path(given, argument)
+            if target is not None:
+                refuse_to_overwrite(target, [*inputs, *filter(None, targets)], argument)
+            targets.append(target)
+        return targets
 
     def _publish_report(
         self, report: Any, verdict: Verdict, batch: LoadedBatch, context: Context
@@ -285,10 +299,3 @@ class IidCheckOperator(BaseOperator):
                 "regardless. Call odsup_ge.airflow.fail_run_with_checks(dag) to prevent that.",
                 self.task_id,
             )
-
-
-def _quieten_great_expectations() -> None:
-    """Importing it logs dozens of lines at Airflow's usual level, which would bury the verdict."""
-    logger = logging.getLogger("great_expectations")
-    if logger.level == logging.NOTSET and logger.getEffectiveLevel() == logging.INFO:
-        logger.setLevel(logging.WARNING)

@@ -1,8 +1,10 @@
-"""The pages that a task writes, and its links to them."""
+"""The files that a task writes, and its links to its pages."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from odsup_ge._saving import save
@@ -14,6 +16,7 @@ from odsup_ge.report.outcomes import why_not_tested
 
 if TYPE_CHECKING:
     from odsup_ge.checking.past.overview import Overview
+    from odsup_ge.checking.verdict import Verdict
 
 _S3 = ("s3", "s3a")
 
@@ -80,9 +83,24 @@ def publish_history(
         operator.log.info("The feed's history is at %s", url)
 
 
-def refuse_to_overwrite(target: Any, inputs: Sequence[Any], argument: str = "report") -> None:
-    from odsup_ge.report.destinations import check_destinations
+def publish_rows(verdict: Verdict, batch: Any, target: Any) -> str:
+    """Returns a line for the log."""
+    from odsup_ge.report.offending_rows import offending_tables, write_rows
+    from odsup_ge.report.text import written_line
 
+    tables, counts = offending_tables(verdict.result, batch), []
+    with TemporaryDirectory(prefix="odsup-") as folder:
+        local = target if is_local(target) else Path(folder, "rows")
+        save(local, lambda file: counts.append(write_rows([tables], target.suffix, file)))
+        if local is not target:
+            target.fs.put_file(str(local), target.path)
+    return written_line(sum(counts), address_of(target))
+
+
+def refuse_to_overwrite(target: Any, inputs: Sequence[Any], argument: str) -> None:
+    from odsup_ge.report.destinations import check_destinations, check_format
+
+    check_format(target, argument)
     if is_local(target):
         local_inputs = [str(path) for path in inputs if is_local(path)]
         check_destinations({argument: target}, local_inputs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -31,15 +32,11 @@ class LoadedBatch:
     frame: pd.DataFrame | RowStream
     description: str
     files: list[Any] = field(default_factory=list)
+    whole: Callable[[], Any] | None = None  # with every column, if only some were read
 
     def verdict(self, options: Options) -> Verdict:
-        """The expectation takes neither a stream nor an open baseline, so those go past it."""
-        rows, warnings = self._named_as_text(options), reading_warnings(self.frame)
-        if isinstance(rows, RowStream) or options.baseline is not None:
-            return check(rows, _as_text(options)).with_warnings(warnings)
-        from odsup_ge.airflow._validation import validate
-
-        return validate(rows, _as_text(options)).with_warnings(warnings)
+        verdict = check(self._named_as_text(options), _as_text(options))
+        return verdict.with_warnings(reading_warnings(self.frame))
 
     def verdict_and_addition(self, options: Options, run_id: str) -> tuple[Verdict, Addition]:
         """With a baseline, for which the batch is then measured only once."""
@@ -49,7 +46,7 @@ class LoadedBatch:
         return verdict.with_warnings(reading_warnings(self.frame)), addition
 
     def _named_as_text(self, options: Options) -> pd.DataFrame | RowStream:
-        """Templates and the expectation give names only as text."""
+        """Templates give names only as text."""
         if isinstance(self.frame, RowStream):
             return self.frame
         frame = with_keys_as_columns(self.frame, (*options.order_by, *options.by))
@@ -70,7 +67,8 @@ def from_files(
     description = str(files[0])
     if len(files) > 1:
         description = f"{len(files)} files, from {files[0]} to {files[-1]}"
-    return LoadedBatch(frame, description, files)
+    whole = partial(open_batch, files, replace(options, columns=()), reading)
+    return LoadedBatch(frame, description, files, whole if options.columns else None)
 
 
 def from_query(sql: object, conn_id: str | None, parameters: Any, options: Options) -> LoadedBatch:

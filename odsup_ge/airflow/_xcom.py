@@ -19,7 +19,7 @@ MAX_CHARACTERS = 500
 
 def verdict_summary(verdict: Verdict) -> dict[str, Any]:
     summary = verdict.to_dict()
-    del summary["plot"]
+    del summary["plot"], summary["selections"]
     return {
         "outcome": "passed" if verdict.passed else "rejected",
         **{key: _shortened(value) for key, value in summary.items()},

@@ -48,7 +48,9 @@ def result_of(
     )
     with only_warning("Wording the findings", warnings):
         faults, others = reported(found.faults, table)
-        shown = with_figures(faults, found.sample or Sample.of_no_rows(table), options.show_values)
+        shown = with_figures(
+            faults, found.sample or Sample.of_no_rows(table), bool(options.dialect)
+        )
         findings = [finding_of(*each, options, past, found.pvalue) for each in shown]
         result = replace(result, findings=findings)
         if rejects and not found.failure:

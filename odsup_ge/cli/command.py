@@ -35,7 +35,7 @@ from odsup_ge.report.outcomes import (
     why_not_tested,
 )
 from odsup_ge.report.progress import progress
-from odsup_ge.report.text import error_line, learning_lines
+from odsup_ge.report.text import error_line, learning_lines, written_line
 
 _EXAMPLES = """\b
 Examples:
@@ -43,6 +43,7 @@ Examples:
   odsup check events.parquet --order-by ts --columns amount,country
   odsup check sensors.csv --order-by ts --by device --show-values
   odsup check monday.csv tuesday.csv --report drift.html
+  odsup check today.csv --offending-rows bad_rows.csv
   odsup check snapshots/*.csv --each --junit iid.xml
   odsup check today.csv --baseline baseline.json --json
   cat export.tsv | odsup check -
@@ -104,6 +105,12 @@ def _odsup() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option("--junit", type=OUTPUT, metavar="OUT.xml", help="Write JUnit XML.")
 @click.option("--report", type=OUTPUT, metavar="OUT.html", help="Write a page with plots.")
+@click.option(
+    "--offending-rows",
+    type=OUTPUT,
+    metavar="OUT.csv|.parquet",
+    help="Write the rows that the findings blame, with their cell values.",
+)
 @reading_flags
 def _check(
     files: Sequence[str],
@@ -112,6 +119,7 @@ def _check(
     as_json: bool,
     junit: Path | None,
     report: Path | None,
+    offending_rows: Path | None,
     **reading: Any,
 ) -> int:
     """Test whether the rows of a batch are IID or, with --baseline, are like past batches.
@@ -123,36 +131,47 @@ def _check(
     The exit code is 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
     """
     patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
-    destinations = {flag: path for flag, path in [("--junit", junit), ("--report", report)] if path}
+    flags = {"--junit": junit, "--report": report, "--offending-rows": offending_rows}
+    destinations = {flag: path for flag, path in flags.items() if path}
     given = {name: reading.pop(name) for name in OPTION_NAMES}
     check_destinations(destinations, [*patterns, *files, *filter(None, [given["baseline"]])])
     # A run that is killed, for want of memory say, must not leave an earlier pass behind.
     unfinished = [Outcome(describe(files), None, "The check did not finish.")]
     with suppress(OdsupError):
-        stale = [path if path and path.is_file() else None for path in (junit, report)]
-        _write(unfinished, stale[0], stale[1], reading)
+        _write(unfinished, {f: path for f, path in destinations.items() if path.is_file()}, reading)
     try:
-        outcomes = _run(files, given, reading, each=each)
+        outcomes = _run(files, given, reading, each=each, keeps_rows=bool(offending_rows))
     except OdsupError as error:
         outcomes, each = [Outcome(describe(files), None, str(error))], False
 
     # The verdict comes first, so that it is not lost if a file cannot be written.
     announce(outcomes, given["alpha"], each=each, as_json=as_json)
-    _write(outcomes, junit, report, reading)
+    if (count := _write(outcomes, destinations, reading)) and not as_json:
+        print_to(written_line(count, offending_rows), sys.stdout)
     return overall_exit_code(outcomes)
 
 
-def _write(
-    outcomes: list[Outcome], junit: Path | None, report: Path | None, reading: dict[str, Any]
-) -> None:
-    if junit:
+def _write(outcomes: list[Outcome], paths: dict[str, Path], reading: dict[str, Any]) -> int:
+    """Returns the number of offending rows that it wrote."""
+    counts: list[int] = []
+    if junit := paths.get("--junit"):
         from odsup_ge.report.junit import junit_xml
 
         save(junit, junit_xml(outcomes))
-    if report:
+    if report := paths.get("--report"):
         from odsup_ge.report.html import html_page
 
         save(report, html_page(outcomes, _reading_settings(reading)))
+    if rows := paths.get("--offending-rows"):
+        from odsup_ge.report.offending_rows import offending_tables, write_rows
+
+        batches = [
+            offending_tables(each.verdict.result, each.batch(), each.source * (len(outcomes) > 1))
+            for each in outcomes
+            if each.verdict and each.batch and (each.exit_code or len(outcomes) == 1)
+        ]
+        save(rows, lambda file: counts.append(write_rows(batches, rows.suffix, file)))
+    return sum(counts)
 
 
 @_odsup.command("learn", epilog=_LEARNING_EXAMPLES, short_help="Learn what is normal for a feed.")
@@ -243,7 +262,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _run(
-    files: Sequence[str], given: dict[str, Any], reading: dict[str, Any], *, each: bool
+    files: Sequence[str],
+    given: dict[str, Any],
+    reading: dict[str, Any],
+    *,
+    each: bool,
+    keeps_rows: bool,
 ) -> list[Outcome]:
     options = options_of(files, given)
     with progress() as show_step:
@@ -251,7 +275,7 @@ def _run(
         from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.cli.files import FileCheck
 
-        check = FileCheck(with_baseline_opened(options), read_options(reading))
+        check = FileCheck(with_baseline_opened(options), read_options(reading), keeps_rows)
         return check.one_by_one(files, show_step) if each else [check.joined(files, show_step)]
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from odsup_ge._options import Options
 from odsup_ge.checking.iid import check
-from odsup_ge.checking.verdict import Verdict
 from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
 
@@ -16,10 +17,11 @@ from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
 class FileCheck:
     options: Options
     reading: ReadOptions
+    keeps_rows: bool = False
 
     def joined(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
         try:
-            return Outcome(describe(files), self._verdict(files, show))
+            return self._outcome(files, show)
         except Exception as error:
             return Outcome(describe(files), None, why_not_tested(error))
 
@@ -36,7 +38,7 @@ class FileCheck:
             outcomes.append(stricter.joined([file], show_with_count))
         return outcomes
 
-    def _verdict(self, files: Sequence[str], show: Callable[[str], None]) -> Verdict:
+    def _outcome(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
         show(f"Reading {describe(files)}")
 
         def on_rows(n_read: int, n_rows: int) -> None:
@@ -44,4 +46,10 @@ class FileCheck:
 
         frame = open_batch(files, self.options, self.reading, on_rows)
         show(f"Testing {len(frame):,} rows")
-        return check(frame, self.options).with_warnings(reading_warnings(frame))
+        verdict = check(frame, self.options).with_warnings(reading_warnings(frame))
+        if not self.keeps_rows:
+            return Outcome(describe(files), verdict)
+        if not all(os.path.isfile(file) or os.path.isdir(file) for file in files):
+            return Outcome(describe(files), verdict, batch=lambda: frame)  # a pipe is read once
+        every = partial(open_batch, files, replace(self.options, columns=()), self.reading)
+        return Outcome(describe(files), verdict, batch=every)

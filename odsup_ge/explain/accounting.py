@@ -73,7 +73,7 @@ class Suspect:
         If a part of the batch was left out, such as a shop or an evening, the other rows are not
         quite like a whole batch. Then it is enough that a deviation shrinks.
         """
-        widening = np.sqrt(len(kept) / max(np.count_nonzero(kept), 1))
+        widening = np.sqrt(len(kept) / max(int(kept.sum()), 1))
 
         def is_gone(each: Deviation) -> bool:
             assert each.metric is not None

@@ -1,4 +1,4 @@
-"""What a column that is not IID does along its rows: its abrupt changes, and what it does besides."""
+"""What a column that is not IID does along its rows: its abrupt changes, and its background."""
 
 from __future__ import annotations
 

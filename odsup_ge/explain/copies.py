@@ -50,7 +50,7 @@ def with_copied_rows(fault: Fault, columns: Sequence[str], n_rows: int) -> Fault
     """For whole rows, or for the values of one column."""
     is_replay = fault.row is not None
     copy = Condition(
-        Test.COPY, tuple(columns), lag=None if is_replay else fault.lag and round(fault.lag)
+        Test.COPY, tuple(columns), lag=None if is_replay or not fault.lag else round(fault.lag)
     )
     block = ((fault.row or 0, fault.stop or n_rows),) * is_replay
     return replace(

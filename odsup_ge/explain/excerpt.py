@@ -46,7 +46,9 @@ class Excerpt:
             is_clean = not self.sample.table.tied_rows or np.isin(ends, self.tie_edges).all()
             return Part(rows, start, stop, bool(is_clean))
         random = rows & np.isin(self.sample.positions, self.random)
-        return Part(random if 4 * random.sum() > Showing.ROWS_IN_INTERVAL else rows, *ends, False)
+        return Part(
+            random if 4 * random.sum() > Showing.ROWS_IN_INTERVAL else rows, start, stop, False
+        )
 
     def row_after(self, share: float) -> int:
         """The row that has this share of the others before it."""
@@ -68,7 +70,7 @@ class Excerpt:
         return min(int(self.sample.positions.searchsorted(row)), len(self.sample.positions) - 1)
 
 
-def excerpts_of(faults: Sequence[Fault], sample: Sample, show_values: bool) -> list[Excerpt]:
+def excerpts_of(faults: Sequence[Fault], sample: Sample, needs_cells: bool) -> list[Excerpt]:
     """One fetch serves them all."""
     table, rng = sample.table, np.random.default_rng(0)
     if table.batch is None or not any(each.columns for each in faults):
@@ -81,7 +83,7 @@ def excerpts_of(faults: Sequence[Fault], sample: Sample, show_values: bool) -> l
         else {}
     )
     random = {key: rng.permutation(rows)[: Showing.ROWS_IN_GROUP] for key, rows in members.items()}
-    of_batch, needs_keys = table.batch.chunks.sample(seed=0), show_values or table.tied_rows > 0
+    of_batch, needs_keys = table.batch.chunks.sample(seed=0), needs_cells or table.tied_rows > 0
     more = [rows for each in faults for rows in _rows_for(each, table.n_rows, needs_keys)]
     sample = sample.with_rows([of_batch, *random.values(), *more])
     return [Excerpt(sample, members.get(key), random.get(key, of_batch)) for key in keys]

@@ -1,4 +1,4 @@
-"""`Fault`: one thing that happened to a batch, with its rows and the deviations that it explains."""
+"""`Fault`: one thing that happened to a batch, with its rows and the deviations it explains."""
 
 from __future__ import annotations
 

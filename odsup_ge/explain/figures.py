@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,11 +36,11 @@ _TRIED = {
 
 
 def with_figures(
-    faults: Sequence[Fault], sample: Sample, show_values: bool
+    faults: Sequence[Fault], sample: Sample, needs_cells: bool
 ) -> list[tuple[Fault, Excerpt]]:
-    excerpts = excerpts_of(faults, sample, show_values)
-    if excerpts and show_values and (sample := excerpts[0].sample).has_cells:
-        named = (each.columns for fault in faults for each in (fault, *fault.rows.conditions))
+    excerpts = excerpts_of(faults, sample, needs_cells)
+    if excerpts and needs_cells and (sample := excerpts[0].sample).has_cells:
+        named = [f.columns for f in faults] + [c.columns for f in faults for c in f.rows.conditions]
         names = [name for some in named for name in some[: Showing.COLUMNS]]
         sample.given([*filter(sample.has, [*names, *sample.table.data_columns[: Showing.COLUMNS]])])
     return [(_measured(*each), each[1]) for each in zip(faults, excerpts, strict=True)]
@@ -137,13 +138,15 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> F
         return found if _has_moved(found, None) else Figures()
     if other and sample.is_measurement(name) and not (np.abs(numbers) >= Signalling.LARGEST).any():
         for statistic in _TRIED.get(fault.topic, ()):
-            of = _STATISTICS[statistic]
-            found = figures(
-                statistic, lambda r, of=of: of(numbers[r]), ~np.isnan(numbers), Showing.FEWEST_ROWS
-            )  # type: ignore[misc]
+            of = partial(_statistic, statistic, numbers)
+            found = figures(statistic, of, ~np.isnan(numbers), Showing.FEWEST_ROWS)
             if _has_moved(found, fault.rises, is_size=fault.topic is Topic.SIZE):
                 return found._replace(unit=float(np.nanstd(numbers[other.mask], ddof=1)))
     return Figures()
+
+
+def _statistic(name: str, numbers: Array, rows: Array) -> float:
+    return _STATISTICS[name](numbers[rows])
 
 
 def _counted(fault: Fault, sample: Sample, own: Part, other: Part | None) -> Condition | None:

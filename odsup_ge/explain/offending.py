@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -18,13 +18,13 @@ from odsup_ge.errors import ConfigurationError
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.rows import Rows
 from odsup_ge.explain.sample import cells_of
-from odsup_ge.tables.arrow import to_series
+from odsup_ge.tables.arrow import TEXT, to_arrow, to_series
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.known import Known, KnownColumn
 from odsup_ge.tables.names import folded
 from odsup_ge.tables.ordering import KeyOrder
 from odsup_ge.tables.pandas.backend import MemoryBackend, open_in_memory
-from odsup_ge.tables.pandas.frames import as_frame, as_vectors
+from odsup_ge.tables.pandas.frames import as_frame, as_vectors, with_keys_as_columns
 from odsup_ge.tables.preparation import Table, is_spark
 from odsup_ge.tables.profile import Role, Values, source_of
 
@@ -42,7 +42,7 @@ def stored_selections(faults: Sequence[Fault], table: Table) -> dict[str, Any]:
     return {"rows": rows, "are_labels": are_labels}
 
 
-def offending_rows(result: Mapping[str, Any], batch: Any) -> Array:
+def offending_masks(result: Mapping[str, Any], batch: Any) -> Array:
     """As (finding, row), from a result's JSON form."""
     if is_spark(batch):
         raise ConfigurationError(
@@ -86,6 +86,28 @@ def offending_rows(result: Mapping[str, Any], batch: Any) -> Array:
             cells, places, among
         )
     return masks
+
+
+def rows_at(batch: Any, rows: Array) -> Iterator[tuple[Array, pa.Table]]:
+    """Some ascending rows with all their columns, in one block or more."""
+    if not isinstance(batch, RowStream):
+        frame = as_frame(batch)[0]
+        frame = with_keys_as_columns(frame, [*filter(None, frame.index.names)]).iloc[rows]
+        yield rows, pa.table([_array(c) for _, c in frame.items()], [*map(str, frame.columns)])
+        return
+    start = 0
+    for block in map(pa.table, batch.read([*map(str, batch.types)])):
+        own = rows[slice(*rows.searchsorted([start, start + len(block)]))]
+        yield own, block.take(own - start)
+        if (start := start + len(block)) > rows.max(initial=0):
+            return
+
+
+def _array(cells: pd.Series) -> pa.Array:
+    try:
+        return to_arrow(cells)
+    except (pa.ArrowException, OverflowError, TypeError):  # it mixes types
+        return to_arrow(cells.map(str, na_action="ignore"), TEXT)
 
 
 def _frame(batch: Any, names: Sequence[str]) -> pd.DataFrame:

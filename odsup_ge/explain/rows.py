@@ -94,7 +94,7 @@ class Rows(NamedTuple):
         return [each for each in (self.symptom, self.segment) if each is not None]
 
     def mask(self, cells_of: CellsOf, positions: Array, among: Array | bool = True) -> Array:
-        """Of the rows at some ascending positions. Only those `among` some, such as a group, count."""
+        """Of the rows at some ascending positions. Only those `among` a group count."""
         mask = np.full(len(positions), not self.intervals)
         for ends in self.intervals:
             mask[slice(*np.searchsorted(positions, ends))] = True

@@ -38,7 +38,7 @@ def flag_of(topic: Topic, name: str, sample: Sample, pool: LabelPool | None) -> 
     # Past batches listed only their commonest labels, so a rare one may well be old.
     listed = Labels.commonest(sample.cells(name).groups[0])
     new = np.setdiff1d(listed.hashes, pool.hashes) if listed else np.empty(0)
-    return Condition(Test.ONE_OF, (name,), tuple(new.tolist()))
+    return Condition(Test.ONE_OF, (name,), tuple(map(int, new)))
 
 
 def beyond(name: str, cells: Cells, usual: float, passing: float) -> Condition | None:

@@ -1,4 +1,4 @@
-"""Faults that run through a whole column. No rows can be left out, so its metrics must name them."""
+"""Faults that run through a whole column. No rows can be left out, so its metrics name them."""
 
 from __future__ import annotations
 
@@ -117,7 +117,7 @@ def _fault(deviation: Deviation, suspect: Suspect, topic: Topic | None = None) -
     if topic is Topic.MIX:
         gains = [d for d in suspect.moved if d.metric in _LABEL_RANKS and d.gap > 0]
         gain = max(gains, key=lambda each: each.effect, default=None)
-        symptom, rises = gain and _label(suspect, gain), True
+        symptom, rises = _label(suspect, gain) if gain else None, True
     return replace(fault, rows=Rows(symptom), blames_rows=bool(symptom) and rises)
 
 

@@ -69,6 +69,7 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     `min_effect`. `result["observed_value"]` is the p-value, and `result["details"]` is what
     `odsup_ge.IidResult.from_dict` opens. A batch that could not be tested has `success=False`, an
     empty `result`, and the reason in `exception_info["exception_message"]`.
+    The offending rows are in the `unexpected_` fields, as `result_format` asks for them.
 
     Args:
         column: The one column to test.
@@ -132,11 +133,11 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         runtime_configuration: dict[str, Any] | None = None,
         execution_engine: ExecutionEngine | None = None,
     ) -> dict[str, Any]:
-        tested = metrics[METRIC_NAME]
-        if isinstance(tested, Exception):
-            raise tested
+        if isinstance(metrics[METRIC_NAME], Exception):
+            raise metrics[METRIC_NAME]
+        tested, unexpected = metrics[METRIC_NAME]
         thresholds = Options.of(alpha=self.alpha, min_effect=self.min_effect)
         return {
             "success": Verdict(tested, thresholds.alpha, thresholds.min_effect).passed,
-            "result": {"observed_value": tested.pvalue, "details": tested.to_dict()},
+            "result": {"observed_value": tested.pvalue, "details": tested.to_dict(), **unexpected},
         }

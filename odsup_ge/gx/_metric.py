@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import traceback
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from great_expectations.execution_engine import (
@@ -13,6 +13,7 @@ from great_expectations.execution_engine import (
     SparkDFExecutionEngine,
     SqlAlchemyExecutionEngine,
 )
+from great_expectations.expectations.expectation_configuration import parse_result_format
 from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
 
@@ -21,6 +22,10 @@ from odsup_ge._results import IidResult
 from odsup_ge.checking.baseline import with_baseline_opened
 from odsup_ge.checking.iid import check
 from odsup_ge.errors import OdsupError
+from odsup_ge.explain.failures import only_warning
+from odsup_ge.explain.where import Dialect
+from odsup_ge.gx._unexpected import ResultFormat, unexpected_fields
+from odsup_ge.tables.preparation import is_spark
 
 METRIC_NAME = "table.odsup_iid_test"
 # The expectation spells `columns` as Great Expectations does, and other options by their names.
@@ -28,6 +33,7 @@ COLUMN_FIELDS = ("column", "column_list")
 OPTION_FIELDS = tuple(name for name in OPTION_NAMES if name != "columns")
 
 Kwargs = dict[str, Any]
+Tested = tuple[IidResult, Kwargs]  # with the fields that tell of its offending rows
 
 
 class IidTestMetric(TableMetricProvider):
@@ -38,53 +44,34 @@ class IidTestMetric(TableMetricProvider):
     """
 
     metric_name = METRIC_NAME
-    # These key the metric cache. alpha sets the resampling depth; min_effect changes no number.
-    value_keys = (*COLUMN_FIELDS, *(name for name in OPTION_FIELDS if name != "min_effect"))
+    value_keys = (*COLUMN_FIELDS, *OPTION_FIELDS, "result_format")  # they key the metric cache
 
     @metric_value(engine=PandasExecutionEngine)
-    def _pandas(
-        cls,
-        execution_engine: PandasExecutionEngine,
-        metric_domain_kwargs: Kwargs,
-        metric_value_kwargs: Kwargs,
-        **_: Any,
-    ) -> IidResult | OdsupError:
-        return _tested(_frame_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
+    def _pandas(cls, **given: Any) -> Tested | OdsupError:
+        return _tested_or_error(**given)
 
     @metric_value(engine=SparkDFExecutionEngine)
-    def _spark(
-        cls,
-        execution_engine: SparkDFExecutionEngine,
-        metric_domain_kwargs: Kwargs,
-        metric_value_kwargs: Kwargs,
-        **_: Any,
-    ) -> IidResult | OdsupError:
-        return _tested(_frame_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
+    def _spark(cls, **given: Any) -> Tested | OdsupError:
+        return _tested_or_error(**given)
 
     @metric_value(engine=SqlAlchemyExecutionEngine)
-    def _sqlalchemy(
-        cls,
-        execution_engine: SqlAlchemyExecutionEngine,
-        metric_domain_kwargs: Kwargs,
-        metric_value_kwargs: Kwargs,
-        **_: Any,
-    ) -> IidResult | OdsupError:
-        from odsup_ge.gx._sql import sql_rows  # SQLAlchemy is an optional dependency
-
-        return _tested(sql_rows, execution_engine, metric_domain_kwargs, metric_value_kwargs)
+    def _sqlalchemy(cls, **given: Any) -> Tested | OdsupError:
+        return _tested_or_error(**given)
 
 
-def _tested(
-    rows: Callable[[Any, Kwargs, Options], Any],
-    engine: ExecutionEngine,
-    domain: Kwargs,
-    fields: Kwargs,
-) -> IidResult | OdsupError:
+def _tested_or_error(
+    execution_engine: ExecutionEngine,
+    metric_domain_kwargs: Kwargs,
+    metric_value_kwargs: Kwargs,
+    **_: Any,
+) -> Tested | OdsupError:
+    fields = metric_value_kwargs
     column_field = "column" if fields["column"] else "column_list"
     try:
-        given = {name: fields[name] for name in OPTION_FIELDS if name in fields}
+        given = {name: fields[name] for name in OPTION_FIELDS}
         options = with_baseline_opened(Options.of(columns=fields[column_field], **given))
-        return check(rows(engine, domain, options), options).result
+        wanted = ResultFormat(parse_result_format(fields["result_format"]), options.show_values)
+        return _tested(execution_engine, metric_domain_kwargs, options, wanted)
     except Exception as cause:  # drivers, Spark and row conditions share no narrower root
         reason = str(cause) if isinstance(cause, OdsupError) else f"{type(cause).__name__}: {cause}"
         reason = re.sub("^columns names", f"{column_field} names", reason)
@@ -94,5 +81,22 @@ def _tested(
         return error
 
 
-def _frame_rows(engine: ExecutionEngine, domain: Kwargs, options: Options) -> Any:
-    return engine.get_domain_records(domain)
+def _tested(engine: Any, domain: Kwargs, options: Options, wanted: ResultFormat) -> Tested:
+    select, dialect, fields = None, None, {}
+    if isinstance(engine, SqlAlchemyExecutionEngine):
+        from odsup_ge.gx._sql import sql_rows  # SQLAlchemy is an optional dependency
+
+        rows, dialect, select = sql_rows(
+            engine, domain, options, wanted.wants_rows or bool(wanted.keys)
+        )
+        dialect = dialect if wanted.wants_condition or options.show_values else None
+    elif is_spark(rows := engine.get_domain_records(domain)) and wanted.wants_anything:
+        dialect = Dialect("spark", rows.columns)  # only a condition can count its rows
+    wanted.require_keys(rows)
+    result = check(rows, replace(options, dialect=dialect)).result
+    if wanted.wants_anything:
+        with only_warning("Selecting the offending rows", result.warnings):
+            fields = unexpected_fields(result, rows, wanted, select)
+    if not options.show_values:
+        result = replace(result, findings=[replace(f, where=None) for f in result.findings])
+    return result, fields

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -12,15 +12,16 @@ from great_expectations.execution_engine import SqlAlchemyExecutionEngine
 
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.explain.where import Dialect
 from odsup_ge.readers.sql import chunk_rows, open_rows, require_order, stored_names
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.names import require_columns
 
 
 def sql_rows(
-    engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], options: Options
-) -> pd.DataFrame | RowStream:
-    """The rows of the domain, in no set order, with only the columns that are needed."""
+    engine: SqlAlchemyExecutionEngine, domain: dict[str, Any], options: Options, every_column: bool
+) -> tuple[pd.DataFrame | RowStream, Dialect, Callable[[str], str]]:
+    """The rows of the domain in no set order, and how to query those that meet a condition."""
     require_order(options)
     whole_batch = _as_subquery(engine.get_domain_records({**domain, "row_condition": None}))
     with engine.get_connection() as connection:
@@ -32,7 +33,7 @@ def sql_rows(
         # SQLite reads an unknown "Name" as a string constant, in conditions too, and says nothing.
         for name in _names_in_condition(domain.get("row_condition")):
             _stored_name(name, available, "row_condition")
-        wanted = _wanted_columns(available, options)
+        wanted = _wanted_columns(available, options, every_column)
         # Dialects that fold case (Snowflake, Oracle) report names that must not be quoted.
         quote = None if connection.dialect.requires_name_normalize else True
         quoted = [sa.sql.quoted_name(stored, quote) for _, stored in wanted]
@@ -44,10 +45,20 @@ def sql_rows(
             stream_results=in_transaction, max_row_buffer=chunk_rows(len(wanted))
         )
         with closing(connection.execute(query)) as result:
-            return open_rows([name for name, _ in wanted], result.fetchmany)
+            fetched = open_rows([name for name, _ in wanted], result.fetchmany)
+
+    def select(where: str) -> str:
+        kind: Any = type(engine.engine.dialect)  # other styles of parameter double each "%"
+        every = sa.select(sa.text("*")).select_from(rows)
+        text = every.compile(
+            dialect=kind(paramstyle="named"), compile_kwargs={"literal_binds": True}
+        )
+        return f"{text} WHERE {where};"
+
+    return fetched, Dialect(engine.engine.dialect.name, available), select
 
 
-def _wanted_columns(available: list[str], options: Options) -> list[tuple[str, str]]:
+def _wanted_columns(available: list[str], options: Options, every: bool) -> list[tuple[str, str]]:
     """Each column's name in the frame, which is the user's spelling, and in the database."""
     required, stored = options.required_columns(), {}
     for option, names in options.named_columns().items():
@@ -57,7 +68,7 @@ def _wanted_columns(available: list[str], options: Options) -> list[tuple[str, s
                 name = record  # a field of a JSON or struct column
             if given in required[option] or stored_names(name, available):
                 stored[name] = _stored_name(name, available, option)
-    if options.columns:
+    if options.columns and not every:
         return list(stored.items())
     require_columns(available, available, "columns")  # refuses two columns of one name
     spelling = {in_database: name for name, in_database in stored.items()}

@@ -7,6 +7,8 @@ from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import figures, listed_names, percent, roughly
 from odsup_ge.metrics.metric import Topic
 
+_ALL = "the rows"
+
 
 def amounts_of(fault: Fault, naming: Naming) -> str:
     """It has no capital and no full stop. It is about the first of the fault's columns."""
@@ -16,18 +18,25 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
     span, name = _span(own, naming), repr(naming.column(fault.columns[0]))
     opening, sides = "", [(each, _span(each, naming)) for each in (own, other) if each]
     if fault.rows.segment and other:
-        opening = f"in {span}, " * (span != "the rows")
+        opening = f"in {span}, " * (span != _ALL)
         count = f"{own.n_rows:,} " * own.is_exact
         sides = [(own, f"those {count}rows"), (other, "the other rows")]
     if statistic == "copies":
         return _copies(fault, own, span, name)
     if condition:
-        of = "its values in " * (statistic == "share of values")
-        shares = [f"{_about(each)}{percent(each.value)} of {of}{rows}" for each, rows in sides]
-        return f"{opening}{naming.meets(condition)} in {', against '.join(shares).replace(' in the rows', '')}"
+        shares = [
+            f"{_about(each)}{percent(each.value)} of "
+            + (
+                rows
+                if statistic == "share of rows"
+                else "its values" + f" in {rows}" * (rows != _ALL)
+            )
+            for each, rows in sides
+        ]
+        return f"{opening}{naming.meets(condition)} in {', against '.join(shares)}"
     if statistic == "distinct":
-        first, *rest = [f"{each.value:,.0f} in {rows}" for each, rows in sides]
-        return f"{opening}the number of distinct values in {name} is {', against '.join([first, *rest])}"
+        counts = ", against ".join(f"{each.value:,.0f} in {rows}" for each, rows in sides)
+        return f"{opening}the number of distinct values in {name} is {counts}"
     assert other is not None
     kind = naming.excerpt.sample.type_of(fault.columns[0])
     if statistic == "rank correlation":
@@ -36,10 +45,8 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
         numbers = figures([own.value, other.value])
     else:
         about, how = _about(own) or _about(other), _against(fault, own.value, other.value)
-        return (
-            how
-            and f"{opening}the {statistic} of {name} in {sides[0][1]} is {about}{how} that in {sides[1][1]}"
-        )
+        subject = f"{opening}the {statistic} of {name} in {sides[0][1]}"
+        return how and f"{subject} is {about}{how} that in {sides[1][1]}"
     now, before = (
         f"{_about(each)}{n} in {rows}" for n, (each, rows) in zip(numbers, sides, strict=True)
     )
@@ -48,7 +55,7 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
 
 def _span(figure: Figure, naming: Naming) -> str:
     if (figure.start, figure.stop) == (0, naming.excerpt.sample.n_rows):
-        return "the rows"
+        return _ALL
     return f"rows {figure.start:,} to {figure.stop - 1:,}"
 
 

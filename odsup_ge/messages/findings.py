@@ -39,7 +39,7 @@ def finding_of(
         rows=[*fault.changes],
         group=fault.group,
         segment=segment and naming.segment(segment),
-        where=where_of(fault, excerpt, by, options.dialect) if options.show_values else None,
+        where=where_of(fault, excerpt, by, options.dialect) if options.dialect else None,
         **(_observed(fault, past, options.alpha, pvalue) if past else {}),
     )
 

@@ -114,7 +114,7 @@ class Past:
         (_, past, spreads), (low, high) = self._of(now), _RATIO_DEVIATIONS
         if low * abs(centre) < robust_deviation(past - centre) < high * abs(centre):
             return name + AGAINST_EXPECTED, "x", lambda x: x / centre
-        unit = np.nan_to_num(np.exp(median(spreads))) or abs(now.gap) or 1
+        unit = float(np.nan_to_num(np.exp(median(spreads)))) or abs(now.gap) or 1
         return name + IN_DEVIATIONS, "", lambda x: (x - centre) / unit
 
     def _of(self, now: Deviation) -> tuple[Bands, Array, Array]:

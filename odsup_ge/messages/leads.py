@@ -47,7 +47,8 @@ def _lead(fault: Fault, names: str, naming: Naming) -> str:
         things = f"values of {names}" if topic is Topic.REPEATS else "rows"
         if fault.row is not None:
             return f"{things} repeat those {lag:,} rows earlier, from {naming.row(row)} on"
-        return f"{things} repeat nearby ones more than {'usual' if fault.is_unlike_past else 'chance allows'}"
+        norm = "usual" if fault.is_unlike_past else "chance allows"
+        return f"{things} repeat nearby ones more than {norm}"
     match fault.shape:
         case Shape.THROUGHOUT:
             now, before = fault.deviations[0].schema if fault.deviations else (None, None)

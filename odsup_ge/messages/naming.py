@@ -48,7 +48,7 @@ class Naming:
         return f"row {row:,} ({place})" if place else f"row {row:,}"
 
     def value(self, condition: Condition) -> Any:
-        """The commonest that meets it, in plain JSON. None if it may not be shown, or is unknown."""
+        """The commonest that meets it, in plain JSON. None if it is hidden or unknown."""
         sample, name = self.excerpt.sample, condition.columns[0]
         if not self.show_values or self.column(name) != name:
             return None

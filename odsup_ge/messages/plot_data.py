@@ -41,7 +41,8 @@ def plot_data(
     }
     if past:
         mains = {i: main_deviation(fault) or _furthest_of(fault, past) for i, fault, _ in named}
-        drawn = [(i, main) for i, main in mains.items() if main] or [(None, furthest)]
+        drawn: list[tuple[int | None, Deviation | None]] = [e for e in mains.items() if e[1]]
+        drawn = drawn or [(None, furthest)]
         plot["histories"] = [{**past.history(main), "finding": i} for i, main in drawn if main]
     if others:
         plot["untold"] = [

@@ -67,5 +67,5 @@ CAUSES = {
     Cause.UNITS: "The spread has changed by a like factor, so look for a change of units.",
     Cause.PLACEHOLDER: "Those rows all hold one value, so look for a placeholder.",
     Cause.LOADED_TWICE: "Look for rows that were loaded twice.",
-    Cause.TIME_ZONE: "Its first and last times have moved alike, so look for a change of time zone.",
+    Cause.TIME_ZONE: "Its first and last times have moved alike, so look for another time zone.",
 }

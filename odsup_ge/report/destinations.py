@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.patterns import would_read
@@ -27,9 +28,19 @@ def check_destinations(destinations: Mapping[str, Path], inputs: Sequence[str]) 
             )
         if path.is_dir():
             raise ConfigurationError(f"{flag} {path} is a folder. Name a file.")
+        check_format(path, flag)
         # `--report *.csv` makes the first data file the flag's value.
         if path.suffix.lower() in _DATA_SUFFIXES and path.exists():
+            from odsup_ge.report.offending_rows import holds_offending_rows
+
+            if flag.endswith("rows") and holds_offending_rows(path):
+                continue
             raise ConfigurationError(f"{flag} {path} would overwrite a data file. Name another.")
+
+
+def check_format(path: Any, flag: str) -> None:
+    if flag.endswith("rows") and path.suffix.lower() not in (".csv", ".parquet"):
+        raise ConfigurationError(f"{flag} must name a .csv or a .parquet file; got {path}.")
 
 
 def _is_part_of(path: Path, source: str) -> bool:

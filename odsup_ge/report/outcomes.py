@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ class Outcome:
     source: str
     verdict: Verdict | None
     error: str = ""  # why there is no verdict
+    batch: Callable[[], Any] | None = None  # its rows again, if the offending ones are wanted
 
     @property
     def exit_code(self) -> int:

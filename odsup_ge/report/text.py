@@ -91,6 +91,10 @@ def learning_lines(learned: Learned, update_option: str = "--update") -> list[st
     return [*lines, *first_lines(warnings, _MOST_FILES, "warning")]
 
 
+def written_line(count: int, target: object) -> str:
+    return f"Wrote {counted(count, 'offending row')} to {printable(str(target))}."
+
+
 def error_line(message: str, verb: str = "TEST") -> str:
     return f"COULD NOT {verb}: {printable(message, 1000)}"
 
