@@ -17,6 +17,8 @@ from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY
 from odsup_ge.metrics.deviation import Deviation, Forecasted, effect_of
 from odsup_ge.metrics.metric import Topic, Transform
 
+_MIDDLE = INDEX["clock.middle"]
+
 
 @with_nans
 def deviations_of(
@@ -41,6 +43,8 @@ def deviations_of(
         found.append(Deviation(topic=Topic.DISTRIBUTION, columns=(), pvalue=scores.iid.pvalue))
     gaps, sizes, adjusted = scores.departures
     wanted = (adjusted.min(axis=1) < bool(limit))[:, None] & ~np.isnan(gaps)
+    # A clock that is on time tells what is wrong with another.
+    wanted[:, _MIDDLE] = bool(limit) & ~np.isnan(gaps[:, _MIDDLE])
     of_values = np.where(np.isnan(gaps) | OF_DELIVERY, -1, sizes)
     wanted.flat[of_values.argmax()] |= of_values.max() >= 0
     (lows, highs), names = scores.passing_range(alpha), scores.names

@@ -49,12 +49,12 @@ class Inspection:
 
     def in_batch(self, group: Group) -> Inspection:
         """Findings count rows in the whole batch, and not in their group."""
-        rows = group.positions
+        at = [*group.positions.tolist(), int(group.positions[-1]) + 1].__getitem__
         faults = [
-            each.moved(lambda row: int(rows[row]), lambda stop: int(rows[stop - 1]) + 1)
+            replace(each.moved(at, at), group=group.label, examples=tuple(map(at, each.examples)))
             for each in self.faults
         ]
-        return replace(self, faults=[replace(f, group=group.label) for f in faults], sample=None)
+        return replace(self, faults=faults, sample=None)
 
 
 def together(parts: Sequence[Inspection]) -> Inspection:

@@ -15,6 +15,7 @@ from odsup_ge.explain.ranking import reported
 from odsup_ge.explain.sample import Sample
 from odsup_ge.messages.findings import finding_of
 from odsup_ge.messages.histories import Past
+from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.plot_data import plot_data
 from odsup_ge.tables.preparation import Table
 
@@ -48,14 +49,14 @@ def result_of(
     )
     with only_warning("Wording the findings", warnings):
         faults, others = reported(found.faults, table)
-        shown = with_figures(
-            faults, found.sample or Sample.of_no_rows(table), bool(options.dialect)
-        )
-        findings = [finding_of(*each, options, past, found.pvalue) for each in shown]
+        sample = found.sample or Sample.of_no_rows(table)
+        measured = with_figures(faults, sample, needs_cells=bool(options.dialect))
+        shown = [(fault, Naming(rows, options.show_values, past)) for fault, rows in measured]
+        findings = [finding_of(*each, options, found.pvalue) for each in shown]
         result = replace(result, findings=findings)
         if rejects and not found.failure:
             result = replace(result, _selections=stored_selections([f for f, _ in shown], table))
         with only_warning("Drawing the plot", warnings):
-            plot = plot_data(found.plot, shown, others, past, found.furthest, options.show_values)
+            plot = plot_data(found.plot, shown, others, past, found.furthest)
             result = replace(result, _plot_data=plot)
     return result

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, row_hashes
+from odsup_ge.engine.arrays import ColumnArrays, ColumnSpec, row_hashes
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.combination import approximate_pvalue
 from odsup_ge.engine.effects import EffectTable
@@ -36,7 +35,6 @@ class Analysis:
     summary: Summary
     repeated_rows: tuple[Gaps, Echo]
     evidence: Evidence
-    features_at: Callable[[Array, Array], Array]  # some features, at some ascending rows
 
 
 def analyse(
@@ -59,26 +57,12 @@ def analyse(
     summary = batch.summarise(
         lambda rows, start: Summary.of(encoding.encode(rows), start, traits, chunks)
     )
-    repeated_rows = batch.repeated_rows()
+    copies = batch.repeated_rows()
     # Steps 4 to 7 give the p-values, and step 9 the table.
-    evidence = weigh(encoding, traits, summary, repeated_rows, chunks)
+    evidence = weigh(encoding, traits, summary, copies, chunks)
     effects = tabulate(approximate_pvalue(evidence), evidence, encoding, traits).among(n_tests)
 
-    def features_at(features: Array, positions: Array) -> Array:
-        return batch.apply(partial(encoding.encode_some, features=features), positions)
-
-    return Analysis(
-        effects,
-        batch,
-        specs,
-        chunks,
-        encoding,
-        traits,
-        summary,
-        repeated_rows,
-        evidence,
-        features_at,
-    )
+    return Analysis(effects, batch, specs, chunks, encoding, traits, summary, copies, evidence)
 
 
 def _analyse_whole(
@@ -92,27 +76,12 @@ def _analyse_whole(
     """One chunk is its own sample, so it is encoded once. It may be short enough for step 8."""
     encoding, traits, encoded = fit_encoding(rows, specs, chunks.n_rows, seed)
     summary = Summary.of(encoded, 0, traits, chunks)
-    repeated_rows = find_repeated_rows(row_hashes(rows))
-    evidence = weigh(encoding, traits, summary, repeated_rows, chunks)
+    copies = find_repeated_rows(row_hashes(rows))
+    evidence = weigh(encoding, traits, summary, copies, chunks)
     if chunks.n_rows <= Reordering.MOST_ROWS:
         pvalue = calibrated_pvalue(evidence, encoded.features, seed, n_tests, alpha)
     else:
         pvalue = approximate_pvalue(evidence)
     effects = tabulate(pvalue, evidence, encoding, traits).among(n_tests)
-
-    def features_at(features: Array, positions: Array) -> Array:
-        return encoded.features[np.ix_(features, positions)]
-
     batch = MemoryRows(rows, specs)
-    return Analysis(
-        effects,
-        batch,
-        specs,
-        chunks,
-        encoding,
-        traits,
-        summary,
-        repeated_rows,
-        evidence,
-        features_at,
-    )
+    return Analysis(effects, batch, specs, chunks, encoding, traits, summary, copies, evidence)

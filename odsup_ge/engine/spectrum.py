@@ -89,15 +89,6 @@ class Spectra:
         pvalues = pearson_tail(np.abs(z), skewness) / weights[best]
         return Peaks(pvalues, lags[best], z * np.sqrt(n_pairs) / (counts * chunk_rows))
 
-    def pvalues_at(self, lag: float, is_period: bool, chunk_rows: int) -> Array:
-        """Each series' rough p-value at one period or lag, to see which share in a pooled one."""
-        counts = np.maximum(self.counts, 1)
-        if is_period:
-            frequency = round(2 * (self.ordinates.shape[1] - 1) / lag)
-            return special.gammaincc(counts, self.ordinates[:, frequency])
-        sums = fft.irfft(self.ordinates)[:, int(lag)] * chunk_rows
-        return 2 * special.ndtr(-np.abs(sums) / np.sqrt(counts * (chunk_rows - lag)))
-
     def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> Peaks:
         """As (delay, leader, follower). The effects are correlations."""
         correlations = self.lagged / n_chunks

@@ -12,7 +12,7 @@ from odsup_ge.explain.accounting import Suspect
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.distinct import distinct_changes
 from odsup_ge.explain.changes.search import Search
-from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.fault import APART, OF_CELLS, Fault
 from odsup_ge.explain.rows import Condition, Rows
 from odsup_ge.explain.segments import narrowed, standing_apart
 from odsup_ge.explain.symptoms import beyond, flag_of, with_symptom
@@ -41,8 +41,7 @@ def against_past(suspect: Suspect, search: Search, along: list[Fault], most: flo
     while left and (found := _best(rivals, suspect, kept, left)):
         best = narrowed(found, sample, _usual_share(found, suspect))
         kept = kept & ~_left_out(found, suspect)
-        is_part = bool(found.rows.segment or found.is_change)
-        gone = suspect.gone(kept, left, is_part)
+        gone = suspect.gone(kept, _within_reach(found, left), _is_part(found))
         faults += [best.explaining(gone)] * bool(gone)
         left, rivals = [d for d in left if d not in gone], [r for r in rivals if r is not found]
 
@@ -52,7 +51,7 @@ def against_past(suspect: Suspect, search: Search, along: list[Fault], most: flo
         chosen = {(each.topic, each.row) for each in faults}
         faults += [each for each in along if (each.topic, each.row) not in chosen]
     for whole in throughout(suspect, left):
-        owners = (i for i, each in enumerate(faults) if _covers(each, whole))
+        owners = (i for i, each in enumerate(faults) if _covers(each, whole, 1 - kept.mean()))
         if (place := next(owners, None)) is None:
             faults.append(narrowed(whole, sample, _usual_share(whole, suspect)))
         else:
@@ -60,8 +59,19 @@ def against_past(suspect: Suspect, search: Search, along: list[Fault], most: flo
     return faults
 
 
-def _covers(fault: Fault, whole: Fault) -> bool:
-    """The plain test describes a column better than its minor metrics do."""
+def _within_reach(fault: Fault, deviations: Sequence[Deviation]) -> list[Deviation]:
+    return [each for each in deviations if each.topic is fault.topic or each.topic not in APART]
+
+
+def _is_part(fault: Fault) -> bool:
+    return bool(fault.rows.segment or fault.is_change)
+
+
+def _covers(fault: Fault, whole: Fault, share_left_out: float) -> bool:
+    """The plain test describes a column better than its minor metrics do. And without a part of
+    the batch, such as a shop or an evening, the other rows have a slightly different mix."""
+    if _is_part(fault) and whole.topic not in OF_CELLS and whole.effect < share_left_out:
+        return True
     is_plain = any(each.metric is None for each in fault.deviations)
     is_sorted = fault.topic is Topic.SORTED and whole.topic is not Topic.NULLS and not whole.factor
     return fault.kind == whole.kind or is_sorted or (is_plain and is_minor(whole))
@@ -75,17 +85,12 @@ def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -
         return []  # in a sorted column, any rows are an interval
     changes = [each for each in along if each.is_change]
     if not along:
-        found = [
-            c
-            for c in search.changes
-            if c.segmentation and c.segmentation.llr() > Selecting.FAINT_LLR
-        ]
-        changes = [
-            with_symptom(
-                replace(c, columns=(name,), effect=min(c.effect, most)), sample, suspect.pool
-            )
-            for c in [*found, *filter(None, [search.stuck])]
-        ]
+        least = Selecting.FAINT_LLR
+        found = [c for c in search.changes if c.segmentation and c.segmentation.llr() > least]
+        found += filter(None, [search.stuck])
+        found = [replace(c, columns=(name,), effect=min(c.effect, most)) for c in found]
+        pool = suspect.pool if suspect.pool and suspect.pool.is_complete else None
+        changes = [with_symptom(each, sample, pool) for each in found]
     whole = Fault(topic=Topic.SIZE, columns=(name,), effect=wholes[-1].effect)
     segments = [] if sample.is_key(name) else standing_apart(whole, sample)
     return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect)]
@@ -113,8 +118,8 @@ def _conditions(suspect: Suspect) -> Iterator[Fault]:
         risen.setdefault(each.topic, each)
 
     def fault(topic: Topic, symptom: Condition, deviation: Deviation) -> Fault:
-        facts = {"effect": deviation.effect, "rises": True, "blames_rows": True}
-        return Fault(topic=topic, columns=(name,), rows=Rows(symptom), **facts)  # type: ignore[arg-type]
+        found = Fault(topic=topic, columns=(name,), effect=deviation.effect, rises=True)
+        return replace(found, rows=Rows(symptom), blames_rows=True)
 
     for topic in (topic for topic in _FLAGS if topic in risen):
         if flag := flag_of(topic, name, sample, suspect.pool):
@@ -122,11 +127,10 @@ def _conditions(suspect: Suspect) -> Iterator[Fault]:
     if sample.is_key(name):
         return
     cells, span = sample.cells(name), suspect.metric("range")
-    if (
-        span in suspect.moved
-        and span
-        and (far := beyond(name, cells, *np.exp([span.expected, span.high])))
-    ):
+    far = (
+        span and span in suspect.moved and beyond(name, cells, *np.exp([span.expected, span.high]))
+    )
+    if span and far:
         is_far = sample.mask(far)
         are_few = is_far.mean() < Symptoms.FEW or np.ptp(cells.numbers[0, is_far]) == 0
         yield fault(Topic.OUTLIERS if are_few else Topic.SIZE, far, span)
@@ -143,7 +147,11 @@ def _best(
 ) -> Fault | None:
     """Among those that account for about as much as any, the one that says most in fewest rows."""
     masks = {each: _left_out(each, suspect) & kept for each in rivals}
-    merits = {each: suspect.merit(kept & ~rows, left) for each, rows in masks.items() if rows.any()}
+    merits = {
+        each: suspect.merit(kept & ~rows, reached)
+        for each, rows in masks.items()
+        if 0 < rows.mean() < Accounting.MOST_ROWS and (reached := _within_reach(each, left))
+    }
     topics = {each.topic for each in left}
 
     def is_enough(rival: Fault) -> bool:

@@ -14,31 +14,31 @@ from odsup_ge.metrics.metric import Topic
 
 def along_rows(reading: Fault, search: Search) -> list[Fault]:
     """From the first reading of the plain test's table, and from what the search then found."""
-    evidence = {"columns": reading.columns, "deviations": reading.deviations}
-    return [
-        replace(each, effect=min(each.effect, reading.effect), **evidence)  # type: ignore[arg-type]
-        for each in _chosen(reading, search)
-    ]
+    found = [replace(f, effect=min(f.effect, reading.effect)) for f in _chosen(reading, search)]
+    shared = {"columns": reading.columns, "is_pooled": reading.is_pooled}
+    return [replace(each, **shared).explaining(reading.deviations) for each in found]  # type: ignore[arg-type]
 
 
 def _chosen(reading: Fault, search: Search) -> list[Fault]:
     stuck, background = search.stuck, _background(search)
-    changes = distinct_changes(search.changes, stuck if stuck and stuck.is_clear else None)
+    clear = [each for each in search.changes if each.is_clear]
+    changes = distinct_changes(clear, stuck if stuck and stuck.is_clear else None)
     if reading.topic is Topic.SORTED:  # any sorted column has runs and steps
         is_gap = [(c.topic, c.shape) == (Topic.NULLS, Shape.INTERVAL) for c in changes]
         return [reading, *(c for c, gap in zip(changes, is_gap, strict=True) if gap or c.factor)]
     if changes:
         is_periodic = reading.shape is Shape.CYCLE or (reading.correlation or 0) < 0
         return [*changes, *filter(None, [reading if is_periodic else background])]
+    faint = [each for each in search.changes if each.topic is reading.topic and not each.is_clear]
+    if best := max(faint, key=lambda each: each.llr, default=None):
+        reading = replace(best, effect=reading.effect, llr=reading.llr)
     if background and _may_pass_for(background, reading, search):
         return [background]
     if stuck and (reading.topic, reading.lag) == (Topic.REPEATS, 1):
         reading = stuck
     # A change that was too faint for the search ranks below those that it found.
     return [
-        replace(reading, llr=min(reading.llr, Selecting.FAINT_LLR))
-        if reading.is_abrupt
-        else reading
+        replace(reading, llr=min(reading.llr, Selecting.FAINT_LLR if reading.is_abrupt else 1e9))
     ]
 
 
@@ -60,26 +60,18 @@ def _background(search: Search) -> Fault | None:
     """What the column's main series does apart from its steps, if anything."""
     if search.main is None:
         return None
-    topic, main = search.main
-    alike = Fault(
-        topic=topic,
-        shape=Shape.DEPENDENCE,
-        feature=main.series.feature,
-        effect=1.0,
-        rises=True,
-        lag=1,
-    )
+    (topic, main), clear = search.main, [each.topic for each in search.changes if each.is_clear]
+    alike = Fault(topic=topic, shape=Shape.DEPENDENCE, effect=1.0, rises=True, lag=1)
+    alike = replace(alike, feature=main.series.feature)
     period = main.fit.period and main.fit.period * main.rows_per_value
     if period and period * Selecting.FEWEST_CYCLES <= main.blocks.n_rows:
         return replace(alike, shape=Shape.CYCLE, lag=period)
-    has_long_run = (search.stuck and search.stuck.is_clear) or any(
-        c.topic is Topic.INFINITIES for c in search.changes
-    )
+    has_long_run = (search.stuck and search.stuck.is_clear) or Topic.INFINITIES in clear
     if search.is_grouped and not has_long_run:
         return alike
     if main.fit.is_correlated:
         return replace(alike, effect=main.fit.autocorrelation)
-    if main.fit.n_smooth > 1 and not (search.changes or has_long_run):
+    if main.fit.n_smooth > 1 and not (clear or has_long_run):
         row = Cusum.of(main.blocks).step().start
         return replace(alike, shape=Shape.DRIFT, row=row, lag=None, rises=None)
     return None

@@ -16,6 +16,7 @@ from odsup_ge.metrics.metric import Topic
 OF_WHOLE_ROWS = (Topic.REPLAY, Topic.COPIES, Topic.DUPLICATES)
 # Cells either are like this or are not, so these are no side effects of a fault elsewhere.
 OF_CELLS = (Topic.NULLS, Topic.INFINITIES, Topic.LABELS, Topic.STUCK)
+APART = OF_CELLS[:2]  # nor do these come from a change in the column's other values
 OF_SCHEMA = (Topic.MISSING_COLUMN, Topic.NEW_COLUMN, Topic.TYPE_CHANGE)
 _TOPICS = {
     "sorted_rows": [Topic.SORTED],
@@ -105,6 +106,7 @@ class Fault:
     is_clear: bool = False  # whether it stands out from the column's own trend and noise
     slack: float = 0.0  # how far `row` may be from the truth
     feature: int | None = None  # of the engine; the one that shows it best
+    weights: tuple[tuple[int, float], ...] = ()  # of the features whose sum shows it
     segmentation: Segmentation | None = None  # in which its change points were found
 
     @property
@@ -148,13 +150,8 @@ class Fault:
         def at(row: int) -> int:
             return (stop_at if row in stops else start_at)(row)
 
+        rows = self.rows._replace(intervals=tuple((at(a), at(b)) for a, b in self.rows.intervals))
+        moved = replace(self, rows=rows, changes=tuple(sorted({*map(at, self.changes)})))
         return replace(
-            self,
-            rows=self.rows._replace(
-                intervals=tuple((at(a), at(b)) for a, b in self.rows.intervals)
-            ),
-            changes=tuple(sorted({*map(at, self.changes)})),
-            row=None if self.row is None else at(self.row),
-            stop=self.stop and at(self.stop),
-            examples=tuple(map(start_at, self.examples)),
+            moved, row=None if self.row is None else at(self.row), stop=self.stop and at(self.stop)
         )

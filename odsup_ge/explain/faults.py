@@ -16,7 +16,6 @@ from odsup_ge.engine.tuning import Sizing
 from odsup_ge.explain.accounting import Suspect
 from odsup_ge.explain.against_past import against_past
 from odsup_ge.explain.along_rows import along_rows
-from odsup_ge.explain.changes.description import with_exact_rows
 from odsup_ge.explain.changes.planning import Lead
 from odsup_ge.explain.changes.search import Search, searched
 from odsup_ge.explain.copies import causes_only, more_copies, with_copied_rows
@@ -96,12 +95,9 @@ def _suspects(case: Case, sample: Sample) -> dict[str, Suspect]:
     for each in sorted(case.measured, key=lambda each: each.pvalue):
         if each.columns and each.topic not in (*OF_DELIVERY, *OF_SCHEMA):
             by_column[each.columns[0]].append(each)
+    departing = {name: own for name, own in by_column.items() if own[0].pvalue <= case.limit}
     return {
-        name: Suspect(
-            name, sorted(own, key=lambda d: d.metric or 0), case.limit, sample, case.pools.get(name)
-        )
-        for name, own in by_column.items()
-        if own[0].pvalue <= case.limit
+        n: Suspect(n, own, case.limit, sample, case.pools.get(n)) for n, own in departing.items()
     }
 
 
@@ -133,38 +129,28 @@ def _of_columns(
 ) -> tuple[list[Fault], Sample]:
     """One pass searches the rows of them all."""
     places = {name: place for place, name in enumerate(case.table.columns)}
-    tested = [name for name in suspects if name in places and case.analysis][
-        : Selecting.MOST_SUSPECTS
-    ]
+    tested = [n for n in suspects if n in places and case.analysis][: Selecting.MOST_SUSPECTS]
     alone = {each.columns[0] for each in readings if len(each.columns) == 1}
     unread = [suspects[name] for name in tested if name not in alone]
     leads = [Lead(places[each.columns[0]], each) for each in readings]
     leads += [_lead(places[suspect.name], suspect) for suspect in unread]
     searches = searched(leads, case.analysis, sample) if case.analysis and leads else []
+    by_name = {s.name: search for s, search in zip(unread, searches[len(readings) :], strict=True)}
 
     along = [f for each in zip(readings, searches, strict=False) for f in along_rows(*each)]
     along.sort(key=rank)
-    if case.analysis:
-        along[: Selecting.MOST_FINDINGS] = with_exact_rows(
-            along[: Selecting.MOST_FINDINGS], case.analysis
-        )
-    changes = [
-        *along,
-        *(c for each in searches[len(readings) :] for c in (*each.changes, each.stuck) if c),
-    ]
+    changes = [*along, *(c for each in by_name.values() for c in (*each.changes, each.stuck) if c)]
     sample = sample.with_rows(_short_intervals(changes[: Selecting.MOST_SUSPECTS], sample))
     along = [_with_rows(each, sample) for each in along]
 
-    by_name = {s.name: search for s, search in zip(unread, searches[len(readings) :], strict=True)}
     effects, faults = _plain_effects(case), []
     for name, suspect in suspects.items():
         suspect = replace(suspect, sample=sample)
         if name in tested:
             own = [each for each in along if each.columns == (name,)]
             along = [each for each in along if each not in own]
-            faults += against_past(
-                suspect, by_name.get(name, Search()), own, effects.get(name) or 1
-            )
+            search = by_name.get(name, Search())
+            faults += against_past(suspect, search, own, effects.get(name) or 1)
         else:
             faults += throughout(suspect, suspect.deviations)
     is_sorted = any(each.topic is Topic.SORTED for each in along)  # then any interval is a segment
@@ -179,7 +165,8 @@ def _lead(column: int, suspect: Suspect) -> Lead:
         METRICS[each.metric or 0].pattern is not Pattern.OVERALL or each.topic is Topic.LEAP
         for each in suspect.moved
     )
-    return Lead(column, None, topics, is_along_rows, suspect.pool.hashes if suspect.pool else None)
+    topics = topics if is_along_rows else [topic for topic in topics if topic is Topic.LABELS]
+    return Lead(column, None, topics, suspect.pool.hashes if suspect.pool else None)
 
 
 def _with_rows(fault: Fault, sample: Sample) -> Fault:

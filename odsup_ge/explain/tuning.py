@@ -1,8 +1,7 @@
 """The numbers by which findings are chosen, named and placed, by subject.
 
-Without `ignore`, they never change the batch's p-value. They were tuned on the scenarios in
-benchmarks/. An *llr* is a log-likelihood ratio against "nothing changes", by which the rivals for
-one fault compete.
+They change a p-value only through the kind that a rule names. They were tuned on the scenarios in
+benchmarks/. An *llr* is a log-likelihood ratio against "nothing changes".
 """
 
 from typing import ClassVar, NamedTuple
@@ -60,8 +59,6 @@ class Copies:
     # Retries lie right after their originals, where the repeats of a smooth series or of a group
     # spread over the first few windows. Such rows are this alike, or change this seldom.
     ADJACENT_SHARE, NEARBY_WINDOWS, ALIKE, GROUPED = 0.75, 3, 0.3, 0.5
-
-    TIES_LLR = 8  # times the copies' llr, for them to be called a change of rounding
     SLOW_SERIES = 1.5  # times the share of repeats: so smooth a series repeats once it is rounded
 
 
@@ -77,6 +74,7 @@ class Sorted:
     """Sorted rows seldom go against their direction. Nor does a sawtooth, but it has no trend."""
 
     SHARE_AGAINST = 0.025
+    UNUSUAL = 0.2  # from the share of upward steps that a baseline expects
     STEP_EXPLAINS = 0.4
     GROUP_EXPLAINS = 0.9  # of a category's indicator, by one interval of rows
     TEXT_CHANGES = 4  # of the first letter; fewer may be a change of format
@@ -100,9 +98,9 @@ class Penalty:
 class Rivalry:
     """Between a change and dependence, in the table of effects."""
 
-    # A change makes neighbours alike by just the share of variance that it explains. With the
-    # first of these shares of their correlation its rows are read, and with the second it wins.
-    PROMISING, EXPLAINS_LAG_ONE = 0.2, 0.8
+    # A change makes neighbours alike by just the share of variance that it explains. With this
+    # share of their correlation, it wins.
+    EXPLAINS_LAG_ONE = 0.8
     # Otherwise it needs evidence of its own: in a band this wide, a contrast or the burst scan,
     # a p-value near the view's least, or small in itself.
     WIDE_BLOCK, NEAR_LEAST, SMALL = 8, 100, 1e-6
@@ -197,7 +195,7 @@ class Accounting:
     ENOUGH, NEARLY_ALL = 0.5, 0.8  # the merit that a rival needs, and that a placeholder does
     AS_GOOD = 0.15  # less merit than the best
     MORE_ROWS = 3  # times those of a condition: an interval that needs so many says less
-    FEWEST_ROWS = 8  # that must be left
+    FEWEST_ROWS, MOST_ROWS = 8, 0.95  # that must be left, and the share that may be left out
     SHRUNK = 0.75  # of a deviation may be left in a part of the batch...
     GROSS = 0.5  # ...unless it still has this effect
     SHOWN = 0.25  # of its gap: a sample that measures a deviation this closely shows it
@@ -205,7 +203,7 @@ class Accounting:
 
 class Scaling:
     AGREE = 3  # in logs, a factor moves the spread by a third to three times as much as the size
-    LARGE = 0.3  # a factor beyond this, in logs, is the cause of whatever else has moved
+    LARGE = 0.25  # a factor with this effect is the cause of whatever else has moved
     # A change of units has at least this factor. In logs, that of the spread is within this share
     # of it, and the share of negative values moves by no more.
     UNITS, UNITS_AGREE = 5, 0.4

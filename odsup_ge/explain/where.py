@@ -93,7 +93,7 @@ def where_of(fault: Fault, excerpt: Excerpt, by: Sequence[str], dialect: Dialect
             *([*_of_condition(each, excerpt, dialect)] for each in reversed(fault.rows.conditions)),
             [_of_interval(*ends, excerpt, dialect) for ends in fault.rows.intervals],
         ]
-    except _NoConditionError:
+    except (_NoConditionError, TypeError):  # lists and records have no distinct values
         return None
     return " AND ".join(map(_any_of, filter(None, terms))) or None
 

@@ -38,10 +38,9 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
         counts = ", against ".join(f"{each.value:,.0f} in {rows}" for each, rows in sides)
         return f"{opening}the number of distinct values in {name} is {counts}"
     assert other is not None
-    kind = naming.excerpt.sample.type_of(fault.columns[0])
     if statistic == "rank correlation":
         name, numbers = listed_names(fault.columns), [f"{each.value:.2f}" for each, _ in sides]
-    elif naming.show_values and kind and not (kind.is_time or kind.is_duration or kind.offset):
+    elif naming.quotes_amounts(fault.columns[0]):
         numbers = figures([own.value, other.value])
     else:
         about, how = _about(own) or _about(other), _against(fault, own.value, other.value)

@@ -19,11 +19,9 @@ from odsup_ge.messages.vocabulary import CAUSES
 from odsup_ge.metrics.metric import Topic
 
 
-def finding_of(
-    fault: Fault, excerpt: Excerpt, options: Options, past: Past | None, pvalue: float
-) -> Finding:
+def finding_of(fault: Fault, naming: Naming, options: Options, pvalue: float) -> Finding:
     """`pvalue` is that of the batch."""
-    naming, by = Naming(excerpt, options.show_values, past), [*map(str, options.by)]
+    excerpt, past, by = naming.excerpt, naming.past, [*map(str, options.by)]
     clauses = [lead_of(fault, naming, by), amounts_of(fault, naming)]
     clauses += [expected_of(fault, past, excerpt.sample)] if past else []
     sentences = [f"{clause[0].upper()}{clause[1:]}." for clause in clauses if clause]

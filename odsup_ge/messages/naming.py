@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,19 +28,24 @@ class Naming:
     def column(self, name: str) -> str:
         """The user's column behind one that is tested."""
         table = self.excerpt.sample.table
-        return source_of(
-            name, {*table.data_columns, *table.skipped} if name in table.columns else [name]
-        )
+        given = {*table.data_columns, *table.skipped} if name in table.columns else {name}
+        return source_of(name, given)
 
-    def key(self, row: int) -> str:
-        keys = self.excerpt.sample.given([]).keys
-        return ", ".join(as_text(cells.iloc[self.excerpt.index(row)]) for _, cells in keys.items())
+    def quotes_amounts(self, name: str) -> bool:
+        """The test holds times, durations and huge integers on scales of its own."""
+        sample, kind = self.excerpt.sample, self.excerpt.sample.type_of(name)
+        is_as_given = kind is not None and not (kind.is_time or kind.is_duration or kind.offset)
+        return self.show_values and is_as_given and sample.is_measurement(name)
+
+    def keys(self, rows: Iterable[int]) -> list[str]:
+        keys = self.excerpt.sample.given([]).keys.iloc[[*map(self.excerpt.index, rows)]]
+        return [", ".join(map(as_text, row[1:])) for row in keys.itertuples()]
 
     def row(self, row: int, *, with_file: bool = True) -> str:
         """As in "row 700 (2025-03-04 14:05, in b.csv)"."""
         if not self.show_values:
             return f"row {row:,}"
-        (_, keys, files), places = self.excerpt.sample.given([]), [self.key(row)]
+        (_, keys, files), places = self.excerpt.sample.given([]), self.keys([row])
         if not all(dtype.kind == "M" for dtype in keys.dtypes):
             places = [f"{', '.join(map(str, keys.columns))} {places[0]}"]
         if with_file and files is not None and (files != files[0]).any():
@@ -58,10 +64,8 @@ class Naming:
 
     def segment(self, condition: Condition) -> dict[str, Any]:
         value = self.value(condition)
-        return {
-            "column": condition.columns[0],
-            "value": None if value is None else label_of([value]),
-        }
+        label = None if value is None else label_of([value])
+        return {"column": condition.columns[0], "value": label}
 
     def meets(self, condition: Condition) -> str:
         """As in "'shop' is 'web'"."""
@@ -77,9 +81,8 @@ class Naming:
             bounds = zip(
                 ("at most", "at least"), condition.bounding_rows(sample.cells(name)), strict=True
             )
-            return "is " + " or ".join(
-                f"{side} {quoted(self._cell(name, r))}" for side, r in bounds if r is not None
-            )
+            sides = [f"{side} {quoted(self._cell(name, r))}" for side, r in bounds if r is not None]
+            return f"is {' or '.join(sides)}"
         if test is Test.BEYOND:
             return "lies far from its other values"
         value = self.value(condition)
@@ -87,7 +90,8 @@ class Naming:
             return "has one particular value" if value is None else f"is {quoted(value)}"
         labels = sample.cells(name).identities[0, self.excerpt.mask(condition)]
         if value is None or len(np.unique(labels)) > 1:
-            return "has a new label" + f", such as {quoted(value)}," * (value is not None)
+            which = "a new label" if test is Test.NONE_OF else "one of its commonest new labels"
+            return f"has {which}" + f", such as {quoted(value)}," * (value is not None)
         return f"is {quoted(value)}"
 
     def _cell(self, name: str, index: int) -> Any:

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.intervals import Intervals
-from odsup_ge.explain.changes.segmentation import Segmentation, refined
+from odsup_ge.explain.changes.segmentation import Segmentation
 from odsup_ge.explain.fault import OF_CELLS, Fault
 from odsup_ge.explain.rows import Rows
 from odsup_ge.explain.tuning import Scaling, Searching, Selecting
@@ -23,16 +22,13 @@ def described(topic: Topic, segmentation: Segmentation) -> Fault | None:
     jumps = np.diff(parts.means)
     if not rows or len(jumps) != len(rows):
         return None
-    if single:
-        llr, goes_back = single.llr, len(rows) == 2
-    elif (llr := segmentation.llr()) < Searching.LEAST_LLR * len(rows) * np.log(
-        parts.n_rows / len(rows)
-    ):
-        return None
-    else:
+    llr, goes_back = single.llr if single else segmentation.llr(), len(rows) == 2
+    if not single:
+        if llr < Searching.LEAST_LLR * len(rows) * np.log(parts.n_rows / len(rows)):
+            return None
         # Autocorrelation inflates the first of these, and a flag without noise the second.
         llr = min(llr / max(len(rows) / Selecting.FEW_CHANGES, 1), segmentation.fit.llrs.max())
-        goes_back = len(rows) == 2 and abs(jumps.sum()) < Searching.BACK * np.abs(jumps).min()
+        goes_back &= abs(jumps.sum()) < Searching.BACK * np.abs(jumps).min()
     main = 0 if goes_back else _main_change(parts)
     noise = segmentation.blocks.variance * (1 - segmentation.explained)
     slack = Searching.SLACK_ROWS * noise / max(jumps[main] ** 2, Rounding.LEAST_LOGGED)
@@ -58,28 +54,6 @@ def described(topic: Topic, segmentation: Segmentation) -> Fault | None:
     return change
 
 
-def with_exact_rows(faults: list[Fault], analysis: Analysis) -> list[Fault]:
-    """A faint change that only the table of effects shows is still on the test's coarse grid."""
-    rough = {
-        each: each.segmentation
-        for each in faults
-        if each.is_abrupt and each.segmentation and each.segmentation.series.weights
-    }
-    exact = {}
-    for each, segmentation in zip(rough, refined(analysis, list(rough.values())), strict=True):
-        if now := described(each.topic, segmentation):
-            moved = replace(
-                each,
-                shape=now.shape,
-                rows=now.rows,
-                changes=now.changes,
-                row=now.row,
-                stop=now.stop,
-            )
-            exact[each] = moved if each.rises is None else replace(moved, rises=now.rises)
-    return [exact.get(each, each) for each in faults]
-
-
 def _intervals(topic: Topic, parts: Intervals, main: int) -> tuple[tuple[int, int], ...]:
     """The offending ones: all that have many nulls or the like, or else the one that the main
     change starts, for as long as the series stays nearer to its new level than to its old."""
@@ -97,10 +71,7 @@ def _main_change(parts: Intervals) -> int:
     """The clearest, or an earlier one that starts what the clearest ends."""
     jumps, weights = np.diff(parts.means), 1 / np.maximum(parts.counts, 1)
     main = int(np.argmax(jumps**2 / (weights[1:] + weights[:-1])))
-    undone = np.flatnonzero(
-        -jumps[:main] * np.sign(jumps[main]) > (1 - Searching.BACK) * abs(jumps[main])
-    )
-    if not len(undone):
+    if not len(undone := np.flatnonzero(-jumps[:main] / (jumps[main] or 1) > 1 - Searching.BACK)):
         return main
     # The interval between the two is the fault, unless it is more like the ends of the batch.
     inside, after = np.abs(parts.means[main : main + 2] - np.median(parts.means[[0, -1]]))
@@ -123,10 +94,7 @@ def with_factor(
         return change
     if abs(np.diff(negatives.between(change.changes).means)[main]) > Scaling.UNITS_AGREE:
         return change
-    return replace(
-        change,
-        topic=Topic.SIZE,
-        factor=float(np.exp(of_size)),
-        rises=bool(of_size > 0),
-        effect=sizes.explains(log_sizes),
+    scaled = replace(
+        change, topic=Topic.SIZE, factor=float(np.exp(of_size)), rises=bool(of_size > 0)
     )
+    return replace(scaled, effect=sizes.explains(log_sizes))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -20,20 +20,21 @@ from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Grouping, Screen, Screens
 from odsup_ge.metrics.metric import Topic
 
+# Only a baseline's metrics call for these.
 _SIGNALS = {
-    Topic.NULLS: Signal.NULL,
-    Topic.INFINITIES: Signal.INFINITE,
     Topic.LENGTH: Signal.LENGTH,
     Topic.SIGN: Signal.NEGATIVE,
     Topic.ZEROS: Signal.ZERO,
     Topic.DIRECTION: Signal.RISE,
 }
+_OF_LEVEL, _OF_TIES = (Topic.MIX, Topic.LEVEL, Topic.SHIFT, Topic.LEAP), (Topic.STUCK, Topic.CAP)
 
 
 class Planned(NamedTuple):
     topic: Topic
     forms: list[ColumnSeries]  # of one series, of which the one with the evenest noise is searched
-    screen: Screen | None = None  # if given, it is searched only if a rough look passes this
+    screen: Screen | None = None  # what a rough look must find, if no test has called for it
+    shows: Sequence[Topic] | None = None  # the deviations that call for it; by default its topic's
 
 
 @dataclass
@@ -45,9 +46,7 @@ class Plan:
 
     @property
     def series(self) -> list[ColumnSeries]:
-        return list(
-            dict.fromkeys([*(f for each in self.searches for f in each.forms), *self.sizes])
-        )
+        return [*dict.fromkeys([*(f for each in self.searches for f in each.forms), *self.sizes])]
 
 
 class Lead(NamedTuple):
@@ -56,152 +55,98 @@ class Lead(NamedTuple):
     column: int
     order: Fault | None  # the best reading of the plain test's table of effects
     topics: Sequence[Topic] = ()  # of the baseline's metrics that have moved
-    changes_along_rows: bool = False  # more than past batches do
     known_labels: Array | None = None  # the hashes of those of past batches, ascending
 
 
 def plan_for(lead: Lead, analysis: Analysis, sample: Sample) -> Plan:
+    """The series that a test calls for. After the plain test, also the column's main series, and
+    the others for gross changes."""
     column, reading = lead.column, lead.order
-    if reading and (reading.is_pooled or reading.topic is Topic.FOLLOWING):
-        return Plan()
-    if reading and reading.topic is Topic.RELATION:
-        pair = Planned(Topic.RELATION, [ColumnSeries(column, feature=reading.feature)])
-        return Plan([pair])
-
+    if reading and (reading.is_pooled or reading.topic in (Topic.RELATION, Topic.FOLLOWING)):
+        summed = Planned(reading.topic, [ColumnSeries(column, weights=reading.weights)])
+        return Plan([summed] if reading.weights else [])
     spec, repeats = analysis.specs[column], analysis.summary.repeats[column]
-    values = sample.cells_at(column).groups[0]
-    counts = values.counts[: values.n_values]
-    by_chance = float(np.sum((counts / max(counts.sum(), 1)) ** 2))
-    plan = Plan(
-        # Any change in a flag makes long runs, so a flag is never called stuck.
-        may_stick=spec.is_key or (repeats.has_ties and values.n_values > 2),
-        is_grouped=values.n_values >= Grouping.VALUES
-        and repeats.rises + repeats.falls >= Grouping.RUNS
-        and repeats.share_same > by_chance + Grouping.SAME,
-    )
+    values, plan = sample.cells_at(column).groups[0], Plan()
+    shares = values.counts[: values.n_values] / max(values.counts[: values.n_values].sum(), 1)
+    # Any change in a flag makes long runs, so a flag is never called stuck.
+    plan.may_stick = spec.is_key or (repeats.has_ties and values.n_values > 2)
+    plan.may_stick &= bool(reading) or Topic.STUCK in lead.topics
+    if values.n_values >= Grouping.VALUES and repeats.rises + repeats.falls >= Grouping.RUNS:
+        plan.is_grouped = bool(repeats.share_same > shares @ shares + Grouping.SAME)
     if spec.kind is Kind.NUMBER and values.n_values > 2:
         plan.sizes = [ColumnSeries(column, s) for s in (Signal.SIZE, Signal.MOVE, Signal.NEGATIVE)]
-    options = _Options(analysis, sample, column, plan)
-    if reading:
-        plan.searches = options.against_iid(reading)
-    else:
-        plan.may_stick &= Topic.STUCK in lead.topics
-        for topic in lead.topics if lead.changes_along_rows else {*lead.topics} & {Topic.LABELS}:
-            plan.searches += options.against_past(topic, lead.known_labels, plan.searches)
-    if spec.is_key:  # its flags have no level and no order of their own
-        plan.searches = [each for each in plan.searches if each.topic is Topic.NULLS]
+    wanted = {reading.topic} if reading else {*lead.topics}
+    for place, each in enumerate(_every_series(lead, analysis, sample, plan)):
+        is_wanted = wanted & {*([each.topic] if each.shows is None else each.shows)}
+        if not each.forms or (spec.is_key and each.topic is not Topic.NULLS):
+            continue  # a key's flags have no level and no order of their own
+        if is_wanted or (reading and (each.screen or place == 0)):
+            plan.searches.append(each._replace(screen=None) if is_wanted else each)
     return plan
 
 
-@dataclass(frozen=True)
-class _Options:
-    """The series that one column has."""
+def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) -> Iterator[Planned]:
+    """The main one first. One that the column does not have has no forms."""
+    column, reading, table = lead.column, lead.order, analysis.effects
+    cells, spec = sample.cells_at(column), analysis.specs[column]
+    series = partial(ColumnSeries, column, once_per_run=plan.is_grouped)
+    own, aspects = np.flatnonzero(analysis.encoding.owners == column), analysis.encoding.aspects
 
-    analysis: Analysis
-    sample: Sample
-    column: int
-    plan: Plan
+    def signal(name: Signal | None, applies: object = plan.sizes) -> list[ColumnSeries]:
+        return [ColumnSeries(column, name)] * bool(applies)
 
-    def against_iid(self, reading: Fault) -> list[Planned]:
-        """Its level or its mix in full, and the other series only for gross changes."""
-        spec, cells = self.analysis.specs[self.column], self.sample.cells_at(self.column)
-        found = self.level()
-        if (
-            reading.topic in (Topic.SPREAD, Topic.DISTRIBUTION, Topic.MIX)
-            and reading.feature is not None
-        ):
-            named = Planned(reading.topic, [self.series(feature=reading.feature)])
-            found += [named] * (named not in found)
-        found += self.eras()
-        if spec.has_nulls:
-            found.append(self.signal(Topic.NULLS, Signal.NULL, Screens.MISSING))
-        if cells.is_infinite.any():
-            found.append(self.signal(Topic.INFINITIES, Signal.INFINITE, Screens.MISSING))
-        if self.plan.sizes:
-            if not ((cells.numbers > 0).any() and (cells.numbers < 0).any()):
-                found.append(self.signal(Topic.LEVEL, Signal.SIZE, Screens.SIZE))
-            found.append(self.signal(Topic.LEVEL, None, Screens.VALUE))
-            found.append(self.signal(Topic.SPREAD, Signal.MOVE, Screens.MOVE))
-        if spec.kind is Kind.NUMBER:
-            found += self.ties(Screens.TIES, Screens.SAME)
-        return found
-
-    def against_past(
-        self, topic: Topic, known: Array | None, taken: list[Planned]
-    ) -> list[Planned]:
-        """Those in which a metric of this topic would show."""
-        found = []
-        if topic in _SIGNALS:
-            found = [self.signal(topic, _SIGNALS[topic])]
-        elif topic is Topic.LABELS and known is not None:
-            found = [
-                Planned(topic, [ColumnSeries(self.column, labels=LabelScores.of_unknown(known))])
-            ]
-        elif topic is Topic.SIZE:
-            found = [self.signal(Topic.LEVEL, Signal.SIZE)]
-        elif topic is Topic.ROUGHNESS:
-            found = [self.signal(Topic.SPREAD, Signal.MOVE)]
-        elif topic is Topic.SPREAD:
-            found = self.most_changed(topic, Aspect.SPREAD)
-        elif topic in (Topic.STUCK, Topic.TIES, Topic.CAP):
-            found = self.ties(None, None)
-        elif topic in (Topic.MIX, Topic.LEVEL, Topic.SHIFT, Topic.LEAP):
-            found = self.level()
-        return [each for each in found if each not in taken]
-
-    def series(self, signal: Signal | None = None, feature: int | None = None) -> ColumnSeries:
-        return ColumnSeries(self.column, signal, feature, once_per_run=self.plan.is_grouped)
-
-    def signal(self, topic: Topic, signal: Signal | None, screen: Screen | None = None) -> Planned:
-        return Planned(topic, [ColumnSeries(self.column, signal)], screen)
-
-    def level(self) -> list[Planned]:
-        """For numbers: the values, their logs and their ranks. Otherwise one label or component."""
-        spec, numbers = self.analysis.specs[self.column], self.sample.cells_at(self.column).numbers
-        if spec.kind is not Kind.NUMBER:
-            topic = Topic.MIX if spec.kind is Kind.CATEGORY or spec.is_text else Topic.LEVEL
-            return self.most_changed(topic, Aspect.LEVEL, Aspect.CATEGORY)
-        forms = [self.series()] if self.plan.sizes else []
-        if forms and not ((numbers <= 0).any() and (numbers >= 0).any()):
-            forms.append(self.series(Signal.SIZE))
-        ranks = int(np.searchsorted(self.analysis.encoding.owners, self.column))
-        return [Planned(Topic.LEVEL, [*forms, self.series(feature=ranks)])]
-
-    def most_changed(self, topic: Topic, *aspects: Aspect) -> list[Planned]:
-        """The feature of these aspects that a step or a burst explains best."""
-        table = self.analysis.effects
-        rows = (table.columns[:, 0] == self.column) & np.isin(table.aspects, aspects)
+    def most_changed(*of: Aspect) -> list[ColumnSeries]:
+        rows = (table.columns[:, 0] == column) & np.isin(table.aspects, of)
         rows &= np.isin(table.departures, (Departure.STEP, Departure.BURST))
         ranked = table.features[rows][np.argsort(-table.effects[rows], kind="stable")]
-        return [Planned(topic, [self.series(feature=feature)]) for feature in ranked[:1].tolist()]
+        return [series(feature=feature) for feature in ranked[:1].tolist()]
 
-    def ties(self, of_ties: Screen | None, of_same: Screen | None) -> list[Planned]:
-        encoding = self.analysis.encoding
-        own = np.flatnonzero(encoding.owners == self.column)
-        series = partial(ColumnSeries, self.column)
-        features = own[encoding.aspects[own] == Aspect.TIES].tolist()
-        found = [Planned(Topic.TIES, [series(feature=feature)], of_ties) for feature in features]
-        if self.plan.sizes and self.analysis.summary.repeats[self.column].has_ties:
-            found.append(self.signal(Topic.TIES, Signal.SAME, of_same))
-        return found
+    has_signs = (cells.numbers > 0).any() and (cells.numbers < 0).any()
+    if spec.kind is Kind.NUMBER:  # its values, their logs and their ranks
+        logs = [series(Signal.SIZE)] * (not has_signs and not (cells.numbers == 0).any())
+        forms = [*[series(), *logs] * bool(plan.sizes), series(feature=int(own[0]))]
+        yield Planned(Topic.LEVEL, forms, shows=_OF_LEVEL)
+    else:
+        topic = Topic.LEVEL if spec.kind is Kind.VECTOR and not spec.is_text else Topic.MIX
+        yield Planned(topic, most_changed(Aspect.LEVEL, Aspect.CATEGORY), shows=_OF_LEVEL)
+        for scores in _eras(sample, column) if reading and topic is Topic.MIX else ():
+            yield Planned(Topic.MIX, [series(labels=scores)], Screens.ERA, ())
+    if reading is None:
+        yield Planned(Topic.SPREAD, most_changed(Aspect.SPREAD))
+    elif reading.topic in (Topic.SPREAD, Topic.DISTRIBUTION, Topic.MIX) and reading.weights:
+        yield Planned(reading.topic, [series(feature=reading.feature)])
+    yield Planned(Topic.NULLS, signal(Signal.NULL, spec.has_nulls), Screens.MISSING)
+    yield Planned(
+        Topic.INFINITIES, signal(Signal.INFINITE, cells.is_infinite.any()), Screens.MISSING
+    )
+    yield Planned(
+        Topic.LEVEL, signal(Signal.SIZE), None if has_signs else Screens.SIZE, [Topic.SIZE]
+    )
+    yield Planned(Topic.LEVEL, signal(None), Screens.VALUE, ())
+    yield Planned(Topic.SPREAD, signal(Signal.MOVE), Screens.MOVE, [Topic.ROUGHNESS])
+    for feature in own[aspects[own] == Aspect.TIES].tolist() * (spec.kind is Kind.NUMBER):
+        yield Planned(Topic.TIES, [ColumnSeries(column, feature=feature)], Screens.TIES)
+    has_ties = plan.sizes and analysis.summary.repeats[column].has_ties
+    yield Planned(
+        Topic.TIES,
+        signal(Signal.SAME, has_ties),
+        Screens.SAME,
+        [*_OF_TIES, *[Topic.TIES] * (not reading)],
+    )
+    yield from (Planned(topic, signal(name, applies=True)) for topic, name in _SIGNALS.items())
+    if lead.known_labels is not None:
+        unknown = LabelScores(lead.known_labels.astype(np.uint64), 0.0 * lead.known_labels, 1.0)
+        yield Planned(Topic.LABELS, [ColumnSeries(column, labels=unknown)])
 
-    def eras(self) -> list[Planned]:
-        """Each label scored by how late in the batch it comes, and by how far from the middle.
 
-        If all labels are replaced at some row, these series step sharply, however rare each is.
-        """
-        spec, cells = self.analysis.specs[self.column], self.sample.cells_at(self.column)
-        if spec.kind is not Kind.CATEGORY and not spec.is_text:
-            return []
-        labels = Grouped.of(label_hashes(cells.identities[cells.is_present]))
-        along, recurs = (
-            self.sample.positions[cells.is_present[0]] / self.sample.n_rows,
-            labels.counts > 1,
-        )
-        found = []
-        for places in (along, np.abs(2 * along - 1)) if recurs.sum() > 2 else ():
-            means = np.bincount(labels.codes, places) / labels.counts
-            scores = LabelScores(labels.distinct[recurs], means[recurs], np.nan)
-            series = ColumnSeries(self.column, labels=scores, once_per_run=self.plan.is_grouped)
-            found.append(Planned(Topic.MIX, [series], Screens.ERA))
-        return found
+def _eras(sample: Sample, column: int) -> Iterator[LabelScores]:
+    """Each label scored by how late in the batch it comes, and by how far from the middle.
+
+    If all labels are replaced at some row, these series step sharply, however rare each is.
+    """
+    cells = sample.cells_at(column)
+    labels = Grouped.of(label_hashes(cells.identities[cells.is_present]))
+    along, recurs = sample.positions[cells.is_present[0]] / sample.n_rows, labels.counts > 1
+    for places in (along, np.abs(2 * along - 1)) if recurs.sum() > 2 else ():
+        means = np.bincount(labels.codes, places) / labels.counts
+        yield LabelScores(labels.distinct[recurs], means[recurs], np.nan)

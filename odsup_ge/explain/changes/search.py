@@ -78,7 +78,7 @@ def _one_pass(
 
 def _segmentations(lead: Lead, plan: Plan, sums: Sums) -> list[tuple[Topic, Segmentation]]:
     found: list[tuple[Topic, Segmentation]] = []
-    for topic, forms, screen in plan.searches:
+    for topic, forms, screen, _ in plan.searches:
         series = _evenest(forms, sums)
         blocks = sums[series]
         if any(series == other.series for _, other in found) or not blocks.counts.any():
@@ -89,12 +89,12 @@ def _segmentations(lead: Lead, plan: Plan, sums: Sums) -> list[tuple[Topic, Segm
                 found.append((topic, Segmentation.of(series, blocks, shortest=screen.shortest)))
             continue
         # A trend or a wave may account for the change that a test saw.
-        in_full = not found and (lead.order is None or lead.order.is_change)
-        segmentation = Segmentation.of(series, blocks, in_full=in_full)
+        is_change = lead.order is None or lead.order.is_change
+        segmentation = Segmentation.of(series, blocks, in_full=is_change and not found)
         found.append((topic, segmentation))
-        if lead.order is None:
-            # The past vouches that something is new here, though it may not stand out by itself.
-            change = Cusum.of(blocks, information=segmentation.fit.information).best()
+        if is_change:  # the test vouches for one, though it may not stand out by itself
+            cusum = Cusum.of(blocks, information=segmentation.fit.information)
+            change = cusum.best(lead.order and lead.order.row)
             found.append((topic, segmentation.with_single(change)))
     return found
 

@@ -25,11 +25,6 @@ class LabelScores:
     scores: Array
     otherwise: float
 
-    @classmethod
-    def of_unknown(cls, known: Array) -> LabelScores:
-        """1 for a label that is not among these, and 0 for one that is."""
-        return cls(known.astype(np.uint64), np.zeros(len(known)), 1.0)
-
     def of(self, identities: Array) -> Array:
         hashes = label_hashes(identities)
         places = np.searchsorted(self.labels, hashes)
@@ -60,15 +55,13 @@ class SeriesReader:
         for series in wanted:
             if series.weights:
                 summed, weights = map(np.array, zip(*series.weights, strict=True))
-                yield weights @ encoding.encode_some(rows, summed)
+                yield weights / (np.linalg.norm(weights) or 1) @ encoding.encode_some(rows, summed)
                 continue
             if series.column != column:
                 column, features = series.column, None
                 cells = Cells.of([rows[column]], [self.specs[column]])
             applies = cells.is_present
-            if series.feature is not None and series.feature >= len(encoding.owners):
-                values = encoding.encode_some(rows, np.array([series.feature]))
-            elif series.feature is not None:
+            if series.feature is not None:
                 if features is None:
                     features = encoding.columns.encode_column(column, rows[column])
                 applies = applies & ~cells.is_infinite  # which have a series of their own

@@ -21,16 +21,9 @@ from odsup_ge.metrics.metric import Topic
 
 
 def replay(echo: Echo, n_rows: int = 1) -> Fault:
-    return Fault(
-        topic=Topic.REPLAY,
-        shape=Shape.STEP,
-        llr=_minus_log(echo.pvalue),
-        effect=echo.copies / n_rows,
-        changes=(echo.first_row,),
-        row=echo.first_row,
-        lag=echo.lag,
-        count=echo.copies,
-    )
+    found = Fault(topic=Topic.REPLAY, shape=Shape.STEP, lag=echo.lag, count=echo.copies)
+    found = replace(found, llr=_minus_log(echo.pvalue), effect=echo.copies / n_rows)
+    return replace(found, changes=(echo.first_row,), row=echo.first_row)
 
 
 def nearby_repeats(gaps: Gaps, n_rows: int) -> Fault:

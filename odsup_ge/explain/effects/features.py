@@ -6,20 +6,15 @@ other. They compete by their log-likelihood ratios.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.arrays import Kind
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.changes.cusum import Change, Cusum, Shape, normal_llr
-from odsup_ge.explain.changes.description import described
 from odsup_ge.explain.changes.intervals import Intervals
-from odsup_ge.explain.changes.segmentation import Segmentation, refined
-from odsup_ge.explain.changes.series import ColumnSeries
-from odsup_ge.explain.changes.steps import Fit
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.tuning import Penalty, Rivalry
 from odsup_ge.metrics.metric import Topic
@@ -45,100 +40,49 @@ def topic_of(analysis: Analysis, feature: int) -> Topic:
 
 def on_grid(analysis: Analysis, feature: int) -> Intervals:
     """The sums that the test kept of a feature, which cost no further reading."""
-    sums = analysis.summary.windows
-    return Intervals(
-        sums.cuts, np.array([np.diff(sums.cuts), sums.sums[feature], sums.squares[feature]])
-    )
+    grid = analysis.summary.windows
+    powers = [np.diff(grid.cuts), grid.sums[feature], grid.squares[feature]]
+    return Intervals(grid.cuts, np.array(powers))
 
 
 def feature_fault(analysis: Analysis, feature: int) -> Fault:
-    encoding, topic = analysis.encoding, topic_of(analysis, feature)
     view = int(np.searchsorted(analysis.evidence.model.singles, feature))
     spectrum = next(iter(np.flatnonzero(analysis.traits.scanned == feature).tolist()), None)
-    hints = []
-    if (
-        topic is Topic.NULLS
-        and (run := analysis.summary.repeats[encoding.owners[feature]].run).is_null
-    ):
-        hints.append(Change(Shape.INTERVAL, 0, 0, run.start, run.start + run.length))
-    found = view_fault(analysis, view, np.array([feature]), spectrum, hints)
-    found = replace(found, topic=topic, feature=feature)
-    if encoding.aspects[feature] != Aspect.LEVEL or found.segmentation is None:
-        return found
-    # Where the spread has grown, the level wanders more by chance.
-    parts = found.segmentation.parts
-    noisiest = (parts.powers[2] / np.maximum(parts.counts, 1) - parts.means**2).max()
-    found = replace(found, llr=found.llr / max(noisiest / parts.variance, 1))
-    is_vector = analysis.specs[encoding.owners[feature]].kind is Kind.VECTOR
-    return replace(found, rises=None) if is_vector else found  # a component has no up or down
+    found, topic = view_fault(analysis, view, [feature], spectrum), topic_of(analysis, feature)
+    if topic is Topic.LEVEL and found.is_change:  # it wanders more where the spread has grown
+        parts = on_grid(analysis, feature).between([found.row or 0, found.stop or 0])
+        noisiest = (parts.powers[2] / np.maximum(parts.counts, 1) - parts.means**2).max()
+        found = replace(found, llr=found.llr / max(noisiest / parts.variance, 1))
+    return replace(found, topic=topic, feature=feature, weights=((feature, 1.0),))
 
 
-def view_fault(
-    analysis: Analysis,
-    view: int,
-    features: Array,
-    spectrum: int | None,
-    hints: Sequence[Change] = (),
-) -> Fault:
-    """`spectrum` is the view's place among the scanned series, if it has one. `hints` are short
-    intervals that the grid may have missed. The caller fills in the topic."""
-    evidence = analysis.evidence
-    rivals = [_dependence(analysis, view, len(features))]
-    lag_one = abs(rivals[0].correlation or 0)
-    burst_pvalue = np.inf
+def view_fault(analysis: Analysis, view: int, features: list[int], spectrum: int | None) -> Fault:
+    """`spectrum` is the view's place among the scanned series, if it has one.
+
+    The caller fills in the topic, and the search later finds the exact rows of a change.
+    """
+    evidence, grids = analysis.evidence, [on_grid(analysis, feature) for feature in features]
+    rivals, change = [_dependence(analysis, view, len(features))], Cusum.of(*grids).best()
+    lag_one, cells = abs(rivals[0].correlation or 0), evidence.cells[view]
+    backing = cells[np.count_nonzero(evidence.model.windows.blocks < Rivalry.WIDE_BLOCK) : -1].min()
     if spectrum is not None:
         rivals += _single_lags(analysis, spectrum, len(features), lag_one)
-        bursts, burst_pvalue = analysis.summary.spectra.bursts, evidence.bursts.adjusted[spectrum]
-        start, length = int(bursts.starts[spectrum]), int(bursts.lengths[spectrum])
-        if burst_pvalue < 1:
-            hints = [*hints, Change(Shape.INTERVAL, 0, 0, start, start + length)]
+        backing = min(backing, evidence.bursts.adjusted[spectrum])
+        # A short interval may fall between the cuts of the grid.
+        _, start, length, squares = (part[spectrum] for part in analysis.summary.spectra.bursts)
+        n_values, ends = analysis.chunks.n_rows * len(features), (int(start), int(start + length))
+        llr = normal_llr(squares / n_values, n_values) - Penalty.INTERVAL
+        if llr > change.llr and evidence.bursts.adjusted[spectrum] < 1:
+            change = Change(Shape.INTERVAL, llr, squares / n_values, *ends)
     rival = max(rivals, key=lambda fault: fault.llr)
-    change = _change(analysis, features, hints, rival.llr, lag_one)
-    if change is None:
+    is_backed = backing < max(Rivalry.NEAR_LEAST * cells.min(), Rivalry.SMALL)
+    explains_lag_one = rival.lag == 1 and change.explained > Rivalry.EXPLAINS_LAG_ONE * lag_one > 0
+    if not ((change.llr >= rival.llr and is_backed) or explains_lag_one):
         return rival
-    cells = evidence.cells[view]
-    wide = cells[np.count_nonzero(evidence.model.windows.blocks < Rivalry.WIDE_BLOCK) : -1]
-    is_backed = min(wide.min(), burst_pvalue) < max(Rivalry.NEAR_LEAST * cells.min(), Rivalry.SMALL)
-    explains_lag_one = rival.lag == 1 and change.effect > Rivalry.EXPLAINS_LAG_ONE * lag_one > 0
-    return change if (change.llr >= rival.llr and is_backed) or explains_lag_one else rival
-
-
-def _change(
-    analysis: Analysis, features: Array, hints: Sequence[Change], to_beat: float, lag_one: float
-) -> Fault | None:
-    """A change that falls between the cuts of the grid looks weak until its rows are read."""
-    grids = [on_grid(analysis, feature) for feature in features]
-    best = Cusum.of(*grids).best()
-    found = [(best, _segmentation(features, grids, best))]
-    is_promising = to_beat > best.llr and best.explained > Rivalry.PROMISING * lag_one
-    rough = [found[0][1]] if is_promising and best.shape is not Shape.DRIFT else []
-    rough += [_segmentation(features, grids, hint) for hint in hints]
-    for exact in refined(analysis, rough):
-        change = exact.single or best
-        penalty = Penalty.PER_FEATURE * (len(features) - 1)
-        found.append(
-            (
-                change._replace(
-                    llr=change.llr - penalty, explained=change.explained / len(features)
-                ),
-                exact,
-            )
-        )
-    best, segmentation = max(found, key=lambda each: each[0].llr)
-    fault = described(Topic.LEVEL, segmentation)
-    return fault and replace(fault, llr=best.llr, effect=best.explained)
-
-
-def _segmentation(features: Array, grids: list[Intervals], change: Change) -> Segmentation:
-    """Several features become one series, each weighted by how far it moves in the change."""
-    cuts, (counts, sums, squares) = grids[0].cuts, np.stack([g.powers for g in grids], axis=1)
-    weights = np.ones(1)
-    if len(features) > 1:
-        moves = sums[:, (cuts[1:] > change.start) & (cuts[:-1] < change.stop)].sum(axis=1)
-        weights = moves / (np.linalg.norm(moves) or 1)
-    series = ColumnSeries(-1, weights=tuple(zip(features.tolist(), weights.tolist(), strict=True)))
-    blocks = Intervals(cuts, np.array([counts[0], weights @ sums, weights**2 @ squares]))
-    return Segmentation(series, blocks, Fit(blocks.n_rows), np.empty(0, int), 1).with_single(change)
+    is_inside = (grids[0].cuts[1:] > change.start) & (grids[0].cuts[:-1] < change.stop)
+    weights = tuple(zip(features, (grid.sums[is_inside].sum() for grid in grids), strict=True))
+    found = replace(rivals[0], shape=change.shape, llr=change.llr, lag=None, correlation=None)
+    return replace(found, row=change.start, stop=change.stop, weights=weights, rises=None)
 
 
 def _dependence(analysis: Analysis, view: int, n_features: int) -> Fault:
@@ -146,9 +90,8 @@ def _dependence(analysis: Analysis, view: int, n_features: int) -> Fault:
     model = evidence.model
     bands = np.append(np.arange(model.windows.trend), evidence.z.shape[1] - 1)
     pvalues = model.pvalues(evidence.z[view, bands], np.full(len(bands), view), bands)
-    lag_one = float(
-        evidence.z[view, 0] * model.deviations[view, 0] / model.variances[view] / (2 * n)
-    )
+    covariance = evidence.z[view, 0] * model.deviations[view, 0] / (2 * n)
+    lag_one = float(covariance / model.variances[view])
     best = int(pvalues.argmin())
     is_widest = model.windows.blocks > Rivalry.WIDEST_SHARE * n
     discount = np.append(np.where(is_widest, Rivalry.WIDEST_DISCOUNT, 1), 1)

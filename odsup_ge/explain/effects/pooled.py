@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def pooled_fault(
     if view is None or view.strength.pvalue > limit or not np.isfinite(view.strength.pvalue):
         return None
     (pvalue, effect), aspect, place, features = view
-    best = view_fault(analysis, place, features, -1 if aspect is Aspect.LEVEL else None)
+    best = view_fault(analysis, place, features.tolist(), -1 if aspect is Aspect.LEVEL else None)
 
     is_joint = aspect is Aspect.JOINT
     members = (encoding.shared.spread if aspect is Aspect.SPREAD else encoding.shared.level).members
@@ -64,7 +65,6 @@ def pooled_fault(
         best,
         topic=Topic.DISTRIBUTION if is_joint else topic_of(analysis, int(named[0])),
         feature=int(features[0] if len(features) == 1 or is_joint else named[0]),
-        rises=best.rises if len(features) == 1 or best.shape is Shape.DEPENDENCE else None,
         is_pooled=True,
     )
     return with_evidence(best, names, encoding.owners[named].tolist(), pvalue, effect)
@@ -81,15 +81,10 @@ def _contributors(analysis: Analysis, members: Array, window: int, best: Fault) 
 
 
 def _member_pvalues(analysis: Analysis, members: Array, window: int, best: Fault) -> Array:
-    evidence, chunk_rows = analysis.evidence, analysis.chunks.longest
-    length = (best.stop or 0) - (best.row or 0)
-    if best.shape is Shape.INTERVAL and length <= chunk_rows:
-        rows = (best.row or 0) + np.arange(length)
-        sums = analysis.features_at(members, rows).sum(axis=1)
+    evidence, length = analysis.evidence, (best.stop or 0) - (best.row or 0)
+    if best.shape is Shape.INTERVAL and length <= analysis.chunks.longest:
+        encode = partial(analysis.encoding.encode_some, features=members)
+        sums = analysis.batch.apply(encode, (best.row or 0) + np.arange(length)).sum(axis=1)
         return special.chdtrc(1, sums**2 / length / (1 - length / analysis.chunks.n_rows))
-    is_cycle = best.shape is Shape.CYCLE
-    if best.lag is not None and (is_cycle or (best.lag > 1 and best.correlation is not None)):
-        pvalues = analysis.summary.spectra.pvalues_at(best.lag, is_cycle, chunk_rows)
-        return pvalues[np.searchsorted(analysis.traits.scanned, members)]
     views = np.searchsorted(evidence.model.singles, members)
     return evidence.model.pvalues(evidence.z[views, window], views, np.full(len(views), window))

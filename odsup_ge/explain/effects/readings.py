@@ -7,18 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import Departure
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.changes.cusum import Shape
-from odsup_ge.explain.effects.columns import column_fault
-from odsup_ge.explain.effects.copies import copied_rows
+from odsup_ge.explain.effects.copies import copied_rows, nearby_repeats, replay
 from odsup_ge.explain.effects.features import feature_fault
 from odsup_ge.explain.effects.pooled import pooled_fault
-from odsup_ge.explain.effects.strengths import Strengths, with_evidence
+from odsup_ge.explain.effects.sorting import sorted_fault
+from odsup_ge.explain.effects.strengths import Strengths, repeat_pvalues, with_evidence
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
-from odsup_ge.explain.tuning import Pooling, Selecting
+from odsup_ge.explain.tuning import Copies, Pooling, Selecting
 from odsup_ge.metrics.metric import Topic
 
 
@@ -68,11 +69,37 @@ def _columns(
             break
         features = np.flatnonzero((owners == column) & (pvalues <= limit))
         features = features[np.lexsort([-effects[features], pvalues[features]])]
-        features = features[: Selecting.MOST_FEATURES]
-        if best := column_fault(analysis, sample, column, features, limit, has_copies=has_copies):
-            yield with_evidence(
-                best, sample.table.columns, [column], least[column], largest[column]
-            )
+        features, names = features[: Selecting.MOST_FEATURES], sample.table.columns
+        rivals = _rivals(analysis, sample, column, features, limit, has_copies)
+        if best := max(rivals, key=_discounted, default=None):
+            yield with_evidence(best, names, [column], least[column], largest[column])
+
+
+def _rivals(
+    analysis: Analysis, sample: Sample, column: int, features: Array, limit: float, has_copies: bool
+) -> list[Fault]:
+    """If whole rows are copied, that is why the column's values repeat."""
+    if found := sorted_fault(analysis, sample, column, features):
+        return [found]
+    faults = [feature_fault(analysis, int(feature)) for feature in features]
+    pvalues, repeats = repeat_pvalues(analysis.effects, column), analysis.summary.repeats[column]
+    if pvalues.run <= limit and (run := repeats.run).is_null:
+        outage = Fault(topic=Topic.NULLS, shape=Shape.INTERVAL, llr=-run.log_pvalue)
+        return [*faults, replace(outage, row=run.start, stop=run.start + run.length)]
+    is_flag = sample.cells_at(column).groups[0].n_values <= 2  # any change in one makes repeats
+    if (pvalues.run if has_copies else min(pvalues)) > limit or (is_flag and faults):
+        return faults
+    again = replace(nearby_repeats(repeats.gaps, analysis.chunks.longest), shape=Shape.DEPENDENCE)
+    again = replay(repeats.echo) if pvalues.echo < min(pvalues.near, pvalues.run) else again
+    smoothness = [c.correlation or 0 for c in faults if c.topic is Topic.LEVEL and c.lag == 1]
+    if max(smoothness, default=0) >= Copies.SLOW_SERIES * again.count / analysis.chunks.n_rows:
+        return faults
+    first = int(np.searchsorted(analysis.encoding.owners, column))
+    return [*faults, replace(again, topic=Topic.REPEATS, feature=first)]
+
+
+def _discounted(fault: Fault) -> float:
+    return min(fault.llr, fault.llr * Selecting.FAINT_DISCOUNTS.get(fault.topic, 1))
 
 
 def _pairs(

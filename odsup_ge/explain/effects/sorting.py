@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from odsup_ge.engine.arrays import Array, Kind
@@ -20,13 +22,9 @@ from odsup_ge.tables.text import FIRST_LETTER, LAST_NUMBER
 
 def sorted_fault(analysis: Analysis, sample: Sample, column: int, features: Array) -> Fault | None:
     """`features` are those of the column that depart from IID."""
-    spec, repeats, encoding = (
-        analysis.specs[column],
-        analysis.summary.repeats[column],
-        analysis.encoding,
-    )
+    spec, repeats = analysis.specs[column], analysis.summary.repeats[column]
+    encoding, rises, shape = analysis.encoding, None, Shape.THROUGHOUT
     first, n_changes = int(np.searchsorted(encoding.owners, column)), repeats.rises + repeats.falls
-    rises, shape = None, Shape.THROUGHOUT
     if spec.is_key or encoding.aspects[first] == Aspect.NULL:
         return None
     if spec.is_text:
@@ -48,15 +46,9 @@ def sorted_fault(analysis: Analysis, sample: Sample, column: int, features: Arra
         )
     if not is_sorted:
         return None
+    found = Fault(topic=Topic.SORTED, shape=shape, feature=first, rises=rises)
     rows = _only_change(analysis, column) if n_changes == 1 else ()
-    return Fault(
-        topic=Topic.SORTED,
-        shape=shape,
-        feature=first,
-        rises=rises,
-        changes=rows,
-        row=next(iter(rows), None),
-    )
+    return replace(found, changes=rows, row=next(iter(rows), None))
 
 
 def is_one_way(n_rises: float, n_falls: float) -> bool:
