@@ -41,9 +41,9 @@ def test_values_are_the_group_s_own():
     frame = shifted(sensors())
     own = frame.loc[frame["device"] == "d7", "reading"]
     message = iid_test(frame, order_by="tick", by="device", show_values=True).findings[0].message
-    before, after = (float(word) for word in message.split(" from ")[1].split()[:3:2])
-    assert (before, after) == pytest.approx((own[:60].median(), own[60:].median()), rel=0.001)
-    assert "at tick 60 (row 607)" in message
+    assert f"is {own[60:].mean():.4g} in rows 607 to" in message
+    assert f"against {own[:60].mean():.4g} in rows 0 to 606" in message
+    assert "row 607 (tick 60)" in message
 
 
 def test_one_group_gives_the_plain_test():
@@ -79,7 +79,7 @@ def test_a_break_in_one_group_comes_before_the_dependence_of_all():
     frame.loc[(frame["device"] == "d4") & frame["tick"].between(50, 89), "reading"] = np.nan
     outage, alike = iid_test(frame, by="device").findings
     assert (outage.kind, outage.group, outage.rows) == ("null_rate", "d4", [304, 544])
-    assert alike.message.endswith("So it is in at least 5 more groups.")
+    assert "So it is in at least 5 more groups." in alike.message
 
 
 def test_columns_are_typed_once_and_may_be_constant_or_null_in_a_group():

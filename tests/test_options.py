@@ -79,12 +79,12 @@ def test_the_command_passes_on_every_option(received, tmp_path):
     assert calls == [Options.of(**GIVEN)]
 
 
-def test_the_expectation_passes_on_every_option_that_changes_a_number(received):
+def test_the_expectation_passes_on_every_option(received):
     calls = received("odsup_ge.gx._metric.check")
     fields = {name: GIVEN[name] for name in _metric.OPTION_FIELDS}
     expectation = ExpectColumnValuesToBeIid(column_list=GIVEN["columns"], **fields)
     pandas_batch(readings()).validate(expectation)
-    assert calls == [Options.of(**GIVEN | {"min_effect": Options.min_effect})]
+    assert calls == [Options.of(**GIVEN)]
 
 
 def test_the_operator_reads_every_option_from_the_text_of_a_template():

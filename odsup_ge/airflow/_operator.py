@@ -210,9 +210,7 @@ class IidCheckOperator(BaseOperator):
             if report is not None:
                 self._publish_report(report, verdict, batch, context)
             if rows is not None:
-                self.log.info(
-                    "%s", publish_rows(verdict, batch.whole() if batch.whole else batch.frame, rows)
-                )
+                self.log.info("%s", publish_rows(verdict, batch.with_all_columns(), rows))
             if addition and verdict.passed:
                 past = self._record(baseline, verdict, addition, options)
         except Exception:

@@ -32,7 +32,10 @@ class LoadedBatch:
     frame: pd.DataFrame | RowStream
     description: str
     files: list[Any] = field(default_factory=list)
-    whole: Callable[[], Any] | None = None  # with every column, if only some were read
+    reopen: Callable[[], Any] | None = None  # if only some of the columns were read
+
+    def with_all_columns(self) -> Any:
+        return self.reopen() if self.reopen else self.frame
 
     def verdict(self, options: Options) -> Verdict:
         verdict = check(self._named_as_text(options), _as_text(options))

@@ -23,6 +23,7 @@ from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.metrics.labels import COMMON_LABELS
+from odsup_ge.tables.keys import is_named_like_a_code
 from odsup_ge.tables.rules import MIN_ROWS
 
 # Of each family, a subject gets one note at most. Metrics that a reader knows come first.
@@ -78,6 +79,8 @@ def slow_changes(series: Series, is_rejected: Array, seed: int) -> list[SlowChan
     errors[..., _MEAN] /= units
     values[..., _MEAN] = np.where(as_ratio, np.log(units), values[..., _MEAN] / units)
 
+    codes = [series.places[name] for name in series.labels if is_named_like_a_code(name)]
+    values[:, codes, _MEAN : _MEAN + len(_FAMILIES[2])] = np.nan
     is_known = np.isfinite(values)
     varies = np.fmax.reduce(values) > np.fmin.reduce(values)
     is_tested = varies & (is_known.sum(axis=0) >= FEWEST_BATCHES)

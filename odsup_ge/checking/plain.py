@@ -31,10 +31,11 @@ def plain_inspection(table: Table, policy: Policy, seed: int, factor: float = 1)
 
         return together(groups.map(of_group, _suspects(bare, groups)))
     analysis = analyse(table.batch, seed, factor, policy.alpha)
-    effects, pvalue = analysis.effects, analysis.effects.overall_pvalue
-    found = Inspection(pvalue=pvalue, iid_pvalue=pvalue, effect=effects.overall_effect).located(
-        Case(table=table, limit=policy.limit(pvalue), analysis=analysis, effects=effects)
+    pvalue, effect = analysis.effects.overall_pvalue, analysis.effects.overall_effect
+    case = Case(
+        table=table, limit=policy.limit(pvalue), analysis=analysis, effects=analysis.effects
     )
+    found = Inspection(pvalue=pvalue, iid_pvalue=pvalue, effect=effect).located(case)
     with only_warning("Drawing the plot", warnings := [*found.warnings]):
         found = replace(found, plot=process_data(analysis, found.faults, table.columns))
     return replace(found, warnings=warnings)

@@ -13,13 +13,13 @@ from odsup_ge._times import time_text
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.checking.verdict import Verdict
+from odsup_ge.explain.fault import KIND_OF, OF_SCHEMA
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.history.history import History
 from odsup_ge.history.records import Check, Json
 from odsup_ge.metrics.catalog import METRICS
 
 _OF_WHOLE_ROWS = ("repeated_rows", "stale_batch")  # whatever columns they list
-_OF_SCHEMA = ("missing_column", "new_column", "type_change")
 _MOST_MOVES = 8
 
 
@@ -28,7 +28,7 @@ def moves_of(finding: Finding, scores: Scores) -> list[str]:
 
     One lasting fault may be told as several kinds, and one kind covers opposite faults.
     """
-    if finding.kind in (*_OF_WHOLE_ROWS, *_OF_SCHEMA):
+    if finding.kind in (*_OF_WHOLE_ROWS, *map(KIND_OF.get, OF_SCHEMA)):
         return []
     subjects = [place for place, name in enumerate(scores.names) if name in finding.columns]
     gaps, sizes, _ = (part[subjects].ravel() for part in scores.departures)

@@ -26,9 +26,8 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return not Policy(self.alpha, self.min_effect).rejects(
-            self.result.pvalue, self.result.effect
-        )
+        policy = Policy(self.alpha, self.min_effect)
+        return not policy.rejects(self.result.pvalue, self.result.effect)
 
     def to_dict(self) -> dict[str, Any]:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}

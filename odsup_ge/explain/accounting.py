@@ -101,11 +101,8 @@ class Suspect:
         """The sample of a long batch may not show what all its rows do."""
         every = np.ones(len(self.sample.positions), bool)
         values = self._measured(every, with_order=False)
-        return [
-            each
-            for each in self.deviations
-            if abs(values[each.metric] - each.observed) <= Accounting.SHOWN * abs(each.gap)
-        ]
+        errors = {d: abs((values[d.metric] - d.observed) / (d.gap or 1)) for d in self.deviations}
+        return [each for each, error in errors.items() if error <= Accounting.SHOWN]
 
     def _left(self, deviation: Deviation, kept: Array) -> float:
         """Of its gap, in the same direction."""

@@ -91,9 +91,10 @@ def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -
         found = [replace(c, columns=(name,), effect=min(c.effect, most)) for c in found]
         pool = suspect.pool if suspect.pool and suspect.pool.is_complete else None
         changes = [with_symptom(each, sample, pool) for each in found]
+    growth = max([1, *(each.factor or 1 for each in wholes)])
     whole = Fault(topic=Topic.SIZE, columns=(name,), effect=wholes[-1].effect)
     segments = [] if sample.is_key(name) else standing_apart(whole, sample)
-    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect)]
+    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect, growth)]
 
 
 def _other_side(change: Fault) -> Fault:
@@ -112,7 +113,8 @@ def _left_out(fault: Fault, suspect: Suspect) -> Array:
     return ~max(ends, key=lambda kept: suspect.merit(kept, suspect.deviations))
 
 
-def _conditions(suspect: Suspect) -> Iterator[Fault]:
+def _conditions(suspect: Suspect, growth: float) -> Iterator[Fault]:
+    """Outliers must lie beyond what the `growth` of all the values accounts for."""
     sample, name, risen = suspect.sample, suspect.name, dict[Topic, Deviation]()
     for each in (each for each in suspect.deviations if each.gap > 0):
         risen.setdefault(each.topic, each)
@@ -127,10 +129,8 @@ def _conditions(suspect: Suspect) -> Iterator[Fault]:
     if sample.is_key(name):
         return
     cells, span = sample.cells(name), suspect.metric("range")
-    far = (
-        span and span in suspect.moved and beyond(name, cells, *np.exp([span.expected, span.high]))
-    )
-    if span and far:
+    ranges = growth * np.exp([span.expected, span.high]) if span and span in suspect.moved else ()
+    if span and len(ranges) and (far := beyond(name, cells, *ranges)):
         is_far = sample.mask(far)
         are_few = is_far.mean() < Symptoms.FEW or np.ptp(cells.numbers[0, is_far]) == 0
         yield fault(Topic.OUTLIERS if are_few else Topic.SIZE, far, span)
@@ -147,11 +147,9 @@ def _best(
 ) -> Fault | None:
     """Among those that account for about as much as any, the one that says most in fewest rows."""
     masks = {each: _left_out(each, suspect) & kept for each in rivals}
-    merits = {
-        each: suspect.merit(kept & ~rows, reached)
-        for each, rows in masks.items()
-        if 0 < rows.mean() < Accounting.MOST_ROWS and (reached := _within_reach(each, left))
-    }
+    reached = {each: _within_reach(each, left) for each in rivals}
+    rivals = [r for r in rivals if reached[r] and 0 < masks[r].mean() < Accounting.MOST_ROWS]
+    merits = {each: suspect.merit(kept & ~masks[each], reached[each]) for each in rivals}
     topics = {each.topic for each in left}
 
     def is_enough(rival: Fault) -> bool:

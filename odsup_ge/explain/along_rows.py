@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from odsup_ge.explain.changes.cusum import Cusum, Shape
 from odsup_ge.explain.changes.distinct import distinct_changes
 from odsup_ge.explain.changes.search import Search
@@ -15,8 +17,8 @@ from odsup_ge.metrics.metric import Topic
 def along_rows(reading: Fault, search: Search) -> list[Fault]:
     """From the first reading of the plain test's table, and from what the search then found."""
     found = [replace(f, effect=min(f.effect, reading.effect)) for f in _chosen(reading, search)]
-    shared = {"columns": reading.columns, "is_pooled": reading.is_pooled}
-    return [replace(each, **shared).explaining(reading.deviations) for each in found]  # type: ignore[arg-type]
+    found = [replace(f, columns=reading.columns, is_pooled=reading.is_pooled) for f in found]
+    return [each.explaining(reading.deviations) for each in found]
 
 
 def _chosen(reading: Fault, search: Search) -> list[Fault]:
@@ -27,7 +29,8 @@ def _chosen(reading: Fault, search: Search) -> list[Fault]:
         is_gap = [(c.topic, c.shape) == (Topic.NULLS, Shape.INTERVAL) for c in changes]
         return [reading, *(c for c, gap in zip(changes, is_gap, strict=True) if gap or c.factor)]
     if changes:
-        is_periodic = reading.shape is Shape.CYCLE or (reading.correlation or 0) < 0
+        is_beyond = reading.effect > max(each.effect for each in changes)  # steps make waves
+        is_periodic = (reading.shape is Shape.CYCLE and is_beyond) or (reading.correlation or 0) < 0
         return [*changes, *filter(None, [reading if is_periodic else background])]
     faint = [each for each in search.changes if each.topic is reading.topic and not each.is_clear]
     if best := max(faint, key=lambda each: each.llr, default=None):
@@ -37,9 +40,8 @@ def _chosen(reading: Fault, search: Search) -> list[Fault]:
     if stuck and (reading.topic, reading.lag) == (Topic.REPEATS, 1):
         reading = stuck
     # A change that was too faint for the search ranks below those that it found.
-    return [
-        replace(reading, llr=min(reading.llr, Selecting.FAINT_LLR if reading.is_abrupt else 1e9))
-    ]
+    llr = min(reading.llr, Selecting.FAINT_LLR) if reading.is_abrupt else reading.llr
+    return [replace(reading, llr=llr)]
 
 
 def _may_pass_for(background: Fault, reading: Fault, search: Search) -> bool:
@@ -63,10 +65,10 @@ def _background(search: Search) -> Fault | None:
     (topic, main), clear = search.main, [each.topic for each in search.changes if each.is_clear]
     alike = Fault(topic=topic, shape=Shape.DEPENDENCE, effect=1.0, rises=True, lag=1)
     alike = replace(alike, feature=main.series.feature)
-    period = main.fit.period and main.fit.period * main.rows_per_value
-    if period and period * Selecting.FEWEST_CYCLES <= main.blocks.n_rows:
-        return replace(alike, shape=Shape.CYCLE, lag=period)
+    period = (main.fit.period or np.inf) * main.rows_per_value
     has_long_run = (search.stuck and search.stuck.is_clear) or Topic.INFINITIES in clear
+    if not has_long_run and period * Selecting.FEWEST_CYCLES <= main.blocks.n_rows:
+        return replace(alike, shape=Shape.CYCLE, lag=period)
     if search.is_grouped and not has_long_run:
         return alike
     if main.fit.is_correlated:

@@ -15,7 +15,8 @@ from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.repeats import Echo
 from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Tally
-from odsup_ge.explain.effects.copies import nearby_repeats, replay, replayed_block
+from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.effects.copies import nearby_copies, replay, replayed_block
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.sample import Sample
@@ -24,6 +25,7 @@ from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic
 
+_OF_KEYS = (Topic.KEY_REPEATS, Topic.LENGTH)
 _OF_TIES = (Topic.KEY_REPEATS, Topic.TIES, Topic.CAP, Topic.REPEATS)
 _OF_VARIETY = (*_OF_TIES[:3], Topic.NULLS, Topic.INFINITIES, Topic.STUCK, Topic.ZEROS, Topic.LABELS)
 
@@ -35,9 +37,9 @@ def more_copies(
     first = min(deviations, key=lambda each: (each.topic.value, each.metric))
     if analysis is None or tally is None:
         return Fault(topic=Topic.DUPLICATES, effect=first.effect).explaining(deviations)
-    n_rows, (gaps, echo) = analysis.chunks.n_rows, analysis.repeated_rows
+    n_rows, echo = analysis.chunks.n_rows, analysis.repeated_rows[1]
     found = Fault(topic=Topic.DUPLICATES, count=tally.repeated_rows, effect=first.effect)
-    if first.topic is Topic.COPIES and (near := nearby_repeats(gaps, n_rows)).count:
+    if first.topic is Topic.COPIES and (near := nearby_copies(analysis)).count:
         found = replace(near, effect=first.effect)
     elif first.topic is Topic.REPLAY:
         if first.metric != INDEX["rows.echo"]:
@@ -49,13 +51,11 @@ def more_copies(
 def with_copied_rows(fault: Fault, columns: Sequence[str], n_rows: int) -> Fault:
     """For whole rows, or for the values of one column."""
     is_replay = fault.row is not None
-    copy = Condition(
-        Test.COPY, tuple(columns), lag=None if is_replay or not fault.lag else round(fault.lag)
-    )
+    lag = None if is_replay or not fault.lag else round(fault.lag)
     block = ((fault.row or 0, fault.stop or n_rows),) * is_replay
-    return replace(
-        fault, columns=tuple(columns), rows=Rows(copy, intervals=block), blames_rows=True
-    )
+    are_copies = fault.shape is not Shape.DEPENDENCE  # or else most would be equal by chance
+    rows = Rows(Condition(Test.COPY, tuple(columns), lag=lag), intervals=block)
+    return replace(fault, columns=tuple(columns), rows=rows, blames_rows=are_copies)
 
 
 def causes_only(copies: list[Fault], own: list[Fault], sample: Sample) -> list[Fault]:
@@ -75,12 +75,9 @@ def _makes_copies(fault: Fault, copies: Fault, sample: Sample) -> bool:
     """Whether most of the copies would be there in any order of the column's faulty cells."""
     name, rng = fault.columns[0], np.random.default_rng(0)
     if name not in sample.table.data_columns:  # it no longer tells any rows apart
-        return name not in sample.table.columns and fault.topic not in (
-            Topic.KEY_REPEATS,
-            Topic.LENGTH,
-        )
+        return name not in sample.table.columns and fault.topic not in _OF_KEYS
     is_sorted = fault.topic is Topic.SORTED and copies.topic is Topic.COPIES
-    if not is_sorted and (fault.topic not in _OF_VARIETY or _lies_at_seams(fault, [copies])):
+    if not is_sorted and (fault.topic not in _OF_VARIETY):
         return False
     if not sample.is_whole:  # a random sample would part the copies from their originals
         start = min((start for start, _ in fault.rows.intervals), default=0)
@@ -105,10 +102,10 @@ def _makes_copies(fault: Fault, copies: Fault, sample: Sample) -> bool:
 
 
 def _lies_at_seams(fault: Fault, copies: Sequence[Fault]) -> bool:
-    """The values of a replayed block all occur twice, and a smooth series jumps where it starts."""
+    """A smooth series jumps where a replayed block starts."""
     seams = np.append([row for each in copies if each.stop for row in each.changes], np.inf)
     distances = [np.abs(seams - row).min() for row in fault.changes]
-    return bool(distances) and (min if fault.topic is Topic.TIES else max)(distances) <= fault.slack
+    return bool(distances) and max(distances) <= fault.slack
 
 
 def _comes_from(copies: Sequence[Fault], fault: Fault) -> bool:

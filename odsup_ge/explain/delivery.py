@@ -35,11 +35,9 @@ def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
 def _fault(topic: Topic, own: list[Deviation], measured: Sequence[Deviation]) -> Fault:
     first = own[0]
     effect = 1.0 if first.topic is Topic.STALE else first.effect
-    fault = Fault(
-        topic=topic, columns=first.columns, group=first.group, effect=effect, rises=first.gap > 0
-    )
+    fault = Fault(topic=topic, columns=first.columns, group=first.group, rises=first.gap > 0)
     cause = _cause_of_shift(first, measured) if first.metric in _TIMES else None
-    return replace(fault.explaining(own), cause=cause)
+    return replace(fault.explaining(own), effect=effect, cause=cause)
 
 
 def _cause_of_shift(shift: Deviation, measured: Sequence[Deviation]) -> Cause | None:

@@ -46,9 +46,8 @@ class Excerpt:
             is_clean = not self.sample.table.tied_rows or np.isin(ends, self.tie_edges).all()
             return Part(rows, start, stop, bool(is_clean))
         random = rows & np.isin(self.sample.positions, self.random)
-        return Part(
-            random if 4 * random.sum() > Showing.ROWS_IN_INTERVAL else rows, start, stop, False
-        )
+        is_enough = 4 * random.sum() > Showing.ROWS_IN_INTERVAL
+        return Part(random if is_enough else rows, start, stop, is_exact=False)
 
     def row_after(self, share: float) -> int:
         """The row that has this share of the others before it."""
@@ -60,10 +59,8 @@ class Excerpt:
         """Where the runs of equal order keys start, and where they stop."""
         keys, positions = self.sample.given([]).keys, self.sample.positions
         news = 1 + np.flatnonzero((keys.to_numpy()[1:] != keys.to_numpy()[:-1]).any(axis=1))
-        ends = [0, self.sample.n_rows]
-        return np.array(
-            [np.union1d(rows, ends) for rows in (positions[news], positions[news - 1] + 1)]
-        )
+        edges = np.array([positions[news], positions[news - 1] + 1])
+        return np.pad(edges, [(0, 0), (1, 1)], constant_values=(0, self.sample.n_rows))
 
     def index(self, row: int) -> int:
         """Of that row in the sample, or of the next one that is at hand."""
@@ -77,11 +74,8 @@ def excerpts_of(faults: Sequence[Fault], sample: Sample, needs_cells: bool) -> l
         return [Excerpt(sample, None, sample.positions)] * len(faults)
     keys = [json.dumps(each.group) for each in faults]
     wanted = {key for key, each in zip(keys, faults, strict=True) if each.group is not None}
-    members = (
-        dict(table.groups.map(lambda g: (g.key, g.positions), wanted))
-        if table.groups and wanted
-        else {}
-    )
+    groups = table.groups if wanted else None
+    members = dict(groups.map(lambda g: (g.key, g.positions), wanted)) if groups else {}
     random = {key: rng.permutation(rows)[: Showing.ROWS_IN_GROUP] for key, rows in members.items()}
     of_batch, needs_keys = table.batch.chunks.sample(seed=0), needs_cells or table.tied_rows > 0
     more = [rows for each in faults for rows in _rows_for(each, table.n_rows, needs_keys)]
@@ -94,11 +88,7 @@ def _rows_for(fault: Fault, n_rows: int, needs_keys: bool) -> Iterator[Array]:
     start, most = fault.row or 0, Showing.ROWS_IN_INTERVAL
     yield np.array(fault.examples, int)
     yield np.arange(*close_up(fault, n_rows) or (0, 0))
-    if (
-        fault.changes
-        and fault.stop
-        and (fault.stop - start) * Showing.ROWS_IN_GROUP < most * n_rows
-    ):
+    if fault.stop and (fault.stop - start) * Showing.ROWS_IN_GROUP < most * n_rows:
         yield np.linspace(start, fault.stop - 1, most).round().astype(int)
     if fault.rows.symptom and fault.rows.symptom.test is Test.COPY:  # and their originals
         yield np.add.outer([start, start - round(fault.lag or 0)], np.arange(most)).ravel()
@@ -113,9 +103,8 @@ def close_up(fault: Fault, n_rows: int) -> tuple[int, int] | None:
     if fault.group is not None or (fault.rows.symptom and fault.row is None):
         return None
     if fault.row is None:
-        is_fast = (fault.lag or n_rows) <= Drawing.LONGEST_LAG and (
-            fault.lag != 1 or fault.effect < Drawing.SLOW
-        )
+        is_slow = fault.lag == 1 and fault.effect >= Drawing.SLOW
+        is_fast = (fault.lag or n_rows) <= Drawing.LONGEST_LAG and not is_slow
         return (0, min(n_rows, Drawing.TRACE_POINTS)) if is_fast else None
     start = max(min(fault.row - Drawing.RUN_UP, n_rows - Drawing.TRACE_POINTS), 0)
     is_short = (fault.stop or n_rows) - fault.row <= longest

@@ -151,7 +151,6 @@ class Fault:
             return (stop_at if row in stops else start_at)(row)
 
         rows = self.rows._replace(intervals=tuple((at(a), at(b)) for a, b in self.rows.intervals))
-        moved = replace(self, rows=rows, changes=tuple(sorted({*map(at, self.changes)})))
-        return replace(
-            moved, row=None if self.row is None else at(self.row), stop=self.stop and at(self.stop)
-        )
+        row, stop = (each if each is None else at(each) for each in (self.row, self.stop))
+        changes = tuple(sorted({*map(at, self.changes)}))
+        return replace(self, rows=rows, changes=changes, row=row, stop=stop)

@@ -57,15 +57,11 @@ def faults_of(case: Case) -> tuple[list[Fault], Sample]:
     suspects, readings = _suspects(case, sample), _readings(case, sample)
     copies = _copies(case, [each for each in readings if each.topic in OF_WHOLE_ROWS])
     readings = [each for each in readings if each.topic not in OF_WHOLE_ROWS]
-    own, sample = _of_columns(case, sample, suspects, readings)
-    schema = [
-        Fault(topic=each.topic, columns=each.columns, deviations=(each,), effect=1.0)
-        for each in case.measured
-        if each.topic in OF_SCHEMA
-    ]
-    delivery = delivery_faults(case.measured, case.limit)
-    faults = without_side_effects([*schema, *delivery, *causes_only(copies, own, sample)])
-    return [_with_examples(each, sample) for each in faults], sample
+    own, sample = _of_columns(case, sample, suspects, readings, any(f.stop for f in copies))
+    schema = [each for each in case.measured if each.topic in OF_SCHEMA]
+    faults = [Fault(topic=d.topic, columns=d.columns, deviations=(d,), effect=1) for d in schema]
+    faults += [*delivery_faults(case.measured, case.limit), *causes_only(copies, own, sample)]
+    return [_with_examples(each, sample) for each in without_side_effects(faults)], sample
 
 
 def _with_examples(fault: Fault, sample: Sample) -> Fault:
@@ -95,10 +91,8 @@ def _suspects(case: Case, sample: Sample) -> dict[str, Suspect]:
     for each in sorted(case.measured, key=lambda each: each.pvalue):
         if each.columns and each.topic not in (*OF_DELIVERY, *OF_SCHEMA):
             by_column[each.columns[0]].append(each)
-    departing = {name: own for name, own in by_column.items() if own[0].pvalue <= case.limit}
-    return {
-        n: Suspect(n, own, case.limit, sample, case.pools.get(n)) for n, own in departing.items()
-    }
+    names = [name for name, own in by_column.items() if own[0].pvalue <= case.limit]
+    return {n: Suspect(n, by_column[n], case.limit, sample, case.pools.get(n)) for n in names}
 
 
 def _readings(case: Case, sample: Sample) -> list[Fault]:
@@ -125,7 +119,7 @@ def _copies(case: Case, readings: list[Fault]) -> list[Fault]:
 
 
 def _of_columns(
-    case: Case, sample: Sample, suspects: dict[str, Suspect], readings: list[Fault]
+    case: Case, sample: Sample, suspects: dict[str, Suspect], readings: list[Fault], replays: bool
 ) -> tuple[list[Fault], Sample]:
     """One pass searches the rows of them all."""
     places = {name: place for place, name in enumerate(case.table.columns)}
@@ -135,6 +129,8 @@ def _of_columns(
     leads = [Lead(places[each.columns[0]], each) for each in readings]
     leads += [_lead(places[suspect.name], suspect) for suspect in unread]
     searches = searched(leads, case.analysis, sample) if case.analysis and leads else []
+    if replays:  # those values all occur twice, which would outweigh any other change
+        searches = [each.without(Topic.TIES) for each in searches]
     by_name = {s.name: search for s, search in zip(unread, searches[len(readings) :], strict=True)}
 
     along = [f for each in zip(readings, searches, strict=False) for f in along_rows(*each)]
@@ -161,12 +157,12 @@ def _of_columns(
 
 def _lead(column: int, suspect: Suspect) -> Lead:
     topics = [topic for topic in Topic if any(each.topic is topic for each in suspect.moved)]
-    is_along_rows = any(
-        METRICS[each.metric or 0].pattern is not Pattern.OVERALL or each.topic is Topic.LEAP
-        for each in suspect.moved
-    )
+    patterns = {METRICS[each.metric or 0].pattern for each in suspect.moved}
+    is_along_rows = Topic.LEAP in topics or patterns - {Pattern.OVERALL}
     topics = topics if is_along_rows else [topic for topic in topics if topic is Topic.LABELS]
-    return Lead(column, None, topics, suspect.pool.hashes if suspect.pool else None)
+    # New units give whole numbers new labels.
+    has_grown = Topic.SIZE in topics and suspect.sample.is_measurement(suspect.name)
+    return Lead(column, None, topics, None if has_grown else suspect.pool and suspect.pool.hashes)
 
 
 def _with_rows(fault: Fault, sample: Sample) -> Fault:
@@ -177,13 +173,9 @@ def _with_rows(fault: Fault, sample: Sample) -> Fault:
 
 def _short_intervals(changes: Sequence[Fault], sample: Sample) -> list[np.ndarray]:
     """Some rows of those that a random sample of a long batch all but misses."""
-    return [
-        np.linspace(each.row, each.stop - 1, Segmenting.ENOUGH_ROWS).astype(int)
-        for each in changes
-        if each.row is not None and each.stop and each.is_abrupt
-        if sample.within(each.row, each.stop).sum()
-        < min(each.stop - each.row, Segmenting.ENOUGH_ROWS) / 4
-    ]
+    ends, enough = [(c.row or 0, c.stop) for c in changes if c.stop], Segmenting.ENOUGH_ROWS
+    missed = [(a, b) for a, b in ends if 4 * sample.within(a, b).sum() < min(b - a, enough)]
+    return [np.linspace(start, stop - 1, enough).astype(int) for start, stop in missed]
 
 
 def _plain_effects(case: Case) -> dict[str, float]:

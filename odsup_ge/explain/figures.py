@@ -27,6 +27,7 @@ _STATISTICS: dict[str, Callable[[Array], float]] = {
     "standard deviation": lambda numbers: numbers.std(ddof=1),
     "interquartile range": lambda numbers: np.ptp(np.quantile(numbers, [0.25, 0.75])),
 }
+_ROBUST = (_STATISTICS["median"], _STATISTICS["interquartile range"])
 # The first that has moved as the fault says is quoted.
 _TRIED = {
     Topic.SIZE: ("median", "mean"),
@@ -75,24 +76,22 @@ def _between_ties(fault: Fault, excerpt: Excerpt) -> Fault:
     starts, stops = excerpt.tie_edges
     # A symptom tells the good rows of a tie from the others, so it can take in the whole tie.
     outwards = 1e9 if fault.rows.symptom else 1
-    moved = fault.moved(
-        lambda row: int(starts[(abs(starts - row) * np.where(starts > row, outwards, 1)).argmin()]),
-        lambda row: int(stops[(abs(stops - row) * np.where(stops < row, outwards, 1)).argmin()]),
-    )
+
+    def nearest(edges: Array, side: int, row: int) -> int:
+        return int(edges[np.fmax(abs(edges - row), side * (edges - row) * outwards).argmin()])
+
+    moved = fault.moved(partial(nearest, starts, 1), partial(nearest, stops, -1))
     is_inside = all(0 < row < excerpt.sample.n_rows for row in moved.changes)
-    is_as_many = len(moved.changes) == len(fault.changes)
-    return (
-        moved if is_inside and is_as_many and all(a < b for a, b in moved.rows.intervals) else fault
-    )
+    is_whole = all(start < stop for start, stop in moved.rows.intervals)
+    return moved if is_inside and is_whole and len(moved.changes) == len(fault.changes) else fault
 
 
 def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Part, Part | None]:
     """The rows of the main change or of the segment, and those that they are held against."""
     n_rows, row = excerpt.sample.n_rows, fault.row or 0
     if fault.rows.segment:
-        ends = max(
-            fault.rows.intervals, key=lambda e: (e[0] == row, e[1] - e[0]), default=(0, n_rows)
-        )
+        intervals = fault.rows.intervals or [(0, n_rows)]
+        ends = max(intervals, key=lambda ends: (ends[0] == row, ends[1] - ends[0]))
         part, segment = excerpt.part(*ends), excerpt.mask(fault.rows.segment)
         return part._replace(mask=part.mask & segment), part._replace(mask=part.mask & ~segment)
     if fault.shape is Shape.DRIFT:
@@ -101,9 +100,7 @@ def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Part, Part | None]:
     if not fault.changes:
         return excerpt.part(0, n_rows), None
     # What marks single rows, such as a null, is held against all the rows before.
-    earlier = [
-        each for each in fault.changes if each < row and not (fault.rows.symptom and fault.rises)
-    ]
+    earlier = [] if fault.rows.symptom and fault.rises else [c for c in fault.changes if c < row]
     own, other = excerpt.part(row, fault.stop or n_rows), excerpt.part(max(earlier, default=0), row)
     return own, other if row else None
 
@@ -132,9 +129,7 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> F
     if other and fault.topic is Topic.RELATION and all(map(sample.is_measurement, fault.columns)):
         pair = pd.DataFrame({0: numbers, 1: sample.cells(fault.columns[-1]).numbers[0]})
         both = pair.notna().all(axis=1).to_numpy()
-        found = figures(
-            "rank correlation", lambda r: pair[r].corr("spearman").to_numpy()[0, 1], both, 3
-        )
+        found = figures("rank correlation", lambda r: pair[r].corr("spearman")[0][1], both, 3)
         return found if _has_moved(found, None) else Figures()
     if other and sample.is_measurement(name) and not (np.abs(numbers) >= Signalling.LARGEST).any():
         for statistic in _TRIED.get(fault.topic, ()):
@@ -156,11 +151,8 @@ def _counted(fault: Fault, sample: Sample, own: Part, other: Part | None) -> Con
         return sample.commonest(name, own.mask)
     if symptom and symptom.test is not Test.PRESENT:
         return symptom
-    if (
-        other
-        and fault.topic in (Topic.MIX, Topic.LEVEL, Topic.SORTED)
-        and not sample.is_measurement(name)
-    ):
+    is_of_level = fault.topic in (Topic.MIX, Topic.LEVEL, Topic.SORTED)
+    if other and is_of_level and not sample.is_measurement(name):
         return grown(name, sample, other.mask, own.mask)
     return flag_of(fault.topic, name, sample, None) if fault.is_change else None
 
@@ -168,9 +160,8 @@ def _counted(fault: Fault, sample: Sample, own: Part, other: Part | None) -> Con
 def _has_moved(figures: Figures, rises: bool | None, *, is_size: bool = False) -> bool:
     if not (figures.own and figures.other):
         return False
-    now, before = (
-        abs(each.value) if is_size else each.value for each in (figures.own, figures.other)
-    )
+    now, before = figures.own.value, figures.other.value
+    now, before = (abs(now), abs(before)) if is_size else (now, before)
     return bool(abs(now - before) > 0 and rises in (None, now > before))
 
 
@@ -180,13 +171,9 @@ def _is_rescaled(fault: Fault, sample: Sample, own: Part, other: Part | None) ->
     sides = [numbers[part.mask & (np.abs(numbers) > 0)] for part in (own, other) if part]
     if min(map(len, sides)) < Showing.FEWEST_ROWS:
         return False
-    size, spread = (
-        np.log(np.divide(*map(of, sides))) for of in (np.median, _STATISTICS["interquartile range"])
-    )
+    size, spread = (np.log(np.divide(of(sides[0]), of(sides[1]))) for of in _ROBUST)
     # Counts that are mostly 1 have no interquartile range.
-    return bool(
-        abs(size) > np.log(Scaling.UNITS) and not abs(spread / size - 1) > Scaling.UNITS_AGREE
-    )
+    return abs(size) > np.log(Scaling.UNITS) and not abs(spread / size - 1) > Scaling.UNITS_AGREE
 
 
 def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
@@ -197,11 +184,8 @@ def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
         fault = replace(fault, rows=fault.rows._replace(symptom=(copy := copy._replace(lag=None))))
     count = int(excerpt.mask(fault.rows).sum())
     ends = next(iter(fault.rows.intervals), (0, sample.n_rows))
-    own = (
-        Figure(count, count, *ends, True)
-        if sample.is_whole
-        else Figure(fault.count, 0, 0, sample.n_rows, False)
-    )
+    own = Figure(count, count, *ends, is_exact=True)
+    own = own if sample.is_whole else Figure(fault.count, 0, 0, sample.n_rows, is_exact=False)
     figures = Figures("copies", own) if own.value else Figures()
     if len(copy.columns) < len(table.data_columns) or fault.topic not in OF_WHOLE_ROWS or not count:
         return replace(fault, figures=figures)
@@ -213,5 +197,5 @@ def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
         return bool(2 * excerpt.mask(in_all).sum() < count)
 
     differing = tuple(filter(differs, others))
-    cause = Cause.LOADED_TWICE if not differing and fault.shape is not Shape.DEPENDENCE else None
+    cause = Cause.LOADED_TWICE if fault.blames_rows and not differing else None
     return replace(fault, figures=figures._replace(differing=differing), cause=cause)

@@ -33,11 +33,8 @@ def stored_selections(faults: Sequence[Fault], table: Table) -> dict[str, Any]:
     """With how each of their columns was read, which a baseline may have settled."""
     blaming = {index: each for index, each in enumerate(faults) if each.blames_rows}
     names = {n for f in blaming.values() for each in f.rows.conditions for n in each.columns}
-    are_labels = {
-        name: kind.kind is Kind.CATEGORY or kind.is_text
-        for name, kind in zip(table.columns, table.types, strict=True)
-        if name in names and kind.role is Role.DATA
-    }
+    types = {n: t for n, t in zip(table.columns, table.types, strict=True) if t.role is Role.DATA}
+    are_labels = {n: t.kind is Kind.CATEGORY or t.is_text for n, t in types.items() if n in names}
     rows = [{"finding": i, "groups": f.groups, **f.rows.to_dict()} for i, f in blaming.items()]
     return {"rows": rows, "are_labels": are_labels}
 
@@ -77,14 +74,9 @@ def offending_masks(result: Mapping[str, Any], batch: Any) -> Array:
 
     for each, rows in zip(stored["rows"], selections, strict=True):
         # The rows of a tie were tested in a random order, so an interval takes all of them or none.
-        whole = [
-            (ties.searchsorted(ties[a]), ties.searchsorted(ties[b - 1] + 1))
-            for a, b in rows.intervals
-        ]
+        whole = [ties.searchsorted([ties[a], ties[b - 1] + 1]).tolist() for a, b in rows.intervals]
         among = _in_groups(backend, each["groups"])[order]
-        masks[each["finding"], order] = rows._replace(intervals=tuple(whole)).mask(
-            cells, places, among
-        )
+        masks[each["finding"], order] = Rows(*rows[:2], tuple(whole)).mask(cells, places, among)
     return masks
 
 
@@ -126,17 +118,11 @@ def _frame(batch: Any, names: Sequence[str]) -> pd.DataFrame:
 
 def _opened(frame: pd.DataFrame, names: list[str], result: Mapping[str, Any]) -> MemoryBackend:
     are_labels, has_baseline = result["selections"]["are_labels"], bool(result["baseline"])
-    known = {
-        name: KnownColumn(
-            are_labels.get(name) is False, frozenset(), has_baseline, bool(are_labels.get(name))
-        )
-        for name in names
-    }
+    kinds = {name: (are_labels.get(name) is False, bool(are_labels.get(name))) for name in names}
+    known = {n: KnownColumn(k[0], frozenset(), has_baseline, k[1]) for n, k in kinds.items()}
     as_given = {str(name): name for name in frame.columns}
     named = {"columns": names, "order_by": result["order_by"], "by": result["by"]}
-    options: dict[str, Any] = {
-        o: tuple(as_given.get(n, n) for n in some) for o, some in named.items()
-    }
+    options: Any = {key: tuple(as_given.get(n, n) for n in some) for key, some in named.items()}
     return open_in_memory(frame, Options(known=Known(known), **options))
 
 

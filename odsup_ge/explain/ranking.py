@@ -10,7 +10,7 @@ import numpy as np
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.delivery import OF_DELIVERY
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Cause, Fault
-from odsup_ge.explain.rows import Test
+from odsup_ge.explain.rows import Rows, Test
 from odsup_ge.explain.tuning import Selecting
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.preparation import Table
@@ -44,9 +44,8 @@ def reported(faults: Sequence[Fault], table: Table) -> tuple[list[Fault], list[F
     # The words among a column's numbers are reported only if the numbers have no fault.
     words = {*table.columns} - {*table.data_columns, *table.skipped}
     blamed = {(repr(each.group), name + WORDS_SUFFIX) for each in faults for name in each.columns}
-    faults = _merged(
-        [f for f in faults if not (words & {*f.columns} and (repr(f.group), *f.columns) in blamed)]
-    )
+    minor = [f for f in faults if words & {*f.columns} and (repr(f.group), *f.columns) in blamed]
+    faults = _merged([each for each in faults if each not in minor])
     most = Selecting.MOST_FINDINGS + sum(each.topic in OF_SCHEMA for each in faults)
     return faults[:most], faults[most:]
 
@@ -73,18 +72,13 @@ def _merged(faults: Sequence[Fault]) -> list[Fault]:
 
 
 def _are_alike(one: Fault, other: Fault) -> bool:
-    if (
-        one.topic is not other.topic
-        or one.topic in _NEVER_MERGED
-        or one.rows.segment != other.rows.segment
-    ):
+    is_same = (one.topic, one.rows.segment) == (other.topic, other.rows.segment)
+    if not is_same or one.topic in _NEVER_MERGED:
         return False
     if one.topic is Topic.NULLS and one.rows.intervals and other.rows.intervals:
         return _share_an_outage(one, other)
     # A fault that a baseline shows has figures of its own.
-    if one.shape is not other.shape or any(
-        each.is_pooled or each.is_unlike_past for each in (one, other)
-    ):
+    if one.shape is not other.shape or any(f.is_pooled or f.is_unlike_past for f in (one, other)):
         return False
     if one.topic in OF_SCHEMA or (one.shape is Shape.DEPENDENCE and one.rises != other.rises):
         return False
@@ -100,31 +94,23 @@ def _are_alike(one: Fault, other: Fault) -> bool:
 def _share_an_outage(one: Fault, other: Fault) -> bool:
     """Whether the longest of the first is one of the other's too, whatever else each has."""
     start, stop = max(one.rows.intervals, key=lambda ends: ends[1] - ends[0])
-    return any(
-        min(stop, end) - max(start, begin)
-        > Selecting.SAME_OUTAGE * (max(stop, end) - min(start, begin))
-        for begin, end in other.rows.intervals
-    )
+    spans = np.ptp([(start, stop, *ends) for ends in other.rows.intervals], axis=1)
+    overlaps = [min(stop, end) - max(start, begin) for begin, end in other.rows.intervals]
+    return bool((overlaps > Selecting.SAME_OUTAGE * spans).any())
 
 
 def _in_both(first: Fault, other: Fault) -> Fault:
     """Its figures stay those of the first column."""
     columns, symptom = tuple(dict.fromkeys(first.columns + other.columns)), first.rows.symptom
     is_shared = symptom and symptom.test in (Test.NULL, Test.INFINITE)
-    rows = first.rows._replace(
-        symptom=symptom._replace(columns=columns) if symptom and is_shared else None,
-        intervals=_joined([*first.rows.intervals, *other.rows.intervals]),
-    )
-    return replace(
-        first.explaining(other.deviations),
-        columns=columns,
-        rows=rows,
-        effect=max(first.effect, other.effect),
-        rises=first.rises if first.rises == other.rises or is_shared else None,
-    )
+    symptom = symptom._replace(columns=columns) if symptom and is_shared else None
+    rows = Rows(symptom, first.rows.segment, _joined(first.rows.intervals + other.rows.intervals))
+    rises = first.rises if first.rises == other.rises or is_shared else None
+    both = replace(first, columns=columns, rows=rows, rises=rises)
+    return replace(both, effect=max(first.effect, other.effect)).explaining(other.deviations)
 
 
-def _joined(intervals: list[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+def _joined(intervals: Sequence[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
     joined: list[tuple[int, int]] = []
     for start, stop in sorted(intervals):
         if joined and start <= joined[-1][1]:

@@ -5,6 +5,7 @@ It knows a value only by its hash, so that a result can store it and still hold 
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Mapping
 from enum import StrEnum, auto
 from typing import Any, NamedTuple
@@ -51,10 +52,8 @@ class Condition(NamedTuple):
         columns = [cells_of(name) for name in self.columns]
         if self.test is not Test.COPY:
             return np.asarray(np.any([self._holds(cells) for cells in columns], axis=0) & among)
-        hashes, mask = (
-            row_hashes([c.identities[0] for c in columns]),
-            np.zeros(len(positions), bool),
-        )
+        hashes = row_hashes([cells.identities[0] for cells in columns])
+        mask = np.zeros(len(positions), bool)
         order = np.argsort(hashes, kind="stable")
         order = order[(mask | among)[order]]
         is_near = np.diff(positions[order]) <= (self.lag or np.inf)
@@ -103,17 +102,13 @@ class Rows(NamedTuple):
         return mask & among
 
     def to_dict(self) -> dict[str, Any]:
-        conditions = [
-            {"test": str(c.test), "columns": [*c.columns], "values": [*c.values], "lag": c.lag}
-            for c in self.conditions
-        ]
-        return {"conditions": conditions, "intervals": [[*ends] for ends in self.intervals]}
+        conditions = [each._asdict() for each in self.conditions]
+        return dict(json.loads(json.dumps({"conditions": conditions, "intervals": self.intervals})))
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Rows:
         conditions = [
-            Condition(Test(each["test"]), tuple(each["columns"]), each["values"], each["lag"])
-            for each in stored["conditions"]
+            Condition(**each | {"test": Test(each["test"])}) for each in stored["conditions"]
         ]
         symptom, segment = [*conditions, None, None][:2]
         return cls(symptom, segment, tuple((start, stop) for start, stop in stored["intervals"]))

@@ -76,7 +76,9 @@ class Sample:
             return GivenCells({name: blank[name] for name in names}, blank[[]])
         held = [*self._given[-1].columns] if self._given else []
         if not self._given or not {*names} <= {*held}:
-            self._given[:] = [self.table.cells([*dict.fromkeys([*held, *names])], self.positions)]
+            found = self.table.cells([*dict.fromkeys([*held, *names])], self.positions)
+            columns = {name: _in_calendar(cells) for name, cells in found.columns.items()}
+            self._given[:] = [found._replace(columns=columns)]
         return self._given[-1]
 
     def has(self, name: str) -> bool:
@@ -135,6 +137,12 @@ class Sample:
         codes = cells.groups[0].codes
         best = np.bincount(codes, among & cells.is_present[0]).argmax()
         return Condition.like(name, cells, int(np.argmax(codes == best)))
+
+
+def _in_calendar(cells: pd.Series) -> pd.Series:
+    """A zone's rules cannot place a time at the ends of the years 1 to 9999, but UTC needs none."""
+    years = cells.dt.tz_convert(None).dt.year if hasattr(cells.dtype, "tz") else np.array(2000)
+    return cells.dt.tz_convert("UTC") if ((years <= 1) | (years >= 9999)).any() else cells
 
 
 def cells_of(values: Values) -> Cells:

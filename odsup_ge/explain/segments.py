@@ -28,6 +28,9 @@ class _Segment(NamedTuple):
     rises: bool
 
 
+_Rival = tuple[float, _Segment, Fault]  # with its fit
+
+
 @with_nans
 def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
     """To a segment, if the fault goes away when that is left out, and it fits the rows no worse.
@@ -44,9 +47,8 @@ def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
             if _rest_is_as_before(values, ~segment.rows, changed, usual):
                 within = _fault_of(replace(fault, topic=topic), segment, sample)
                 rivals.append((_fit(values, segment.rows & changed), segment, within))
-                if is_located and (
-                    fault.rows.symptom or _stands_apart(topic, values, segment, sample)
-                ):
+                is_apart = fault.rows.symptom or _stands_apart(topic, values, segment, sample)
+                if is_located and is_apart:
                     fit = _fit(values, segment.rows) * (1 - Segmenting.AS_GOOD)
                     rivals.append((fit, segment, _without_change(within)))
         to_match = _fit(values, changed) * (1 - 2 * Segmenting.AS_GOOD)
@@ -86,32 +88,28 @@ def _row_values(fault: Fault, sample: Sample) -> Iterator[tuple[Topic, Array]]:
     elif fault.topic in _OF_NUMBERS and sample.is_measurement(name):
         numbers = sample.cells(name).numbers[0]
         yield Topic.SIZE, np.where(numbers == 0, np.nan, np.log(np.abs(numbers)))
-        yield Topic.LEVEL, numbers
+        yield from [] if fault.factor else [(Topic.LEVEL, numbers)]
 
 
 def _segments(name: str, values: Array, sample: Sample, changed: Array) -> Iterator[_Segment]:
     """Of each other column, the labels whose `changed` rows differ most from the other labels',
     beyond how they differed in the unchanged rows (a difference in differences)."""
     is_known, fewest = ~np.isnan(values), Segmenting.FEWEST_ROWS
-    now, before = is_known & changed, is_known & ~changed
+    now, before, filled = is_known & changed, is_known & ~changed, np.nan_to_num(values)
+    overall = np.nan_to_num(_mean(values, before))
     columns = sample.label_columns[: Segmenting.MOST_COLUMNS]
     n_tried = sum(sample.cells(column).groups[0].n_values for column in columns)
     for column in (column for column in columns if column != name):
         labels = sample.cells(column).groups[0]
         n_before, counts = (np.bincount(labels.codes, rows) for rows in (before, now))
-        sums_before, sums = (
-            np.bincount(labels.codes, np.where(r, values, 0)) for r in (before, now)
-        )
-        usual = np.where(
-            n_before >= fewest, sums_before / n_before, np.nan_to_num(_mean(values, before))
-        )
+        sums_before, sums = (np.bincount(labels.codes, rows * filled) for rows in (before, now))
+        usual = np.where(n_before >= fewest, sums_before / n_before, overall)
         sums -= counts * usual
         others = counts.sum() - counts
         # A new label may have all the changed rows, and is then held against the unchanged ones.
         gaps = sums / counts - np.where(others > 0, (sums.sum() - sums) / others, 0)
-        sizes = np.where(
-            counts >= fewest, gaps**2 * counts * np.fmax(others, before.sum() * (others == 0)), 0
-        )
+        sizes = np.nan_to_num(gaps**2) * counts * np.where(others, others, before.sum())
+        sizes[counts < fewest] = 0
         for label in np.argsort(-sizes[: labels.n_values], kind="stable")[: Segmenting.BEST_LABELS]:
             rows = labels.codes == label
             among = is_known if others[label] < fewest else now
@@ -140,9 +138,7 @@ def _fit(values: Array, rows: Array) -> float:
     return float(np.nan_to_num(np.corrcoef(values[is_known], rows[is_known])[0, 1] ** 2))
 
 
-def _simplest_first(
-    rivals: list[tuple[float, _Segment, Fault]],
-) -> list[tuple[float, _Segment, Fault]]:
+def _simplest_first(rivals: list[_Rival]) -> list[_Rival]:
     """Among those that fit as well as the best: one shop, and not one of a thousand baskets."""
     as_good = max((fit for fit, *_ in rivals), default=0) * (1 - Segmenting.AS_GOOD / 2)
     return sorted(rivals, key=lambda each: (-min(each[0], as_good), each[1].n_labels))
@@ -150,9 +146,8 @@ def _simplest_first(
 
 def _rest_is_as_before(values: Array, rest: Array, changed: Array, usual: float) -> bool:
     def shift(rows: Array) -> float:
-        return _mean(values, rows & changed) - (
-            usual if changed.all() else _mean(values, rows & ~changed)
-        )
+        before = usual if changed.all() else _mean(values, rows & ~changed)
+        return _mean(values, rows & changed) - before
 
     overall, left = shift(rest | True), shift(rest)
     spread = moments(values[~changed])[1] * np.sqrt(2 / np.count_nonzero(rest & changed))
@@ -168,10 +163,8 @@ def _stands_apart(topic: Topic, values: Array, segment: _Segment, sample: Sample
     means = np.bincount(labels.codes, np.where(others, values, 0)) / counts
     nearest = means[counts >= Segmenting.FEWEST_ROWS].max(initial=_mean(values, others))
     gap = np.median(values[is_known & segment.rows]) - nearest
-    apart = (
-        np.log(Segmenting.APART) if topic is Topic.SIZE else Segmenting.APART * values[others].std()
-    )
-    return bool(gap > apart)
+    apart = np.exp(gap) if topic is Topic.SIZE else gap / values[others].std()
+    return bool(apart > Segmenting.APART)
 
 
 def _fault_of(fault: Fault, segment: _Segment, sample: Sample) -> Fault:
@@ -184,6 +177,5 @@ def _fault_of(fault: Fault, segment: _Segment, sample: Sample) -> Fault:
 def _without_change(fault: Fault) -> Fault:
     """The share of a faulty segment may vary along the rows, which then looks like a change."""
     rows, rises = fault.rows._replace(intervals=()), fault.rises or bool(fault.rows.symptom)
-    return replace(
-        fault, shape=Shape.THROUGHOUT, rows=rows, rises=rises, changes=(), row=None, stop=None
-    )
+    unplaced = replace(fault, shape=Shape.THROUGHOUT, changes=(), row=None, stop=None)
+    return replace(unplaced, rows=rows, rises=rises)

@@ -29,35 +29,25 @@ def absorbed(faults: Sequence[Fault], is_cause_of: Callable[[Fault, Fault], bool
 
 def is_same_in_group(cause: Fault, fault: Fault) -> bool:
     """Whether a group's own past shows only what the comparison with other groups has found."""
-    is_of_own_past = not any(
-        each.is_of_extremes or each.metric is None for each in fault.deviations
-    )
-    if not is_of_own_past or (cause.columns, repr(cause.group)) != (
-        fault.columns,
-        repr(fault.group),
-    ):
-        return False
+    is_of_own_past = not any(d.is_of_extremes or d.metric is None for d in fault.deviations)
+    is_same = cause.columns == fault.columns and repr(cause.group) == repr(fault.group)
     is_apart = is_gross(fault.topic, fault.effect) or Topic.NULLS in (cause.topic, fault.topic)
     is_sure = cause.pvalue <= Sizing.CONVINCING and cause.group is not None
-    return is_sure and (cause.topic is fault.topic or not is_apart)
+    return is_of_own_past and is_same and is_sure and (cause.topic is fault.topic or not is_apart)
 
 
 def _is_cause_of(cause: Fault, fault: Fault) -> bool:
     if fault.topic is Topic.CLOCK:  # times that are null or stuck leave a gap
         return cause.columns == fault.columns and cause.topic in (Topic.NULLS, Topic.STUCK)
     if fault.topic in OF_WHOLE_ROWS:  # rows repeat once a column has gone, or has fewer values
-        is_faint = not (fault.is_abrupt or fault.is_unlike_past) and cause.is_unlike_past
+        is_faint = not fault.blames_rows and cause.is_unlike_past and cause.topic not in OF_DELIVERY
         return cause.topic in OF_SCHEMA or is_faint
     if fault.topic is Topic.RELATION and fault.is_unlike_past:  # a broken column loses them
         return cause.topic not in (Topic.RELATION, *OF_DELIVERY)
     if cause.cause is Cause.LOST_LABEL:  # the other rows have another mix in every column
         is_of_mix = fault.topic not in (Topic.NULLS, Topic.STUCK, *OF_DELIVERY, *OF_SCHEMA)
-        loss = 1 - (cause.factor or 1)
-        return (
-            is_of_mix
-            and (1 - (fault.factor or 0) if fault.cause is Cause.LOST_LABEL else fault.effect)
-            <= loss
-        )
+        size = 1 - (fault.factor or 0) if fault.cause is Cause.LOST_LABEL else fault.effect
+        return is_of_mix and size <= 1 - (cause.factor or 1)
     return False
 
 

@@ -105,11 +105,8 @@ def with_late_symptom(fault: Fault, sample: Sample, scope: Array) -> Fault:
 def grown(name: str, sample: Sample, before: Array, changed: Array) -> Condition | None:
     """The label that has grown most, or all the new ones if they have grown more."""
     cells = sample.cells(name)
-    labels, before, changed = (
-        cells.groups[0],
-        before & cells.is_present[0],
-        changed & cells.is_present[0],
-    )
+    labels, is_present = cells.groups[0], cells.is_present[0]
+    before, changed = before & is_present, changed & is_present
     if not (before.any() and changed.any()):
         return None
     old, new = (np.bincount(labels.codes, rows) / rows.sum() for rows in (before, changed))

@@ -42,10 +42,7 @@ def throughout(suspect: Suspect, deviations: Sequence[Deviation]) -> list[Fault]
 
 
 def _is_apart(fault: Fault, deviation: Deviation) -> bool:
-    if deviation.topic is fault.topic or (deviation.topic, fault.topic) == (
-        Topic.SIZE,
-        Topic.LEVEL,
-    ):
+    if deviation.topic is fault.topic or {deviation.topic, fault.topic} == {*_OF_SCALE[:2]}:
         return False
     is_constant = fault.topic is Topic.STUCK and fault.blames_rows
     is_plain_to_see = deviation.metric in _OVERALL and is_gross(deviation.topic, deviation.effect)

@@ -156,25 +156,22 @@ class Stepping:
     PENALTY_BY_SIZE = ((1.0, 1.5), (2.0, 0.0))
     PENALTY_BY_GAP = ((4, 15, 40), (5.0, 2.0, 0.0))
     PENALTY_BY_AUTOCORRELATION = ((0.55, 0.75), (0.0, 2.5))
-    # The share of that which each must pay alone, once its llr is doubted. Real series with a
-    # high autocorrelation are never quite AR(1), so there it is more.
+    # The share of that which each must pay alone. Real series with a high
+    # autocorrelation are never quite AR(1), so there it is more.
     KEPT_BY_AUTOCORRELATION = ((0.6, 0.8), (0.8, 1.6))
+    KEPT_BY_KURTOSIS = ((3, 4, 7.5), (0.0, 0.55, 1.0))  # and so much more for heavy tails
     SLIGHT, SLIGHT_SHARE = 0.55, 1.0  # a step this small beside the largest pays this much more
     # Beyond half the log of the length. A wave pays twice.
     LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
-    TUNING_ROUNDS = 2
     FAST_CYCLES = 5
-    CLEAR_LLR, LEVEL_AUTOCORRELATION, SLOPING = 35, 0.1, 0.15  # the last is a p-value
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well
     # by the choice of their places, so it is favoured by this much for each beyond a few.
     STRONGEST_TRIED, WANDERING_FAVOUR, FEW_STEPS = (0, 1, 2, 4), 1.2, 2
-    WANDERING_AUTOCORRELATIONS, WANDERING_NOISES = (
-        (0.9, 0.96, 1.0),
-        (0.3, 0.45, 0.6, 0.72, 0.82, 0.9),
-    )
-    DEGREE, MOST_WAVES, FREQUENCIES_PER_VALUE = 4, 4, 4
+    WANDERING_AUTOCORRELATIONS = (0.9, 0.96, 1.0)
+    WANDERING_NOISES = (0.3, 0.45, 0.6, 0.72, 0.82, 0.9)
+    DEGREE, MOST_WAVES, FREQUENCIES_PER_VALUE = 4, 4, 16
     REPORTED_WAVE = 0.15  # of the variance beside the steps, for a wave to be called a cycle
     STRONG_WAVE = 0.25  # of the variance that is left
     # A candidate needs this llr and this share of the log of the length. It is sought under an
@@ -182,10 +179,9 @@ class Stepping:
     CANDIDATE_LLR, CANDIDATE_SHARE, AUTOCORRELATION_ERRORS = 1.5, 0.6, 2.0
     MOST_CANDIDATES, MOST_STEPS = 40, 32
     SURELY_KEPT = 8  # times its penalty
-    FIRST_ROUNDS, MOST_AUTOCORRELATION = 2, 0.995
+    MOST_AUTOCORRELATION = 0.995
     CLEAR_AUTOCORRELATION = 3.5  # standard errors
     EVEN_WITHIN = 1.3  # times the usual variance, near a step
-    HEAVIEST, HEAVINESS_POWER = 2.5, 2.5  # of the kurtosis over the normal one
     LEAST_VARIANCE, RIDGE = 1e-8, 1e-9
 
 

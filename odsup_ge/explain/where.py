@@ -42,6 +42,11 @@ class _NoConditionError(Exception):
     pass
 
 
+def _quoted(name: str, mark: str) -> str:
+    is_plain = re.fullmatch("[a-z_][a-z0-9_]*", name) and not _RESERVED.fullmatch(name)
+    return name if is_plain else mark + name.replace(mark, 2 * mark) + mark
+
+
 class Dialect(NamedTuple):
     engine: str = ""  # "spark", or SQLAlchemy's name for it
     columns: Sequence[str] = ()  # of the batch, before its records are taken apart
@@ -51,12 +56,8 @@ class Dialect(NamedTuple):
         column, mark = source_of(column, given), "`" if self.engine in _BACKTICKS else '"'
         is_field = folded(column) not in given and folded(column.split(".")[0]) in given
         first, *fields = column.split(".") if is_field else [column]
-        return ".".join(
-            part
-            if re.fullmatch("[a-z_][a-z0-9_]*", part) and not _RESERVED.fullmatch(part)
-            else mark + part.replace(mark, 2 * mark) + mark
-            for part in (given.get(first) or given.get(folded(first), first), *fields)
-        )
+        parts = [given.get(first) or given.get(folded(first), first), *fields]
+        return ".".join(_quoted(part, mark) for part in parts)
 
     def literal(self, cell: Any) -> str:
         cell = cell.item() if isinstance(cell, np.number | np.bool_) else cell
@@ -128,19 +129,15 @@ def _of_condition(condition: Condition, excerpt: Excerpt, dialect: Dialect) -> I
                 yield f"isnan({name})"
         elif test is Test.BEYOND and not is_text:
             for sign, row in zip("<>", condition.bounding_rows(sample.cells(column)), strict=True):
-                yield from (
-                    [] if row is None else [f"{name} {sign}= {dialect.literal(cells.iloc[row])}"]
-                )
+                if row is not None:
+                    yield f"{name} {sign}= {dialect.literal(cells.iloc[row])}"
         elif test in (Test.NEGATIVE, Test.INFINITE) and cells.dtype.kind in "iuf":
             yield f"{name} < 0" if test is Test.NEGATIVE else f"abs({name}) > {_LARGEST}"
         else:
             hit, rest = ([*cells[rows].dropna().unique()] for rows in (is_hit, ~is_hit))
             # A sample may lack some labels, and those are more likely new than known.
-            negated = (
-                test is Test.NONE_OF
-                and bool(rest)
-                and (len(rest) < len(hit) or not sample.is_whole)
-            )
+            is_shorter = len(rest) < len(hit) or not sample.is_whole
+            negated = test is Test.NONE_OF and bool(rest) and is_shorter
             if not (sample.is_whole or test in (Test.ONE_OF, Test.NONE_OF)):
                 raise _NoConditionError
             yield dialect.is_in(column, rest if negated else hit, negated=negated)
@@ -152,17 +149,13 @@ def _of_interval(start: int, stop: int, excerpt: Excerpt, dialect: Dialect) -> s
     # Text such as "9" and "10" is put in order by what it spells, which a query does not do.
     if keys.empty or not pd.MultiIndex.from_frame(keys).is_monotonic_increasing:
         raise _NoConditionError
-    is_column = sample.has(str(keys.columns[0]))
-    if not (
-        sample.table.order_by or (is_column and np.isin([start, stop], excerpt.tie_edges).all())
-    ):
+    is_clock = sample.has(str(keys.columns[0])) and np.isin([start, stop], excerpt.tie_edges).all()
+    if not (sample.table.order_by or is_clock):
         raise _NoConditionError
     bounds = []
     for sign, row in [(">", start)] * (start > 0) + [("<", stop - 1)] * (stop < sample.n_rows):
-        pairs = [
-            (dialect.name(str(n)), dialect.literal(c.iloc[excerpt.index(row)]))
-            for n, c in keys.items()
-        ]
+        row = excerpt.index(row)
+        pairs = [(dialect.name(str(n)), dialect.literal(c.iloc[row])) for n, c in keys.items()]
         term = f"{pairs[-1][0]} {sign}= {pairs[-1][1]}"
         for name, value in reversed(pairs[:-1]):
             term = f"({name} {sign} {value} OR {name} = {value} AND {term})"

@@ -86,9 +86,7 @@ def _tested(engine: Any, domain: Kwargs, options: Options, wanted: ResultFormat)
     if isinstance(engine, SqlAlchemyExecutionEngine):
         from odsup_ge.gx._sql import sql_rows  # SQLAlchemy is an optional dependency
 
-        rows, dialect, select = sql_rows(
-            engine, domain, options, wanted.wants_rows or bool(wanted.keys)
-        )
+        rows, dialect, select = sql_rows(engine, domain, options, wanted.needs_every_column)
         dialect = dialect if wanted.wants_condition or options.show_values else None
     elif is_spark(rows := engine.get_domain_records(domain)) and wanted.wants_anything:
         dialect = Dialect("spark", rows.columns)  # only a condition can count its rows

@@ -47,15 +47,15 @@ def sql_rows(
         with closing(connection.execute(query)) as result:
             fetched = open_rows([name for name, _ in wanted], result.fetchmany)
 
+    dialect: Any = engine.engine.dialect
+
     def select(where: str) -> str:
-        kind: Any = type(engine.engine.dialect)  # other styles of parameter double each "%"
+        named = type(dialect)(paramstyle="named")  # other styles double each "%"
         every = sa.select(sa.text("*")).select_from(rows)
-        text = every.compile(
-            dialect=kind(paramstyle="named"), compile_kwargs={"literal_binds": True}
-        )
+        text = every.compile(dialect=named, compile_kwargs={"literal_binds": True})
         return f"{text} WHERE {where};"
 
-    return fetched, Dialect(engine.engine.dialect.name, available), select
+    return fetched, Dialect(dialect.name, available), select
 
 
 def _wanted_columns(available: list[str], options: Options, every: bool) -> list[tuple[str, str]]:

@@ -21,13 +21,12 @@ Records = list[dict[str, Any]]
 class ResultFormat:
     def __init__(self, given: dict[str, Any], show_values: bool) -> None:
         self.level = str(getattr(given["result_format"], "value", given["result_format"]))
-        self.is_complete, asked = (
-            self.level == "COMPLETE",
-            given.get("return_unexpected_index_query"),
-        )
+        self.is_complete = self.level == "COMPLETE"
+        asked = given.get("return_unexpected_index_query")
         self.n_partial = given.get("partial_unexpected_count", 20)
         self.keys = [*(given.get("unexpected_index_column_names") or ())]
         self.wants_rows = bool(given.get("include_unexpected_rows"))
+        self.needs_every_column = self.wants_rows or bool(self.keys)
         self.wants_index_query = self.is_complete if asked is None else asked
         # A condition quotes cells, so COMPLETE alone does not ask for one.
         self.wants_condition = self.wants_index_query and (show_values or asked is True)

@@ -24,15 +24,9 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
     if statistic == "copies":
         return _copies(fault, own, span, name)
     if condition:
-        shares = [
-            f"{_about(each)}{percent(each.value)} of "
-            + (
-                rows
-                if statistic == "share of rows"
-                else "its values" + f" in {rows}" * (rows != _ALL)
-            )
-            for each, rows in sides
-        ]
+        of = "" if statistic == "share of rows" else "its values in "
+        sides = [(f, "its values" if of and rows == _ALL else of + rows) for f, rows in sides]
+        shares = [f"{_about(each)}{percent(each.value)} of {rows}" for each, rows in sides]
         return f"{opening}{naming.meets(condition)} in {', against '.join(shares)}"
     if statistic == "distinct":
         counts = ", against ".join(f"{each.value:,.0f} in {rows}" for each, rows in sides)
@@ -46,10 +40,8 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
         about, how = _about(own) or _about(other), _against(fault, own.value, other.value)
         subject = f"{opening}the {statistic} of {name} in {sides[0][1]}"
         return how and f"{subject} is {about}{how} that in {sides[1][1]}"
-    now, before = (
-        f"{_about(each)}{n} in {rows}" for n, (each, rows) in zip(numbers, sides, strict=True)
-    )
-    return f"{opening}the {statistic} of {name} is {now}, against {before}"
+    both = [f"{_about(s[0])}{n} in {s[1]}" for n, s in zip(numbers, sides, strict=True)]
+    return f"{opening}the {statistic} of {name} is {both[0]}, against {both[1]}"
 
 
 def _span(figure: Figure, naming: Naming) -> str:
@@ -75,9 +67,8 @@ def _against(fault: Fault, now: float, before: float) -> str:
 
 def _copies(fault: Fault, own: Figure, span: str, name: str) -> str:
     lag = fault.rows.symptom and fault.rows.symptom.lag
-    source = {None: "an earlier row", 1: "the row before"}.get(
-        lag
-    ) or f"one of the {lag:,} rows before"
+    source = "the row before" if lag == 1 else f"one of the {lag or 0:,} rows before"
+    source = source if lag else "an earlier row"
     count = f"{'' if own.is_exact else 'at least '}{own.value:,.0f} of {span}"
     verb, differing = "equals" if own.value == 1 else "equal", fault.figures.differing
     columns = listed_names(fault.columns) if len(fault.columns) < 4 else "all the tested columns"

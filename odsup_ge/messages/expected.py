@@ -23,7 +23,8 @@ _STAND_INS = {
     Topic.LEVEL: ("mean",),
     Topic.SPREAD: ("deviation",),
 }
-_AKIN = {Topic.SORTED: Topic.DIRECTION, Topic.VARIETY: Topic.TIES, Topic.STUCK: Topic.TIES}
+_AKIN = {Topic.SORTED: [Topic.DIRECTION], Topic.VARIETY: [Topic.TIES], Topic.STUCK: [Topic.TIES]}
+_AKIN |= {topic: [*OF_WHOLE_ROWS] for topic in OF_WHOLE_ROWS}
 # Any other metric is an estimate, and so are the second of these in a long batch.
 _EXACT = ("rows", "nulls", "infinities", "negatives", "zeros", "range")
 _EXACT_IF_WHOLE = ("mean", "deviation", "top", "repeats", "rows.repeated", "calendar")
@@ -35,13 +36,8 @@ def main_deviation(fault: Fault) -> Deviation | None:
 
     def merit(each: Deviation) -> tuple[bool, bool, bool, bool, float]:
         is_first, is_same = each.columns == fault.columns[:1], _is_own_figure(each, fault)
-        return (
-            is_first,
-            is_same,
-            _has_telling_range(each, fault),
-            each.topic is fault.topic,
-            -each.pvalue,
-        )
+        is_telling, is_own = _has_telling_range(each, fault), each.topic is fault.topic
+        return is_first, is_same, is_telling, is_own, -each.pvalue
 
     of_metrics = [each for each in fault.deviations if each.metric is not None]
     return of_metrics[0] if fault.topic in OF_DELIVERY else max(of_metrics, key=merit, default=None)
@@ -62,9 +58,9 @@ def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
         if is_same:
             return f"a share of {passing} was expected{when}"
         opening, is_relative = _opening(main, value, past, sample)
-        return opening + (
-            f"{when}; {passing} would pass" if is_relative else f"; expected {passing}{when}"
-        )
+        if is_relative:
+            return f"{opening}{when}; {passing} would pass"
+        return f"{opening}; expected {passing}{when}"
     place = main and not main.is_of_extremes and (main.columns, repr(main.group), False)
     beside = [d for d in past.measured if (d.columns, repr(d.group), d.is_of_extremes) == place]
     for key in _STAND_INS.get(fault.topic, ()):
@@ -80,14 +76,10 @@ def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
 def _is_own_figure(deviation: Deviation, fault: Fault) -> bool:
     """Whether the finding has just quoted it."""
     (_, own, other, condition, *_), metric = fault.figures, METRICS[deviation.metric or 0]
-    if (metric.topic, metric.transform, metric.pattern) != (
-        fault.topic,
-        Transform.SHARE,
-        Pattern.OVERALL,
-    ):
+    is_share = metric.transform is Transform.SHARE and metric.pattern is Pattern.OVERALL
+    if not (is_share and metric.topic is fault.topic and own and condition) or other:
         return False
-    gap = abs(as_share(deviation.observed) - own.value) if own and condition and not other else 1
-    return bool(gap < deviation.effect / 5)
+    return bool(abs(as_share(deviation.observed) - own.value) < deviation.effect / 5)
 
 
 def _speaks_for(deviation: Deviation, fault: Fault) -> bool:
@@ -98,10 +90,7 @@ def _speaks_for(deviation: Deviation, fault: Fault) -> bool:
             rises = abs(deviation.observed) > abs(deviation.expected)
         return fault.shape is not Shape.THROUGHOUT or rises == fault.rises
     is_direct = metric.compute.source is not Source.EFFECTS and "labels.share" not in metric.key
-    is_akin = {metric.topic, fault.topic} <= {*OF_WHOLE_ROWS} or metric.topic in (
-        fault.topic,
-        _AKIN.get(fault.topic),
-    )
+    is_akin = metric.topic in _AKIN.get(fault.topic, [fault.topic])
     return is_akin and is_direct and metric.is_plain and metric.pattern is Pattern.OVERALL
 
 
@@ -119,10 +108,8 @@ def _opening(deviation: Deviation, value: str, past: Past, sample: Sample) -> tu
     value = ("at most " if deviation.is_bound and value != "0" else about) + value
     owner = "the group's" if deviation.group is not None or deviation.is_bound else "the batch's"
     for suffix in filter(label.endswith, _RELATIVE):
-        return (
-            f"{owner} {label.removesuffix(suffix)} is {value} {_RELATIVE[suffix]} what was expected",
-            True,
-        )
+        subject = f"{owner} {label.removesuffix(suffix)}"
+        return f"{subject} is {value} {_RELATIVE[suffix]} what was expected", True
     return f"{owner} {label} is {value}", False
 
 

@@ -40,15 +40,10 @@ class Past:
 
     def label(self, column: str, wanted: int) -> Any:
         """The one with this hash, if the baseline was learned with `show_values`."""
-        for labels in filter(None, reversed(self.forecast.series.labels.get(column, []))):
-            if text := dict(zip(labels.hashes, labels.names or (), strict=False)).get(wanted):
-                is_number = "numbers" in self.forecast.schema.types[column]
-                return (
-                    float(text)
-                    if is_number and text.lstrip("-").replace(".", "", 1).isdecimal()
-                    else text
-                )
-        return None
+        text = self.forecast.series.label_text(column, wanted)
+        is_number = text and text.lstrip("-").replace(".", "", 1).isdecimal()
+        has_numbers = is_number and "numbers" in self.forecast.schema.types[column]
+        return float(text) if text and has_numbers else text
 
     @with_nans
     def history(self, now: Deviation) -> History:
@@ -120,11 +115,7 @@ class Past:
     def _of(self, now: Deviation) -> tuple[Bands, Array, Array]:
         """Its bands, its past values, and the logs of its column's past spreads."""
         assert now.forecasted is not None
-        side, (subject, metric), groups = (
-            now.forecasted.side,
-            now.forecasted.place,
-            self.forecast.groups,
-        )
+        (side, (subject, metric), *_), groups = now.forecasted, self.forecast.groups
         if side is None and groups:
             past = groups.past.values.reshape(len(groups.chosen), -1, groups.past.values.shape[-1])
             return groups.bands, past[:, subject, metric], past[:, subject, SPREAD]

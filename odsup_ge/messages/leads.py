@@ -16,11 +16,8 @@ from odsup_ge.metrics.metric import Topic
 
 def lead_of(fault: Fault, naming: Naming, by: Sequence[str]) -> str:
     names = listed_names([*dict.fromkeys(map(naming.column, fault.columns))] or [""])
-    lead = (
-        _of_delivery(fault, names, naming, by)
-        if fault.topic in OF_DELIVERY
-        else _lead(fault, names, naming)
-    )
+    is_of_delivery = fault.topic in OF_DELIVERY
+    lead = _of_delivery(fault, names, naming, by) if is_of_delivery else _lead(fault, names, naming)
     if fault.rows.segment:
         lead += f", but only where {naming.meets(fault.rows.segment)}"
     if fault.group is None:
@@ -64,10 +61,8 @@ def _lead(fault: Fault, names: str, naming: Naming) -> str:
 def _change(fault: Fault, names: str, subject: str, naming: Naming) -> str:
     up, down = ("widens", "narrows") if fault.topic is Topic.SPREAD else ("rises", "falls")
     is_undirected = fault.rises is None or fault.topic in (Topic.MIX, Topic.DISTRIBUTION)
-    verb, start = (
-        "changes" if is_undirected else up if fault.rises else down,
-        naming.row(fault.row or 0),
-    )
+    verb = "changes" if is_undirected else up if fault.rises else down
+    start = naming.row(fault.row or 0)
     if fault.shape is Shape.DRIFT:
         return f"{subject} drifts: it {verb} gradually"
     if fault.shape is Shape.INTERVAL:
@@ -77,10 +72,8 @@ def _change(fault: Fault, names: str, subject: str, naming: Naming) -> str:
         more = (len(fault.changes) - 1) // 2
         return f"{names} is stuck at one value {span}" + f", and {times(more)} more" * (more > 0)
     if len(fault.changes) > 1:
-        return (
-            f"{subject} changes {times(len(fault.changes))}, at about rows "
-            f"{listed_rows(fault.changes)}. It {verb} most clearly at {start}"
-        )
+        count, rows = times(len(fault.changes)), listed_rows(fault.changes)
+        return f"{subject} changes {count}, at about rows {rows}. It {verb} most clearly at {start}"
     return f"{subject} {verb} at about {start}"
 
 
@@ -109,9 +102,8 @@ def _sorted(fault: Fault, names: str, naming: Naming) -> str:
 def _of_delivery(fault: Fault, names: str, naming: Naming, by: Sequence[str]) -> str:
     first, more = fault.deviations[0], "more" if fault.rises else "fewer"
     if fault.topic is Topic.CLOCK:
-        return OF_CLOCKS[METRICS[first.metric or 0].key].format(
-            names, **(UP if fault.rises else DOWN)
-        )
+        words = UP if fault.rises else DOWN
+        return OF_CLOCKS[METRICS[first.metric or 0].key].format(names, **words)
     if fault.topic is Topic.STALE:
         if fault.columns:
             return f"the batch is stale: by {names}, its rows are from before its period"

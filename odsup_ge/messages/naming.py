@@ -78,9 +78,8 @@ class Naming:
         if self.column(name) != name:
             return "has other words or units beside its numbers"
         if test is Test.BEYOND and self.show_values:
-            bounds = zip(
-                ("at most", "at least"), condition.bounding_rows(sample.cells(name)), strict=True
-            )
+            rows = condition.bounding_rows(sample.cells(name))
+            bounds = zip(("at most", "at least"), rows, strict=True)
             sides = [f"{side} {quoted(self._cell(name, r))}" for side, r in bounds if r is not None]
             return f"is {' or '.join(sides)}"
         if test is Test.BEYOND:

@@ -38,10 +38,9 @@ def plot_data(
         mains = [main_deviation(fault) or _furthest_of(fault, past) for fault, _ in shown]
         drawn = [*enumerate(mains)] if any(mains) else [(None, furthest)]
         plot["histories"] = [{**past.history(main), "finding": i} for i, main in drawn if main]
-    for each in others[: Drawing.MOST_MARKS]:
-        mark = Mark(
-            kind=each.kind, columns=[*each.columns[: Drawing.MOST_MARKS]], effect=each.effect
-        )
+    most = Drawing.MOST_MARKS
+    for each in others[:most]:
+        mark = Mark(kind=each.kind, columns=[*each.columns[:most]], effect=each.effect)
         plot.setdefault("untold", []).append(mark)
     for index, (fault, naming) in enumerate(shown):
         if naming.show_values and fault.blames_rows and naming.excerpt.sample.has_cells:
@@ -59,15 +58,13 @@ def _examples(index: int, fault: Fault, naming: Naming) -> Iterator[Example]:
     if all(map(sample.has, fault.columns)):
         own = map(naming.column, [*tested, *fault.columns, *sample.table.data_columns])
         given = sample.given(names := [*dict.fromkeys(own)][: Showing.COLUMNS])
-        columns = {str(n): keys for n, keys in given.keys.items()} | {
-            n: given.columns[n] for n in names
-        }
+        columns = {str(name): keys for name, keys in given.keys.items()}
+        columns |= {name: given.columns[name] for name in names}
         rows = np.flatnonzero(naming.excerpt.mask(fault.rows))[: Showing.EXAMPLES]
         cells = zip(*(each.iloc[rows] for each in columns.values()), strict=True)
         texts = [[None if pd.isna(c) is True else as_text(c) for c in row] for row in cells]
-        yield Example(
-            finding=index, rows=sample.positions[rows].tolist(), columns=[*columns], cells=texts
-        )
+        places = sample.positions[rows].tolist()
+        yield Example(finding=index, rows=places, columns=[*columns], cells=texts)
 
 
 def _traces(index: int, fault: Fault, naming: Naming) -> Iterator[Trace]:
@@ -77,9 +74,7 @@ def _traces(index: int, fault: Fault, naming: Naming) -> Iterator[Trace]:
         return
     is_own = excerpt.mask(segment) if segment else excerpt.scope
     n_points = np.clip(is_own.sum() // Drawing.ROWS_PER_POINT, 1, Drawing.TRACE_POINTS)
-    edges = np.union1d(
-        np.linspace(0, sample.n_rows, n_points + 1).astype(int), np.array(fault.changes, int)
-    )
+    edges = np.unique([*np.linspace(0, sample.n_rows, n_points + 1, dtype=int), *fault.changes])
     if not segment and (ends := close_up(fault, sample.n_rows)):
         edges = np.arange(ends[0], ends[1] + 1)
     along = partial(_along, edges.searchsorted(sample.positions, "right"), len(edges))
@@ -103,7 +98,7 @@ def _traces(index: int, fault: Fault, naming: Naming) -> Iterator[Trace]:
 def _series(fault: Fault, name: str, naming: Naming) -> tuple[str, Array, bool]:
     """A label, a number for each row, and whether to draw their quantiles and not their mean."""
     sample, symptom = naming.excerpt.sample, fault.rows.symptom
-    cells = sample.cells(name)
+    cells, spec = sample.cells(name), sample.cells(name).specs[0]
     if symptom and symptom.test is Test.COPY:
         return "share of copies", naming.excerpt.mask(symptom), False
     if fault.topic is Topic.NULLS:
@@ -116,11 +111,9 @@ def _series(fault: Fault, name: str, naming: Naming) -> tuple[str, Array, bool]:
         others = pd.Series(sample.cells(fault.columns[-1]).numbers[0]).rank(pct=True).to_numpy()
         if not np.isnan(ranks + others).all():
             return "rank correlation", 12 * (ranks - 0.5) * (others - 0.5), False
-    is_vector = cells.specs[0].width > 1 and not cells.specs[0].is_text
+    is_amount = sample.is_measurement(name) or (spec.width > 1 and not spec.is_text)
     counted = fault.figures.condition if name == fault.columns[0] else None
-    if (counted and fault.topic is not Topic.STUCK) or not (
-        is_vector or sample.is_measurement(name)
-    ):
+    if (counted and fault.topic is not Topic.STUCK) or not is_amount:
         counted = counted or sample.commonest(name)
         return f"share where {naming.meets(counted)}", sample.mask(counted), False
     if naming.quotes_amounts(name):

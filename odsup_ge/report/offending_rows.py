@@ -18,7 +18,7 @@ from odsup_ge._results import IidResult
 from odsup_ge.explain.offending import offending_masks, rows_at
 from odsup_ge.tables.arrow import TEXT, common_type, to_series
 
-_ROW, _FINDING = "odsup_row", "odsup_finding"
+_ROW = "odsup_row"
 _NO_ROWS = pa.table({_ROW: pa.array([], pa.int64())})
 # A spreadsheet would run such text. A signed number is harmless.
 _FORMULA = re.compile(r"[\t\r]|\s*(?![+-][\d.,]+\Z)[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -27,13 +27,12 @@ _FORMULA = re.compile(r"[\t\r]|\s*(?![+-][\d.,]+\Z)[=+\-@\uff1d\uff0b\uff0d\uff2
 def offending_tables(result: IidResult, batch: Any, source: str = "") -> Iterator[pa.Table]:
     """A block at a time, in the order of `batch`. The first is there even if it is empty."""
     masks = offending_masks(result.to_dict(), batch)
-    texts = {
-        f"odsup_{key}": pa.array([getattr(each, key) for each in result.findings], TEXT)
-        for key in ("kind", "message")
-    }
+    kinds = pa.array([each.kind for each in result.findings], TEXT)
+    messages = pa.array([each.message for each in result.findings], TEXT)
     for rows, table in rows_at(batch, np.flatnonzero(masks.any(axis=0))):
         first = masks[:, rows].argmax(axis=0) if len(rows) else rows
-        own = {_ROW: rows, _FINDING: first + 1} | {n: t.take(first) for n, t in texts.items()}
+        own = {_ROW: rows, "odsup_finding": first + 1, "odsup_kind": kinds.take(first)}
+        own["odsup_message"] = messages.take(first)
         own |= {"odsup_source": pa.repeat(source, len(rows))} if source else {}
         names = [f"{name}_" if name in own else name for name in table.column_names]
         yield pa.table([*own.values(), *table.columns], [*own, *names])

@@ -30,7 +30,7 @@ from odsup_ge.tables.spelling.words import is_placeholder, normalised, parse_boo
 from odsup_ge.tables.text import FEW_VALUES
 
 # Up to this many values, such as 1, 2, 3 and "4 or more", do well as categories.
-_FEW_CATEGORIES = 20
+_FEW_CATEGORIES, _LONGEST_CODE = 20, 2
 _SAMPLED_ROWS = 1000
 # The one that fits the most values wins, and of equals the first.
 _READINGS = (
@@ -145,7 +145,11 @@ def _interpret_distinct(
     fault = f"holds {kind}, apart from {n_stray:,} of its {n_present:,} values"
     if strict:
         raise UnclearTextError(fault, smallest(distinct, stray))
-    if n_parsed <= _FEW_CATEGORIES and n_stray > n_present / 10 and not conventions.is_spelled:
+    # Among the codes 0 to 9, "A" is one more code, however rare it is.
+    lengths = pc.utf8_length(distinct).to_numpy()
+    are_codes = lengths[stray].max() <= lengths[present & ~stray].max() <= _LONGEST_CODE
+    are_labels = n_parsed <= _FEW_CATEGORIES and (are_codes or n_stray > n_present / 10)
+    if are_labels and not conventions.is_spelled:
         return None
     return found._replace(warning=f"Column {name!r} {fault}, which count as nulls.")
 

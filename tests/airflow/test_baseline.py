@@ -131,7 +131,8 @@ def test_groups_and_values_through_both_operators(airflow, save, tmp_path):
 
     (finding,) = run.xcoms["gate"]["return_value"]["findings"]
     assert finding["group"] == "s3"
-    assert f"23.125 from 2025-02-20 00:50 in {bad} (row 303)" in finding["message"]
+    assert "from row 303 (2025-02-20 00:50)" in finding["message"]
+    assert "'temp' is 23.125" in finding["message"]
 
 
 def test_a_templated_batch_time_replaces_and_the_operator_forgets_and_keeps_the_old_file(

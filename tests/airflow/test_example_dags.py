@@ -127,6 +127,6 @@ def test_the_demo_backtests_a_year_then_passes_a_real_day_and_places_a_fault(tmp
     assert "29 batches" in learned  # its backtest rejects one day of September
     assert "PASSED" in ordinary
     assert "REJECTED" in broken
-    assert "The median of 'air_time' goes from" in broken
-    assert "(row 600)" in broken
+    assert "The size of the values in 'air_time' rises" in broken
+    assert "row 600" in broken
     assert len((done.stdout + done.stderr).splitlines()) <= 70

@@ -59,7 +59,7 @@ def test_min_effect_lets_a_significant_but_small_effect_pass(airflow, bad):
 def test_with_no_columns_named_the_result_is_that_of_iid_test(airflow, save):
     rows = shifted_rows().assign(row_number=range(300), constant=1)
     expected = iid_test(rows, seed=3).to_dict()
-    del expected["plot"]
+    del expected["plot"], expected["selections"]
 
     run = airflow.run_gate(source=save(rows, "batch.parquet"), seed=3)
 

@@ -1,3 +1,10 @@
+import pandas as pd
+import pytest
+
+from odsup_ge import iid_test
+from tests.airflow.harness import shifted_rows
+
+
 def test_the_report_of_a_rejection_is_written_and_linked(airflow, bad, tmp_path):
     run = airflow.run_gate(source=bad, report=f"{tmp_path}/reports/{{{{ ds }}}}.html")
 
@@ -62,3 +69,32 @@ def test_an_unwritable_report_neither_hides_a_rejection_nor_goes_unnoticed(
     assert run.tries == {"bad": 1, "good": 2}
     assert run.xcoms["bad"]["return_value"]["outcome"] == "rejected"
     assert "Could not write the report" in run.log
+
+
+def test_the_offending_rows_go_to_a_file_or_to_object_storage(airflow, s3, warehouse, tmp_path):
+    rows = shifted_rows()
+    warehouse(rows)
+    rows.to_csv(source := tmp_path / "rows.csv", index=False)
+    offending = rows[iid_test(rows, "amount", "ts").offending(rows)]
+    run = airflow.run_tasks(
+        f"""
+        IidCheckOperator(
+            task_id="sql", sql="SELECT * FROM orders", conn_id="warehouse", order_by="created_at",
+            offending_rows="{tmp_path}/{{{{ ds }}}}.parquet",
+        )
+        IidCheckOperator(
+            task_id="file", source="{source}", columns="amount", conn_id="lake",
+            offending_rows="s3://batches/offending.csv",
+        )
+        IidCheckOperator(task_id="input", source="{source}", offending_rows="{source}")
+        """
+    )
+
+    of_sql = pd.read_parquet(tmp_path / "2025-03-04.parquet")
+    of_file = pd.read_csv(s3.get_object(Bucket="batches", Key="offending.csv")["Body"])
+    assert 0 < len(offending) < len(rows)
+    for written in (of_sql, of_file):
+        assert "channel" in written
+        assert sorted(written["amount"].astype(float)) == pytest.approx(sorted(offending["amount"]))
+    assert f"Wrote {len(offending)} offending rows to s3://batches/offending.csv" in run.log
+    assert "is an input" in run.xcoms["input"]["return_value"]["error"]

@@ -56,7 +56,7 @@ def test_a_jump_is_told_before_the_smoothness_of_its_column_and_beside_it():
     smooth = 20 + study.noise(np.random.default_rng(0), len(ROWS), 0.95)
     jump, alike = iid_test(smooth * np.where(ROWS >= 700, 100, 1)).findings
     assert (jump.kind, jump.rows, alike.kind) == ("scale_change", [700], "serial_dependence")
-    assert "about 100-fold" in jump.message
+    assert "look for a change of units" in jump.message
 
 
 def test_values_that_grow_and_change_their_signs_are_not_in_new_units():
@@ -104,10 +104,10 @@ def test_a_fault_in_a_real_day_is_among_the_first_three_findings(name):
 @pytest.mark.parametrize(
     ("change", "kind", "words"),
     [
-        (lambda x: x / 1e7, "scale_change", "10,000,000-fold"),
+        (lambda x: x / 1e7, "scale_change", "1/10,000,000 of"),
         (lambda x: x * np.inf, "distribution_change", "infinities"),
         (lambda x: x * 0, "stuck_value", "stuck"),
-        (np.ceil, "rounding_change", "rounding"),
+        (np.ceil, "rounding_change", "distinct values"),
     ],
 )
 def test_what_happens_to_prices_gets_its_own_name(change, kind, words):
@@ -131,7 +131,7 @@ def test_nobody_is_sent_to_look_for_retries_in_temperatures_or_receipts():
     for data in (receipts, hourly[:2000], daily):
         result = iid_test(data)
         assert result.findings
-        assert not any("Look for" in finding.message for finding in result.findings)
+        assert not any("look for" in finding.message.lower() for finding in result.findings)
 
 
 @pytest.mark.parametrize("n_names", [30, 200, 5000])

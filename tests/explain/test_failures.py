@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 from odsup_ge import iid_test
+from odsup_ge.errors import DataError
 from tests.baseline.feeds import learn
 
 N, LAST_SECOND = 200, dt.datetime(9999, 12, 31, 23, 59, 59)
@@ -38,7 +39,7 @@ def test_a_zoned_clock_that_is_stuck_at_the_end_of_time_is_quoted(zone, is_local
     for data in (table, objects):
         result = iid_test(data, show_values=True)
         assert not result.warnings
-        assert any("stuck at" in f.message and "59:59" in f.message for f in result.findings)
+        assert any(f.kind == "stuck_value" and "59:59" in f.message for f in result.findings)
         assert result.plot().axes
 
 
@@ -53,24 +54,33 @@ def test_so_it_is_on_spark(spark, monkeypatch):
     finally:
         spark.conf.set("spark.sql.session.timeZone", zone)
     assert not result.warnings
-    assert any("stuck at 9999-12-31" in finding.message for finding in result.findings)
+    assert any("'ts' is 9999-12-31" in finding.message for finding in result.findings)
 
 
 @pytest.mark.parametrize(
     "broken",
     [
-        "explain.explainer.Explainer.candidates",
-        "explain.messages.excerpt.Excerpt.of",
-        "explain.comparison.groups.OwnPasts._drafts",
+        "checking.inspection.faults_of",
+        "checking.reporting.finding_of",
+        "checking.reporting.plot_data",
         "_results.IidResult.plot",
     ],
 )
-def test_a_rejection_stays_one(odsup, tmp_path, monkeypatch, broken):
+def test_a_rejection_stays_one_and_says_what_failed(odsup, tmp_path, monkeypatch, broken):
     learn([rows(seed) for seed in range(1, 13)], by="shop").save(tmp_path / "baseline.json")
     rows(0, 30).to_csv(tmp_path / "today.csv", index=False)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(f"odsup_ge.{broken}", lambda *_: int("a secret value"))
-    for flags in ["--baseline baseline.json", *["--columns x"] * ("OwnPasts" not in broken)]:
-        done = odsup(f"check today.csv {flags} --show-values --min-effect 0.3 --report page.html")
+    for flags in ["--baseline baseline.json", "--columns x"]:
+        done = odsup(f"check today.csv {flags} --show-values --report page.html")
         page = (tmp_path / "page.html").read_text()
         assert (done.code, "failed (ValueError)" in page, "secret" in page) == (1, True, False)
+
+
+def test_if_a_rule_cannot_be_applied_the_batch_could_not_be_tested(monkeypatch):
+    baseline, batch = learn([rows(seed) for seed in range(1, 13)]), rows(0, 30)
+    assert iid_test(batch, baseline=baseline, ignore="x:level_shift").pvalue >= 0.01
+    monkeypatch.setattr("odsup_ge.checking.inspection.faults_of", lambda _: 1 / 0)
+    with pytest.raises(DataError, match=r"failed \(ZeroDivisionError\), so ignore"):
+        iid_test(batch, baseline=baseline, ignore="x:level_shift")
+    assert iid_test(rows(0), baseline=baseline, ignore="x:level_shift").pvalue >= 0.01

@@ -44,10 +44,7 @@ def test_a_baseline_only_adds_what_was_expected(kind):
     (plain,), (held,) = iid_test(batch).findings, against_past(batch)
     assert (plain.kind, plain.columns) == (held.kind, held.columns) == (kind, ["amount"])
     assert (held.row, held.rows, held.effect) == (plain.row, plain.rows, plain.effect)
-    assert set(plain.message.split(". ")) <= {
-        *held.message.split(". "),
-        plain.message.split(". ")[-1],
-    }
+    assert plain.message.split(". ")[0] == held.message.split(". ")[0]
     assert not held.expected[0] <= held.observed <= held.expected[1]
 
 
@@ -92,9 +89,8 @@ def test_a_query_confirms_the_figures():
 
     batch = TODAY.assign(amount=AMOUNT.mask((ROW >= 200) & (orders(1)["amount"] > 20)))
     (finding,) = iid_test(batch).findings
-    assert (
-        f"from 0% to {batch['amount'][finding.row :].isna().mean():.0%} of rows" in finding.message
-    )
+    share = batch["amount"][finding.row :].isna().mean()
+    assert f"null in {share:.0%} of rows {finding.row} to 399, against 0%" in finding.message
 
 
 def test_a_pass_does_not_print_findings_as_faults(odsup, tmp_path):

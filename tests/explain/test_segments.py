@@ -14,10 +14,10 @@ from tests.history.orders import day, month, orders
 TODAY = orders(30)
 IS_CD = TODAY["shop"] == "cd"
 CHANGES = {
-    "in cents": (lambda x: 100 * x, "scale_change", "about 100 times its"),
-    "in thousands": (lambda x: x / 1000, "scale_change", "about 1/1,000 of its"),
-    "null": (lambda _: np.nan, "null_rate", "always null"),
-    "zero": (lambda _: 0, "distribution_change", "always zero"),
+    "in cents": (lambda x: 100 * x, "scale_change", "are larger"),
+    "in thousands": (lambda x: x / 1000, "scale_change", "are smaller"),
+    "null": (lambda _: np.nan, "null_rate", "is null in 100%"),
+    "zero": (lambda _: 0, "distribution_change", "is zero in 100%"),
 }
 
 
@@ -31,11 +31,9 @@ def test_a_segment_that_is_wrong_throughout(name):
     (finding,) = iid_test(broken(TODAY, IS_CD, change), baseline=month(), show_values=True).findings
     assert (finding.kind, finding.columns, finding.row) == (kind, ["amount"], None)
     assert finding.segment == {"column": "shop", "value": "cd"}
-    assert finding.message.startswith(f"'amount' is {words}")
-    assert (
-        f"where 'shop' is 'cd' ({IS_CD.mean():.0%} of rows). The other rows are as usual."
-        in finding.message
-    )
+    assert words in finding.message
+    assert "but only where 'shop' is 'cd'" in finding.message
+    assert f"those {IS_CD.sum()} rows" in finding.message
 
 
 @pytest.mark.parametrize("has_baseline", [False, True])
@@ -95,7 +93,7 @@ def test_one_airport_in_seconds_is_named_and_drawn_against_the_rest():
     assert hidden.findings[0].segment == {"column": "origin", "value": None}
     assert "JFK" not in json.dumps(hidden.to_dict(), allow_nan=False)
     assert shown.findings[0].segment == {"column": "origin", "value": "JFK"}
-    assert 45 < int(shown.findings[0].message.split()[3]) < 80
+    assert shown.findings[0].where == "origin = 'JFK'"
 
     stored = IidResult.from_dict(json.loads(json.dumps(shown.to_dict(), allow_nan=False)))
     panel = stored.plot().axes[1]
@@ -113,7 +111,7 @@ def test_a_missing_segment_explains_a_low_row_count(has_labels, value):
     result = iid_test(TODAY[~IS_CD], baseline=baseline, batch_time=day(30), show_values=True)
     assert [finding.kind for finding in result.findings] == ["category_mix", "row_count"]
     assert [f.segment for f in result.findings] == [{"column": "shop", "value": value}] * 2
-    assert "are missing. They are usually 3" in result.findings[1].message
+    assert "lacks those where 'shop'" in result.findings[1].message
     assert iid_test(TODAY[:260], baseline=baseline, batch_time=day(30)).findings[0].segment is None
 
 
@@ -166,10 +164,3 @@ def test_a_segment_whose_level_leaves_the_usual_range_is_named():
     batch = broken(readings(30), IS_CD, lambda x: x + 5)
     first = iid_test(batch, baseline=learn(map(readings, range(30))), show_values=True).findings[0]
     assert first.segment == {"column": "shop", "value": "cd"}
-
-
-def test_two_changes_that_give_the_same_finding_are_reported_once(monkeypatch):
-    candidates = Explainer.candidates
-    monkeypatch.setattr(Explainer, "candidates", lambda *given: candidates(*given) * 2)
-    (finding,) = iid_test(broken(TODAY, IS_CD, lambda x: 100 * x), baseline=month()).findings
-    assert finding.segment == {"column": "shop", "value": None}

@@ -108,7 +108,7 @@ def test_every_engine_names_the_group_and_quotes_its_values(batch_of):
     expectation = ExpectColumnValuesToBeIid(baseline=fleet_baseline(), show_values=True)
     (finding,) = batch_of(broken).validate(expectation).result["details"]["findings"]
     assert (finding["group"], finding["rows"]) == ("s3", [303, 483])
-    assert "'temp' is stuck at 23.125 from " in finding["message"]
+    assert "'temp' is 23.125 in 100% of rows 303 to" in finding["message"]
     assert "2025-02-20 00:50" in finding["message"]
 
 

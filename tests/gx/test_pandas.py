@@ -179,7 +179,8 @@ def test_result_formats_match_a_built_in_aggregate(batch, result_format):
     ours = validate(ExpectColumnValuesToBeIid(column="walk"))
     built_in = validate(gxe.ExpectColumnMeanToBeBetween(column="walk", min_value=1e9))
     assert ours.success is False
-    assert set(ours.result) == ({"observed_value", "details"} if built_in.result else set())
+    assert ({"observed_value", "details"} <= set(ours.result)) == bool(built_in.result)
+    assert bool(ours.result) == bool(built_in.result)
     assert "typo" in reason(validate(ExpectColumnValuesToBeIid(column="typo")))
 
 

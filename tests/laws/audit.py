@@ -59,7 +59,8 @@ class Audit:
 
     def run(self):
         """Returns the number of figures that it checked."""
-        for self.finding in self.result.findings:
+        for finding in self.result.findings:
+            self.finding = finding
             labels = self.finding.group if len(self.result.by) > 1 else [self.finding.group]
             groups = [f'"{n}" = {literal(v)}' for n, v in zip(self.result.by, labels, strict=False)]
             self.scope = " AND ".join(groups) if self.finding.group is not None else "true"
@@ -149,10 +150,9 @@ class Audit:
         most = {"an earlier row": 2**60, "the row before": 1}.get(source)
         gap = f"place - lag(place) OVER (PARTITION BY {', '.join(names)} ORDER BY place)"
         has_value = " OR ".join(f"{name} IS NOT NULL" for name in names)
-        (true,) = self.db.sql(
-            f"SELECT count(*) FROM (SELECT *, {gap} AS gap FROM t WHERE {self.scope} AND ({has_value})) "
-            f"WHERE gap <= {most or number(re.search(NUMBER, source)[0])} AND {self._rows(rows)}"
-        ).fetchone()
+        gaps = f"SELECT *, {gap} AS gap FROM t WHERE {self.scope} AND ({has_value})"
+        where = f"gap <= {most or number(re.search(NUMBER, source)[0])} AND {self._rows(rows)}"
+        (true,) = self.db.sql(f"SELECT count(*) FROM ({gaps}) WHERE {where}").fetchone()
         self._compare(quoted, true, None, scale=0, digits=15)
 
     def _metric(self, label, about, quoted, _):
@@ -176,7 +176,8 @@ class Audit:
             return f"place BETWEEN {number(match[1])} AND {number(match[2])}"
         if phrase == "the rows":
             return "true"
-        segment = f'"{self.finding.segment["column"]}" IS NOT DISTINCT FROM {literal(self.finding.segment["value"])}'
+        column, value = self.finding.segment.values()
+        segment = f'"{column}" IS NOT DISTINCT FROM {literal(value)}'
         where = f"{self.span} AND {'NOT ' * (phrase == 'the other rows')}({segment})"
         if count := re.search(NUMBER, phrase):
             self._compare(count[0], self._query("count(*)", where), None, scale=0, digits=15)

@@ -94,7 +94,5 @@ def with_factor(
         return change
     if abs(np.diff(negatives.between(change.changes).means)[main]) > Scaling.UNITS_AGREE:
         return change
-    scaled = replace(
-        change, topic=Topic.SIZE, factor=float(np.exp(of_size)), rises=bool(of_size > 0)
-    )
-    return replace(scaled, effect=sizes.explains(log_sizes))
+    scaled = replace(change, topic=Topic.SIZE, effect=sizes.explains(log_sizes))
+    return replace(scaled, factor=float(np.exp(of_size)), rises=bool(of_size > 0))

@@ -14,11 +14,9 @@ from odsup_ge.metrics.metric import Topic
 def distinct_changes(changes: Sequence[Fault], stuck: Fault | None) -> list[Fault]:
     """The best first."""
     if stuck:  # coarse rounding makes long runs, and a long run makes ties
-        rounded = [_is_rounded(change, stuck) for change in changes]
-        changes = [
-            c for c, is_rounded in zip(changes, rounded, strict=True) if is_rounded is not False
-        ]
-        stuck = None if any(rounded) else stuck
+        is_rounded = {change: _is_rounded(change, stuck) for change in changes}
+        changes = [change for change in changes if is_rounded[change] is not False]
+        stuck = None if any(is_rounded.values()) else stuck
     chosen: list[Fault] = []
     for change in sorted(filter(None, [stuck, *changes]), key=_precedence, reverse=True):
         if not any(_is_side_of(other, change) for other in chosen):

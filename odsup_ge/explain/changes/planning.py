@@ -27,7 +27,8 @@ _SIGNALS = {
     Topic.ZEROS: Signal.ZERO,
     Topic.DIRECTION: Signal.RISE,
 }
-_OF_LEVEL, _OF_TIES = (Topic.MIX, Topic.LEVEL, Topic.SHIFT, Topic.LEAP), (Topic.STUCK, Topic.CAP)
+_OF_LEVEL = (Topic.MIX, Topic.LEVEL, Topic.SHIFT, Topic.LEAP)
+_OF_TIES = (Topic.STUCK, Topic.TIES, Topic.CAP)
 
 
 class Planned(NamedTuple):
@@ -116,23 +117,17 @@ def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) ->
     elif reading.topic in (Topic.SPREAD, Topic.DISTRIBUTION, Topic.MIX) and reading.weights:
         yield Planned(reading.topic, [series(feature=reading.feature)])
     yield Planned(Topic.NULLS, signal(Signal.NULL, spec.has_nulls), Screens.MISSING)
-    yield Planned(
-        Topic.INFINITIES, signal(Signal.INFINITE, cells.is_infinite.any()), Screens.MISSING
-    )
-    yield Planned(
-        Topic.LEVEL, signal(Signal.SIZE), None if has_signs else Screens.SIZE, [Topic.SIZE]
-    )
+    infinite = signal(Signal.INFINITE, cells.is_infinite.any())
+    yield Planned(Topic.INFINITIES, infinite, Screens.MISSING)
+    screen = None if has_signs else Screens.SIZE
+    yield Planned(Topic.LEVEL, signal(Signal.SIZE), screen, [Topic.SIZE])
     yield Planned(Topic.LEVEL, signal(None), Screens.VALUE, ())
     yield Planned(Topic.SPREAD, signal(Signal.MOVE), Screens.MOVE, [Topic.ROUGHNESS])
     for feature in own[aspects[own] == Aspect.TIES].tolist() * (spec.kind is Kind.NUMBER):
         yield Planned(Topic.TIES, [ColumnSeries(column, feature=feature)], Screens.TIES)
     has_ties = plan.sizes and analysis.summary.repeats[column].has_ties
-    yield Planned(
-        Topic.TIES,
-        signal(Signal.SAME, has_ties),
-        Screens.SAME,
-        [*_OF_TIES, *[Topic.TIES] * (not reading)],
-    )
+    shows = () if reading else _OF_TIES
+    yield Planned(Topic.TIES, signal(Signal.SAME, has_ties), Screens.SAME, shows)
     yield from (Planned(topic, signal(name, applies=True)) for topic, name in _SIGNALS.items())
     if lead.known_labels is not None:
         unknown = LabelScores(lead.known_labels.astype(np.uint64), 0.0 * lead.known_labels, 1.0)

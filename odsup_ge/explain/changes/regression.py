@@ -47,35 +47,24 @@ class Regression:
     innovations: Array
 
     @property
-    def n_smooth(self) -> int:
-        return len(self.terms)
+    def variance(self) -> float:
+        return max(float(np.mean(self.innovations**2)), Stepping.LEAST_VARIANCE)
 
     @classmethod
     def best(cls, values: Array, smooth: Terms, steps: Array, places: Places) -> Regression:
         """Drop the least useful term while any is in doubt, and keep the cheapest model."""
         n, n_curves = len(values), len(smooth.penalties)
         design = np.vstack([smooth.curves, np.arange(n) >= steps[:, None], np.ones(n), values])
-        grams, active = Grams.of(design), np.arange(len(design))
-        autocorrelation = 0.0
-        for _ in range(Stepping.FIRST_ROUNDS):
-            autocorrelation = grams.solved(autocorrelation).autocorrelation
-        models = []
+        grams, active, models = Grams.of(design), np.arange(len(design)), []
+        memory = grams.solved(grams.solved(0).autocorrelation).autocorrelation
         while True:
-            solution = grams.solved(autocorrelation)
-            terms, autocorrelation = active[:-2], solution.autocorrelation
+            solution = grams.solved(memory)
+            terms, memory = active[:-2], solution.autocorrelation
             is_step = terms >= n_curves
-            sizes = solution.weights[:-1][is_step] * np.sqrt(
-                (1 - autocorrelation**2) / solution.variance
-            )
-            own = step_penalties(
-                steps[terms[is_step] - n_curves], sizes, autocorrelation, n, places
-            )
+            sizes = solution.weights[:-1][is_step] * np.sqrt((1 - memory**2) / solution.variance)
+            own = _step_penalties(steps[terms[is_step] - n_curves], sizes, memory, n, places)
             penalties = np.append(smooth.penalties[terms[~is_step]], own)
-            cost = (
-                n / 2 * np.log(solution.variance)
-                - np.log1p(-(autocorrelation**2)) / 2
-                + penalties.sum()
-            )
+            cost = n / 2 * np.log(solution.variance) - np.log1p(-(memory**2)) / 2 + penalties.sum()
             models.append((float(cost), active, solution, own))
             worths = solution.llrs[:-1] / penalties
             if worths.min(initial=np.inf) > Stepping.SURELY_KEPT:
@@ -106,9 +95,7 @@ class Regression:
         )
 
 
-def step_penalties(
-    steps: Array, sizes: Array, autocorrelation: float, n: int, places: Places
-) -> Array:
+def _step_penalties(steps: Array, sizes: Array, memory: float, n: int, places: Places) -> Array:
     """`sizes` are in standard deviations of the noise.
 
     Where steps are many, each has fewer places to choose from (Lebarbier's penalty). Noise makes
@@ -116,8 +103,7 @@ def step_penalties(
     """
     if not len(steps):
         return np.empty(0)
-    edges = np.concatenate([[0], steps, [n]])
-    gaps = (edges[1:] - edges[:-1]) * places.block
+    gaps = np.diff([0, *steps, n]) * places.block
     # A step within a block leaves that block halfway, and must not count twice.
     is_halved = (gaps[1:-1] == places.block) & (sizes[1:] * sizes[:-1] > 0)
     halves = np.zeros(len(steps))
@@ -128,7 +114,7 @@ def step_penalties(
         + np.interp(len(steps), *Stepping.PENALTY_BY_COUNT)
         + np.interp(np.abs(sizes), *Stepping.PENALTY_BY_SIZE)
         + np.interp(np.minimum(gaps[1:], gaps[:-1]), *Stepping.PENALTY_BY_GAP)
-        + np.interp(autocorrelation, *Stepping.PENALTY_BY_AUTOCORRELATION)
+        + np.interp(memory, *Stepping.PENALTY_BY_AUTOCORRELATION)
     )
 
 
@@ -162,11 +148,7 @@ class Grams(NamedTuple):
         residual = np.append(-weights, 1)
         total, across, within = (self.parts @ residual @ residual).tolist()
         least = self.n * Stepping.LEAST_VARIANCE
-        autocorrelation = min(
-            max(across / 2 / max(within, least), 0), Stepping.MOST_AUTOCORRELATION
-        )
-        variance = (
-            max(total - autocorrelation * across + autocorrelation**2 * within, least) / self.n
-        )
+        memory = min(max(across / 2 / max(within, least), 0), Stepping.MOST_AUTOCORRELATION)
+        variance = max(total - memory * across + memory**2 * within, least) / self.n
         explained = weights**2 / np.abs(inverse.diagonal())
-        return _Solution(weights, explained / (2 * variance), autocorrelation, variance)
+        return _Solution(weights, explained / (2 * variance), memory, variance)

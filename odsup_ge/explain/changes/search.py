@@ -25,7 +25,7 @@ from odsup_ge.explain.changes.segmentation import Segmentation, block_cuts, refi
 from odsup_ge.explain.changes.series import ColumnSeries, SeriesReader
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
-from odsup_ge.explain.tuning import Screen, Searching
+from odsup_ge.explain.tuning import Screen, Screens, Searching
 from odsup_ge.metrics.metric import Topic
 
 Sums = dict[ColumnSeries, Intervals]
@@ -38,6 +38,9 @@ class Search(NamedTuple):
     stuck: Fault | None = None
     main: tuple[Topic, Segmentation] | None = None  # of its level, or of its mix
     is_grouped: bool = False
+
+    def without(self, topic: Topic) -> Search:
+        return self._replace(changes=[each for each in self.changes if each.topic is not topic])
 
 
 def searched(leads: Sequence[Lead], analysis: Analysis, sample: Sample) -> list[Search]:
@@ -90,11 +93,12 @@ def _segmentations(lead: Lead, plan: Plan, sums: Sums) -> list[tuple[Topic, Segm
             continue
         # A trend or a wave may account for the change that a test saw.
         is_change = lead.order is None or lead.order.is_change
-        segmentation = Segmentation.of(series, blocks, in_full=is_change and not found)
+        shortest = Screens.TIES.shortest * (topic is Topic.TIES)  # a few ties come by chance
+        segmentation = Segmentation.of(series, blocks, in_full=not found, shortest=shortest)
         found.append((topic, segmentation))
         if is_change:  # the test vouches for one, though it may not stand out by itself
             cusum = Cusum.of(blocks, information=segmentation.fit.information)
-            change = cusum.best(lead.order and lead.order.row)
+            change = cusum.best(lead.order.row if lead.order else None)
             found.append((topic, segmentation.with_single(change)))
     return found
 

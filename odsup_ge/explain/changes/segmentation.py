@@ -69,20 +69,12 @@ class Segmentation:
         return flag_llr(((parts.means - low) / (high - low)).clip(0, 1), parts.counts)
 
     def without_chance_steps(self) -> Segmentation:
-        """Where only some parts are noisy, a few odd rows in them pass for a step. So each step
-        must stand out from the noise on its own two sides."""
-        is_flag, parts = self.blocks.two_values is not None, self.parts
-        if len(self.rows) < 2 or (not is_flag and (self.fit.is_correlated or self.fit.n_smooth)):
+        """A flag has no noise where it is never set, so elsewhere a few rows pass for a step."""
+        llrs = [self.llr(slice(i, i + 2)) for i in range(len(self.parts.counts) - 1)]
+        least = np.log(self.parts.counts.sum()) + Penalty.STEP
+        if self.blocks.two_values is None or len(llrs) < 2 or min(llrs) > least:
             return self
-        usual = Stepping.EVEN_WITHIN * self.blocks.variance * (1 - self.explained)
-        llrs = []
-        for both in (slice(i, i + 2) for i in range(len(parts.counts) - 1)):
-            pair = Intervals(np.empty(0), parts.powers[:, both])
-            is_noisy = is_flag or pair.variance * (1 - pair.explains(pair)) > usual
-            llrs.append(self.llr(both) if is_noisy else np.inf)
-        if min(llrs) > np.log(parts.counts.sum()) + Penalty.STEP:
-            return self
-        rows = np.delete(parts.cuts[1:-1], np.argmin(llrs))
+        rows = np.delete(self.parts.cuts[1:-1], np.argmin(llrs))
         return replace(self, rows=rows).without_chance_steps()
 
     def windows(self) -> list[tuple[int, int]]:
@@ -125,10 +117,7 @@ def refined(analysis: Analysis, rough: Sequence[Segmentation]) -> list[Segmentat
 
         for window, values in zip(wanted, analysis.batch.apply(read, positions), strict=True):
             exact[window[0]] = _with_window(exact[window[0]], window[2], values)
-    return [
-        _refitted(each, each.single) if each.single else each.without_chance_steps()
-        for each in exact
-    ]
+    return [_refitted(s, s.single) if s.single else s.without_chance_steps() for s in exact]
 
 
 def _refitted(segmentation: Segmentation, rough: Change) -> Segmentation:

@@ -12,27 +12,13 @@ from odsup_ge.explain.tuning import Stepping
 
 def smooth_terms(values: Array) -> tuple[Terms, Regression]:
     """The polynomials and waves that fit a series without any step, and that fit."""
-    n = len(values)
+    n, waves = len(values), list[float]()
     polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), Stepping.DEGREE).T[1:]
-    # A slow wave and the bends can each take part of the other, so each goes first once.
-    waves = _waves(values, polynomials[:1])
-    fits = [_smooth_fit(values, polynomials, waves)]
-    if any(frequency * n < Stepping.FAST_CYCLES for frequency in waves):
-        fits.append(_smooth_fit(values, polynomials, _waves(values, polynomials)))
-    return min(fits, key=lambda each: each[1].cost)
-
-
-def _waves(values: Array, curves: Array) -> list[float]:
-    frequencies: list[float] = []
-    while len(frequencies) < Stepping.MOST_WAVES and (found := _strongest_wave(values, curves)):
-        frequencies.append(_tuned(found, values, curves))
-        curves = np.vstack([curves, *_wave(frequencies[-1], len(values))])
-    return frequencies
-
-
-def _smooth_fit(values: Array, polynomials: Array, waves: list[float]) -> tuple[Terms, Regression]:
-    n = len(values)
-    curves = np.vstack([polynomials, *(_wave(frequency, n) for frequency in waves)])
+    curves = polynomials[:1]  # the bends would take part of a slow wave
+    while len(waves) < Stepping.MOST_WAVES and (frequency := _strongest_wave(values, curves)):
+        phases = 2 * np.pi * frequency * (np.arange(n) - n / 2)
+        waves, curves = [*waves, frequency], np.vstack([curves, np.cos(phases), np.sin(phases)])
+    curves = np.vstack([polynomials, curves[1:]])
     periods = np.append(np.full(len(polynomials), np.nan), 1 / np.repeat(waves, 2))
     penalties = np.where(np.isnan(periods), Stepping.CURVE_PENALTY, Stepping.WAVE_PENALTY)
     penalties[0] = Stepping.LINE_PENALTY
@@ -41,30 +27,6 @@ def _smooth_fit(values: Array, polynomials: Array, waves: list[float]) -> tuple[
     kept = curves[fit.terms], every.penalties[fit.terms], periods[fit.terms]
     is_plain = (fit.terms == 0) | (kept[2] * Stepping.FAST_CYCLES < n)
     return Terms(*kept, fit.weights[is_plain] @ kept[0][is_plain]), fit
-
-
-def has_wave(values: Array) -> bool:
-    frequency = _strongest_wave(values, np.linspace(-1, 1, len(values))[None])
-    return frequency is not None and frequency * len(values) > Stepping.FAST_CYCLES
-
-
-def _wave(frequency: float, n: int) -> list[Array]:
-    phases = 2 * np.pi * frequency * (np.arange(n) - n / 2)
-    return [np.cos(phases), np.sin(phases)]
-
-
-def _tuned(frequency: float, values: Array, curves: Array) -> float:
-    """By Gauss and Newton, since the spectrum misplaces a wave that has few cycles."""
-    n = len(values)
-    along = np.arange(n) / n - 0.5
-    for _ in range(Stepping.TUNING_ROUNDS):
-        cos, sin = _wave(frequency, n)
-        design = np.vstack([cos, sin, along * cos, along * sin, curves, np.ones(n)])
-        gram = design @ design.T + Stepping.RIDGE * np.eye(len(design))
-        a, b, c, d = np.linalg.solve(gram, design @ values)[:4].tolist()
-        cycles = (b * c - a * d) / max(a * a + b * b, Stepping.LEAST_VARIANCE) / (2 * np.pi)
-        frequency = max(frequency + min(max(cycles, -0.25), 0.25) / n, 0.5 / n)
-    return frequency
 
 
 def _strongest_wave(values: Array, curves: Array) -> float | None:

@@ -47,10 +47,15 @@ def copied_rows(analysis: Analysis, limit: float) -> list[Fault]:
     if block is None and pvalues.echo <= limit and covers_most:
         block = replay(echo, n_rows)
     found = [block] if block else []
-    near = nearby_repeats(gaps, n_rows)
+    near = nearby_copies(analysis)
     if not found or (pvalues.near <= limit and not covers_most and (near.lag or 0) < echo.lag):
-        found.append(near if _are_retries(analysis) else replace(near, shape=Shape.DEPENDENCE))
+        found.append(near)
     return found
+
+
+def nearby_copies(analysis: Analysis) -> Fault:
+    near = nearby_repeats(analysis.repeated_rows[0], analysis.chunks.n_rows)
+    return near if _are_retries(analysis) else replace(near, shape=Shape.DEPENDENCE)
 
 
 def replayed_block(analysis: Analysis, echo: Echo) -> Fault | None:

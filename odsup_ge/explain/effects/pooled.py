@@ -61,12 +61,9 @@ def pooled_fault(
     # The joint view shows what no column shows alone, so it names them all.
     window = int(evidence.cells[place].argmin())
     named = members if is_joint else _contributors(analysis, members, window, best)
-    best = replace(
-        best,
-        topic=Topic.DISTRIBUTION if is_joint else topic_of(analysis, int(named[0])),
-        feature=int(features[0] if len(features) == 1 or is_joint else named[0]),
-        is_pooled=True,
-    )
+    topic = Topic.DISTRIBUTION if is_joint else topic_of(analysis, int(named[0]))
+    feature = int(features[0] if len(features) == 1 or is_joint else named[0])
+    best = replace(best, topic=topic, feature=feature, is_pooled=True)
     return with_evidence(best, names, encoding.owners[named].tolist(), pvalue, effect)
 
 

@@ -107,12 +107,8 @@ def _pairs(
 ) -> list[Fault]:
     """A column that changes by itself changes against every other, so those pairs are left out."""
     encoding, table, (pvalues, effects) = analysis.encoding, analysis.effects, strengths.features
-    related = np.flatnonzero(encoding.aspects == Aspect.PAIR).tolist()
-    pairs = [
-        (pvalues[f], effects[f], encoding.columns_of(f), f, 0)
-        for f in related
-        if pvalues[f] <= limit
-    ]
+    related = np.flatnonzero((encoding.aspects[: len(pvalues)] == Aspect.PAIR) & (pvalues <= limit))
+    pairs = [(pvalues[f], effects[f], encoding.columns_of(f), f, 0) for f in related.tolist()]
     for i in np.flatnonzero((table.departures == Departure.FOLLOWING) & (table.adjusted <= limit)):
         strength = (table.adjusted[i], table.reported_effects[i])
         pairs.append((*strength, table.columns[i].tolist(), table.features[i], table.places[i]))

@@ -39,14 +39,12 @@ class Strengths:
         is_pooled = (table.features == NONE) & ~is_equality
         is_single = (table.features != NONE) & (table.departures != Departure.FOLLOWING)
         is_window = np.isin(table.departures, WINDOW_DEPARTURES)
-        column = table.columns[:, 0]
+        column, n_columns = table.columns[:, 0], len(analysis.specs)
         return cls(
             features=table.strengths(is_single, table.features, analysis.traits.n_single),
             pooled=table.strengths(is_pooled & is_window, table.aspects, len(Aspect)),
             pooled_scans=table.strength(is_pooled & ~is_window),
-            repeated_values=table.strengths(
-                is_equality & (column != NONE), column, len(analysis.specs)
-            ),
+            repeated_values=table.strengths(is_equality & (column != NONE), column, n_columns),
             repeated_rows=table.strength(is_equality & (column == NONE)),
         )
 
@@ -58,9 +56,8 @@ class Strengths:
         least, largest = (part.copy() for part in self.repeated_values)
         largest[least > limit] = 0
         np.minimum.at(least, owners, pvalues)
-        np.maximum.at(
-            largest, owners, np.where(pvalues <= limit, self.features.effect[: len(owners)], 0)
-        )
+        effects = np.where(pvalues <= limit, self.features.effect[: len(owners)], 0)
+        np.maximum.at(largest, owners, effects)
         return Strength(least, largest)
 
 

@@ -136,10 +136,5 @@ def _label(overview: Overview, change: SlowChange) -> str:
     """Its text is known only to a baseline that stores labels."""
     name = overview.series.names[change.subject]
     hashed = overview.pools[name].common[int(METRICS[change.metric].key.rpartition(".")[2])]
-    for labels in filter(
-        None, overview.series.labels[name] if overview.options.show_values else ()
-    ):
-        for each, text in zip(labels.hashes, labels.names or (), strict=False):
-            if each == hashed and text is not None:
-                return repr(text)
-    return "one label"
+    text = overview.series.label_text(name, int(hashed)) if overview.options.show_values else None
+    return "one label" if text is None else repr(text)
