@@ -101,7 +101,8 @@ def _other_side(change: Fault) -> Fault:
     """It may be the rows before a change that are wrong."""
     if change.rows.symptom or change.topic is Topic.STUCK or change.shape is not Shape.STEP:
         return change
-    return replace(change, rows=Rows(intervals=((0, change.row or 0),)))
+    earlier = [0, *(row for row in change.changes if row < (change.row or 0))]
+    return replace(change, rows=Rows(intervals=((earlier[-1], change.row or 0),)))
 
 
 def _left_out(fault: Fault, suspect: Suspect) -> Array:

@@ -17,7 +17,7 @@ from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Tally
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.effects.copies import nearby_copies, replay, replayed_block
-from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.fault import OF_CELLS, Fault
 from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Copies
@@ -27,7 +27,7 @@ from odsup_ge.metrics.metric import Topic
 
 _OF_KEYS = (Topic.KEY_REPEATS, Topic.LENGTH)
 _OF_TIES = (Topic.KEY_REPEATS, Topic.TIES, Topic.CAP, Topic.REPEATS)
-_OF_VARIETY = (*_OF_TIES[:3], Topic.NULLS, Topic.INFINITIES, Topic.STUCK, Topic.ZEROS, Topic.LABELS)
+_OF_VARIETY = (*_OF_TIES[:3], *OF_CELLS, Topic.ZEROS, Topic.OUTLIERS)
 
 
 def more_copies(

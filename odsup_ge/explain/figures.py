@@ -57,6 +57,8 @@ def _measured(fault: Fault, excerpt: Excerpt) -> Fault:
         return _of_copies(fault, excerpt)
     parts = _parts(fault, excerpt)
     fault = replace(fault, figures=_figures(fault, excerpt, *parts))
+    if fault.topic is Topic.SPREAD and parts[1] and not fault.figures.own:
+        return replace(fault, topic=Topic.ROUGHNESS) if fault.feature is None else fault
     is_hit, unplaced = excerpt.mask(fault.rows), fault.rows._replace(intervals=())
     if unplaced.symptom and sample.is_whole and (excerpt.mask(unplaced) == is_hit).all():
         fault = replace(fault, rows=unplaced)  # the simpler of two names for the same rows
@@ -125,7 +127,8 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> F
         is_unseen = found.own and not (found.own.value or found.own.is_exact) and fault.rises
         return Figures() if is_unseen else found._replace(condition=condition)
     if fault.topic is Topic.TIES and own.is_exact and (other is None or other.is_exact):
-        return figures("distinct", lambda rows: len({*cells.identities[0, rows]}), is_known, 1)
+        found = figures("distinct", lambda rows: len({*cells.identities[0, rows]}), is_known, 1)
+        return found if other is None or _has_moved(found, not fault.rises) else Figures()
     if other and fault.topic is Topic.RELATION and all(map(sample.is_measurement, fault.columns)):
         pair = pd.DataFrame({0: numbers, 1: sample.cells(fault.columns[-1]).numbers[0]})
         both = pair.notna().all(axis=1).to_numpy()
@@ -169,7 +172,7 @@ def _is_rescaled(fault: Fault, sample: Sample, own: Part, other: Part | None) ->
     """New units multiply the middle of the numbers and their spread by one large factor."""
     numbers = sample.cells(fault.columns[0]).numbers[0]
     sides = [numbers[part.mask & (np.abs(numbers) > 0)] for part in (own, other) if part]
-    if min(map(len, sides)) < Showing.FEWEST_ROWS:
+    if min(map(len, sides)) < Scaling.FEWEST_ROWS:
         return False
     size, spread = (np.log(np.divide(of(sides[0]), of(sides[1]))) for of in _ROBUST)
     # Counts that are mostly 1 have no interquartile range.
@@ -179,7 +182,8 @@ def _is_rescaled(fault: Fault, sample: Sample, own: Part, other: Part | None) ->
 def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
     """A copy that has its own time or id was not simply loaded twice."""
     sample, table, copy = excerpt.sample, excerpt.sample.table, fault.rows.symptom
-    assert copy is not None
+    if copy is None or not fault.blames_rows:
+        return fault
     if table.tied_rows or fault.group is not None:  # no query could count the rows between them
         fault = replace(fault, rows=fault.rows._replace(symptom=(copy := copy._replace(lag=None))))
     count = int(excerpt.mask(fault.rows).sum())
@@ -197,5 +201,5 @@ def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
         return bool(2 * excerpt.mask(in_all).sum() < count)
 
     differing = tuple(filter(differs, others))
-    cause = Cause.LOADED_TWICE if fault.blames_rows and not differing else None
+    cause = Cause.LOADED_TWICE if not differing else None
     return replace(fault, figures=figures._replace(differing=differing), cause=cause)

@@ -78,7 +78,8 @@ class Sample:
         if not self._given or not {*names} <= {*held}:
             found = self.table.cells([*dict.fromkeys([*held, *names])], self.positions)
             columns = {name: _in_calendar(cells) for name, cells in found.columns.items()}
-            self._given[:] = [found._replace(columns=columns)]
+            keys = found.keys.apply(_in_calendar)
+            self._given[:] = [GivenCells(columns, keys, found.files)]
         return self._given[-1]
 
     def has(self, name: str) -> bool:

@@ -12,6 +12,10 @@ from scipy import special
 from odsup_ge.baseline.missing import moments, with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.changes.cusum import Shape
+from odsup_ge.explain.changes.description import described
+from odsup_ge.explain.changes.intervals import Intervals
+from odsup_ge.explain.changes.segmentation import Segmentation
+from odsup_ge.explain.changes.series import ColumnSeries
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.sample import Sample
@@ -56,8 +60,21 @@ def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
             shift = _mean(values, segment.rows & changed) - _mean(values, ~changed)
             is_slight = topic is Topic.SIZE and abs(shift) < np.log(Segmenting.APART)
             if fit >= to_match and not (is_slight and rival.rows.intervals):
-                return rival
+                return _placed_again(rival, np.where(segment.rows, values, np.nan), sample)
     return fault
+
+
+def _placed_again(fault: Fault, values: Array, sample: Sample) -> Fault:
+    """A change is far sharper in its segment than in all the rows."""
+    if not sample.is_whole or fault.row not in dict(fault.rows.intervals):
+        return fault
+    blocks = Intervals(np.array([0, len(values)]), np.zeros((3, 1))).with_rows(0, values)
+    if (exact := described(fault.topic, Segmentation.of(ColumnSeries(-1), blocks))) is None:
+        return fault
+    placed = replace(
+        fault, shape=exact.shape, changes=exact.changes, row=exact.row, stop=exact.stop
+    )
+    return replace(placed, rows=fault.rows._replace(intervals=exact.rows.intervals))
 
 
 @with_nans

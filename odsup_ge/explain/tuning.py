@@ -201,8 +201,8 @@ class Scaling:
     AGREE = 3  # in logs, a factor moves the spread by a third to three times as much as the size
     LARGE = 0.25  # a factor with this effect is the cause of whatever else has moved
     # A change of units has at least this factor. In logs, that of the spread is within this share
-    # of it, and the share of negative values moves by no more.
-    UNITS, UNITS_AGREE = 5, 0.4
+    # of it, and the share of negative values moves by no more. Fewer rows cannot show that.
+    UNITS, UNITS_AGREE, FEWEST_ROWS = 5, 0.4, 12
 
 
 class Symptoms:

@@ -26,8 +26,8 @@ _STAND_INS = {
 _AKIN = {Topic.SORTED: [Topic.DIRECTION], Topic.VARIETY: [Topic.TIES], Topic.STUCK: [Topic.TIES]}
 _AKIN |= {topic: [*OF_WHOLE_ROWS] for topic in OF_WHOLE_ROWS}
 # Any other metric is an estimate, and so are the second of these in a long batch.
-_EXACT = ("rows", "nulls", "infinities", "negatives", "zeros", "range")
-_EXACT_IF_WHOLE = ("mean", "deviation", "top", "repeats", "rows.repeated", "calendar")
+_EXACT = ("rows", "nulls", "infinities", "negatives", "zeros")
+_EXACT_IF_WHOLE = ("mean", "top", "repeats", "rows.repeated", "calendar")
 _RELATIVE = {AGAINST_EXPECTED: "times", IN_DEVIATIONS: "standard deviations from"}
 
 
@@ -70,7 +70,7 @@ def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
             if np.isfinite(numbers).all() and value != centre:
                 opening, is_relative = _opening(each, value, past, sample)
                 return opening + f"; about {centre} was expected" * (not is_relative) + when
-    return "past batches show no such pattern"
+    return "that is unusual for this feed" * (fault.shape is not Shape.THROUGHOUT)
 
 
 def _is_own_figure(deviation: Deviation, fault: Fault) -> bool:

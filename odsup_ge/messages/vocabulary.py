@@ -21,6 +21,7 @@ SUBJECTS = {  # of a change along the rows
     Topic.TIES: "the share of repeated values in {}",
     Topic.LEVEL: "the level of {}",
     Topic.SPREAD: "the spread of {}",
+    Topic.ROUGHNESS: "the size of the steps from row to row in {}",
     Topic.DIRECTION: "the share of upward steps in {}",
     Topic.RELATION: "the correlation between {}",
 }
@@ -38,7 +39,7 @@ THROUGHOUT = {
     Topic.SIZE: "the values of {} are {larger} than usual",
     Topic.TIES: "values of {} repeat {more} often than usual",
     Topic.CAP: "values of {} pile up at the greatest, as if capped",
-    Topic.OUTLIERS: "the range of {} is far wider than usual",
+    Topic.OUTLIERS: "the range of {} is wider than usual",
     Topic.LEVEL: "the level of {} is {higher} than usual",
     Topic.SHIFT: "{} shifts along the rows more than usual",
     Topic.LEAP: "{} takes a larger step between two rows than usual",

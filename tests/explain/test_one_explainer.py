@@ -78,7 +78,7 @@ def test_no_message_quotes_a_score_or_an_effect(show_values):
     for batch in batches:
         (finding,) = against_past(batch, show_values=show_values)
         assert not re.search(r"contrast|score|effect|typical|likeness", finding.message)
-        assert "on a Friday" in finding.message or "Past batches show no" in finding.message
+        assert "on a Friday" in finding.message or "unusual for this feed" in finding.message
 
 
 def test_a_query_confirms_the_figures():

@@ -24,8 +24,7 @@ def test_an_outage_of_several_columns_is_one_finding_with_true_shares(shared_dat
     rows = pd.read_csv(shared_data / "beijing_aotizhongxin.csv")
     result = iid_test(rows, show_values=True)
     outages = [each for each in result.findings if each.kind == "null_rate"]
-    assert len({each.row for each in outages}) == len(outages)
-    assert {"SO2", "NO2", "CO"} <= {*outages[0].columns}
+    assert [{"SO2", "PM10", "CO"} <= {*each.columns} for each in outages] == [True]
     audit(rows, result)
 
 

@@ -51,7 +51,7 @@ def test_every_engine_counts_them_and_quotes_values_only_on_request(batch_of):  
 
 
 def test_the_query_selects_them_within_a_row_condition(postgres_url):
-    rows = CENTS.assign(kind=["50%", "other"] * 200)
+    rows = NULLS.assign(kind=["50%", "other"] * 200)
     condition = {"row_condition": 'col("kind") == "50%"', "condition_parser": "great_expectations"}
     expectation = ExpectColumnValuesToBeIid(order_by="t", show_values=True, **condition)
     batch = Database(postgres_url).store(rows).batch()

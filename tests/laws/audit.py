@@ -78,7 +78,7 @@ class Audit:
         blaming = [f for f in self.result.findings if "No particular rows" not in f.message]
         if self.result.pvalue < 0.01 and all(each.where for each in blaming):
             where = " OR ".join(f"({each.where})" for each in blaming) or "false"
-            selected = self.db.sql(f"SELECT given FROM t WHERE {where} ORDER BY 1").fetchnumpy()
+            selected = self.db.execute(f"SELECT given FROM t WHERE {where} ORDER BY 1").fetchnumpy()
             marked = np.flatnonzero(self.result.offending(self.batch))
             assert selected["given"].tolist() == marked.tolist(), where
 
@@ -122,7 +122,13 @@ class Audit:
         if predicate.removeprefix("is ") in FLAGS:
             return FLAGS[predicate.removeprefix("is ")].format(name)
         if predicate.startswith("has a new label"):
-            return f"{name} NOT IN (SELECT {name} FROM past WHERE {name} IS NOT NULL)"
+            is_of_mix = "mix of labels" in self.finding.message and self.finding.row
+            old = (
+                f"t WHERE {self.scope} AND place < {self.finding.row} AND"
+                if is_of_mix
+                else "past WHERE"
+            )
+            return f"{name} NOT IN (SELECT {name} FROM {old} {name} IS NOT NULL)"
         signs, terms = {"at most ": "<=", "at least ": ">=", "": "="}, []
         pattern = rf"(?:is| or) (at most |at least |)({TEXT}|(?:(?! or ).)+)"
         for side, value in re.findall(pattern, predicate):
@@ -138,7 +144,7 @@ class Audit:
 
     def _ranks(self, one, other, *values):
         for about, quoted, rows in (values[:3], values[3:]):
-            pair = self.db.sql(
+            pair = self.db.execute(
                 f"SELECT {name_of(one)}, {name_of(other)} FROM t WHERE {self._rows(rows)}"
             )
             self._compare(quoted, pair.df().corr("spearman").iloc[0, 1], about, scale=1, digits=2)
@@ -152,7 +158,7 @@ class Audit:
         has_value = " OR ".join(f"{name} IS NOT NULL" for name in names)
         gaps = f"SELECT *, {gap} AS gap FROM t WHERE {self.scope} AND ({has_value})"
         where = f"gap <= {most or number(re.search(NUMBER, source)[0])} AND {self._rows(rows)}"
-        (true,) = self.db.sql(f"SELECT count(*) FROM ({gaps}) WHERE {where}").fetchone()
+        (true,) = self.db.execute(f"SELECT count(*) FROM ({gaps}) WHERE {where}").fetchone()
         self._compare(quoted, true, None, scale=0, digits=15)
 
     def _metric(self, label, about, quoted, _):
@@ -185,7 +191,7 @@ class Audit:
 
     def _query(self, what, where):
         return float(
-            self.db.sql(f"SELECT {what} FROM t WHERE {self.scope} AND {where}").fetchone()[0]
+            self.db.execute(f"SELECT {what} FROM t WHERE {self.scope} AND {where}").fetchone()[0]
         )
 
     def _compare(self, quoted, true, about, scale, digits):

@@ -12,7 +12,7 @@ from odsup_ge.explain.changes.intervals import Intervals
 from odsup_ge.explain.changes.segmentation import Segmentation
 from odsup_ge.explain.fault import OF_CELLS, Fault
 from odsup_ge.explain.rows import Rows
-from odsup_ge.explain.tuning import Scaling, Searching, Selecting
+from odsup_ge.explain.tuning import Scaling, Searching, Selecting, Stepping
 from odsup_ge.metrics.metric import Topic
 
 
@@ -20,7 +20,8 @@ def described(topic: Topic, segmentation: Segmentation) -> Fault | None:
     """None if it has no change point, or only some that are too slight for their number."""
     parts, rows, single = segmentation.parts, tuple(segmentation.rows.tolist()), segmentation.single
     jumps = np.diff(parts.means)
-    if not rows or len(jumps) != len(rows):
+    is_ordinary = len(rows) > Stepping.MOST_STEPS and topic not in OF_CELLS  # it always jumps
+    if not rows or len(jumps) != len(rows) or is_ordinary:
         return None
     llr, goes_back = single.llr if single else segmentation.llr(), len(rows) == 2
     if not single:

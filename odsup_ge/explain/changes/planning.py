@@ -43,6 +43,7 @@ class Plan:
     searches: list[Planned] = field(default_factory=list)  # the column's main series is first
     sizes: list[ColumnSeries] = field(default_factory=list)  # of values and moves, and the signs
     may_stick: bool = False
+    has_direction: bool = True  # a sum of columns has no up or down, nor has a vector's component
     is_grouped: bool = False  # whether its values come in runs, as a basket's shop does
 
     @property
@@ -65,9 +66,10 @@ def plan_for(lead: Lead, analysis: Analysis, sample: Sample) -> Plan:
     column, reading = lead.column, lead.order
     if reading and (reading.is_pooled or reading.topic in (Topic.RELATION, Topic.FOLLOWING)):
         summed = Planned(reading.topic, [ColumnSeries(column, weights=reading.weights)])
-        return Plan([summed] if reading.weights else [])
+        return Plan([summed] if reading.weights else [], has_direction=not reading.is_pooled)
     spec, repeats = analysis.specs[column], analysis.summary.repeats[column]
     values, plan = sample.cells_at(column).groups[0], Plan()
+    plan.has_direction = spec.kind is not Kind.VECTOR or spec.is_text
     shares = values.counts[: values.n_values] / max(values.counts[: values.n_values].sum(), 1)
     # Any change in a flag makes long runs, so a flag is never called stuck.
     plan.may_stick = spec.is_key or (repeats.has_ties and values.n_values > 2)
@@ -77,6 +79,7 @@ def plan_for(lead: Lead, analysis: Analysis, sample: Sample) -> Plan:
     if spec.kind is Kind.NUMBER and values.n_values > 2:
         plan.sizes = [ColumnSeries(column, s) for s in (Signal.SIZE, Signal.MOVE, Signal.NEGATIVE)]
     wanted = {reading.topic} if reading else {*lead.topics}
+    wanted -= {Topic.TIES} if reading and not reading.is_change else set()
     for place, each in enumerate(_every_series(lead, analysis, sample, plan)):
         is_wanted = wanted & {*([each.topic] if each.shows is None else each.shows)}
         if not each.forms or (spec.is_key and each.topic is not Topic.NULLS):

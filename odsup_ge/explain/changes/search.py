@@ -7,6 +7,7 @@ steps. A baseline sees only whole batches. So the explainer reads the columns ag
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from odsup_ge.explain.changes.planning import Lead, Plan, plan_for
 from odsup_ge.explain.changes.runs import runs_of, stuck_fault
 from odsup_ge.explain.changes.segmentation import Segmentation, block_cuts, refined
 from odsup_ge.explain.changes.series import ColumnSeries, SeriesReader
-from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.fault import OF_CELLS, Fault
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Screen, Screens, Searching
 from odsup_ge.metrics.metric import Topic
@@ -53,6 +54,8 @@ def searched(leads: Sequence[Lead], analysis: Analysis, sample: Sample) -> list[
     for lead, plan, some in zip(leads, plans, rough, strict=True):
         found, column, stuck = [(topic, next(exact)) for topic, _ in some], lead.column, None
         changes = [change for each in found if (change := described(*each))]
+        if not plan.has_direction:
+            changes = [c if c.topic in OF_CELLS else replace(c, rises=None) for c in changes]
         if plan.sizes:
             changes = [with_factor(change, *(sums[s] for s in plan.sizes)) for change in changes]
         if plan.may_stick:

@@ -69,10 +69,15 @@ class Segmentation:
         return flag_llr(((parts.means - low) / (high - low)).clip(0, 1), parts.counts)
 
     def without_chance_steps(self) -> Segmentation:
-        """A flag has no noise where it is never set, so elsewhere a few rows pass for a step."""
+        """Where only some parts are noisy, a few odd rows in them pass for a step. So each step
+        must stand out from the noise on its own two sides."""
         llrs = [self.llr(slice(i, i + 2)) for i in range(len(self.parts.counts) - 1)]
-        least = np.log(self.parts.counts.sum()) + Penalty.STEP
-        if self.blocks.two_values is None or len(llrs) < 2 or min(llrs) > least:
+        is_iid = self.blocks.two_values or not (self.fit.is_correlated or self.fit.n_smooth)
+        if (
+            len(llrs) < 2
+            or not is_iid
+            or min(llrs) > np.log(self.parts.counts.sum()) + Penalty.STEP
+        ):
             return self
         rows = np.delete(self.parts.cuts[1:-1], np.argmin(llrs))
         return replace(self, rows=rows).without_chance_steps()
