@@ -181,12 +181,9 @@ class IidCheckOperator(BaseOperator):
             inputs = [*sources, *batch.files, *filter(None, [report, rows])]
             history = history_target(self.history_report, baseline, self._storage_conn_id, inputs)
             self._targets(batch.files)  # a link can give a match another name
-            if rendered_flag(self.update_baseline, "update_baseline"):
-                verdict, addition = batch.verdict_and_addition(
-                    options, str(context.get("run_id", ""))
-                )
-            else:
-                verdict, addition = batch.verdict(options), None
+            learns = rendered_flag(self.update_baseline, "update_baseline")
+            run_id = str(context.get("run_id", "")) if learns else None
+            verdict, addition = batch.checked(options, run_id)
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
             raise AirflowFailException(error_line(str(error))) from error

@@ -37,16 +37,15 @@ class LoadedBatch:
     def with_all_columns(self) -> Any:
         return self.reopen() if self.reopen else self.frame
 
-    def verdict(self, options: Options) -> Verdict:
-        verdict = check(self._named_as_text(options), _as_text(options))
-        return verdict.with_warnings(reading_warnings(self.frame))
-
-    def verdict_and_addition(self, options: Options, run_id: str) -> tuple[Verdict, Addition]:
-        """With a baseline, for which the batch is then measured only once."""
-        verdict, learnable = check_and_measure(self._named_as_text(options), _as_text(options))
+    def checked(self, options: Options, run_id: str | None) -> tuple[Verdict, Addition | None]:
+        """With a `run_id`, also what a baseline would learn, so that it is measured only once."""
+        rows, warnings = self._named_as_text(options), reading_warnings(self.frame)
+        if run_id is None:
+            return check(rows, _as_text(options)).with_warnings(warnings), None
+        verdict, learnable = check_and_measure(rows, _as_text(options))
         batch = named_batch(self.files[0]) if self.files else NamedBatch(run_id, None)
         addition = learnable.addition(batch._replace(time=options.batch_time))
-        return verdict.with_warnings(reading_warnings(self.frame)), addition
+        return verdict.with_warnings(warnings), addition
 
     def _named_as_text(self, options: Options) -> pd.DataFrame | RowStream:
         """Templates give names only as text."""
@@ -100,10 +99,8 @@ def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> L
 
 
 def valid_read_options(read_options: Mapping[str, Any]) -> ReadOptions:
-    known, read_options = (
-        [option.name for option in fields(ReadOptions)],
-        rendered_literal(read_options),
-    )
+    known = [option.name for option in fields(ReadOptions)]
+    read_options = rendered_literal(read_options)
     if not isinstance(read_options, Mapping) or not set(read_options) <= set(known):
         raise ConfigurationError(
             f"read_options must be a dict with keys among {', '.join(known)}; got {read_options!r}."

@@ -46,10 +46,8 @@ class Series:
     def label_text(self, column: str, hashed: int) -> str | None:
         """Only a baseline that was learned with `show_values` knows it."""
         listed = filter(None, self.labels.get(column, []))
-        pairs = (
-            pair for each in listed for pair in zip(each.hashes, each.names or (), strict=False)
-        )
-        return next((text for each, text in pairs if each == hashed and text is not None), None)
+        texts = [dict(zip(each.hashes, each.names or (), strict=False)) for each in listed]
+        return next((each[hashed] for each in texts if each.get(hashed) is not None), None)
 
     @classmethod
     def of(

@@ -50,8 +50,8 @@ class Inspection:
     def in_batch(self, group: Group) -> Inspection:
         """Findings count rows in the whole batch, and not in their group."""
         at = [*group.positions.tolist(), int(group.positions[-1]) + 1].__getitem__
-        faults = [replace(f.moved(at, at), examples=(*map(at, f.examples),)) for f in self.faults]
-        return replace(self, faults=[replace(f, group=group.label) for f in faults], sample=None)
+        faults = [replace(each.moved(at, at), group=group.label) for each in self.faults]
+        return replace(self, faults=faults, sample=None)
 
 
 def together(parts: Sequence[Inspection]) -> Inspection:

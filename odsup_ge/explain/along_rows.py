@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from odsup_ge.explain.changes.cusum import Cusum, Shape
 from odsup_ge.explain.changes.distinct import distinct_changes
 from odsup_ge.explain.changes.search import Search
@@ -65,9 +63,9 @@ def _background(search: Search) -> Fault | None:
     (topic, main), clear = search.main, [each.topic for each in search.changes if each.is_clear]
     alike = Fault(topic=topic, shape=Shape.DEPENDENCE, effect=1.0, rises=True, lag=1)
     alike = replace(alike, feature=main.series.feature)
-    period = (main.fit.period or np.inf) * main.rows_per_value
+    period = main.fit.period
     has_long_run = (search.stuck and search.stuck.is_clear) or Topic.INFINITIES in clear
-    if not has_long_run and period * Selecting.FEWEST_CYCLES <= main.blocks.n_rows:
+    if period and not has_long_run and period * Selecting.FEWEST_CYCLES <= main.blocks.n_rows:
         return replace(alike, shape=Shape.CYCLE, lag=period)
     if search.is_grouped and not has_long_run:
         return alike

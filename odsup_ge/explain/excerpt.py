@@ -86,7 +86,6 @@ def excerpts_of(faults: Sequence[Fault], sample: Sample, needs_cells: bool) -> l
 def _rows_for(fault: Fault, n_rows: int, needs_keys: bool) -> Iterator[Array]:
     """Those that a random sample of a long batch would lack."""
     start, most = fault.row or 0, Showing.ROWS_IN_INTERVAL
-    yield np.array(fault.examples, int)
     yield np.arange(*close_up(fault, n_rows) or (0, 0))
     if fault.stop and (fault.stop - start) * Showing.ROWS_IN_GROUP < most * n_rows:
         yield np.linspace(start, fault.stop - 1, most).round().astype(int)

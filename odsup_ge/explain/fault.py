@@ -84,7 +84,6 @@ class Fault:
     group: Any = None
     rows: Rows = field(default_factory=Rows)
     blames_rows: bool = False  # False for what is missing, and for a pattern in all the rows
-    examples: tuple[int, ...] = ()  # a few of its rows, and any that hold its bounds
     deviations: tuple[Deviation, ...] = ()
     effect: float = 0.0
     figures: Figures = field(default_factory=Figures)

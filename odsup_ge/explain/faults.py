@@ -24,13 +24,12 @@ from odsup_ge.explain.effects.readings import first_readings
 from odsup_ge.explain.effects.strengths import Strengths
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
 from odsup_ge.explain.ranking import rank
-from odsup_ge.explain.rows import Test
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.segments import narrowed
 from odsup_ge.explain.side_effects import without_side_effects
 from odsup_ge.explain.symptoms import with_symptom
 from odsup_ge.explain.throughout import throughout
-from odsup_ge.explain.tuning import Segmenting, Selecting, Showing
+from odsup_ge.explain.tuning import Segmenting, Selecting
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Pattern, Topic
@@ -61,18 +60,7 @@ def faults_of(case: Case) -> tuple[list[Fault], Sample]:
     schema = [each for each in case.measured if each.topic in OF_SCHEMA]
     faults = [Fault(topic=d.topic, columns=d.columns, deviations=(d,), effect=1) for d in schema]
     faults += [*delivery_faults(case.measured, case.limit), *causes_only(copies, own, sample)]
-    return [_with_examples(each, sample) for each in without_side_effects(faults)], sample
-
-
-def _with_examples(fault: Fault, sample: Sample) -> Fault:
-    """They outlast this sample, and only they can put values to the hashes of its conditions."""
-    symptom, examples = fault.rows.symptom, list[int | None]()
-    if fault.rows.conditions and all(map(sample.has, fault.columns)):
-        examples += np.flatnonzero(sample.mask(fault.rows))[: Showing.EXAMPLES].tolist()
-    if symptom and symptom.test is Test.BEYOND:
-        examples += symptom.bounding_rows(sample.cells(symptom.columns[0]))
-    rows = [int(sample.positions[row]) for row in examples if row is not None]
-    return replace(fault, examples=tuple(rows), segmentation=None)
+    return [replace(each, segmentation=None) for each in without_side_effects(faults)], sample
 
 
 def _sample(case: Case) -> Sample:

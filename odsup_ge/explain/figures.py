@@ -55,6 +55,8 @@ def _measured(fault: Fault, excerpt: Excerpt) -> Fault:
     fault = _between_ties(with_late_symptom(fault, sample, excerpt.scope), excerpt)
     if fault.rows.symptom and fault.rows.symptom.test is Test.COPY:
         return _of_copies(fault, excerpt)
+    if not all(each.is_known_in(sample.cells) for each in fault.rows.conditions):
+        return fault
     parts = _parts(fault, excerpt)
     fault = replace(fault, figures=_figures(fault, excerpt, *parts))
     if fault.topic is Topic.SPREAD and parts[1] and not fault.figures.own:

@@ -60,6 +60,11 @@ class Condition(NamedTuple):
         mask[order[1:]] = (np.diff(hashes[order]) == 0) & is_near
         return np.asarray(mask & np.any([cells.is_present[0] for cells in columns], axis=0))
 
+    def is_known_in(self, cells_of: CellsOf) -> bool:
+        """A sample may lack the rows that hold its bounds."""
+        bounds = {*self.values} - {NO_BOUND} if self.test is Test.BEYOND else None
+        return not bounds or bounds <= {*hashes_of(cells_of(self.columns[0])).tolist()}
+
     def bounding_rows(self, cells: Cells) -> list[int | None]:
         """For `BEYOND`, a row that holds each of its two values."""
         hashes = np.where(cells.is_present[0], hashes_of(cells), NO_BOUND - 1)
@@ -107,8 +112,6 @@ class Rows(NamedTuple):
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Rows:
-        conditions = [
-            Condition(**each | {"test": Test(each["test"])}) for each in stored["conditions"]
-        ]
+        conditions = [Condition(**c | {"test": Test(c["test"])}) for c in stored["conditions"]]
         symptom, segment = [*conditions, None, None][:2]
         return cls(symptom, segment, tuple((start, stop) for start, stop in stored["intervals"]))

@@ -71,10 +71,8 @@ def _placed_again(fault: Fault, values: Array, sample: Sample) -> Fault:
     blocks = Intervals(np.array([0, len(values)]), np.zeros((3, 1))).with_rows(0, values)
     if (exact := described(fault.topic, Segmentation.of(ColumnSeries(-1), blocks))) is None:
         return fault
-    placed = replace(
-        fault, shape=exact.shape, changes=exact.changes, row=exact.row, stop=exact.stop
-    )
-    return replace(placed, rows=fault.rows._replace(intervals=exact.rows.intervals))
+    placed = replace(fault, shape=exact.shape, changes=exact.changes, row=exact.row)
+    return replace(placed, stop=exact.stop, rows=Rows(*fault.rows[:2], exact.rows.intervals))
 
 
 @with_nans

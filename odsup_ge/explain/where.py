@@ -127,7 +127,7 @@ def _of_condition(condition: Condition, excerpt: Excerpt, dialect: Dialect) -> I
                 yield dialect.is_in(column, strays)
             if dialect.engine == "spark" and cells.dtype.kind == "f":
                 yield f"isnan({name})"
-        elif test is Test.BEYOND and not is_text:
+        elif test is Test.BEYOND and not is_text and condition.is_known_in(sample.cells):
             for sign, row in zip("<>", condition.bounding_rows(sample.cells(column)), strict=True):
                 if row is not None:
                     yield f"{name} {sign}= {dialect.literal(cells.iloc[row])}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,8 @@ def unexpected_fields(
             index = labels[: None if wanted.is_complete else wanted.n_partial].tolist()
     if wanted.keys:
         fields["unexpected_index_column_names"] = wanted.keys
-        index = _only(first(n_keys if wanted.is_complete else wanted.n_partial), wanted.keys)
+        records = first(n_keys if wanted.is_complete else wanted.n_partial)
+        index = [{key: record[key] for key in wanted.keys} for record in records]
     if index is not None and wanted.level in ("SUMMARY", "COMPLETE"):
         fields["partial_unexpected_index_list"] = index[: wanted.n_partial]
         fields |= {"unexpected_index_list": index} if wanted.is_complete else {}
@@ -89,7 +90,3 @@ def _condition(result: IidResult) -> str | None:
         return None
     terms = [result.findings[each["finding"]].where for each in result._selections["rows"]]
     return None if None in terms else " OR ".join(f"({each})" for each in terms) or "1 = 0"
-
-
-def _only(records: Records, keys: Sequence[str]) -> Records:
-    return [{key: record[key] for key in keys} for record in records]

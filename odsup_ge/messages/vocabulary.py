@@ -22,7 +22,6 @@ SUBJECTS = {  # of a change along the rows
     Topic.LEVEL: "the level of {}",
     Topic.SPREAD: "the spread of {}",
     Topic.ROUGHNESS: "the size of the steps from row to row in {}",
-    Topic.DIRECTION: "the share of upward steps in {}",
     Topic.RELATION: "the correlation between {}",
 }
 THROUGHOUT = {

@@ -27,16 +27,15 @@ class Transform(Enum):
     def apply(self, values: Array) -> Array:
         if self is Transform.SHARE:
             return arcsine(values)
-        return (
-            np.log(values) if self in (Transform.SIZE, Transform.RATIO, Transform.COUNT) else values
-        )
+        return np.log(values) if self in _LOGGED else values
 
     def undo(self, values: Array) -> Array:
         if self is Transform.SHARE:
             return as_share(values.clip(0, np.pi / 2))
-        return (
-            np.exp(values) if self in (Transform.SIZE, Transform.RATIO, Transform.COUNT) else values
-        )
+        return np.exp(values) if self in _LOGGED else values
+
+
+_LOGGED = (Transform.SIZE, Transform.RATIO, Transform.COUNT)
 
 
 def arcsine(share: Array | float) -> Array:

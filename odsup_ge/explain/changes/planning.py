@@ -21,12 +21,7 @@ from odsup_ge.explain.tuning import Grouping, Screen, Screens
 from odsup_ge.metrics.metric import Topic
 
 # Only a baseline's metrics call for these.
-_SIGNALS = {
-    Topic.LENGTH: Signal.LENGTH,
-    Topic.SIGN: Signal.NEGATIVE,
-    Topic.ZEROS: Signal.ZERO,
-    Topic.DIRECTION: Signal.RISE,
-}
+_SIGNALS = {Topic.LENGTH: Signal.LENGTH, Topic.SIGN: Signal.NEGATIVE, Topic.ZEROS: Signal.ZERO}
 _OF_LEVEL = (Topic.MIX, Topic.LEVEL, Topic.SHIFT, Topic.LEAP)
 _OF_TIES = (Topic.STUCK, Topic.TIES, Topic.CAP)
 

@@ -101,16 +101,9 @@ def _step_penalties(steps: Array, sizes: Array, memory: float, n: int, places: P
     Where steps are many, each has fewer places to choose from (Lebarbier's penalty). Noise makes
     small and brief steps, and any steps if it is highly autocorrelated, so those pay more.
     """
-    if not len(steps):
-        return np.empty(0)
     gaps = np.diff([0, *steps, n]) * places.block
-    # A step within a block leaves that block halfway, and must not count twice.
-    is_halved = (gaps[1:-1] == places.block) & (sizes[1:] * sizes[:-1] > 0)
-    halves = np.zeros(len(steps))
-    halves[np.flatnonzero(is_halved) + (np.abs(sizes[1:]) < np.abs(sizes[:-1]))[is_halved]] = np.inf
     return np.asarray(
-        halves
-        + np.log(places.n / max(len(steps), 1))
+        np.log(places.n / max(len(steps), 1))
         + np.interp(len(steps), *Stepping.PENALTY_BY_COUNT)
         + np.interp(np.abs(sizes), *Stepping.PENALTY_BY_SIZE)
         + np.interp(np.minimum(gaps[1:], gaps[:-1]), *Stepping.PENALTY_BY_GAP)

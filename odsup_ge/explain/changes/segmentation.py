@@ -38,6 +38,7 @@ class Segmentation:
         block, filled = int(blocks.cuts[1]), np.flatnonzero(blocks.counts)
         fewest = max(-(-Stepping.SHORTEST // block), int(len(filled) * shortest))
         fit = fit_steps(blocks.means[filled], Places(len(filled), fewest, block), in_full=in_full)
+        fit = replace(fit, period=fit.period and fit.period * blocks.n_rows / len(filled))
         return cls(series, blocks, fit, blocks.cuts[filled[fit.steps]], block, fewest)
 
     def with_single(self, change: Change) -> Segmentation:
@@ -54,12 +55,6 @@ class Segmentation:
         """The share of the series' variance."""
         return self.parts.explains(self.blocks)
 
-    @property
-    def rows_per_value(self) -> float:
-        """More than a block, if the series has no value in some blocks."""
-        filled = np.count_nonzero(self.blocks.between(block_cuts(self.blocks.n_rows)).counts)
-        return self.blocks.n_rows / max(int(filled), 1)
-
     def llr(self, which: slice = slice(None)) -> float:
         """The log-likelihood ratio of the changes between some of its parts, for IID noise."""
         parts = Intervals(np.empty(0), self.parts.powers[:, which])
@@ -73,11 +68,8 @@ class Segmentation:
         must stand out from the noise on its own two sides."""
         llrs = [self.llr(slice(i, i + 2)) for i in range(len(self.parts.counts) - 1)]
         is_iid = self.blocks.two_values or not (self.fit.is_correlated or self.fit.n_smooth)
-        if (
-            len(llrs) < 2
-            or not is_iid
-            or min(llrs) > np.log(self.parts.counts.sum()) + Penalty.STEP
-        ):
+        least = np.log(self.parts.counts.sum()) + Penalty.STEP
+        if len(llrs) < 2 or not is_iid or min(llrs) > least:
             return self
         rows = np.delete(self.parts.cuts[1:-1], np.argmin(llrs))
         return replace(self, rows=rows).without_chance_steps()
@@ -144,19 +136,6 @@ def _with_window(rough: Segmentation, start: int, values: Array) -> Segmentation
     found = start + filled[fit.steps]
     # One step can spoil its block, and so pass for two.
     clusters = np.flatnonzero(np.diff(rough.rows[is_inside], prepend=-np.inf) > 2 * rough.block)
-    if len(found) < len(clusters):
-        rows = np.append(rough.rows[~is_inside], rough.rows[is_inside][clusters])
-        found = _between_levels(blocks.between(rows), start, values)
+    found = found if len(found) >= len(clusters) else rough.rows[is_inside][clusters]  # too faint
     fit = replace(rough.fit, autocorrelation=fit.autocorrelation, n_values=fit.n_values)
     return replace(rough, blocks=blocks, rows=np.union1d(rough.rows[~is_inside], found), fit=fit)
-
-
-def _between_levels(parts: Intervals, start: int, values: Array) -> Array:
-    """Steps that are too faint to find in so few rows can still be placed, given their levels."""
-    edges, levels, rows = (parts.cuts - start).clip(0, len(values)), parts.means, []
-    for index in np.flatnonzero((edges > 0) & (edges < len(values))).tolist():
-        first, last = (edges[index - 1 : index + 1] + edges[index : index + 2]) // 2
-        before, after = levels[index - 1 : index + 1]
-        leaning = np.nan_to_num(values[first:last] - (before + after) / 2) * np.sign(before - after)
-        rows.append(start + first + 1 + int(leaning.cumsum().argmax()))
-    return np.array(rows, int)

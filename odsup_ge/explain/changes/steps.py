@@ -14,8 +14,7 @@ import numpy as np
 from scipy import fft
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.explain.changes.regression import Places, Regression, Terms
-from odsup_ge.explain.changes.smooth import smooth_terms
+from odsup_ge.explain.changes.regression import Grams, Places, Regression, Terms
 from odsup_ge.explain.tuning import Stepping
 
 
@@ -54,7 +53,7 @@ def fit_steps(values: Array, places: Places, *, in_full: bool = False) -> Fit:
 
     llrs = _kept_llrs(values, fit := fitted(Terms.none(len(values))))
     if in_full or llrs.any():
-        smooth, stepless = smooth_terms(values)
+        smooth, stepless = _smooth_terms(values)
         rival = min(stepless, fitted(smooth) if len(smooth.periods) else fit, key=lambda f: f.cost)
         # A wave fits evenly spaced steps nearly as well as they do, and a line fits stairs.
         n_more = max(int(np.count_nonzero(llrs)) - len(rival.steps) - 1, 0)
@@ -62,7 +61,8 @@ def fit_steps(values: Array, places: Places, *, in_full: bool = False) -> Fit:
             fit, llrs = rival, _kept_llrs(values, rival)
     rest, is_kept = values - fit.smooth, llrs > 0
     steps = _placed(rest, fit.steps[is_kept], fit, places.shortest)
-    autocorrelation = fit.autocorrelation if is_kept.all() else _autocorrelation_within(rest, steps)
+    rest = np.concatenate([part - part.mean() for part in np.split(rest, steps)])
+    autocorrelation = float(rest[1:] @ rest[:-1] / max(rest @ rest, Stepping.LEAST_VARIANCE))
     return Fit(len(values), steps, llrs[is_kept], autocorrelation, fit.period, len(fit.terms))
 
 
@@ -81,13 +81,6 @@ def _kept_llrs(values: Array, fit: Regression) -> Array:
     is_slight = np.abs(fit.jumps) < Stepping.SLIGHT * np.abs(fit.jumps).max()
     is_kept = llrs > (shares + Stepping.SLIGHT_SHARE * is_slight) * fit.penalties
     return llrs * (is_kept.any() and is_kept & _beyond_wandering(values - fit.smooth, fit, llrs))
-
-
-def _autocorrelation_within(values: Array, steps: Array) -> float:
-    edges = np.concatenate([[0], steps, [len(values)]])
-    means = np.add.reduceat(values, edges[:-1]) / np.diff(edges)
-    rest = values - np.repeat(means, np.diff(edges))
-    return float(rest[1:] @ rest[:-1] / max(rest @ rest, Stepping.LEAST_VARIANCE))
 
 
 def _step_llrs(values: Array, memory: float, starts: Array, cuts: Array, stops: Array) -> Array:
@@ -161,3 +154,41 @@ def _placed(values: Array, steps: Array, fit: Regression, shortest: int) -> Arra
         nearness = np.convolve(np.exp(llrs - llrs.max()), worth)[reach:][: len(llrs)]
         edges[index] = edges[index - 1] + int(cuts[nearness.argmax()])
     return np.array(edges[1:-1], int)
+
+
+def _smooth_terms(values: Array) -> tuple[Terms, Regression]:
+    """The polynomials and waves that fit a series without any step, and that fit."""
+    n, waves = len(values), list[float]()
+    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), Stepping.DEGREE).T[1:]
+    curves = polynomials[:1]  # the bends would take part of a slow wave
+    while len(waves) < Stepping.MOST_WAVES and (frequency := _strongest_wave(values, curves)):
+        phases = 2 * np.pi * frequency * (np.arange(n) - n / 2)
+        waves, curves = [*waves, frequency], np.vstack([curves, np.cos(phases), np.sin(phases)])
+    curves = np.vstack([polynomials, curves[1:]])
+    periods = np.append(np.full(len(polynomials), np.nan), 1 / np.repeat(waves, 2))
+    penalties = np.where(np.isnan(periods), Stepping.CURVE_PENALTY, Stepping.WAVE_PENALTY)
+    penalties[0] = Stepping.LINE_PENALTY
+    every = Terms(curves, penalties + np.log(n) / 2, periods, np.zeros(n))
+    fit = Regression.best(values, every, np.empty(0, int), Places(n, 1, 1))
+    kept = curves[fit.terms], every.penalties[fit.terms], periods[fit.terms]
+    is_plain = (fit.terms == 0) | (kept[2] * Stepping.FAST_CYCLES < n)
+    return Terms(*kept, fit.weights[is_plain] @ kept[0][is_plain]), fit
+
+
+def _strongest_wave(values: Array, curves: Array) -> float | None:
+    """The frequency, in cycles a value, that adds most to these curves, if it adds enough."""
+    n, design = len(values), np.vstack([curves, np.ones(len(values)), values])
+    grams = Grams.of(design)
+    solution = grams.solved(grams.solved(0).autocorrelation)
+    residuals = values - solution.weights @ design[:-1]
+    white = residuals[1:] - solution.autocorrelation * residuals[:-1]
+    size = fft.next_fast_len(Stepping.FREQUENCIES_PER_VALUE * n, real=True)
+    first = size // n  # slower than one cycle, a wave is a polynomial
+    # A strong wave passes for autocorrelation, and whitening by that would hide it.
+    raw, whitened = (np.abs(fft.rfft(x, size)[first:-first]) ** 2 for x in (residuals, white))
+    is_strong = 2 * raw.max() / n > Stepping.STRONG_WAVE * (residuals @ residuals)
+    powers = raw if is_strong else whitened
+    peak = int(powers.argmax())
+    if not is_strong and powers[peak] / n / solution.variance < np.log(n):
+        return None
+    return float((first + peak) / size)
