@@ -60,9 +60,8 @@ def history_target(given: object, baseline: Any, conn_id: str | None, inputs: Se
     if baseline is None:
         raise ConfigurationError("history_report needs baseline, whose history it shows.")
     is_beside = str(given).lower() == "true"
-    target = (
-        baseline.with_suffix(".html") if is_beside else as_path(given, conn_id, "history_report")
-    )
+    beside = baseline.with_suffix(".html")
+    target = beside if is_beside else as_path(given, conn_id, "history_report")
     refuse_to_overwrite(target, [*inputs, baseline], "history_report")
     return target
 

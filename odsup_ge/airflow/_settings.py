@@ -62,9 +62,8 @@ def _parsed(option: str, value: Any) -> Any:
     if option == "ignore":
         return [str(rule) for rule in rendered_items(value)]
     if option == "batch_time":  # native rendering makes a number of "20250304"
-        return (
-            None if str(value).strip() in _NOTHING else str(value) if type(value) is int else value
-        )
+        text = str(value) if type(value) is int else value
+        return None if str(value).strip() in _NOTHING else text
     wanted = type(getattr(Options, option))
     if wanted is bool:
         return rendered_flag(value, option)

@@ -88,9 +88,8 @@ def call(function: Callable[..., Any], context: Mapping[str, Any]) -> Any:
 def from_function(function: Callable[..., Any], context: Mapping[str, Any]) -> LoadedBatch:
     description = f"{getattr(function, '__name__', 'source')}()"
     frame = call(function, context)
-    if isinstance(frame, pd.Series) or any(
-        hasattr(frame, way) for way in ("to_pandas", "collect_schema")
-    ):
+    is_foreign = hasattr(frame, "to_pandas") or hasattr(frame, "collect_schema")
+    if is_foreign or isinstance(frame, pd.Series):
         frame = as_frame(frame)[0]
     if not isinstance(frame, pd.DataFrame):
         returned = "None" if frame is None else f"a {type(frame).__name__}"

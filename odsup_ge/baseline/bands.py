@@ -129,11 +129,8 @@ class Bands:
         """For each series, or for one, the largest error that passes in a typical batch."""
         scales, largest, counts = self.errors
         sides = self.sides[np.nonzero(self.is_fitted)[1]]
-        return (
-            Prediction(0 * scales, scales, largest, self.floors, counts, sides)
-            .at(series)
-            .reach(alphas)
-        )
+        prediction = Prediction(0 * scales, scales, largest, self.floors, counts, sides)
+        return prediction.at(series).reach(alphas)
 
     def _widening(self, horizon: float) -> Array | float:
         """How much larger the past errors were so many batches ahead than one ahead."""

@@ -48,7 +48,6 @@ def deviations_of(
     of_values = np.where(np.isnan(gaps) | OF_DELIVERY, -1, sizes)
     wanted.flat[of_values.argmax()] |= of_values.max() >= 0
     (lows, highs), names = scores.passing_range(alpha), scores.names
-    errors = [side.prediction.typical_errors for side in scores.sides]
     for subject, metric in np.argwhere(wanted).tolist():
         where, side = (subject, metric), int(scores.is_low[subject, metric])
         of_rows = [order_key] * (METRICS[metric].topic is Topic.CLOCK)
@@ -66,7 +65,6 @@ def deviations_of(
                 group=group,
                 low=lows[where],
                 high=highs[where],
-                error=errors[side][where],
                 is_of_extremes=group is not None,
                 forecasted=Forecasted(side, place, alpha * scores.shares[where]),
             )
@@ -97,7 +95,6 @@ def own_past_deviations(
                 group=labels[group],
                 low=own.centres[metric] - reaches[metric],
                 high=own.centres[metric] + reaches[metric],
-                error=own.typical_errors[metric],
                 is_bound=bool(scores.has_vanished[group]),
                 forecasted=Forecasted(None, place, alpha * shares[metric], offset),
             )

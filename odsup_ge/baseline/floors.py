@@ -37,9 +37,8 @@ def _from_level(values: Array, prediction: Prediction, deviations: Array) -> Arr
     A temperature can wander through zero, and its size and sign there say nothing new.
     """
     mean = INDEX["mean"]
-    centres, scales, floors = (
-        part[:, mean] for part in (prediction.centres, prediction.scales, prediction.floors)
-    )
+    centres, scales = prediction.centres[:, mean], prediction.scales[:, mean]
+    floors = prediction.floors[:, mean]
     wandering = np.sqrt(np.maximum(scales**2 - (Forecasting.WANDERING * floors) ** 2, 0))
     # A batch that is more spread out than usual has had its mean's errors widened in proportion.
     wandering /= np.fmax(deviations, np.exp(values[:, INDEX["deviation"]]))

@@ -95,9 +95,7 @@ class GroupForecast:
     ) -> GroupScores:
         """`share` is its part of the false-alarm rate. The `changed` columns are not compared."""
         now, period = Estimates(*self._of_batch(batch)), self.timeline.periods_of([time])
-        now.values[:, [place for place, name in enumerate(self.columns) if name in changed]] = (
-            np.nan
-        )
+        now.values[:, [i for i, name in enumerate(self.columns) if name in changed]] = np.nan
         logs = now.values[:, -1, ROWS]
         expected = self._predict(self.bands, now, period).centres[:, -1, ROWS]
         log_length = float(np.nan_to_num(median(logs - expected)))
@@ -140,10 +138,8 @@ class GroupForecast:
             is_present[0] & (n_leavings == 1) & (2 * n_absent <= len(is_present))
         )
         is_as_large = logs >= logs[has_vanished, None] - np.log(2)
-        n_before, n_now = (
-            (is_as_large & left_once).sum(axis=1),
-            (is_as_large & has_vanished).sum(axis=1),
-        )
+        n_before = (is_as_large & left_once).sum(axis=1)
+        n_now = (is_as_large & has_vanished).sum(axis=1)
         return np.where(
             n_before, special.bdtrc(n_now - 1, n_before + n_now, 1 / (len(is_present) + 1)), 0
         )
@@ -158,10 +154,8 @@ class GroupForecast:
         if (groups := batch.groups) is None:
             return found
         own = [index for index, each in enumerate(groups.ids) if each in self._places]
-        places, n_rows = (
-            [self._places[groups.ids[index]] for index in own],
-            np.array(groups.n_rows)[own],
-        )
+        places = [self._places[groups.ids[index]] for index in own]
+        n_rows = np.array(groups.n_rows)[own]
         found[:, places, -1, ROWS] = np.log1p(n_rows), n_rows**-0.5
         for column, name in enumerate(batch.columns):
             if name in self.columns:
@@ -174,10 +168,8 @@ class GroupForecast:
         """Move the earlier batches to what the accepted one shows. Groups that left are erased."""
         if not place or self.batches[place].groups is None:
             return
-        old, now = (
-            Estimates(*(part[:place] for part in past)),
-            Estimates(*(part[place] for part in past)),
-        )
+        old = Estimates(*(part[:place] for part in past))
+        now = Estimates(*(part[place] for part in past))
         bands = self._bands(old, self.timeline.take(range(place)), 1)
         prediction = self._predict(bands, now, self.timeline.take([place]).periods)
         gaps = now.values - prediction.centres

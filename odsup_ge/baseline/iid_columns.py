@@ -77,14 +77,10 @@ class IidColumns:
     ) -> IidScore | None:
         """`values` are (subject, metric), of the subjects at `places`. None if no column is IID."""
         places = np.where(left_out, len(self.own), places)
-        own, repeats, pairs, discounts = (
-            np.append(facts, False)[places]
-            for facts in (self.own, self.repeats, self.pairs, self.discounts)
-        )
-        shares, overall = (
-            np.nan_to_num(np.exp(values[:, _SHARES])),
-            values[-1, INDEX["test.overall"]],
-        )
+        facts = (self.own, self.repeats, self.pairs, self.discounts)
+        own, repeats, pairs, discounts = (np.append(each, False)[places] for each in facts)
+        shares = np.nan_to_num(np.exp(values[:, _SHARES]))
+        overall = values[-1, INDEX["test.overall"]]
         if np.isnan(overall) or not shares[:-1][own[:-1], Part.ORDER].any():
             return None
         is_used = np.column_stack([own, repeats, own & pairs])

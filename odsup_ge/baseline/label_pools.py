@@ -66,10 +66,8 @@ class LabelPool(NamedTuple):
         arrivals = set(entries.batches[firsts[has_stayed]].tolist()) - set(range(Labelling.STAY))
         top = np.argsort(-shares, kind="stable")[:COMMON_LABELS]
         common = hashes[top[shares[top] >= Labelling.COMMON]]
-        gets_new_labels, is_complete = (
-            len(arrivals) >= Labelling.ARRIVALS,
-            not entries.unlisted.any(),
-        )
+        gets_new_labels = len(arrivals) >= Labelling.ARRIVALS
+        is_complete = not entries.unlisted.any()
         return cls(hashes, shares, common, batches[-1], gets_new_labels, is_complete)
 
     def metrics_of(self, batches: Sequence[Labels]) -> Estimates:

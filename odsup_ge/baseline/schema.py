@@ -57,26 +57,18 @@ class Schema(NamedTuple):
         n_batches, n_odd = self.n_batches, min(self.n_batches // ODD_ONE_IN, MOST_ODD)
         # A record that is empty, or in a batch too short to read, does not show its fields.
         empty = [name for name, column in columns.items() if column.type is None]
-        unread = (
-            {name for name in self.types if name not in columns and is_within(name, empty)}
-            if empty
-            else set()
-        )
+        unread = {n for n in self.types if empty and n not in columns and is_within(n, empty)}
         for name, seen in self.types.items():
-            if (
-                name in columns
-                or name in unread
-                or name in rare
-                or WATCHED in seen
-                or seen.total() < n_batches - n_odd
-            ):
+            is_usual = (
+                name not in rare and WATCHED not in seen and seen.total() >= n_batches - n_odd
+            )
+            if name in columns or name in unread or not is_usual:
                 continue
             if not named or is_within(name, named):
                 yield SchemaChange("missing_column", name, (seen.total(), n_batches))
         for name, (kind, *_) in columns.items():
-            if kind == WATCHED or (
-                kind is None and name not in self.types and is_within(name, unread)
-            ):
+            is_unread = kind is None and name not in self.types and is_within(name, unread)
+            if kind == WATCHED or is_unread:
                 continue
             seen = self.types.get(name, Counter())
             if seen.total() <= n_odd and name not in rare:

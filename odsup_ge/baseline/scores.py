@@ -77,9 +77,7 @@ class Scores:
     @cached_property
     @with_nans
     def _judged(self) -> tuple[Departures, Array]:
-        above, *others = (
-            side.prediction.departures(side.values, self.shares) for side in self.sides
-        )
+        above, *others = (s.prediction.departures(s.values, self.shares) for s in self.sides)
         if not others:
             return above, np.zeros(self.weights.shape, bool)
         # Only what lies above the highs or below the lows departs.

@@ -68,9 +68,8 @@ class Series:
         for row, batch in enumerate(batches):
             subjects = [*(places[name] for name in batch.columns), -1]
             types[row, subjects[:-1]] = [column.type for column in batch.columns.values()]
-            batch = (
-                calendar.applied(batch, timeline.take([row]).periods) if calendar.rules else batch
-            )
+            if calendar.rules:
+                batch = calendar.applied(batch, timeline.take([row]).periods)
             for side, estimates in zip(sides, [batch.estimates, batch.lows], strict=False):
                 side[0, row, subjects], side[1, row, subjects] = estimates or batch.estimates
             for name, column in batch.columns.items():

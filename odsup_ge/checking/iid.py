@@ -127,9 +127,8 @@ def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
     history = options.baseline._history
     if measures_alike(options, history):
         return check_against_baseline(data, options, learns=True)[:2]
-    return check(data, options), learnable(
-        data, learning_options(Options(batch_time=options.batch_time), history)
-    )
+    learning = learning_options(Options(batch_time=options.batch_time), history)
+    return check(data, options), learnable(data, learning)
 
 
 class Checked(NamedTuple):

@@ -39,9 +39,8 @@ class Learnable:
 
     @classmethod
     def of(cls, measured: Measured, table: Table, seed: int, show_values: bool) -> Learnable:
-        metrics = (
-            with_label_names(measured.metrics, table, seed) if show_values else measured.metrics
-        )
+        metrics = measured.metrics
+        metrics = with_label_names(metrics, table, seed) if show_values else metrics
         return cls(metrics, measured.is_distinctive, table.clock, table.warnings)
 
     def addition(self, batch: NamedBatch, accept: bool = False) -> Addition:

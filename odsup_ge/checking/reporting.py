@@ -49,7 +49,7 @@ def result_of(
     )
     with only_warning("Wording the findings", warnings):
         faults, others = reported(found.faults, table)
-        sample = found.sample or Sample.of_no_rows(table)
+        sample = found.sample or Sample(table)
         measured = with_figures(faults, sample, needs_cells=bool(options.dialect))
         shown = [(fault, Naming(rows, options.show_values, past)) for fault, rows in measured]
         findings = [finding_of(*each, options, found.pvalue) for each in shown]

@@ -49,11 +49,6 @@ class Excerpt:
         is_enough = 4 * random.sum() > Showing.ROWS_IN_INTERVAL
         return Part(random if is_enough else rows, start, stop, is_exact=False)
 
-    def row_after(self, share: float) -> int:
-        """The row that has this share of the others before it."""
-        count = self.sample.n_rows if self.members is None else len(self.members)
-        return int(share * count) if self.members is None else int(self.members[int(share * count)])
-
     @cached_property
     def tie_edges(self) -> Array:
         """Where the runs of equal order keys start, and where they stop."""

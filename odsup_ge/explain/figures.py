@@ -99,7 +99,7 @@ def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Part, Part | None]:
         part, segment = excerpt.part(*ends), excerpt.mask(fault.rows.segment)
         return part._replace(mask=part.mask & segment), part._replace(mask=part.mask & ~segment)
     if fault.shape is Shape.DRIFT:
-        first, last = (excerpt.row_after(share) for share in (0.1, 0.9))
+        first, last = np.ceil(np.quantile(excerpt.random, [0.1, 0.9])).astype(int).tolist()
         return excerpt.part(last, n_rows), excerpt.part(0, first)
     if not fault.changes:
         return excerpt.part(0, n_rows), None
@@ -203,5 +203,5 @@ def _of_copies(fault: Fault, excerpt: Excerpt) -> Fault:
         return bool(2 * excerpt.mask(in_all).sum() < count)
 
     differing = tuple(filter(differs, others))
-    cause = Cause.LOADED_TWICE if not differing else None
+    cause = None if differing else Cause.LOADED_TWICE
     return replace(fault, figures=figures._replace(differing=differing), cause=cause)

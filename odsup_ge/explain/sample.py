@@ -23,21 +23,17 @@ from odsup_ge.tables.profile import ColumnType, GivenCells, Role, Values
 @dataclass(frozen=True)
 class Sample:
     table: Table
-    positions: Array  # ascending
-    rows: ColumnArrays  # of the tested columns
+    positions: Array = field(default_factory=lambda: np.empty(0, int))  # ascending
+    rows: ColumnArrays = ()  # of the tested columns
     _cells: dict[str | int, Cells] = field(default_factory=dict)
     _given: list[GivenCells] = field(default_factory=list)
 
     @classmethod
     def of(cls, table: Table, positions: Array | None = None) -> Sample:
         if table.batch is None:
-            return cls.of_no_rows(table)
+            return cls(table)
         positions = table.batch.chunks.sample(seed=0) if positions is None else positions
         return cls(table, positions, table.batch.apply(list, positions))
-
-    @classmethod
-    def of_no_rows(cls, table: Table) -> Sample:
-        return cls(table, np.empty(0, int), [])
 
     def with_rows(self, more: Iterable[Array]) -> Sample:
         """It reads the batch again only if it lacks some of them."""

@@ -31,11 +31,9 @@ def file_at(path: Any) -> LocalFile | StoredObject:
     """A path in object storage is any that has an `fs`, as Airflow's `ObjectStoragePath` has."""
     if hasattr(path, "fs"):
         is_local = getattr(path, "protocol", "") in ("", "file", "local")
-        return (
-            LocalFile(Path(path.path))
-            if is_local
-            else StoredObject(path.fs, path.protocol, path.path)
-        )
+        if is_local:
+            return LocalFile(Path(path.path))
+        return StoredObject(path.fs, path.protocol, path.path)
     if not isinstance(path, str | os.PathLike):
         raise ConfigurationError(
             f"baseline must be a Baseline or the path of a saved one; got {type(path).__name__}. "

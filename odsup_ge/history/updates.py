@@ -135,9 +135,8 @@ class Update:
         history = self.history
         record = replace(addition.record, time=history.declared(start))
         earlier = [history.records[place] for place in history.period(start)]
-        if [(r.digest, r.time and r.time.source) for r in earlier] == [
-            (record.digest, TimeSource.DECLARED)
-        ]:
+        sources = [(r.digest, r.time and r.time.source) for r in earlier]
+        if sources == [(record.digest, TimeSource.DECLARED)]:
             return earlier[0]
         same_rows = [r for r in history.records if r.digest == record.digest]
         if addition.is_distinctive:

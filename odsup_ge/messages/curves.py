@@ -8,23 +8,10 @@ import numpy as np
 from scipy import special
 
 from odsup_ge._plot_data import Curve, PlotData
-from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.explain.effects.features import topic_of
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.tuning import Drawing
-
-_ASPECT_LABELS = {
-    Aspect.LEVEL: "level",
-    Aspect.SPREAD: "spread",
-    Aspect.NULL: "nulls",
-    Aspect.CATEGORY: "category mix",
-    Aspect.VALUE: "value mix",
-    Aspect.TIES: "repeated values",
-    Aspect.SHAPE: "shape",
-    Aspect.PAIR: "correlation",
-    Aspect.TOTAL_SPREAD: "total spread",
-    Aspect.JOINT: "joint shape",
-}
 
 
 def no_plot_data() -> PlotData:
@@ -52,9 +39,8 @@ def _curves(analysis: Analysis, features: list[int], names: Sequence[str]) -> li
     }
     features = [feature for feature in features[: Drawing.MOST_CURVES] if feature in model.singles]
     for feature in features or ([] if views else model.singles[: Drawing.MOST_CURVES].tolist()):
-        aspect = Aspect(encoding.aspects[feature])
         owner = " and ".join(names[column] for column in encoding.columns_of(feature))
-        label = f"{owner or 'all columns'}: {_ASPECT_LABELS[aspect]}"
+        label = f"{owner or 'all columns'}: {topic_of(analysis, feature).name.lower()}"
         views[label] = int(np.searchsorted(model.singles, feature))
 
     windows = np.arange(model.windows.trend + 1)

@@ -45,7 +45,7 @@ def percent(share: float) -> str:
     """Never 0% or 100% unless it is so."""
     if 0.99 < share < 1:
         return f"{min(100 * share, 99.9):.1f}%"
-    return f"{roughly(100 * share)}%"
+    return f"{roughly(100 * round(share, 9))}%"
 
 
 def figures(numbers: Sequence[float]) -> list[str]:

@@ -36,7 +36,6 @@ class Deviation:
     low: float = np.nan  # the least and the greatest value that pass
     high: float = np.nan
     score: float = 0.0  # how far out it is, in typical errors
-    error: float = np.nan  # one of those
     unit: float = np.nan  # the column's standard deviation
     is_bound: bool = False  # the true value is `observed` or less
     is_of_extremes: bool = False  # what is expected is that of the most extreme group

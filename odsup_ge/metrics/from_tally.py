@@ -84,11 +84,9 @@ def mean(signal: Signal) -> Computation:
 
 def typical_size(sizes: Array | None) -> float:
     """As `mean` gives it, but of some sizes that are at hand."""
-    return (
-        np.nan
-        if sizes is None
-        else float(np.exp(log_size(np.asarray(np.mean(sizes**Signalling.SIZE_POWER)))))
-    )
+    if sizes is None:
+        return np.nan
+    return float(np.exp(log_size(np.asarray(np.mean(sizes**Signalling.SIZE_POWER)))))
 
 
 def highest_tenth(signal: Signal) -> Computation:

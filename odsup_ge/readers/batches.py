@@ -106,12 +106,8 @@ def name_of(path: Any) -> str:
 
 def is_table(given: Any) -> bool:
     is_flat_array = hasattr(type(given), "shape") and len(given.shape) < 3
-    return (
-        is_flat_array
-        or is_spark(given)
-        or hasattr(given, "to_pandas")
-        or isinstance(given, RowStream)
-    )
+    is_frame = is_spark(given) or hasattr(given, "to_pandas")
+    return is_flat_array or is_frame or isinstance(given, RowStream)
 
 
 def named_batch(rows: Any, name: str = "") -> NamedBatch:
@@ -131,9 +127,8 @@ def _named(entry: Any, index: int) -> NamedBatch:
     """A pair, as from `groupby` or a dict, names its batch. A date or a time is its time too."""
     if isinstance(entry, NamedBatch):
         return entry
-    if not (
-        isinstance(entry, tuple) and len(entry) == 2 and (is_table(entry[1]) or is_path(entry[1]))
-    ):
+    is_pair = isinstance(entry, tuple) and len(entry) == 2
+    if not (is_pair and (is_table(entry[1]) or is_path(entry[1]))):
         return named_batch(entry, "" if is_path(entry) else f"batches[{index}]")
     key, rows = entry
     only = key[0] if isinstance(key, tuple) and len(key) == 1 else key

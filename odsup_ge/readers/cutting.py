@@ -57,9 +57,8 @@ class Period:
 
     def numbers(self, seconds: Array) -> Array:
         if self.in_months:
-            return (
-                seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int) // self.length
-            )
+            months = seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int)
+            return months // self.length
         return (seconds - _FIRST_MONDAY) // self.length
 
     def start(self, number: int) -> np.datetime64:

@@ -113,9 +113,8 @@ def _walk(folder: Any, partitions: Partitions, seen: set[str]) -> Iterator[Sourc
     for entry in entries:
         if entry in links:
             target = entry.resolve()
-            if target == folder.resolve() or not seen.isdisjoint(
-                map(str, (target, *target.parents))
-            ):
+            is_seen = not seen.isdisjoint(map(str, (target, *target.parents)))
+            if is_seen or target == folder.resolve():
                 continue
             seen.add(str(target))
         if entry.is_dir():

@@ -137,9 +137,8 @@ def _compact(values: Sequence[Any]) -> pa.ChunkedArray | pd.Series:
     if types == {datetime}:
         # As instants: Python compares times in one zone by the clock, which goes back in autumn.
         are_zoned = {value.tzinfo is not None for value in values if value is not None}
-        kind = (
-            pa.timestamp("us", "UTC" if True in are_zoned else None) if len(are_zoned) < 2 else None
-        )
+        zone = "UTC" if True in are_zoned else None
+        kind = pa.timestamp("us", zone) if len(are_zoned) < 2 else None
     if kind is not None or types == {Decimal}:
         with suppress(pa.ArrowException, OverflowError, TypeError, UnicodeError):
             return pa.chunked_array([pa.array(values, kind, from_pandas=types == {float})])

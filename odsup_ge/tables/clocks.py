@@ -77,9 +77,8 @@ def is_clock(column: ColumnProfile, dated: set[str], n_groups: int) -> bool:
     if column.type.kind is not Kind.NUMBER or column.type.is_duration:
         return False
     may_say_when = bool(_MAY_SAY_WHEN.search(name))
-    if column.is_whole and _nearly_all(
-        column, partial(are_stamps, shortest=6 if may_say_when else 8)
-    ):
+    shortest = 6 if may_say_when else 8
+    if column.is_whole and _nearly_all(column, partial(are_stamps, shortest=shortest)):
         return True
     if not may_say_when or _SAYS_HOW_LONG.search(name):
         return False

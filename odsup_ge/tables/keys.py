@@ -131,10 +131,8 @@ def _restarts(column: ColumnProfile, span: float, group_rows: float) -> bool:
     steps = column.ordered_steps
     n_stuck = int(np.sum(StuckRuns.of(steps).lengths - 1))
     n_steps, ones = _present(column) * (steps.counts.total - n_stuck), steps.counts.ones
-    if (
-        ones < _SHARE_UP_BY_ONE * n_steps
-        or ones + steps.counts.zeros - n_stuck < _SHARE_UP_BY_ONE_OR_EQUAL * n_steps
-    ):
+    or_equal = ones + steps.counts.zeros - n_stuck
+    if ones < _SHARE_UP_BY_ONE * n_steps or or_equal < _SHARE_UP_BY_ONE_OR_EQUAL * n_steps:
         return False
     n_distinct = _n_distinct(column)
     is_long_cycle = n_distinct > _LONGEST_CALENDAR_CYCLE and n_distinct**2 >= group_rows

@@ -49,7 +49,5 @@ class RejectedRun:
         """All that is unusual in an accepted batch becomes normal, so a holiday is passed over."""
         *others, latest = self.unusual[-LASTING_BATCHES:]
         self.n_waited += 1
-        is_shared = (
-            2 * sum(subject in each for each in others) >= len(others) for subject in latest
-        )
+        is_shared = (2 * sum(name in each for each in others) >= len(others) for name in latest)
         return all(is_shared) or self.n_waited > LASTING_BATCHES

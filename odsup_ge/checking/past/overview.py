@@ -49,9 +49,8 @@ class Overview:
                     "The batches did not come oldest first, so some were judged without all of "
                     "those before them. Give them in the order of their times."
                 )
-        if Schedule.of([entry.time for entry in entries]) is None and not all(
-            entry.time and entry.time.source is TimeSource.DECLARED for entry in entries
-        ):
+        are_declared = all(e.time and e.time.source is TimeSource.DECLARED for e in entries)
+        if not are_declared and Schedule.of([entry.time for entry in entries]) is None:
             warnings = [text for text in warnings if "only with batch_time" not in text]
             warnings.append(
                 "The batches follow no schedule of times, so they were judged without batch_time: "

@@ -90,8 +90,7 @@ def _segmentations(lead: Lead, plan: Plan, sums: Sums) -> list[tuple[Topic, Segm
         if any(series == other.series for _, other in found) or not blocks.counts.any():
             continue
         if screen:
-            rows = [row for same, other in found if same is topic for row in other.rows.tolist()]
-            if _passes(screen, blocks, rows):
+            if _passes(screen, blocks):
                 found.append((topic, Segmentation.of(series, blocks, shortest=screen.shortest)))
             continue
         # A trend or a wave may account for the change that a test saw.
@@ -106,14 +105,10 @@ def _segmentations(lead: Lead, plan: Plan, sums: Sums) -> list[tuple[Topic, Segm
     return found
 
 
-def _passes(screen: Screen, blocks: Intervals, known_rows: list[int]) -> bool:
-    """Whether it changes a lot, and by more than the changes at the known rows explain."""
+def _passes(screen: Screen, blocks: Intervals) -> bool:
     change = Cusum.of(blocks, shortest=max(screen.shortest * blocks.n_rows, 1)).rough_interval()
     parts = blocks.between([change.start, change.stop])
-    explained = parts.explains(blocks)
-    if explained <= screen.explains or np.ptp(parts.means) <= screen.apart:
-        return False
-    return not known_rows or blocks.between(known_rows).explains(blocks) < explained
+    return bool(parts.explains(blocks) > screen.explains and np.ptp(parts.means) > screen.apart)
 
 
 def _evenest(forms: list[ColumnSeries], sums: Sums) -> ColumnSeries:

@@ -35,8 +35,6 @@ def _views(analysis: Analysis, strengths: Strengths) -> Iterator[_View]:
     model = analysis.evidence.model
     for place, view in enumerate(model.pooled, start=len(model.singles)):
         strength = Strength(*(part[view.aspect] for part in strengths.pooled))
-        if view.aspect is Aspect.LEVEL and strengths.pooled_scans.pvalue < strength.pvalue:
-            strength = strengths.pooled_scans
         features = np.arange(view.features.start, view.features.stop)
         yield _View(strength, view.aspect, place, features)
     for total in np.flatnonzero(analysis.encoding.aspects[model.singles] == Aspect.TOTAL_SPREAD):

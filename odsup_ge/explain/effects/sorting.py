@@ -38,12 +38,11 @@ def sorted_fault(analysis: Analysis, sample: Sample, column: int, features: Arra
             is_sorted, shape = True, Shape.DEPENDENCE  # as is ordinary for receipts
     else:
         rises = repeats.rises > repeats.falls
-        is_sorted = (
-            spec.kind is Kind.NUMBER
-            and first in features
-            and is_one_way(repeats.rises, repeats.falls)
-            and Cusum.of(on_grid(analysis, first)).step().explained > Sorted.STEP_EXPLAINS
+        is_sorted = spec.kind is Kind.NUMBER and is_one_way(repeats.rises, repeats.falls)
+        step = (
+            Cusum.of(on_grid(analysis, first)).step() if is_sorted and first in features else None
         )
+        is_sorted = step is not None and step.explained > Sorted.STEP_EXPLAINS
     if not is_sorted:
         return None
     found = Fault(topic=Topic.SORTED, shape=shape, feature=first, rises=rises)

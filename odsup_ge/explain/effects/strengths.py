@@ -10,7 +10,7 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.aspects import Aspect
-from odsup_ge.engine.effects import NONE, WINDOW_DEPARTURES, Departure, EffectTable, Strength
+from odsup_ge.engine.effects import NONE, Departure, EffectTable, Strength
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.fault import Fault
 from odsup_ge.metrics.deviation import Deviation
@@ -27,8 +27,7 @@ class RepeatPvalues(NamedTuple):
 @dataclass(frozen=True)
 class Strengths:
     features: Strength  # of each single feature: its windows and scans
-    pooled: Strength  # of each aspect's pooled view: its windows
-    pooled_scans: Strength  # the pooled level's cycle, lag and burst
+    pooled: Strength  # of each aspect's pooled view: its windows and scans
     repeated_values: Strength  # of each column
     repeated_rows: Strength
 
@@ -38,12 +37,10 @@ class Strengths:
         is_equality = table.aspects == Aspect.EQUALITY
         is_pooled = (table.features == NONE) & ~is_equality
         is_single = (table.features != NONE) & (table.departures != Departure.FOLLOWING)
-        is_window = np.isin(table.departures, WINDOW_DEPARTURES)
         column, n_columns = table.columns[:, 0], len(analysis.specs)
         return cls(
             features=table.strengths(is_single, table.features, analysis.traits.n_single),
-            pooled=table.strengths(is_pooled & is_window, table.aspects, len(Aspect)),
-            pooled_scans=table.strength(is_pooled & ~is_window),
+            pooled=table.strengths(is_pooled, table.aspects, len(Aspect)),
             repeated_values=table.strengths(is_equality & (column != NONE), column, n_columns),
             repeated_rows=table.strength(is_equality & (column == NONE)),
         )

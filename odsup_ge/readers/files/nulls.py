@@ -16,9 +16,8 @@ def without(text: pa.ChunkedArray, nulls: list[str]) -> pa.ChunkedArray:
     if not nulls:
         return text
     is_null = pc.is_in(text, pa.array(nulls, text.type))
-    return (
-        pc.if_else(is_null, pa.scalar(None, text.type), text) if pc.any(is_null).as_py() else text
-    )
+    null = pa.scalar(None, text.type)
+    return pc.if_else(is_null, null, text) if pc.any(is_null).as_py() else text
 
 
 def null_spellings(options: ReadOptions) -> list[str]:

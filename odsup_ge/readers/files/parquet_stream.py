@@ -39,9 +39,8 @@ def parquet_stream(plan: Reading, whole: Callable[[], pd.DataFrame]) -> RowStrea
         return None
     types, width = filled[0].types, max(outline.width for outline in filled)
     stops = tuple(accumulate(outline.n_rows for outline in outlines))
-    if not is_long(stops[-1], len(types), stops[-1] * width) or any(
-        outline.types != types for outline in filled
-    ):
+    are_alike = all(outline.types == types for outline in filled)
+    if not (are_alike and is_long(stops[-1], len(types), stops[-1] * width)):
         return None
 
     def read(fields: Sequence[str]) -> Iterator[dict[str, pa.Array]]:

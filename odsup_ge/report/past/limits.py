@@ -10,9 +10,8 @@ from odsup_ge.baseline.detectable import SMALLEST
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.checking.rules import Rule
 from odsup_ge.engine.arrays import Array
-from odsup_ge.messages.numbers import roughly
+from odsup_ge.messages.numbers import percent, roughly
 from odsup_ge.metrics.batch_metrics import WATCHED, ColumnRole
-from odsup_ge.report.past.wording import share_text
 from odsup_ge.tables.rules import MIN_ROWS
 
 Pair = tuple[float | None, float | None]  # downwards and upwards; None where no change rejects
@@ -71,9 +70,7 @@ def column_limits(overview: Overview) -> list[ColumnLimits]:
             continue
         factor = shift = nulls = None
         level_text, nulls_text = "not judged", _IGNORED
-        if _is_ignored(overview, "scale_change", name) or _is_ignored(
-            overview, "level_shift", name
-        ):
+        if any(_is_ignored(overview, kind, name) for kind in ("scale_change", "level_shift")):
             level_text = _IGNORED
         elif column.role is not ColumnRole.DATA or not found.has_mean[place]:
             level_text = ""
@@ -89,7 +86,7 @@ def column_limits(overview: Overview) -> list[ColumnLimits]:
             nulls = None if usual is None else (usual, limit)
             nulls_text = "not judged"
             if usual is not None and limit is not None:
-                nulls_text = f"{share_text(limit)} or more, where {share_text(usual)} are expected"
+                nulls_text = f"{percent(limit)} or more, where {percent(usual)} are expected"
         limits.append(ColumnLimits(name, factor, shift, nulls, level_text, nulls_text))
     return limits
 

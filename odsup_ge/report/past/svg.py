@@ -95,10 +95,8 @@ class Axis:
         runs = []
         for run in np.split(known, np.flatnonzero(np.diff(known) > size) + 1) if len(known) else ():
             starts = np.arange(0, len(run), size)
-            extremes = (
-                np.minimum.reduceat(tops[run], starts),
-                np.maximum.reduceat(bottoms[run], starts),
-            )
+            highest = np.minimum.reduceat(tops[run], starts)
+            extremes = highest, np.maximum.reduceat(bottoms[run], starts)
             runs.append(np.array([self.xs[run[starts]], *extremes]).T.round().astype(int))
         return runs
 

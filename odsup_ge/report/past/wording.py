@@ -11,7 +11,7 @@ import numpy as np
 from odsup_ge.baseline.drift import FEWEST_BATCHES, SlowChange
 from odsup_ge.checking.past.entries import Entry, Outcome
 from odsup_ge.checking.past.overview import Overview
-from odsup_ge.messages.numbers import figures, roughly
+from odsup_ge.messages.numbers import figures, percent, roughly
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.metric import Source, Transform
 from odsup_ge.report.phrases import counted
@@ -23,11 +23,6 @@ _MOST_GAPS = 8
 def span(entries: Sequence[Entry]) -> str:
     first, last = entries[0].label, entries[-1].label
     return first if first == last else f"{first} to {last}"
-
-
-def share_text(share: float) -> str:
-    """To two digits, but never as 100% unless it is so."""
-    return f"{roughly(100 * round(share, 5), 4 if share > 0.99 else 2)}%"
 
 
 def heading(overview: Overview) -> str:
@@ -48,7 +43,7 @@ def tally(overview: Overview) -> str:
     verb = "was" if verb == "were" and n_rejected < 2 else verb
     rejected = f"none {verb} rejected"
     if n_rejected:
-        share, incidents = share_text(n_rejected / n_judged), counted(n_incidents, "incident")
+        share, incidents = percent(n_rejected / n_judged), counted(n_incidents, "incident")
         rejected = f"{n_rejected:,} {verb} rejected ({share}), in {incidents}"
     sentences = [f"{opening}, {rejected}."]
     if n_learned:
@@ -113,7 +108,7 @@ def slow_change(overview: Overview, change: SlowChange) -> str:
     before, after = metric.transform.undo(np.array([change.before, change.after])).tolist()
     verb = "rose" if after > before else "fell"
     if metric.transform is Transform.SHARE:
-        how = f"from {share_text(before)} to {share_text(after)}"
+        how = f"from {percent(before)} to {percent(after)}"
     elif metric.transform is Transform.LEVEL and not change.is_one_signed:
         how = f"by {roughly(abs(after - before) / change.deviation, 2)} standard deviations"
     else:

@@ -60,14 +60,9 @@ def draw_process(panel: Axes, result: Mapping[str, Any]) -> None:
 def draw_history(panel: Axes, history: History, finding: Mapping[str, Any] | None) -> None:
     """Results of older releases have one band for all the batches, and no times."""
     count, (low, high) = len(history["past"]), history["usual"]
-    past, lows, highs = (
-        np.array(numbers, float)
-        for numbers in (
-            history["past"],
-            [*history.get("lows", [low] * count), low],
-            [*history.get("highs", [high] * count), high],
-        )
-    )
+    past = np.array(history["past"], float)
+    lows = np.array([*history.get("lows", [low] * count), low], float)
+    highs = np.array([*history.get("highs", [high] * count), high], float)
     places = (
         np.array(history["times"], "datetime64[s]") if "times" in history else np.arange(-count, 1)
     )

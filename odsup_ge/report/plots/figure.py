@@ -54,10 +54,8 @@ def _plain(result: Mapping[str, Any]) -> Iterator[Panel]:
         grid = Grid.of(result)
         yield grid.height, grid.draw
     for trace in _traces(result):
-        yield (
-            _HEIGHT,
-            partial(draw_trace, trace=trace, finding=result["findings"][trace["finding"]]),
-        )
+        finding = result["findings"][trace["finding"]]
+        yield _HEIGHT, partial(draw_trace, trace=trace, finding=finding)
     yield _PROCESS_HEIGHT, partial(draw_process, result=result)
 
 

@@ -44,10 +44,8 @@ class Grid:
     def of(cls, result: Mapping[str, Any]) -> Grid:
         numbered = [(str(number), each) for number, each in enumerate(result["findings"], start=1)]
         cells: dict[tuple[str | None, int], tuple[str, float]] = {}
-        for text, each in [
-            *numbered,
-            *(("\N{BULLET}", m) for m in result["plot"].get("untold", ())),
-        ]:
+        untold = [("\N{BULLET}", mark) for mark in result["plot"].get("untold", ())]
+        for text, each in [*numbered, *untold]:
             names = [_WHOLE_ROWS] if each["kind"] == "repeated_rows" else each["columns"]
             for name in names if each["kind"] in _PLACES else ():
                 cells.setdefault((name, _PLACES[each["kind"]]), (text, each["effect"]))

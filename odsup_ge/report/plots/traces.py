@@ -17,6 +17,7 @@ from odsup_ge.report.phrases import printable
 from odsup_ge.report.plots.style import COLOURS, PLAIN, WHOLE_NUMBERS, label, scale_axis
 
 _KEY_TICKS = 6
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 _LINE: dict[str, Any] = {"baseline": None, "fill": False, "color": COLOURS[0], "lw": 1.4}
 
 
@@ -28,9 +29,8 @@ def draw_trace(panel: Axes, trace: Trace, finding: Mapping[str, Any]) -> None:
         _draw_rest(panel, trace)
     panel.autoscale_view()
     if "lows" in trace:
-        lows, highs = (
-            np.array([*side, side[-1]], float) for side in (trace["lows"], trace["highs"])
-        )
+        lows = np.array([*trace["lows"], trace["lows"][-1]], float)
+        highs = np.array([*trace["highs"], trace["highs"][-1]], float)
         panel.fill_between(edges, lows, highs, step="post", color=COLOURS[0], alpha=0.18, lw=0)
         known = values[~np.isnan(values)].tolist()
         scale_axis(panel, known, "", may_be_log=bool(np.fmin.reduce(lows) > 0))
@@ -52,7 +52,7 @@ def _draw_rest(panel: Axes, trace: Trace) -> None:
         Line2D([], [], color=each.get_edgecolor(), lw=each.get_linewidth())
         for each in (own, others)
     ]
-    legend = panel.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    legend = panel.legend(handles, labels, **_BESIDE)
     for text in legend.get_texts():
         text.set(fontsize=9, **PLAIN)
     if not trace["label"].startswith("share"):
@@ -83,6 +83,4 @@ def _mark(panel: Axes, finding: Mapping[str, Any]) -> None:
             panel.axvline(each, color=COLOURS[1], linestyle="--", linewidth=1.2, clip_on=False)
     if panel.lines and panel.get_legend() is None:
         text = f"row {row:,}" if len(rows) == 1 else f"{len(rows)} changes"
-        panel.legend(
-            panel.lines[:1], [text], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
+        panel.legend(panel.lines[:1], [text], **_BESIDE)

@@ -126,11 +126,8 @@ class _Facts(NamedTuple):
 
     @classmethod
     def of(cls, values: Values) -> _Facts:
-        part, extent, is_whole = (
-            MemoryProfile("", values, np.asarray),
-            np.full((2, 2), np.nan),
-            True,
-        )
+        part = MemoryProfile("", values, np.asarray)
+        extent, is_whole = np.full((2, 2), np.nan), True
         if values.type.kind is Kind.NUMBER:
             words = MemoryProfile("", Values.of(values.word_numbers(), Kind.NUMBER), np.asarray)
             extent, is_whole = np.array([part.extent, words.extent]), part.is_whole

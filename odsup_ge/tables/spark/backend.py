@@ -169,9 +169,8 @@ def _value(field: types.StructField) -> Column:
 
 def _with_nulls(field: types.StructField, known: KnownColumn) -> Column:
     is_text = isinstance(field.dataType, types.StringType)
-    return (
-        sql.nullif(_value(field), sql.lit("")) if is_text and known.empty_is_null else _value(field)
-    )
+    is_blank_null = is_text and known.empty_is_null
+    return sql.nullif(_value(field), sql.lit("")) if is_blank_null else _value(field)
 
 
 def _as_given(field: types.StructField) -> Column:

@@ -83,10 +83,8 @@ class SparkRows:
                     stop = start + len(table)
             yield from _placed(so_far, first)
 
-        values, schema = (
-            self.frame.select(POSITION, *value_fields(specs)),
-            f"{PACKED}, first bigint",
-        )
+        values = self.frame.select(POSITION, *value_fields(specs))
+        schema = f"{PACKED}, first bigint"
         if not self.seams:
             return merged(map(unpack, values.mapInArrow(call, schema).collect()))
         chunk = sql.expr(f"{POSITION} * {len(chunks)}L DIV {chunks.n_rows}L")

@@ -32,6 +32,5 @@ def simplified(column: Column, kind: types.DataType) -> Column:
     if isinstance(kind, types.BinaryType):
         return sql.lower(sql.hex(column))
     is_collated = not isinstance(kind, types.AtomicType) or "collate" in kind.simpleString()
-    return (
-        sql.collate(column.cast("string"), "UTF8_BINARY") if is_collated else column.cast("string")
-    )
+    text = column.cast("string")
+    return sql.collate(text, "UTF8_BINARY") if is_collated else text
