@@ -32,7 +32,7 @@ class LoadedBatch:
     frame: pd.DataFrame | RowStream
     description: str
     files: list[Any] = field(default_factory=list)
-    reopen: Callable[[], Any] | None = None  # if only some of the columns were read
+    reopen: Callable[[], Any] | None = None  # files, with every column as it was written
 
     def with_all_columns(self) -> Any:
         return self.reopen() if self.reopen else self.frame
@@ -69,8 +69,8 @@ def from_files(
     description = str(files[0])
     if len(files) > 1:
         description = f"{len(files)} files, from {files[0]} to {files[-1]}"
-    whole = partial(open_batch, files, replace(options, columns=()), reading)
-    return LoadedBatch(frame, description, files, whole if options.columns else None)
+    whole = partial(open_batch, files, replace(options, columns=(), show_values=True), reading)
+    return LoadedBatch(frame, description, files, whole)
 
 
 def from_query(sql: object, conn_id: str | None, parameters: Any, options: Options) -> LoadedBatch:

@@ -44,12 +44,13 @@ class FileCheck:
         def on_rows(n_read: int, n_rows: int) -> None:
             show(f"Testing, in several passes: {n_read:,} of {n_rows:,} rows")
 
-        frame = open_batch(files, self.options, self.reading, on_rows)
+        wanted = replace(self.options, show_values=self.options.show_values or self.keeps_rows)
+        frame = open_batch(files, wanted, self.reading, on_rows)
         show(f"Testing {len(frame):,} rows")
         verdict = check(frame, self.options).with_warnings(reading_warnings(frame))
         if not self.keeps_rows:
             return Outcome(describe(files), verdict)
         if not all(os.path.isfile(file) or os.path.isdir(file) for file in files):
             return Outcome(describe(files), verdict, batch=lambda: frame)  # a pipe is read once
-        every = partial(open_batch, files, replace(self.options, columns=()), self.reading)
+        every = partial(open_batch, files, replace(wanted, columns=()), self.reading)
         return Outcome(describe(files), verdict, batch=every)

@@ -41,6 +41,14 @@ def test_each_row_is_written_whole_with_its_finding(odsup, request, source, is_s
     assert written["odsup_message"].iloc[0] in run.out
 
 
+def test_a_time_that_had_no_zone_gets_none(odsup):
+    BAD.assign(ts=pd.date_range("2025-03-04", periods=3000, freq="s")).to_csv(
+        "timed.csv", index=False
+    )
+    odsup("check timed.csv --offending-rows rows.csv")
+    assert pd.read_csv("rows.csv")["ts"][0] == "2025-03-04 00:16:40"
+
+
 def test_text_stays_text_in_a_spreadsheet(odsup):
     run = odsup("check bad.parquet --offending-rows rows.csv --json")
     assert not json.loads(run.out)["show_values"]
