@@ -77,7 +77,8 @@ def _makes_copies(fault: Fault, copies: Fault, sample: Sample) -> bool:
     if name not in sample.table.data_columns:  # it no longer tells any rows apart
         return name not in sample.table.columns and fault.topic not in _OF_KEYS
     is_sorted = fault.topic is Topic.SORTED and copies.topic is Topic.COPIES
-    if not is_sorted and (fault.topic not in _OF_VARIETY):
+    topics = {fault.topic, *(each.topic for each in fault.deviations)}
+    if not is_sorted and topics.isdisjoint(_OF_VARIETY):
         return False
     if not sample.is_whole:  # a random sample would part the copies from their originals
         start = min((start for start, _ in fault.rows.intervals), default=0)

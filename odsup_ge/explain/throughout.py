@@ -54,7 +54,7 @@ def _cause(suspect: Suspect, left: Sequence[Deviation]) -> Fault:
     first, topics, sample = left[0], {each.topic for each in left}, suspect.sample
     if first.topic in APART:
         return _fault(first, suspect)
-    if rises := suspect.metric("rises"):
+    if (rises := suspect.metric("rises")) and any(d.metric not in _OVERALL for d in left):
         up, usual = as_share(np.array([rises.observed, rises.expected])).tolist()
         if is_one_way(up, 1 - up) and abs(up - usual) > Sorted.UNUSUAL and rises in suspect.moved:
             return Fault(topic=Topic.SORTED, effect=rises.effect, rises=up > 0.5)

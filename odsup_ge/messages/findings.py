@@ -51,7 +51,7 @@ def _remarks(fault: Fault, excerpt: Excerpt) -> Iterator[str]:
     if fault.topic is Topic.SORTED and fault.row is None and not fault.is_unlike_past:
         yield "If that is intended, order by arrival time instead, or leave the column out."
     if fault.is_pooled and len(fault.columns) < len(excerpt.sample.table.columns):
-        yield "The sign is faint in each column, so others may share it."
+        yield "Other columns may share it."
     if fault.group is None and any(each.is_bound for each in fault.deviations):
         yield "A baseline that is learned with show_values can name it."
     if more := len(fault.more_groups):

@@ -28,7 +28,7 @@ def lead_of(fault: Fault, naming: Naming, by: Sequence[str]) -> str:
 
 def _lead(fault: Fault, names: str, naming: Naming) -> str:
     topic, row, lag = fault.topic, fault.row or 0, fault.lag
-    if topic is Topic.MIX and naming.column(fault.columns[0]) != fault.columns[0]:
+    if fault.columns and naming.column(fault.columns[0]) != fault.columns[0]:
         names = f"the words or units beside the numbers of {names}"
     subject = SUBJECTS.get(topic, "the distribution of {}").format(names)
     if fault.cause is Cause.LOST_LABEL and fault.rows.symptom:

@@ -126,3 +126,21 @@ def test_a_rule_for_outliers_does_not_hide_flipped_signs():
     result = iid_test(rows, baseline=month(), ignore="amount:outliers")
     assert result.pvalue < 0.01
     assert "'amount' is negative in 99.8% of the rows" in result.findings[0].message
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("null_rate", lambda x: x.mask(ROW % 5 == 0)),
+        ("drift", lambda x: x * np.linspace(1, 2, 400)),
+        ("stuck_value", lambda x: x.mask((ROW > 50) & (ROW < 120), 7)),
+        ("level_shift", lambda x: x + 2000 * (ROW > 200)),
+        ("rounding_change", lambda x: x.round(-3)),
+        ("sorted_rows", np.sort),
+    ],
+)
+def test_a_rule_for_another_fault_does_not_hide_new_units(kind, change):
+    rows = TODAY.assign(amount=change(100 * TODAY["amount"]))
+    result = iid_test(rows, baseline=month(), ignore=f"amount:{kind}")
+    assert result.pvalue < 0.01
+    assert [each.kind for each in result.findings] == ["scale_change"]

@@ -107,6 +107,8 @@ class Audit:
         return None
 
     def _shares(self, column, predicate, *shares):
+        if predicate == "has one particular value":  # a label that only the baseline's past has
+            return
         name = name_of(column)
         condition = self._meets(name, predicate)
         for about, quoted, of_values, rows in (shares[:4], shares[4:]):

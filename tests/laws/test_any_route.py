@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import sqlalchemy as sa
 
@@ -16,6 +17,7 @@ from tests.baseline.feeds import learn
 from tests.laws.feeds import Feed
 from tests.laws.gate import day_by_day, judged
 from tests.past.days import replayed
+from tests.support import checked
 from tests.test_routes import sql_batch
 
 FAULTS = [
@@ -72,7 +74,12 @@ def test_files(agrees, odsup, request, monkeypatch, tmp_path, suffix, is_streame
     def by_command(rows, options):
         getattr(rows, f"to_{suffix}")(path := tmp_path / f"rows.{suffix}", index=False)
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-        return json.loads(odsup(shlex.join(["check", str(path), "--json", *flags])).out)
+        flags += ["--json", "--offending-rows", str(written := tmp_path / "offending.parquet")]
+        verdict = json.loads(odsup(shlex.join(["check", str(path), *flags])).out)
+        if "error" not in verdict:
+            marked = checked(rows, **options).result.offending(rows)
+            assert pd.read_parquet(written)["odsup_row"].tolist() == np.flatnonzero(marked).tolist()
+        return verdict
 
     agrees(by_command)
 
