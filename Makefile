@@ -15,7 +15,11 @@ STUDIES = tests/benchmarks tests/test_error_rates.py tests/baseline/test_false_a
 RULES = tests/test_manual.py tests/test_groups.py tests/tables/test_watching.py \
 	tests/history/test_updates.py tests/history/test_checks.py tests/baseline/test_life.py \
 	tests/baseline/test_command.py tests/baseline/test_verdicts.py \
-	tests/baseline/test_calendar_columns.py tests/baseline/test_upkeep.py
+	tests/baseline/test_calendar_columns.py tests/baseline/test_upkeep.py \
+	tests/baseline/test_acceptance.py tests/baseline/test_ignore.py tests/baseline/test_groups.py \
+	tests/baseline/test_own_pasts.py tests/history/test_keeping.py tests/past/test_page.py \
+	tests/past/test_periods.py tests/explain/test_findings.py tests/explain/test_segments.py \
+	tests/explain/test_one_explainer.py tests/explain/test_true_findings.py
 OLDEST_TESTS ?= -m "not slow" -k "not spark or test_spark" $(addprefix --ignore ,$(STUDIES) $(RULES))
 # Some tests of each part, chosen to take about two minutes.
 QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
@@ -24,6 +28,7 @@ QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
 	tests/readers/files/test_streaming.py tests/tables/test_watching.py tests/test_routes.py \
 	tests/history/test_keeping.py tests/history/test_updates.py tests/past/test_page.py \
 	tests/baseline/test_calendar_columns.py tests/past/test_periods.py \
+	tests/explain/test_true_findings.py tests/explain/test_offending.py \
 	tests/baseline/test_command.py tests/gx/test_manual.py tests/gx/test_saved_projects.py)
 
 export GX_ANALYTICS_ENABLED = false

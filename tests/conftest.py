@@ -137,8 +137,7 @@ def strict_explaining(monkeypatch):
     def fail(error):
         raise error
 
-    for module in ("explain.failures", "checking.inspection"):
-        monkeypatch.setattr(f"odsup_ge.{module}.failure_of", fail)
+    monkeypatch.setattr("odsup_ge.explain.failures.failure_of", fail)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from odsup_ge._plot_data import PlotData
 from odsup_ge.engine.tuning import Sizing
-from odsup_ge.explain.failures import failure_of, warning_of
+from odsup_ge.explain.failures import only_warning
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.faults import Case, faults_of
 from odsup_ge.explain.sample import Sample
@@ -24,7 +24,7 @@ class Inspection:
     effect: float = 0.0
     deviations: Sequence[Deviation] = ()  # from a baseline
     faults: Sequence[Fault] = ()
-    failure: str = ""  # the type of error that kept the faults from being found
+    failure: str = ""  # the warning, if the faults could not be found
     sample: Sample | None = None  # the rows that were read to find them
     plot: PlotData = field(default_factory=no_plot_data)  # less what the findings add
     warnings: Sequence[str] = ()
@@ -40,12 +40,10 @@ class Inspection:
         """With the faults that account for its deviations."""
         if not case.limit:
             return self
-        try:
+        with only_warning("Explaining the result", failures := list[str]()):
             faults, sample = faults_of(case)
-        except Exception as error:
-            warning = warning_of("Explaining the result", failure := failure_of(error))
-            return replace(self, failure=failure, warnings=[*self.warnings, warning])
-        return replace(self, faults=faults, sample=sample)
+            return replace(self, faults=faults, sample=sample)
+        return replace(self, failure=failures[0], warnings=[*self.warnings, *failures])
 
     def in_batch(self, group: Group) -> Inspection:
         """Findings count rows in the whole batch, and not in their group."""

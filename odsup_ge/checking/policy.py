@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from odsup_ge.checking.inspection import Inspection
-from odsup_ge.checking.rules import Rule
 from odsup_ge.engine.tuning import Sizing
 from odsup_ge.errors import DataError
-from odsup_ge.explain.fault import Fault
+
+if TYPE_CHECKING:  # a verdict needs only the thresholds, and must load without pandas
+    from odsup_ge.checking.inspection import Inspection
+    from odsup_ge.checking.rules import Rule
+    from odsup_ge.explain.fault import Fault
 
 _EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is larger still
 
@@ -39,10 +42,8 @@ class Policy:
         """With the p-value and the effect of what may reject, and the faults to report."""
         is_open = self.rules or found.effect < self.min_effect
         if found.failure and found.pvalue < self.alpha and is_open:
-            raise DataError(
-                f"Explaining the batch's faults failed ({found.failure}), so ignore and min_effect "
-                "cannot be applied to them. Check the batch without those."
-            )
+            cause = found.failure.partition(".")[0]
+            raise DataError(f"{cause}, so ignore and min_effect cannot be applied. Leave them out.")
         faults = [each for each in found.faults if not self.ignores(each)]
         if len(faults) < len(found.faults):
             found = _without_other_faults(found, faults)

@@ -12,14 +12,11 @@ def only_warning(work: str, warnings: list[str]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        warnings.append(warning_of(work, failure_of(error)))
+        cause = failure_of(error)
+        warnings.append(f"{work} failed ({cause}). The verdict does not depend on that.")
 
 
 def failure_of(error: Exception) -> str:
     """The error's own message may quote values, so it goes only to the debug log."""
     logging.getLogger("odsup_ge").debug("A step after the test failed", exc_info=error)
     return type(error).__name__
-
-
-def warning_of(work: str, failure: str) -> str:
-    return f"{work} failed ({failure}). The verdict does not depend on that."

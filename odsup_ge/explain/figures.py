@@ -138,15 +138,11 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> F
         return found if _has_moved(found, None) else Figures()
     if other and sample.is_measurement(name) and not (np.abs(numbers) >= Signalling.LARGEST).any():
         for statistic in _TRIED.get(fault.topic, ()):
-            of = partial(_statistic, statistic, numbers)
+            of = partial(lambda of, rows: of(numbers[rows]), _STATISTICS[statistic])
             found = figures(statistic, of, ~np.isnan(numbers), Showing.FEWEST_ROWS)
             if _has_moved(found, fault.rises, is_size=fault.topic is Topic.SIZE):
                 return found._replace(unit=float(np.nanstd(numbers[other.mask], ddof=1)))
     return Figures()
-
-
-def _statistic(name: str, numbers: Array, rows: Array) -> float:
-    return _STATISTICS[name](numbers[rows])
 
 
 def _counted(fault: Fault, sample: Sample, own: Part, other: Part | None) -> Condition | None:

@@ -165,7 +165,7 @@ def _rest_is_as_before(values: Array, rest: Array, changed: Array, usual: float)
         return _mean(values, rows & changed) - before
 
     overall, left = shift(rest | True), shift(rest)
-    spread = moments(values[~changed])[1] * np.sqrt(2 / np.count_nonzero(rest & changed))
+    spread = moments(values[~changed])[1] * np.sqrt(2 / np.sum(rest & changed))
     allowed = np.clip(2 * spread / abs(overall), Segmenting.LEFT, 2 * Segmenting.LEFT)
     return not (left / overall if changed.all() else abs(left / overall)) > allowed
 

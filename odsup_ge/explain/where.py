@@ -35,6 +35,7 @@ _RESERVED = re.compile(
 _SPECIAL = re.compile(r"(['\\\x00-\x1f\x7f]|\$(?=\{))")
 _BACKTICKS = ("spark", "databricks", "bigquery", "mysql", "mariadb")
 _WITHOUT_CHR = ("sqlite", "mysql", "mariadb", "mssql")
+_IS_NAN = {"spark": "isnan({})", "duckdb": "isnan({})", "postgresql": "CAST({} AS text) = 'NaN'"}
 _LARGEST = "1.797e308"  # each engine spells infinity in its own way
 
 
@@ -125,8 +126,8 @@ def _of_condition(condition: Condition, excerpt: Excerpt, dialect: Dialect) -> I
             yield f"{name} IS NULL"
             if strays := [*cells[is_hit].dropna().unique()]:  # such as "n/a" among numbers
                 yield dialect.is_in(column, strays)
-            if dialect.engine == "spark" and cells.dtype.kind == "f":
-                yield f"isnan({name})"
+            if dialect.engine in _IS_NAN and cells.dtype.kind == "f":
+                yield _IS_NAN[dialect.engine].format(name)
         elif test is Test.BEYOND and not is_text and condition.is_known_in(sample.cells):
             for sign, row in zip("<>", condition.bounding_rows(sample.cells(column)), strict=True):
                 if row is not None:

@@ -29,7 +29,7 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
         shares = [f"{_about(each)}{percent(each.value)} of {rows}" for each, rows in sides]
         return f"{opening}{naming.meets(condition)} in {', against '.join(shares)}"
     if statistic == "distinct":
-        counts = ", against ".join(f"{each.value:,.0f} in {rows}" for each, rows in sides)
+        counts = ", against ".join(f"{f.value:,.0f}" + f" in {r}" * (r != _ALL) for f, r in sides)
         return f"{opening}the number of distinct values in {name} is {counts}"
     assert other is not None
     if statistic == "rank correlation":

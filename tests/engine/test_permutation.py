@@ -13,7 +13,7 @@ from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.engine.reordered import OrderScorer
 from odsup_ge.engine.tuning import Reordering
-from tests.engine.batches import analysed
+from tests.engine.batches import analysed, features_of
 
 CHANCE = 0.001
 N = 24
@@ -22,7 +22,7 @@ N = 24
 def drawn_pvalue(column, seed=0, most_draws=999):
     analysis = analysed(column)
     model, observed = analysis.evidence.model, combine(analysis.evidence.cells.ravel())
-    features = analysis.features_at(np.arange(len(model.heaviness)), np.arange(len(column)))
+    features = features_of(analysis)
     return permutation.sequential_pvalue(model, features, observed, most_draws, seed)
 
 
@@ -32,7 +32,7 @@ def test_reordered_features_score_as_the_reordered_batch_does(n_rows):
     columns = [rng.integers(3, size=n_rows).astype(float), rng.poisson(0.3, n_rows).astype(float)]
     analysis, rows = analysed(*columns), np.arange(n_rows)
     model = analysis.evidence.model
-    features = analysis.features_at(np.arange(len(model.heaviness)), rows)
+    features = features_of(analysis)
     orders = np.array([rows, *np.argsort(columns), *(rng.permutation(n_rows) for _ in range(5))])
 
     scores = OrderScorer.of(model, features, model.least_z(30)).scores(orders)

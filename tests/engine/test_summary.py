@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from odsup_ge.engine.summary import WindowSums
 from odsup_ge.engine.windows import windows_for
 from tests.engine import dense
-from tests.engine.batches import analysed
+from tests.engine.batches import analysed, features_of
 
 
 def merged(features, cuts):
@@ -54,7 +54,7 @@ def test_every_view_s_z_score_is_the_dense_one():
     rows = np.random.default_rng(3).lognormal(size=(3, n))
     analysis = analysed(*rows)
     model = analysis.evidence.model
-    features = analysis.features_at(np.arange(len(model.heaviness)), np.arange(n)).astype(float)
+    features = features_of(analysis).astype(float)
     views = [features[[single]] for single in model.singles]
     views += [features[view.features] for view in model.pooled]
     assert [view.aspect.name for view in model.pooled] == ["LEVEL", "SPREAD", "JOINT"]
@@ -74,7 +74,7 @@ def test_the_lag_scan_finds_the_plain_autocorrelation():
     noise = np.random.default_rng(4).normal(size=n + 12)
     column = noise[12:] + 0.6 * noise[:-12]
     analysis = analysed(column)
-    scores = analysis.features_at(np.array([0]), np.arange(n))[0]
+    scores = features_of(analysis)[0]
     lags = analysis.evidence.lags.peaks
     assert lags.places[0] == 12
     assert lags.effects[0] == pytest.approx(scores[12:] @ scores[:-12] / n + 1 / (n - 1), abs=1e-4)

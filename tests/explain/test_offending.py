@@ -67,7 +67,9 @@ def test_the_condition_runs_on_duckdb_and_postgresql(baseline, postgres_url, nam
     (finding,) = iid_test(batch, baseline=baseline, show_values=True).findings
     table, engine = f"t{uuid.uuid4().hex}", sa.create_engine(postgres_url)
     query = f"SELECT id FROM {table} WHERE {finding.where} ORDER BY id"
-    assert duckdb.connect().register(table, batch).sql(query).df()["id"].tolist() == ids
+    with duckdb.connect() as database:
+        database.register(table, batch)
+        assert [row[0] for row in database.execute(query).fetchall()] == ids
     with engine.begin() as connection:
         batch.to_sql(table, connection, index=False)
         (cursor := connection.connection.cursor()).execute(query)

@@ -12,7 +12,7 @@ TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 NUMBER = r"-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[+-]\d+)?"
 ROWS = rf"the rows|rows {NUMBER} to {NUMBER}|those (?:{NUMBER} )?rows|the other rows"
 SHARE = rf"(about )?({NUMBER})% of (its values(?: in )?)?({ROWS})?"
-VALUE = rf"(about )?({NUMBER}) in ({ROWS})"
+VALUE = rf"(about )?({NUMBER})(?: in ({ROWS}))?"
 STATISTICS = {
     "mean": "avg({0})",
     "median": "median({0})",
@@ -113,9 +113,7 @@ class Audit:
         condition = self._meets(name, predicate)
         for about, quoted, of_values, rows in (shares[:4], shares[4:]):
             if quoted:
-                where = self._rows(rows or "the rows") + f" AND {name} IS NOT NULL" * bool(
-                    of_values
-                )
+                where = self._rows(rows) + f" AND {name} IS NOT NULL" * bool(of_values)
                 true = self._query(f"100 * avg(coalesce({condition}, false)::INT)", where)
                 assert about or (true in (0, 100)) == (quoted in ("0", "100")), self.finding.message
                 self._compare(quoted, true, about, scale=10, digits=2)
@@ -180,10 +178,10 @@ class Audit:
         )
 
     def _rows(self, phrase):
+        if phrase in (None, "the rows"):
+            return "true"
         if match := re.fullmatch(rf"rows ({NUMBER}) to ({NUMBER})", phrase):
             return f"place BETWEEN {number(match[1])} AND {number(match[2])}"
-        if phrase == "the rows":
-            return "true"
         column, value = self.finding.segment.values()
         segment = f'"{column}" IS NOT DISTINCT FROM {literal(value)}'
         where = f"{self.span} AND {'NOT ' * (phrase == 'the other rows')}({segment})"

@@ -66,7 +66,7 @@ def test_in_a_real_day_with_a_fault(name):
     assert sum(audit(rows, each, [flights("2013-09-01", "2013-09-30")]) for each in results)
 
 
-@pytest.mark.parametrize("feed", [season_feeds.receipts_by_4h, season_feeds.weather_by_2d])
+@pytest.mark.parametrize("feed", [season_feeds.arrivals_daily, season_feeds.weather_by_2d])
 def test_in_a_season(feed):
     past = [*feed().batches().values()]
     planted = offending_study.planted(feed, 4, show_values=True)

@@ -40,7 +40,7 @@ def test_the_example_in_its_docstring_is_measured_stored_compared_and_reported(t
 
     key, passed, message = done.stdout.splitlines() or [done.stderr] * 3
     assert (key, passed) == ("whole", "True")
-    assert re.search(r"'temp'.*The batch's share of whole numbers is 3\d", message)
+    assert re.search(r"'temp'.*The batch's share of whole numbers is about 3\d", message)
 
 
 def test_keys_are_unique():

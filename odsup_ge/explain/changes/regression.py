@@ -102,8 +102,11 @@ def _step_penalties(steps: Array, sizes: Array, memory: float, n: int, places: P
     small and brief steps, and any steps if it is highly autocorrelated, so those pay more.
     """
     gaps = np.diff([0, *steps, n]) * places.block
+    # A step within a block leaves that block halfway, and must not count twice.
+    halved = np.flatnonzero((gaps[1:-1] == places.block) & (sizes[1:] * sizes[:-1] > 0))
+    is_half = np.isin(range(len(steps)), halved + (abs(sizes[halved + 1]) < abs(sizes[halved])))
     return np.asarray(
-        np.log(places.n / max(len(steps), 1))
+        np.where(is_half, np.inf, np.log(places.n / max(len(steps), 1)))
         + np.interp(len(steps), *Stepping.PENALTY_BY_COUNT)
         + np.interp(np.abs(sizes), *Stepping.PENALTY_BY_SIZE)
         + np.interp(np.minimum(gaps[1:], gaps[:-1]), *Stepping.PENALTY_BY_GAP)
