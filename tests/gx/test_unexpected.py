@@ -57,7 +57,7 @@ def test_the_query_selects_them_within_a_row_condition(postgres_url):
     batch = Database(postgres_url).store(rows).batch()
     query = batch.validate(expectation, result_format="COMPLETE").result["unexpected_index_query"]
     with (engine := sa.create_engine(postgres_url)).connect() as connection:
-        selected = sorted(row.t for row in connection.execute(sa.text(query)))
+        selected = sorted(row["t"] for row in connection.execute(sa.text(query)).mappings())
     engine.dispose()
     assert selected == [*rows["t"][IS_HIT & (rows["kind"] == "50%")]]
 
