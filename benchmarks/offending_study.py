@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,7 +15,8 @@ from benchmarks.feed_study import ALPHA
 from benchmarks.paper_report import markdown_table
 from benchmarks.season_faults import Scene
 from benchmarks.season_feeds import HELD_OUT, TUNED_ON, TimedFeed
-from odsup_ge import Baseline, IidResult, iid_test
+from benchmarks.segment_study import passing_batches
+from odsup_ge import IidResult
 
 BATCHES, FAULTS_IN_BATCH, ENOUGH = 30, 4, 0.9
 
@@ -49,15 +49,8 @@ def planted(
     make_feed: Callable[[], TimedFeed], n_batches: int, **options: Any
 ) -> Iterator[tuple[str, pd.DataFrame, Any, IidResult]]:
     """Each fault that is caught, with its batch, its rows and the result. The gate goes on."""
-    feed, turn = make_feed(), 0
-    batches = list(feed.batches().items())
-    with warnings.catch_warnings(action="ignore"):
-        baseline = Baseline.learn(dict(batches[: feed.n_learned]), order_by="ts")
-    for place in range(feed.n_learned, len(batches))[:n_batches]:
-        (time, batch), rng = batches[place], runner.generators(make_feed.__name__, place)[0]
-        if iid_test(batch, baseline=baseline, batch_time=time).pvalue < ALPHA:
-            continue
-        scene = Scene(batch, batch, feed, rng)
+    turn = 0
+    for _, scene, check in passing_batches(make_feed, n_batches):
         for name in np.roll(list(FAULTS), -(turn := turn + FAULTS_IN_BATCH))[:FAULTS_IN_BATCH]:
             roles, rows_of, change = FAULTS[name]
             try:
@@ -65,11 +58,9 @@ def planted(
             except LookupError:
                 continue
             broken = scene.changed(column, rows, change)[0]
-            result = iid_test(broken, baseline=baseline, batch_time=time, **options)
+            result = check(broken, **options)
             if result.pvalue < ALPHA:
                 yield str(name), broken, rows, result
-        with warnings.catch_warnings(action="ignore"):
-            baseline = baseline.updated(batch, time)
 
 
 def overlap(one: Any, other: Any) -> float:

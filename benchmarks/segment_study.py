@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -20,7 +20,7 @@ from benchmarks.orders import orders_frame
 from benchmarks.paper_report import markdown_table
 from benchmarks.season_faults import Scene
 from benchmarks.season_feeds import HELD_OUT, TUNED_ON, TimedFeed
-from odsup_ge import Baseline, iid_test
+from odsup_ge import Baseline, IidResult, iid_test
 from odsup_ge.explain.tuning import Segmenting
 
 BATCHES = 40
@@ -30,33 +30,43 @@ CHANGES: dict[str, Callable[[pd.Series], Any]] = {
 }
 
 
-def trials(make_feed: Callable[[], TimedFeed], n_batches: int) -> list[dict[str, Any]]:
-    """Each batch that passes is tried with one change, in a segment and in as many random rows."""
-    feed, found = make_feed(), []
+def passing_batches(
+    make_feed: Callable[[], TimedFeed], n_batches: int
+) -> Iterator[tuple[int, Scene, Callable[..., IidResult]]]:
+    """Run the gate day by day. Each batch that passes comes with its place and that day's check."""
+    feed = make_feed()
     batches = list(feed.batches().items())
     with warnings.catch_warnings(action="ignore"):
         baseline = Baseline.learn(dict(batches[: feed.n_learned]), order_by="ts")
     for place in range(feed.n_learned, len(batches))[:n_batches]:
         (time, batch), rng = batches[place], runner.generators(make_feed.__name__, place)[0]
-        if iid_test(batch, baseline=baseline, batch_time=time).pvalue < ALPHA:
-            continue
-        scene, change = Scene(batch, batch, feed, rng), list(CHANGES)[place % len(CHANGES)]
+        check = partial(iid_test, baseline=baseline, batch_time=time)
+        if check(batch).pvalue >= ALPHA:
+            yield place, Scene(batch, batch, feed, rng), check
+            with warnings.catch_warnings(action="ignore"):
+                baseline = baseline.updated(batch, time)
+
+
+def trials(make_feed: Callable[[], TimedFeed], n_batches: int) -> list[dict[str, Any]]:
+    """Each batch that passes is tried with one change, in a segment and in as many random rows."""
+    found = []
+    for place, scene, check in passing_batches(make_feed, n_batches):
+        change = list(CHANGES)[place % len(CHANGES)]
         try:
             amount, (column, rows) = scene.column("amounts"), scene.segment()
         except LookupError:
             rows = None
         for where in () if rows is None else ("segment", "random"):
-            hit = rows if where == "segment" else rng.permutation(rows.to_numpy())
+            hit = rows if where == "segment" else scene.rng.permutation(rows.to_numpy())
             broken = scene.changed(amount, hit, CHANGES[change])[0]
-            result = iid_test(broken, baseline=baseline, batch_time=time, show_values=True)
+            result = check(broken, show_values=True)
             if result.pvalue < ALPHA:
-                true = {"column": column, "value": batch[column][rows].iloc[0]}
+                true = {"column": column, "value": scene.batch[column][rows].iloc[0]}
                 named = [finding.segment for finding in result.findings]
                 is_named = named[0] == true if where == "segment" else any(named)
                 found.append(
                     {"feed": make_feed.__doc__, "change": change, "where": where, "named": is_named}
                 )
-        baseline = baseline.updated(batch, time)
     return found
 
 
