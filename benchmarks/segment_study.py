@@ -55,8 +55,8 @@ def trials(make_feed: Callable[[], TimedFeed], n_batches: int) -> list[dict[str,
         try:
             amount, (column, rows) = scene.column("amounts"), scene.segment()
         except LookupError:
-            rows = None
-        for where in () if rows is None else ("segment", "random"):
+            continue
+        for where in ("segment", "random"):
             hit = rows if where == "segment" else scene.rng.permutation(rows.to_numpy())
             broken = scene.changed(amount, hit, CHANGES[change])[0]
             result = check(broken, show_values=True)
