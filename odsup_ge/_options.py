@@ -127,6 +127,11 @@ class Options:
     def of(cls, **given: Any) -> Options:
         return cls(**{name: valid_option(name, value) for name, value in given.items()})
 
+    @property
+    def has_baseline(self) -> bool:
+        """Whether the batch is measured for one, to be checked or learned."""
+        return self.known is not None
+
     def named_columns(self) -> dict[str, tuple[Hashable, ...]]:
         """The names in each option that names columns: what a reader must fetch."""
         return {option: getattr(self, option) for option in COLUMN_OPTIONS}

@@ -5,25 +5,33 @@ The accepted batch's metrics become the centres, and the past keeps saying how m
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.forecast import Accepted, Forecast
+from odsup_ge.baseline.bands import EVERY_METRIC
+from odsup_ge.baseline.forecast import WEIGHTS, Accepted, Forecast
+from odsup_ge.baseline.group_series import OF_GROUPS, ROWS, GroupSeries
+from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool
 from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.schema import SchemaChange
-from odsup_ge.baseline.scores import Scores
+from odsup_ge.baseline.scores import Side
 from odsup_ge.baseline.series import ABSENT, Series
+from odsup_ge.baseline.tails import Departures, Prediction
 from odsup_ge.baseline.tuning import Accepting, Forecasting, Tails
 from odsup_ge.engine.arrays import Array
-from odsup_ge.history.records import BatchRecord
-from odsup_ge.metrics.batch_metrics import Estimates
+from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import (
     INDEX,
     IS_COMPARED,
     IS_LEVEL,
     MINUS_LOG_PS,
+    OF_RECORDS,
+    OF_SKETCHES,
     Z_SCORES,
     metrics_where,
 )
@@ -31,161 +39,191 @@ from odsup_ge.metrics.labels import MOST_LABELS
 from odsup_ge.metrics.metric import Transform
 
 _IS_SHARE = metrics_where(lambda metric: metric.transform is Transform.SHARE)
+_LASTS = IS_COMPARED & ~(OF_RECORDS | OF_SKETCHES)  # a change shows in these in every later batch
+_SPREAD = INDEX["spread"]
 
 
-@dataclass(frozen=True)
-class _Move:
-    """What changed in one subject, on one side of the series."""
+class _Moves(NamedTuple):
+    """What changed, in the whole batch or in its groups. Arrays are (..., subject, metric)."""
 
-    side: int
-    subject: int
-    stop: int  # the batches before this one are of the old normal
+    stops: Array  # of each subject: the batches before this one are of the old normal
     values: Array  # of the accepted batch
     gaps: Array  # from the old normal
-    is_moved: Array
-    is_no_longer_iid: bool
     sizes: Array  # the gaps, in typical errors
+    is_moved: Array
+    has_changed: Array  # of each subject
+
+    @classmethod
+    def of(cls, side: Side, departures: Departures, stops: Array, anyway: Array | bool) -> _Moves:
+        """In a subject that has changed, each metric that is beyond its usual variation moves."""
+        (values, errors, prediction), (_, scores, adjusted) = side, departures
+        is_unsure = (scores > Tails.NOTABLE) & (prediction.counts < Forecasting.FEWEST_VALUES)
+        has_changed = ((adjusted < Accepting.BELOW) | is_unsure).any(axis=-1) | anyway
+        # Also of what is not judged in an IID column, since it will be once the column is not IID.
+        gaps = values - prediction.centres
+        sizes = gaps / np.fmax(prediction.scales, np.fmin(errors, prediction.floors))
+        is_moved = (np.abs(sizes) > Tails.NOTABLE) & has_changed[..., None]
+        return cls(stops, values, np.nan_to_num(gaps), sizes, is_moved, has_changed)
+
+    def are_old(self, n_batches: int) -> Array:
+        """As (batch, ..., subject, 1)."""
+        return np.less.outer(np.arange(n_batches), self.stops)[..., None]
+
+    def shift(self, values: Array, metrics: Array, which: Array | bool = True) -> None:
+        is_moved = self.are_old(len(values)) & self.is_moved & which
+        moved = values + self.gaps
+        np.copyto(
+            values, np.where(_IS_SHARE[metrics], moved.clip(0, np.pi / 2), moved), where=is_moved
+        )
+
+    @property
+    def start(self) -> int:
+        return int(self.stops[self.has_changed].max(initial=0))
 
 
 @dataclass(frozen=True)
 class Acceptance:
-    batch: BatchRecord
-    moves: list[_Move]
+    batch: BatchMetrics
+    place: int
+    moves: _Moves  # by the subjects of the series
+    is_no_longer_iid: Array
     retyped: dict[int, Array]  # for each column that came, went or changed type: the old batches
     changes: list[SchemaChange]
 
     @classmethod
     @with_nans
-    def of(cls, series: Series, place: int, batch: BatchRecord) -> Acceptance:
+    def of(
+        cls,
+        series: Series,
+        place: int,
+        batch: BatchMetrics,
+        time: BatchTime | None,
+        keys: Collection[str],
+    ) -> Acceptance:
         """What is new in `batch`, which is at `place` in the series, against those before it."""
-        if not place:
-            return cls(batch, [], {}, [])
         start = max(place - Accepting.REFERENCE_BATCHES, 0)
-        stops = start + _n_of_old_normal(series.take(range(start, place + 1)))
-        moves: list[_Move] = []
-        sides = [replace(batch, lows=None), batch.of_lows()][: len(series.sides)]
-        for side, own in enumerate(sides):
-            old = _old_normal(series.take(range(start, place)), side, stops - start)
-            # The window wears the old normal away, and its last few batches must be moved too.
-            forecast = Forecast.of(old, fewest_values=1)
-            scores = forecast.score(own, own.time, is_whole=True)
-            moves += _moves(forecast, scores, side, stops)
-        retyped = {}
-        for change in scores.changes:
-            column = series.places[change.column]
-            retyped[column] = np.flatnonzero(
-                series.types[:place, column] != series.types[place, column]
-            )
-        return cls(batch, moves, retyped, scores.changes)
+        recent = _with_labels_against_last(series.take(range(start, place + 1)))
+        stops = _n_of_old_normal(recent.estimates, EVERY_METRIC)
+        old = series.take(range(start, place))
+        old.estimates.values[np.arange(len(old))[:, None] >= stops] = np.nan
+        for name, every in old.labels.items():
+            stop = stops[series.places[name]]
+            every[stop:] = [None] * (len(every) - stop)
+        # The window wears the old normal away, and its last few batches must be moved too.
+        forecast = replace(Forecast.of(old, fewest_values=1), keys=keys)
+        scores, iid = forecast.score(batch, time, is_whole=True), forecast.iid_columns
+
+        def by_subject(array: Array, absent: float = np.nan) -> Array:
+            found = np.full((len(stops) + 1, *array.shape[1:]), absent, array.dtype)
+            found[scores.places] = array
+            return found[:-1]
+
+        (values, errors, prediction), (gaps, sizes, adjusted) = scores.sides[0], scores.departures
+        least_evidence = np.log(len(scores.places) / Accepting.BELOW)
+        is_ordered = (by_subject(values)[:, MINUS_LOG_PS] > least_evidence).any(axis=1)
+        is_no_longer_iid = is_ordered & (iid.own | iid.repeats)
+        prediction = Prediction(by_subject(prediction.metrics, 0), *map(by_subject, prediction[1:]))
+        side = Side(by_subject(values), by_subject(errors), prediction)
+        departures = Departures(*map(by_subject, (gaps, sizes, adjusted)))
+        moves = _Moves.of(side, departures, start + stops, is_no_longer_iid)
+        columns = [series.places[change.column] for change in scores.changes]
+        types = series.types
+        retyped = {c: np.flatnonzero(types[:place, c] != types[place, c]) for c in columns}
+        return cls(batch, place, moves, is_no_longer_iid, retyped, scores.changes)
 
     @property
     def start(self) -> int:
         """The place in the series from which every batch shows the change."""
         stops = [int(batches.max(initial=-1)) + 1 for batches in self.retyped.values()]
-        return max([*stops, *(move.stop for move in self.moves)], default=0)
+        return max([*stops, self.moves.start])
 
     @property
     def summary(self) -> Accepted:
-        moves: dict[int, dict[int, float]] = {}
-        for move in (m for m in self.moves if m.is_moved.any() or m.is_no_longer_iid):
-            metrics = np.flatnonzero(move.is_moved).tolist()
-            moves.setdefault(move.subject, {}).update(
-                zip(metrics, move.sizes[metrics], strict=True)
-            )
+        is_moved, sizes = self.moves.is_moved & (WEIGHTS > 0), self.moves.sizes
+        moves = {
+            subject: {m: sizes[subject, m] for m in np.flatnonzero(is_moved[subject]).tolist()}
+            for subject in np.flatnonzero(is_moved.any(axis=1) | self.is_no_longer_iid).tolist()
+        }
         return Accepted(self.changes, moves)
 
     @with_nans
     def apply(self, series: Series) -> None:
-        for move in self.moves:
-            _shift(
-                Estimates(*(x[: move.stop, move.subject] for x in series.sides[move.side])), move
-            )
-            if move.is_moved[LABEL_METRICS].any():
-                # One batch shows all of a few labels, but too little of many.
-                labels = self.batch.columns[name := series.names[move.subject]].labels
-                is_whole = labels is not None and len(labels.counts) < MOST_LABELS
-                old = series.labels[name][: move.stop]
-                series.labels[name][: move.stop] = [labels if x and is_whole else None for x in old]
+        (values, _), moves = series.estimates, self.moves
+        _move_levels(series.estimates, moves)
+        moves.shift(values, EVERY_METRIC, ~(IS_LEVEL | OF_SKETCHES))
+        # Keys that were lost are not lost again, so these are learned anew.
+        values[: self.place + 1, moves.is_moved & OF_SKETCHES] = np.nan
+        is_ordered = moves.are_old(len(values)) & self.is_no_longer_iid[:, None]
+        values[is_ordered & np.isin(EVERY_METRIC, [*Z_SCORES, *MINUS_LOG_PS])] = np.nan
+        for subject in np.flatnonzero(moves.is_moved[:, LABEL_METRICS].any(axis=1)):
+            # One batch shows all of a few labels, but too little of many.
+            labels = self.batch.columns[name := series.names[subject]].labels
+            is_whole = labels is not None and len(labels.counts) < MOST_LABELS
+            old = series.labels[name][: (stop := moves.stops[subject])]
+            series.labels[name][:stop] = [labels if x and is_whole else None for x in old]
         for subject, batches in self.retyped.items():
             column = self.batch.columns.get(name := series.names[subject])
             series.types[batches, subject] = ABSENT if column is None else column.type
-            for side in series.sides:
-                side.values[batches, subject] = np.nan
+            values[batches, subject] = np.nan
             for place in batches if name in series.labels else ():
                 series.labels[name][place] = None
 
 
-def _n_of_old_normal(series: Series) -> Array:
+@with_nans
+def accept_in_groups(series: GroupSeries, place: int, time: BatchTime | None, latest: int) -> int:
+    """Returns the number of groups that have changed. A change that starts after the `latest`
+    batch is not applied."""
+    start = max(place - Accepting.REFERENCE_BATCHES, 0)
+    stops = _n_of_old_normal(series.estimates.at(slice(start, place + 1)), OF_GROUPS)
+    old, values = series.take(range(start, place)), series.estimates.values
+    old.estimates.values[~np.less.outer(np.arange(len(old)), stops)] = np.nan
+    scores = GroupForecast(old, fewest_values=1).score(series.batches[place], time)
+    is_present = ~np.isnan(values[: place + 1, :, -1, ROWS])
+    moves = _Moves.of(scores.side, scores.departures, start + stops, False)
+    moves.has_changed[~is_present[-1]] = False
+    if moves.start <= latest:
+        moves.shift(values, OF_GROUPS, moves.has_changed[..., None])
+    has_left = is_present[0] & (np.diff(is_present, axis=0).sum(axis=0) == 1)
+    values[:place, has_left & ~is_present[latest:].any(axis=0)] = np.nan
+    return int(np.sum(moves.has_changed.any(axis=1) | scores.has_vanished))
+
+
+def _with_labels_against_last(series: Series) -> Series:
+    values, errors = series.estimates
+    for name, every in series.labels.items():
+        if last := every[-1]:
+            where = np.flatnonzero([*map(bool, every)])[:, None], series.places[name], LABEL_METRICS
+            values[where], errors[where] = LabelPool.of([last]).metrics_of([*filter(None, every)])
+    return series
+
+
+def _n_of_old_normal(estimates: Estimates, metrics: Array) -> Array:
     """For each subject, how many batches come before the change that the last one shows.
 
     That is fewer than all when batches that had been rejected were added after the acceptance.
     The metric in which the most batches are far from the last one tells the two kinds apart.
     """
-    for name, every in series.labels.items():
-        if last := every[-1]:
-            rows = np.flatnonzero([*map(bool, every)])
-            where, side = (rows[:, None], series.places[name], LABEL_METRICS), series.sides[0]
-            side.values[where], side.errors[where] = LabelPool.of([last]).metrics_of(
-                [*filter(None, every)]
-            )
-    distances = np.concatenate([_distances_from_last(side) for side in series.sides], axis=2)
+    values, errors = estimates
+    # In typical steps from one batch to the next, which one change point does not inflate.
+    steps = np.fmax(median(np.abs(np.diff(values[:-1], axis=0, append=np.nan))), median(errors))
+    distances = np.where(_LASTS[metrics], np.abs(values[:-1] - values[-1]) / steps, np.nan)
     excess = np.nansum((distances - Tails.NOTABLE).clip(0, Tails.NOTABLE), axis=0)
-    leading = np.take_along_axis(distances, excess.argmax(axis=1)[None, :, None], axis=2)[..., 0]
+    leading = np.take_along_axis(distances, excess.argmax(axis=-1)[None, ..., None], -1)[..., 0]
     is_far = leading > Tails.NOTABLE
     is_near = leading < median(np.where(is_far, leading, np.nan)) / 2
     n_old = len(leading) - np.cumprod(is_near[::-1], axis=0).sum(axis=0)
     return np.where(2 * is_far.sum(axis=0) > n_old, n_old, len(leading))
 
 
-def _distances_from_last(side: Estimates) -> Array:
-    """In typical steps from one batch to the next, which one change point does not inflate."""
-    values = side.values
-    steps = median(np.abs(np.diff(values[:-1], axis=0, append=np.nan)))
-    scales = np.fmax(steps, median(side.errors))
-    return np.where(IS_COMPARED, np.abs(values[:-1] - values[-1]) / scales, np.nan)
-
-
-def _old_normal(series: Series, side: int, stops: Array) -> Series:
-    series.sides[side].values[np.arange(len(series))[:, None] >= stops] = np.nan
-    for name, every in series.labels.items():
-        stop = stops[series.places[name]]
-        every[stop:] = [None] * (len(every) - stop)
-    return replace(series, sides=[series.sides[side]])
-
-
-def _moves(forecast: Forecast, scores: Scores, side: int, stops: Array) -> list[_Move]:
-    """In a subject that has changed, each metric that is beyond its usual variation is moved."""
-    (_, spreads, adjusted), iid = scores.departures, forecast.iid_columns
-    values, errors, prediction = scores.sides[0]
-    # Also of what is not judged in an IID column, since it will be once the column is not IID.
-    gaps, typical = values - prediction.centres, np.fmax(prediction.scales, errors)
-    least_evidence = np.log(len(scores.places) / Accepting.BELOW)
-    moves = []
-    for own, subject in enumerate(scores.places.tolist()):
-        if subject >= len(stops):  # its type has changed
-            continue
-        is_ordered = np.nan_to_num(scores.values[own, MINUS_LOG_PS]).max() > least_evidence
-        is_no_longer_iid = bool(is_ordered and (iid.own[subject] or iid.repeats[subject]))
-        is_notable = spreads[own] > Tails.NOTABLE
-        is_unsure = is_notable & (prediction.counts[own] < Forecasting.FEWEST_VALUES)
-        if adjusted[own].min() < Accepting.BELOW or is_unsure.any() or is_no_longer_iid:
-            is_moved = np.abs(gaps[own]) > Tails.NOTABLE * typical[own]
-            facts = (scores.values[own], np.nan_to_num(gaps[own]), is_moved, is_no_longer_iid)
-            moves.append(
-                _Move(side, subject, int(stops[subject]), *facts, gaps[own] / typical[own])
-            )
-    return moves
-
-
-def _shift(estimates: Estimates, move: _Move) -> None:
-    """Of one subject, as (batch, metric). Levels vary as much more as the spread has grown."""
-    old, shifts = estimates.values, np.where(move.is_moved, move.gaps, 0)
-    growth, now = shifts[INDEX["spread"]], move.values[IS_LEVEL]
-    levels = now + (old[:, IS_LEVEL] - (now - move.gaps[IS_LEVEL])) * np.exp(growth)
-    old[:, IS_LEVEL] = np.where(move.is_moved[IS_LEVEL] | bool(growth), levels, old[:, IS_LEVEL])
-    old[:, ~IS_LEVEL] += shifts[~IS_LEVEL]
-    old[:, INDEX["deviation"]] += growth
-    estimates.errors[:, IS_LEVEL] *= np.exp(growth)
-    old[:, _IS_SHARE] = old[:, _IS_SHARE].clip(0, np.pi / 2)
-    if move.is_no_longer_iid:
-        old[:, [*Z_SCORES, *MINUS_LOG_PS]] = np.nan
+def _move_levels(estimates: Estimates, moves: _Moves) -> None:
+    """Levels vary as much more as the spread has grown. Extreme values go with the median."""
+    (old, errors), are_old = estimates, moves.are_old(len(estimates.values))
+    shifts = np.where(moves.is_moved, moves.gaps, 0)
+    has_spread = ~np.isnan(moves.sizes[:, [_SPREAD]])  # which a few rows have not
+    growth = np.where(has_spread, shifts[:, [_SPREAD]], shifts[:, [INDEX["size"]]])
+    guides = np.where(OF_RECORDS, INDEX["median"], EVERY_METRIC)
+    now, centres = moves.values[:, guides], (moves.values - moves.gaps)[:, guides]
+    is_moved = are_old & IS_LEVEL & (moves.is_moved[:, guides] | (growth != 0))
+    np.copyto(old, now + (old - centres) * np.exp(growth), where=is_moved)
+    old[..., INDEX["deviation"]] += (are_old * growth)[..., 0]
+    errors[..., IS_LEVEL] *= np.exp(are_old * growth)

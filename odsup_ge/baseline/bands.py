@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odsup_ge.baseline.floors import Sampling
 from odsup_ge.baseline.missing import median, robust_deviation
 from odsup_ge.baseline.seasons import Factor, calendar_factors, growth, speed
 from odsup_ge.baseline.smoothing import Smoothed, smoothed
-from odsup_ge.baseline.tails import SIDES, PastErrors, Prediction
+from odsup_ge.baseline.tails import PastErrors, Prediction
 from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
-from odsup_ge.metrics.catalog import IS_COMPARED, IS_LEVEL, IS_TIME
+from odsup_ge.metrics.catalog import IS_COMPARED, METRICS
 
-_EVERY_METRIC = np.arange(len(SIDES))
+EVERY_METRIC = np.arange(len(METRICS))
 
 
 class Past(NamedTuple):
@@ -47,12 +48,12 @@ class Bands:
     """A series is one metric of one subject. Only those that have values are fitted."""
 
     is_fitted: Array  # (subject, metric)
-    sides: Array  # of each metric
+    catalog: Array  # the places of its metrics
     timeline: Timeline
     drift: Drift
     factors: list[Factor]
     smoothed: Smoothed
-    floors: Array  # the typical sampling error
+    sampling: Sampling
     past: Past
     errors: PastErrors
 
@@ -60,19 +61,18 @@ class Bands:
     def of(
         cls,
         series: Estimates,
+        n_rows: Array,
         timeline: Timeline,
         fewest_values: int,
-        catalog: Array = _EVERY_METRIC,
+        catalog: Array = EVERY_METRIC,
     ) -> Bands:
-        """`series` is (batch, subject, metric), and `catalog` has the places of its metrics."""
+        """`series` is (batch, subject, metric), and `n_rows` (batch, subject)."""
         is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED[catalog]
-        values, sampling = series.values[:, is_fitted], series.errors[:, is_fitted]
+        values, errors = series.values[:, is_fitted], series.errors[:, is_fitted]
         subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
-        # No value is known more finely than it is stored.
-        rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, 1e-3)
-        of_clocks = IS_TIME[metrics] * Forecasting.CLOCK_ERROR * timeline.spacing
-        floors = np.fmax(_typical(sampling), np.fmax(rounding, of_clocks))
-        noisiness = np.fmax(sampling / floors, 1)
+        sampling = Sampling.of(values, errors, n_rows[:, subjects], metrics, timeline.spacing)
+        floors = sampling.floors
+        noisiness = np.fmax(sampling.errors(errors, n_rows[:, subjects]) / floors, 1)
 
         slopes = growth(values, floors, timeline)
         trend = np.outer(timeline.positions - timeline.positions[-1], slopes)
@@ -90,10 +90,10 @@ class Bands:
         errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
         past = Past(level.levels[:-1] + trend + calendar, widths, errors)
         sizes = PastErrors.of(errors, floors, subjects, metrics)
-        return cls(is_fitted, SIDES[catalog], timeline, drift, factors, level, floors, past, sizes)
+        return cls(is_fitted, catalog, timeline, drift, factors, level, sampling, past, sizes)
 
-    def predict(self, period: Periods, sampling: Array) -> Prediction:
-        """For one period, given the batch's sampling errors. Arrays are (subject, metric)."""
+    def predict(self, period: Periods, errors: Array, n_rows: Array) -> Prediction:
+        """For one period, given the batch's errors as (subject, metric) and each one's rows."""
         timeline, instant = self.timeline, period.instants[0]
         ahead = (instant - timeline.periods.instants[-1]) / timeline.spacing
         place, horizon, position = len(timeline), ahead, ahead
@@ -108,29 +108,30 @@ class Bands:
             for f, kinds in zip(self.factors, timeline.calendar(period), strict=True)
         ]
         calendar, unknown = np.reshape(found, (len(found), 2, len(self.drift.slopes))).sum(axis=0)
-        own = sampling[self.is_fitted]
+        own = self.sampling.errors(errors[self.is_fitted], n_rows[np.nonzero(self.is_fitted)[0]])
+        floors = self.sampling.floors
         in_theory = _horizon_factor(self.smoothed.constants, self.smoothed.counts[place], horizon)
-        width = np.fmax(own / self.floors, 1) * np.fmax(in_theory, self._widening(horizon))
+        width = np.fmax(own / floors, 1) * np.fmax(in_theory, self._widening(horizon))
         unseen = self.drift.within(ahead - 1 if ahead > 0 else 0)
         if np.isnan(ahead):
             unseen = Forecasting.GROWTH_DOUBT * self.drift.slopes * Forecasting.UNKNOWN_GROWTH
         # An effect is an estimate too, and the larger it is, the less exact.
         doubt = np.sqrt((Forecasting.EFFECT_DOUBT * calendar) ** 2 + unknown)
-        return Prediction(
-            self._spread_out(self.smoothed.levels[place] + self.drift.slopes * position + calendar),
-            self._spread_out(np.hypot(self.errors.scales * width, unseen)),
-            self._spread_out(self.errors.largest * width),
-            self._spread_out(np.hypot(np.fmax(own, self.floors), doubt)),
-            self._spread_out(self.errors.counts),
-            np.broadcast_to(self.sides, self.is_fitted.shape),
+        centres = self.smoothed.levels[place] + self.drift.slopes * position + calendar
+        past = self.errors._replace(
+            scales=np.hypot(self.errors.scales * width, unseen), largest=self.errors.largest * width
         )
+        parts = (centres, np.hypot(np.fmax(own, floors), doubt), 0 * centres, *past)
+        metrics = np.broadcast_to(self.catalog, self.is_fitted.shape)
+        return Prediction(metrics, *self.spread_out(np.array(parts)))
 
-    def typical_reach(self, alphas: Array | float, series: int | slice = slice(None)) -> Array:
-        """For each series, or for one, the largest error that passes in a typical batch."""
-        scales, largest, counts = self.errors
-        sides = self.sides[np.nonzero(self.is_fitted)[1]]
-        prediction = Prediction(0 * scales, scales, largest, self.floors, counts, sides)
-        return prediction.at(series).reach(alphas)
+    def past_ranges(self, alphas: Array | float, series: slice = slice(None)) -> Array:
+        """For some series, the least and the greatest value that would have passed in each batch."""
+        metrics, centres = self.catalog[np.nonzero(self.is_fitted)[1]], self.smoothed.levels[-1]
+        typical = Prediction(metrics, centres, self.sampling.floors, 0 * centres, *self.errors)
+        reaches = np.array(typical.at(series).passing_range(alphas)) - centres[series]
+        past = self.past
+        return np.asarray(past.expected[:, series] + reaches[:, None] * past.widths[:, series])
 
     def _widening(self, horizon: float) -> Array | float:
         """How much larger the past errors were so many batches ahead than one ahead."""
@@ -138,23 +139,18 @@ class Bands:
         if (lag := min(round(horizon), len(levels) // 3) - 1) < 1:
             return 1.0
         further = past.errors[lag:] + (levels[lag:] - levels[:-lag]) / past.widths[lag:]
-        sizes = [np.fmax(robust_deviation(e), self.floors) for e in (further, past.errors)]
+        sizes = [np.fmax(robust_deviation(e), self.sampling.floors) for e in (further, past.errors)]
         return np.asarray(sizes[0] / sizes[1])
 
     def column_of(self, subject: int, metric: int) -> int:
         """The place of a fitted series in the arrays of the past."""
         return int(self.is_fitted.ravel()[: subject * self.is_fitted.shape[1] + metric].sum())
 
-    def _spread_out(self, of_series: Array) -> Array:
-        table = np.full(self.is_fitted.shape, np.nan)
-        table[self.is_fitted] = of_series
-        return table
-
-
-def _typical(sampling: Array) -> Array:
-    """A column that is mostly constant, as rain is, has no error then. Its other batches tell."""
-    middle = median(sampling)
-    return np.where(middle > 0, middle, median(np.where(sampling > 0, sampling, np.nan)))
+    def spread_out(self, of_series: Array) -> Array:
+        """From (..., series) to (..., subject, metric)."""
+        table = np.full((*of_series.shape[:-1], self.is_fitted.size), np.nan)
+        table[..., np.flatnonzero(self.is_fitted)] = of_series
+        return table.reshape(*of_series.shape[:-1], *self.is_fitted.shape)
 
 
 def _horizon_factor(constants: Array, counts: Array, horizon: Array | float) -> Array:

@@ -10,7 +10,6 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -117,9 +116,9 @@ class CalendarColumns:
         """With the one metric in place of the labels and the other metrics of those columns."""
         if not (shares := self.shares_off(batch, period)):
             return batch
-        sides = [Estimates(*map(np.copy, s)) for s in (batch.estimates, batch.lows) if s]
+        values, errors = map(np.copy, batch.estimates)
         metric, columns = METRICS[_OFF_CALENDAR], dict(batch.columns)
-        for (subject, share), (values, errors) in product(shares.items(), sides):
+        for subject, share in shares.items():
             place, found = _place(batch, subject), (share, max(batch.n_rows, 1))
             if subject is not None:
                 labels = columns[subject].labels
@@ -135,8 +134,10 @@ class CalendarColumns:
             values[place, _OFF_CALENDAR], errors[place, _OFF_CALENDAR] = metric.transformed(
                 metric.compute.function(found)
             )
-        lows = sides[1] if batch.lows else None
-        return replace(batch, columns=columns, estimates=sides[0], lows=lows)
+        sketches = {at: s for at, s in batch.sketches.items() if not (at[1] and at[1] in shares)}
+        return replace(
+            batch, columns=columns, estimates=Estimates(values, errors), sketches=sketches
+        )
 
     def shares_off(self, batch: BatchMetrics, period: Periods) -> dict[Subject, float]:
         """For each subject that counts as a calendar column in this batch. NaN if it shows none."""

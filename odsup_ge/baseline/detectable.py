@@ -16,18 +16,15 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.groups import OF_GROUPS, GroupScores
 from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.series import is_one_signed
 from odsup_ge.baseline.tails import Prediction
-from odsup_ge.baseline.tuning import OWN_PAST_SHARE
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Column, Estimates
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.metric import Topic, Transform, as_share
-from odsup_ge.tables.rules import MIN_ROWS
 
 POWER = 0.9
 SMALLEST = 1e-4  # of the changes that are tried; a constant column is rejected for any
@@ -80,7 +77,7 @@ def detectable(
     nulls = values[:, _NULLS].clip(0, np.pi / 2)
     nulls = np.array([nulls, np.minimum(nulls + probe.smallest(blanking, 1)[:-1], np.pi / 2)])
     n_rows = probe.batch.n_rows
-    is_judged = np.where(n_rows >= MIN_ROWS, 1, np.nan)  # a shorter batch has only its rows judged
+    is_judged = np.where(n_rows, 1, np.nan)
     return Detectable(
         columns=probe.batch.columns,
         has_mean=np.isfinite(values[:, INDEX["mean"]]),
@@ -98,17 +95,11 @@ def _typical(forecast: Forecast, like: BatchMetrics, time: BatchTime | None) -> 
     scores, series = forecast.score(like, time, is_whole=True), forecast.series
     n_rows = max(round(float(np.expm1(scores.sides[0].prediction.centres[-1, _ROWS]))), 0)
     places = np.minimum(scores.places, len(series.names))
-    sides = []
-    for own, past, side in zip(
-        [like.estimates, like.lows], series.sides, scores.sides, strict=False
-    ):
-        own, centres = own or like.estimates, side.prediction.centres
-        values = np.where(np.isnan(centres), median(past.values)[places], centres)
-        values = np.where(IS_TIME | np.isnan(own.values), own.values, values)
-        errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
-        sides.append(Estimates(values, errors))
-    lows = sides[1] if len(sides) > 1 else None
-    return replace(like, digest="", n_rows=n_rows, estimates=sides[0], lows=lows)
+    own, past, centres = like.estimates.values, series.estimates, scores.sides[0].prediction.centres
+    values = np.where(np.isnan(centres), median(past.values)[places], centres)
+    values = np.where(IS_TIME | np.isnan(own), own, values)
+    errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
+    return replace(like, digest="", n_rows=n_rows, estimates=Estimates(values, errors), sketches={})
 
 
 @dataclass(frozen=True)
@@ -129,59 +120,30 @@ class _Probe:
         return np.where(is_ever, high, np.nan)
 
     def _rejects(self, change: _Change, sizes: Array) -> Array:
-        sides, is_moved = [], np.zeros(self.batch.estimates.values.shape, bool)
-        for own, side in zip(
-            [self.batch.estimates, self.batch.lows], self._usual.sides, strict=False
-        ):
-            values, errors = own or self.batch.estimates
-            moves = np.nan_to_num(change(sizes[:, None], side.prediction.centres))
-            growth = np.where(IS_LEVEL, np.exp(moves[:, [INDEX["deviation"]]]), 1)
-            moves = _less_chance(moves, side.prediction, side.errors, growth)
-            sides.append(Estimates(values + moves, errors * growth))
-            is_moved |= moves != 0
-        changed = replace(self.batch, estimates=sides[0], lows=sides[1] if sides[1:] else None)
-        scores = self.forecast.score_as_gate(changed, self.time)
-        rejects = (is_moved & (scores.departures.adjusted < self.alpha)).any(axis=1)
-        return np.asarray(rejects | self._a_group_rejects(change, sizes))
+        (values, errors), usual = self.batch.estimates, self._usual.sides[0]
+        moves = np.nan_to_num(change(sizes[:, None], usual.prediction.centres))
+        growth = np.where(IS_LEVEL, np.exp(moves[:, [INDEX["deviation"]]]), 1)
+        moves = _less_chance(moves, usual.prediction, usual.errors, growth)
+        changed = replace(self.batch, estimates=Estimates(values + moves, errors * growth))
+        adjusted = self.forecast.score(changed, self.time, is_whole=True).departures.adjusted
+        return np.asarray(((moves != 0) & (adjusted < self.alpha)).any(axis=1))
 
     def row_limits(self) -> Array:
         """The range of the number of rows does not depend on that number, so it needs no search."""
         side, (low, high) = self._usual.sides[0], self._usual.passing_range(self.alpha)
-        margin = _MARGIN * np.fmax(side.prediction.scales, side.errors)[-1, _ROWS]
+        margin = _MARGIN * np.fmax(side.prediction.scales, side.prediction.floors)[-1, _ROWS]
         limits = np.expm1([low[-1, _ROWS] - margin, high[-1, _ROWS] + margin])
         return np.where((limits >= 0) & np.isfinite(limits), limits, np.nan)
 
     @cached_property
     def _usual(self) -> Scores:
-        return self.forecast.score_as_gate(self.batch, self.time)
-
-    @cached_property
-    def _of_groups(self) -> GroupScores | None:
-        groups = self.forecast.groups
-        if groups is None or not groups.ids:
-            return None
-        return groups.score(self.batch, self.time, OWN_PAST_SHARE, ())
-
-    def _a_group_rejects(self, change: _Change, sizes: Array) -> Array:
-        """With `by`, against their own pasts. The change is the same in every group."""
-        rejects = np.zeros(len(sizes), bool)
-        if (scores := self._of_groups) is None or self.forecast.groups is None:
-            return rejects
-        places = [self.forecast.groups.columns.index(name) for name in self.batch.columns]
-        prediction = scores.prediction.at((slice(None), places))
-        expected = np.full((len(prediction.centres), len(sizes), len(METRICS)), np.nan)
-        expected[:, :-1, OF_GROUPS] = prediction.centres
-        moves = np.nan_to_num(change(sizes[:, None], expected))
-        moves = np.broadcast_to(moves, expected.shape)[:, :-1]
-        growth = np.where(IS_LEVEL[OF_GROUPS], np.exp(moves[..., [INDEX["deviation"]]]), 1)
-        # A group's errors grow with its values, as those of a whole batch do.
-        moves = _less_chance(moves[..., OF_GROUPS], prediction, prediction.floors, growth)
-        values = prediction.centres + moves / np.maximum(growth, 1)
-        adjusted = prediction.departures(values, scores.shares[:, places]).adjusted
-        rejects[:-1] = (adjusted < self.alpha).any(axis=(0, 2))
-        return rejects
+        return self.forecast.score(self.batch, self.time, is_whole=True)
 
 
 def _less_chance(moves: Array, prediction: Prediction, errors: Array, growth: Array) -> Array:
-    margin = _MARGIN * np.nan_to_num(np.fmax(prediction.scales, errors)) * growth
+    margin = (
+        _MARGIN
+        * np.nan_to_num(np.fmax(prediction.scales, np.fmin(errors, prediction.floors)))
+        * growth
+    )
     return np.asarray(np.sign(moves) * np.maximum(np.abs(moves) - margin, 0))

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from odsup_ge.baseline.groups import OF_GROUPS, ROWS, SPREAD, GroupScores
+from odsup_ge.baseline.group_series import MEAN, SPREAD, GroupSeries
+from odsup_ge.baseline.groups import GroupScores
 from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.scores import Scores
-from odsup_ge.baseline.tails import Departures
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY
-from odsup_ge.metrics.deviation import Deviation, Forecasted, effect_of
+from odsup_ge.metrics.deviation import Against, Deviation, Forecasted, effect_of
 from odsup_ge.metrics.metric import Topic, Transform
 
-_MIDDLE = INDEX["clock.middle"]
+_MIDDLE, _LEAST, _GREATEST = (INDEX[key] for key in ("clock.middle", "least", "greatest"))
 
 
 @with_nans
@@ -48,25 +50,30 @@ def deviations_of(
     of_values = np.where(np.isnan(gaps) | OF_DELIVERY, -1, sizes)
     wanted.flat[of_values.argmax()] |= of_values.max() >= 0
     (lows, highs), names = scores.passing_range(alpha), scores.names
+    # No greatest value can lie below the least that passes, and the reverse.
+    lows[:, _GREATEST] = np.where(
+        np.isinf(lows[:, _LEAST]), scores.values[:, _LEAST], lows[:, _LEAST]
+    )
+    highs[:, _LEAST] = np.where(
+        np.isinf(highs[:, _GREATEST]), scores.values[:, _GREATEST], highs[:, _GREATEST]
+    )
     for subject, metric in np.argwhere(wanted).tolist():
-        where, side = (subject, metric), int(scores.is_low[subject, metric])
+        where, of_extremes = (subject, metric), (Against.HIGHS, Against.LOWS)
+        against = Against.BATCHES if group is None else of_extremes[int(scores.is_low[where])]
         of_rows = [order_key] * (METRICS[metric].topic is Topic.CLOCK)
         is_time = METRICS[metric].transform is Transform.TIME
         place = (int(scores.places[subject]), metric)
         found.append(
             _deviation(
-                scores.departures,
-                where,
+                [part[where] for part in scores.departures],
                 metric,
                 scores.values[where],
-                scores.sides[side].prediction.centres[where],
                 spacing if is_time else np.exp(scores.values[subject, INDEX["deviation"]]),
                 columns=tuple(names[subject : subject + 1] or of_rows),
                 group=group,
                 low=lows[where],
                 high=highs[where],
-                is_of_extremes=group is not None,
-                forecasted=Forecasted(side, place, alpha * scores.shares[where]),
+                forecasted=Forecasted(against, place, alpha * scores.shares[where]),
             )
         )
     return found
@@ -74,53 +81,47 @@ def deviations_of(
 
 @with_nans
 def own_past_deviations(
-    scores: GroupScores, columns: Sequence[str], labels: Sequence[Any], alpha: float
-) -> list[tuple[int, Deviation]]:
-    """Every metric of each group's subjects with a p-value below 1, after the group's place."""
-
-    def of_subject(group: int, subject: int) -> Iterator[Deviation]:
-        own, shares = scores.prediction.at((group, subject)), scores.shares[group, subject]
-        reaches, values = own.reach(alpha * shares), scores.values[group, subject]
-        for metric in np.flatnonzero(shares).tolist():
-            place = (group * (len(columns) + 1) + subject, metric)
-            offset = scores.log_length * (metric == ROWS)
-            yield _deviation(
-                scores.departures,
-                (group, subject, metric),
-                int(OF_GROUPS[metric]),
-                values[metric],
-                own.centres[metric],
-                np.exp(values[SPREAD]),
-                columns=tuple(columns[subject : subject + 1]),
-                group=labels[group],
-                low=own.centres[metric] - reaches[metric],
-                high=own.centres[metric] + reaches[metric],
+    scores: GroupScores, series: GroupSeries, labels: Mapping[str, Any], alpha: float
+) -> list[list[Deviation]]:
+    """For some groups, every metric of their subjects with a p-value below 1. `labels` are by id."""
+    (values, _, prediction), (gaps, sizes, adjusted) = scores.side, scores.departures
+    far = np.nonzero(adjusted.min(axis=2, initial=np.inf) < 1)
+    ranges = prediction.at(far).passing_range(alpha * scores.shares[far])
+    ids, found = [*series.places, ""], defaultdict(list)
+    for index, (group, subject) in enumerate(np.transpose(far).tolist()):
+        for metric in np.flatnonzero(scores.shares[group, subject]).tolist():
+            at, place = (group, subject, metric), (group * values.shape[1] + subject, metric)
+            own = [values[at], prediction.centres[at], *(end[index, metric] for end in ranges)]
+            index_in_catalog, (value, centre, low, high) = series.as_stored(np.array(own), at)
+            deviation = _deviation(
+                (value - centre, sizes[at], adjusted[at]),
+                index_in_catalog,
+                value,
+                np.exp(values[group, subject, SPREAD]),
+                columns=tuple(series.columns[subject : subject + 1]),
+                group=labels.get(ids[group]),
+                low=low,
+                high=high,
                 is_bound=bool(scores.has_vanished[group]),
-                forecasted=Forecasted(None, place, alpha * shares[metric], offset),
+                forecasted=Forecasted(Against.OWN_PAST, place, alpha * scores.shares[at]),
             )
-
-    least = scores.departures.adjusted.min(axis=2, initial=np.inf)
-    return [(at[0], each) for at in np.argwhere(least < 1).tolist() for each in of_subject(*at)]
+            if metric == MEAN and not deviation.unit > 0:  # one row has no spread to measure it by
+                deviation = replace(deviation, effect=float(-np.expm1(-abs(gaps[at]))))
+            found[group].append(deviation)
+    return [*found.values()]
 
 
 def _deviation(
-    departures: Departures,
-    where: tuple[int, ...],
-    metric: int,
-    value: Array,
-    centre: Array,
-    unit: float,
-    **facts: Any,
+    departure: Sequence[Any], metric: int, value: Array, unit: float, **facts: Any
 ) -> Deviation:
-    gap, score, adjusted = (float(part[where]) for part in departures)
+    gap, score, adjusted = map(float, departure)
     return Deviation(
         topic=METRICS[metric].topic or Topic.DISTRIBUTION,
         pvalue=max(adjusted, Rounding.LEAST_PVALUE),
         effect=effect_of(metric, float(value), gap, unit),
         metric=metric,
         observed=float(value),
-        # With `by`, a value between those of the extreme groups is as expected.
-        expected=float(centre if gap else value),
+        expected=float(value - gap),
         score=score,
         unit=float(unit),
         **facts,

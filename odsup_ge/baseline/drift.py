@@ -23,8 +23,8 @@ from odsup_ge.engine.multiscale import analyse
 from odsup_ge.engine.ordered_rows import MemoryRows
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.metrics.labels import COMMON_LABELS
+from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.keys import is_named_like_a_code
-from odsup_ge.tables.rules import MIN_ROWS
 
 # Of each family, a subject gets one note at most. Metrics that a reader knows come first.
 _FAMILIES = [
@@ -68,8 +68,7 @@ def slow_changes(series: Series, is_rejected: Array, seed: int) -> list[SlowChan
     """The strongest first. A step at a rejected batch is an incident, and is not named again."""
     if len(series) < FEWEST_BATCHES:
         return []
-    # With `by`, a column's level is midway between its highest and its lowest group.
-    every, errors = (np.mean(parts, axis=0) for parts in zip(*series.sides, strict=True))
+    every, errors = series.estimates
     values, errors = every[..., _WATCHED], errors[..., _WATCHED]
     deviations = np.exp(median(every[..., INDEX["deviation"]]))
     signs = np.sign(median(values[..., _MEAN]))

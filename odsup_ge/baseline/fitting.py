@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 
-from odsup_ge.baseline.acceptance import Acceptance
-from odsup_ge.baseline.forecast import Forecast
+import numpy as np
+
+from odsup_ge.baseline.acceptance import Acceptance, accept_in_groups
+from odsup_ge.baseline.forecast import Accepted, Forecast, as_one_of_many
+from odsup_ge.baseline.group_series import GroupSeries
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.series import Series
+from odsup_ge.engine.arrays import Array
+from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.history.history import FEWEST_BATCHES, History
+from odsup_ge.metrics.batch_metrics import BatchMetrics
+from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.tables.groups import MIN_ROWS
 
 
 def fit(history: History, time: datetime | None = None) -> Forecast:
@@ -19,21 +29,59 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
     been at its time, and never against its own earlier version. If those records are too few, the
     later ones count as well.
     """
-    n_earlier, chosen = _chosen(history, time)
-    series = Series.of(history.records, history.times, history.declared(time) if time else None)
-    accepted = {}
-    for place in history.accepted:
-        acceptance = Acceptance.of(series, place, history.records[place])
-        accepted[acceptance.batch.digest] = acceptance.summary
-        if acceptance.start <= n_earlier:  # or else the change came after this time
-            acceptance.apply(series)
-    forecast = Forecast.of(series if len(chosen) == len(series) else series.take(chosen))
-    groups = None
-    if history.settings.by:
-        groups = GroupForecast(
-            history.records, series.timeline, history.accepted, chosen, n_earlier
+    fitting = _Fitting(history, time and history.declared(time), *_chosen(history, time))
+    forecast, every, growth = fitting.forecast(history.records)
+    if not history.settings.by:
+        return forecast
+
+    groups = GroupSeries.of(history.records, every.names, growth, every.timeline)
+    accepted = dict(forecast.accepted)
+    for place in filter(None, history.accepted if groups.places else ()):
+        record = history.records[place]
+        n_groups = accept_in_groups(groups, place, record.time, fitting.n_earlier)
+        accepted[record.digest] = accepted[record.digest]._replace(n_groups=n_groups)
+    sides = [
+        [as_one_of_many(each, each.extremes[side], every.calendar) for each in history.records]
+        for side in (0, 1)
+        if any(each.groups and each.groups.n_rows[0] >= MIN_ROWS for each in history.records)
+        or not all(each.groups for each in history.records if each.n_rows)
+    ]
+    return replace(
+        forecast,
+        accepted=accepted,
+        groups=GroupForecast(groups.take(fitting.chosen)) if groups.places else None,
+        extremes=tuple(fitting.forecast(batches)[0] for batches in sides),
+    )
+
+
+class _Fitting(NamedTuple):
+    history: History
+    now: BatchTime | None
+    n_earlier: int  # the forecast's place in the history
+    chosen: list[int]  # the places of the records that count
+
+    def forecast(self, batches: Sequence[BatchMetrics]) -> tuple[Forecast, Series, Array]:
+        """With the series of all the batches, and the logs by which acceptances scaled each."""
+        history, keys = self.history, [*map(str, self.history.settings.by)]
+        series = Series.of(batches, history.times, self.now)
+        sizes = series.estimates.values[..., INDEX["size"]]
+        as_stored, accepted = (
+            sizes.copy(),
+            {batches[0].digest: Accepted([], {})} if 0 in history.accepted else {},
         )
-    return replace(forecast, groups=groups, accepted=accepted)
+        for place in filter(None, history.accepted):
+            acceptance = Acceptance.of(series, place, batches[place], history.times[place], keys)
+            accepted[acceptance.batch.digest] = acceptance.summary
+            if acceptance.start <= self.n_earlier:  # or else the change came after this time
+                acceptance.apply(series)
+        forecast = Forecast.of(
+            series if len(self.chosen) == len(series) else series.take(self.chosen)
+        )
+        return (
+            replace(forecast, accepted=accepted, keys=keys),
+            series,
+            np.nan_to_num(sizes - as_stored),
+        )
 
 
 def _chosen(history: History, time: datetime | None) -> tuple[int, list[int]]:

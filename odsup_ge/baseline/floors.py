@@ -2,19 +2,65 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from odsup_ge.baseline.missing import median, robust_deviation
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import INDEX, metrics_where
+from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, metrics_where
 from odsup_ge.metrics.metric import Pattern, Topic, as_share
+from odsup_ge.tables.groups import MIN_ROWS
 
 _SWINGING = (Topic.LEVEL, Topic.SIGN, Topic.TIES, Topic.MIX, Topic.CAP)
 _SWINGS = metrics_where(lambda m: m.pattern is Pattern.OVERALL and m.topic in _SWINGING)
 _OF_SIZE = metrics_where(lambda metric: metric.topic is Topic.SIZE)
 _NEAR_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIGN, Topic.ZEROS))
+_MAY_BE_STEADY = metrics_where(lambda metric: metric.key in ("mean", "size", "spread", "rows"))
+_OWN_UNIT = IS_LEVEL | IS_TIME  # their errors follow from the batch's own spread
+_ROUNDING = 1e-3
 _IS_COUNT = metrics_where(lambda metric: metric.topic is Topic.ROW_COUNT)
+
+
+class Sampling(NamedTuple):
+    """What the past says of the sampling errors of some series."""
+
+    floors: Array  # the typical one
+    steadiness: Array  # by which an error for IID rows is too large
+    unit_errors: Array  # for one row; zero where rows make no difference
+
+    @classmethod
+    def of(
+        cls, values: Array, errors: Array, n_rows: Array, metrics: Array, spacing: float
+    ) -> Sampling:
+        """Arrays are (batch, series)."""
+        typical, is_known = _typical(errors), ~np.isnan(values)
+        usual_rows = median(np.where(is_known, n_rows, np.nan))
+        # The rows of a summary are the same few every time, so they vary less than a sample does.
+        steps = robust_deviation(np.diff(values, axis=0, append=np.nan)) / np.sqrt(2)
+        seen = steps / typical * (1 + Forecasting.STEADY_DOUBT / np.sqrt(is_known.sum(axis=0)))
+        least = np.sqrt(np.maximum(usual_rows, 1) / Forecasting.STEADY_ROWS)
+        steadiness = np.where(_MAY_BE_STEADY[metrics], np.fmin(np.maximum(seen, least), 1), 1)
+        # No value is known more finely than it is stored.
+        rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, _ROUNDING)
+        of_clocks = IS_TIME[metrics] * Forecasting.CLOCK_ERROR * spacing
+        floors = np.fmax(typical * steadiness, np.fmax(rounding, of_clocks))
+        return cls(floors, steadiness, _OWN_UNIT[metrics] * typical * np.sqrt(usual_rows))
+
+    def errors(self, as_iid: Array, n_rows: Array) -> Array:
+        """A few rows may lie close together by chance, so their own spread is not trusted."""
+        least = np.where(n_rows < MIN_ROWS, self.unit_errors / np.sqrt(np.maximum(n_rows, 1)), 0)
+        return np.asarray(np.fmax(as_iid, least) * self.steadiness)
+
+
+def _typical(errors: Array) -> Array:
+    """A column that is mostly constant, as rain is, has no error then. Its other batches tell."""
+    middle = median(errors)
+    if (is_zero := middle == 0).any():
+        middle[is_zero] = median(np.where(errors[:, is_zero] > 0, errors[:, is_zero], np.nan))
+    return middle
 
 
 def sampling_floors(
@@ -29,6 +75,14 @@ def sampling_floors(
     # Many metrics change with the number of rows, and beyond the past's lengths it is unknown how.
     floors *= np.where(_IS_COUNT, 1, np.sqrt(max(length, 1)))
     return np.hypot(floors, _from_level(values, prediction, deviations))
+
+
+def expecting_no_blank(prediction: Prediction, values: Array, scales: Array) -> Prediction:
+    """A column that never had a null, by `scales`, is broken if all its rows have one, however few
+    they are. No count could tell that of one row."""
+    is_blank = (prediction.metrics == INDEX["nulls"]) & (values > np.pi / 2 - _ROUNDING)
+    is_blank &= (scales < _ROUNDING) & (prediction.centres < _ROUNDING)
+    return prediction._replace(floors=np.where(is_blank, _ROUNDING, prediction.floors))
 
 
 def _from_level(values: Array, prediction: Prediction, deviations: Array) -> Array:

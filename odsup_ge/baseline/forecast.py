@@ -9,21 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.bands import Bands
-from odsup_ge.baseline.floors import sampling_floors
+from odsup_ge.baseline.calendar_columns import CalendarColumns
+from odsup_ge.baseline.floors import expecting_no_blank, sampling_floors
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, fill_label_metrics
 from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.record_values import RecordValues
 from odsup_ge.baseline.schema import Schema, SchemaChange
 from odsup_ge.baseline.scores import Scores, Side
 from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.timeline import Periods
-from odsup_ge.baseline.tuning import EXTREMES_SHARE, Forecasting
+from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
-from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
+from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, OF_RECORDS, metrics_where
 from odsup_ge.metrics.metric import Pattern
 
 WEIGHTS = np.array([metric.weight for metric in METRICS])
@@ -39,6 +41,7 @@ class Accepted(NamedTuple):
     # For each subject, the metrics that were moved, and by how many typical errors. It has none
     # if it only ceased to be IID.
     moves: dict[int, dict[int, float]]
+    n_groups: int = 0  # with `by`, that have changed
 
 
 @dataclass(frozen=True)
@@ -49,20 +52,32 @@ class Forecast:
     schema: Schema
     pools: dict[str, LabelPool]
     iid_columns: IidColumns
-    bands: list[Bands]  # for each side of the series
-    groups: GroupForecast | None = None  # with `by`
+    bands: Bands
+    records: RecordValues
     accepted: Mapping[str, Accepted] = field(default_factory=dict)  # by the batch's digest
+    # With `by`:
+    groups: GroupForecast | None = None
+    extremes: tuple[Forecast, ...] = ()  # of the highest and of the lowest group in each metric
+    keys: Collection[str] = ()  # the columns of `by`
 
     @classmethod
     @with_nans
     def of(cls, series: Series, fewest_values: int = Forecasting.FEWEST_VALUES) -> Forecast:
         """It takes over the series, and fills in its label metrics."""
-        pools = fill_label_metrics(series)
-        bands = [Bands.of(side, series.timeline, fewest_values) for side in series.sides]
-        return cls(series, Schema.of(series), pools, IidColumns.of(series.sides[0].values), bands)
+        pools, iid = fill_label_metrics(series), IidColumns.of(series.estimates.values)
+        n_rows = np.broadcast_to(series.n_rows[:, None], series.estimates.values.shape[:2])
+        bands = Bands.of(series.estimates, n_rows, series.timeline, fewest_values)
+        return cls(series, Schema.of(series), pools, iid, bands, RecordValues.of(series))
 
     def __len__(self) -> int:
         return len(self.series)
+
+    @property
+    def has_order(self) -> bool:
+        """Whether the order of most past batches could be tested."""
+        return bool(
+            np.isfinite(self.series.estimates.values[:, -1, INDEX["rows.copies"]]).mean() > 0.5
+        )
 
     def score(
         self,
@@ -76,7 +91,9 @@ class Forecast:
 
         A batch with a declared time is its period's whole batch, and so is one that `is_whole`.
         """
-        changes = list(self.schema.changes(batch.columns, named, self.schema.still_rare(batch)))
+        # Earlier releases did not measure the columns of `by`, so those are never new.
+        rare = {*self.schema.still_rare(batch), *self.keys}
+        changes = list(self.schema.changes(batch.columns, named, rare))
         if changes:  # month "09" is a zero-padded code, and month "10" is a number
             numbers = self.series.calendar.right_numbers(batch, time)
             changes = [c for c in changes if c.kind != "type_change" or c.column not in numbers]
@@ -86,10 +103,13 @@ class Forecast:
         is_whole = is_whole or (time is not None and time.source is TimeSource.DECLARED)
         return scores if is_whole else scores.without(NEEDS_BATCH_TIME)
 
-    def score_as_gate(self, batch: BatchMetrics, time: BatchTime | None) -> Scores:
-        """Of a whole batch, with the ranges that a check has. With `by`, they share alpha."""
-        scores = self.score(batch, time, is_whole=True)
-        return scores if self.groups is None else scores.given(EXTREMES_SHARE)
+    def score_among_groups(
+        self, group: BatchMetrics, time: BatchTime | None, unknown: Collection[str]
+    ) -> Scores:
+        """Against the extremes of past batches, which allows for the number of groups."""
+        batch = as_one_of_many(group, group.estimates, self.series.calendar)
+        highs, lows = (each.score_values(batch, time, unknown) for each in self.extremes)
+        return replace(highs, sides=[*highs.sides, *lows.sides]).without(OF_DELIVERY)
 
     @with_nans
     def score_values(
@@ -101,43 +121,49 @@ class Forecast:
         places = np.array([*(known.get(name, table + 1) for name in batch.columns), table])
         period = self.series.timeline.periods_of([time])
         batch, given = self.series.calendar.applied(batch, period), batch
-        sides = [
-            self._side(bands, estimates or batch.estimates, batch, period, places)
-            for bands, estimates in zip(self.bands, [batch.estimates, batch.lows], strict=False)
-        ]
+        side = self._side(batch, period, places)
         # The plain test watches the order of an IID column.
         weights = np.where(self.iid_columns.at(places)[:, None] & _IS_ORDER, 0, WEIGHTS)
         weights[-1] *= np.sqrt(len(batch.columns))
-        weights[np.isnan(sides[0].values - sides[0].prediction.centres)] = 0
+        weights[np.isnan(side.values - side.prediction.centres)] = 0
         return Scores(
-            given, places, sides, weights, [], self.iid_columns.score(sides[0].values, places)
+            given, places, [side], weights, [], self.iid_columns.score(side.values, places)
         )
 
-    def _side(
-        self,
-        bands: Bands,
-        estimates: Estimates,
-        batch: BatchMetrics,
-        period: Periods,
-        places: Array,
-    ) -> Side:
-        values, errors = self.series.like_a_row(estimates, batch, period)
+    def _side(self, batch: BatchMetrics, period: Periods, places: Array) -> Side:
+        values, errors = self.series.like_a_row(batch, period)
         for subject, (name, column) in enumerate(batch.columns.items()):
             if column.labels and name in self.pools:
                 found = np.array(self.pools[name].metrics_of([column.labels]))[:, 0]
                 values[subject, LABEL_METRICS], errors[subject, LABEL_METRICS] = found
         sampling = np.full((len(self.series.names) + 2, len(METRICS)), np.nan)
-        sampling[places] = errors
+        sampling[places], n_rows = errors, np.full(len(sampling), batch.n_rows)
         # The error of a count follows from the count that is expected, not from the one that came.
-        sampling[-2, _ROWS] = np.nan
-        expected = bands.predict(period, sampling[:-1]).centres[-1, _ROWS]
+        expected = self.bands.predict(period, sampling[:-1], n_rows).centres[-1, _ROWS]
         sampling[-2, _ROWS] = np.exp(-expected / 2)
-        nothing = np.full(len(METRICS), np.nan)
-        prediction = Prediction(
-            *(np.vstack([part, nothing])[places] for part in bands.predict(period, sampling[:-1]))
-        )
+        metrics, *parts = self.bands.predict(period, sampling[:-1], n_rows)
+        padded = np.pad(parts, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
+        prediction = Prediction(metrics[0 * places], *padded[:, places])
+        self.records.apply(prediction, places, batch.n_rows)
 
-        deviations = np.append(np.exp(median(self.series.sides[0].values[..., _DEVIATION])), np.nan)
+        usual = median(self.series.estimates.values[..., _DEVIATION])
         length = batch.n_rows / max(self.series.n_rows.max(), 1)
-        floors = sampling_floors(values, prediction, deviations[places], length)
-        return Side(values, errors, prediction._replace(floors=floors))
+        floors = sampling_floors(
+            values, prediction, np.append(np.exp(usual), np.nan)[places], length
+        )
+        prediction = prediction._replace(floors=floors)
+        return Side(values, errors, expecting_no_blank(prediction, values, prediction.scales))
+
+
+def as_one_of_many(
+    batch: BatchMetrics, estimates: Estimates, calendar: CalendarColumns
+) -> BatchMetrics:
+    """A group, or the extremes of a batch's groups, less what is judged for the whole batch."""
+    values = np.where(OF_DELIVERY | OF_RECORDS, np.nan, estimates.values)
+    dated = np.array([*(name in calendar.rules for name in batch.columns), False])
+    if not np.isnan(values[dated, INDEX["test.order"]]).all():  # it shows in the other columns too
+        values[-1, INDEX["test.order"]] = values[:, INDEX["relation"]] = np.nan
+    values[dated] = np.nan
+    columns = {name: column._replace(labels=None) for name, column in batch.columns.items()}
+    own = Estimates(values, estimates.errors)
+    return replace(batch, columns=columns, estimates=own, sketches={}, extremes=())

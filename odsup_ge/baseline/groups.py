@@ -1,129 +1,172 @@
-"""With `by`: each group against its own past, in its rows and in a few metrics of each column.
+"""With `by`: each group against its own past. A group is one more index of the same bands.
 
-Arrays are (batch, group, subject, metric). The subjects are the columns and then whole rows, and
-the metrics are those of `OF_GROUPS`.
+Real errors have heavy tails, and there are many groups, so the worst group of a batch is held
+against the worst groups of past batches.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from odsup_ge.baseline.bands import Bands
-from odsup_ge.baseline.missing import median, with_nans
-from odsup_ge.baseline.tails import Departures, Prediction
-from odsup_ge.baseline.timeline import Periods, Timeline
-from odsup_ge.baseline.tuning import Forecasting, Tails
+from odsup_ge.baseline.floors import expecting_no_blank
+from odsup_ge.baseline.group_series import MEAN, OF_GROUPS, ROWS, GroupSeries, shared_part
+from odsup_ge.baseline.missing import median, robust_deviation, with_nans
+from odsup_ge.baseline.scores import Side
+from odsup_ge.baseline.tails import Departures, PastErrors, Prediction, hill, outward
+from odsup_ge.baseline.timeline import Periods
+from odsup_ge.baseline.tuning import EXTREMES_SHARE, GROUPS_SHARE, Forecasting, Grouping, Tails
 from odsup_ge.engine.arrays import Array
-from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
-from odsup_ge.metrics.catalog import INDEX, MAIN, METRICS, PER_GROUP
+from odsup_ge.metrics.catalog import INDEX, MAIN
 from odsup_ge.metrics.groups import most_groups
-from odsup_ge.tables.rules import MIN_ROWS
+from odsup_ge.tables.groups import MIN_ROWS
 
-OF_GROUPS = np.append(np.flatnonzero(PER_GROUP), INDEX["rows"])  # places in the catalog
-ROWS = len(OF_GROUPS) - 1
-MEAN, SPREAD = (OF_GROUPS.tolist().index(INDEX[key]) for key in ("mean", "spread"))
-_WEIGHTS = np.minimum([METRICS[metric].weight for metric in OF_GROUPS], MAIN)
+_WEIGHTS = np.where(INDEX["mean"] == OF_GROUPS, MAIN, 1)
 
 
 class GroupScores(NamedTuple):
     """Of one batch. Arrays are (group, subject, metric), for the groups that the past knows."""
 
-    values: Array
-    prediction: Prediction
+    side: Side  # less what the groups share
     departures: Departures
     shares: Array  # of the false-alarm rate
-    log_length: float  # what was taken off each group's log of rows
+    shared: Array
     has_vanished: Array  # of each group: every past batch has it, and this one does not
 
 
 @dataclass(frozen=True)
 class GroupForecast:
-    batches: Sequence[BatchMetrics]  # all those of the history
-    timeline: Timeline
-    accepted: Sequence[int]  # the places of the batches whose change was accepted
-    chosen: Sequence[int]  # the places of those that count
-    place: int  # of the batch to be forecast
-
-    @cached_property
-    def ids(self) -> list[str]:
-        """Of the groups that have enough of a past."""
-        counts = Counter(
-            each for batch in self.batches if batch.groups for each in batch.groups.ids
-        )
-        most = counts.most_common(2 * most_groups(len(self.columns)))
-        return [each for each, count in most if count >= Forecasting.FEWEST_VALUES]
-
-    @cached_property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys(name for batch in self.batches for name in batch.columns))
-
-    @cached_property
-    def labels(self) -> dict[str, Any]:
-        """By id. They are stored only with `show_values`."""
-        named = (batch.groups for batch in self.batches if batch.groups and batch.groups.names)
-        return {
-            i: name for each in named for i, name in zip(each.ids, each.names or (), strict=True)
-        }
-
-    @cached_property
-    @with_nans
-    def past(self) -> Estimates:
-        """The rows of a group count against those of the others, so a short batch is no fault."""
-        past = Estimates(*np.stack([self._of_batch(batch) for batch in self.batches], axis=1))
-        logs = past.values[:, :, -1, ROWS]
-        logs -= np.nan_to_num(median((logs - median(logs)).T))[:, None]
-        for place in self.accepted:
-            self._accept(past, place)
-        return Estimates(*(part[list(self.chosen)] for part in past))
+    series: GroupSeries
+    fewest_values: int = Forecasting.FEWEST_VALUES
 
     @cached_property
     @with_nans
     def bands(self) -> Bands:
-        return self._bands(self.past, self.timeline.take(self.chosen), Forecasting.FEWEST_VALUES)
+        """Its subjects are those of each group, one group after the other."""
+        series = self.series
+        flat = Estimates(*(x.reshape(len(series), -1, len(OF_GROUPS)) for x in series.estimates))
+        n_rows = series.n_rows.repeat(len(series.columns) + 1, axis=1)
+        bands = Bands.of(flat, n_rows, series.timeline, self.fewest_values, OF_GROUPS)
+        return replace(bands, errors=self._among_groups(bands))
 
     @with_nans
     def score(
-        self, batch: BatchMetrics, time: BatchTime | None, share: float, changed: Collection[str]
+        self, batch: BatchMetrics, time: BatchTime | None, unknown: Collection[str] = ()
     ) -> GroupScores:
-        """`share` is its part of the false-alarm rate. The `changed` columns are not compared."""
-        now, period = Estimates(*self._of_batch(batch)), self.timeline.periods_of([time])
-        now.values[:, [i for i, name in enumerate(self.columns) if name in changed]] = np.nan
-        logs = now.values[:, -1, ROWS]
-        expected = self._predict(self.bands, now, period).centres[:, -1, ROWS]
-        log_length = float(np.nan_to_num(median(logs - expected)))
-        # The error of a count follows from the count that is expected, not from the one that came.
-        now.errors[:, -1, ROWS] = np.exp(-(expected + log_length) / 2)
-        prediction = self._predict(self.bands, now, period)
-        has_vanished = np.isnan(logs) & self._is_present.all(axis=0) & (batch.groups is not None)
-        logs[has_vanished] = np.log1p(most_unlisted_rows(batch))
-        logs -= log_length
+        """The `unknown` columns are not compared."""
+        series, period = self.series, self.series.timeline.periods_of([time])
+        is_earlier = ~(series.timeline.periods.instants >= period.instants[0])
+        is_whole = time is not None and time.source is TimeSource.DECLARED
+        before = series.batches[is_earlier.sum() - 1] if is_whole and is_earlier.any() else None
+        values, errors = series.like_a_row(batch, before)
+        values[:, [name in unknown for name in (*series.columns, None)]] = np.nan
+        logs = values[:, -1, ROWS]
 
-        weights = np.where(np.isnan(now.values - prediction.centres), 0, _WEIGHTS)
+        expected = self._predict(errors, logs, period).centres
+        shared = shared_part(values - expected)[0]
+        # The error of a count follows from the count that is expected, not from the one that came.
+        errors[:, -1, ROWS] = np.exp(-(expected + shared)[:, -1, ROWS] / 2)
+        prediction = self._predict(errors, logs, period)
+        has_vanished = np.isnan(logs) & self._is_present.all(axis=0) & (batch.groups is not None)
+        if has_vanished.any():
+            most = _most_unlisted_rows(batch, [*series.places])
+            logs[has_vanished] = np.log1p(most[has_vanished[:-1]])
+        series.put_shared(Estimates(values, errors), shared[None])
+        gross = prediction._replace(centres=np.vstack([expected[:-1] + shared, expected[-1:]]))
+        gross = expecting_no_blank(gross, values, np.fmax.reduce(gross.scales))
+
+        weights = np.where(np.isnan(values - gross.centres), 0, _WEIGHTS)
+        weights[-1] *= max(len(series.places) / Grouping.STRATA, 1)
+        share = GROUPS_SHARE - EXTREMES_SHARE * bool((np.expm1(logs) > MIN_ROWS - 0.5).any())
         shares = share * weights / (weights.sum() or 1)
-        departures = prediction.departures(now.values, shares)
+        departures = gross.departures(values, shares)
         adjusted = departures.adjusted[:, -1, ROWS]
-        # How few rows a vanished group has is not known, only that it has no more than this.
+        # How few rows a vanished group has may not be known, only that it has no more than this.
         adjusted[has_vanished & ~(departures.gaps[:, -1, ROWS] < 0)] = np.inf
-        adjusted[has_vanished] = np.maximum(
-            adjusted[has_vanished], self._chance_of_vanishing(has_vanished) / share
+        by_chance = self._chance_of_vanishing(has_vanished) / share
+        adjusted[has_vanished] = np.maximum(adjusted[has_vanished], by_chance)
+        return GroupScores(Side(values, errors, gross), departures, shares, shared, has_vanished)
+
+    def widespread(self, scores: GroupScores) -> list[str]:
+        """The columns whose means have moved in all the groups."""
+        past = self.series.shared[:, 0, :, MEAN]
+        noise = np.fmax(robust_deviation(past - median(past)), Grouping.SHARED_ERROR)
+        has_moved = np.abs(scores.shared[:, MEAN] - median(past)) > Tails.NOTABLE * noise
+        return [*compress(self.series.columns, has_moved)]
+
+    def _predict(self, errors: Array, logs: Array, period: Periods) -> Prediction:
+        n_rows = np.expm1(logs).round().repeat(errors.shape[1])
+        flat = self.bands.predict(period, errors.reshape(-1, len(OF_GROUPS)), n_rows)
+        return Prediction(*(part.reshape(errors.shape) for part in flat))
+
+    def _among_groups(self, bands: Bands) -> PastErrors:
+        """Each series' errors, in the light of those of the same metric in the other groups."""
+        shape, own = self.series.estimates.values.shape, bands.errors
+        scales = bands.spread_out(own.scales).reshape(shape[1:])
+        order = np.argsort(self._sizes[:-1], kind="stable")
+        squares, known = np.nan_to_num(scales[order]) ** 2, np.isfinite(scales[order]) * 1.0
+        window = np.ones(2 * Grouping.NEIGHBOURS + 1)
+        sums, counts = (ndimage.convolve1d(x, window, 0, mode="constant") for x in (squares, known))
+        near = np.zeros(shape[1:])
+        near[order] = np.sqrt(sums / counts)
+        near = near.reshape(bands.is_fitted.shape)[bands.is_fitted]
+        least = np.fmax(near, bands.sampling.floors)
+
+        # As a new error is, each past one is measured against the others of its series.
+        errors = bands.past.errors
+        others = np.maximum(own.scales**2 * own.counts - errors**2, 0) / (own.counts - 1)
+        others = np.where(np.abs(errors) > own.largest, own.scales**2, others)
+        groups, families = np.divmod(np.flatnonzero(bands.is_fitted), shape[2] * shape[3])
+        scores = outward(errors, OF_GROUPS[families % shape[3]]) / np.fmax(np.sqrt(others), least)
+        strata = np.full(shape[1], Grouping.STRATA)
+        strata[order] = (
+            np.arange(len(order)) * Grouping.STRATA // max(len(order), 3 * Grouping.STRATA)
         )
-        return GroupScores(now.values, prediction, departures, shares, log_length, has_vanished)
+        _, families = np.unique(
+            families * (Grouping.STRATA + 1) + strata[groups], return_inverse=True
+        )
+        by_family, sizes = np.argsort(families, kind="stable"), np.bincount(families)
+        worst = np.fmax.reduceat(scores[:, by_family], sizes.cumsum() - sizes, axis=1)
+        as_spread = np.full(len(sizes), INDEX["spread"])
+        record = PastErrors.of(worst, np.ones(1), np.arange(len(sizes)), as_spread)
+        _, indices, n_largest = hill(
+            np.where(worst > record.largest, np.nan, worst), 1 / Tails.PARETO
+        )
+        return own._replace(
+            scales=np.fmax(own.scales, near),
+            largest=record.largest[families] * np.fmax(own.scales, least),
+            record_chances=(record.record_chances[families] / sizes[families]),
+            tail_indices=indices[families],
+            tail_counts=n_largest[families] + Grouping.TAIL_PRIOR,
+        )
 
     @cached_property
     def _is_present(self) -> Array:
         """As (batch, group), in the batches that list their groups."""
-        is_present = ~np.isnan(self.past.values[:, :, -1, ROWS])
-        return np.asarray(
-            is_present[[self.batches[place].groups is not None for place in self.chosen]]
-        )
+        is_present = ~np.isnan(self.series.estimates.values[:, :, -1, ROWS])
+        return np.asarray(is_present[[each.groups is not None for each in self.series.batches]])
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """Of each group, in logs: its rows, or in a summary the amount that best tells which groups
+        are always there, or else that differs most among them."""
+        usual = median(self.series.estimates.values)
+        if not self.series.is_summary:
+            return np.nan_to_num(usual[:, -1, ROWS])
+        amounts = np.nan_to_num(np.abs(usual[:, :, MEAN]))
+        is_always = self._is_present.all(axis=0)
+        offsets = amounts[:-1] - amounts[:-1].mean(axis=0)
+        telling = np.nan_to_num(is_always[:-1] @ offsets / offsets.std(axis=0)).round(6)
+        return np.asarray(amounts[:, np.lexsort([offsets.std(axis=0), telling])[-1]])
 
     def _chance_of_vanishing(self, has_vanished: Array) -> Array:
         """For each of those groups, that so many of its size are absent by chance.
@@ -131,77 +174,26 @@ class GroupForecast:
         Groups that were absent just once show how often those that never were will be (the
         Good-Turing estimate). Those that are often absent say nothing about them.
         """
-        is_present, logs = self._is_present, median(self.past.values[:, :, -1, ROWS])
+        is_present, logs = self._is_present, self._sizes
         n_leavings = (is_present[:-1] & ~is_present[1:]).sum(axis=0)
         n_absent = (~is_present).sum(axis=0)
         left_once = (n_absent == 1) | (
-            is_present[0] & (n_leavings == 1) & (2 * n_absent <= len(is_present))
+            is_present[:1].all(axis=0) & (n_leavings == 1) & (2 * n_absent <= len(is_present))
         )
         is_as_large = logs >= logs[has_vanished, None] - np.log(2)
         n_before = (is_as_large & left_once).sum(axis=1)
         n_now = (is_as_large & has_vanished).sum(axis=1)
-        return np.where(
-            n_before, special.bdtrc(n_now - 1, n_before + n_now, 1 / (len(is_present) + 1)), 0
-        )
-
-    @cached_property
-    def _places(self) -> dict[str, int]:
-        return {each: place for place, each in enumerate(self.ids)}
-
-    def _of_batch(self, batch: BatchMetrics) -> Array:
-        """Its values and their errors."""
-        found = np.full((2, len(self.ids), len(self.columns) + 1, len(OF_GROUPS)), np.nan)
-        if (groups := batch.groups) is None:
-            return found
-        own = [index for index, each in enumerate(groups.ids) if each in self._places]
-        places = [self._places[groups.ids[index]] for index in own]
-        n_rows = np.array(groups.n_rows)[own]
-        found[:, places, -1, ROWS] = np.log1p(n_rows), n_rows**-0.5
-        for column, name in enumerate(batch.columns):
-            if name in self.columns:
-                found[:, places, self.columns.index(name), :ROWS] = [
-                    part[own, column] for part in groups.estimates
-                ]
-        return found
-
-    def _accept(self, past: Estimates, place: int) -> None:
-        """Move the earlier batches to what the accepted one shows. Groups that left are erased."""
-        if not place or self.batches[place].groups is None:
-            return
-        old = Estimates(*(part[:place] for part in past))
-        now = Estimates(*(part[place] for part in past))
-        bands = self._bands(old, self.timeline.take(range(place)), 1)
-        prediction = self._predict(bands, now, self.timeline.take([place]).periods)
-        gaps = now.values - prediction.centres
-        is_moved = np.abs(gaps) > Tails.NOTABLE * np.fmax(prediction.scales, old.errors[-1])
-        # Days that were rejected for the same change may have been added before it since.
-        is_moved = is_moved & (
-            np.abs(old.values - prediction.centres) < np.abs(old.values - now.values)
-        )
-        # A backfill from before the change is held to the old normal.
-        is_moved &= ~is_moved[self.place :].any(axis=0)
-        growth = np.where(is_moved[..., SPREAD], np.exp(gaps[..., SPREAD]), 1)
-        offsets = old.values - prediction.centres
-        offsets[..., MEAN] *= growth
-        old.errors[..., MEAN] *= growth
-        old.values[is_moved] = (now.values + offsets)[is_moved]
-        is_present = ~np.isnan(past.values[: place + 1, :, -1, ROWS])
-        has_left = is_present[0] & (np.diff(is_present, axis=0).sum(axis=0) == 1)
-        old.values[:, has_left & ~is_present[self.place :].any(axis=0)] = np.nan
-
-    @staticmethod
-    def _bands(past: Estimates, timeline: Timeline, fewest_values: int) -> Bands:
-        flat = Estimates(*(part.reshape(len(part), -1, len(OF_GROUPS)) for part in past))
-        return Bands.of(flat, timeline, fewest_values, OF_GROUPS)
-
-    @staticmethod
-    def _predict(bands: Bands, now: Estimates, period: Periods) -> Prediction:
-        flat = bands.predict(period, now.errors.reshape(-1, len(OF_GROUPS)))
-        return Prediction(*(part.reshape(now.errors.shape) for part in flat))
+        chances = special.bdtrc(n_now - 1, n_before + n_now, 1 / (len(is_present) + 1))
+        # Where some groups come and go, any that is small may be the next.
+        sizes = np.exp(logs)
+        large = min(sizes[:-1].mean() / 2, Grouping.LARGER * (sizes * (n_absent > 0))[:-1].max())
+        return np.where(sizes[has_vanished] < large, 1, np.where(n_before, chances, 0))
 
 
-def most_unlisted_rows(batch: BatchMetrics) -> int:
-    """The most rows that a group can have which the batch's record does not list."""
-    listed = batch.groups.n_rows if batch.groups else ()
-    is_full = len(listed) >= most_groups(len(batch.columns))
-    return min(batch.n_rows - sum(listed), min(listed) if is_full else MIN_ROWS - 1)
+def _most_unlisted_rows(batch: BatchMetrics, ids: list[str]) -> Array:
+    """That each of some groups can have, if the batch's record does not list it."""
+    assert batch.groups is not None
+    listed, most = batch.groups.n_rows, MIN_ROWS - 1  # earlier releases left out smaller ones
+    if len(listed) >= most_groups(len(batch.columns)):
+        most = listed[-1] - (np.array(ids) < batch.groups.ids[-1])
+    return np.broadcast_to(np.minimum(batch.n_rows - sum(listed), most), len(ids))

@@ -121,7 +121,6 @@ def fill_label_metrics(series: Series) -> dict[str, LabelPool]:
         if listed := [*filter(None, every)]:
             pools[name] = LabelPool.of(listed)
             where = np.flatnonzero([*map(bool, every)])[:, None], series.places[name], LABEL_METRICS
-            found = pools[name].metrics_of_own(listed)
-            for side in series.sides:
-                side.values[where], side.errors[where] = found
+            values, errors = series.estimates
+            values[where], errors[where] = pools[name].metrics_of_own(listed)
     return pools

@@ -10,7 +10,6 @@ from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.series import Series
-from odsup_ge.baseline.tails import ONLY_UP
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.history import History
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
@@ -26,19 +25,19 @@ class Ranges(NamedTuple):
     """The subjects are the named columns, and then whole rows."""
 
     names: list[str]
-    # As (4, subject, drawn metric), on the stored scale: the least and the greatest value of any
-    # group, which are equal without `by`, and then the least and the greatest that pass.
+    # As (3, subject, drawn metric), on the stored scale: the value, and the range that passes.
     table: Array
 
     @classmethod
     def of(cls, scores: Scores, alpha: float) -> Ranges:
-        values = (scores.sides[-1].values, scores.sides[0].values)
-        return cls(scores.names, np.array([*values, *scores.passing_range(alpha)])[..., DRAWN])
+        return cls(
+            scores.names, np.array([scores.values, *scores.passing_range(alpha)])[..., DRAWN]
+        )
 
     @classmethod
     def without_limits(cls, series: Series, place: int) -> Ranges:
-        values = np.array([series.sides[side].values[place][:, DRAWN] for side in (-1, 0)])
-        return cls(series.names, np.concatenate([values, np.full(values.shape, np.nan)]))
+        values = series.estimates.values[place][:, DRAWN]
+        return cls(series.names, np.array([values, values + np.nan, values + np.nan]))
 
 
 @with_nans
@@ -47,23 +46,17 @@ def own_ranges(history: History, forecast: Forecast, scores: Scores, alpha: floa
 
     `forecast` is fitted on them all, and `scores` has each metric's share of alpha.
     """
-    series, limits = forecast.series, []
+    series, bands = forecast.series, forecast.bands
     shares = np.zeros((len(series.names) + 2, len(METRICS)))
     shares[scores.places] = scores.shares
     shares = np.where(shares > 0, shares, scores.shares.max(axis=0))[:-1]  # for a column that left
-    for bands, sign in [(forecast.bands[-1], -1), (forecast.bands[0], 1)]:
-        reach = bands.typical_reach(alpha * shares[bands.is_fitted]) * bands.past.widths
-        limit = np.full(series.sides[0].values.shape, np.nan)
-        limit[:, bands.is_fitted] = bands.past.expected + sign * reach
-        limits.append(np.where(ONLY_UP & (sign < 0), -np.inf, limit))
-    table = np.array([series.sides[-1].values, series.sides[0].values, *limits])
+    limits = bands.spread_out(bands.past_ranges(alpha * shares[bands.is_fitted]))
+    table = np.array([moved := series.estimates.values, *limits])
 
     if history.accepted:  # that moved the earlier batches to the new normal, which is undone here
-        stored = Series.of(history.records, history.times).sides
-        actual = np.array([stored[-1].values, stored[0].values] * 2)
-        moved = np.concatenate([table[:2], table[:2]])
+        actual = Series.of(history.records, history.times).estimates.values
         growth = np.exp(np.nan_to_num((actual - moved)[..., [INDEX["deviation"]]]))
         undone = actual + (table - moved) * np.where(IS_LEVEL, growth, 1)
-        undone[:2] = actual[:2]
+        undone[0] = actual
         table = np.where(_OF_LABELS, table, undone)
     return [Ranges(series.names, each) for each in np.moveaxis(table[..., DRAWN], 1, 0)]

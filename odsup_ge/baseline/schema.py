@@ -34,7 +34,7 @@ class Schema(NamedTuple):
     @classmethod
     def of(cls, series: Series) -> Schema:
         types = [Counter(column[column != ABSENT]) for column in series.types.T]
-        filled = _filled_rows(series.sides[-1].values, series.n_rows[:, None])
+        filled = _filled_rows(series.estimates.values, series.n_rows[:, None])
         is_rare = median(filled) < RARE_ROWS
         # A column that was once there with nothing in it belongs to a fixed schema.
         rare = {
@@ -45,7 +45,7 @@ class Schema(NamedTuple):
         return cls(dict(zip(series.names, types, strict=True)), len(series), rare)
 
     def still_rare(self, batch: BatchMetrics) -> set[str]:
-        filled = _filled_rows((batch.lows or batch.estimates).values, batch.n_rows)
+        filled = _filled_rows(batch.estimates.values, batch.n_rows)
         return self.rare - {
             n for n, rows in zip(batch.columns, filled, strict=True) if rows >= RARE_ROWS
         }
@@ -82,5 +82,5 @@ class Schema(NamedTuple):
 
 
 def _filled_rows(values: Array, n_rows: Array | int) -> Array:
-    """Of each column, from (..., subject, metric). With `by`, it is an upper bound."""
+    """Of each column, from (..., subject, metric)."""
     return np.asarray((1 - as_share(values[..., :-1, INDEX["nulls"]])) * n_rows)

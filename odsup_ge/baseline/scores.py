@@ -11,17 +11,18 @@ import numpy as np
 from odsup_ge.baseline.iid_columns import IidScore
 from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.schema import SchemaChange
-from odsup_ge.baseline.tails import ONLY_UP, Departures, Prediction
-from odsup_ge.baseline.tuning import Iid
+from odsup_ge.baseline.tails import DIRECTIONS, Departures, Prediction
+from odsup_ge.baseline.tuning import RECORDS_SHARE, Iid
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.metrics.batch_metrics import WATCHED, BatchMetrics
+from odsup_ge.metrics.catalog import OF_RECORDS
 from odsup_ge.metrics.from_effects import Part, parts_of
 
 
 class Side(NamedTuple):
-    """A batch has one. With `by` it has two: the highs of its groups, and their lows."""
+    """A batch has one. A group has two: against the highs of past groups, and against their lows."""
 
     values: Array  # with the metrics that depend on the past
     errors: Array
@@ -58,8 +59,11 @@ class Scores:
     @cached_property
     def shares(self) -> Array:
         """Of the false-alarm rate."""
-        left = self.share * (1 if self.iid is None else 1 - Iid.SHARE)
-        return np.asarray(left * self.weights / (self.weights.sum() or 1))
+        records, others = self.weights * OF_RECORDS, self.weights * ~OF_RECORDS
+        left = 1 if self.iid is None else 1 - Iid.SHARE
+        of_records = RECORDS_SHARE * records / (records.sum() or 1)
+        rest = left * (1 - of_records.sum()) * others / (others.sum() or 1)
+        return np.asarray(self.share * (of_records + rest))
 
     @property
     def departures(self) -> Departures:
@@ -81,7 +85,7 @@ class Scores:
         if not others:
             return above, np.zeros(self.weights.shape, bool)
         # Only what lies above the highs or below the lows departs.
-        is_high, is_low = above.gaps > 0, (others[0].gaps < 0) & ~ONLY_UP
+        is_high, is_low = above.gaps > 0, (others[0].gaps < 0) & (DIRECTIONS < 1)
         is_low &= ~is_high | (others[0].scores > above.scores)
         inside: list[Array] = [0 * above.gaps, np.array(0.0), np.array(np.inf)]
         parts = zip(others[0], above, inside, strict=True)
@@ -90,10 +94,11 @@ class Scores:
     @with_nans
     def passing_range(self, alpha: float) -> tuple[Array, Array]:
         """The least and the greatest value of each metric that passes. Infinite where any would."""
-        highs, lows = self.sides[0].prediction, self.sides[-1].prediction
-        alphas, is_judged = alpha * self.shares, self.weights > 0
-        low = np.where(is_judged & ~ONLY_UP, lows.centres - lows.reach(alphas), -np.inf)
-        return low, np.where(is_judged, highs.centres + highs.reach(alphas), np.inf)
+        ranges = [side.prediction.passing_range(alpha * self.shares) for side in self.sides]
+        is_judged = self.weights > 0
+        return np.where(is_judged, ranges[-1][0], -np.inf), np.where(
+            is_judged, ranges[0][1], np.inf
+        )
 
     def of_iid_columns(self, table: EffectTable) -> EffectTable | None:
         """The batch's table of effects, with only those rows in play that its p-value counts."""

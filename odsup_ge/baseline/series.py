@@ -6,23 +6,30 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from odsup_ge.baseline.calendar_columns import CalendarColumns
+from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics, ColumnRole, Estimates
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.from_record import Deliveries
+from odsup_ge.metrics.from_sketches import Overlap, overlaps
 from odsup_ge.metrics.labels import Labels
 from odsup_ge.metrics.metric import Source, as_share
+from odsup_ge.tables.sketches import Of, Sketches
 
 ABSENT = "absent"  # in place of the type of a column that a batch lacks
 _OF_KEYS_ONLY = metrics_where(lambda metric: metric.of_keys_only)
 _ERRORS = np.array([metric.error for metric in METRICS])
 _ERROR_SHRINKS = metrics_where(lambda metric: metric.error_shrinks)
+_STALE = INDEX["rows.stale"]
+_RECURRING = [INDEX[key] for key in ("keys.kept", "rows.kept", "rows.repeated")]
+_KEPT_ROWS = 0.25  # a larger share of rows is no chance, unless as many repeat within a batch
 _OTHER_SIGN = 0.02  # the share of values, such as refunds, that may have it
 _DISTINCTIVE_ROWS = 10  # with fewer that differ from the rest, two batches can be equal by chance
 
@@ -37,9 +44,12 @@ class Series:
     names: list[str]
     types: Array  # (batch, column)
     labels: dict[str, list[Labels | None]]  # of each batch
-    sides: list[Estimates]  # as (batch, subject, metric); with `by`, the highs and the lows
+    estimates: Estimates  # as (batch, subject, metric)
     n_rows: Array
     digests: list[str]
+    sketches: list[Sketches]
+    # As a dimension does. It may well return to an earlier state, so only the last one is stale.
+    keeps_rows: bool
     timeline: Timeline
     calendar: CalendarColumns
 
@@ -50,6 +60,7 @@ class Series:
         return next((each[hashed] for each in texts if each.get(hashed) is not None), None)
 
     @classmethod
+    @with_nans
     def of(
         cls,
         batches: Sequence[BatchMetrics],
@@ -59,10 +70,10 @@ class Series:
         """`now` is the time to be forecast, which shows the schedule if no other was declared."""
         names = list(dict.fromkeys(name for batch in batches for name in batch.columns))
         places = {name: place for place, name in enumerate(names)}
-        n_sides = 1 + any(batch.lows is not None for batch in batches)
-        sides = np.full((n_sides, 2, len(batches), len(names) + 1, len(METRICS)), np.nan)
+        every = Estimates(*np.full((2, len(batches), len(names) + 1, len(METRICS)), np.nan))
         types = np.full((len(batches), len(names)), ABSENT, object)
         labels: dict[str, list[Labels | None]] = {}
+        sketches = []
         n_as_key: Counter[str] = Counter()
         calendar = CalendarColumns.of(batches, timeline := Timeline.of(times, now))
         for row, batch in enumerate(batches):
@@ -70,8 +81,8 @@ class Series:
             types[row, subjects[:-1]] = [column.type for column in batch.columns.values()]
             if calendar.rules:
                 batch = calendar.applied(batch, timeline.take([row]).periods)
-            for side, estimates in zip(sides, [batch.estimates, batch.lows], strict=False):
-                side[0, row, subjects], side[1, row, subjects] = estimates or batch.estimates
+            every.values[row, subjects], every.errors[row, subjects] = batch.estimates
+            sketches.append(batch.sketches)
             for name, column in batch.columns.items():
                 if column.labels:
                     if name not in labels:
@@ -80,17 +91,20 @@ class Series:
                 elif column.role is ColumnRole.KEY:
                     n_as_key[name] += 1
         are_data = [place for place, name in enumerate(names) if 2 * n_as_key[name] < len(batches)]
-        sides[:, 0, :, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
+        every.values[:, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
 
-        digests = [batch.digest for batch in batches]
+        n_rows, digests = np.array([b.n_rows for b in batches]), [b.digest for b in batches]
+        _fill_errors(every, n_rows)
         firsts = {digest: row for row, digest in reversed(list(enumerate(digests)))}
         are_copies = [firsts[digest] < row for row, digest in enumerate(digests)]
-        n_rows = np.array([batch.n_rows for batch in batches])
-        for side in sides:
-            _fill_errors(Estimates(*side), n_rows)
-            derive(Estimates(*side), n_rows, np.array(are_copies), timeline.periods)
-        every = [Estimates(*side) for side in sides]
-        return cls(names, types, labels, every, n_rows, digests, timeline, calendar)
+        shared = overlaps([*zip(sketches, [{}, *sketches], strict=False)], names)
+        _derive(every, batches, are_copies, shared, timeline.periods)
+        if keeps_rows := _keeps_rows(every.values):
+            # If it has been the same as the batch before, it may be so again.
+            has_been = any(digest == before for before, digest in pairwise(digests))
+            every.values[:, -1, _STALE] *= np.nan if has_been else 0
+        rest = (digests, sketches, keeps_rows, timeline, calendar)
+        return cls(names, types, labels, every, n_rows, *rest)
 
     def __len__(self) -> int:
         return len(self.n_rows)
@@ -106,22 +120,33 @@ class Series:
             self,
             types=self.types[rows],
             labels={name: [each[row] for row in rows] for name, each in self.labels.items()},
-            sides=[Estimates(*(part[rows] for part in side)) for side in self.sides],
+            estimates=self.estimates.at(rows),
+            sketches=[self.sketches[row] for row in rows],
             n_rows=self.n_rows[rows],
             digests=[self.digests[row] for row in rows],
             timeline=self.timeline.take(rows),
         )
 
-    def like_a_row(self, estimates: Estimates, batch: BatchMetrics, period: Periods) -> Estimates:
+    def like_a_row(self, batch: BatchMetrics, period: Periods) -> Estimates:
         """A copy of a new batch's (subject, metric), with all that a series derives."""
-        row = Estimates(*(part[None].copy() for part in estimates))
+        row = Estimates(*(part[None].copy() for part in batch.estimates))
         _fill_errors(row, np.array([batch.n_rows]))
         instants = self.timeline.periods.instants
         others = {
             d for d, at in zip(self.digests, instants, strict=True) if at != period.instants[0]
         }
-        derive(row, np.array([batch.n_rows]), np.array([batch.digest in others]), period)
-        return Estimates(row.values[0], row.errors[0])
+        before = self.place_before(period)
+        if self.keeps_rows:
+            others = set() if before is None else {self.digests[before]}
+        sketches = {} if before is None else self.sketches[before]
+        shared = overlaps([(batch.sketches, sketches)], list(batch.columns))
+        _derive(row, [batch], [batch.digest in others], shared, period)
+        return row.at(0)
+
+    def place_before(self, period: Periods) -> int | None:
+        """Of the latest batch before a period that has any rows."""
+        is_earlier = ~(self.timeline.periods.instants >= period.instants[0]) & (self.n_rows > 0)
+        return next(reversed(np.flatnonzero(is_earlier).tolist()), None)
 
 
 def is_one_signed(values: Array) -> Array:
@@ -129,19 +154,36 @@ def is_one_signed(values: Array) -> Array:
     return np.asarray(np.abs(as_share(values[:, INDEX["negatives"]]) - 0.5) > 0.5 - _OTHER_SIGN)
 
 
-def derive(batches: Estimates, n_rows: Array, are_copies: Array, periods: Periods) -> None:
-    """Fill in the metrics of the records themselves, and count times from the period's start."""
-    values, errors = batches
-    varied = 1 - np.fmin.reduce(as_share(values[..., INDEX["common"]]), axis=1)
-    deliveries = Deliveries(
-        n_rows, np.where(varied * n_rows >= _DISTINCTIVE_ROWS, are_copies, np.nan)
-    )
+def _derive(
+    estimates: Estimates,
+    batches: Sequence[BatchMetrics],
+    are_copies: Sequence[bool],
+    shared: dict[Of, Overlap],
+    periods: Periods,
+) -> None:
+    """Fill in the metrics that are not stored, and count times from the period's start."""
+    values, errors = estimates
+    n_rows, copies = np.array([batch.n_rows for batch in batches]), np.array(are_copies)
+    deliveries = Deliveries(n_rows, np.where([*map(_is_distinctive, batches)], copies, np.nan))
     for index, metric in enumerate(METRICS):
         if metric.compute.source is Source.RECORD:
-            values[:, -1, index], errors[:, -1, index] = metric.transformed(
-                metric.compute.function(deliveries)
-            )
+            where, given = np.s_[:, -1, index], deliveries
+        elif metric.compute.source is Source.SKETCH:
+            where, given = np.s_[:, :, index], shared
+        else:
+            continue
+        values[where], errors[where] = metric.transformed(metric.compute.function(given))
     values[..., IS_TIME] -= np.where(periods.are_exact, periods.instants, np.nan)[:, None, None]
+
+
+def _is_distinctive(batch: BatchMetrics) -> bool:
+    commons = [each.values[:, INDEX["common"]] for each in (batch.estimates, *batch.extremes)]
+    return bool((1 - as_share(np.fmin.reduce(commons, None))) * batch.n_rows >= _DISTINCTIVE_ROWS)
+
+
+def _keeps_rows(values: Array) -> bool:
+    keys, rows, repeated = as_share(median(values[..., _RECURRING])).T
+    return bool((keys > 0.5).any() or rows[-1] > _KEPT_ROWS > repeated[-1])
 
 
 def _fill_errors(batches: Estimates, n_rows: Array) -> None:

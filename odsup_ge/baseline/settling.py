@@ -19,7 +19,7 @@ def overruns(series: Series) -> dict[str, float]:
     A gate that runs when the period ends has not yet got those rows. An export's stamp is late
     too, but it stands still.
     """
-    spacing, usual = series.timeline.spacing, median(series.sides[0].values)
+    spacing, usual = series.timeline.spacing, median(series.estimates.values)
     middles, lasts = usual[:, INDEX["clock.middle"]], usual[:, INDEX["clock.last"]]
     lasts = np.where(lasts - middles > _REAL_PART * spacing, lasts, np.nan)
     earliest = np.fmin.reduce(lasts)

@@ -2,6 +2,8 @@
 
 An error must be unlikely in three ways at once: against the root mean square of the past errors
 (Student's t), against the largest of them (a Pareto tail), and against its sampling error.
+
+[1] Hill, A Simple General Approach to Inference About the Tail of a Distribution, 1975.
 """
 
 from __future__ import annotations
@@ -11,16 +13,37 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from odsup_ge.baseline.counts import Binomial, are_few
 from odsup_ge.baseline.missing import robust_deviation
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import INDEX, metrics_where
-from odsup_ge.metrics.metric import Direction, Spikes
+from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
+from odsup_ge.metrics.metric import Spikes
 
-ONLY_UP = metrics_where(lambda metric: metric.direction is Direction.UP)
+DIRECTIONS = np.array([metric.direction for metric in METRICS])
 _SPIKES_ARE_BAD = metrics_where(lambda metric: metric.spikes is Spikes.BAD)
-_SPIKES_ARE_TAIL = metrics_where(lambda metric: metric.spikes is Spikes.TAIL)
-SIDES = np.where(ONLY_UP, 1, 2)
+_SPIKES_ARE_TAIL = metrics_where(lambda metric: metric.spikes in (Spikes.TAIL, Spikes.RECORDS))
+_SURE = 1e9  # values behind a tail index that is taken as known
+
+
+def outward(errors: Array, metrics: Array) -> Array:
+    """In the direction in which each metric can be at fault."""
+    return np.where(DIRECTIONS[metrics], DIRECTIONS[metrics] * errors, np.abs(errors))
+
+
+def hill(values: Array, least_index: float) -> tuple[Array, Array, Array]:
+    """Along the batches: the record, the tail index, and the number of values that it rests on.
+
+    That is Hill's estimate [1] from the largest quarter. NaN where too few values are positive.
+    """
+    descending = -np.sort(-np.log(np.where(values > 0, values, np.nan)), axis=0)
+    n_largest = np.maximum(np.isfinite(values).sum(axis=0) // Tails.LARGEST_ONE_IN, 2)
+    n_largest = np.minimum(n_largest, np.isfinite(descending).sum(axis=0) - 1)
+    ranks = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    threshold = np.where(ranks == n_largest, descending, 0).sum(axis=0)
+    indices = np.where(ranks < n_largest, descending - threshold, 0).sum(axis=0) / n_largest
+    records = np.where(n_largest >= 2, np.exp(descending[0]), np.nan)
+    return records, np.fmax(indices, least_index), np.maximum(n_largest, 1)
 
 
 class PastErrors(NamedTuple):
@@ -29,6 +52,9 @@ class PastErrors(NamedTuple):
     scales: Array  # the root mean square
     largest: Array
     counts: Array
+    record_chances: Array  # that the next error is larger still
+    tail_indices: Array
+    tail_counts: Array  # of the values from which the index was learned
 
     @classmethod
     def of(cls, errors: Array, floors: Array, subjects: Array, metrics: Array) -> PastErrors:
@@ -50,7 +76,8 @@ class PastErrors(NamedTuple):
             is_good[:, subjects == subjects[series]] &= ~is_bad
         good, counts = np.where(is_good, errors, 0), is_good.sum(axis=0)
         scales = np.sqrt((good**2).sum(axis=0) / np.maximum(counts, 1))
-        return cls(scales, np.where(ONLY_UP[metrics], good, np.abs(good)).max(axis=0), counts)
+        tail = np.outer([1 / Tails.PARETO, _SURE], np.ones(len(counts)))
+        return cls(scales, outward(good, metrics).max(axis=0), counts, 1 / (counts + 1), *tail)
 
 
 class Departures(NamedTuple):
@@ -64,12 +91,17 @@ class Departures(NamedTuple):
 class Prediction(NamedTuple):
     """For one batch, as (subject, metric). NaN where the past is too short."""
 
+    metrics: Array  # their places in the catalog
     centres: Array
+    floors: Array
+    origins: Array  # how far before the centre lies the point from which the tail is measured
+    # As in `PastErrors`:
     scales: Array
     largest: Array
-    floors: Array
-    counts: Array  # of the past errors
-    sides: Array  # 2 if an error of either sign counts, and otherwise 1
+    counts: Array
+    record_chances: Array
+    tail_indices: Array
+    tail_counts: Array
 
     @property
     def typical_errors(self) -> Array:
@@ -82,29 +114,49 @@ class Prediction(NamedTuple):
         """A metric with no share of the false-alarm rate is not judged."""
         is_judged = (shares > 0) & ~np.isnan(values - self.centres)
         gaps = np.where(is_judged, values - self.centres, np.nan)
-        outward = np.fmax(np.where(self.sides == 1, gaps, np.abs(gaps)), 0)
-        scores = np.nan_to_num(outward / self.typical_errors).clip(max=1e6)
+        sizes = np.fmax(outward(gaps, self.metrics), 0)
+        scores = np.nan_to_num(sizes / self.typical_errors).clip(max=1e6)
         # Only errors beyond the typical can matter, and the tails are slow to compute.
         far, pvalues = scores > 1, np.ones(gaps.shape)
-        own = self.at(far)
-        pvalues[far] = np.fmax.reduce(
-            [
-                own.sides * special.stdtr(own._degrees, -outward[far] / own.scales),
-                (own.largest / outward[far]) ** Tails.PARETO / (own.counts + 1),
-                own.sides * special.stdtr(Tails.FLOOR_DEGREES, -outward[far] / own.floors),
-            ]
-        )
+        pvalues[far] = self.at(far)._pvalues(gaps[far])
         return Departures(gaps, scores, np.where(is_judged, pvalues / shares, np.inf))
 
-    def reach(self, alphas: Array | float) -> Array:
-        """How far from its centre each metric may lie, given its part of alpha."""
-        return np.fmax.reduce(
-            [
-                self.scales * _t_quantiles(self._degrees, alphas / self.sides),
-                self.largest * (alphas * (self.counts + 1)) ** (-1 / Tails.PARETO),
-                self.floors * _t_quantiles(Tails.FLOOR_DEGREES, alphas / self.sides),
-            ]
+    def _pvalues(self, gaps: Array) -> Array:
+        sizes, few = np.abs(gaps), are_few(self.metrics, self.floors)
+        by_chance = special.stdtr(Tails.FLOOR_DEGREES, -sizes / self.floors)
+        by_chance[few] = self.at(few)._binomial.tails((self.centres + gaps)[few], gaps[few] > 0)
+        by_scale = special.stdtr(self._degrees, -sizes / self.scales)
+        excess = np.log((sizes + self.origins) / (self.largest + self.origins)) / self.tail_indices
+        beyond = np.exp(-self.tail_counts * np.log1p(np.maximum(excess / self.tail_counts, -1)))
+        return np.fmax(self._sides * np.fmax(by_chance, by_scale), self.record_chances * beyond)
+
+    def passing_range(self, alphas: Array | float) -> tuple[Array, Array]:
+        """The least and the greatest value that pass, given each metric's part of alpha."""
+        tails, few = alphas / self._sides, are_few(self.metrics, self.floors)
+        excess = self.tail_counts * np.expm1(
+            np.log(self.record_chances / alphas) / self.tail_counts
         )
+        by_past = np.fmax(
+            self.scales * _t_quantiles(self._degrees, tails),
+            (self.largest + self.origins) * np.exp(excess * self.tail_indices) - self.origins,
+        )
+        by_chance, ends = self.floors * _t_quantiles(Tails.FLOOR_DEGREES, tails), []
+        for sign in (-1, 1):
+            limits = self.at(few)._binomial.limits(tails[few], rises=sign > 0)
+            by_chance[few] = np.maximum(sign * (limits - self.centres[few]), self.floors[few])
+            is_open = DIRECTIONS[self.metrics] == -sign
+            ends.append(
+                self.centres + sign * np.where(is_open, np.inf, np.fmax(by_past, by_chance))
+            )
+        return ends[0], ends[1]
+
+    @property
+    def _binomial(self) -> Binomial:
+        return Binomial.of(self.metrics, self.centres, self.scales, self.floors)
+
+    @property
+    def _sides(self) -> Array:
+        return np.asarray(2 - np.abs(DIRECTIONS[self.metrics]))
 
     @property
     def _degrees(self) -> Array:

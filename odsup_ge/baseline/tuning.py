@@ -36,6 +36,9 @@ class Forecasting:
     MOST_LIKENESS = 0.9  # of nearby rows, for the effective sample size; at 1 no row would count
     # The relative errors of calendar effects and of growth. Growth may stop at any time.
     EFFECT_DOUBT, GROWTH_DOUBT = 0.1, 0.5
+    # A short batch may count as so many rows, if its past is that steady. The steps of n batches
+    # are trusted to within a factor of one plus the second over the root of n.
+    STEADY_ROWS, STEADY_DOUBT = 100, 8.0
 
 
 class Tails:
@@ -48,6 +51,26 @@ class Tails:
     # one, so its degrees of freedom approach this. A sampling error is not estimated.
     DEGREES, FLOOR_DEGREES = 30, 30
     PARETO = 6.0  # the index of the tail beyond the largest past error
+    LARGEST_ONE_IN = 4  # of the past values, from which a tail's index is learned
+    LIGHTEST = 0.1  # of the indices that are learned; whole numbers tie, and would give zero
+    MOST_RECORDS = 100  # batches; a feed changes, so a longer past makes no record rarer
+
+
+class Counting:
+    MOST_ROWS = 250  # beyond which a normal approximation does as well
+    ODD_ROWS = 0.002  # the share that may be unlike all past rows, even in a good feed
+
+
+class Grouping:
+    # A mean is compared in logs where it lies more than so many steps of a steady group from zero.
+    LINEAR_STEPS, STEADY_GROUP = 3.0, 0.1  # the second is a quantile
+    ONE_ROW_ERROR = 0.1  # in logs, for a mean that has no spread to give it one
+    SHARED_ERROR = 0.05  # the same, for the factor that all the rows of a summary share
+    STRATA = 3  # by size, each with a worst group of its own
+    NEIGHBOURS = 3  # on each side by size, whose errors a group's are no smaller than
+    FEWEST_SHARING = 3  # groups, among which a change of all can be told from that of one
+    LARGER = 8  # times the size of any group that was ever absent, to be sure to come
+    TAIL_PRIOR = 8  # values that the usual tail index counts as, beside those of the worst groups
 
 
 class Labelling:
@@ -107,6 +130,7 @@ class Accepting:
 ODD_ONE_IN, MOST_ODD = 10, 3  # batches whose columns may differ without making that expected
 RARE_ROWS = 9  # a key that so many rows have on average is absent from one batch in 8,000
 ODD_BELOW = 0.001  # the p-value at which a past batch is named as unlike the rest
-# With `by`, the shares of the false-alarm rate for each group against the extremes of all past
-# groups, and against its own past. Labels, untested columns and the delivery have the rest.
-EXTREMES_SHARE, OWN_PAST_SHARE = 0.55, 0.3
+RECORDS_SHARE = 0.5  # of the false-alarm rate, for the greatest and the least values
+# What `by` adds to that rate, since the whole batch keeps all of it. Groups that have an order spend
+# the second of these against the extremes of all past groups, and the rest against their own pasts.
+GROUPS_SHARE, EXTREMES_SHARE = 0.5, 0.25

@@ -10,7 +10,7 @@ from odsup_ge.baseline.fitting import fit
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.timeline import periods_off
-from odsup_ge.baseline.tuning import OWN_PAST_SHARE, Accepting
+from odsup_ge.baseline.tuning import Accepting
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.batch_times import TimeSource, time_in_path, usual_gap
 from odsup_ge.history.history import FEWEST_BATCHES, History
@@ -88,13 +88,13 @@ def _gap_by_name(history: History, addition: Addition) -> float:
     return lead(addition.record) - leads[0] if are_steady else np.nan
 
 
-def what_was_accepted(history: History, forecast: Forecast, record: BatchRecord) -> str:
+def what_was_accepted(forecast: Forecast, record: BatchRecord) -> str:
     """One sentence, from the changes that `forecast`, which is of all the history, has made."""
-    changes, moves = forecast.accepted[record.digest]
+    changes, moves, n_groups = forecast.accepted[record.digest]
     names = [*map(repr, forecast.series.names), "whole rows"]
     parts = [_SCHEMA_WORDS[change.kind].format(change.column) for change in changes]
     parts += [f"in {names[subject]}, {_listed(metrics)}" for subject, metrics in moves.items()]
-    if n_groups := _n_changed_groups(history, record):
+    if n_groups:
         parts.append(f"the rows or values of {n_groups:,} group{'s' * (n_groups > 1)}")
     if not parts:
         return "Nothing in it was new, so the gate expects what it did before."
@@ -115,14 +115,3 @@ def _listed(sizes: dict[int, float]) -> str:
     if (n_more := len(words) - _MOST_METRICS) > 1:
         words = [*words[:_MOST_METRICS], f"{n_more} more changes"]
     return conjoined(words)
-
-
-def _n_changed_groups(history: History, record: BatchRecord) -> int:
-    """Those that are unlike their own pasts."""
-    if not history.settings.by or not (place := history.records.index(record)):
-        return 0
-    groups = fit(History(history.settings, history.records[:place], history.events)).groups
-    if groups is None or not groups.ids:
-        return 0
-    adjusted = groups.score(record, record.time, OWN_PAST_SHARE, ()).departures.adjusted
-    return int((adjusted.min(axis=(1, 2)) < Accepting.BELOW).sum())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,27 +11,29 @@ import numpy as np
 from odsup_ge._options import Options
 from odsup_ge.baseline.deviations import deviations_of, own_past_deviations
 from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.groups import ROWS
+from odsup_ge.baseline.group_series import ROWS
 from odsup_ge.baseline.scores import Scores
-from odsup_ge.baseline.tuning import EXTREMES_SHARE, OWN_PAST_SHARE
+from odsup_ge.baseline.tuning import EXTREMES_SHARE
 from odsup_ge.checking.inspection import Inspection, together
 from odsup_ge.checking.plain import n_tests
 from odsup_ge.checking.policy import Policy
-from odsup_ge.checking.rules import Rule, unknown_rules, without_ignored_columns
-from odsup_ge.engine.multiscale import Analysis, analyse
-from odsup_ge.errors import DataError
+from odsup_ge.checking.rules import Rule, has_compared, unknown_rules, without_ignored_columns
+from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.faults import Case
-from odsup_ge.explain.side_effects import absorbed, is_same_in_group
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.messages.numbers import listed_names
 from odsup_ge.metrics.batch_metrics import BatchMetrics
-from odsup_ge.metrics.catalog import INDEX, IS_COMPARED, OF_DELIVERY
-from odsup_ge.metrics.groups import MeasuredGroup, joined, with_labels
-from odsup_ge.metrics.measuring import Measured, digest_of, measure
-from odsup_ge.tables.groups import Group, Groups
+from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.metrics.groups import with_groups
+from odsup_ge.metrics.measuring import Measured, analysis_of, measure
+from odsup_ge.tables.groups import MIN_ROWS, Group
+from odsup_ge.tables.ordering import single_key_error
 from odsup_ge.tables.preparation import Table
-from odsup_ge.tables.rules import MIN_ROWS
 
+_NOTHING_COMPARED = (
+    "Nothing in the batch could be compared: it has no rows, or ignore names all that it has, or "
+    "the baseline has too few batches with any of these columns to know what is usual."
+)
 _UNLIKE_LENGTH = 3  # times the longest or shortest past batch; beyond that there is a warning
 
 
@@ -52,26 +54,77 @@ class Judge:
         policy = Policy(options.alpha, options.min_effect, Rule.all_of(options.ignore, names))
         return cls(forecast, time, options, policy, names)
 
-    def judged(self, table: Table, names_groups: bool) -> tuple[Inspection, Measured, Scores]:
-        """`names_groups` is whether the metrics, should they be stored, hold the groups' labels.
+    def judged(self, table: Table) -> tuple[Inspection, Measured, Scores]:
+        """The whole batch has all of alpha, so `by` can only add to what is rejected."""
+        options, seed = self.options, self.options.seed
+        measured = measure(table, analysis := analysis_of(table, seed), seed)
+        scores, parts = self._score(measured.metrics), list[Inspection]()
+        if options.by:
+            unknown = {change.column for change in scores.changes}
+            metrics, parts = self._in_groups(table, measured.metrics, unknown)
+            if metrics.digest != measured.metrics.digest:
+                scores = self._score(metrics)
+            measured = replace(measured, metrics=metrics)
+        whole = self.inspection(measured, scores, table, analysis)
+        whole = replace(whole, warnings=[*whole.warnings, *_warnings(scores, self)])
+        found = together([whole, *parts]) if parts else whole
+        if table.n_rows >= MIN_ROWS and not table.has_order and self.forecast.has_order:
+            found = replace(found, why_untested=str(single_key_error(options)))
+        return found, measured, scores
 
-        With `by`, the scores are those of the highest and the lowest group.
-        """
-        if table.groups is not None and table.batch is not None:
-            found, measured = _in_groups(table, table.groups, self, names_groups)
-            scores = self.score(measured.metrics).given(EXTREMES_SHARE)
-        else:
-            analysis = analyse(table.batch, self.options.seed) if table.batch else None
-            measured = measure(table, analysis, self.options.seed)
-            if self.options.by:  # no column varies
-                measured = joined(measured, [], names_groups)
-            scores = self.score(measured.metrics)
-            found = self.inspection(measured, scores, table, analysis)
-        warnings = [*found.warnings, *_warnings(scores, self)]
-        return replace(found, warnings=warnings), measured, scores
-
-    def score(self, batch: BatchMetrics) -> Scores:
+    def _score(self, batch: BatchMetrics) -> Scores:
         return self.forecast.score(batch, self.time, [*map(str, self.options.columns)])
+
+    def _in_groups(
+        self, table: Table, whole: BatchMetrics, unknown: Collection[str]
+    ) -> tuple[BatchMetrics, list[Inspection]]:
+        bare, seed, groups = table.without_rows(), self.options.seed, table.groups
+        inner = replace(self, forecast=replace(self.forecast, groups=None))  # it goes to executors
+        factor = n_tests(groups) if groups and groups.sizes.n_tested else 1
+
+        def among_groups(group: Group) -> tuple[BatchMetrics, list[Inspection]]:
+            own = bare.of_group(group)
+            measured = measure(own, analysis := analysis_of(own, seed, factor), seed)
+            if not inner.forecast.extremes:
+                return measured.metrics, []
+            as_batch = replace(measured.metrics, n_rows=bare.n_rows)
+            scores = inner.forecast.score_among_groups(as_batch, inner.time, unknown)
+            found = inner.inspection(
+                measured, scores.given(EXTREMES_SHARE), own, analysis, group.label
+            )
+            return measured.metrics, [found.in_batch(group)]
+
+        ordered = groups.map(among_groups) if groups and table.batch else []
+        metrics = with_groups(whole, table, [each for each, _ in ordered], seed)
+        found = [each for _, some in ordered for each in some]
+        if listed := metrics.groups:
+            sizes = zip(listed.names or (), listed.n_rows, strict=True)
+            shares = {repr(label): n_rows / table.n_rows for label, n_rows in sizes}
+            found.append(Inspection(group_shares=shares, why_untested=_NOTHING_COMPARED))
+        return metrics, [*found, *self._against_own_pasts(bare, metrics, unknown)]
+
+    def _against_own_pasts(
+        self, bare: Table, batch: BatchMetrics, unknown: Collection[str]
+    ) -> Iterator[Inspection]:
+        if (forecast := self.forecast.groups) is None or batch.groups is None:
+            return
+        dated = filter(None, self.forecast.series.calendar.rules)
+        scores, alpha = forecast.score(batch, self.time, {*unknown, *dated}), self.policy.alpha
+        own = zip(batch.groups.ids, batch.groups.names or (), strict=True)
+        labels = forecast.series.labels | dict(own)
+        blank = Inspection(why_untested=_NOTHING_COMPARED)
+        yield replace(blank, widespread=forecast.widespread(scores))
+        for deviations in own_past_deviations(scores, forecast.series, labels, alpha):
+            pvalue = min(each.pvalue for each in deviations)
+            case = Case(table=bare, limit=self.policy.limit(pvalue), measured=deviations)
+            yield replace(blank, pvalue=pvalue, deviations=deviations).located(case)
+        is_excused = scores.has_vanished & (scores.departures.adjusted[:, -1, ROWS] >= alpha)
+        if count := is_excused.sum():
+            warning = (
+                f"{count:,} of the groups that every past batch has are absent. That does not "
+                "reject the batch, since such groups have been so before, or are small."
+            )
+            yield replace(blank, warnings=[warning])
 
     def inspection(
         self,
@@ -82,12 +135,14 @@ class Judge:
         group: Any = None,
     ) -> Inspection:
         alpha, key = self.policy.alpha, "".join(map(str, self.options.order_by[:1]))
-        scores = without_ignored_columns(scores, self.policy.rules, self.forecast, key, alpha)
+        iid_columns = (self.forecast if group is None else self.forecast.extremes[0]).iid_columns
+        scores = without_ignored_columns(scores, self.policy.rules, iid_columns, key, alpha)
         limit, spacing = self.policy.limit(scores.pvalue), self.forecast.series.timeline.spacing
         found = Inspection(
             pvalue=scores.pvalue,
             iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
             deviations=deviations_of(scores, alpha, limit, spacing, key, group),
+            why_untested="" if has_compared(scores, self.policy.rules) else _NOTHING_COMPARED,
         )
         case = Case(
             table=table,
@@ -101,91 +156,13 @@ class Judge:
         return replace(found, effect=found.furthest.effect if found.furthest else 0.0).located(case)
 
 
-def _in_groups(
-    table: Table, groups: Groups, judge: Judge, names_groups: bool
-) -> tuple[Inspection, Measured]:
-    """Each group against the most extreme groups of past batches, which allows for their number,
-    and against its own past."""
-    bare, factor, seed = table.without_rows(), n_tests(groups), judge.options.seed
-    whole = measure(bare, None, seed)
-    changed = {change.column for change in judge.score(whole.metrics).changes}
-    calendar = judge.forecast.series.calendar
-    period = calendar.timeline.periods_of([judge.time])
-
-    inner = replace(judge, forecast=replace(judge.forecast, groups=None))  # it goes to executors
-
-    def one(group: Group) -> tuple[MeasuredGroup, Inspection]:
-        own = bare.of_group(group)
-        analysis = analyse(own.batch, seed, factor) if own.batch else None
-        measured = measure(own, analysis, seed)
-        as_batch = _as_batch(calendar.applied(measured.metrics, period), bare.n_rows, changed)
-        scores = inner.forecast.score_values(as_batch, inner.time, changed).without(OF_DELIVERY)
-        found = inner.inspection(measured, scores.given(EXTREMES_SHARE), own, analysis, group.label)
-        return MeasuredGroup(group.label, replace(measured, tally=None)), found.in_batch(group)
-
-    parts, extremes = zip(*groups.map(one), strict=True)
-    measured = joined(whole, parts, names_groups)
-    rest = judge.score(replace(with_labels(whole.metrics, parts), digest=measured.metrics.digest))
-    of_batch = judge.inspection(whole, rest.given(1 - EXTREMES_SHARE - OWN_PAST_SHARE), bare, None)
-    left_out = changed | {*filter(None, calendar.shares_off(measured.metrics, period))}
-    labels = {digest_of(part.label): part.label for part in parts}
-    own_pasts = _against_own_pasts(bare, measured.metrics, labels, left_out, judge)
-    found = together([*extremes, *own_pasts, of_batch])
-    # The extremes place a fault along the rows, so they speak first where both have one.
-    faults = absorbed(found.faults, is_same_in_group)
-    return replace(found, faults=faults), measured
-
-
-def _against_own_pasts(
-    bare: Table, batch: BatchMetrics, labels: dict[str, Any], changed: set[str], judge: Judge
-) -> list[Inspection]:
-    forecast, alpha = judge.forecast.groups, judge.policy.alpha
-    if forecast is None or not forecast.ids:
-        return []
-    scores, by_group = forecast.score(batch, judge.time, OWN_PAST_SHARE, changed), defaultdict(list)
-    named = [*map((forecast.labels | labels).get, forecast.ids)]
-    for place, each in own_past_deviations(scores, forecast.columns, named, alpha):
-        by_group[place].append(each)
-    found = []
-    for own in by_group.values():
-        pvalue = min(each.pvalue for each in own)
-        case = Case(table=bare, limit=judge.policy.limit(pvalue), measured=own)
-        found.append(Inspection(pvalue=pvalue, deviations=own).located(case))
-    if count := np.sum(scores.has_vanished & (scores.departures.adjusted[:, -1, ROWS] >= alpha)):
-        warning = (
-            f"{count:,} of the groups that every past batch has are absent or too small to test. "
-            "That does not reject the batch, since such groups have been so before, or are small."
-        )
-        found.append(Inspection(warnings=[warning]))
-    return found
-
-
-def _as_batch(group: BatchMetrics, n_rows: int, changed_columns: set[str]) -> BatchMetrics:
-    """A group's metrics, less what is compared for the whole batch: its length and its labels."""
-    values = group.estimates.values.copy()
-    if changed_columns:  # with other columns, other rows are equal
-        values[-1, IS_COMPARED] = np.nan
-    return replace(
-        group,
-        n_rows=n_rows,
-        columns={name: column._replace(labels=None) for name, column in group.columns.items()},
-        estimates=group.estimates._replace(values=values),
-    )
-
-
 def _warnings(scores: Scores, judge: Judge) -> list[str]:
-    """Raises if nothing at all could be compared."""
     options, warnings = judge.options, []
-    unlearned = scores.unlearned if scores.batch.n_rows >= MIN_ROWS else []
-    if unlearned == scores.columns:
-        raise DataError(
-            "The baseline has too few batches with any of these columns to know what is usual. "
-            "Add more, or learn it again."
-        )
-    if unlearned:
+    if unlearned := [name for name in scores.unlearned if name not in judge.forecast.keys]:
+        where = " in the whole batch" * bool(options.by)
         warnings.append(
-            f"The baseline has too few batches with {listed_names(unlearned)} to know what is "
-            "usual there, so nothing was compared. Add more batches."
+            f"The baseline has too few batches with the values of {listed_names(unlearned)} to "
+            f"know what is usual there, so nothing was compared{where}. Add more batches."
         )
     warnings += unknown_rules(judge.policy.rules, judge.names)
     if options.batch_time is None:

@@ -196,7 +196,7 @@ class Baseline:
     def _accepted(self, update: Update) -> list[str]:
         """What each acceptance of the update that led to this baseline took in."""
         return [
-            f"Accepted {record.name}. {what_was_accepted(self._history, self._forecast(), record)}"
+            f"Accepted {record.name}. {what_was_accepted(self._forecast(), record)}"
             for record in update.accepted
         ]
 

@@ -121,7 +121,7 @@ def _names_what_was_learned(named: set[str], history: History) -> bool:
         name
         for record in history.records
         for name, column in record.columns.items()
-        if column.role is ColumnRole.DATA
+        if column.role is ColumnRole.DATA and name not in _spelled(history.settings.by)
     )
     common = {name for name, count in counts.items() if 2 * count > len(history.records)}
     return named == common.intersection(

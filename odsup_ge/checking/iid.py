@@ -149,7 +149,7 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
 
     def tested(table: Table) -> tuple[IidResult, Learnable, Scores]:
         judge = Judge.of(table, forecast, declared or time_of_batch(None, table.clock, ""), options)
-        found, measured, scores = judge.judged(table, stores_labels)
+        found, measured, scores = judge.judged(table)
         found = judge.policy.applied(found)
         past = Past(forecast, judge.time, found.deviations, options.show_values)
         result = replace(result_of(found, table, options, judge.policy, past), baseline=description)
@@ -157,7 +157,7 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
 
     reading = replace(options, show_values=options.show_values or stores_labels)
     with single_threaded_blas():
-        result, learned, scores = with_table(data, reading, tested, with_untested=True)
+        result, learned, scores = with_table(data, reading, tested)
     moves = [moves_of(finding, scores) for finding in result.findings]
     verdict = Verdict(result, options.alpha, options.min_effect, moves)
     verdict = with_repeat_noted(verdict, baseline._history, declared, learned.metrics.digest)

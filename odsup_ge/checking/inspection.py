@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from odsup_ge._plot_data import PlotData
@@ -28,6 +28,10 @@ class Inspection:
     sample: Sample | None = None  # the rows that were read to find them
     plot: PlotData = field(default_factory=no_plot_data)  # less what the findings add
     warnings: Sequence[str] = ()
+    # With a baseline:
+    why_untested: str = ""  # if a pass would mean nothing
+    group_shares: Mapping[str, float] = field(default_factory=dict)  # see `once_for_groups`
+    widespread: Collection[str] = ()
 
     @property
     def furthest(self) -> Deviation | None:
@@ -62,6 +66,9 @@ def together(parts: Sequence[Inspection]) -> Inspection:
         deviations=[each for part in parts for each in part.deviations],
         faults=[each for part in parts for each in part.faults],
         failure=max(each.failure for each in parts),
+        why_untested=min(each.why_untested for each in parts),
+        group_shares={label: s for each in parts for label, s in each.group_shares.items()},
+        widespread=[name for each in parts for name in each.widespread],
         sample=None,
         warnings=[*dict.fromkeys(text for each in parts for text in each.warnings)],
     )

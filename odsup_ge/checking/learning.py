@@ -10,22 +10,21 @@ from tqdm import tqdm
 
 from odsup_ge._options import Options
 from odsup_ge._threads import single_threaded_blas
-from odsup_ge.engine.multiscale import analyse
 from odsup_ge.errors import ConfigurationError, DataError
 from odsup_ge.history.batch_times import time_in_path, time_of_batch
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
 from odsup_ge.metrics.batch_metrics import BatchMetrics
-from odsup_ge.metrics.groups import measure_groups
-from odsup_ge.metrics.label_names import with_label_names
-from odsup_ge.metrics.measuring import Measured, measure
+from odsup_ge.metrics.groups import COUNTLESS, with_groups
+from odsup_ge.metrics.label_names import with_key_names, with_label_names
+from odsup_ge.metrics.measuring import Measured, analysis_of, measure
 from odsup_ge.readers.batches import Batches, read
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.batch_clock import BatchClock
+from odsup_ge.tables.groups import Group
 from odsup_ge.tables.known import NEW_TO_A_BASELINE, Known
 from odsup_ge.tables.preparation import Table, with_table
-from odsup_ge.tables.rules import MIN_ROWS
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,10 @@ class Learnable:
     @classmethod
     def of(cls, measured: Measured, table: Table, seed: int, show_values: bool) -> Learnable:
         metrics = measured.metrics
-        metrics = with_label_names(metrics, table, seed) if show_values else metrics
+        if show_values:
+            metrics = with_key_names(with_label_names(metrics, table, seed), table, seed)
+        elif metrics.groups:
+            metrics = replace(metrics, groups=metrics.groups._replace(names=None))
         return cls(metrics, measured.is_distinctive, table.clock, table.warnings)
 
     def addition(self, batch: NamedBatch, accept: bool = False) -> Addition:
@@ -51,18 +53,22 @@ class Learnable:
 
 
 def learnable(rows: object, options: Options) -> Learnable:
-    seed, show_values, is_grouped = options.seed, options.show_values, bool(options.by)
+    seed, show_values = options.seed, options.show_values
 
     def of_table(table: Table) -> Learnable:
-        if is_grouped:
-            measured = measure_groups(table, seed, show_values)
-        else:
-            measured = measure(table, analyse(table.batch, seed) if table.batch else None, seed)
+        measured, bare = measure(table, analysis_of(table, seed), seed), table.without_rows()
+
+        def of_group(group: Group) -> BatchMetrics:
+            own = bare.of_group(group)
+            return measure(own, analysis_of(own, seed, COUNTLESS), seed).metrics
+
+        if options.by:
+            parts = table.groups.map(of_group) if table.groups and table.batch else []
+            measured = replace(measured, metrics=with_groups(measured.metrics, table, parts, seed))
         return Learnable.of(measured, table, seed, show_values)
 
-    options = replace(options, known=options.known or Known())
     with single_threaded_blas():
-        return with_table(rows, options, of_table, with_untested=True)
+        return with_table(rows, replace(options, known=options.known or Known()), of_table)
 
 
 def named_like(batch: BatchMetrics, options: Options) -> Options:
@@ -94,8 +100,7 @@ def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> L
                 additions.append(learned.addition(batch, accept))
                 options = named_like(learned.metrics, options)
                 warnings += reading_warnings(batch.rows) if hasattr(batch.rows, "attrs") else []
-                is_short_part = additions[-1].is_cut and learned.metrics.n_rows < MIN_ROWS
-                warnings += [] if is_short_part else learned.warnings  # it may be left out
+                warnings += learned.warnings
             del batch  # or it would still be in memory while the next is read
             bar.update()
     if not additions:

@@ -50,6 +50,8 @@ class Policy:
         # Each is convincing alone, so that the reader is not sent after noise.
         faults = [each for each in faults if each.pvalue <= max(found.pvalue, Sizing.CONVINCING)]
         effect = min(max([found.effect, *(each.effect for each in faults)]), 1.0)
+        if found.why_untested and not self.rejects(found.pvalue, effect):
+            raise DataError(found.why_untested)
         return replace(found, faults=faults if self.limit(found.pvalue) else [], effect=effect)
 
 

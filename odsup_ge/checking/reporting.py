@@ -13,11 +13,13 @@ from odsup_ge.explain.figures import with_figures
 from odsup_ge.explain.offending import stored_selections
 from odsup_ge.explain.ranking import reported
 from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.side_effects import once_for_groups
 from odsup_ge.messages.findings import finding_of
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.plot_data import plot_data
 from odsup_ge.tables.preparation import Table
+from odsup_ge.tables.rules import NAMES_THE_GROUPS
 
 
 def result_of(
@@ -25,12 +27,13 @@ def result_of(
 ) -> IidResult:
     sizes, warnings = table.groups and table.groups.sizes, [*table.warnings, *found.warnings]
     rejects = policy.rejects(found.pvalue, found.effect)
+    naming = [name for name in table.by if name in (*table.columns, *table.skipped)]
     result = IidResult(
         pvalue=found.pvalue,
         effect=found.effect,
         n_rows=table.n_rows,
-        columns=table.data_columns,
-        skipped_columns=table.skipped,
+        columns=[name for name in table.data_columns if name not in table.by],
+        skipped_columns=table.skipped | dict.fromkeys(naming, NAMES_THE_GROUPS),
         findings=[],
         order_by=[str(name) for name in options.order_by],
         tied_rows=table.tied_rows,
@@ -39,8 +42,8 @@ def result_of(
         warnings=warnings,
         iid_pvalue=found.iid_pvalue,
         by=[str(name) for name in options.by],
-        n_groups=sizes.n_tested if sizes else 0,
-        n_small_groups=sizes.n_small if sizes else 0,
+        n_groups=(sizes.n_groups if past else sizes.n_tested) if sizes else 0,
+        n_small_groups=sizes.n_small if sizes and not past else 0,
         show_values=options.show_values,
         batch_time=options.batch_time.isoformat() if options.batch_time else None,
         ignored=list(options.ignore),
@@ -48,7 +51,10 @@ def result_of(
         _selections=None if rejects else stored_selections([], table),
     )
     with only_warning("Wording the findings", warnings):
-        faults, others = reported(found.faults, table)
+        faults = found.faults
+        if past and options.by:
+            faults = once_for_groups(faults, found.group_shares, found.widespread)
+        faults, others = reported(faults, table)
         sample = found.sample or Sample(table)
         measured = with_figures(faults, sample, needs_cells=bool(options.dialect))
         shown = [(fault, Naming(rows, options.show_values, past)) for fault, rows in measured]

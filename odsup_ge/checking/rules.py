@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge._results import KINDS
-from odsup_ge.baseline.forecast import Forecast
+from odsup_ge.baseline.bands import EVERY_METRIC
+from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.scores import Scores
-from odsup_ge.metrics.catalog import OF_DELIVERY, metrics_where
+from odsup_ge.explain.fault import KIND_OF
+from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, metrics_where
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.names import folded, nearest_name
 from odsup_ge.tables.nesting import is_within
@@ -77,8 +79,22 @@ def _matched(column: str, names: Collection[str]) -> str:
     return alike.pop() if len(alike) == 1 else column
 
 
+def has_compared(scores: Scores, rules: Sequence[Rule]) -> bool:
+    """Whether the number of rows, or any metric of a column, could have rejected the batch."""
+    is_judged = scores.weights > 0
+    is_judged[-1] &= INDEX["rows"] == EVERY_METRIC
+    names = [[name] for name in scores.names] + [[]]
+    return any(
+        not any(
+            rule.covers(KIND_OF[METRICS[metric].topic or Topic.DISTRIBUTION], names[subject])
+            for rule in rules
+        )
+        for subject, metric in np.argwhere(is_judged)
+    )
+
+
 def without_ignored_columns(
-    scores: Scores, rules: Sequence[Rule], forecast: Forecast, order_key: str, alpha: float
+    scores: Scores, rules: Sequence[Rule], iid_columns: IidColumns, order_key: str, alpha: float
 ) -> Scores:
     """Less the columns that are ignored altogether, and the changes of schema that are.
 
@@ -101,5 +117,5 @@ def without_ignored_columns(
         return scores
     left_out |= ~np.isfinite(scores.iid.factors).any(axis=1)
     left_out[-1] = True
-    iid = forecast.iid_columns.score(scores.sides[0].values, scores.places, left_out)
+    iid = iid_columns.score(scores.sides[0].values, scores.places, left_out)
     return replace(scores, iid=iid and iid.given(scores.share))

@@ -130,6 +130,8 @@ def longest_run(flags: Array) -> tuple[int, int]:
 def _longest_replay(hashes: Array, start: int) -> Replay:
     """Single rows recur by chance in many tables, but short sequences of them seldom do."""
     width, n_rows = Signalling.REPLAYED_ROWS, len(hashes)
+    if n_rows < 2 * width:
+        return Replay()
     sequences = row_hashes([hashes[step : n_rows - width + 1 + step] for step in range(width)])
     if all_differ(sequences):  # the usual case, at a fraction of the cost
         return Replay()

@@ -20,11 +20,10 @@ from odsup_ge.explain.tuning import Accounting
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
 from odsup_ge.metrics.deviation import Deviation, effect_of
 from odsup_ge.metrics.groups import COUNTLESS
-from odsup_ge.metrics.measuring import measure
+from odsup_ge.metrics.measuring import analysis_of, measure
 from odsup_ge.metrics.metric import Source, Topic
 from odsup_ge.tables.groups import Group
 from odsup_ge.tables.preparation import Table
-from odsup_ge.tables.rules import MIN_ROWS
 
 _OF_ORDER = metrics_where(lambda metric: metric.compute.source is Source.EFFECTS)
 # A gross change in one of these is a fault of its own, whatever else has happened to the column.
@@ -91,7 +90,7 @@ class Suspect:
     def is_iid(self, kept: Array) -> bool:
         """Whether the plain test has nothing against the `kept` rows."""
         rest = self._only(kept)
-        if rest.batch is None or rest.n_rows < MIN_ROWS:
+        if rest.batch is None or not rest.has_order:
             return True
         adjusted = analyse(rest.batch, 0, COUNTLESS).effects.adjusted.min() / COUNTLESS
         return bool(adjusted * len(self.sample.rows) > self.limit)
@@ -114,8 +113,7 @@ class Suspect:
             self._values[key] = values = np.full(len(METRICS), np.nan)
             if np.count_nonzero(kept) >= Accounting.FEWEST_ROWS:
                 rest = self._only(kept)
-                has_order = with_order and rest.n_rows >= MIN_ROWS
-                analysis = analyse(rest.batch, 0, COUNTLESS) if rest.batch and has_order else None
+                analysis = analysis_of(rest, 0, COUNTLESS) if with_order else None
                 metrics = measure(rest, analysis, 0).metrics
                 values[:] = metrics.estimates.values[0]
                 if self.pool and (labels := metrics.columns[self.name].labels):
@@ -124,6 +122,6 @@ class Suspect:
 
     def _only(self, kept: Array) -> Table:
         table, place = self.sample.table, self.sample.table.columns.index(self.name)
-        alone = replace(table, columns=[self.name], types=[table.types[place]])
+        alone = replace(table, columns=[self.name], types=[table.types[place]], by=())
         cells = [self.sample.rows[place][kept]]
         return alone.of_group(Group(None, self.sample.positions[kept], cells))

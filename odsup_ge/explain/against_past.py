@@ -13,7 +13,7 @@ from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.distinct import distinct_changes
 from odsup_ge.explain.changes.search import Search
 from odsup_ge.explain.fault import APART, OF_CELLS, Fault
-from odsup_ge.explain.rows import Condition, Rows
+from odsup_ge.explain.rows import NO_BOUND, Condition, Rows, Test, hashes_of
 from odsup_ge.explain.segments import narrowed, standing_apart
 from odsup_ge.explain.symptoms import beyond, flag_of, with_symptom
 from odsup_ge.explain.throughout import is_minor, throughout
@@ -135,12 +135,39 @@ def _conditions(suspect: Suspect, growth: float) -> Iterator[Fault]:
         is_far = sample.mask(far)
         are_few = is_far.mean() < Symptoms.FEW or np.ptp(cells.numbers[0, is_far]) == 0
         yield fault(Topic.OUTLIERS if are_few else Topic.SIZE, far, span)
+    elif records := _beyond_records(suspect, growth):
+        yield records
     if Topic.CAP in risen:
         top = int(np.nanargmax(cells.numbers[0]))
         yield fault(Topic.CAP, Condition.like(name, cells, top), risen[Topic.CAP])
     ties = risen.get(Topic.KEY_REPEATS) or risen.get(Topic.TIES)
     if ties and not (suspect.pool and suspect.pool.is_complete):
         yield fault(Topic.KEY_REPEATS, sample.commonest(name), ties)
+
+
+def _beyond_records(suspect: Suspect, growth: float) -> Fault | None:
+    """The values that would not pass even if the level and the spread had been as they now are."""
+    cells, mean, spread = (
+        suspect.sample.cells(suspect.name),
+        *map(suspect.metric, ("mean", "spread")),
+    )
+    numbers, bounds, effects = cells.numbers[0], [NO_BOUND, NO_BOUND], []
+    growth = max(growth, np.exp(spread.gap) if spread and spread in suspect.moved else 1)
+    for side, sign in enumerate((-1, 1)):
+        record = suspect.metric(("least", "greatest")[side])
+        if not (mean and record and record in suspect.deviations):
+            continue
+        reach = sign * ((record.low, record.high)[side] - mean.expected)
+        shift = max(sign * (np.nanmedian(numbers) - mean.expected), 0)
+        distances = sign * (numbers - mean.expected)
+        if (is_far := distances > shift + growth * reach).any():
+            bounds[side] = int(hashes_of(cells)[np.where(is_far, distances, np.inf).argmin()])
+            effects.append(record.effect)
+    far = Condition(Test.BEYOND, (suspect.name,), tuple(bounds))
+    if not effects or suspect.sample.mask(far).sum() > max(Symptoms.FEW * len(numbers), 2):
+        return None
+    fault = Fault(topic=Topic.OUTLIERS, columns=far.columns, effect=max(effects), rises=True)
+    return replace(fault, rows=Rows(far), blames_rows=True)
 
 
 def _best(

@@ -1,4 +1,4 @@
-"""Faults in how a batch was delivered: its number of rows, its clocks, and stale copies."""
+"""Faults in how a batch was delivered: its number of rows, its clocks, and what is stale."""
 
 from __future__ import annotations
 
@@ -18,15 +18,20 @@ _TIMES = (INDEX["clock.first"], _MIDDLE, INDEX["clock.last"])
 
 
 def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
-    """A stale batch accounts for all its clocks. The first deviation of a fault names it."""
+    """A stale batch accounts for all its clocks and columns. A fault's first deviation names it."""
     departing = [d for d in measured if d.topic in OF_DELIVERY and d.pvalue <= limit]
     counts = [d for d in departing if d.topic is Topic.ROW_COUNT]
     clocks = [d for d in departing if d.topic is Topic.CLOCK]
     stale = [d for d in clocks if d.metric == _MIDDLE and periods_off(d.gap, d.unit) < 0][-1:]
-    stale += [d for d in departing if d.topic is Topic.STALE]
+    copies = [d for d in departing if d.topic is Topic.STALE]
+    stale += [d for d in copies if not d.columns]
+    carried = [d for d in copies if d.columns]
     faults = [_fault(Topic.ROW_COUNT, [each], measured) for each in counts]
     if stale:
-        return [_fault(Topic.STALE, [*stale, *clocks], measured), *faults]
+        whole = _fault(Topic.STALE, [*stale, *carried, *clocks], measured)
+        return [replace(whole, blames_rows=whole.group is not None), *faults]
+    for columns in dict.fromkeys(each.columns for each in carried):
+        faults.append(_fault(Topic.STALE, [d for d in carried if d.columns == columns], measured))
     for columns in dict.fromkeys(each.columns for each in clocks):
         faults.append(_fault(Topic.CLOCK, [d for d in clocks if d.columns == columns], measured))
     return faults
@@ -34,7 +39,7 @@ def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
 
 def _fault(topic: Topic, own: list[Deviation], measured: Sequence[Deviation]) -> Fault:
     first = own[0]
-    effect = 1.0 if first.topic is Topic.STALE else first.effect
+    effect = 1.0 if first.metric == INDEX["rows.stale"] else first.effect
     fault = Fault(topic=topic, columns=first.columns, group=first.group, rises=first.gap > 0)
     cause = _cause_of_shift(first, measured) if first.metric in _TIMES else None
     return replace(fault.explaining(own), effect=effect, cause=cause)

@@ -21,7 +21,7 @@ OF_SCHEMA = (Topic.MISSING_COLUMN, Topic.NEW_COLUMN, Topic.TYPE_CHANGE)
 _TOPICS = {
     "sorted_rows": [Topic.SORTED],
     "null_rate": [Topic.NULLS],
-    "category_mix": [Topic.LABELS, Topic.MIX, Topic.VARIETY],
+    "category_mix": [Topic.LABELS, Topic.MIX, Topic.VARIETY, Topic.MEMBERS],
     "repeated_values": [Topic.KEY_REPEATS, Topic.REPEATS],
     "stuck_value": [Topic.STUCK],
     "scale_change": [Topic.SIZE],
@@ -31,7 +31,7 @@ _TOPICS = {
     "spread_shift": [Topic.SPREAD, Topic.ROUGHNESS],
     "serial_dependence": [Topic.DEPENDENCE, Topic.FOLLOWING],
     "cycle": [Topic.CYCLE],
-    "relation_change": [Topic.RELATION],
+    "relation_change": [Topic.RELATION, Topic.REASSIGNED],
     "repeated_rows": [*OF_WHOLE_ROWS],
     "stale_batch": [Topic.STALE],
     "clock": [Topic.CLOCK],

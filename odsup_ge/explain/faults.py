@@ -111,12 +111,14 @@ def _of_columns(
 ) -> tuple[list[Fault], Sample]:
     """One pass searches the rows of them all."""
     places = {name: place for place, name in enumerate(case.table.columns)}
-    tested = [n for n in suspects if n in places and case.analysis][: Selecting.MOST_SUSPECTS]
+    tested = [n for n in suspects if n in places and case.table.batch][: Selecting.MOST_SUSPECTS]
     alone = {each.columns[0] for each in readings if len(each.columns) == 1}
     unread = [suspects[name] for name in tested if name not in alone]
     leads = [Lead(places[each.columns[0]], each) for each in readings]
     leads += [_lead(places[suspect.name], suspect) for suspect in unread]
-    searches = searched(leads, case.analysis, sample) if case.analysis and leads else []
+    searches = [Search()] * len(leads)
+    if case.analysis and leads:
+        searches = searched(leads, case.analysis, sample)
     if replays:  # those values all occur twice, which would outweigh any other change
         searches = [each.without(Topic.TIES) for each in searches]
     by_name = {s.name: search for s, search in zip(unread, searches[len(readings) :], strict=True)}

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from odsup_ge._options import Options
+from odsup_ge._times import as_time
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.signals import Cells
 from odsup_ge.errors import ConfigurationError
@@ -123,7 +124,8 @@ def _opened(frame: pd.DataFrame, names: list[str], result: Mapping[str, Any]) ->
     as_given = {str(name): name for name in frame.columns}
     named = {"columns": names, "order_by": result["order_by"], "by": result["by"]}
     options: Any = {key: tuple(as_given.get(n, n) for n in some) for key, some in named.items()}
-    return open_in_memory(frame, Options(known=Known(known), **options))
+    time = as_time(result["batch_time"])  # with which it may be short
+    return open_in_memory(frame, Options(known=Known(known), batch_time=time, **options))
 
 
 def _in_groups(backend: MemoryBackend, labels: Sequence[Any]) -> Array:

@@ -62,11 +62,21 @@ def _merged(faults: Sequence[Fault]) -> list[Fault]:
     # What has no place, such as dependence, is reported of the first group that shows it.
     alike: dict[object, list[Fault]] = {}
     for fault in kept:
-        is_own = fault.changes or fault.group is None
-        key = (fault.kind, fault.blames_rows and fault.rows, *sorted(fault.columns))
+        is_absent = any(each.is_bound for each in fault.deviations[:1])
+        is_own = fault.changes or (fault.group is None and not is_absent)
+        key = (
+            fault.kind,
+            is_absent,
+            fault.rises,
+            fault.blames_rows and fault.rows,
+            *sorted(fault.columns),
+        )
         alike.setdefault(fault if is_own else key, []).append(fault)
     return [
-        replace(first, more_groups=tuple(f.group for f in others if f.group != first.group))
+        replace(
+            first,
+            more_groups=tuple(f.group for f in others if f.group is None or f.group != first.group),
+        )
         for first, *others in alike.values()
     ]
 

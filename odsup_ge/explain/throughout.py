@@ -13,7 +13,7 @@ from odsup_ge.explain.fault import APART, Cause, Fault
 from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.symptoms import as_labels, flag_of
 from odsup_ge.explain.tuning import Accounting, Scaling, Sorted
-from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.metrics.catalog import INDEX, OF_RECORDS
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.labels import COMMON_LABELS
 from odsup_ge.metrics.metric import Topic, as_share
@@ -22,7 +22,16 @@ _LABEL_RANKS = {INDEX[f"labels.share.{rank}"]: rank for rank in range(COMMON_LAB
 _OF_SCALE = (Topic.SIZE, Topic.LEVEL, Topic.SPREAD, Topic.ROUGHNESS, Topic.OUTLIERS, Topic.LEAP)
 _IN_EVERY_ROW = (Topic.SIZE, Topic.LEVEL, Topic.LENGTH)  # if they are gross
 _OVERALL = [INDEX[key] for key in ("size", "negatives", "zeros")]
-_MAJOR = (*APART, Topic.LABELS, Topic.LENGTH, Topic.SIZE, Topic.SIGN, Topic.ZEROS, Topic.OUTLIERS)
+_MAJOR = (
+    *APART,
+    Topic.MEMBERS,
+    Topic.LABELS,
+    Topic.LENGTH,
+    Topic.SIZE,
+    Topic.SIGN,
+    Topic.ZEROS,
+    Topic.OUTLIERS,
+)
 
 
 def is_minor(fault: Fault) -> bool:
@@ -32,7 +41,9 @@ def is_minor(fault: Fault) -> bool:
 
 def throughout(suspect: Suspect, deviations: Sequence[Deviation]) -> list[Fault]:
     """The likeliest cause accounts for all the deviations, but for gross ones of other topics."""
-    faults, left = [], sorted(deviations, key=lambda each: (each.topic.value, each.metric))
+    # Nearly any change sets a new record, so records name a fault last.
+    left = sorted(deviations, key=lambda d: (OF_RECORDS[d.metric or 0], d.topic.value, d.metric))
+    faults = []
     while left:
         fault = replace(_cause(suspect, left), columns=(suspect.name,), group=left[0].group)
         own = [each for each in left if not _is_apart(fault, each)] or left
@@ -52,7 +63,7 @@ def _is_apart(fault: Fault, deviation: Deviation) -> bool:
 def _cause(suspect: Suspect, left: Sequence[Deviation]) -> Fault:
     """Of two topics that have moved, the earlier is the likelier cause, with a few exceptions."""
     first, topics, sample = left[0], {each.topic for each in left}, suspect.sample
-    if first.topic in APART:
+    if first.topic in (*APART, Topic.MEMBERS):
         return _fault(first, suspect)
     if (rises := suspect.metric("rises")) and any(d.metric not in _OVERALL for d in left):
         up, usual = as_share(np.array([rises.observed, rises.expected])).tolist()

@@ -227,6 +227,7 @@ class Segmenting:
     # Segments differ by themselves, and a baseline does not know by how much. So to account for a
     # whole batch, one must stand this far apart: as a factor, or in standard deviations.
     APART = 3.0
+    MOST_OF_GROUPS = 0.6  # of the rows; a fault in groups that hold more is the whole batch's
 
 
 class Showing:

@@ -125,7 +125,7 @@ def _history(fields: Json) -> History:
     )
     orders, checks = KeyOrders.of(fields), list_of(fields, "checks", dict)
     records = records_from_json(list_of(fields, "batches", dict), orders)
-    if any((record.lows is not None) != bool(settings.by) for record in records):
+    if any(bool(record.extremes) != bool(settings.by) for record in records):
         raise DamageError("its batches do not match 'by'")
     batches = [optional(check, "batch", dict) for check in checks]
     rejected = iter(records_from_json([batch for batch in batches if batch], orders))

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from statistics import median
 
 from odsup_ge._times import as_time, span_of
 from odsup_ge.errors import ConfigurationError
@@ -15,6 +16,7 @@ from odsup_ge.history.batch_times import DAY, BatchTime, in_period, usual_gap
 from odsup_ge.history.known_columns import known_columns
 from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event, Json
 from odsup_ge.history.zones import on_feed_clock
+from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 
@@ -67,6 +69,11 @@ class History:
         """Of every column that a batch has had, and of the keys."""
         keys = map(str, (*self.settings.order_by, *self.settings.by))
         return {*keys}.union(*(record.columns for record in self.records))
+
+    @property
+    def fewest_ordinary_rows(self) -> float:
+        """A batch with fewer is short both for this feed and for a test of its order."""
+        return min(MIN_ROWS, median(record.n_rows for record in self.records) / 2)
 
     @cached_property
     def known(self) -> Known:

@@ -22,7 +22,9 @@ def known_columns(batches: Sequence[BatchMetrics]) -> Known:
         for (name, column), share in zip(batch.columns.items(), nulls, strict=True):
             columns[name].append(column)
             has_nulls |= {name} if share > 0 else set()
-    return Known({name: _known(past, name in has_nulls) for name, past in columns.items()})
+    known = {name: _known(past, name in has_nulls) for name, past in columns.items()}
+    listed = (batch.groups.ids for batch in batches[-_LATEST_BATCHES:] if batch.groups)
+    return Known(known, frozenset[str]().union(*listed))
 
 
 def _known(past: list[Column], has_nulls: bool) -> KnownColumn:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,10 +22,15 @@ from odsup_ge.history.json_fields import (
 )
 from odsup_ge.history.records import BatchRecord, Json
 from odsup_ge.metrics.batch_metrics import Column, ColumnRole, EachGroup, Estimates
-from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.metrics.catalog import METRICS, metrics_where
 from odsup_ge.metrics.labels import Labels
+from odsup_ge.metrics.metric import Source
+from odsup_ge.tables.sketches import SIZES, Of, Sketch, Sketches
 
 _ESTIMATES, _LOWS = ("values", "errors"), ("lows", "low_errors")
+# With `by`, the first pair holds the highs of the groups, and this one the whole batch.
+_WHOLE = ("whole", "whole_errors")
+_OF_CLOCKS = metrics_where(lambda metric: metric.compute.source is Source.CLOCK)
 _ROLES = {role.value: role for role in ColumnRole}
 _SOURCES = {source.value: source for source in TimeSource}
 
@@ -86,12 +92,18 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
         {"type": column.type, "role": column.role.value} for column in record.columns.values()
     ]
     subjects.append({})
-    for fields, estimates in [(_ESTIMATES, record.estimates), (_LOWS, record.lows or ())]:
-        for field, rows in zip(fields, estimates, strict=False):
+    sides = (*record.extremes, record.estimates)
+    for fields, estimates in zip((_ESTIMATES, _LOWS, _WHOLE), sides, strict=False):
+        for field, rows in zip(fields, estimates, strict=True):
             for subject, text in zip(subjects, orders.metrics.texts(rows), strict=True):
                 subject[field] = text
     for subject, column in zip(subjects, record.columns.values(), strict=False):
         subject |= _labels_to_json(column.labels) if column.labels else {}
+    places = {name: place for place, name in enumerate([*record.columns, None])}
+    for (of, name), sketch in record.sketches.items():
+        hashes = np.array(sketch.hashes, ">u4").tobytes()
+        subjects[places[name]][of.value] = b64encode(hashes).decode()
+        subjects[places[name]] |= {"key_names": list(sketch.names)} if sketch.names else {}
     groups = record.groups and _groups_to_json(record.groups, orders.group_metrics)
     return {
         "name": record.name,
@@ -115,30 +127,62 @@ def _groups_to_json(groups: EachGroup, order: KeyOrder) -> Json:
     fields: Json = {"ids": list(groups.ids), "n_rows": list(groups.n_rows)}
     for field, rows in zip(_ESTIMATES, groups.estimates, strict=True):
         fields[field] = order.texts(rows.reshape(-1, order.width))
-    return fields | ({"names": list(groups.names)} if groups.names else {})
+    others = {"names": groups.names, "digests": groups.digests}
+    return fields | {field: list(each) for field, each in others.items() if each}
 
 
 def records_from_json(batches: Sequence[Json], orders: KeyOrders) -> list[BatchRecord]:
     """The numbers of all the batches are parsed together, which is what makes a long file quick."""
     subjects = [_subjects(batch) for batch in batches]
-    estimates = _estimates(subjects, _ESTIMATES, orders.metrics)
-    grouped = [some if _LOWS[0] in some[-1] else [] for some in subjects]
-    return [
-        BatchRecord(
-            name=typed(batch, "name", str),
-            time=time_from_json(batch),
-            digest=typed(batch, "digest", str),
-            n_rows=whole_number(batch, "n_rows", 0),
-            columns={name: _column(column) for name, column in batch["columns"].items()},
-            estimates=own,
-            lows=lows if len(lows.values) else None,
-            groups=_groups(batch, orders.group_metrics),
-            stored=batch,
-        )
-        for batch, own, lows in zip(
-            batches, estimates, _estimates(grouped, _LOWS, orders.metrics), strict=True
-        )
+    sides = [
+        _estimates([some * (fields[0] in some[-1]) for some in subjects], fields, orders.metrics)
+        for fields in (_LOWS, _WHOLE)
     ]
+    firsts = _estimates(subjects, _ESTIMATES, orders.metrics)
+    return [_record(*each, orders) for each in zip(batches, firsts, *sides, strict=True)]
+
+
+def _record(
+    batch: Json, first: Estimates, lows: Estimates, whole: Estimates, orders: KeyOrders
+) -> BatchRecord:
+    columns = {name: _column(column) for name, column in batch["columns"].items()}
+    extremes = (first, lows) if len(lows.values) else ()
+    if not len(whole.values):
+        whole = _outside_groups(first, columns) if extremes else first
+    return BatchRecord(
+        name=typed(batch, "name", str),
+        time=time_from_json(batch),
+        digest=typed(batch, "digest", str),
+        n_rows=whole_number(batch, "n_rows", 0),
+        columns=columns,
+        estimates=whole,
+        sketches=_sketches({**batch["columns"], None: batch["table"]}),
+        groups=_groups(batch, orders.group_metrics),
+        extremes=extremes,
+        stored=batch,
+    )
+
+
+def _outside_groups(highs: Estimates, columns: dict[str, Column]) -> Estimates:
+    """With `by`, earlier releases measured only the keys and the clocks of the whole batch."""
+    is_skipped = [column.role in (ColumnRole.KEY, ColumnRole.CLOCK) for column in columns.values()]
+    return Estimates(*np.where(np.array([*is_skipped, False])[:, None] | _OF_CLOCKS, highs, np.nan))
+
+
+def _sketches(subjects: dict[str | None, Json]) -> Sketches:
+    sketches = {}
+    for name, fields in subjects.items():
+        for of in (of for of in SIZES if of in fields):
+            try:
+                hashes = np.frombuffer(b64decode(typed(fields, of, str)), ">u4").tolist()
+            except ValueError:
+                raise DamageError("a sketch is not of hashes") from None
+            is_named = of is Of.KEYS and "key_names" in fields
+            names = list_of(fields, "key_names", str | None) if is_named else []
+            if len(names or hashes) != len(hashes):
+                raise DamageError("the names of keys do not match their hashes")
+            sketches[of, name] = Sketch(tuple(hashes), tuple(names) or None)
+    return sketches
 
 
 def _subjects(batch: Json) -> list[Json]:
@@ -196,8 +240,10 @@ def _groups(batch: Json, order: KeyOrder) -> EachGroup | None:
     names: list[Any] | None = optional(fields, "names", list)
     values, errors = (list_of(fields, field, str) for field in _ESTIMATES)
     shape = (len(ids), len(batch["columns"]), order.width)
-    lengths_fit = len(n_rows) == len(names or ids) == len(ids)
+    digests = list_of(fields, "digests", int) if "digests" in fields else None
+    lengths_fit = len(n_rows) == len(names or ids) == len(digests or ids) == len(ids)
     if not (lengths_fit and len(values) == len(errors) == shape[0] * shape[1]):
         raise DamageError("the lists of a batch's groups differ in length")
     estimates = Estimates(*(part.reshape(shape) for part in _parsed(values, errors, order)))
-    return EachGroup(tuple(ids), tuple(n_rows), estimates, tuple(names) if names else None)
+    others = (tuple(each) if each else None for each in (names, digests))
+    return EachGroup(tuple(ids), tuple(n_rows), estimates, *others)

@@ -26,8 +26,9 @@ _STAND_INS = {
 _AKIN = {Topic.SORTED: [Topic.DIRECTION], Topic.VARIETY: [Topic.TIES], Topic.STUCK: [Topic.TIES]}
 _AKIN |= {topic: [*OF_WHOLE_ROWS] for topic in OF_WHOLE_ROWS}
 # Any other metric is an estimate, and so are the second of these in a long batch.
-_EXACT = ("rows", "nulls", "infinities", "negatives", "zeros")
+_EXACT = ("rows", "greatest", "least", "nulls", "infinities", "negatives", "zeros")
 _EXACT_IF_WHOLE = ("mean", "top", "repeats", "rows.repeated", "calendar")
+_UNQUOTED = (INDEX["rows.stale"], INDEX["values.kept"])
 _RELATIVE = {AGAINST_EXPECTED: "times", IN_DEVIATIONS: "standard deviations from"}
 
 
@@ -46,7 +47,7 @@ def main_deviation(fault: Fault) -> Deviation | None:
 @with_nans
 def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
     """It has no capital and no full stop."""
-    if fault.topic in OF_SCHEMA or fault.deviations[0].topic is Topic.STALE:
+    if fault.topic in OF_SCHEMA or fault.deviations[0].metric in _UNQUOTED:
         return ""
     main, when = main_deviation(fault), _when(past)
     is_same = main and _is_own_figure(main, fault)

@@ -7,7 +7,6 @@ from typing import Any
 
 from odsup_ge._options import Options
 from odsup_ge._results import Finding
-from odsup_ge.explain.excerpt import Excerpt
 from odsup_ge.explain.fault import OF_SCHEMA, Cause, Fault
 from odsup_ge.explain.where import where_of
 from odsup_ge.messages.amounts import amounts_of
@@ -15,6 +14,7 @@ from odsup_ge.messages.expected import expected_of, main_deviation
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.leads import lead_of
 from odsup_ge.messages.naming import Naming
+from odsup_ge.messages.numbers import ROWS_SHOWN, conjoined, quoted
 from odsup_ge.messages.vocabulary import CAUSES
 from odsup_ge.metrics.metric import Topic
 
@@ -33,7 +33,7 @@ def finding_of(fault: Fault, naming: Naming, options: Options, pvalue: float) ->
         effect=min(fault.effect, 1.0),
         row=fault.row,
         lag=None if fault.lag is None else round(fault.lag),
-        message=" ".join([*sentences, *_remarks(fault, excerpt)]),
+        message=" ".join([*sentences, *_remarks(fault, naming)]),
         rows=[*fault.changes],
         group=fault.group,
         segment=segment and naming.segment(segment),
@@ -42,7 +42,8 @@ def finding_of(fault: Fault, naming: Naming, options: Options, pvalue: float) ->
     )
 
 
-def _remarks(fault: Fault, excerpt: Excerpt) -> Iterator[str]:
+def _remarks(fault: Fault, naming: Naming) -> Iterator[str]:
+    excerpt = naming.excerpt
     if fault.cause is Cause.ONE_PERIOD_OFF:
         side = "ahead" if fault.rises else "behind"
         yield f"It is exactly one period {side}, so batch_time may be the cause."
@@ -53,11 +54,22 @@ def _remarks(fault: Fault, excerpt: Excerpt) -> Iterator[str]:
     if fault.is_pooled and len(fault.columns) < len(excerpt.sample.table.columns):
         yield "Other columns may share it."
     if fault.group is None and any(each.is_bound for each in fault.deviations):
-        yield "A baseline that is learned with show_values can name it."
-    if more := len(fault.more_groups):
-        yield f"So it is in at least {more:,} more group{'s' * (more > 1)}."
+        yield f"A baseline that is learned with show_values can name {'them' if fault.more_groups else 'it'}."
+    elif others := [repr(label) for label in fault.more_groups if label is not None]:
+        more = len(fault.more_groups)
+        yield f"So it is in at least {more:,} more group{'s' * (more > 1)}: {_some(others)}."
+    if fault.topic is Topic.MEMBERS and naming.past:
+        lost = naming.past.lost_keys(fault.columns[0], excerpt.sample.table.sketches)
+        if lost and naming.show_values:
+            yield f"Among them: {_some([*map(quoted, sorted(lost))])}."
+        else:
+            yield "With show_values, in learning and in the check, it can name them."
     if not fault.blames_rows:
         yield "No particular rows are to blame."
+
+
+def _some(labels: list[str]) -> str:
+    return conjoined([*labels[:ROWS_SHOWN], *["others"] * (len(labels) > ROWS_SHOWN)])
 
 
 def _observed(fault: Fault, past: Past, alpha: float, pvalue: float) -> dict[str, Any]:

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from odsup_ge._plot_data import History
-from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.groups import SPREAD
+from odsup_ge.baseline.group_series import SPREAD
 from odsup_ge.baseline.missing import median, robust_deviation, with_nans
-from odsup_ge.baseline.tails import ONLY_UP
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.catalog import INDEX, METRICS
-from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.deviation import Against, Deviation
 from odsup_ge.metrics.metric import Transform
+from odsup_ge.tables.sketches import Of, Sketches
 
 AGAINST_EXPECTED = " (against the expected)"
 IN_DEVIATIONS = " (in standard deviations from the expected)"
@@ -45,19 +44,25 @@ class Past:
         has_numbers = is_number and "numbers" in self.forecast.schema.types[column]
         return float(text) if text and has_numbers else text
 
+    def lost_keys(self, column: str, now: Sketches) -> list[str]:
+        """Of the batch before, those that are surely gone and whose text the baseline has."""
+        series, at = self.forecast.series, (Of.KEYS, column)
+        place = series.place_before(series.timeline.periods_of([self.time]))
+        assert place is not None
+        before, kept = series.sketches[place][at], {*now[at].hashes}
+        named = zip(before.comparable(now[at], Of.KEYS), before.names or (), strict=False)
+        return [name for hashed, name in named if hashed not in kept and name is not None]
+
     @with_nans
     def history(self, now: Deviation) -> History:
         """`usual` is the range that passes."""
         assert now.forecasted is not None
-        (bands, past, _), (_, place, alpha, offset) = self._of(now), now.forecasted
-        transform, recent = METRICS[now.metric or 0].transform, slice(-_MOST_BATCHES, None)
-        column = bands.column_of(*place)
-        reach = bands.typical_reach(alpha, column) * bands.past.widths[recent, column]
-        expected, (label, unit, natural) = bands.past.expected[recent, column], self.units(now)
+        past, lows, highs = self._past(now)[0][:, -_MOST_BATCHES:]
+        transform, (label, unit, natural) = METRICS[now.metric or 0].transform, self.units(now)
         digits = 12 if self.show_values and transform is Transform.LEVEL else 4
 
         def shown(numbers: Array) -> list[float | None]:
-            numbers = natural(numbers + offset).clip(-1e300, 1e300) + 0.0
+            numbers = natural(numbers).clip(-1e300, 1e300) + 0.0
             if transform is Transform.COUNT:
                 return [None if np.isnan(x) else float(round(x)) for x in numbers.tolist()]
             return [None if np.isnan(x) else float(f"{x:.{digits}g}") for x in numbers]
@@ -65,7 +70,7 @@ class Past:
         value, low, high = (x or 0.0 for x in shown(np.array([now.observed, now.low, now.high])))
         if transform is Transform.COUNT:
             # Rounded to the nearest, an end of the range could be the very count that was rejected.
-            least, most = natural(np.array([now.low, now.high]) + offset).clip(0, 1e300)
+            least, most = natural(np.array([now.low, now.high])).clip(0, 1e300)
             if np.ceil(least) <= most:
                 low, high = float(np.ceil(least)), float(np.floor(most))
         history: History = {
@@ -73,13 +78,14 @@ class Past:
             "columns": [*now.columns],
             "label": label,
             "unit": unit,
-            "past": shown(past[recent]),
+            "past": shown(past),
             "usual": [low, high],
             "value": value,
-            "lows": shown(expected - (np.inf if ONLY_UP[now.metric] else reach)),
-            "highs": shown(expected + reach),
+            "lows": shown(np.where(np.isneginf(lows), now.low, lows)),
+            "highs": shown(np.where(np.isposinf(highs), now.high, highs)),
         }
-        walls = np.append(bands.timeline.periods.walls[recent], self.wall_time)
+        walls = self.forecast.series.timeline.periods.walls[-_MOST_BATCHES:]
+        walls = np.append(walls, self.wall_time)
         if not np.isnan(walls).any():
             history["times"] = [str(time) for time in walls.astype("datetime64[s]")]
         return history
@@ -106,18 +112,27 @@ class Past:
                 return f"{name} (in hours from the start of its period)", "", lambda x: x / 3600
             case Transform.SCORE:
                 return name, "", lambda x: np.maximum(x, 0)
-        (_, past, spreads), (low, high) = self._of(now), _RATIO_DEVIATIONS
-        if low * abs(centre) < robust_deviation(past - centre) < high * abs(centre):
+        ((past, *_), spreads), (low, high) = self._past(now), _RATIO_DEVIATIONS
+        unit = float(np.nan_to_num(np.exp(median(spreads))))  # one row has none
+        is_ratio = low * abs(centre) < robust_deviation(past - centre) < high * abs(centre)
+        if is_ratio or (centre and not unit):
             return name + AGAINST_EXPECTED, "x", lambda x: x / centre
-        unit = float(np.nan_to_num(np.exp(median(spreads)))) or abs(now.gap) or 1
+        unit = unit or robust_deviation(past - centre) or abs(now.gap) or 1
         return name + IN_DEVIATIONS, "", lambda x: (x - centre) / unit
 
-    def _of(self, now: Deviation) -> tuple[Bands, Array, Array]:
-        """Its bands, its past values, and the logs of its column's past spreads."""
+    def _past(self, now: Deviation) -> tuple[Array, Array]:
+        """Its past values and the ends of their ranges, and the logs of its column's spreads."""
         assert now.forecasted is not None
-        (side, (subject, metric), *_), groups = now.forecasted, self.forecast.groups
-        if side is None and groups:
-            past = groups.past.values.reshape(len(groups.chosen), -1, groups.past.values.shape[-1])
-            return groups.bands, past[:, subject, metric], past[:, subject, SPREAD]
-        past = self.forecast.series.sides[side or 0].values[:, subject]
-        return self.forecast.bands[side or 0], past[:, metric], past[:, INDEX["deviation"]]
+        (against, (subject, metric), alpha), whole = now.forecasted, self.forecast
+        sides = dict(zip((Against.HIGHS, Against.LOWS), whole.extremes, strict=False))
+        groups = whole.groups if against is Against.OWN_PAST else None
+        forecast = groups or sides.get(against, whole)
+        column, values = forecast.bands.column_of(subject, metric), forecast.series.estimates.values
+        values = values.reshape(len(values), -1, values.shape[-1])[:, subject]
+        ranges = forecast.bands.past_ranges(alpha, slice(column, column + 1))[..., 0]
+        past = np.array([values[:, metric], *ranges])
+        if groups is None:
+            return past, values[:, INDEX["deviation"]]
+        group, subject = divmod(subject, len(groups.series.columns) + 1)
+        past += groups.series.shared[:, 0, subject, metric] * (group < len(groups.series.places))
+        return groups.series.as_stored(past, (group, subject, metric))[1], values[:, SPREAD]

@@ -9,8 +9,8 @@ from odsup_ge.explain.delivery import OF_DELIVERY
 from odsup_ge.explain.fault import OF_WHOLE_ROWS, Cause, Fault
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import listed_names, listed_rows, times
-from odsup_ge.messages.vocabulary import DOWN, OF_CLOCKS, SUBJECTS, THROUGHOUT, UP
-from odsup_ge.metrics.catalog import METRICS
+from odsup_ge.messages.vocabulary import DOWN, OF_CLOCKS, STALE, SUBJECTS, THROUGHOUT, UP
+from odsup_ge.metrics.catalog import METRICS, OF_RECORDS
 from odsup_ge.metrics.metric import Topic
 
 
@@ -36,6 +36,8 @@ def _lead(fault: Fault, names: str, naming: Naming) -> str:
         return f"{some}the rows where {naming.meets(fault.rows.symptom)} are missing"
     if topic is Topic.SORTED:
         return _sorted(fault, names, naming)
+    if topic is Topic.OUTLIERS and any(OF_RECORDS[each.metric or 0] for each in fault.deviations):
+        return f"{names} reaches beyond the values that are usual for it"
     if topic is Topic.FOLLOWING:
         earlier, later = map(naming.column, (fault.columns[0], fault.columns[-1]))
         when = "in the row before" if lag == 1 else f"{lag} rows earlier"
@@ -101,15 +103,17 @@ def _sorted(fault: Fault, names: str, naming: Naming) -> str:
 
 def _of_delivery(fault: Fault, names: str, naming: Naming, by: Sequence[str]) -> str:
     first, more = fault.deviations[0], "more" if fault.rises else "fewer"
+    key = METRICS[first.metric or 0].key
     if fault.topic is Topic.CLOCK:
         words = UP if fault.rises else DOWN
-        return OF_CLOCKS[METRICS[first.metric or 0].key].format(names, **words)
+        return OF_CLOCKS[key].format(names, **words)
     if fault.topic is Topic.STALE:
-        if fault.columns:
-            return f"the batch is stale: by {names}, its rows are from before its period"
-        return "the batch is stale: it has the same rows as an earlier one"
+        of_group = "the rows are stale: they are those of the batch before"
+        return STALE[key].format(names) if fault.group is None else of_group
     if first.is_bound and fault.group is None:
-        return f"a group of {listed_names(by)} that every past batch has is missing"
+        count = 1 + len(fault.more_groups)
+        some, verb = (f"{count:,} groups", "are") if count > 1 else ("a group", "is")
+        return f"{some} of {listed_names(by)} that every past batch has {verb} missing"
     if first.is_bound:
         return "the rows are missing, though every past batch has some"
     if fault.group is not None:

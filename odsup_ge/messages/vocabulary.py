@@ -30,6 +30,8 @@ THROUGHOUT = {
     Topic.SIGN: "{} is negative {more} often than usual",
     Topic.ZEROS: "{} is zero {more} often than usual",
     Topic.LABELS: "{} has labels that past batches lack",
+    Topic.MEMBERS: "{} lacks keys that the batch before had",
+    Topic.REASSIGNED: "more keys than usual have another value of {} than in the batch before",
     Topic.MIX: "the mix of labels in {} is unusual",
     Topic.VARIETY: "{} has a different value in nearly every row, unlike in the past",
     Topic.KEY_REPEATS: "values of {} repeat more often than usual",
@@ -62,6 +64,14 @@ OF_CLOCKS = {
     "clock.first": "the clock {} starts {later} than expected",
     "clock.gap": "the clock {} has a longer gap than expected",
     "calendar": "the column {} does not follow from the batch's time, as it did in past batches",
+}
+STALE = {
+    "clock.middle": "the batch is stale: by {}, its rows are from before its period",
+    "rows.stale": "the batch is stale: it has the same rows as an earlier one",
+    "rows.kept": "more rows than usual are stale: the batch before had them too",
+    "keys.kept": "more keys in {} than usual are stale: the batch before had them too",
+    "values.kept.by_key": "{} is stale: more keys than usual have the value of the batch before",
+    "values.kept": "{} is stale: more of its values than usual are those of the batch before",
 }
 CAUSES = {
     Cause.UNITS: "The spread has changed by a like factor, so look for a change of units.",

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import IS_LEVEL
 from odsup_ge.metrics.labels import Labels
+from odsup_ge.tables.sketches import Sketches
 
 WATCHED = "watched"  # the type of a column that the test derived, which is no part of the schema
 TEXT_TYPE = "text"
@@ -41,14 +42,17 @@ class Estimates(NamedTuple):
     values: Array
     errors: Array
 
-    def rounded(self) -> Estimates:
+    def at(self, where: Any) -> Estimates:
+        return Estimates(self.values[where], self.errors[where])
+
+    def rounded(self, is_level: Array = IS_LEVEL) -> Estimates:
         """As they are stored, so that a baseline gives the same results once it is saved."""
         is_known = np.isfinite(self.values)
         values = np.where(is_known, self.values, np.nan)
-        levels = values[..., IS_LEVEL]
+        levels = values[..., is_level]
         values = values.round(_DECIMALS)
-        digits = [float(f"{level:.{_LEVEL_DIGITS}g}") for level in levels.ravel()]
-        values[..., IS_LEVEL] = np.reshape(digits, levels.shape)
+        digits = [float(f"{level:.{_LEVEL_DIGITS}g}") for level in levels.ravel().tolist()]
+        values[..., is_level] = np.reshape(digits, levels.shape)
         with np.errstate(all="ignore"):
             scale = 10 ** (_ERROR_DIGITS - 1 - np.floor(np.log10(self.errors)))
             errors = np.where(self.errors == 0, 0, np.rint(self.errors * scale) / scale)
@@ -62,6 +66,7 @@ class EachGroup(NamedTuple):
     n_rows: tuple[int, ...]
     estimates: Estimates  # (group, column, per-group metric)
     names: tuple[object, ...] | None = None  # their labels, with `show_values`
+    digests: tuple[int, ...] | None = None  # of 32 bits, of their rows in any order
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,13 +74,12 @@ class BatchMetrics:
     digest: str  # equal for the same tested rows in the same order
     n_rows: int
     columns: dict[str, Column]
-    estimates: Estimates  # with `by`, the greatest of any group
-    lows: Estimates | None = None  # with `by`, the least
+    estimates: Estimates
+    sketches: Sketches = field(default_factory=dict)
+    # With `by`:
     groups: EachGroup | None = None
+    extremes: tuple[Estimates, ...] = ()  # the greatest and the least of any group with an order
 
     def __post_init__(self) -> None:
-        for array in (*self.estimates, *(self.lows or ())):
-            array.flags.writeable = False
-
-    def of_lows(self) -> Self:
-        return replace(self, estimates=self.lows or self.estimates, lows=None)
+        for estimates in (self.estimates, *self.extremes):
+            estimates.values.flags.writeable = estimates.errors.flags.writeable = False

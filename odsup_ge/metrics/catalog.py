@@ -24,28 +24,32 @@ from odsup_ge.metrics import from_clock as clock
 from odsup_ge.metrics import from_effects as effects
 from odsup_ge.metrics import from_record as record
 from odsup_ge.metrics import from_sample as sample
+from odsup_ge.metrics import from_sketches as shared
 from odsup_ge.metrics import from_tally as tally
 from odsup_ge.metrics import labels
 from odsup_ge.metrics.from_effects import Family, Part
-from odsup_ge.metrics.metric import Direction, Metric, Pattern, Spikes, Topic, Transform
+from odsup_ge.metrics.metric import Direction, Metric, Pattern, Source, Spikes, Topic, Transform
+from odsup_ge.tables.groups import MIN_ROWS
 
 SHARE, SIZE, COUNT, TIME = Transform.SHARE, Transform.SIZE, Transform.COUNT, Transform.TIME
 RATIO, SCORE, LEVEL = Transform.RATIO, Transform.SCORE, Transform.LEVEL
 UP, ALONG_ROWS, ORDER = Direction.UP, Pattern.ALONG_ROWS, Pattern.ORDER
 MAIN = 5.0  # the weight of a metric that users care most about
+FEW = 5  # rows; how fewer than these vary among themselves is mostly chance
 _CHANGES = (Departure.STEP, Departure.TREND)
 
 # Within a topic, the plainest comes first. What users care about most has the most weight.
 # fmt: off
 METRICS = (
     Metric("rises", "share of steps that go up", tally.mean(Signal.RISE),
-           SHARE, error=0.5, topic=Topic.DIRECTION,
+           SHARE, error=0.5, topic=Topic.DIRECTION, fewest_rows=MIN_ROWS,
            meaning="Of the rows whose number differs from that in the row before, the share in "
                    "which it is larger. It is 100% in a sorted column."),
 
     Metric("nulls", "share of nulls", tally.mean(Signal.NULL),
            SHARE, error=0.5, topic=Topic.NULLS, weight=MAIN, spikes=Spikes.BAD,
            of_skipped=lambda column: column.share_null, of_flags=True, per_group=True,
+           is_counted=True,
            meaning="The share of rows in which the column is null."),
     Metric("outage", "share in one run of nulls", tally.longest_outage,
            SHARE, error=0.5, topic=Topic.NULLS, spikes=Spikes.BAD, direction=UP, pattern=ALONG_ROWS,
@@ -57,21 +61,21 @@ METRICS = (
            meaning="The contrast in the share of nulls."),
 
     Metric("infinities", "share of infinities", tally.mean(Signal.INFINITE),
-           SHARE, error=0.5, topic=Topic.INFINITIES,
+           SHARE, error=0.5, topic=Topic.INFINITIES, is_counted=True,
            meaning="The share of numbers that are infinite."),
     Metric("infinities.contrast", "contrast in infinity", tally.contrast(Signal.INFINITE),
            SCORE, error=1, topic=Topic.INFINITIES, direction=UP, pattern=ALONG_ROWS,
            meaning="The contrast in the share of infinite numbers."),
 
     Metric("labels.new", "share of unknown labels", labels.unknown_share,
-           SHARE, error=0.5, topic=Topic.LABELS, weight=MAIN, direction=UP,
+           SHARE, error=0.5, topic=Topic.LABELS, weight=MAIN, direction=UP, is_counted=True,
            meaning="The share of rows with a label that past batches did not list."),
     Metric("labels.lost", "share of the last batch's labels that are gone", labels.lost_share,
            SHARE, error=0.5, topic=Topic.MIX, direction=UP,
            meaning="The share of the previous batch's rows whose label this batch lacks."),
     Metric("repeats", "share of repeated values", sample.repeated_share,
            SHARE, error=0.5, topic=Topic.KEY_REPEATS, weight=MAIN, direction=UP, of_keys_only=True,
-           of_skipped=lambda column: column.share_repeated,
+           of_skipped=lambda column: column.share_repeated, is_counted=True,
            meaning="The share of a key's values that equal an earlier one."),
     Metric("length", "typical length", tally.mean(Signal.LENGTH),
            SIZE, error=0.3, topic=Topic.LENGTH,
@@ -100,13 +104,13 @@ METRICS = (
            meaning="The contrast in that size."),
 
     Metric("negatives", "share of negative values", tally.mean(Signal.NEGATIVE),
-           SHARE, error=0.5, topic=Topic.SIGN,
+           SHARE, error=0.5, topic=Topic.SIGN, is_counted=True,
            meaning="The share of numbers that are below zero."),
     Metric("negatives.contrast", "contrast in signs", tally.contrast(Signal.NEGATIVE),
            SCORE, error=1, topic=Topic.SIGN, direction=UP, pattern=ALONG_ROWS,
            meaning="The contrast in the share of negative numbers."),
     Metric("zeros", "share of zeros", tally.mean(Signal.ZERO),
-           SHARE, error=0.5, topic=Topic.ZEROS, weight=MAIN,
+           SHARE, error=0.5, topic=Topic.ZEROS, weight=MAIN, is_counted=True,
            meaning="The share of numbers that are zero."),
     Metric("zeros.contrast", "contrast in zeros", tally.contrast(Signal.ZERO),
            SCORE, error=1, topic=Topic.ZEROS, direction=UP, pattern=ALONG_ROWS,
@@ -114,10 +118,11 @@ METRICS = (
 
     Metric("same", "share of values equal to the last", tally.mean(Signal.SAME),
            SHARE, error=0.5, topic=Topic.TIES, of_skipped=lambda column: column.share_same,
+           fewest_rows=MIN_ROWS,
            meaning="The share of values that equal the value in the row before."),
     Metric("common", "share of pairs of rows with equal values", tally.mean(Signal.COMMON),
            SHARE, error=0.5, topic=Topic.TIES,
-           of_skipped=lambda column: 0 if column.is_key else np.nan,
+           of_skipped=lambda column: 0 if column.is_key else np.nan, fewest_rows=FEW,
            meaning="The chance that two rows, picked at random, have the same value."),
     Metric("same.contrast", "contrast in equal neighbours", tally.contrast(Signal.SAME),
            SCORE, error=1, topic=Topic.TIES, direction=UP, pattern=ALONG_ROWS,
@@ -126,29 +131,39 @@ METRICS = (
            SCORE, error=1, topic=Topic.TIES, direction=UP, pattern=ALONG_ROWS,
            meaning="The contrast in `common`."),
     Metric("top", "share of rows at the greatest value", sample.of_numbers(sample.share_at_top),
-           SHARE, error=0.5, topic=Topic.CAP, direction=UP,
+           SHARE, error=0.5, topic=Topic.CAP, direction=UP, fewest_rows=FEW,
            meaning="The share of numbers that equal the greatest one. A cap makes it rise."),
 
     Metric("labels.mix", "distance from the usual mix", labels.mix_distance,
            SHARE, error=0.5, topic=Topic.MIX, direction=UP, is_plain=False,
            meaning="How far the shares of all the labels are from those in past batches."),
     *(Metric(f"labels.share.{rank}", "share of rows with one common label",
-             labels.common_share(rank), SHARE, error=0.5, topic=Topic.MIX,
+             labels.common_share(rank), SHARE, error=0.5, topic=Topic.MIX, is_counted=True,
              meaning="The share of rows with one of the past's commonest labels.")
       for rank in range(labels.COMMON_LABELS)),
+    Metric("greatest", "greatest value", tally.greatest,
+           LEVEL, error=0, topic=Topic.OUTLIERS, spikes=Spikes.RECORDS, direction=UP,
+           meaning="The greatest finite number."),
+    Metric("least", "least value", tally.least,
+           LEVEL, error=0, topic=Topic.OUTLIERS, spikes=Spikes.RECORDS, direction=Direction.DOWN,
+           meaning="The least finite number."),
     Metric("range", "range", tally.value_range,
            SIZE, error=0.15, error_shrinks=False, topic=Topic.OUTLIERS, spikes=Spikes.TAIL,
-           direction=UP,
+           direction=UP, fewest_rows=FEW,
            meaning="The greatest number minus the least."),
     Metric("mean", "mean", sample.mean,
            LEVEL, error=1, topic=Topic.LEVEL, weight=MAIN, spikes=Spikes.TAIL, per_group=True,
+           fewest_rows=2,
            meaning="The mean of the numbers, as `AVG` gives it."),
+    Metric("median", "median", sample.median,
+           LEVEL, error=1.25, topic=Topic.LEVEL, weight=0, spikes=Spikes.TAIL,
+           meaning="The median of the numbers. Extreme values are measured from the usual one."),
     Metric("leap", "largest step between rows", tally.largest_step,
            SIZE, error=0.3, error_shrinks=False, topic=Topic.LEAP, spikes=Spikes.TAIL,
-           direction=UP,
+           direction=UP, fewest_rows=MIN_ROWS,
            meaning="The largest difference between the numbers of two neighbouring rows."),
     Metric("spread", "spread", sample.robust_spread,
-           SIZE, error=1.5, topic=Topic.SPREAD, is_plain=False, per_group=True,
+           SIZE, error=1.5, topic=Topic.SPREAD, is_plain=False, per_group=True, fewest_rows=FEW,
            meaning="The typical distance of a number from the median. One wild value hardly "
                    "moves it."),
 
@@ -161,10 +176,10 @@ METRICS = (
            meaning="The plain test's effect for a step or a trend in the values."),
 
     Metric("move", "typical step between rows", tally.mean(Signal.MOVE),
-           SIZE, error=1, topic=Topic.ROUGHNESS, is_plain=False,
+           SIZE, error=1, topic=Topic.ROUGHNESS, is_plain=False, fewest_rows=MIN_ROWS,
            meaning="The typical difference between neighbouring rows, where they differ."),
     Metric("move.high", "step in its roughest tenth", tally.highest_tenth(Signal.MOVE),
-           SIZE, error=3, topic=Topic.ROUGHNESS, is_plain=False,
+           SIZE, error=3, topic=Topic.ROUGHNESS, is_plain=False, fewest_rows=MIN_ROWS,
            meaning="That difference in the tenth of the batch where it is largest."),
     Metric("move.contrast", "contrast in step size", tally.contrast(Signal.MOVE),
            RATIO, error=2, topic=Topic.ROUGHNESS, direction=UP, pattern=ALONG_ROWS,
@@ -185,13 +200,13 @@ METRICS = (
            SHARE, error=1, topic=Topic.REPEATS, direction=UP, pattern=ORDER,
            meaning="The plain test's effect for values that repeat at a fixed distance."),
     Metric("relation", "strongest correlation with another", sample.strongest_correlation,
-           SCORE, error=1, topic=Topic.RELATION,
+           SCORE, error=1, topic=Topic.RELATION, fewest_rows=FEW,
            meaning="The column's largest rank correlation with any other column, without its "
                    "sign."),
 
     # Of each clock.
     Metric("clock.stray", "share of times that are far from the rest", clock.stray_share,
-           SHARE, error=0.5, topic=Topic.CLOCK, direction=UP,
+           SHARE, error=0.5, topic=Topic.CLOCK, direction=UP, is_counted=True,
            meaning="The share of times that lie far from the batch's other times, such as 1970."),
     Metric("clock.unit", "size of its numbers", clock.magnitude,
            SIZE, error=0.1, error_shrinks=False, topic=Topic.CLOCK,
@@ -207,17 +222,18 @@ METRICS = (
            TIME, error=0.3, topic=Topic.CLOCK, needs_batch_time=True,
            meaning="The time before which 0.5% of the rows lie, counted in the same way."),
     Metric("clock.gap", "largest gap, as a share of its span,", clock.largest_gap,
-           SHARE, error=0.5, topic=Topic.CLOCK, direction=UP,
+           SHARE, error=0.5, topic=Topic.CLOCK, direction=UP, fewest_rows=MIN_ROWS,
            meaning="The longest time with hardly any rows, as a share of the time that the batch "
                    "spans."),
     Metric("calendar", "share of rows with a value of another time", record.off_calendar,
-           SHARE, error=0.5, topic=Topic.CLOCK, weight=MAIN, direction=UP,
+           SHARE, error=0.5, topic=Topic.CLOCK, weight=MAIN, direction=UP, is_counted=True,
            meaning="In a column that follows from the batch's time, such as its month, the share "
                    "of rows whose value does not."),
 
     # Of whole rows.
     Metric("rows", "number of rows", record.row_count,
            COUNT, error=1, topic=Topic.ROW_COUNT, weight=4 * MAIN, needs_batch_time=True,
+           is_counted=True,
            meaning="The number of rows."),
     Metric("rows.stale", "number of earlier copies", record.is_copy,
            SCORE, error=0.05, error_shrinks=False, topic=Topic.STALE, direction=UP,
@@ -225,7 +241,7 @@ METRICS = (
            meaning="Whether an earlier batch has exactly the same rows."),
     Metric("rows.replay", "share of rows in one replay",
            tally.share_of_rows(lambda t: t.replay.length),
-           SHARE, error=0.7, topic=Topic.REPLAY, weight=2, direction=UP,
+           SHARE, error=0.7, topic=Topic.REPLAY, weight=2, direction=UP, fewest_rows=MIN_ROWS,
            meaning="The longest block of rows that repeats an earlier block, as a share of all "
                    "the rows."),
     Metric("rows.echo", "share of replayed rows", effects.of_rows(Departure.ECHO),
@@ -233,15 +249,44 @@ METRICS = (
            meaning="The plain test's effect for rows that repeat at a fixed distance."),
     Metric("rows.copies", "share of rows that copy the last",
            tally.share_of_rows(lambda t: t.copied_rows),
-           SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP,
+           SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP, fewest_rows=MIN_ROWS,
            meaning="The share of rows that equal the row before."),
     Metric("rows.near", "share of nearby copies", effects.of_rows(Departure.NEAR_REPEAT),
            SHARE, error=0.5, topic=Topic.COPIES, weight=2, direction=UP,
            meaning="The plain test's effect for rows that repeat one from a few rows before."),
     Metric("rows.repeated", "share of duplicates", tally.share_of_rows(lambda t: t.repeated_rows),
-           SHARE, error=0.5, topic=Topic.DUPLICATES, weight=2, direction=UP,
+           SHARE, error=0.5, topic=Topic.DUPLICATES, weight=2, direction=UP, is_counted=True,
            meaning="The share of rows that equal an earlier row. A long batch is counted chunk "
                    "by chunk."),
+
+    # Of what a batch shares with the one before it.
+    Metric("rows.kept", "share of rows that the batch before had", shared.kept_rows,
+           SHARE, error=0.5, topic=Topic.STALE, weight=2, direction=UP, needs_batch_time=True,
+           is_counted=True,
+           meaning="Of the distinct rows, without their keys and clocks, the share that the batch "
+                   "before had too, in any order."),
+    Metric("keys.kept", "share of keys that the batch before had", shared.kept_keys,
+           SHARE, error=0.5, topic=Topic.STALE, direction=UP, needs_batch_time=True,
+           is_counted=True,
+           meaning="In a column with no repeats, the share of its values that the batch before "
+                   "had too."),
+    Metric("keys.lost", "share of the earlier keys that are gone", shared.lost_keys,
+           SHARE, error=0.5, topic=Topic.MEMBERS, weight=MAIN, direction=UP, needs_batch_time=True,
+           meaning="In such a column, the share of the values of the batch before that this one "
+                   "lacks."),
+    Metric("values.kept.by_key", "share of keys that keep their value", shared.kept_by_key,
+           SHARE, error=0.5, topic=Topic.STALE, direction=UP, needs_batch_time=True,
+           is_counted=True,
+           meaning="The share of rows whose key had the same value in the batch before."),
+    Metric("values.changed", "share of rows with a new key or value", shared.changed_by_key,
+           SHARE, error=0.5, topic=Topic.REASSIGNED, direction=UP, needs_batch_time=True,
+           is_counted=True,
+           meaning="The share of the other rows."),
+    Metric("values.kept", "overlap with the values of the batch before", shared.kept_values,
+           SHARE, error=0.5, topic=Topic.STALE, direction=UP, needs_batch_time=True,
+           is_counted=True, is_plain=False,
+           meaning="The distinct values that both batches have, as a share of those in the batch "
+                   "that has more."),
 
     # The unit in which a mean is shown without `show_values`.
     Metric("deviation", "standard deviation", sample.deviation, SIZE,
@@ -292,6 +337,8 @@ IS_COMPARED = metrics_where(lambda metric: metric.topic)
 IS_LEVEL = metrics_where(lambda metric: metric.transform is LEVEL)
 IS_TIME = metrics_where(lambda metric: metric.transform is TIME)
 OF_DELIVERY = metrics_where(lambda m: m.topic in (Topic.STALE, Topic.CLOCK, Topic.ROW_COUNT))
+OF_RECORDS = metrics_where(lambda metric: metric.spikes is Spikes.RECORDS)
+OF_SKETCHES = metrics_where(lambda metric: metric.compute.source is Source.SKETCH)
 PER_GROUP = metrics_where(lambda metric: metric.per_group)
 Z_SCORES = [INDEX["iid.neighbours"], INDEX["iid.wider"]]
 MINUS_LOG_PS = [INDEX[key] for key in ("iid.windows", "iid.rhythm", "iid.repeats", "iid.pairs")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,21 @@ from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.metric import Topic, Transform, as_share
 
 
+class Against(Enum):
+    """What a baseline holds a value against."""
+
+    BATCHES = auto()
+    OWN_PAST = auto()  # of a group
+    HIGHS = auto()  # the greatest of each past batch's groups
+    LOWS = auto()
+
+
 class Forecasted(NamedTuple):
     """Where a baseline keeps the past of a deviation's metric, so that it can be drawn."""
 
-    side: int | None  # None for a group's own past
-    place: tuple[int, int]  # in the bands of that side
+    against: Against
+    place: tuple[int, int]  # in those bands
     alpha: float  # the metric's own part
-    offset: float = 0.0  # that was taken off every value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,13 +47,17 @@ class Deviation:
     score: float = 0.0  # how far out it is, in typical errors
     unit: float = np.nan  # the column's standard deviation
     is_bound: bool = False  # the true value is `observed` or less
-    is_of_extremes: bool = False  # what is expected is that of the most extreme group
     forecasted: Forecasted | None = None
     schema: tuple[Any, Any] = (None, None)  # a column's type now and before, or "k of n batches"
 
     @property
     def gap(self) -> float:
         return self.observed - self.expected
+
+    @property
+    def is_of_extremes(self) -> bool:
+        """Whether what is expected is that of the most extreme group."""
+        return bool(self.forecasted and self.forecasted.against in (Against.HIGHS, Against.LOWS))
 
 
 def effect_of(metric: int, value: float, gap: float, unit: float) -> float:

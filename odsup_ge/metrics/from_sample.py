@@ -102,6 +102,9 @@ def _repeated_share(sample: Sample) -> Estimate:
 
 repeated_share = Computation(Source.SAMPLE, _repeated_share)
 mean = Computation(Source.SAMPLE, _mean)
+median = Computation(
+    Source.SAMPLE, lambda s: Estimate(s.each(_median), s.each(len), s.each(_deviation))
+)
 deviation = of_numbers(_deviation)
 robust_spread = Computation(Source.SAMPLE, _robust_spread)
 strongest_correlation = Computation(Source.SAMPLE, _strongest_correlation)

@@ -145,6 +145,8 @@ def _range(tallied: Tallied) -> Estimate:
     return Estimate(tallied.tally.greatest - tallied.tally.least, tallied.n_rows)
 
 
+greatest = Computation(Source.TALLY, lambda t: Estimate(t.tally.greatest, t.n_rows))
+least = Computation(Source.TALLY, lambda t: Estimate(t.tally.least, t.n_rows))
 value_range = Computation(Source.TALLY, _range)
 longest_outage = Computation(Source.TALLY, _longest_outage)
 largest_step = Computation(Source.TALLY, _largest_step)

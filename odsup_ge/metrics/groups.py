@@ -1,100 +1,33 @@
-"""With `by`: one batch's metrics from those of its groups.
+"""With `by`: the rows of each group, and the metrics that are marked `per_group`.
 
-Each metric is kept twice, as the greatest and the least that any group has. A few are also kept for
-each group. Labels are counted over all the groups.
+All the groups of a block are measured at once, so that a thousand small ones cost little.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Container, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.engine.multiscale import analyse
-from odsup_ge.engine.tuning import Rounding
+from odsup_ge.engine.signals import Cells
 from odsup_ge.metrics.batch_metrics import BatchMetrics, EachGroup, Estimates
-from odsup_ge.metrics.catalog import INDEX, IS_COMPARED, MINUS_LOG_PS, PER_GROUP, Z_SCORES
-from odsup_ge.metrics.labels import Labels
-from odsup_ge.metrics.measuring import Measured, digest_of, measure
-from odsup_ge.tables.groups import Group
+from odsup_ge.metrics.catalog import FEW, IS_LEVEL, METRICS, PER_GROUP
+from odsup_ge.metrics.extremes import with_extremes
+from odsup_ge.metrics.measuring import digest_of
+from odsup_ge.metrics.metric import Estimate
+from odsup_ge.tables.groups import GroupBlock, Groups
 from odsup_ge.tables.preparation import Table
+from odsup_ge.tables.profile import ColumnType, Role, source_of
+from odsup_ge.tables.sketches import joint_hashes, value_hashes
 
 MOST_GROUPS, MOST_GROUP_COLUMNS = 1000, 10_000  # the latter is groups times columns
 COUNTLESS = 1e100  # tests; no reordering is then spent on a p-value that is not stored
-
-
-class MeasuredGroup(NamedTuple):
-    label: Any
-    measured: Measured
-
-
-def measure_groups(table: Table, seed: int, show_values: bool) -> Measured:
-    bare = table.without_rows()
-
-    def measured(group: Group) -> MeasuredGroup:
-        own = bare.of_group(group)
-        analysis = analyse(own.batch, seed, COUNTLESS) if own.batch else None
-        return MeasuredGroup(group.label, replace(measure(own, analysis, seed), tally=None))
-
-    groups = table.groups.map(measured) if table.groups and table.batch else []
-    return joined(measure(bare, None, seed), groups, show_values)
-
-
-def with_labels(whole: BatchMetrics, groups: Sequence[MeasuredGroup]) -> BatchMetrics:
-    """`whole` has the metrics of only those columns that are tested in no group."""
-    parts: dict[str, list[Labels]] = {}
-    for group in groups:
-        for name, column in group.measured.metrics.columns.items():
-            if column.labels:
-                parts.setdefault(name, []).append(column.labels)
-    merged = {n: whole.columns[n]._replace(labels=Labels.merged(p)) for n, p in parts.items()}
-    return replace(whole, columns=whole.columns | merged)
-
-
-def joined(whole: Measured, groups: Sequence[MeasuredGroup], show_values: bool) -> Measured:
-    metrics, parts = with_labels(whole.metrics, groups), [g.measured.metrics for g in groups]
-    places = {name: place for place, name in enumerate(metrics.columns)}
-    values, errors = np.full((2, len(parts) + 1, *metrics.estimates.values.shape), np.nan)
-    values[-1], errors[-1] = metrics.estimates
-    for index, part in enumerate(parts):
-        subjects = [*(places[name] for name in part.columns), -1]
-        values[index, subjects], errors[index, subjects] = part.estimates
-
-    every = Estimates(values, errors)
-    metrics = replace(
-        metrics,
-        digest=digest_of([metrics.digest, sorted(part.digest for part in parts)]),
-        estimates=_extreme(every, 1),
-        lows=_extreme(every, -1),
-        groups=_each_group(groups, every, show_values) if groups else None,
-    )
-    return Measured(metrics, None, any(group.measured.is_distinctive for group in groups))
-
-
-def _extreme(every: Estimates, sign: int) -> Estimates:
-    """The greatest or the least of each metric, with the error of the group that has it.
-
-    The evidence against IID is pooled over the groups instead.
-    """
-    groups = np.nan_to_num(sign * every.values, nan=-np.inf).argmax(axis=0)
-    values, errors = (np.take_along_axis(part, groups[None], axis=0)[0] for part in every)
-    values[:, ~IS_COMPARED] = np.nan
-
-    counts, highs = np.count_nonzero(~np.isnan(every.values), axis=0), np.fmax.reduce(every.values)
-    means = np.nansum(every.values, axis=0) / np.where(counts, counts, np.nan)
-    values[:, INDEX["deviation"]] = highs[:, INDEX["deviation"]]
-    values[:, Z_SCORES] = means[:, Z_SCORES]
-    values[:, MINUS_LOG_PS] = _sidak(highs[:, MINUS_LOG_PS], counts[:, MINUS_LOG_PS])
-    return Estimates(values, errors).rounded()
-
-
-def _sidak(minus_log_ps: Array, counts: Array) -> Array:
-    """Minus the log of the chance that any of so many groups has so small a p-value."""
-    pvalues = np.minimum(np.exp(-minus_log_ps), 1 - Rounding.NOISE)
-    return np.asarray(-np.log(-np.expm1(np.maximum(counts, 1) * np.log1p(-pvalues))))
+_PER_GROUP = [metric for metric in METRICS if metric.per_group]
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,30})(?:\.0+)?")
 
 
 def most_groups(n_columns: int) -> int:
@@ -102,14 +35,93 @@ def most_groups(n_columns: int) -> int:
     return min(MOST_GROUPS, max(MOST_GROUP_COLUMNS // max(n_columns, 1), 1))
 
 
-def _each_group(groups: Sequence[MeasuredGroup], every: Estimates, show_values: bool) -> EachGroup:
-    ids = [digest_of(group.label) for group in groups]
-    n_rows = [group.measured.metrics.n_rows for group in groups]
-    most = most_groups(every.values.shape[1] - 1)
-    kept = sorted(range(len(groups)), key=lambda index: (-n_rows[index], ids[index]))[:most]
-    return EachGroup(
-        tuple(ids[index] for index in kept),
-        tuple(n_rows[index] for index in kept),
-        Estimates(*(part[kept, :-1][..., PER_GROUP] for part in every)),
-        tuple(groups[index].label for index in kept) if show_values else None,
+def group_id(label: Any, known: Container[str]) -> str:
+    """One stray word turns a column of shop numbers into text, so 101 and "101" are one group.
+
+    Earlier releases told them apart, and the `known` ids may be theirs.
+    """
+    cells = label if isinstance(label, list) else [label]
+    numbers = [_as_number(cell) for cell in cells]
+    if (plain := digest_of(numbers if cells is label else numbers[0])) in known or not known:
+        return plain
+    texts = [str(cell) if type(cell) is int else cell for cell in numbers]
+    others = map(digest_of, [label, texts if cells is label else texts[0]])
+    return next((other for other in others if other in known), plain)
+
+
+def _as_number(cell: Any) -> Any:
+    found = isinstance(cell, str) and _WHOLE_NUMBER.fullmatch(cell)
+    return int(found[1]) if found else cell
+
+
+def with_groups(
+    whole: BatchMetrics, table: Table, ordered: Sequence[BatchMetrics], seed: int
+) -> BatchMetrics:
+    """`ordered` are the groups that are long enough to have been measured in full."""
+    groups = table.groups and _each_group(whole, table, table.groups)
+    return with_extremes(replace(whole, groups=groups), table, ordered, seed)
+
+
+def _each_group(whole: BatchMetrics, table: Table, groups: Groups) -> EachGroup:
+    """The largest ones, with their labels as `names`."""
+    bare, names, most = table.without_rows(), list(whole.columns), most_groups(len(whole.columns))
+    parts = groups.map_blocks(lambda block: _largest([_of_block(block, bare, names)], most))
+    found = _largest(parts, most)
+    return found._replace(estimates=found.estimates.rounded(IS_LEVEL[PER_GROUP]))
+
+
+def _largest(parts: Sequence[EachGroup], most: int) -> EachGroup:
+    """Of equal ones those with the least ids, so that batches agree on which they list."""
+    ids, n_rows, _, names, digests = (
+        [each for some in field for each in some] for field in zip(*parts, strict=True)
     )
+    kept = np.lexsort([ids, np.negative(n_rows)])[:most].tolist()
+    estimates = Estimates(*np.concatenate([part.estimates for part in parts], axis=1)).at(kept)
+    ids_and_rows, others = (
+        [tuple(map(field.__getitem__, kept)) for field in pair]
+        for pair in [(ids, n_rows), (names, digests)]
+    )
+    return EachGroup(ids_and_rows[0], ids_and_rows[1], estimates, others[0], others[1])
+
+
+def _of_block(block: GroupBlock, table: Table, names: list[str]) -> EachGroup:
+    n_rows, hashes = np.diff(block.edges), {}
+    found = np.full((2, len(n_rows), len(names), len(_PER_GROUP)), np.nan)
+    for name, kind, spec, rows in zip(
+        table.columns, table.types, table.specs, block.rows, strict=True
+    ):
+        if source_of(name, table.by) in table.by:
+            continue
+        with np.errstate(all="ignore"):
+            estimates = _of_column(Cells.of([rows], [spec]), kind, block.edges)
+            for index, metric in enumerate(_PER_GROUP):
+                if estimate := estimates.get(metric.key):
+                    found[:, :, names.index(name), index] = metric.transformed(estimate)
+        if kind.role is Role.DATA:
+            hashes[name] = value_hashes(rows, kind)
+    of_rows = joint_hashes(hashes) if hashes else np.zeros(block.edges[-1], np.uint64)
+    digests = np.add.reduceat(of_rows, block.edges[:-1]).astype(np.uint32).tolist()
+    known = table.known.group_ids if table.known else ()
+    ids = tuple(group_id(label, known) for label in block.labels)
+    return EachGroup(ids, (*n_rows.tolist(),), Estimates(*found), (*block.labels,), (*digests,))
+
+
+def _of_column(cells: Cells, kind: ColumnType, edges: Array) -> dict[str, Estimate]:
+    """By the keys of the metrics. Each is what a batch of the group's rows would give."""
+
+    def sums(terms: Array) -> Array:
+        return np.add.reduceat(np.nan_to_num(terms), edges[:-1], dtype=float)
+
+    n_rows, numbers = np.diff(edges), cells.numbers[0]
+    found = {"nulls": Estimate(sums(~cells.is_present[0]) / n_rows, n_rows)}
+    if kind.role is Role.KEY or not (counts := sums(~np.isnan(numbers))).any():
+        return found
+    groups, by_value = np.repeat(np.arange(len(n_rows)), n_rows), np.argsort(numbers)
+    ascending = numbers[by_value[np.argsort(groups[by_value], kind="stable")]]
+    medians = ascending[edges[:-1] + counts.astype(int) // 2]
+    offsets = ascending - medians[groups]
+    shifts, distances = sums(offsets) / counts, np.abs(offsets)
+    deviations = np.sqrt(sums((offsets - shifts[groups]) ** 2) / counts)
+    spreads = np.where(n_rows < FEW, np.nan, sums(np.sqrt(distances)) / counts) ** 2
+    found["mean"] = Estimate(medians + shifts + float(kind.offset), counts, deviations)
+    return found | {"spread": Estimate(spreads, sums(distances > 0))}

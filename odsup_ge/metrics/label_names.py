@@ -1,4 +1,4 @@
-"""The text behind hashed labels, for a baseline that is learned with `show_values`."""
+"""The text behind hashed labels and keys, for a baseline that is learned with `show_values`."""
 
 from __future__ import annotations
 
@@ -6,12 +6,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from odsup_ge._options import Options
 from odsup_ge.engine.arrays import ColumnArrays
 from odsup_ge.engine.signals import Cells, label_hashes
 from odsup_ge.metrics.batch_metrics import BatchMetrics
+from odsup_ge.tables.known import known_column
+from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.preparation import Table
+from odsup_ge.tables.sketches import Of, shortened, value_hashes
 
 LONGEST_NAME = 100  # characters; free text has labels too
+
+
+def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:
+    """Of a long batch, only those that its sample has."""
+    keys = [name for of, name in metrics.sketches if of is Of.KEYS and name is not None]
+    if not keys or table.batch is None or table.cells is None:
+        return metrics
+    given, sketches = table.cells(keys, table.batch.chunks.sample(seed)), dict(metrics.sketches)
+    for name in keys:
+        cells, sketch = given.columns[name], sketches[Of.KEYS, name]
+        values = column_values(cells, known_column(name, Options(known=table.known)))
+        hashes = shortened(value_hashes(values.array, values.type)).tolist()
+        cell_of = dict(zip(hashes, cells.tolist(), strict=True))
+        names = (str(cell_of[h])[:LONGEST_NAME] if h in cell_of else None for h in sketch.hashes)
+        sketches[Of.KEYS, name] = sketch._replace(names=tuple(names))
+    return replace(metrics, sketches=sketches)
 
 
 def with_label_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,15 +24,7 @@ class Labels(NamedTuple):
     @classmethod
     def commonest(cls, column: Grouped) -> Labels | None:
         """Ties go to the least hash, so that batches agree on which rare labels they list."""
-        return cls._top(label_hashes(column.distinct), column.counts[: column.n_values])
-
-    @classmethod
-    def merged(cls, parts: Sequence[Labels]) -> Labels | None:
-        hashes, codes = np.unique(np.concatenate([p.hashes for p in parts]), return_inverse=True)
-        return cls._top(hashes, np.bincount(codes, np.concatenate([p.counts for p in parts])))
-
-    @classmethod
-    def _top(cls, hashes: Array, counts: Array) -> Labels | None:
+        hashes, counts = label_hashes(column.distinct), column.counts[: column.n_values]
         top = np.argsort(-counts, kind="stable")[:MOST_LABELS]
         return cls(hashes[top].astype(np.uint32), counts[top].astype(int)) if len(top) else None
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.engine.arrays import Array, ColumnSpec, Grouped, Kind
-from odsup_ge.engine.multiscale import Analysis
+from odsup_ge.engine.multiscale import Analysis, analyse
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Tally
@@ -31,12 +31,14 @@ from odsup_ge.metrics.metric import Estimate, Source, Subjects, Topic
 from odsup_ge.tables.batch_clock import Clock
 from odsup_ge.tables.preparation import Table, Untested
 from odsup_ge.tables.profile import ColumnType, Role
-from odsup_ge.tables.rules import ALL_NULL, TIMESTAMP, TOO_FEW_ROWS
+from odsup_ge.tables.rules import ALL_NULL, NO_ROWS, TIMESTAMP
 
 _CONSTANT_ROWS = 1000  # a constant column is measured on this many copies of its value
 _DISTINCTIVE_CELLS = 10  # with fewer that differ from the rest, two batches can be equal by chance
 _CODES = [(32, 4), (128, 20)]  # so many distinct numbers at most, with so many rows for each
 
+_FEWEST_ROWS = np.array([metric.fewest_rows for metric in METRICS])
+_NEEDS_ORDER = metrics_where(lambda metric: metric.needs_order)
 _OF_FLAGS = metrics_where(lambda metric: metric.of_flags)
 _FROM_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIZE, Topic.SIGN, Topic.ZEROS))
 _ROLES = {Role.DATA: ColumnRole.DATA, Role.KEY: ColumnRole.KEY, Role.WORDS: ColumnRole.WORDS}
@@ -53,6 +55,11 @@ class Measured:
     metrics: BatchMetrics
     tally: Tally | None  # of the tested columns, for placing a finding
     is_distinctive: bool  # whether another batch could not be equal to it by chance
+
+
+def analysis_of(table: Table, seed: int, factor: float = 1) -> Analysis | None:
+    """The plain test, if there is an order to test. `factor` is the number of such tests."""
+    return analyse(table.batch, seed, factor) if table.batch and table.has_order else None
 
 
 def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
@@ -85,11 +92,12 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
     if constants:
         reading = _read(_copies(constants, min(table.n_rows, _CONSTANT_ROWS)), seed)
         note(reading, [column.name for column in constants], [column.type for column in constants])
-    for column in (column for column in skipped if column.reason != TOO_FEW_ROWS):
+    for column in (column for column in skipped if column.reason != NO_ROWS):
         has_flags = column.name in table.columns
         _compute_skipped(column, has_flags, table.n_rows, found[:, places[column.name]])
         _compute_clock(column.clock, found[:, places[column.name]])
     _compute_clock(table.order_clock, found[:, -1])
+    found[..., (table.n_rows < _FEWEST_ROWS) | (_NEEDS_ORDER & (not table.has_order))] = np.nan
 
     schema = sorted((name, c.type) for name, c in columns.items() if c.type != WATCHED)
     metrics = BatchMetrics(
@@ -97,6 +105,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
         n_rows=table.n_rows,
         columns=columns,
         estimates=Estimates(*found).rounded(),
+        sketches=table.sketches,
     )
     if tested is None:
         return Measured(metrics, None, False)
@@ -201,7 +210,7 @@ def _column(kind: ColumnType) -> Column:
 
 
 def _skipped_column(column: Untested) -> Column:
-    if column.reason in (ALL_NULL, TOO_FEW_ROWS):
+    if column.reason in (ALL_NULL, NO_ROWS):
         return Column(None, ColumnRole.EMPTY)
     # A month or an id that has a leading zero today may have none tomorrow.
     name = _type_name(replace(column.type, is_padded=False))

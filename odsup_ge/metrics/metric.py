@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
+from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.preparation import Untested
 
 
@@ -46,11 +47,12 @@ def as_share(transformed: Array | float) -> Array:
     return np.asarray(np.sin(transformed) ** 2)
 
 
-class Direction(Enum):
+class Direction(IntEnum):
     """The way in which a metric must move to be a fault."""
 
-    EITHER = auto()
-    UP = auto()
+    DOWN = -1
+    EITHER = 0
+    UP = 1
 
 
 class Spikes(Enum):
@@ -59,6 +61,7 @@ class Spikes(Enum):
     BAD_IF_APART = auto()  # bad batches if a wide gap parts them from the rest, or else its tail
     BAD = auto()  # bad batches, as outages are however often they come
     TAIL = auto()  # its tail, since one wild value makes a spike and many columns have them
+    RECORDS = auto()  # the same, and the weight of that tail is learned from its largest values
 
 
 class Pattern(Enum):
@@ -83,6 +86,7 @@ class Topic(Enum):
     SORTED = auto()  # a direction that is all one way
     NULLS = auto()
     INFINITIES = auto()
+    MEMBERS = auto()  # keys of the batch before that this one lacks
     LABELS = auto()
     VARIETY = auto()  # labels that have turned into unique values
     KEY_REPEATS = auto()
@@ -104,6 +108,7 @@ class Topic(Enum):
     DEPENDENCE = auto()
     CYCLE = auto()
     REPEATS = auto()
+    REASSIGNED = auto()  # keys have other values than in the batch before
     RELATION = auto()
     FOLLOWING = auto()  # one column depends on another's earlier rows
     DISTRIBUTION = auto()  # a change in none of these ways
@@ -122,6 +127,7 @@ class Source(Enum):
     CLOCK = auto()  # `from_clock`: the quantiles of each clock
     RECORD = auto()  # `from_record`: a batch's length and digest, so only when scoring
     LABELS = auto()  # `labels`: stored counts against those of other batches, so only when scoring
+    SKETCH = auto()  # `from_sketches`: against the batch before, so only when scoring
     CALENDAR = auto()  # `from_record`: a column against its batch's time, so only when scoring
 
 
@@ -166,6 +172,9 @@ class Metric:
             has so much for each column. Weights are not stored, so they are free to improve.
         error_shrinks: False if `error` holds for any number of rows, as it does for an extreme.
         needs_batch_time: Whether it can reject only a period's whole batch.
+        fewest_rows: That a batch needs for it. One of the order needs an order too.
+        is_counted: Whether it counts rows or is the share of some, so that in a short batch it can
+            be judged by the count.
         is_plain: Whether a reader could compute it with a query. Messages quote no others.
         of_keys_only: Whether it is compared only in a column that is usually a key.
         of_skipped: Computes it for a key or a clock, whose values are otherwise not measured.
@@ -185,6 +194,8 @@ class Metric:
     spikes: Spikes = Spikes.BAD_IF_APART
     error_shrinks: bool = True
     needs_batch_time: bool = False
+    fewest_rows: int = 1
+    is_counted: bool = False
     is_plain: bool = True
     of_keys_only: bool = False
     of_skipped: Callable[[Untested], float] | None = None
@@ -194,7 +205,12 @@ class Metric:
 
     @property
     def is_stored(self) -> bool:
-        return self.compute.source not in (Source.RECORD, Source.LABELS, Source.CALENDAR)
+        return self.compute.source in (Source.SAMPLE, Source.TALLY, Source.EFFECTS, Source.CLOCK)
+
+    @property
+    def needs_order(self) -> bool:
+        is_of_order = self.pattern is not Pattern.OVERALL or self.compute.source is Source.EFFECTS
+        return is_of_order or self.fewest_rows >= MIN_ROWS
 
     def transformed(self, estimate: Estimate) -> tuple[Array, Array]:
         """The values and their standard errors, on the stored scale."""

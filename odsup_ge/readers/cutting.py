@@ -22,13 +22,13 @@ from odsup_ge._times import as_time, zone_name
 from odsup_ge.engine.arrays import Array
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.tables.clocks import not_times_error, seconds_since_1970
+from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.ordering import null_key_error, order_keys
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, with_keys_as_columns
 from odsup_ge.tables.pandas.records import flattened
 from odsup_ge.tables.preparation import is_spark
-from odsup_ge.tables.rules import MIN_ROWS
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _MONTHS = ("M", "MS", "ME", "month")

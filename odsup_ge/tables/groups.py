@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import json
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Sequence
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
-from typing import Any, NamedTuple, Protocol, TypeVar
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,7 @@ from odsup_ge.errors import DataError
 
 Output = TypeVar("Output")
 
+MIN_ROWS = 20  # that a test of the order needs, in a batch or in a group
 NULL_LABEL = "(null)"
 
 
@@ -40,14 +44,42 @@ class GroupSizes(NamedTuple):
         return self.n_tested + self.n_small
 
 
-class Groups(Protocol):
-    @property
-    def sizes(self) -> GroupSizes: ...
+class GroupBlock(NamedTuple):
+    """Some whole groups, one after the other, so that many small ones can be measured at once."""
+
+    labels: list[Any]
+    edges: Array  # each group's first row in the block, and then the block's length
+    positions: Array
+    rows: ColumnArrays
+
+    def group(self, index: int) -> Group:
+        own = slice(*self.edges[index : index + 2])
+        return Group(self.labels[index], self.positions[own], [each[own] for each in self.rows])
+
+
+class Groups(ABC):
+    sizes: GroupSizes
+
+    @abstractmethod
+    def map_blocks(
+        self, function: Callable[[GroupBlock], Output], keys: Collection[str] | None = None
+    ) -> list[Output]:
+        """Over all the groups. With `keys`, others may be left out."""
 
     def map(
         self, function: Callable[[Group], Output], keys: Collection[str] | None = None
     ) -> list[Output]:
-        """For each group that is large enough, or those with these keys, by their first rows."""
+        """For each group whose order can be tested, or for those with these keys, by first rows."""
+
+        def of_block(block: GroupBlock) -> list[tuple[int, Output]]:
+            is_wanted = np.diff(block.edges) >= MIN_ROWS
+            if keys is not None:
+                is_wanted = np.array([json.dumps(label) in keys for label in block.labels])
+            groups = map(block.group, np.flatnonzero(is_wanted))
+            return [(int(group.positions[0]), function(group)) for group in groups]
+
+        found = chain.from_iterable(self.map_blocks(of_block, keys))
+        return [output for _, output in sorted(found, key=itemgetter(0))]
 
 
 def label_of(cells: Sequence[Any]) -> Any:

@@ -51,6 +51,7 @@ UNKNOWN, NEW_TO_A_BASELINE = KnownColumn(), KnownColumn(empty_is_null=True)
 @dataclass(frozen=True, eq=False)
 class Known:
     columns: Mapping[str, KnownColumn] = field(default_factory=dict)
+    group_ids: frozenset[str] = frozenset()
 
     @cached_property
     def by_folded_name(self) -> dict[str, KnownColumn]:

@@ -45,6 +45,12 @@ def single_key_error(options: Options) -> DataError:
     )
 
 
+def allow_single_key(options: Options) -> None:
+    """A baseline can still judge all that needs no order."""
+    if not options.has_baseline:
+        raise single_key_error(options)
+
+
 def as_instants(cells: pd.Series) -> pd.Series:
     """Python compares times in one zone by the clock, which goes back in autumn."""
     if not any(isinstance(cell, datetime) and cell.tzinfo for cell in cells):

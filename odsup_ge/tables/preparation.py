@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +19,7 @@ from odsup_ge.tables.chunked.backend import StreamBackend
 from odsup_ge.tables.chunked.columns import MixedTextError
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
 from odsup_ge.tables.clocks import is_clock
-from odsup_ge.tables.groups import Group, Groups
+from odsup_ge.tables.groups import MIN_ROWS, Group, Groups
 from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
@@ -29,20 +29,23 @@ from odsup_ge.tables.profile import (
     ColumnProfile,
     ColumnType,
     Role,
+    Ties,
     Values,
+    source_of,
     spec_of,
 )
 from odsup_ge.tables.rules import (
     CONSTANT,
     COUNTER,
-    MIN_ROWS,
+    NO_ROWS,
     TIMESTAMP,
-    TOO_FEW_ROWS,
     UNIQUE_TEXT,
     TooFewRowsError,
     choose_columns,
+    is_whole_period,
     uninformative,
 )
+from odsup_ge.tables.sketches import Sketches, sketches_of
 from odsup_ge.tables.steps import Steps
 from odsup_ge.tables.watching import as_numbers, count_stuck, ordered_steps
 
@@ -100,15 +103,19 @@ class Table:
     columns: list[str]  # those that are only watched come last
     types: list[ColumnType]
     skipped: dict[str, str]
-    untested: list[Untested]  # only if asked for
-    tied_rows: int
-    warnings: list[str]
-    specs: list[ColumnSpec]
+    untested: list[Untested]  # only for a baseline
+    tied_rows: int = 0
+    warnings: list[str] = field(default_factory=list)
+    specs: list[ColumnSpec] = field(default_factory=list)
     cells: CellReader | None = None
     groups: Groups | None = None
-    order_clock: Clock | None = None  # the first column of `order_by`; only with `untested`
     order_by: tuple[str, ...] = ()
-    known: Known | None = None  # what a baseline says of how to read its columns
+    by: tuple[str, ...] = ()
+    # For a baseline:
+    known: Known | None = None  # what it says of how to read the columns
+    order_clock: Clock | None = None  # the first column of `order_by`
+    has_order: bool = True  # False if the rows are too few to test it, or all tie
+    sketches: Sketches = field(default_factory=dict)
 
     @property
     def clock(self) -> BatchClock | None:
@@ -121,13 +128,14 @@ class Table:
 
     def without_rows(self) -> Table:
         """What can be sent to an executor."""
-        return replace(self, batch=None, cells=None, groups=None)
+        return replace(self, batch=None, cells=None, groups=None, sketches={})
 
     def of_group(self, group: Group) -> Table:
         """The columns keep their types. Those that do not vary in the group are untested."""
         profiles = [
             MemoryProfile(name, Values(values, kind), np.asarray)
             for name, kind, values in zip(self.columns, self.types, group.rows, strict=True)
+            if source_of(name, self.by) not in self.by
         ]
         reasons = [uninformative(column) for column in profiles]
         kept = [column for column, reason in zip(profiles, reasons, strict=True) if not reason]
@@ -135,16 +143,16 @@ class Table:
         specs = [spec_of(column) for column in kept]
         batch = MemoryRows([column.array for column in kept], specs) if kept else None
         names, types = [column.name for column in kept], [column.type for column in kept]
-        return Table(batch, len(group.positions), names, types, {}, untested, 0, [], specs)
+        n_rows = len(group.positions)
+        has_order = self.has_order and n_rows >= MIN_ROWS
+        return Table(batch, n_rows, names, types, {}, untested, specs=specs, has_order=has_order)
 
 
-def with_table(
-    data: Any, options: Options, work: Callable[[Table], Output], *, with_untested: bool = False
-) -> Output:
+def with_table(data: Any, options: Options, work: Callable[[Table], Output]) -> Output:
     """`work` may run on a Spark executor, which then sends back only its output."""
 
     def on(backend: Backend[Any]) -> Output:
-        return work(_table(backend, with_untested))
+        return work(_table(backend))
 
     try:
         if is_spark(data):
@@ -157,25 +165,18 @@ def with_table(
             data = data.whole()
         return on(open_in_memory(data, options))
     except TooFewRowsError as error:
-        if not (with_untested and options.batch_time and (table := _short_table(error, options))):
+        if not (is_whole_period(options) and (table := _empty_table(error.names, options))):
             raise
     return work(table)
 
 
-def _short_table(batch: TooFewRowsError, options: Options) -> Table | None:
-    """A period's whole batch may well be short. Its length and its columns can still be judged."""
-    keys = [*options.by, *(() if options.columns else options.order_by)]
-    names = [
-        str(name)
-        for name in batch.names
-        if name not in keys and (not options.columns or is_within(name, options.columns))
-    ]
-    untested = [
-        Untested(name, ColumnType(Kind.NUMBER), TOO_FEW_ROWS, np.nan, None) for name in names
-    ]
-    warning = f"The batch has under {MIN_ROWS} rows, so only their number and its columns count."
-    skipped = dict.fromkeys(names, TOO_FEW_ROWS)
-    return Table(None, batch.n_rows, [], [], skipped, untested, 0, [warning], []) if names else None
+def _empty_table(given: Sequence[Hashable], options: Options) -> Table | None:
+    """Its length and the names of its columns can still be judged."""
+    wanted = [name for name in given if is_within(name, options.columns)]
+    names = wanted if options.columns else [n for n in given if n not in options.order_by]
+    untested = [Untested(str(n), ColumnType(Kind.NUMBER), NO_ROWS, np.nan, None) for n in names]
+    skipped = {column.name: NO_ROWS for column in untested}
+    return Table(None, 0, [], [], skipped, untested, has_order=False) if names else None
 
 
 def is_spark(data: Any) -> bool:
@@ -183,40 +184,66 @@ def is_spark(data: Any) -> bool:
     return spark is not None and isinstance(data, spark.DataFrame)
 
 
-def _table(backend: Backend[Any], with_untested: bool) -> Table:
-    untested = []
+def _table(backend: Backend[Any]) -> Table:
+    options, untested, keys = backend.options, [], []
 
     def note(column: ColumnProfile, reason: str) -> None:
-        if with_untested:
+        if options.has_baseline:
             untested.append(Untested.of(column, reason))
+            keys.extend([column] * untested[-1].is_key)
 
     columns, skipped = choose_columns(backend, note)
-    clock = _order_clock(backend) if with_untested else None
     batch, ties, cells, groups = backend.in_order(columns)
-    warnings = [
-        f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
-        "nulls."
-        for column in columns
-        if column.has_strays
-    ]
+    table = Table(
+        batch=batch,
+        n_rows=backend.n_rows,
+        columns=[column.name for column in columns],
+        types=[column.type for column in columns],
+        skipped=skipped,
+        untested=untested,
+        tied_rows=ties.n_rows,
+        warnings=[*_warnings(backend, columns, ties)],
+        specs=[*map(spec_of, columns)],
+        cells=cells,
+        groups=groups,
+        order_by=tuple(map(str, options.order_by)),
+        by=tuple(map(str, options.by)),
+        known=options.known,
+    )
+    if not options.has_baseline:
+        return table
+    clock, is_ordered = _order_of(backend)
+    data = [column for column in columns if column.type.role is Role.DATA]
+    table = replace(table, order_clock=clock, sketches=sketches_of(backend, data, keys))
+    return replace(table, has_order=is_ordered and table.n_rows >= MIN_ROWS)
+
+
+def _warnings(backend: Backend[Any], columns: Sequence[ColumnProfile], ties: Ties) -> Iterator[str]:
+    for column in (column for column in columns if column.has_strays):
+        yield (
+            f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "
+            "nulls."
+        )
     if count_stuck(np.array(ties.largest)):
-        warnings.append(
+        yield (
             f"{ties.largest[0]:,} rows share one value of order_by, far more than others do, so "
             "their order was not tested. Look for a clock that got stuck."
         )
-    names, types = [column.name for column in columns], [column.type for column in columns]
-    if (sizes := backend.group_sizes) and sizes.n_small:
-        warnings.append(
+    if (sizes := backend.group_sizes) and sizes.n_small and not backend.options.has_baseline:
+        yield (
             f"{sizes.n_small:,} of the {sizes.n_groups:,} groups had under {MIN_ROWS} rows, so "
             f"{sizes.rows_in_small:,} of the rows were not tested."
         )
-    facts = (skipped, untested, ties.n_rows, warnings, [spec_of(column) for column in columns])
-    reading = (tuple(map(str, backend.options.order_by)), backend.options.known)
-    return Table(batch, backend.n_rows, names, types, *facts, cells, groups, clock, *reading)
 
 
-def _order_clock(backend: Backend[Any]) -> Clock | None:
+def _order_of(backend: Backend[Any]) -> tuple[Clock | None, bool]:
+    """The first order key as a clock, and whether the keys tell any rows apart."""
+    clock = None
     with suppress(DataError):  # some objects can be put in order, but not read as values
-        for key in backend.profiles(backend.options.order_by[:1]):
-            return Clock.of(key, is_dated=is_clock(key, set(), n_groups=1), is_key=True)
-    return None
+        for place, key in enumerate(backend.profiles(backend.options.order_by)):
+            if not place:
+                clock = Clock.of(key, is_dated=is_clock(key, set(), n_groups=1), is_key=True)
+            if key.n_nulls or key.varies:
+                return clock, True
+        return clock, not backend.options.order_by
+    return clock, True

@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnSpec, Kind, fitting_a_float
-from odsup_ge.engine.ordered_rows import OrderedRows
+from odsup_ge.engine.arrays import (
+    NULL_CATEGORY,
+    Array,
+    ColumnArrays,
+    ColumnSpec,
+    Kind,
+    fitting_a_float,
+)
+from odsup_ge.engine.ordered_rows import OrderedRows, Part
 from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.tables.groups import Groups, GroupSizes
 from odsup_ge.tables.steps import Steps
@@ -218,3 +225,8 @@ class Backend(Protocol[Profile]):
     def profiles(self, names: Sequence[Hashable]) -> Iterator[Profile]: ...
 
     def in_order(self, columns: Sequence[Profile]) -> Ordered: ...
+
+    def summarise(
+        self, columns: Sequence[Profile], of_rows: Callable[[ColumnArrays], Part], /
+    ) -> Part:
+        """Of blocks of the rows, which come in any order and are cut anywhere."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from itertools import islice
 
+from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.clocks import dated_prefixes, is_clock
-from odsup_ge.tables.groups import GroupSizes
+from odsup_ge.tables.groups import MIN_ROWS, GroupSizes
 from odsup_ge.tables.keys import is_counter, is_text_identifier
 from odsup_ge.tables.names import MOST_LISTED, require_columns
 from odsup_ge.tables.profile import WORDS_SUFFIX, Backend, ColumnProfile, Profile
@@ -21,33 +22,37 @@ COUNTER = "a running counter or identifier"
 UNIQUE_TEXT = "a unique text identifier: no value repeats"
 CONSTANT = "constant, so it carries no information"
 ALL_NULL = "all null, so it carries no information"
-TOO_FEW_ROWS = "too few rows to test"
-
-MIN_ROWS = 20
+NO_ROWS = "too few rows to test"
 
 
 class TooFewRowsError(DataError):
-    """With what a baseline can still judge of such a batch."""
+    """With the batch's columns, which a baseline can judge even if it is empty."""
 
-    n_rows: int
     names: Sequence[Hashable]
 
 
-def require_rows(n_rows: int, names: Sequence[Hashable] = ()) -> None:
-    if n_rows < MIN_ROWS:
+def is_whole_period(options: Options) -> bool:
+    """Such a batch may well be short, and its baseline knows how short batches look."""
+    return options.has_baseline and options.batch_time is not None
+
+
+def require_rows(n_rows: int, names: Sequence[Hashable], options: Options) -> None:
+    if n_rows < (1 if is_whole_period(options) else MIN_ROWS):
+        remedy = "give batch_time" if options.has_baseline else "test a larger one"
         error = TooFewRowsError(
             f"The batch has {n_rows} row{'s' * (n_rows != 1)}, and the test needs at least "
-            f"{MIN_ROWS}. Check that the batch is complete, or test a larger one."
+            f"{MIN_ROWS}. Check that the batch is complete, or {remedy}."
         )
-        error.n_rows, error.names = n_rows, names
+        error.names = names
         raise error
 
 
-def require_groups(sizes: GroupSizes, n_rows: int) -> None:
-    if 2 * sizes.rows_in_small > n_rows:
+def require_groups(sizes: GroupSizes, n_rows: int, options: Options) -> None:
+    if 2 * sizes.rows_in_small > n_rows and not options.has_baseline:
         raise DataError(
             f"{sizes.rows_in_small:,} of the {n_rows:,} rows are in groups of under {MIN_ROWS} "
-            "rows, which are too small to test. Group by a coarser column, or test a longer batch."
+            "rows, which are too small to test. Group by a coarser column, test a longer batch, "
+            "or learn a baseline."
         )
 
 
@@ -56,7 +61,8 @@ def choose_columns(
 ) -> tuple[list[Profile], dict[str, str]]:
     """The columns to test, then what is watched beside them, and the reason for each skip.
 
-    `on_skip` sees each skipped column, less those of `order_by` and `by`, while it is at hand.
+    `on_skip` sees each skipped column that was read. A baseline reads those of `by` too, since it
+    judges the whole batch as it would without them.
     """
     options, skipped = table.options, {}
     tested: list[Profile] = []
@@ -67,7 +73,7 @@ def choose_columns(
     require_columns(names, names, "columns")  # as text, the names 1 and "1" would be one
     taken = set(names)
     unread = dict.fromkeys(() if options.columns else options.order_by, SETS_THE_ORDER)
-    unread |= dict.fromkeys(options.by, NAMES_THE_GROUPS)
+    unread |= dict.fromkeys(() if options.has_baseline else options.by, NAMES_THE_GROUPS)
     profiles = table.profiles([name for name in table.candidates if name not in unread])
     for name in table.candidates:
         if name in unread:
@@ -84,7 +90,8 @@ def choose_columns(
         else:
             tested.append(column)
     # Constant rows are IID, but a batch with nothing to look at is not a pass.
-    if not tested and CONSTANT not in skipped.values():
+    has_past = is_whole_period(options) and skipped.keys() - map(str, unread)
+    if not (tested or has_past or CONSTANT in skipped.values()):
         raise _nothing_to_test(skipped)
     if options.method == "published":  # it takes nothing but the numbers
         return tested, skipped

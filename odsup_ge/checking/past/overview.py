@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -26,7 +26,11 @@ from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.history.history import History
 from odsup_ge.history.records import BatchRecord
-from odsup_ge.tables.rules import MIN_ROWS
+from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.metrics.metric import as_share
+from odsup_ge.tables.keys import is_named_like_a_code
+
+_SAME_KEYS = 0.75  # of a batch's keys, that the one before had
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Overview:
             )
         baseline = Baseline(replay.history, source)
         overview = cls._of(entries, baseline, replay.options, True, warnings)
-        of_learning = [*baseline._setup_warnings, *overview._odd_in_warm_up()]
+        of_learning = [*baseline._setup_warnings, *overview._odd_in_warm_up(), *overview._keys()]
         return replace(overview, warnings=[*of_learning, *warnings])
 
     @classmethod
@@ -67,7 +71,9 @@ class Overview:
         if reason := too_short(history):
             raise ConfigurationError(reason)
         forecast, latest = baseline._forecast(), _fullest(history)
-        ranges = own_ranges(history, forecast, forecast.score_as_gate(latest, latest.time), alpha)
+        ranges = own_ranges(
+            history, forecast, forecast.score(latest, latest.time, is_whole=True), alpha
+        )
         entries = recorded_entries(history, forecast, ranges, alpha, options.show_values)
         return cls._of(entries, baseline, options, False, baseline._warnings)
 
@@ -102,6 +108,24 @@ class Overview:
         names = {name for name, entry in learned if entry.outcome is Outcome.LEARNED}
         odd = Baseline(history).odd_batches
         return [odd_warning(name, how) for name, how in odd.items() if name in names]
+
+    def _keys(self) -> list[str]:
+        """The suggestion of `by`, if the batches have one row for each of the same keys."""
+        series = self.series
+        kept = series.estimates.values[:, :-1, INDEX["keys.kept"]]
+        are_keys = np.mean(as_share(np.nan_to_num(kept)) > _SAME_KEYS, axis=0) > 0.5
+        # The numbers of the rows recur too, and name nothing.
+        is_as_long = np.mean(np.diff(series.n_rows) == 0) > 0.5
+        are_keys &= (
+            is_as_long
+            | (series.types != "numbers").all(axis=0)
+            | [*map(is_named_like_a_code, series.names)]
+        )
+        return [
+            f"Each batch has one row for each {name!r}, and mostly the same ones. With "
+            f"by={name!r} (--by), each is held to its own past, and a finding names it."
+            for name in compress(series.names, are_keys & (not self.history.settings.by))
+        ][:1]
 
     @cached_property
     def incidents(self) -> list[list[Entry]]:
@@ -159,8 +183,8 @@ class Overview:
 
 def _fullest(history: History) -> BatchRecord:
     """The latest record that is long enough to have all its metrics."""
-    long_enough = (record for record in reversed(history.records) if record.n_rows >= MIN_ROWS)
-    return next(long_enough, history.records[-1])
+    fewest = history.fewest_ordinary_rows
+    return next(record for record in reversed(history.records) if record.n_rows >= fewest)
 
 
 def _instant(entry: Entry) -> float:

@@ -23,7 +23,7 @@ def recorded_entries(
             name=record.name,
             time=record.time,
             outcome=Outcome.LEARNED,
-            accepted=what_was_accepted(history, forecast, record) if place in accepted else "",
+            accepted=what_was_accepted(forecast, record) if place in accepted else "",
             record=record,
             ranges=ranges[place],
         )
@@ -43,7 +43,7 @@ def recorded_entries(
         if place is not None:
             entries[place], latest = replace(entries[place], **judged), place
         elif check.rejected and not (oldest and instant is not None and instant < oldest.instant):
-            scores = forecast.score_as_gate(check.rejected, check.time)
+            scores = forecast.score(check.rejected, check.time, is_whole=True)
             ranged: Json = {"record": check.rejected, "ranges": Ranges.of(scores, alpha), **judged}
             rejected.append((latest + 0.5, Entry(name=check.name, time=check.time, **ranged)))
     # A rejection comes before the corrected batch for its period, as sorting is stable.

@@ -27,7 +27,6 @@ from odsup_ge.history.updates import Update
 from odsup_ge.readers.batches import Batches, read
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, reading_warnings
-from odsup_ge.tables.rules import MIN_ROWS
 
 
 @dataclass
@@ -116,9 +115,8 @@ class Replay:
             ranges=Ranges.of(scores, verdict.alpha),
         )
         # A feed that has dwindled to a few rows has died, rather than changed.
-        is_acceptable = record.n_rows >= MIN_ROWS and not why_not_acceptable(
-            history, addition, scores
-        )
+        is_alive = record.n_rows >= history.fewest_ordinary_rows
+        is_acceptable = is_alive and not why_not_acceptable(history, addition, scores)
         is_lasting = self._run.ends_in_acceptance(entry, scores, is_acceptable)
         if verdict.passed or is_lasting:
             self.update.add([replace(addition, accept=is_lasting)])
@@ -126,9 +124,7 @@ class Replay:
         self._warn(result.warnings if verdict.passed else [])
         if is_lasting and self.update.accepted:
             accepted = self.update.accepted[-1]
-            return replace(
-                entry, accepted=what_was_accepted(self.history, fit(self.history), accepted)
-            )
+            return replace(entry, accepted=what_was_accepted(fit(self.history), accepted))
         return entry
 
     def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:

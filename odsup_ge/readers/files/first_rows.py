@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.options import ReadOptions
+from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.names import folded
-from odsup_ge.tables.rules import MIN_ROWS
 from odsup_ge.tables.spelling.conventions import matches
 from odsup_ge.tables.spelling.numbers import NUMBER
 from odsup_ge.tables.spelling.timestamps import TIMESTAMP

@@ -14,7 +14,7 @@ from odsup_ge.readers.files.header import SAMPLE_ROWS, find_header
 from odsup_ge.readers.files.limits import MAX_SHEET_ROWS, check_sparsity
 from odsup_ge.readers.files.options import setting
 from odsup_ge.readers.files.part import Part, Request
-from odsup_ge.tables.rules import MIN_ROWS
+from odsup_ge.tables.groups import MIN_ROWS
 
 
 def load_workbook(stream: BinaryIO, request: Request) -> Part:

@@ -30,7 +30,7 @@ class Chart:
     column: str | None  # None for whole rows
     label: str
     unit: str
-    values: Array  # (2, entry): the least and the greatest of any group, or twice the same
+    values: Array
     limits: Array  # (2, entry): the range that passes
     is_rejected: Array
     has_drifted: bool
@@ -38,16 +38,8 @@ class Chart:
     @cached_property
     def is_outside(self) -> Array:
         """Rejected, and beyond the range in this very metric."""
-        is_beyond = (self.values[0] < self.limits[0]) | (self.values[1] > self.limits[1])
+        is_beyond = (self.values < self.limits[0]) | (self.values > self.limits[1])
         return np.asarray(is_beyond & self.is_rejected)
-
-    @cached_property
-    def furthest(self) -> Array:
-        return np.where(self.values[1] > self.limits[1], self.values[1], self.values[0])
-
-    @property
-    def lines(self) -> Array:
-        return self.values if (self.values[0] < self.values[1]).any() else self.values[:1]
 
     @property
     def is_flat(self) -> bool:
@@ -90,19 +82,19 @@ class Chart:
 def charts_of(overview: Overview) -> list[Chart]:
     """That of the rows, and then those of each column."""
     series, entries, show_values = overview.series, overview.entries, overview.options.show_values
-    table = np.full((4, len(entries), len(series.names) + 1, len(DRAWN)), np.nan)
+    table = np.full((3, len(entries), len(series.names) + 1, len(DRAWN)), np.nan)
     places = [place for place, entry in enumerate(entries) if entry.record]
     for place, ranges in zip(places, overview.ranges, strict=True):
         table[:, place, [*map(series.places.__getitem__, ranges.names), -1]] = ranges.table
     is_rejected = np.array([entry.outcome is Outcome.REJECTED for entry in entries])
-    typical = median(series.sides[0].values)
+    typical = median(series.estimates.values)
     signed = ~is_one_signed(typical)
 
     drifted = {(change.subject, change.metric) for change in overview.slow_changes}
 
     def of_subject(subject: int, column: str | None) -> Iterator[Chart]:
         # The series lacks what is not compared, such as repeats outside keys.
-        counts = np.isfinite(series.sides[0].values[:, subject]).sum(axis=0)
+        counts = np.isfinite(series.estimates.values[:, subject]).sum(axis=0)
         is_shown = np.zeros(len(entries), bool)  # rejections that an earlier chart accounts for
         for drawn, metric in enumerate(DRAWN):
             if 2 * counts[metric] <= counts[INDEX["nulls"]] or not counts[metric]:
@@ -110,9 +102,9 @@ def charts_of(overview: Overview) -> list[Chart]:
             label, unit, natural = _in_natural_units(
                 table[:, :, subject, drawn], metric, typical[subject], signed[subject], show_values
             )
-            values = np.where(np.isfinite(natural[:2]), natural[:2], np.nan)
+            values = np.where(np.isfinite(natural[0]), natural[0], np.nan)
             chart = Chart(
-                column, label, unit, values, natural[2:], is_rejected, (subject, metric) in drifted
+                column, label, unit, values, natural[1:], is_rejected, (subject, metric) in drifted
             )
             is_telling = chart.has_drifted or (chart.is_outside & ~is_shown).any()
             if not np.isnan(values).all() and (metric in MAIN_METRICS or is_telling):

@@ -12,7 +12,6 @@ from odsup_ge.checking.rules import Rule
 from odsup_ge.engine.arrays import Array
 from odsup_ge.messages.numbers import percent, roughly
 from odsup_ge.metrics.batch_metrics import WATCHED, ColumnRole
-from odsup_ge.tables.rules import MIN_ROWS
 
 Pair = tuple[float | None, float | None]  # downwards and upwards; None where no change rejects
 _IGNORED = "ignored"
@@ -41,11 +40,10 @@ def opening(overview: Overview) -> str:
 
 
 def caveats(overview: Overview) -> list[str]:
-    notes = []
-    if overview.detectable.rows[0] < MIN_ROWS:
-        notes.append(f"It is expected to have under {MIN_ROWS} rows, so its values are not judged.")
-    if overview.options.min_effect:
-        notes.append("These limits leave out min_effect, which can let larger changes pass.")
+    notes = ["These limits leave out min_effect, which can let larger changes pass."]
+    notes *= bool(overview.options.min_effect)
+    if overview.history.settings.by:
+        notes.append("These are the limits of the whole batch. Its groups can only add to them.")
     return notes
 
 

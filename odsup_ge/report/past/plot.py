@@ -85,9 +85,8 @@ def _draw_verdicts(panel: Axes, overview: Overview, xs: Array) -> None:
 def _draw_chart(panel: Axes, chart: Chart, xs: Array) -> None:
     low, high = chart.extent
     panel.fill_between(xs, *chart.limits.clip(low, high), color="#dde3ea", lw=0)
-    for side in chart.lines:
-        panel.plot(xs, side.clip(low, high), color=COLOURS[0], lw=1)
-    outside = chart.furthest[chart.is_outside].clip(low, high)
+    panel.plot(xs, chart.values.clip(low, high), color=COLOURS[0], lw=1)
+    outside = chart.values[chart.is_outside].clip(low, high)
     panel.plot(xs[chart.is_outside], outside, "o", color=_RED, ms=4)
     scale_axis(panel, [low, high], chart.unit, may_be_log=chart.is_log)
     title = chart.label if chart.column is None else f"'{chart.column}': {chart.label.lower()}"

@@ -74,19 +74,19 @@ class Axis:
                 -beyond, HEIGHT + beyond
             )
 
-        outside, heights = np.flatnonzero(chart.is_outside), ys(chart.furthest, -_PADDING / 2)
+        outside, heights = np.flatnonzero(chart.is_outside), ys(chart.values, -_PADDING / 2)
         dots = [
             Dot(self.xs[place], round(heights[place]), self._title(chart, place))
             for place in outside[:: -(-len(outside) // _MOST_DOTS) or 1]
         ]
-        line = "".join(self._line(ys(side, -_PADDING / 2)) for side in chart.lines)
+        line = self._line(heights)
         bottom, top = chart.texts(*chart.extent)
         label = chart.label + ", on a log scale" * chart.is_log
         return Drawing(label, top, bottom, self._band(ys(chart.limits, 0)), line, dots)
 
     def _title(self, chart: Chart, place: int) -> str:
         low, high = np.nan_to_num(chart.limits[:, place], posinf=1e300, neginf=-1e300)
-        value, least, most = chart.texts(chart.furthest[place], low, high)
+        value, least, most = chart.texts(chart.values[place], low, high)
         return f"{self.labels[place]}: {value}, where {least} to {most} would pass"
 
     def _strips(self, is_known: Array, tops: Array, bottoms: Array) -> list[Array]:

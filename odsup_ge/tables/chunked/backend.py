@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
 import pyarrow as pa
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, Kind
-from odsup_ge.engine.ordered_rows import merged
+from odsup_ge._threads import ordered_map
+from odsup_ge.engine.arrays import Array, ColumnArrays, Kind
+from odsup_ge.engine.ordered_rows import Part, merged
 from odsup_ge.errors import DataError
 from odsup_ge.tables import ordering
 from odsup_ge.tables.arrow import is_text
@@ -114,6 +115,16 @@ class StreamBackend:
 
         return Ordered(rows, self._ties, cells, None)
 
+    def summarise(
+        self, profiles: Sequence[StreamProfile], function: Callable[[ColumnArrays], Part]
+    ) -> Part:
+        columns = [profile.column for profile in profiles]
+
+        def of_block(cells: dict[str, pa.Array]) -> Part:
+            return function([column.values(cells[column.field]).array for column in columns])
+
+        return merged(ordered_map(of_block, self._stream.read([c.field for c in columns])))
+
     def _typed(self, name: Hashable) -> ChunkedColumn:
         if name not in self._columns:
             known = known_column(name, self.options)
@@ -124,7 +135,7 @@ class StreamBackend:
         orders = (block.by_key for block in blocks(self._stream, [], self._keys))
         ties = merged(order.ties() for order in orders if order)
         if ties.largest[0] == self.n_rows:
-            raise ordering.single_key_error(self.options)
+            ordering.allow_single_key(self.options)
         return ties
 
     def _clock(self) -> list[str]:

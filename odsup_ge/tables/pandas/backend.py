@@ -12,8 +12,8 @@ import pandas as pd
 
 from odsup_ge._options import Options
 from odsup_ge._threads import ordered_map
-from odsup_ge.engine.arrays import NULL_CATEGORY, Array, Kind
-from odsup_ge.engine.ordered_rows import MemoryRows
+from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnArrays, Kind
+from odsup_ge.engine.ordered_rows import MemoryRows, Part
 from odsup_ge.tables import ordering
 from odsup_ge.tables.groups import GroupSizes
 from odsup_ge.tables.known import known_column, known_names
@@ -139,7 +139,7 @@ class MemoryBackend:
         if self._by_key is not None:
             order, places = self._by_key
             if places[-1] + 1 == (self.group_sizes.n_groups if self.group_sizes else 1):
-                raise ordering.single_key_error(self.options)
+                ordering.allow_single_key(self.options)
             ties = self._by_key.ties()
             if ties.n_rows and columns:
                 order = ordering.shuffle_ties(self._by_key, batch, self.options.seed)
@@ -147,6 +147,12 @@ class MemoryBackend:
         cells = cell_reader(self.frame, self.options, batch.order)
         groups = MemoryGroups(self.membership, batch) if self.membership else None
         return Ordered(batch if columns else None, ties, cells, groups)
+
+    def summarise(
+        self, columns: Sequence[MemoryProfile], function: Callable[[ColumnArrays], Part]
+    ) -> Part:
+        batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
+        return batch.summarise(lambda rows, start: function(rows))
 
     @cached_property
     def _by_key(self) -> ordering.KeyOrder | None:
@@ -168,13 +174,13 @@ class MemoryBackend:
 
 def open_in_memory(data: Any, options: Options) -> MemoryBackend:
     if not any(options.named_columns().values()) and (vectors := as_vectors(data)) is not None:
-        require_rows(len(vectors), [0])
+        require_rows(len(vectors), [0], options)
         values = Values.of(vectors, Kind.VECTOR)
         return MemoryBackend(len(vectors), [0], lambda _: values, options)
 
     frame, is_one_column = as_frame(data)
     frame = _with_known_names(frame, options)
-    require_rows(len(frame), list(frame.columns))
+    require_rows(len(frame), list(frame.columns), options)
     if is_one_column and not options.columns:
         options = replace(options, columns=tuple(frame.columns))
     flat = flattened(frame, options)
@@ -198,11 +204,10 @@ def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
     names = candidates(list(frame.columns), options)
     membership = Membership.of([keyed[name] for name in options.by]) if options.by else None
     if membership:
-        require_groups(membership.sizes, len(frame))
+        require_groups(membership.sizes, len(frame), options)
 
     def values_of(name: Hashable) -> Values:
-        return column_values(
-            keyed[name], known_column(name, options), is_named=bool(options.columns)
-        )
+        is_named = bool(options.columns) or options.has_baseline  # which sketches keys too
+        return column_values(keyed[name], known_column(name, options), is_named=is_named)
 
     return MemoryBackend(len(frame), names, values_of, options, keyed, keys, membership)

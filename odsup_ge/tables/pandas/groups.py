@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,17 @@ import pandas as pd
 
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.ordered_rows import MemoryRows
-from odsup_ge.tables.groups import Group, GroupSizes, Output, label_of, unfit_label_error
-from odsup_ge.tables.rules import MIN_ROWS
+from odsup_ge.tables.groups import (
+    MIN_ROWS,
+    GroupBlock,
+    Groups,
+    GroupSizes,
+    Output,
+    label_of,
+    unfit_label_error,
+)
+
+_BLOCK_ROWS = 2**14
 
 
 @dataclass(frozen=True)
@@ -58,31 +69,24 @@ def _codes(column: pd.Series) -> Array:
     return np.asarray(np.append(np.argsort(order) + 1, 0)[codes])
 
 
-@dataclass(frozen=True)
-class MemoryGroups:
-    membership: Membership
-    batch: MemoryRows
+class MemoryGroups(Groups):
+    def __init__(self, membership: Membership, batch: MemoryRows) -> None:
+        self.sizes, self._batch = membership.sizes, batch
+        order, codes, counts = batch.order, membership.codes, membership.counts
+        self._positions = np.argsort(codes if order is None else codes[order], kind="stable")
+        self._edges = np.append(0, counts[counts > 0].cumsum())
+        firsts = self._positions[self._edges[:-1]]
+        self._labels = membership.labels(firsts if order is None else order[firsts])
 
-    @property
-    def sizes(self) -> GroupSizes:
-        return self.membership.sizes
-
-    @cached_property
-    def _members(self) -> list[tuple[Any, Array]]:
-        order, codes, counts = self.batch.order, self.membership.codes, self.membership.counts
-        positions = np.argsort(codes if order is None else codes[order], kind="stable")
-        is_tested = counts >= MIN_ROWS
-        starts, counts = (counts.cumsum() - counts)[is_tested], counts[is_tested]
-        firsts = positions[starts]
-        labels = self.membership.labels(firsts if order is None else order[firsts])
-        return [(labels[i], positions[starts[i] :][: counts[i]]) for i in np.argsort(firsts)]
-
-    def map(
-        self, function: Callable[[Group], Output], keys: Collection[str] | None = None
+    def map_blocks(
+        self, function: Callable[[GroupBlock], Output], keys: Collection[str] | None = None
     ) -> list[Output]:
-        groups = (Group(label, positions, []) for label, positions in self._members)
-        return [
-            function(group._replace(rows=self.batch.rows(group.positions)))
-            for group in groups
-            if keys is None or group.key in keys
-        ]
+        cuts = np.unique(self._edges.searchsorted(range(0, self._edges[-1], _BLOCK_ROWS)))
+        found = []
+        for first, stop in pairwise(np.union1d(cuts, len(self._labels)).tolist()):
+            labels, edges = self._labels[first:stop], self._edges[first : stop + 1]
+            if keys is None or any(json.dumps(label) in keys for label in labels):
+                positions = self._positions[edges[0] : edges[-1]]
+                rows = self._batch.rows(positions)
+                found.append(function(GroupBlock(labels, edges - edges[0], positions, rows)))
+        return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cache, partial
 
@@ -11,8 +11,9 @@ from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as sql
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.engine.arrays import Array, ColumnArrays, Kind
 from odsup_ge.engine.chunks import Chunks
+from odsup_ge.engine.ordered_rows import Part
 from odsup_ge.engine.runs import KEPT_RUNS
 from odsup_ge.tables import ordering
 from odsup_ge.tables.chunked.columns import ChunkedColumn
@@ -22,7 +23,7 @@ from odsup_ge.tables.names import candidates
 from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, Ties, source_of, spec_of
 from odsup_ge.tables.rules import require_groups
 from odsup_ge.tables.spark import layout
-from odsup_ge.tables.spark.conversion import converted
+from odsup_ge.tables.spark.conversion import converted, summarised
 from odsup_ge.tables.spark.groups import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.ordered_rows import SparkRows
 from odsup_ge.tables.spark.profile import SparkProfile, aggregates, typed_column
@@ -50,7 +51,8 @@ class SparkBackend:
         self.candidates = candidates(list(stored), options)
         self._given = {name: field.dataType for name, field in stored.items()}
         read = [name for name in self.candidates if options.columns or name not in options.order_by]
-        self._fields = {name: stored[name].name for name in read if name not in options.by}
+        read = [name for name in read if options.has_baseline or name not in options.by]
+        self._fields = {name: stored[name].name for name in read}
         keys = {f"key_{index}": name for index, name in enumerate(options.order_by)}
         selected = [
             _with_nulls(stored[name], known_column(name, options)).alias(field)
@@ -74,7 +76,7 @@ class SparkBackend:
         self._keys = [self._typed(name, field) for field, name in keys.items()]
         self.group_sizes = group_sizes(self._source) if options.by else None
         if self.group_sizes:
-            require_groups(self.group_sizes, self.n_rows)
+            require_groups(self.group_sizes, self.n_rows, options)
 
     def profiles(self, names: Sequence[Hashable]) -> Iterator[SparkProfile]:
         return map(self._profile, names)
@@ -117,6 +119,11 @@ class SparkBackend:
         groups = SparkGroups(rows, list(self._by), self.group_sizes) if self.group_sizes else None
         return Ordered(rows, ties, cells, groups)
 
+    def summarise(
+        self, profiles: Sequence[SparkProfile], function: Callable[[ColumnArrays], Part]
+    ) -> Part:
+        return summarised(self._source, [profile.column for profile in profiles], function)
+
     def _numbered(
         self, profiles: Sequence[SparkProfile], shown: Sequence[str], ties: Ties | None = None
     ) -> tuple[SparkRows | None, Ties]:
@@ -158,7 +165,7 @@ class SparkBackend:
         tied = sql.sum(sql.when(size > 1, size).otherwise(0))
         n_keys, n_tied = sizes.agg(sql.count("*"), tied).collect()[0]
         if n_keys == (self.group_sizes.n_groups if self.group_sizes else 1):
-            raise ordering.single_key_error(self.options)
+            ordering.allow_single_key(self.options)
         largest = sizes.orderBy(size.desc()).limit(KEPT_RUNS).collect() if n_tied else []
         return Ties(int(n_tied), tuple(row[0] for row in largest))
 

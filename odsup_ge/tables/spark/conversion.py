@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from odsup_ge.engine.arrays import Kind, row_hashes
+from odsup_ge.engine.arrays import ColumnArrays, Kind, row_hashes
+from odsup_ge.engine.ordered_rows import Part, merged
 from odsup_ge.tables.chunked.columns import ChunkedColumn
 from odsup_ge.tables.spark import layout
 
@@ -45,6 +47,20 @@ def converted(
     schema = ", ".join(f"{field} {kind}" for field, kind in kinds.items())
     needed = source.select([*dict.fromkeys([*(c.field for c in (*keys, *columns)), *carried])])
     return needed.mapInArrow(convert, schema)
+
+
+def summarised(
+    source: DataFrame, columns: Sequence[ChunkedColumn], function: Callable[[ColumnArrays], Part]
+) -> Part:
+    """Of the columns' values, in any order. Each partition sends back one summary."""
+
+    def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        rows = ([c.values(batch[c.field]).array for c in columns] for batch in filter(len, batches))
+        if (first := next(rows, None)) is not None:
+            yield layout.pack(merged(map(function, chain([first], rows))))
+
+    parts = source.select([column.field for column in columns]).mapInArrow(call, layout.PACKED)
+    return merged(map(layout.unpack, parts.collect()))
 
 
 def as_numbers(source: DataFrame, column: ChunkedColumn) -> DataFrame:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +12,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sql
 
 from odsup_ge._threads import single_threaded_blas
-from odsup_ge.tables.groups import Group, GroupSizes, Output, label_of
-from odsup_ge.tables.rules import MIN_ROWS
+from odsup_ge.tables.groups import MIN_ROWS, GroupBlock, Groups, GroupSizes, Output, label_of
 from odsup_ge.tables.spark.layout import (
     PACKED,
     POSITION,
@@ -42,53 +41,54 @@ def group_sizes(source: DataFrame) -> GroupSizes:
     return GroupSizes(*(n or 0 for n in source.groupBy(GROUP).count().agg(*wanted).collect()[0]))
 
 
-@dataclass
-class SparkGroups:
-    rows: SparkRows
-    fields: list[str]  # of the columns of `by`
-    sizes: GroupSizes
+class SparkGroups(Groups):
+    def __init__(self, rows: SparkRows, fields: list[str], sizes: GroupSizes) -> None:
+        """`fields` are those of the columns of `by`."""
+        self.sizes, self._rows, self._fields = sizes, rows, fields
+        self._texts: dict[str, str] = {}  # of the larger groups by key, once a pass has met them
 
-    def __post_init__(self) -> None:
-        self._texts: dict[str, str] = {}  # by key, once a pass has met them
-
-    def map(
-        self, function: Callable[[Group], Output], keys: Collection[str] | None = None
+    def map_blocks(
+        self, function: Callable[[GroupBlock], Output], keys: Collection[str] | None = None
     ) -> list[Output]:
-        specs, fields = self.rows.specs, self.fields
+        specs, fields = self._rows.specs, self._fields
 
         def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             with single_threaded_blas():
                 for table in _whole_groups(batches):
-                    label = label_of([table[field][0].as_py() for field in fields])
-                    group = Group(label, table[POSITION].to_numpy(), from_arrow(table, specs))
-                    if keys is None or group.key in keys:
-                        text = table[GROUP][0].as_py()
-                        yield pack((int(group.positions[0]), group.key, text, function(group)))
+                    edges = np.array([0, *_cuts(table[GROUP].combine_chunks()), len(table)])
+                    firsts = table.select([GROUP, *fields]).take(edges[:-1]).to_pylist()
+                    labels = [label_of([row[field] for field in fields]) for row in firsts]
+                    large = np.flatnonzero(np.diff(edges) >= MIN_ROWS)
+                    texts = {json.dumps(labels[index]): firsts[index][GROUP] for index in large}
+                    rows = table[POSITION].to_numpy(), from_arrow(table, specs)
+                    yield pack((texts, function(GroupBlock(labels, edges, *rows))))
 
-        frame = self.rows.frame.select(GROUP, *fields, POSITION, *value_fields(specs))
-        if keys is not None and self._texts:
+        frame = self._rows.frame.select(GROUP, *fields, POSITION, *value_fields(specs))
+        if keys is not None and self._texts.keys() >= {*keys}:
             frame = frame.where(sql.col(GROUP).isin([self._texts[key] for key in keys]))
-        n_groups = len(keys or ()) or self.sizes.n_tested
+        n_groups = len(keys or ()) or self.sizes.n_groups
         busy = min(-(-n_groups // _GROUPS_PER_PARTITION), usual_partitions(frame))
-        partitions = min(max(self.rows.partitions, busy), n_groups)
+        partitions = min(max(self._rows.partitions, busy), n_groups)
         together = frame.repartition(partitions, GROUP).sortWithinPartitions(GROUP, POSITION)
-        found = sorted(map(unpack, together.mapInArrow(call, PACKED).collect()), key=lambda x: x[0])
-        self._texts |= {key: text for _, key, text, _ in found}
-        return [output for *_, output in found]
+        found = [*map(unpack, together.mapInArrow(call, PACKED).collect())]
+        for texts, _ in found:
+            self._texts |= texts
+        return [output for _, output in found]
+
+
+def _cuts(texts: pa.Array) -> list[int]:
+    """The rows at which another group starts."""
+    return [*1 + np.flatnonzero(pc.not_equal(texts[1:], texts[:-1]).to_numpy(False))]
 
 
 def _whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    """Those that are large enough, from batches in which each group's rows are together."""
+    """From batches in which each group's rows are together. A batch's last group may go on."""
     waiting: list[pa.RecordBatch] = []
     for batch in filter(len, batches):
-        texts = batch[GROUP]
-        cuts = 1 + np.flatnonzero(pc.not_equal(texts[1:], texts[:-1]).to_numpy(False))
-        is_new = bool(waiting) and waiting[0][GROUP][0] != texts[0]
-        start = 0
-        for stop in [0] * is_new + cuts.tolist():
-            if sum(map(len, waiting)) + stop - start >= MIN_ROWS:
-                yield pa.Table.from_batches([*waiting, batch[start:stop]])
-            waiting, start = [], stop
-        waiting.append(batch[start:])
-    if sum(map(len, waiting)) >= MIN_ROWS:
+        is_new = bool(waiting) and waiting[0][GROUP][0] != batch[GROUP][0]
+        if cuts := [0] * is_new + _cuts(batch[GROUP]):
+            yield pa.Table.from_batches([*waiting, batch[: cuts[-1]]])
+            waiting, batch = [], batch[cuts[-1] :]
+        waiting.append(batch)
+    if waiting:
         yield pa.Table.from_batches(waiting)

@@ -54,7 +54,7 @@ def on_spark(data: DataFrame, options: Options, work: Callable[[Backend[Any]], O
         with ExitStack() as cleanup:
             plain = layout.cached(frame, cleanup).select([*map(_plain, fields.values())])
             n_rows, n_bytes = plain.agg(sql.count("*"), sql.sum(_row_bytes(plain))).collect()[0]
-            require_rows(n_rows, every)
+            require_rows(n_rows, every, options)
             by_lists = any(
                 isinstance(fields[n].dataType, types.ArrayType) for n in options.order_by
             )
