@@ -16,13 +16,14 @@ from tqdm import tqdm
 from benchmarks import runner
 from benchmarks.paper_report import markdown_table
 from benchmarks.scenarios import SCENARIOS
-from benchmarks.steady_feeds import STEADY_FEEDS, TIMED_FEEDS, SteadyFeed, autoregressive
+from benchmarks.steady_feeds import STEADY_FEEDS, SUMMARIES, TIMED_FEEDS, SteadyFeed, autoregressive
 from odsup_ge import Baseline, iid_test
 from odsup_ge._options import Options
-from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.series import Series
+from odsup_ge.baseline.fitting import fit
 from odsup_ge.checking.learning import learnable
 from odsup_ge.history.batch_times import BatchTime, TimeSource
+from odsup_ge.history.history import History, Settings
+from odsup_ge.history.records import BatchRecord
 
 HISTORIES, ALPHAS = (10, 30, 100), (0.05, 0.01)
 SHORTEST, LONGEST, START = 200, 600, datetime(2025, 1, 6)
@@ -35,6 +36,7 @@ def false_alarm_pvalues(
 ) -> dict[int, Any]:
     """Each batch of one long feed against those just before it. It is measured only once."""
     measured, pvalues, numbers = [], {history: [] for history in histories}, count()
+    by = ("key",) * (feed in SUMMARIES)
     while len(pvalues[histories[0]]) < runs:
         rng = runner.generators(f"{feed.__name__} {width}", number := next(numbers))[0]
         if (rows := feed(rng, int(rng.integers(SHORTEST, LONGEST + 1)), width, number)) is None:
@@ -42,11 +44,15 @@ def false_alarm_pvalues(
         time = None
         if period := TIMED_FEEDS.get(feed):
             time = BatchTime(START + number * pd.Timedelta(period), TimeSource.DECLARED)
-        latest = learnable(rows, Options()).metrics
+        options = Options(by=by, batch_time=time and time.moment)
+        latest = BatchRecord.of(learnable(rows, options).metrics, "", time)
         for history in histories if len(measured) >= max(histories) else ():
-            forecast = Forecast.of(Series.of(*zip(*measured[-history:], strict=True), time))
-            pvalues[history].append(forecast.score(latest, time).pvalue)
-        measured = [*measured, (latest, time)][-max(histories) :]
+            forecast = fit(History(Settings(by=by), tuple(measured[-history:])), options.batch_time)
+            pvalue = forecast.score(latest, time).pvalue
+            if forecast.groups:
+                pvalue = min(pvalue, forecast.groups.score(latest, time).departures.adjusted.min())
+            pvalues[history].append(pvalue)
+        measured = [*measured, latest][-max(histories) :]
     return {history: np.array(found) for history, found in pvalues.items()}
 
 

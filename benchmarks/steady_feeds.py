@@ -116,6 +116,32 @@ def missing_days(rng: Generator, n: int, width: int, number: int) -> Any:
     return _amounts(rng, n, width, 0.002 * number - 0.5 * (number % 7 >= 5) - 0.5)
 
 
+def few_rows(rng: Generator, n: int, width: int, number: int) -> Any:
+    """Six rows on average, and now and then one. One cell in 20 is null."""
+    amounts = rng.lognormal(3, np.linspace(0.3, 1, width), (max(rng.poisson(6), 1), width))
+    return pd.DataFrame(amounts.round(2)).mask(rng.random(amounts.shape) < 0.05)
+
+
+def _summary(rng: Generator, sizes: Any, width: int, number: int) -> Any:
+    """A count and some amounts for each key that has any rows. All keys share a part of the day."""
+    level = [0.1, 0, 0, 0.05, 0.2, 0.4, -0.5][number % 7] + rng.normal(0, 0.08)
+    counts = rng.poisson(sizes * np.exp(level + 0.05 * rng.standard_t(5, len(sizes))))
+    noise = rng.normal(size=(width - 1, len(sizes))) / np.sqrt(np.maximum(counts, 1))
+    rows = pd.DataFrame(np.transpose([counts, *(20 * counts * np.exp(noise / 2)).round(2)]))
+    keys = [f"area {chr(97 + key // 26)}{chr(97 + key % 26)}" for key in range(len(sizes))]
+    return rows.assign(key=keys)[counts > 0]
+
+
+def summary_of_8_keys(rng: Generator, n: int, width: int, number: int) -> Any:
+    return _summary(rng, np.geomspace(50, 2000, 8), width, number)
+
+
+def summary_with_turnover(rng: Generator, n: int, width: int, number: int) -> Any:
+    """Of its 60 keys, the small ones come and go."""
+    return _summary(rng, np.geomspace(0.5, 500, 60), width, number)
+
+
+SUMMARIES: list[SteadyFeed] = [summary_of_8_keys, summary_with_turnover]  # with by="key"
 # Those whose batches come with a `batch_time`, and the length of their periods.
 TIMED_FEEDS: dict[SteadyFeed, str] = {
     weekly: "1D",
@@ -123,6 +149,7 @@ TIMED_FEEDS: dict[SteadyFeed, str] = {
     growing: "1D",
     wandering: "1D",
     missing_days: "1D",
+    **dict.fromkeys([few_rows, *SUMMARIES], "1D"),
 }
 STEADY_FEEDS: list[SteadyFeed] = [
     *(iid, heavy_tails, autoregressive, barely_dependent, seasonal, clustered),

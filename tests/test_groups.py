@@ -79,7 +79,7 @@ def test_a_break_in_one_group_comes_before_the_dependence_of_all():
     frame.loc[(frame["device"] == "d4") & frame["tick"].between(50, 89), "reading"] = np.nan
     outage, alike = iid_test(frame, by="device").findings
     assert (outage.kind, outage.group, outage.rows) == ("null_rate", "d4", [304, 544])
-    assert "So it is in at least 5 more groups." in alike.message
+    assert "So it is in at least 5 more groups: 'd" in alike.message
 
 
 def test_columns_are_typed_once_and_may_be_constant_or_null_in_a_group():

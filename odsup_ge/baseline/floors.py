@@ -8,7 +8,7 @@ import numpy as np
 
 from odsup_ge.baseline.missing import median, robust_deviation
 from odsup_ge.baseline.tails import Prediction
-from odsup_ge.baseline.tuning import Forecasting
+from odsup_ge.baseline.tuning import Forecasting, Gross
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, metrics_where
 from odsup_ge.metrics.metric import Pattern, Topic, as_share
@@ -77,12 +77,19 @@ def sampling_floors(
     return np.hypot(floors, _from_level(values, prediction, deviations))
 
 
-def expecting_no_blank(prediction: Prediction, values: Array, scales: Array) -> Prediction:
-    """A column that never had a null, by `scales`, is broken if all its rows have one, however few
-    they are. No count could tell that of one row."""
+def stopping_gross_faults(prediction: Prediction, values: Array, scales: Array) -> Prediction:
+    """A row or two are little evidence, but some faults are no matter of chance.
+
+    One is a blank column that never had a null, as its past `scales` tell. The other is a size that
+    has jumped by a factor which no tail of its past errors makes good.
+    """
     is_blank = (prediction.metrics == INDEX["nulls"]) & (values > np.pi / 2 - _ROUNDING)
     is_blank &= (scales < _ROUNDING) & (prediction.centres < _ROUNDING)
-    return prediction._replace(floors=np.where(is_blank, _ROUNDING, prediction.floors))
+    floors = np.minimum(prediction.floors, np.where(is_blank, Gross.BLANK_ERROR, np.inf))
+    far = np.maximum(np.log(Gross.FACTOR), Gross.BEYOND_RECORD * prediction.largest)
+    has_jumped = (prediction.metrics == INDEX["size"]) & (abs(values - prediction.centres) > far)
+    chances = np.where(has_jumped, 0, prediction.record_chances)
+    return prediction._replace(floors=floors, record_chances=chances)
 
 
 def _from_level(values: Array, prediction: Prediction, deviations: Array) -> Array:

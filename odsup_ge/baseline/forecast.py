@@ -10,7 +10,7 @@ import numpy as np
 
 from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.calendar_columns import CalendarColumns
-from odsup_ge.baseline.floors import expecting_no_blank, sampling_floors
+from odsup_ge.baseline.floors import stopping_gross_faults, sampling_floors
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, fill_label_metrics
@@ -109,7 +109,9 @@ class Forecast:
         """Against the extremes of past batches, which allows for the number of groups."""
         batch = as_one_of_many(group, group.estimates, self.series.calendar)
         highs, lows = (each.score_values(batch, time, unknown) for each in self.extremes)
-        return replace(highs, sides=[*highs.sides, *lows.sides]).without(OF_DELIVERY)
+        left_out = np.tile(OF_DELIVERY, (len(highs.places), 1))
+        left_out[-1] |= bool(unknown)  # with other columns, other rows are equal
+        return replace(highs, sides=[*highs.sides, *lows.sides]).without(left_out)
 
     @with_nans
     def score_values(
@@ -152,7 +154,7 @@ class Forecast:
             values, prediction, np.append(np.exp(usual), np.nan)[places], length
         )
         prediction = prediction._replace(floors=floors)
-        return Side(values, errors, expecting_no_blank(prediction, values, prediction.scales))
+        return Side(values, errors, stopping_gross_faults(prediction, values, prediction.scales))
 
 
 def as_one_of_many(

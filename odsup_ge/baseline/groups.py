@@ -16,11 +16,11 @@ import numpy as np
 from scipy import ndimage, special
 
 from odsup_ge.baseline.bands import Bands
-from odsup_ge.baseline.floors import expecting_no_blank
+from odsup_ge.baseline.floors import stopping_gross_faults
 from odsup_ge.baseline.group_series import MEAN, OF_GROUPS, ROWS, GroupSeries, shared_part
 from odsup_ge.baseline.missing import median, robust_deviation, with_nans
 from odsup_ge.baseline.scores import Side
-from odsup_ge.baseline.tails import Departures, PastErrors, Prediction, hill, outward
+from odsup_ge.baseline.tails import Departures, PastErrors, Prediction, outward
 from odsup_ge.baseline.timeline import Periods
 from odsup_ge.baseline.tuning import EXTREMES_SHARE, GROUPS_SHARE, Forecasting, Grouping, Tails
 from odsup_ge.engine.arrays import Array
@@ -82,7 +82,7 @@ class GroupForecast:
             logs[has_vanished] = np.log1p(most[has_vanished[:-1]])
         series.put_shared(Estimates(values, errors), shared[None])
         gross = prediction._replace(centres=np.vstack([expected[:-1] + shared, expected[-1:]]))
-        gross = expecting_no_blank(gross, values, np.fmax.reduce(gross.scales))
+        gross = stopping_gross_faults(gross, values, np.fmax.reduce(gross.scales))
 
         weights = np.where(np.isnan(values - gross.centres), 0, _WEIGHTS)
         weights[-1] *= max(len(series.places) / Grouping.STRATA, 1)
@@ -138,15 +138,11 @@ class GroupForecast:
         worst = np.fmax.reduceat(scores[:, by_family], sizes.cumsum() - sizes, axis=1)
         as_spread = np.full(len(sizes), INDEX["spread"])
         record = PastErrors.of(worst, np.ones(1), np.arange(len(sizes)), as_spread)
-        _, indices, n_largest = hill(
-            np.where(worst > record.largest, np.nan, worst), 1 / Tails.PARETO
-        )
         return own._replace(
             scales=np.fmax(own.scales, near),
             largest=record.largest[families] * np.fmax(own.scales, least),
             record_chances=(record.record_chances[families] / sizes[families]),
-            tail_indices=indices[families],
-            tail_counts=n_largest[families] + Grouping.TAIL_PRIOR,
+            tail_indices=np.full(len(families), 1 / Grouping.PARETO),
         )
 
     @cached_property

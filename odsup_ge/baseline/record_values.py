@@ -2,6 +2,8 @@
 
 Each is a distance from the usual median. If Hill's index from the largest `k` of `n` past ones is
 `xi`, a new record of `r` times the old one has the chance (1 + log(r) / (k xi))^-k / (n + 1).
+
+[1] Hill, A Simple General Approach to Inference About the Tail of a Distribution, 1975.
 """
 
 from __future__ import annotations
@@ -12,7 +14,7 @@ import numpy as np
 
 from odsup_ge.baseline.missing import median
 from odsup_ge.baseline.series import Series
-from odsup_ge.baseline.tails import DIRECTIONS, Prediction, hill
+from odsup_ge.baseline.tails import DIRECTIONS, Prediction
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import INDEX, OF_RECORDS
@@ -36,7 +38,7 @@ class RecordValues(NamedTuple):
         medians = median(values[..., [INDEX["median"]]])
         distances = _SIGNS * (values[..., OF_RECORDS] - medians)
         counts = np.minimum(np.isfinite(distances).sum(axis=0), Tails.MOST_RECORDS)
-        tail = hill(distances, Tails.LIGHTEST)
+        tail = _hill(distances)
         return cls(medians, *tail, 1 / (counts + 1), float(series.n_rows.mean()))
 
     def apply(self, prediction: Prediction, places: Array, n_rows: int) -> None:
@@ -50,3 +52,18 @@ class RecordValues(NamedTuple):
         prediction.tail_counts[own] = self.tail_counts[places]
         # More rows have more chances.
         prediction.record_chances[own] = self.chances[places] * max(n_rows / self.usual_rows, 1)
+
+
+def _hill(values: Array) -> tuple[Array, Array, Array]:
+    """Along the batches: the record, the tail index, and the number of values that it rests on.
+
+    That is Hill's estimate [1] from the largest quarter. NaN where too few values are positive.
+    """
+    descending = -np.sort(-np.log(np.where(values > 0, values, np.nan)), axis=0)
+    n_largest = np.maximum(np.isfinite(values).sum(axis=0) // Tails.LARGEST_ONE_IN, 2)
+    n_largest = np.minimum(n_largest, np.isfinite(descending).sum(axis=0) - 1)
+    ranks = np.arange(len(values)).reshape(-1, 1, 1)
+    threshold = np.where(ranks == n_largest, descending, 0).sum(axis=0)
+    indices = np.where(ranks < n_largest, descending - threshold, 0).sum(axis=0) / n_largest
+    records = np.where(n_largest >= 2, np.exp(descending[0]), np.nan)
+    return records, np.fmax(indices, Tails.LIGHTEST), np.maximum(n_largest, 1)

@@ -60,10 +60,10 @@ class Scores:
     def shares(self) -> Array:
         """Of the false-alarm rate."""
         records, others = self.weights * OF_RECORDS, self.weights * ~OF_RECORDS
-        left = 1 if self.iid is None else 1 - Iid.SHARE
-        of_records = RECORDS_SHARE * records / (records.sum() or 1)
-        rest = left * (1 - of_records.sum()) * others / (others.sum() or 1)
-        return np.asarray(self.share * (of_records + rest))
+        records = RECORDS_SHARE * records / (records.sum() or 1)
+        others = (1 - records.sum()) * others / (others.sum() or 1)
+        left = self.share * (1 if self.iid is None else 1 - Iid.SHARE)
+        return np.asarray(left * (records + others))
 
     @property
     def departures(self) -> Departures:

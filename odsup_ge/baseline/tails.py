@@ -2,8 +2,6 @@
 
 An error must be unlikely in three ways at once: against the root mean square of the past errors
 (Student's t), against the largest of them (a Pareto tail), and against its sampling error.
-
-[1] Hill, A Simple General Approach to Inference About the Tail of a Distribution, 1975.
 """
 
 from __future__ import annotations
@@ -29,21 +27,6 @@ _SURE = 1e9  # values behind a tail index that is taken as known
 def outward(errors: Array, metrics: Array) -> Array:
     """In the direction in which each metric can be at fault."""
     return np.where(DIRECTIONS[metrics], DIRECTIONS[metrics] * errors, np.abs(errors))
-
-
-def hill(values: Array, least_index: float) -> tuple[Array, Array, Array]:
-    """Along the batches: the record, the tail index, and the number of values that it rests on.
-
-    That is Hill's estimate [1] from the largest quarter. NaN where too few values are positive.
-    """
-    descending = -np.sort(-np.log(np.where(values > 0, values, np.nan)), axis=0)
-    n_largest = np.maximum(np.isfinite(values).sum(axis=0) // Tails.LARGEST_ONE_IN, 2)
-    n_largest = np.minimum(n_largest, np.isfinite(descending).sum(axis=0) - 1)
-    ranks = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-    threshold = np.where(ranks == n_largest, descending, 0).sum(axis=0)
-    indices = np.where(ranks < n_largest, descending - threshold, 0).sum(axis=0) / n_largest
-    records = np.where(n_largest >= 2, np.exp(descending[0]), np.nan)
-    return records, np.fmax(indices, least_index), np.maximum(n_largest, 1)
 
 
 class PastErrors(NamedTuple):

@@ -56,21 +56,26 @@ class Tails:
     MOST_RECORDS = 100  # batches; a feed changes, so a longer past makes no record rarer
 
 
+class Gross:
+    BLANK_ERROR = 0.25  # at most, as for four rows
+    FACTOR, BEYOND_RECORD = 20, 1.5  # of a size; in logs, times its largest past error
+
+
 class Counting:
     MOST_ROWS = 250  # beyond which a normal approximation does as well
     ODD_ROWS = 0.002  # the share that may be unlike all past rows, even in a good feed
 
 
 class Grouping:
-    # A mean is compared in logs where it lies more than so many steps of a steady group from zero.
-    LINEAR_STEPS, STEADY_GROUP = 3.0, 0.1  # the second is a quantile
+    # A mean is compared in logs beyond so many steps of a steady group from zero.
+    LINEAR_STEPS, STEADY_GROUP = 1.5, 0.1  # the second is a quantile
     ONE_ROW_ERROR = 0.1  # in logs, for a mean that has no spread to give it one
     SHARED_ERROR = 0.05  # the same, for the factor that all the rows of a summary share
     STRATA = 3  # by size, each with a worst group of its own
+    PARETO = 5.0  # the index of the tail beyond the worst group of all past batches
     NEIGHBOURS = 3  # on each side by size, whose errors a group's are no smaller than
     FEWEST_SHARING = 3  # groups, among which a change of all can be told from that of one
     LARGER = 8  # times the size of any group that was ever absent, to be sure to come
-    TAIL_PRIOR = 8  # values that the usual tail index counts as, beside those of the worst groups
 
 
 class Labelling:
@@ -130,7 +135,7 @@ class Accepting:
 ODD_ONE_IN, MOST_ODD = 10, 3  # batches whose columns may differ without making that expected
 RARE_ROWS = 9  # a key that so many rows have on average is absent from one batch in 8,000
 ODD_BELOW = 0.001  # the p-value at which a past batch is named as unlike the rest
-RECORDS_SHARE = 0.5  # of the false-alarm rate, for the greatest and the least values
-# What `by` adds to that rate, since the whole batch keeps all of it. Groups that have an order spend
-# the second of these against the extremes of all past groups, and the rest against their own pasts.
+RECORDS_SHARE = 0.5  # of what the metrics have of the false-alarm rate, for extreme values
+# What `by` adds to that rate, since the whole batch keeps all of it. Groups that have an order
+# spend the second of these against the extremes of all groups, and the rest on their own pasts.
 GROUPS_SHARE, EXTREMES_SHARE = 0.5, 0.25

@@ -161,7 +161,7 @@ def _warnings(scores: Scores, judge: Judge) -> list[str]:
     if unlearned := [name for name in scores.unlearned if name not in judge.forecast.keys]:
         where = " in the whole batch" * bool(options.by)
         warnings.append(
-            f"The baseline has too few batches with the values of {listed_names(unlearned)} to "
+            f"The baseline has too few batches with {listed_names(unlearned)} to "
             f"know what is usual there, so nothing was compared{where}. Add more batches."
         )
     warnings += unknown_rules(judge.policy.rules, judge.names)

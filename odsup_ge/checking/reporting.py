@@ -53,7 +53,7 @@ def result_of(
     with only_warning("Wording the findings", warnings):
         faults = found.faults
         if past and options.by:
-            faults = once_for_groups(faults, found.group_shares, found.widespread)
+            faults = once_for_groups(faults, table.by, found.group_shares, found.widespread)
         faults, others = reported(faults, table)
         sample = found.sample or Sample(table)
         measured = with_figures(faults, sample, needs_cells=bool(options.dialect))

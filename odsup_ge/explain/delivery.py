@@ -24,14 +24,17 @@ def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
     clocks = [d for d in departing if d.topic is Topic.CLOCK]
     stale = [d for d in clocks if d.metric == _MIDDLE and periods_off(d.gap, d.unit) < 0][-1:]
     copies = [d for d in departing if d.topic is Topic.STALE]
-    stale += [d for d in copies if not d.columns]
-    carried = [d for d in copies if d.columns]
+    carried, kept = [d for d in copies if d.columns], [d for d in copies if not d.columns]
+    # Beside one stale column, the other cells of some rows match by chance.
+    most = Delivery.AS_STALE * max([0, *(each.effect for each in carried)])
+    stale += kept if stale or any(each.effect >= most for each in kept) else []
     faults = [_fault(Topic.ROW_COUNT, [each], measured) for each in counts]
     if stale:
         whole = _fault(Topic.STALE, [*stale, *carried, *clocks], measured)
         return [replace(whole, blames_rows=whole.group is not None), *faults]
     for columns in dict.fromkeys(each.columns for each in carried):
-        faults.append(_fault(Topic.STALE, [d for d in carried if d.columns == columns], measured))
+        own = [each for each in carried if each.columns == columns]
+        faults.append(_fault(Topic.STALE, [*own, *kept], measured))
     for columns in dict.fromkeys(each.columns for each in clocks):
         faults.append(_fault(Topic.CLOCK, [d for d in clocks if d.columns == columns], measured))
     return faults

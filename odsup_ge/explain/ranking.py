@@ -27,7 +27,7 @@ def rank(fault: Fault) -> tuple[float, ...]:
         return (0,)
     if fault.cause is Cause.LOST_LABEL and fault.topic is Topic.MIX:
         return 1, fault.pvalue
-    if fault.topic in OF_DELIVERY and fault.group is None:
+    if fault.topic in OF_DELIVERY:
         return (2,)
     if is_sorted and fault.shape is Shape.THROUGHOUT:
         return 3, max(fault.pvalue, Selecting.SURE), -fault.effect

@@ -29,7 +29,7 @@ def absorbed(faults: Sequence[Fault], is_cause_of: Callable[[Fault, Fault], bool
 
 
 def once_for_groups(
-    faults: Sequence[Fault], shares: Mapping[str, float], widespread: Collection[str]
+    faults: Sequence[Fault], by: Collection[str], shares: Mapping[str, float], widespread: Collection[str]
 ) -> list[Fault]:
     """With `by`, a fault may show in a group and in the whole batch. It is told where it lies.
 
@@ -40,7 +40,7 @@ def once_for_groups(
     sure = [each for each in faults if _is_of_group(each) and each.pvalue <= Sizing.CONVINCING]
 
     def lies_in_groups(whole: Fault) -> bool:
-        share = sum(shares.get(g, 0) for g in {repr(f.group) for f in sure if _is_akin(whole, f)})
+        share = sum(shares.get(g, 0) for g in {repr(f.group) for f in sure if _is_akin(whole, f, by)})
         if whole.topic is Topic.NULLS and share < whole.effect / 2:
             return False
         is_shared = whole.topic not in APART and {*whole.columns} & {*widespread}
@@ -52,7 +52,7 @@ def once_for_groups(
         if _is_of_group(cause) == _is_of_group(fault):
             return False
         whole, part = (fault, cause) if _is_of_group(cause) else (cause, fault)
-        if not _is_akin(whole, part):
+        if not _is_akin(whole, part, by):
             return False
         return cause in sure if whole in in_groups else cause is whole
 
@@ -68,12 +68,13 @@ def _is_of_group(fault: Fault) -> bool:
     return fault.group is not None or any(each.is_bound for each in fault.deviations)
 
 
-def _is_akin(whole: Fault, part: Fault) -> bool:
+def _is_akin(whole: Fault, part: Fault, by: Collection[str]) -> bool:
     """Whether the two may be one fault."""
     if part.topic is Topic.ROW_COUNT:
-        return whole.topic is Topic.MEMBERS or whole.cause is Cause.LOST_LABEL
+        is_of_groups = any(name in by for name in whole.columns)
+        return whole.topic is Topic.MEMBERS or (is_of_groups and whole.topic is Topic.MIX)
     if part.topic is Topic.STALE:
-        return whole.topic in (Topic.STALE, Topic.CLOCK)
+        return whole.topic in (Topic.STALE, Topic.CLOCK) or any(name in by for name in whole.columns)
     if part.topic in OF_WHOLE_ROWS or whole.topic in (*OF_DELIVERY, *OF_SCHEMA, *OF_WHOLE_ROWS):
         return part.topic in OF_WHOLE_ROWS and whole.topic in OF_WHOLE_ROWS
     is_apart = whole.topic is not part.topic and {whole.topic, part.topic} & {*APART}
@@ -97,7 +98,8 @@ def _is_cause_of(cause: Fault, fault: Fault) -> bool:
         return cause.columns == fault.columns or cause.topic in (Topic.MEMBERS, Topic.ROW_COUNT)
     if fault.topic in OF_WHOLE_ROWS:  # rows repeat once a column has gone, or has fewer values
         is_faint = not fault.blames_rows and cause.is_unlike_past and cause.topic not in OF_DELIVERY
-        return cause.topic in OF_SCHEMA or is_faint
+        is_of_mix = cause.cause is Cause.LOST_LABEL and fault.effect <= 1 - (cause.factor or 1)
+        return cause.topic in OF_SCHEMA or is_faint or is_of_mix
     if fault.topic is Topic.RELATION and fault.is_unlike_past:  # a broken column loses them
         return cause.topic not in (Topic.RELATION, *OF_DELIVERY)
     if cause.cause is Cause.LOST_LABEL:  # the other rows have another mix in every column

@@ -118,7 +118,7 @@ def _scaled(suspect: Suspect) -> Fault | None:
         return None
     is_units = abs(growth) > np.log(Scaling.UNITS) and abs(following - 1) < Scaling.UNITS_AGREE
     fault = Fault(topic=Topic.SIZE, effect=float(-np.expm1(-abs(growth))), rises=growth > 0)
-    cause = Cause.UNITS if is_units and signs not in suspect.moved else None
+    cause = Cause.UNITS if spread and is_units and signs not in suspect.moved else None
     fault = replace(fault, factor=float(np.exp(growth)), cause=cause)
     return _in_every_row(fault, suspect) if fault.effect >= Accounting.GROSS else fault
 

@@ -215,6 +215,7 @@ class Symptoms:
 class Delivery:
     EXACTLY = 0.25  # of a period, by which the middle of a batch's rows may vary
     FURTHEST_ZONE = 15 * 3600  # seconds
+    AS_STALE = 0.75  # of the effect in the stalest column, with which whole rows are stale
 
 
 class Segmenting:

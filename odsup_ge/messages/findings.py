@@ -54,7 +54,8 @@ def _remarks(fault: Fault, naming: Naming) -> Iterator[str]:
     if fault.is_pooled and len(fault.columns) < len(excerpt.sample.table.columns):
         yield "Other columns may share it."
     if fault.group is None and any(each.is_bound for each in fault.deviations):
-        yield f"A baseline that is learned with show_values can name {'them' if fault.more_groups else 'it'}."
+        which = "them" if fault.more_groups else "it"
+        yield f"A baseline that is learned with show_values can name {which}."
     elif others := [repr(label) for label in fault.more_groups if label is not None]:
         more = len(fault.more_groups)
         yield f"So it is in at least {more:,} more group{'s' * (more > 1)}: {_some(others)}."

@@ -12,7 +12,7 @@ from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects
 from odsup_ge.tables.sketches import Of, Sketches
 
 # A roster's members are no random draw, so to lose a share of a few means as much as of so many.
-_FEWEST_MEMBERS = 100
+_FEWEST_MEMBERS = 60
 
 
 class Overlap(NamedTuple):

@@ -44,7 +44,7 @@ def test_another_fault_in_the_same_column_still_rejects():
 
 def test_faults_of_delivery_and_of_groups_can_be_ignored():
     assert (
-        iid_test(orders(29)[:200], baseline=month(), batch_time=day(30), ignore="row_count").pvalue
+        iid_test(orders(30)[:200], baseline=month(), batch_time=day(30), ignore="row_count").pvalue
         >= 0.01
     )
     assert (

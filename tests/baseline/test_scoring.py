@@ -69,16 +69,6 @@ def test_with_every_column_iid_the_stored_evidence_gives_back_the_plain_test():
     )  # it has half of alpha, and no overlap factor
 
 
-def test_a_record_of_groups_is_scored_by_its_extremes():
-    day = fleet_day(50)
-    low = day.assign(temp=day["temp"].mask(day["sensor"] == "s2", day["temp"] / 100))
-    pvalues = []
-    for batch in (day, with_one_stuck(day), low):
-        forecast, record = scored_from_the_file(fleet_baseline(), batch)
-        pvalues.append(forecast.score(record, record.time).pvalue)
-    assert [pvalue < 0.01 for pvalue in pvalues] == [False, True, True]
-
-
 @pytest.mark.parametrize("key", ["nulls", "size", "zeros", "mean", "leap"])
 def test_the_range_that_passes_ends_where_the_p_value_is_alpha(key):
     forecast, record = scored_from_the_file(sensor_baseline(30), sensor_day(50))

@@ -44,10 +44,10 @@ def test_a_batch_lies_outside_a_drawn_range_only_if_it_was_rejected():
     overview = eventful()._overview
     charts = charts_of(overview)
     for chart in charts:
-        is_beyond = (chart.values[0] < chart.limits[0]) | (chart.values[1] > chart.limits[1])
+        is_beyond = (chart.values < chart.limits[0]) | (chart.values > chart.limits[1])
         assert not (is_beyond & ~chart.is_rejected).any()
     assert np.flatnonzero(charts[0].is_outside).tolist() == [13]
-    assert charts[0].values[0, 13] == pytest.approx(60)
+    assert charts[0].values[13] == pytest.approx(60)
 
 
 def test_without_show_values_no_output_holds_one(browser, tmp_path):
@@ -102,8 +102,8 @@ def test_show_draws_the_past_as_it_was_before_an_acceptance():
     overview = Overview.of_baseline(eventful(True).baseline, Options(show_values=True))
     mean = next(chart for chart in charts_of(overview) if chart.label == "Mean")
     for place, level in [(12, 7646), (34, 764_600)]:  # the mean of that log-normal
-        assert 0.7 * level < mean.limits[0, place] < mean.values[0, place]
-        assert mean.values[0, place] < mean.limits[1, place] < 1.3 * level
+        assert 0.7 * level < mean.limits[0, place] < mean.values[place]
+        assert mean.values[place] < mean.limits[1, place] < 1.3 * level
 
 
 @pytest.mark.parametrize(

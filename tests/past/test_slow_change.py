@@ -29,7 +29,7 @@ def noted(pool, run, n_days, growth, memory):
     series = Series.of([pool[place] for place in rng.permutation(100)[:n_days]], times)
     level = signal.lfilter([0.03 * np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=n_days))
     level += 0.4 * (numbers % 7 >= 5) + np.log1p(growth) * (numbers - n_days + 30).clip(0)
-    values = series.sides[0].values[:, 0]
+    values = series.estimates.values[:, 0]
     values[:, INDEX["mean"]] *= np.exp(level)
     values[:, [INDEX["size"], INDEX["spread"]]] += level[:, None]
     return [change.subject for change in slow_changes(series, np.zeros(n_days, bool), 0)]
