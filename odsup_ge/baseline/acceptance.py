@@ -35,7 +35,7 @@ from odsup_ge.metrics.catalog import (
     Z_SCORES,
     metrics_where,
 )
-from odsup_ge.metrics.labels import MOST_LABELS
+from odsup_ge.metrics.labels import MOST_LABELS, Labels
 from odsup_ge.metrics.metric import Transform
 
 _IS_SHARE = metrics_where(lambda metric: metric.transform is Transform.SHARE)
@@ -58,7 +58,7 @@ class _Moves(NamedTuple):
         """In a subject that has changed, each metric that is beyond its usual variation moves."""
         (values, errors, prediction), (_, scores, adjusted) = side, departures
         is_unsure = (scores > Tails.NOTABLE) & (prediction.counts < Forecasting.FEWEST_VALUES)
-        has_changed = ((adjusted < Accepting.BELOW) | is_unsure).any(axis=-1) | anyway
+        has_changed = np.asarray(((adjusted < Accepting.BELOW) | is_unsure).any(axis=-1) | anyway)
         # Also of what is not judged in an IID column, since it will be once the column is not IID.
         gaps = values - prediction.centres
         sizes = gaps / np.fmax(prediction.scales, np.fmin(errors, prediction.floors))
@@ -155,12 +155,10 @@ class Acceptance:
         values[: self.place + 1, moves.is_moved & OF_SKETCHES] = np.nan
         is_ordered = moves.are_old(len(values)) & self.is_no_longer_iid[:, None]
         values[is_ordered & np.isin(EVERY_METRIC, [*Z_SCORES, *MINUS_LOG_PS])] = np.nan
-        for subject in np.flatnonzero(moves.is_moved[:, LABEL_METRICS].any(axis=1)):
-            # One batch shows all of a few labels, but too little of many.
-            labels = self.batch.columns[name := series.names[subject]].labels
-            is_whole = labels is not None and len(labels.counts) < MOST_LABELS
-            old = series.labels[name][: (stop := moves.stops[subject])]
-            series.labels[name][:stop] = [labels if x and is_whole else None for x in old]
+        for subject in np.flatnonzero(moves.is_moved[:, LABEL_METRICS].any(axis=1)).tolist():
+            name, stop = series.names[subject], moves.stops[subject]
+            every = series.labels[name]
+            every[:stop] = _with_new_mix(every[:stop], self.batch.columns[name].labels)
         for subject, batches in self.retyped.items():
             column = self.batch.columns.get(name := series.names[subject])
             series.types[batches, subject] = ABSENT if column is None else column.type
@@ -186,6 +184,16 @@ def accept_in_groups(series: GroupSeries, place: int, time: BatchTime | None, la
     has_left = is_present[0] & (np.diff(is_present, axis=0).sum(axis=0) == 1)
     values[:place, has_left & ~is_present[latest:].any(axis=0)] = np.nan
     return int(np.sum(moves.has_changed.any(axis=1) | scores.has_vanished))
+
+
+def _with_new_mix(old: list[Labels | None], labels: Labels | None) -> list[Labels | None]:
+    """One batch shows all of a few labels, but too little of many."""
+    if labels is None or len(labels.counts) >= MOST_LABELS or not any(old):
+        return [None] * len(old)
+    pool = LabelPool.of([*filter(None, old)])
+    if pool.is_only_joined_by(labels):  # they are known from now on, whether they stay or not
+        return old
+    return [each and pool.with_visitors(labels, each) for each in old]
 
 
 def _with_labels_against_last(series: Series) -> Series:

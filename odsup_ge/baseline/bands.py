@@ -92,6 +92,11 @@ class Bands:
         sizes = PastErrors.of(errors, floors, subjects, metrics)
         return cls(is_fitted, catalog, timeline, drift, factors, level, sampling, past, sizes)
 
+    @property
+    def metrics(self) -> Array:
+        """Of each series, by their places in the catalog."""
+        return np.asarray(self.catalog[np.nonzero(self.is_fitted)[1]])
+
     def predict(self, period: Periods, errors: Array, n_rows: Array) -> Prediction:
         """For one period, given the batch's errors as (subject, metric) and each one's rows."""
         timeline, instant = self.timeline, period.instants[0]
@@ -126,9 +131,9 @@ class Bands:
         return Prediction(metrics, *self.spread_out(np.array(parts)))
 
     def past_ranges(self, alphas: Array | float, series: slice = slice(None)) -> Array:
-        """For some series, the least and the greatest value that would have passed in each batch."""
-        metrics, centres = self.catalog[np.nonzero(self.is_fitted)[1]], self.smoothed.levels[-1]
-        typical = Prediction(metrics, centres, self.sampling.floors, 0 * centres, *self.errors)
+        """For some series, the least and the greatest value that pass in each past batch."""
+        centres = self.smoothed.levels[-1]
+        typical = Prediction(self.metrics, centres, self.sampling.floors, 0 * centres, *self.errors)
         reaches = np.array(typical.at(series).passing_range(alphas)) - centres[series]
         past = self.past
         return np.asarray(past.expected[:, series] + reaches[:, None] * past.widths[:, series])

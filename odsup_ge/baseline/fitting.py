@@ -15,11 +15,11 @@ from odsup_ge.baseline.group_series import GroupSeries
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.series import Series
 from odsup_ge.engine.arrays import Array
-from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.history.history import FEWEST_BATCHES, History
+from odsup_ge.history.zones import named_zone
 from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.metrics.catalog import INDEX
-from odsup_ge.tables.groups import MIN_ROWS
 
 
 def fit(history: History, time: datetime | None = None) -> Forecast:
@@ -29,7 +29,7 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
     been at its time, and never against its own earlier version. If those records are too few, the
     later ones count as well.
     """
-    fitting = _Fitting(history, time and history.declared(time), *_chosen(history, time))
+    fitting = _Fitting(history, history.declared(time) if time else None, *_chosen(history, time))
     forecast, every, growth = fitting.forecast(history.records)
     if not history.settings.by:
         return forecast
@@ -40,11 +40,10 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
         record = history.records[place]
         n_groups = accept_in_groups(groups, place, record.time, fitting.n_earlier)
         accepted[record.digest] = accepted[record.digest]._replace(n_groups=n_groups)
+    has_extremes = any(np.isfinite(each.extremes[0].values).any() for each in history.records)
     sides = [
         [as_one_of_many(each, each.extremes[side], every.calendar) for each in history.records]
-        for side in (0, 1)
-        if any(each.groups and each.groups.n_rows[0] >= MIN_ROWS for each in history.records)
-        or not all(each.groups for each in history.records if each.n_rows)
+        for side in range(2 * has_extremes)
     ]
     return replace(
         forecast,
@@ -52,6 +51,14 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
         groups=GroupForecast(groups.take(fitting.chosen)) if groups.places else None,
         extremes=tuple(fitting.forecast(batches)[0] for batches in sides),
     )
+
+
+def fit_key(history: History, time: datetime | None) -> object:
+    """Equal for times that have the same forecast, as those after the latest batch mostly do."""
+    now = history.declared(time) if time else None
+    declared = [t for t in (*history.times, now) if t and t.source is TimeSource.DECLARED]
+    # As text, since Python takes the two passes of a repeated hour for one time.
+    return _chosen(history, time), repr(declared[:1]), named_zone(declared)
 
 
 class _Fitting(NamedTuple):
@@ -64,24 +71,16 @@ class _Fitting(NamedTuple):
         """With the series of all the batches, and the logs by which acceptances scaled each."""
         history, keys = self.history, [*map(str, self.history.settings.by)]
         series = Series.of(batches, history.times, self.now)
-        sizes = series.estimates.values[..., INDEX["size"]]
-        as_stored, accepted = (
-            sizes.copy(),
-            {batches[0].digest: Accepted([], {})} if 0 in history.accepted else {},
-        )
-        for place in filter(None, history.accepted):
+        sizes = series.estimates.values[..., INDEX["size"]].copy()
+        accepted = {batches[place].digest: Accepted([], {}) for place in history.accepted}
+        for place in filter(None, history.accepted):  # the first batch has no past to change
             acceptance = Acceptance.of(series, place, batches[place], history.times[place], keys)
             accepted[acceptance.batch.digest] = acceptance.summary
             if acceptance.start <= self.n_earlier:  # or else the change came after this time
                 acceptance.apply(series)
-        forecast = Forecast.of(
-            series if len(self.chosen) == len(series) else series.take(self.chosen)
-        )
-        return (
-            replace(forecast, accepted=accepted, keys=keys),
-            series,
-            np.nan_to_num(sizes - as_stored),
-        )
+        growth = np.nan_to_num(series.estimates.values[..., INDEX["size"]] - sizes)
+        chosen = series if len(self.chosen) == len(series) else series.take(self.chosen)
+        return replace(Forecast.of(chosen), accepted=accepted, keys=keys), series, growth
 
 
 def _chosen(history: History, time: datetime | None) -> tuple[int, list[int]]:

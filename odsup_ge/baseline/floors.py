@@ -105,5 +105,6 @@ def _from_level(values: Array, prediction: Prediction, deviations: Array) -> Arr
     wandering /= np.fmax(deviations, np.exp(values[:, INDEX["deviation"]]))
     from_zero = np.minimum(np.abs(values[:, mean]), np.abs(centres)) / deviations
     slopes = np.outer(1 / np.maximum(from_zero, 1), _OF_SIZE)
+    from_zero *= np.fmin(deviations / scales, 1)  # a level may wander further than rows differ
     slopes += np.outer(np.exp(-(from_zero**2) / 4), _NEAR_ZERO)  # of a normal share's arcsine
     return np.nan_to_num(wandering[:, None] * slopes, posinf=0)

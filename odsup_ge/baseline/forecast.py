@@ -10,7 +10,7 @@ import numpy as np
 
 from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.calendar_columns import CalendarColumns
-from odsup_ge.baseline.floors import stopping_gross_faults, sampling_floors
+from odsup_ge.baseline.floors import sampling_floors, stopping_gross_faults
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, fill_label_metrics

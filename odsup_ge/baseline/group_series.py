@@ -11,17 +11,19 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odsup_ge.baseline.missing import median, robust_deviation, with_nans
+from odsup_ge.baseline.series import OTHER_SIGN
 from odsup_ge.baseline.timeline import Timeline
 from odsup_ge.baseline.tuning import Forecasting, Grouping
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import INDEX, METRICS, PER_GROUP
 from odsup_ge.metrics.groups import most_groups
+from odsup_ge.tables.groups import MIN_ROWS
 
 OF_GROUPS = np.append(np.flatnonzero(PER_GROUP), [INDEX["rows"], INDEX["rows.stale"]])
 NULLS, MEAN, SPREAD, ROWS, STALE = (
@@ -31,15 +33,46 @@ NULLS, MEAN, SPREAD, ROWS, STALE = (
 _DISTINCTIVE_ROWS = 10  # fewer may be the same as the last time by chance
 
 
+class _Scale(NamedTuple):
+    """A mean is compared as asinh(mean / unit). Arrays are by subject."""
+
+    units: Array
+    in_logs: Array
+    row_errors: Array  # of the mean of one row, on that scale
+    is_summary: bool  # each group has one row, as a rule
+
+    @classmethod
+    def of(cls, past: Estimates) -> _Scale:
+        (means, errors), n_rows = past.at((..., MEAN)), n_rows_of(past.values)
+        units, in_logs = _units(means)
+        is_summary = bool(np.fmax.reduce(median(n_rows)) == 1)
+        of_one = errors / np.hypot(means, units) * np.sqrt(n_rows)[..., None]
+        of_one = median(np.where(of_one > 0, of_one, np.nan).reshape(-1, len(units)))
+        return cls(units, in_logs, np.where(is_summary, Grouping.ONE_ROW_ERROR, of_one), is_summary)
+
+    def apply(self, estimates: Estimates) -> None:
+        """A few rows may lie close together by chance, so the spread in all groups counts too."""
+        (means, errors), n_rows = estimates.at((..., MEAN)), n_rows_of(estimates.values)[..., None]
+        least = np.where(n_rows < MIN_ROWS, self.row_errors / np.sqrt(n_rows), 0)
+        errors[:] = np.fmax(errors / np.hypot(means, self.units), least)
+        means[:] = np.arcsinh(means / self.units)
+
+    def put_shared(self, estimates: Estimates, shared: Array) -> None:
+        """The whole batch shows it too, but less clearly if it has only a few unlike rows."""
+        n_groups = np.isfinite(estimates.values[..., :-1, :, MEAN]).sum(axis=-2)
+        is_wanted = self.is_summary & self.in_logs & (n_groups >= Grouping.FEWEST_SHARING)
+        estimates.values[..., -1, :, MEAN] = np.where(is_wanted, shared[..., 0, :, MEAN], np.nan)
+        estimates.errors[..., -1, :, MEAN] = Grouping.SHARED_ERROR
+
+
 @dataclass(frozen=True)
 class GroupSeries:
     places: dict[str, int]  # of the groups that have enough of a past, by id
     columns: list[str]
-    units: Array  # of each subject: a mean is compared as asinh(mean / unit)
+    scale: _Scale
     batches: Sequence[BatchMetrics]
     estimates: Estimates
     shared: Array  # (batch, 1, subject, metric): what was taken out
-    n_rows: Array  # (batch, group); NaN where a batch does not list the group
     timeline: Timeline
 
     @classmethod
@@ -51,22 +84,18 @@ class GroupSeries:
         counts = Counter(each for batch in batches if batch.groups for each in batch.groups.ids)
         most = counts.most_common(2 * most_groups(len(columns)))
         ids = [each for each, count in most if count >= Forecasting.FEWEST_VALUES]
-        nothing = np.empty(0)
-        places, empty = {each: place for place, each in enumerate(ids)}, Estimates(nothing, nothing)
-        series = cls(places, columns, nothing, batches, empty, nothing, nothing, timeline)
-
+        places = {each: place for place, each in enumerate(ids)}
         pairs = zip(batches, [None, *batches], strict=False)
-        every = Estimates(*np.stack([series._stored(*pair) for pair in pairs], axis=1))
+        every = Estimates(*np.stack([_stored(*pair, places, columns) for pair in pairs], axis=1))
         for part in every:
             part[..., MEAN] *= np.exp(growth[:, None])
         every.values[..., SPREAD] += growth[:, None]
-        n_rows = np.expm1(every.values[:, :, -1, ROWS]).round()
-        series = replace(series, units=_units(every.values[..., MEAN]), n_rows=n_rows)
-        series._to_scale(every, n_rows)
+        scale = _Scale.of(every)
+        scale.apply(every)
         shared = shared_part(every.values - median(every.values))
         every.values[:] -= shared
-        series.put_shared(every, shared)
-        return replace(series, estimates=every, shared=shared)
+        scale.put_shared(every, shared)
+        return cls(places, columns, scale, batches, every, shared, timeline)
 
     def __len__(self) -> int:
         return len(self.batches)
@@ -79,7 +108,6 @@ class GroupSeries:
             batches=[self.batches[row] for row in rows],
             estimates=self.estimates.at(rows),
             shared=self.shared[rows],
-            n_rows=self.n_rows[rows],
             timeline=self.timeline.take(rows),
         )
 
@@ -90,56 +118,44 @@ class GroupSeries:
         return {i: n for each in named for i, n in zip(each.ids, each.names or (), strict=True)}
 
     def like_a_row(self, batch: BatchMetrics, before: BatchMetrics | None) -> Estimates:
-        """With the part that its groups share."""
-        row = Estimates(*self._stored(batch, before))
-        self._to_scale(row, np.expm1(row.values[:, -1, ROWS]).round())
+        """It still has the part that its groups share."""
+        row = Estimates(*_stored(batch, before, self.places, self.columns))
+        self.scale.apply(row)
         return row
 
-    @cached_property
-    def is_summary(self) -> bool:
-        """Whether a group has one row, as a rule."""
-        return bool(median(self.n_rows.reshape(-1)) == 1 == np.fmax.reduce(median(self.n_rows)))
-
-    def put_shared(self, estimates: Estimates, shared: Array) -> None:
-        """The whole batch shows it too, but less clearly if it has only a few unlike rows."""
-        is_clear = self.is_summary & (estimates.values[..., :-1, :, MEAN] > 0).any(axis=-2)
-        is_clear &= len(self.places) >= Grouping.FEWEST_SHARING
-        estimates.values[..., -1, :, MEAN] = np.where(is_clear, shared[..., 0, :, MEAN], np.nan)
-        estimates.errors[..., -1, :, MEAN] = Grouping.SHARED_ERROR
-
     def as_stored(self, values: Array, at: tuple[int, int, int]) -> tuple[int, Array]:
-        """For a group, a subject and a metric: its place in the catalog, and values on its scale."""
-        group, subject, metric = at
+        """For a group, a subject and a metric: its place in the catalog, and its own scale."""
+        (group, subject, metric), unit = at, self.scale.units[at[1]]
         if group == len(self.places):
-            usual = np.abs(median(self.estimates.values[:, :-1, subject, MEAN].ravel()))
-            return INDEX["size"], values + np.log(self.units[subject] * np.cosh(usual))
-        natural = self.units[subject] * np.sinh(values) if metric == MEAN else values
-        return int(OF_GROUPS[metric]), natural
+            usual = median(self.estimates.values[:, :-1, subject, MEAN].ravel())
+            return INDEX["size"], values + np.log(unit * np.cosh(usual))
+        return int(OF_GROUPS[metric]), unit * np.sinh(values) if metric == MEAN else values
 
-    def _stored(self, batch: BatchMetrics, before: BatchMetrics | None) -> Array:
-        """Its values and their errors."""
-        found = np.full((2, len(self.places) + 1, len(self.columns) + 1, len(OF_GROUPS)), np.nan)
-        if (groups := batch.groups) is None:
-            return found
-        places = np.array([self.places.get(each, -1) for each in groups.ids], int)
-        n_rows = np.array(groups.n_rows)
-        found[:, places, -1, ROWS] = np.log1p(n_rows), (n_rows + 1) ** -0.5
-        if groups.digests and before and before.groups and before.groups.digests:
-            earlier = dict(zip(before.groups.ids, before.groups.digests, strict=True))
-            is_copy = np.array([*map(earlier.get, groups.ids)], float) == groups.digests
-            found[0, places, -1, STALE] = np.where(n_rows < _DISTINCTIVE_ROWS, np.nan, is_copy)
-            found[1, places, -1, STALE] = METRICS[INDEX["rows.stale"]].error
-        own = [place for place, name in enumerate(batch.columns) if name in self.columns]
-        subjects = [self.columns.index(name) for name in batch.columns if name in self.columns]
-        found[:, places[:, None], subjects, :ROWS] = np.array(groups.estimates)[:, :, own]
-        found[:, -1] = np.nan  # where the groups without a past went
+
+def n_rows_of(values: Array) -> Array:
+    return np.asarray(np.expm1(values[..., -1, ROWS]).round())
+
+
+def _stored(
+    batch: BatchMetrics, before: BatchMetrics | None, known: dict[str, int], columns: list[str]
+) -> Array:
+    """Its values and their errors."""
+    found = np.full((2, len(known) + 1, len(columns) + 1, len(OF_GROUPS)), np.nan)
+    if (groups := batch.groups) is None:
         return found
-
-    def _to_scale(self, estimates: Estimates, n_rows: Array) -> None:
-        means, errors = (part[..., MEAN] for part in estimates)
-        errors /= np.hypot(means, self.units)
-        errors[n_rows == 1] = Grouping.ONE_ROW_ERROR
-        means[:] = np.arcsinh(means / self.units)
+    places = np.array([known.get(each, -1) for each in groups.ids], int)
+    n_rows = np.array(groups.n_rows)
+    found[:, places, -1, ROWS] = np.log1p(n_rows), (n_rows + 1) ** -0.5
+    if groups.digests and before and before.groups and before.groups.digests:
+        earlier = dict(zip(before.groups.ids, before.groups.digests, strict=True))
+        is_copy = np.array([*map(earlier.get, groups.ids)], float) == groups.digests
+        found[0, places, -1, STALE] = np.where(n_rows < _DISTINCTIVE_ROWS, np.nan, is_copy)
+        found[1, places, -1, STALE] = METRICS[INDEX["rows.stale"]].error
+    own = [place for place, name in enumerate(batch.columns) if name in columns]
+    subjects = [columns.index(name) for name in batch.columns if name in columns]
+    found[:, places[:, None], subjects, :ROWS] = np.array(groups.estimates)[:, :, own]
+    found[:, -1] = np.nan  # where the groups without a past went
+    return found
 
 
 def shared_part(offsets: Array) -> Array:
@@ -153,9 +169,17 @@ def shared_part(offsets: Array) -> Array:
     return shared
 
 
-def _units(means: Array) -> Array:
-    """Revenues vary by factors, and temperatures by degrees. This scale suits both."""
-    steps = robust_deviation(np.diff(means, axis=0, append=np.nan))
-    sizes = np.where(steps > 0, Grouping.LINEAR_STEPS * steps, np.abs(median(means)) / 10)
-    sizes = [own[own > 0] for own in sizes.T]
-    return np.array([np.quantile(own, Grouping.STEADY_GROUP) if len(own) else 1 for own in sizes])
+def _units(means: Array) -> tuple[Array, Array]:
+    """For each subject its unit, and whether that puts most means in logs.
+
+    Revenues differ and vary by factors, and temperatures by degrees.
+    """
+    steps, levels = robust_deviation(np.diff(means, axis=0, append=np.nan)), np.abs(median(means))
+    greatest = np.fmax.reduce(levels, initial=0)
+    in_logs = greatest > Grouping.UNLIKE * np.fmin.reduce(levels, initial=np.inf)
+    in_logs &= (means < 0).sum(axis=(0, 1)) <= OTHER_SIGN * np.isfinite(means).sum(axis=(0, 1))
+    units = np.fmax(greatest, np.fmax.reduce(steps, initial=0))
+    for subject in np.flatnonzero(in_logs):
+        own = np.where(steps > 0, Grouping.LINEAR_STEPS * steps, levels / 10)[:, subject]
+        units[subject] = np.quantile(own[own > 0], Grouping.STEADY_GROUP)
+    return np.where(units > 0, units, 1), in_logs

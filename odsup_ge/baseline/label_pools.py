@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.series import Series
-from odsup_ge.baseline.tuning import Labelling
+from odsup_ge.baseline.tuning import Calendar, Labelling
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
 from odsup_ge.metrics.catalog import METRICS
@@ -40,6 +40,14 @@ class _Entries(NamedTuple):
     def total(self, weights: Array) -> Array:
         return np.bincount(self.batches, weights, len(self.n_rows))
 
+    def less(self, allowances: Array) -> _Entries:
+        """Without the rows that each label's allowance covers, up to a share of the batch."""
+        excused = np.minimum(self.shares, allowances)
+        excused /= np.maximum(self.total(excused) / Labelling.MOST_EXCUSED, 1)[self.batches]
+        left = 1 - self.total(excused)
+        shares = (self.shares - excused) / left[self.batches]
+        return self._replace(shares=shares, n_rows=self.n_rows * left)
+
     @property
     def lost(self) -> Array:
         """For each batch, the share of the one before whose labels it surely lacks."""
@@ -51,31 +59,59 @@ class _Entries(NamedTuple):
 
 class LabelPool(NamedTuple):
     hashes: Array  # ascending
-    shares: Array  # the mean over the batches
+    shares: Array  # the mean over the batches, less the allowances
+    # Of each label that only comes now and then, the share that is left out of the mix.
+    allowances: Array
     common: Array  # the hashes of the commonest, in that order
     last: Labels
     gets_new_labels: bool  # as a column of app versions does
     is_complete: bool  # or else some batches had more labels than a record lists
 
     @classmethod
-    def of(cls, batches: Sequence[Labels]) -> LabelPool:
+    def of(cls, batches: Sequence[Labels], calendar: Sequence[Array] = ()) -> LabelPool:
+        """`calendar` has the kind of each batch's period, by each way of telling them apart."""
         entries = _Entries.of(batches)
         hashes, firsts, codes = np.unique(entries.hashes, return_index=True, return_inverse=True)
+        is_complete = not entries.unlisted.any()
+        allowances = _allowances(entries, codes, calendar) if is_complete else 0.0 * hashes
+        entries = entries.less(allowances[codes])
         shares = np.bincount(codes, entries.shares) / len(batches)
         has_stayed = np.bincount(codes, entries.shares > Labelling.TAKEOVER) >= Labelling.STAY
         arrivals = set(entries.batches[firsts[has_stayed]].tolist()) - set(range(Labelling.STAY))
         top = np.argsort(-shares, kind="stable")[:COMMON_LABELS]
         common = hashes[top[shares[top] >= Labelling.COMMON]]
         gets_new_labels = len(arrivals) >= Labelling.ARRIVALS
-        is_complete = not entries.unlisted.any()
-        return cls(hashes, shares, common, batches[-1], gets_new_labels, is_complete)
+        return cls(hashes, shares, allowances, common, batches[-1], gets_new_labels, is_complete)
 
     def metrics_of(self, batches: Sequence[Labels]) -> Estimates:
         """As (batch, label metric), for batches that follow those of the pool."""
         entries = _Entries.of([self.last, *batches])
         places = np.searchsorted(self.hashes, entries.hashes).clip(max=len(self.hashes) - 1)
-        expected = np.where(self.hashes[places] == entries.hashes, self.shares[places], 0)
-        return Estimates(*(part[1:] for part in self._metrics(entries, expected)))
+        is_known = self.hashes[places] == entries.hashes
+        steady = entries.less(self.allowances[places] * is_known)
+        found = self._metrics(entries, steady, is_known, self.shares[places] * is_known)
+        return found.at(slice(1, None))
+
+    def is_only_joined_by(self, labels: Labels) -> bool:
+        """Whether a batch has some new labels, and beside them about the usual mix."""
+        is_known = np.isin(labels.hashes, self.hashes)
+        known = labels.counts * is_known
+        if is_known.all() or known.sum() < (1 - Labelling.MOST_VISITING) * labels.counts.sum():
+            return False
+        shares = np.zeros(len(self.hashes))
+        shares[self.hashes.searchsorted(labels.hashes[is_known])] = known[is_known] / known.sum()
+        is_large = self.shares * known.sum() >= Labelling.SURE_ROWS
+        return self.is_complete and bool((shares > self.shares / 2)[is_large].all())
+
+    def with_visitors(self, labels: Labels, old: Labels) -> Labels:
+        """`labels`, and those of an `old` batch that only come now and then, in their old share."""
+        visits = np.isin(old.hashes, self.hashes[self.allowances > 0])
+        visits &= ~np.isin(old.hashes, labels.hashes)
+        if len(labels.hashes) + visits.sum() >= MOST_LABELS or visits.all():
+            return labels
+        counts = np.ceil(old.counts[visits] * labels.counts.sum() / old.counts[~visits].sum())
+        both = np.append(labels.hashes, old.hashes[visits]), np.append(labels.counts, counts)
+        return Labels(*both, labels.names)
 
     def metrics_of_own(self, batches: Sequence[Labels]) -> Estimates:
         """Each of the pool's batches against those on its longer side, as a new one has one side.
@@ -83,18 +119,14 @@ class LabelPool(NamedTuple):
         With neighbours on both sides, labels that come and go would look steadier than they are.
         """
         entries = _Entries.of(batches)
-        order = np.argsort(entries.hashes, kind="stable")  # by label, and then by batch
-        hashes, ranks = entries.hashes[order], entries.batches[order]
-        sums, here = np.append(0, entries.shares[order].cumsum()), np.arange(len(order))
-        earlier = sums[here] - sums[np.searchsorted(hashes, hashes, "left")]
-        later = sums[np.searchsorted(hashes, hashes, "right")] - sums[here + 1]
-        looks_back, expected = ranks >= len(batches) // 2, np.empty(len(order))
-        n_others = np.where(looks_back, ranks, len(batches) - 1 - ranks)
-        expected[order] = np.where(looks_back, earlier, later) / n_others
-        expected = entries.shares if len(batches) == 1 else expected
-        return self._metrics(entries, expected)
+        steady = entries.less(self.allowances[np.searchsorted(self.hashes, entries.hashes)])
+        is_known = _on_longer_side(entries) > 0
+        return self._metrics(entries, steady, is_known, _on_longer_side(steady))
 
-    def _metrics(self, entries: _Entries, expected: Array) -> Estimates:
+    def _metrics(
+        self, every: _Entries, entries: _Entries, is_known: Array, expected: Array
+    ) -> Estimates:
+        """`entries` are `every` one less its allowance."""
         common = np.full((len(entries.n_rows), COMMON_LABELS), np.nan)
         for rank, label in enumerate(self.common):
             share = entries.total(entries.shares * (entries.hashes == label))
@@ -102,7 +134,7 @@ class LabelPool(NamedTuple):
         # Where new labels keep taking over, only a sudden loss of the old ones says anything.
         if_steady = np.nan if self.gets_new_labels else 1
         shares = LabelShares(
-            unknown=entries.total(entries.shares * (expected == 0)) * if_steady,
+            unknown=every.total(every.shares * ~is_known) * if_steady,
             lost=entries.lost * (1 if self.gets_new_labels else np.nan),
             overlap=entries.total(np.sqrt(entries.shares * expected)) * if_steady,
             common=common * if_steady,
@@ -114,13 +146,46 @@ class LabelPool(NamedTuple):
         return Estimates(*np.array(found).transpose(1, 2, 0))
 
 
+def _allowances(entries: _Entries, codes: Array, calendar: Sequence[Array]) -> Array:
+    """Half again their greatest share, for the labels that many batches lack, some of the latest
+    among them. A label that keeps to the calendar is forecast instead."""
+    shares = np.zeros((len(entries.n_rows), codes.max() + 1))
+    shares[entries.batches, codes] = entries.shares
+    is_there, most = shares > 0, shares.max(axis=0)
+    visits = (is_there.mean(axis=0) < Labelling.MOSTLY) & (most <= Labelling.MOST_VISITING)
+    visits &= ~is_there[-Labelling.SETTLED :].all(axis=0)
+    for kinds in calendar:
+        members = (kinds == np.unique(kinds)[:, None]) * 1.0
+        n_there, n_batches = members @ is_there, members.sum(axis=1, keepdims=True)
+        n_unforeseen = np.minimum(n_there, n_batches - n_there).sum(axis=0)
+        is_regular = n_unforeseen <= (1 - Calendar.MOST) * n_there.sum(axis=0)
+        visits &= ~is_regular | (n_there.max(axis=0) < Labelling.STAY)
+    return np.where(visits, 1.5 * most, 0)
+
+
+def _on_longer_side(entries: _Entries) -> Array:
+    """For each entry, its label's mean share in the batches on the longer side of its own."""
+    if (n_batches := len(entries.n_rows)) == 1:
+        return entries.shares
+    order = np.argsort(entries.hashes, kind="stable")  # by label, and then by batch
+    hashes, ranks = entries.hashes[order], entries.batches[order]
+    sums, here = np.append(0, entries.shares[order].cumsum()), np.arange(len(order))
+    earlier = sums[here] - sums[np.searchsorted(hashes, hashes, "left")]
+    later = sums[np.searchsorted(hashes, hashes, "right")] - sums[here + 1]
+    looks_back, expected = ranks >= n_batches // 2, np.empty(len(order))
+    n_others = np.where(looks_back, ranks, n_batches - 1 - ranks)
+    expected[order] = np.where(looks_back, earlier, later) / n_others
+    return expected
+
+
 def fill_label_metrics(series: Series) -> dict[str, LabelPool]:
     """Write each batch's label metrics into the series. Returns the pool of each column."""
-    pools = {}
+    pools, calendar = {}, series.timeline.calendar(series.timeline.periods)
     for name, every in series.labels.items():
         if listed := [*filter(None, every)]:
-            pools[name] = LabelPool.of(listed)
-            where = np.flatnonzero([*map(bool, every)])[:, None], series.places[name], LABEL_METRICS
+            rows = np.flatnonzero([*map(bool, every)])
+            pools[name] = LabelPool.of(listed, [kinds[rows] for kinds in calendar])
+            where = rows[:, None], series.places[name], LABEL_METRICS
             values, errors = series.estimates
             values[where], errors[where] = pools[name].metrics_of_own(listed)
     return pools

@@ -22,7 +22,7 @@ from odsup_ge.metrics.from_effects import Part, parts_of
 
 
 class Side(NamedTuple):
-    """A batch has one. A group has two: against the highs of past groups, and against their lows."""
+    """A batch has one. A group has two: against the highs of past groups, and their lows."""
 
     values: Array  # with the metrics that depend on the past
     errors: Array

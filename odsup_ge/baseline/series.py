@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ _ERROR_SHRINKS = metrics_where(lambda metric: metric.error_shrinks)
 _STALE = INDEX["rows.stale"]
 _RECURRING = [INDEX[key] for key in ("keys.kept", "rows.kept", "rows.repeated")]
 _KEPT_ROWS = 0.25  # a larger share of rows is no chance, unless as many repeat within a batch
-_OTHER_SIGN = 0.02  # the share of values, such as refunds, that may have it
+OTHER_SIGN = 0.02  # the share of values, such as refunds, that may have it
 _DISTINCTIVE_ROWS = 10  # with fewer that differ from the rest, two batches can be equal by chance
 
 
@@ -151,7 +152,7 @@ class Series:
 
 def is_one_signed(values: Array) -> Array:
     """From (subject, metric). The level of such a column is best told as a ratio."""
-    return np.asarray(np.abs(as_share(values[:, INDEX["negatives"]]) - 0.5) > 0.5 - _OTHER_SIGN)
+    return np.asarray(np.abs(as_share(values[:, INDEX["negatives"]]) - 0.5) > 0.5 - OTHER_SIGN)
 
 
 def _derive(
@@ -165,14 +166,13 @@ def _derive(
     values, errors = estimates
     n_rows, copies = np.array([batch.n_rows for batch in batches]), np.array(are_copies)
     deliveries = Deliveries(n_rows, np.where([*map(_is_distinctive, batches)], copies, np.nan))
+    sources: dict[Source, Any]
+    sources = {Source.RECORD: (deliveries, -1), Source.SKETCH: (shared, slice(None))}
     for index, metric in enumerate(METRICS):
-        if metric.compute.source is Source.RECORD:
-            where, given = np.s_[:, -1, index], deliveries
-        elif metric.compute.source is Source.SKETCH:
-            where, given = np.s_[:, :, index], shared
-        else:
-            continue
-        values[where], errors[where] = metric.transformed(metric.compute.function(given))
+        if metric.compute.source in sources:
+            given, subjects = sources[metric.compute.source]
+            found = metric.transformed(metric.compute.function(given))
+            values[:, subjects, index], errors[:, subjects, index] = found
     values[..., IS_TIME] -= np.where(periods.are_exact, periods.instants, np.nan)[:, None, None]
 
 

@@ -69,7 +69,8 @@ class Counting:
 class Grouping:
     # A mean is compared in logs beyond so many steps of a steady group from zero.
     LINEAR_STEPS, STEADY_GROUP = 1.5, 0.1  # the second is a quantile
-    ONE_ROW_ERROR = 0.1  # in logs, for a mean that has no spread to give it one
+    UNLIKE = 2.0  # the factor between the levels of groups, from which logs suit a column
+    ONE_ROW_ERROR = 0.1  # in logs, for a summary's value, which has no spread to give it one
     SHARED_ERROR = 0.05  # the same, for the factor that all the rows of a summary share
     STRATA = 3  # by size, each with a worst group of its own
     PARETO = 5.0  # the index of the tail beyond the worst group of all past batches
@@ -83,6 +84,10 @@ class Labelling:
     # A column gets new labels if so many times one arrived, stayed for so many batches, and
     # reached this share.
     ARRIVALS, STAY, TAKEOVER = 2, 3, 0.2
+    # A label that comes now and then may hold so much of a batch, and all such labels so much.
+    MOST_VISITING, MOST_EXCUSED = 0.45, 0.7
+    MOSTLY, SETTLED = 2 / 3, 8  # it stays, if it is in this share of batches or the latest so many
+    SURE_ROWS = 8  # of a label that are expected, so that to lack half of them is hardly chance
 
 
 class Calendar:

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from odsup_ge._options import Ignore, Names, Options, Time
-from odsup_ge.baseline.fitting import fit
+from odsup_ge.baseline.fitting import fit, fit_key
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.odd_batches import odd_batches, odd_warning
 from odsup_ge.baseline.settling import overruns
@@ -44,7 +44,7 @@ class Baseline:
 
     def __init__(self, _history: History, _source: str | None = None) -> None:
         self._history, self._source = _history, _source
-        self._last_fit: tuple[datetime | None, Forecast] | None = None
+        self._last_fit: tuple[object, Forecast] | None = None
 
     @classmethod
     def learn(
@@ -202,9 +202,9 @@ class Baseline:
 
     def _forecast(self, time: datetime | None = None) -> Forecast:
         time = time and self._history.declared(time).moment
-        # As text, since Python takes the two passes of a repeated hour for one time.
-        if (last := self._last_fit) is None or repr(last[0]) != repr(time):
-            last = self._last_fit = (time, fit(self._history, time))
+        key = fit_key(self._history, time)
+        if (last := self._last_fit) is None or last[0] != key:
+            last = self._last_fit = (key, fit(self._history, time))
         return last[1]
 
     def _description(self, time: datetime | None) -> dict[str, Any]:

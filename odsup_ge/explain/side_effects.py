@@ -29,7 +29,10 @@ def absorbed(faults: Sequence[Fault], is_cause_of: Callable[[Fault, Fault], bool
 
 
 def once_for_groups(
-    faults: Sequence[Fault], by: Collection[str], shares: Mapping[str, float], widespread: Collection[str]
+    faults: Sequence[Fault],
+    by: Collection[str],
+    shares: Mapping[str, float],
+    widespread: Collection[str],
 ) -> list[Fault]:
     """With `by`, a fault may show in a group and in the whole batch. It is told where it lies.
 
@@ -40,7 +43,9 @@ def once_for_groups(
     sure = [each for each in faults if _is_of_group(each) and each.pvalue <= Sizing.CONVINCING]
 
     def lies_in_groups(whole: Fault) -> bool:
-        share = sum(shares.get(g, 0) for g in {repr(f.group) for f in sure if _is_akin(whole, f, by)})
+        share = sum(
+            shares.get(g, 0) for g in {repr(f.group) for f in sure if _is_akin(whole, f, by)}
+        )
         if whole.topic is Topic.NULLS and share < whole.effect / 2:
             return False
         is_shared = whole.topic not in APART and {*whole.columns} & {*widespread}
@@ -74,7 +79,9 @@ def _is_akin(whole: Fault, part: Fault, by: Collection[str]) -> bool:
         is_of_groups = any(name in by for name in whole.columns)
         return whole.topic is Topic.MEMBERS or (is_of_groups and whole.topic is Topic.MIX)
     if part.topic is Topic.STALE:
-        return whole.topic in (Topic.STALE, Topic.CLOCK) or any(name in by for name in whole.columns)
+        return whole.topic in (Topic.STALE, Topic.CLOCK) or any(
+            name in by for name in whole.columns
+        )
     if part.topic in OF_WHOLE_ROWS or whole.topic in (*OF_DELIVERY, *OF_SCHEMA, *OF_WHOLE_ROWS):
         return part.topic in OF_WHOLE_ROWS and whole.topic in OF_WHOLE_ROWS
     is_apart = whole.topic is not part.topic and {whole.topic, part.topic} & {*APART}

@@ -112,6 +112,8 @@ def _scaled(suspect: Suspect) -> Fault | None:
     size, mean, spread, signs = map(suspect.metric, ("size", "mean", "spread", "negatives"))
     if size is None and mean in suspect.moved and mean and mean.observed * mean.expected > 0:
         growth = float(np.log(mean.observed / mean.expected))  # a group's past has no size
+        if mean.expected < 0 and abs(growth) < np.log(Scaling.UNITS):  # it is rather a level
+            return None
     elif not (growth := size.gap if size and size in suspect.moved else 0):
         return None
     if not 1 / Scaling.AGREE < (following := spread.gap / growth if spread else 1) < Scaling.AGREE:

@@ -134,12 +134,12 @@ def _groups_to_json(groups: EachGroup, order: KeyOrder) -> Json:
 def records_from_json(batches: Sequence[Json], orders: KeyOrders) -> list[BatchRecord]:
     """The numbers of all the batches are parsed together, which is what makes a long file quick."""
     subjects = [_subjects(batch) for batch in batches]
-    sides = [
+    lows, wholes = (
         _estimates([some * (fields[0] in some[-1]) for some in subjects], fields, orders.metrics)
         for fields in (_LOWS, _WHOLE)
-    ]
+    )
     firsts = _estimates(subjects, _ESTIMATES, orders.metrics)
-    return [_record(*each, orders) for each in zip(batches, firsts, *sides, strict=True)]
+    return [_record(*each, orders) for each in zip(batches, firsts, lows, wholes, strict=True)]
 
 
 def _record(

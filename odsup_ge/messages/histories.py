@@ -115,9 +115,9 @@ class Past:
         ((past, *_), spreads), (low, high) = self._past(now), _RATIO_DEVIATIONS
         unit = float(np.nan_to_num(np.exp(median(spreads))))  # one row has none
         is_ratio = low * abs(centre) < robust_deviation(past - centre) < high * abs(centre)
-        if is_ratio or (centre and not unit):
+        if centre > 0 and (is_ratio or not (unit or (past < 0).any())):
             return name + AGAINST_EXPECTED, "x", lambda x: x / centre
-        unit = unit or robust_deviation(past - centre) or abs(now.gap) or 1
+        unit = unit or float(robust_deviation(past - centre)) or abs(now.gap) or 1
         return name + IN_DEVIATIONS, "", lambda x: (x - centre) / unit
 
     def _past(self, now: Deviation) -> tuple[Array, Array]:

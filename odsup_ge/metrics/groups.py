@@ -58,7 +58,7 @@ def with_groups(
     whole: BatchMetrics, table: Table, ordered: Sequence[BatchMetrics], seed: int
 ) -> BatchMetrics:
     """`ordered` are the groups that are long enough to have been measured in full."""
-    groups = table.groups and _each_group(whole, table, table.groups)
+    groups = _each_group(whole, table, table.groups) if table.groups else None
     return with_extremes(replace(whole, groups=groups), table, ordered, seed)
 
 
@@ -72,16 +72,15 @@ def _each_group(whole: BatchMetrics, table: Table, groups: Groups) -> EachGroup:
 
 def _largest(parts: Sequence[EachGroup], most: int) -> EachGroup:
     """Of equal ones those with the least ids, so that batches agree on which they list."""
-    ids, n_rows, _, names, digests = (
-        [each for some in field for each in some] for field in zip(*parts, strict=True)
-    )
-    kept = np.lexsort([ids, np.negative(n_rows)])[:most].tolist()
-    estimates = Estimates(*np.concatenate([part.estimates for part in parts], axis=1)).at(kept)
-    ids_and_rows, others = (
-        [tuple(map(field.__getitem__, kept)) for field in pair]
-        for pair in [(ids, n_rows), (names, digests)]
-    )
-    return EachGroup(ids_and_rows[0], ids_and_rows[1], estimates, others[0], others[1])
+    every = [
+        each
+        for p in parts
+        for each in zip(p.ids, p.n_rows, p.names or (), p.digests or (), strict=True)
+    ]
+    kept = sorted(range(len(every)), key=lambda index: (-every[index][1], every[index][0]))[:most]
+    ids, n_rows, names, digests = zip(*map(every.__getitem__, kept), strict=True)
+    estimates = Estimates(*np.concatenate([part.estimates for part in parts], axis=1))
+    return EachGroup(ids, n_rows, estimates.at(kept), names, digests)
 
 
 def _of_block(block: GroupBlock, table: Table, names: list[str]) -> EachGroup:

@@ -75,7 +75,7 @@ class Groups(ABC):
             is_wanted = np.diff(block.edges) >= MIN_ROWS
             if keys is not None:
                 is_wanted = np.array([json.dumps(label) in keys for label in block.labels])
-            groups = map(block.group, np.flatnonzero(is_wanted))
+            groups = map(block.group, np.flatnonzero(is_wanted).tolist())
             return [(int(group.positions[0]), function(group)) for group in groups]
 
         found = chain.from_iterable(self.map_blocks(of_block, keys))

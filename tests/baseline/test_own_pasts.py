@@ -8,6 +8,7 @@ import pytest
 
 from odsup_ge import iid_test
 from tests.baseline.feeds import learn
+from tests.baseline.small import check, daily, summary
 from tests.history.orders import day, passes
 
 
@@ -47,7 +48,8 @@ def test_a_shop_within_the_range_of_the_others_is_named_until_it_is_accepted(kin
     assert (result.pvalue < 0.01, finding.kind, finding.group) == (True, kind, "b")
     assert not finding.expected[0] <= finding.observed <= finding.expected[1]
     assert result.plot().axes[0].get_title("left").endswith("group 'b'")
-    assert passes(FAULTS[kind](sales(20)), shops(), ignore=kind)
+    # Without `by`, a lost shop is a change in the mix, and a rule takes only what it names.
+    assert passes(FAULTS[kind](sales(20)), shops(), ignore=kind) == (kind != "row_count")
 
     accepted = shops().updated(FAULTS[kind](sales(20)), day(20), accept=True)
     assert passes(FAULTS[kind](sales(21)), accepted, batch_time=day(21))
@@ -80,9 +82,10 @@ def test_a_shop_that_often_closes_may_do_so_and_does_not_excuse_the_others():
 
 
 def test_where_such_groups_have_missed_a_day_one_more_is_only_a_warning():
-    baseline = learn(
-        [sales(n, closed={4: ["a"], 11: ["c"]}.get(n, ())) for n in range(20)], by="shop"
-    )
-    result = iid_test(sales(20, closed=["b"]), baseline=baseline)
+    def open_areas(number, closed):
+        return summary(number, 60).drop(index=closed)
+
+    baseline = daily(lambda n: open_areas(n, {4: [50], 11: [52]}.get(n, [])), by="area")
+    result = check(open_areas(30, [51]), baseline)
     assert result.pvalue >= 0.01
     assert "1 of the groups that every past batch has are absent" in " ".join(result.warnings)

@@ -11,13 +11,10 @@ from odsup_ge.checking.baseline import as_text
 from odsup_ge.history.file_format import from_text
 from odsup_ge.metrics.catalog import INDEX
 from tests.baseline.feeds import (
-    fleet_baseline,
-    fleet_day,
     in_cents,
     learn,
     sensor_baseline,
     sensor_day,
-    with_one_stuck,
 )
 
 TIME = "2025-02-20"

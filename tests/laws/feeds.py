@@ -4,7 +4,7 @@ A seed gives a feed: its calendar, zone, size, columns and options, and the ways
 batches are learned and timed. Every batch is good.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -55,6 +55,12 @@ DATA_COLUMNS = {
     "id": lambda rng, n: [f"{word:x}z" for word in rng.integers(2**40, 2**44, n)],
     "currency": lambda rng, n: ["EUR"] * n,
 }
+# The number of shops, whether each has one row, and whether they are groups whatever their size.
+SMALL_GROUPS = [
+    *[(3, False, False)] * 4,
+    *[(3, False, True), (40, False, True)],
+    *[(1, True, False), (10, True, False), (4, True, True), (30, True, True)],
+]
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,8 @@ class Feed:
     timed_by: str  # how `batch_time` is given: "zone", "utc" or "wall"
     options: dict = field(default_factory=dict)  # of learning
     thresholds: dict = field(default_factory=dict)
+    n_shops: int = 3
+    is_summary: bool = False  # it has one row for each shop, and no time but the period's
 
     @classmethod
     def of(cls, seed, n_checked=20):
@@ -113,7 +121,7 @@ class Feed:
         # Within a day, nothing tells the zone of a clock that has none.
         needs_wall = every.endswith("h") and not clock_has_zone
         timings = ["zone", "utc", *["wall"] * (not every.endswith("h"))]
-        return cls(
+        feed = cls(
             seed=seed,
             every=every,
             zone=one_of(*ZONES),
@@ -134,6 +142,17 @@ class Feed:
             options={name: value for name, value in options.items() if value is not None},
             thresholds={"alpha": one_of(0.01, 0.01, 0.001), "min_effect": one_of(0, 0, 0, 0.02)},
         )
+        return feed._with_small_groups(*one_of(*SMALL_GROUPS))
+
+    def _with_small_groups(self, n_shops, is_summary, is_grouped):
+        options, changes = dict(self.options), {"n_shops": n_shops, "is_summary": is_summary}
+        if is_grouped:
+            options["by"] = "shop"
+            if "columns" in options:
+                options["columns"] = [name for name in options["columns"] if name != "shop"]
+        if is_summary:
+            changes |= {"usual_rows": n_shops, "late": 0, "learned_by": "keys"}
+        return replace(self, options=options, **changes)
 
     @cached_property
     def periods(self):
@@ -160,6 +179,11 @@ class Feed:
     def coming(self):
         return dict(list(self.batches.items())[self.n_learned :])
 
+    @property
+    def shops(self):
+        more = (f"kiosk {chr(97 + k // 26)}{chr(97 + k % 26)}" for k in range(self.n_shops))
+        return ["web", "app", "store", *more][: self.n_shops]
+
     def rows(self, number, version=0):
         """Another `version` has other good rows for the same period."""
         (start, end), rng = (
@@ -170,7 +194,8 @@ class Feed:
         n_rows = rng.poisson(
             self.usual_rows * (self.quiet if is_quiet else 1) * rng.lognormal(0, 0.05)
         )
-        shares = rng.random(n_rows)
+        n_rows = self.n_shops if self.is_summary else n_rows
+        shares = rng.random(n_rows) * (not self.is_summary)
         if rng.random() < self.late:
             shares[: rng.binomial(n_rows, 0.01)] -= 1
         times = (
@@ -188,11 +213,14 @@ class Feed:
             {
                 "ts": times if self.clock_has_zone else local,
                 "amount": rng.lognormal(3, 0.5, n_rows).round(2),
-                "shop": rng.choice(["web", "app", "store"], n_rows),
+                "shop": self.shops if self.is_summary else rng.choice(self.shops, n_rows),
                 **{name: DATA_COLUMNS[name](rng, n_rows) for name in self.data},
                 **{name: CALENDAR_COLUMNS[name](stamped) for name in self.calendar},
             }
         )
+        if self.is_summary:  # sums differ by shop, and vary less than single amounts do
+            sizes = np.geomspace(100, 5000, n_rows)
+            rows["amount"] = (sizes * (rows["amount"] / 20) ** 0.25).round(2)
         if self.has_export_stamp:  # a job that is nearly always on time
             delay = 0.19 + rng.choice([0.001, 0.02], p=[0.9, 0.1]) * rng.random()
             stamp = (end + delay * min(end - start, pd.Timedelta("1D"))).as_unit("s")

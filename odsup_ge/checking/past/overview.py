@@ -28,7 +28,6 @@ from odsup_ge.history.history import History
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.metrics.metric import as_share
-from odsup_ge.tables.keys import is_named_like_a_code
 
 _SAME_KEYS = 0.75  # of a batch's keys, that the one before had
 
@@ -112,15 +111,12 @@ class Overview:
     def _keys(self) -> list[str]:
         """The suggestion of `by`, if the batches have one row for each of the same keys."""
         series = self.series
-        kept = series.estimates.values[:, :-1, INDEX["keys.kept"]]
-        are_keys = np.mean(as_share(np.nan_to_num(kept)) > _SAME_KEYS, axis=0) > 0.5
-        # The numbers of the rows recur too, and name nothing.
-        is_as_long = np.mean(np.diff(series.n_rows) == 0) > 0.5
-        are_keys &= (
-            is_as_long
-            | (series.types != "numbers").all(axis=0)
-            | [*map(is_named_like_a_code, series.names)]
-        )
+        shares = as_share(series.estimates.values[1:, :-1])
+        kept, lost = shares[..., INDEX["keys.kept"]], shares[..., INDEX["keys.lost"]]
+        are_keys = np.mean(kept > _SAME_KEYS, axis=0) > 0.5
+        # The numbers of the rows recur too. The shorter of two batches has none of its own.
+        are_nested = ~((kept < 1) & (lost > 0)).any(axis=0) & (series.types == "numbers").any(axis=0)
+        are_keys &= ~are_nested | (np.mean(np.diff(series.n_rows) == 0) > 0.5)
         return [
             f"Each batch has one row for each {name!r}, and mostly the same ones. With "
             f"by={name!r} (--by), each is held to its own past, and a finding names it."
