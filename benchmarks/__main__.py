@@ -26,6 +26,7 @@ from benchmarks import (
     size_study,
     spark_study,
     speed_study,
+    summary_study,
 )
 from benchmarks.runner import OUTPUT
 
@@ -39,6 +40,7 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "own-pasts": lambda effort: own_past_study.run(effort=effort),
     "feeds": lambda effort: feed_study.run(effort=effort),
     "season": lambda effort: season_study.run(effort=effort),
+    "summaries": lambda effort: summary_study.run(effort=effort),
     "segments": lambda effort: segment_study.run(effort=effort),
     "offending": lambda effort: offending_study.run(effort=effort),
     "slow-change": lambda effort: backtest_study.slow_change(effort=effort),
@@ -51,11 +53,21 @@ STUDIES: dict[str, Callable[[float], str]] = {
     ),
     "sources": lambda effort: long_sources.run(effort=effort),
     "segment-cost": lambda effort: segment_study.cost(),
+    "summary-cost": lambda effort: summary_study.cost(),
     "history": lambda effort: long_history.run(effort=effort),
     "backtest": lambda effort: backtest_study.cost(),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
-_APART = ("warning", "speed", "sources", "segment-cost", "history", "backtest", "spark")
+_APART = (
+    "warning",
+    "speed",
+    "sources",
+    "segment-cost",
+    "summary-cost",
+    "history",
+    "backtest",
+    "spark",
+)
 STATISTICAL = [name for name in STUDIES if name not in _APART]
 
 

@@ -17,12 +17,12 @@ OPENING = """\
 A metric is one number that describes a batch, such as the share of nulls in a column. A
 [baseline](baseline.md) forecasts each metric from past batches, and rejects a batch in which one
 is too far from its forecast. You do not choose or configure metrics, and each applies only to the
-columns that it fits.
+columns that it fits. Those about the order of the rows need 20 rows.
 
 - **Name** is what findings and plots call the metric. **Key** is its name in
   [the baseline's file](baseline-file.md), and **Stored as** is its scale there.
-- **Kind** is the kind of finding that the metric usually gives. An arrow (↑) means that only a
-  value above the forecast can reject the batch.
+- **Kind** is the kind of finding that the metric usually gives. An arrow means that only a value
+  above (↑) or below (↓) the forecast can reject the batch.
 - A **contrast** compares the run of rows that differs most with the rest of the batch. For
   example, the contrast in nulls is large if all the nulls lie in one hour of the day.
 - The [plain test](glossary.md) is the test without a baseline, and its
@@ -32,8 +32,10 @@ SECTIONS = {
     "Of each column": "",
     "Of each clock": "A clock is a column of times that follows the order of the rows.",
     "Of whole rows": "",
+    "Of what a batch shares with the one before": "",
     "For the forecast's own use": "These are stored, but no finding is about them.",
 }
+ARROWS = {Direction.UP: " ↑", Direction.DOWN: " ↓", Direction.EITHER: ""}
 SCALES = {
     Transform.SHARE: "arcsin(sqrt(x))",
     Transform.SIZE: "log(x)",
@@ -46,11 +48,13 @@ SCALES = {
 
 
 def section_of(metric: Metric) -> str:
-    of_column, of_clock, of_rows, for_forecast = SECTIONS
-    if metric.topic is None:
+    of_column, of_clock, of_rows, of_overlap, for_forecast = SECTIONS
+    if not (metric.topic and metric.weight):
         return for_forecast
     if metric.compute.source is Source.CLOCK:
         return of_clock
+    if metric.compute.source is Source.SKETCH:
+        return of_overlap
     return of_rows if metric.compute.subjects is Subjects.ROWS else of_column
 
 
@@ -63,9 +67,9 @@ def cells(alike: list[Metric]) -> dict[str, str]:
         "With `by`, each group has its own too." * metric.per_group,
     ]
     row = {"Name": metric.name.rstrip(","), "What it measures": " ".join(filter(None, notes))}
-    if metric.topic:
+    if metric.topic and metric.weight:
         kind = KIND_OF[metric.topic]
-        row["Kind"] = f"[`{kind}`](rejected.md#{kind})" + " ↑" * (metric.direction is Direction.UP)
+        row["Kind"] = f"[`{kind}`](rejected.md#{kind})" + ARROWS[metric.direction]
     return row | {
         "Key": f"`{metric.key}`" + f" to `{alike[-1].key}`" * (len(alike) > 1),
         "Stored as": SCALES[metric.transform] if metric.is_stored else "not stored",

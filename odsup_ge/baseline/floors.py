@@ -41,6 +41,9 @@ class Sampling(NamedTuple):
         # The rows of a summary are the same few every time, so they vary less than a sample does.
         steps = robust_deviation(np.diff(values, axis=0, append=np.nan)) / np.sqrt(2)
         seen = steps / typical * (1 + Forecasting.STEADY_DOUBT / np.sqrt(is_known.sum(axis=0)))
+        # Values that are mostly the same, as codes are, show no such thing by the steps of most.
+        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+        seen[(steps == 0) & varies & ~_IS_COUNT[metrics]] = 1
         least = np.sqrt(np.maximum(usual_rows, 1) / Forecasting.STEADY_ROWS)
         steadiness = np.where(_MAY_BE_STEADY[metrics], np.fmin(np.maximum(seen, least), 1), 1)
         # No value is known more finely than it is stored.

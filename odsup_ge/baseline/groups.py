@@ -30,10 +30,10 @@ from odsup_ge.baseline.worst_groups import among_groups
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
-from odsup_ge.metrics.catalog import INDEX, MAIN
+from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.tables.groups import MIN_ROWS
 
-_WEIGHTS = np.where(INDEX["mean"] == OF_GROUPS, MAIN, 1)
+_WEIGHTS = np.array([METRICS[m].weight if METRICS[m].per_group else 1 for m in OF_GROUPS])
 
 
 class GroupScores(NamedTuple):

@@ -65,6 +65,7 @@ class LabelPool(NamedTuple):
     common: Array  # the hashes of the commonest, in that order
     last: Labels
     gets_new_labels: bool  # as a column of app versions does
+    has_absences: bool  # now one steady label is absent and now another, as when shops close
     is_complete: bool  # or else some batches had more labels than a record lists
 
     @classmethod
@@ -81,7 +82,13 @@ class LabelPool(NamedTuple):
         top = np.argsort(-shares, kind="stable")[:COMMON_LABELS]
         common = hashes[top[shares[top] >= Labelling.COMMON]]
         gets_new_labels = len(arrivals) >= Labelling.ARRIVALS
-        return cls(hashes, shares, allowances, common, batches[-1], gets_new_labels, is_complete)
+        is_absent = np.outer(entries.n_rows, shares) >= Labelling.SURE_ROWS
+        is_absent[entries.batches, codes] = False
+        is_absent &= is_complete & (is_absent.mean(axis=0) < 1 - Labelling.MOSTLY)
+        has_absences = is_absent.any(axis=0).sum() >= Labelling.STAY
+        has_absences &= is_absent.any(axis=1).mean() >= Labelling.ABSENCES
+        habits = gets_new_labels, bool(has_absences), is_complete
+        return cls(hashes, shares, allowances, common, batches[-1], *habits)
 
     def metrics_of(self, batches: Sequence[Labels]) -> Estimates:
         """As (batch, label metric), for batches that follow those of the pool."""
@@ -131,12 +138,19 @@ class LabelPool(NamedTuple):
         for rank, label in enumerate(self.common):
             share = entries.total(entries.shares * (entries.hashes == label))
             common[:, rank] = np.maximum(share, entries.unlisted / 2)
+        # Where absences are usual, the labels that are there are held to their shares of the rest.
+        present = entries.total(expected)
+        is_excused = self.has_absences & (present > 1 - Labelling.MOST_ABSENT)
+        present = np.where(is_excused, present, 1)
+        common = np.where(is_excused[:, None] & (common == 0), np.nan, common * present[:, None])
         # Where new labels keep taking over, only a sudden loss of the old ones says anything.
         if_steady = np.nan if self.gets_new_labels else 1
         shares = LabelShares(
             unknown=every.total(every.shares * ~is_known) * if_steady,
             lost=entries.lost * (1 if self.gets_new_labels else np.nan),
-            overlap=entries.total(np.sqrt(entries.shares * expected)) * if_steady,
+            overlap=entries.total(np.sqrt(entries.shares * expected))
+            / np.sqrt(present)
+            * if_steady,
             common=common * if_steady,
             n_rows=entries.n_rows,
             unlisted=entries.unlisted,

@@ -87,6 +87,7 @@ class Labelling:
     # A label that comes now and then may hold so much of a batch, and all such labels so much.
     MOST_VISITING, MOST_EXCUSED = 0.45, 0.7
     MOSTLY, SETTLED = 2 / 3, 8  # it stays, if it is in this share of batches or the latest so many
+    ABSENCES, MOST_ABSENT = 0.1, 1 / 3  # of the batches, to make them usual; and of a batch's rows
     SURE_ROWS = 8  # of a label that are expected, so that to lack half of them is hardly chance
 
 

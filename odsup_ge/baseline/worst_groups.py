@@ -1,7 +1,7 @@
 """The past errors of each group, in the light of those of the others.
 
-Real errors have heavy tails, and there are many groups. So the worst group of a batch is held
-against those of past batches. Small groups jump about more, so that is done by strata of size.
+Real errors have heavy tails, and the groups may be very many. So the worst group of a batch is
+held against those of past batches. Small groups jump about more, so that goes by strata of size.
 """
 
 from __future__ import annotations
@@ -32,9 +32,10 @@ def among_groups(bands: Bands, sizes: Array) -> PastErrors:
     n_members = np.bincount(families)
     firsts, by_family = n_members.cumsum() - n_members, np.argsort(families, kind="stable")
     worst = np.fmax.reduceat(scores[:, by_family], firsts, axis=1)
-    # Like a spread's, the largest of them are taken for bad batches if they stand apart.
-    as_spreads = np.full(len(firsts), INDEX["spread"])
-    record = PastErrors.of(worst, np.ones(1), np.arange(len(firsts)), as_spreads)
+    # As with a spread, a worst mean that stands apart is taken for a bad batch.
+    metrics = bands.metrics[by_family[firsts]]
+    metrics[metrics == INDEX["mean"]] = INDEX["spread"]
+    record = PastErrors.of(worst, np.ones(1), np.arange(len(firsts)), metrics)
     return own._replace(
         scales=np.fmax(own.scales, near),
         largest=record.largest[families] * np.fmax(own.scales, least),

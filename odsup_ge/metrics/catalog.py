@@ -281,7 +281,7 @@ METRICS = (
     Metric("values.changed", "share of rows with a new key or value", shared.changed_by_key,
            SHARE, error=0.5, topic=Topic.REASSIGNED, direction=UP, needs_batch_time=True,
            is_counted=True,
-           meaning="The share of the other rows."),
+           meaning="The share of rows whose key is new, or had another value before."),
     Metric("values.kept", "overlap with the values of the batch before", shared.kept_values,
            SHARE, error=0.5, topic=Topic.STALE, direction=UP, needs_batch_time=True,
            is_counted=True, is_plain=False,

@@ -15,8 +15,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Kind
-from odsup_ge.tables.known import KnownColumn
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Kind, fitting_a_float
+from odsup_ge.tables.known import UNKNOWN, KnownColumn
 from odsup_ge.tables.profile import Values
 from odsup_ge.tables.spelling.conventions import Conventions
 from odsup_ge.tables.text import (
@@ -92,6 +92,7 @@ def text_values(
     """One entry for each of some distinct values of a column of text, given the column's counts.
 
     Unique text that is not named will be skipped, so it gets only its length and a number each.
+    For a baseline that is its hash, by which other batches know it.
     """
     conventions = Conventions(is_spelled=known.is_spelled)
     if not known.are_labels(text) and (spelled := spelled_values(text, conventions)):
@@ -104,7 +105,10 @@ def text_values(
         if is_named or not is_unique:
             traits = text_traits(text)
         else:
-            traits = np.column_stack([pc.utf8_length(text), np.arange(len(text))])
+            numbers = (
+                np.arange(len(text)) if known is UNKNOWN else fitting_a_float(text_hashes(text))
+            )
+            traits = np.column_stack([pc.utf8_length(text), numbers])
         return Values.of(traits, Kind.VECTOR, is_text=True, is_unique_text=is_unique)
     return Values.of(text_hashes(text), Kind.CATEGORY)
 

@@ -214,6 +214,16 @@ def test_a_label_that_comes_back_now_and_then_is_not_new(accepts):
     assert told(check(week(21).assign(shop=["poll"] * 160 + ["post", "video"] * 20), baseline, 21))
 
 
+def test_where_shops_close_now_and_then_one_more_may():
+    def open_shops(number, closed=None):
+        rows = events(number, 400, list("abcdefgh"))
+        return rows[rows["shop"] != (closed or {2: "a", 7: "c", 11: "d"}.get(number))]
+
+    baseline = daily(open_shops, 15)
+    assert not told(check(open_shops(15, "b"), baseline, 15))
+    assert told(check(open_shops(15).query("shop > 'd'"), baseline, 15, ignore="row_count"))
+
+
 @pytest.mark.parametrize(
     ("value", "where"), [(99, "latency >= 99"), (1, "latency <= 1"), (55, None)]
 )
@@ -231,7 +241,9 @@ def latencies(number):
     """Its days differ in their range, so that the range and the steps say little."""
     rng = np.random.default_rng(number)
     swing = rng.choice([0.5, 2, 8]) * np.sin(np.arange(288) / 30 + number)
-    return pd.DataFrame({"latency": (42 + swing + rng.normal(0, rng.choice([0.3, 1, 3]), 288)).round(2)})
+    return pd.DataFrame(
+        {"latency": (42 + swing + rng.normal(0, rng.choice([0.3, 1, 3]), 288)).round(2)}
+    )
 
 
 @cache

@@ -1,5 +1,6 @@
 """What a batch shares with the one before it: its keys, its rows and its values."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 from odsup_ge.checking.baseline import as_text
+from tests.baseline.feeds import learn
 from tests.baseline.small import TODAY, check, daily, events, start, summary, told
 from tests.baseline.test_any_size import days, summaries
 
@@ -111,3 +113,31 @@ def test_keys_whose_loss_was_accepted_need_not_be_lost_again():
     with pytest.warns(UserWarning, match="Accepted"):
         baseline = dimension().updated(fewer, start(14), accept=True)
     assert not told(check(fewer, baseline, 15))
+
+
+def stored(rows, **options):
+
+    baseline = learn({start(0): rows}, order_by="ts", show_values=True, **options)
+    return json.loads(as_text(baseline))["batches"][0]
+
+
+def keyed_events():
+    rows = events(0, 300, [*["web"] * 20, *(f"kiosk {letter}" for letter in "abcdefghij")])
+    rows["amount"] = rows["amount"].mask(rows.index % 17 == 0)
+    return rows.assign(id=[f"{word:x}z" for word in pd.util.hash_array(np.arange(300))])
+
+
+def test_a_stream_gives_the_record_of_the_frame(tmp_path, monkeypatch, short_blocks):
+    expected = stored(keyed_events())
+    keyed_events().to_parquet(path := tmp_path / "rows.parquet", row_group_size=70)
+    monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 0)
+    monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
+    assert {"keys", "key_names"} <= {*expected["columns"]["id"]}
+    assert stored(path) == expected
+
+
+@pytest.mark.slow
+def test_spark_gives_the_record_of_the_frame(spark, monkeypatch):
+    monkeypatch.setattr("odsup_ge.tables.spark.opening.SMALL_BYTES", 0)
+    rows = spark.createDataFrame(keyed_events()).repartition(3)
+    assert stored(rows, by="shop") == stored(keyed_events(), by="shop")

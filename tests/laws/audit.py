@@ -20,6 +20,8 @@ STATISTICS = {
     "interquartile range": "quantile_cont({0}, 0.75) - quantile_cont({0}, 0.25)",
     "number of distinct values": "count(DISTINCT {0})",
     "range": "max({0}) - min({0})",
+    "greatest value": "max({0})",
+    "least value": "min({0})",
     "number of rows": "count(*)",
     "share of nulls": "100 * avg(({0} IS NULL)::INT)",
     "share of infinities": "100 * avg(isinf({0})::INT)",
@@ -31,7 +33,7 @@ STATISTICS = {
 FLAGS = {"null": "{} IS NULL", "infinite": "isinf({})", "negative": "{} < 0", "zero": "{} = 0"}
 # These quote what a baseline expects, or what past batches have, and nothing of this batch.
 OF_THE_PAST = rf"A share of .* was expected.*|{NUMBER} of {NUMBER} past batches have it"
-OF_THE_PAST += rf"|So it is in at least {NUMBER} more groups?|It \w+ most clearly at .*"
+OF_THE_PAST += rf"|So it is in at least {NUMBER} more groups?: .*|It \w+ most clearly at .*"
 
 
 def name_of(text):
@@ -163,6 +165,9 @@ class Audit:
 
     def _metric(self, label, about, quoted, _):
         if about == "at most " or (about and label not in STATISTICS):
+            return
+        if "can name" in self.finding.message and label == "number of rows":
+            assert quoted == "0"  # of a group that is absent, and has no name
             return
         if label == "share of duplicates":
             names = ", ".join(f'"{name}"' for name in self.result.columns)

@@ -56,7 +56,7 @@ def test_in_generated_feeds(seed):
             except OdsupError:
                 continue
             n_checked += audit(rows, result, [*feed.past.values()])
-    assert n_checked >= len(batches)
+    assert n_checked >= len(batches) / (1 + feed.is_summary)  # which has no plain test to add any
 
 
 @pytest.mark.parametrize("name", WITHIN | THROUGHOUT)

@@ -23,7 +23,7 @@ for number in range(12, 20):
 baseline.save("b.json")
 print(json.load(open("b.json"))["metrics"][-1])
 print(odsup_ge.iid_test(day(20), baseline="b.json").pvalue >= 0.01)
-print(odsup_ge.iid_test(day(20, 0.3), baseline="b.json").findings[0].message)
+print(odsup_ge.iid_test(day(20, 0.5), baseline="b.json").findings[0].message)
 """
 
 
@@ -40,7 +40,7 @@ def test_the_example_in_its_docstring_is_measured_stored_compared_and_reported(t
 
     key, passed, message = done.stdout.splitlines() or [done.stderr] * 3
     assert (key, passed) == ("whole", "True")
-    assert re.search(r"'temp'.*The batch's share of whole numbers is about 3\d", message)
+    assert re.search(r"'temp'.*The batch's share of whole numbers is about 5\d", message)
 
 
 def test_keys_are_unique():

@@ -115,7 +115,9 @@ class Overview:
         kept, lost = shares[..., INDEX["keys.kept"]], shares[..., INDEX["keys.lost"]]
         are_keys = np.mean(kept > _SAME_KEYS, axis=0) > 0.5
         # The numbers of the rows recur too. The shorter of two batches has none of its own.
-        are_nested = ~((kept < 1) & (lost > 0)).any(axis=0) & (series.types == "numbers").any(axis=0)
+        are_nested = ~((kept < 1) & (lost > 0)).any(axis=0) & (series.types == "numbers").any(
+            axis=0
+        )
         are_keys &= ~are_nested | (np.mean(np.diff(series.n_rows) == 0) > 0.5)
         return [
             f"Each batch has one row for each {name!r}, and mostly the same ones. With "

@@ -207,7 +207,8 @@ def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
         require_groups(membership.sizes, len(frame), options)
 
     def values_of(name: Hashable) -> Values:
-        is_named = bool(options.columns) or options.has_baseline  # which sketches keys too
-        return column_values(keyed[name], known_column(name, options), is_named=is_named)
+        return column_values(
+            keyed[name], known_column(name, options), is_named=bool(options.columns)
+        )
 
     return MemoryBackend(len(frame), names, values_of, options, keyed, keys, membership)
