@@ -45,7 +45,7 @@ class Binomial(NamedTuple):
         shares = as_share(centres) + np.cos(2 * centres) * np.minimum(scales, floors) ** 2
         shares = shares.clip(Counting.ODD_ROWS, 1 - Counting.ODD_ROWS)
         per_row = n_rows / np.exp(centres)
-        means = per_row * np.maximum(np.expm1(centres), Counting.ODD_ROWS) * (1 + floors**2 / 2)
+        means = per_row * np.maximum(np.expm1(centres), Counting.FEWEST_ROWS) * (1 + floors**2 / 2)
         trials = np.where(is_share, np.maximum(n_rows, 1), _MANY_TRIALS)
         return cls(trials, np.where(is_share, shares, means / trials), is_share, per_row)
 

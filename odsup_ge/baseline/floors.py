@@ -20,6 +20,7 @@ _OF_SIZE = metrics_where(lambda metric: metric.topic is Topic.SIZE)
 _NEAR_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIGN, Topic.ZEROS))
 _MAY_BE_STEADY = metrics_where(lambda metric: metric.key in ("mean", "size", "spread", "rows"))
 _OWN_UNIT = IS_LEVEL | IS_TIME  # their errors follow from the batch's own spread
+_OF_BLANKS = metrics_where(lambda metric: metric.key in ("nulls", "infinities"))
 _ROUNDING = 1e-3
 _IS_COUNT = metrics_where(lambda metric: metric.topic is Topic.ROW_COUNT)
 
@@ -44,7 +45,7 @@ class Sampling(NamedTuple):
         # Values that are mostly the same, as codes are, show no such thing by the steps of most.
         varies = np.fmax.reduce(values) > np.fmin.reduce(values)
         seen[(steps == 0) & varies & ~_IS_COUNT[metrics]] = 1
-        least = np.sqrt(np.maximum(usual_rows, 1) / Forecasting.STEADY_ROWS)
+        least = np.where(usual_rows, np.sqrt(usual_rows / Forecasting.STEADY_ROWS), 1)
         steadiness = np.where(_MAY_BE_STEADY[metrics], np.fmin(np.maximum(seen, least), 1), 1)
         # No value is known more finely than it is stored.
         rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, _ROUNDING)
@@ -83,10 +84,10 @@ def sampling_floors(
 def stopping_gross_faults(prediction: Prediction, values: Array, scales: Array) -> Prediction:
     """A row or two are little evidence, but some faults are no matter of chance.
 
-    One is a blank column that never had a null, as its past `scales` tell. The other is a size that
-    has jumped by a factor which no tail of its past errors makes good.
+    One is a column that is all null or infinite, and by its past `scales` never had such a cell.
+    The other is a size that has jumped by a factor which no tail of its past errors makes good.
     """
-    is_blank = (prediction.metrics == INDEX["nulls"]) & (values > np.pi / 2 - _ROUNDING)
+    is_blank = _OF_BLANKS[prediction.metrics] & (values > np.pi / 2 - _ROUNDING)
     is_blank &= (scales < _ROUNDING) & (prediction.centres < _ROUNDING)
     floors = np.minimum(prediction.floors, np.where(is_blank, Gross.BLANK_ERROR, np.inf))
     far = np.maximum(np.log(Gross.FACTOR), Gross.BEYOND_RECORD * prediction.largest)

@@ -39,7 +39,7 @@ class RecordValues(NamedTuple):
         distances = _SIGNS * (values[..., OF_RECORDS] - medians)
         counts = np.minimum(np.isfinite(distances).sum(axis=0), Tails.MOST_RECORDS)
         tail = _hill(distances)
-        return cls(medians, *tail, 1 / (counts + 1), float(series.n_rows.mean()))
+        return cls(medians, *tail, 1 / (counts + 1), max(float(series.n_rows.mean()), 1))
 
     def apply(self, prediction: Prediction, places: Array, n_rows: int) -> None:
         """A level that grows or wanders sets records by itself, so the forecast may be the bar."""

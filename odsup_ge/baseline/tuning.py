@@ -63,6 +63,7 @@ class Gross:
 
 class Counting:
     MOST_ROWS = 250  # beyond which a normal approximation does as well
+    FEWEST_ROWS = 0.5  # that are expected, even of a period that has always been empty
     ODD_ROWS = 0.002  # the share that may be unlike all past rows, even in a good feed
 
 

@@ -67,7 +67,8 @@ class Judge:
             measured = replace(measured, metrics=metrics)
         whole = self.inspection(measured, scores, table, analysis)
         whole = replace(whole, warnings=[*whole.warnings, *_warnings(scores, self)])
-        found = together([whole, *parts]) if parts else whole
+        # With `by`, the plain test is that of the groups.
+        found = together([replace(whole, iid_pvalue=1.0), *parts]) if parts else whole
         if table.n_rows >= MIN_ROWS and not table.has_order and self.forecast.has_order:
             found = replace(found, why_untested=str(single_key_error(options)))
         return found, measured, scores

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import NamedTuple
 
 from tqdm import tqdm
 
 from odsup_ge._options import Options
 from odsup_ge._threads import single_threaded_blas
-from odsup_ge.errors import ConfigurationError, DataError
+from odsup_ge.errors import ConfigurationError, DataError, OdsupError
 from odsup_ge.history.batch_times import time_in_path, time_of_batch
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
@@ -25,6 +27,7 @@ from odsup_ge.tables.batch_clock import BatchClock
 from odsup_ge.tables.groups import Group
 from odsup_ge.tables.known import NEW_TO_A_BASELINE, Known
 from odsup_ge.tables.preparation import Table, with_table
+from odsup_ge.tables.rules import TooFewRowsError
 
 
 @dataclass(frozen=True)
@@ -83,29 +86,46 @@ class Learning(NamedTuple):
 
 
 def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> Learning:
-    """A batch that cannot be tested, such as a short one with no declared time, is left out."""
+    """A batch that cannot be tested is left out. So is a short one with no declared time, unless
+    a new baseline's batches are mostly short, and it has a time in its clock or its path."""
     additions: list[Addition] = []
-    refusals, warnings = [], []
+    refusals, warnings, undeclared = [], [], {}
     with progress_bar("Learning", batches.count) as bar:
         for batch in batches.named:
             bar.total = batch.n_batches or bar.total
             batch = batch._replace(rows=read(batch.rows, options, batches.reading))
             try:
-                learned = learnable(batch.rows, replace(options, batch_time=batch.time))
+                learned, why_not = _of_any_size(batch, options)
             except DataError as error:
                 refusals.append(f"Left out {batch.name}: {error}")
             except ConfigurationError as error:
                 raise ConfigurationError(f"{batch.name}: {error}") from None
             else:
                 additions.append(learned.addition(batch, accept))
+                if why_not:
+                    undeclared[additions[-1].record] = f"Left out {batch.name}: {why_not}"
                 options = named_like(learned.metrics, options)
                 warnings += reading_warnings(batch.rows) if hasattr(batch.rows, "attrs") else []
                 warnings += learned.warnings
             del batch  # or it would still be in memory while the next is read
             bar.update()
+    if options.baseline is None and 2 * len(undeclared) > len(additions) > 1:
+        undeclared = {record: text for record, text in undeclared.items() if not record.time}
+    additions = [each for each in additions if each.record not in undeclared]
+    refusals += undeclared.values()
     if not additions:
         raise DataError(" ".join(["There is no batch to learn from.", *refusals[:1]]))
     return Learning(additions, [*batches.warnings, *refusals, *dict.fromkeys(warnings)])
+
+
+def _of_any_size(batch: NamedBatch, options: Options) -> tuple[Learnable, str]:
+    """With the reason why it is too short, if it is. Any declared time lets it be measured."""
+    try:
+        return learnable(batch.rows, replace(options, batch_time=batch.time)), ""
+    except TooFewRowsError as error:
+        with suppress(OdsupError):
+            return learnable(batch.rows, replace(options, batch_time=datetime.min)), str(error)
+        raise
 
 
 def progress_bar(work: str, total: int | None) -> tqdm:

@@ -10,10 +10,10 @@ from odsup_ge.checking.inspection import Inspection
 from odsup_ge.checking.policy import Policy
 from odsup_ge.explain.failures import only_warning
 from odsup_ge.explain.figures import with_figures
+from odsup_ge.explain.in_groups import once_for_groups
 from odsup_ge.explain.offending import stored_selections
 from odsup_ge.explain.ranking import reported
 from odsup_ge.explain.sample import Sample
-from odsup_ge.explain.side_effects import once_for_groups
 from odsup_ge.messages.findings import finding_of
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.naming import Naming

@@ -139,6 +139,10 @@ class Fault:
         """Whether a baseline's metrics show it, and not the plain test alone."""
         return any(each.metric is not None for each in self.deviations)
 
+    @property
+    def is_of_absent_group(self) -> bool:
+        return any(each.is_bound for each in self.deviations[:1])
+
     def explaining(self, deviations: Iterable[Deviation]) -> Fault:
         return replace(self, deviations=tuple(dict.fromkeys([*self.deviations, *deviations])))
 

@@ -63,13 +63,12 @@ def offending_masks(result: Mapping[str, Any], batch: Any) -> Array:
     if not selections:
         return masks
     backend = _opened(frame, sorted(names), result)
-    as_given = {str(name): name for name in backend.candidates}
     places = np.arange(len(frame))
     order, ties = KeyOrder.of(backend.keys) if backend.keys else (places, places)
 
     @cache
     def cells(name: str) -> Cells:
-        values = backend.values_of(as_given[source_of(name, given)])
+        values = backend.values_of(source_of(name, given))
         values = values if name in given else Values.of(values.word_hashes(), Kind.CATEGORY)
         return cells_of(Values(values.array[order], values.type))
 
@@ -121,9 +120,9 @@ def _opened(frame: pd.DataFrame, names: list[str], result: Mapping[str, Any]) ->
     are_labels, has_baseline = result["selections"]["are_labels"], bool(result["baseline"])
     kinds = {name: (are_labels.get(name) is False, bool(are_labels.get(name))) for name in names}
     known = {n: KnownColumn(k[0], frozenset(), has_baseline, k[1]) for n, k in kinds.items()}
-    as_given = {str(name): name for name in frame.columns}
+    frame = frame.rename(columns=str)  # as the result names them
     named = {"columns": names, "order_by": result["order_by"], "by": result["by"]}
-    options: Any = {key: tuple(as_given.get(n, n) for n in some) for key, some in named.items()}
+    options: Any = {key: tuple(some) for key, some in named.items()}
     time = as_time(result["batch_time"])  # with which it may be short
     return open_in_memory(frame, Options(known=Known(known), batch_time=time, **options))
 

@@ -62,7 +62,7 @@ def _merged(faults: Sequence[Fault]) -> list[Fault]:
     # What has no place, such as dependence, is reported of the first group that shows it.
     alike: dict[object, list[Fault]] = {}
     for fault in kept:
-        is_absent = any(each.is_bound for each in fault.deviations[:1])
+        is_absent = fault.is_of_absent_group
         is_own = fault.changes or (fault.group is None and not is_absent)
         key = (
             fault.kind,

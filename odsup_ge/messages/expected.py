@@ -40,7 +40,9 @@ def main_deviation(fault: Fault) -> Deviation | None:
         is_telling, is_own = _has_telling_range(each, fault), each.topic is fault.topic
         return is_first, is_same, is_telling, is_own, -each.pvalue
 
-    of_metrics = [each for each in fault.deviations if each.metric is not None]
+    # It may account for deviations of other groups too, whose figures are not its own.
+    own = (each for each in fault.deviations if repr(each.group) == repr(fault.group))
+    of_metrics = [each for each in own if each.metric is not None]
     return of_metrics[0] if fault.topic in OF_DELIVERY else max(of_metrics, key=merit, default=None)
 
 

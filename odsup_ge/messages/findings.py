@@ -53,7 +53,7 @@ def _remarks(fault: Fault, naming: Naming) -> Iterator[str]:
         yield "If that is intended, order by arrival time instead, or leave the column out."
     if fault.is_pooled and len(fault.columns) < len(excerpt.sample.table.columns):
         yield "Other columns may share it."
-    if fault.group is None and any(each.is_bound for each in fault.deviations):
+    if fault.group is None and fault.is_of_absent_group:
         which = "them" if fault.more_groups else "it"
         yield f"A baseline that is learned with show_values can name {which}."
     elif others := [repr(label) for label in fault.more_groups if label is not None]:

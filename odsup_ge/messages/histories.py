@@ -14,7 +14,7 @@ from odsup_ge.baseline.group_series import SPREAD
 from odsup_ge.baseline.missing import median, robust_deviation, with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.metrics.catalog import INDEX, METRICS
+from odsup_ge.metrics.catalog import INDEX, METRICS, OF_RECORDS
 from odsup_ge.metrics.deviation import Against, Deviation
 from odsup_ge.metrics.metric import Transform
 from odsup_ge.tables.sketches import Of, Sketches
@@ -58,6 +58,8 @@ class Past:
         """`usual` is the range that passes."""
         assert now.forecasted is not None
         past, lows, highs = self._past(now)[0][:, -_MOST_BATCHES:]
+        if OF_RECORDS[now.metric]:  # their tail is learned from the past as a whole
+            lows[:], highs[:] = now.low, now.high
         transform, (label, unit, natural) = METRICS[now.metric or 0].transform, self.units(now)
         digits = 12 if self.show_values and transform is Transform.LEVEL else 4
 

@@ -61,7 +61,7 @@ METRICS = (
            meaning="The contrast in the share of nulls."),
 
     Metric("infinities", "share of infinities", tally.mean(Signal.INFINITE),
-           SHARE, error=0.5, topic=Topic.INFINITIES, is_counted=True,
+           SHARE, error=0.5, topic=Topic.INFINITIES, is_counted=True, per_group=True,
            meaning="The share of numbers that are infinite."),
     Metric("infinities.contrast", "contrast in infinity", tally.contrast(Signal.INFINITE),
            SCORE, error=1, topic=Topic.INFINITIES, direction=UP, pattern=ALONG_ROWS,

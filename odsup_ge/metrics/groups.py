@@ -113,8 +113,10 @@ def _of_column(cells: Cells, kind: ColumnType, edges: Array) -> dict[str, Estima
 
     n_rows, numbers = np.diff(edges), cells.numbers[0]
     found = {"nulls": Estimate(sums(~cells.is_present[0]) / n_rows, n_rows)}
-    if kind.role is Role.KEY or not (counts := sums(~np.isnan(numbers))).any():
+    counts, n_infinite = sums(~np.isnan(numbers)), sums(cells.is_infinite[0])
+    if kind.role is Role.KEY or not (n_numbers := counts + n_infinite).any():
         return found
+    found["infinities"] = Estimate(n_infinite / n_numbers, n_numbers)
     groups, by_value = np.repeat(np.arange(len(n_rows)), n_rows), np.argsort(numbers)
     ascending = numbers[by_value[np.argsort(groups[by_value], kind="stable")]]
     medians = ascending[edges[:-1] + counts.astype(int) // 2]

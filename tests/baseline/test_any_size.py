@@ -57,10 +57,11 @@ def test_a_summary_of_ten_rows_whose_only_clock_is_its_date(by, change, findings
             "scale_change",
         ),
         (lambda rows: rows.assign(revenue=rows["revenue"].mask(rows.index == 4)), "null_rate"),
+        (lambda rows: rows.eval("revenue = revenue / (index != 4)"), "distribution_change"),
         (lambda rows: rows.drop(index=4), "row_count"),
         (lambda rows: pd.concat([rows, rows[4:5]]), "row_count"),
     ],
-    ids=["tripled", "null", "gone", "twice"],
+    ids=["tripled", "null", "infinite", "gone", "twice"],
 )
 def test_one_key_of_a_summary_is_named(change, kind):
     result = check(rows := change(summary(TODAY)), summaries("area"), show_values=True)
@@ -92,12 +93,34 @@ def test_a_backtest_suggests_the_key_and_accepts_a_lasting_change():
     assert "by=" not in str(replayed(numbered))
 
 
+def test_summaries_are_learned_from_files_and_checked_by_the_command(odsup, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for number in range(12):
+        summary(number).to_csv(f"past-{number}.csv", index=False)
+    assert odsup("learn past-*.csv --by area --output b.json").code == 0
+    for factor, code in [(1, 0), (100, 1)]:
+        summary(12).eval(f"revenue = revenue * {factor}").to_csv("today.csv", index=False)
+        assert odsup("check today.csv --baseline b.json --batch-time 2025-01-13").code == code
+
+
 def test_a_pass_needs_something_to_compare():
     with pytest.raises(OdsupError, match="Nothing in the batch could be compared"):
         check(events(TODAY)[:0], days(), ignore="row_count")
     few = events(TODAY)[::22]
     assert not told(check(few, days(), ignore="row_count"))
     assert told(check(few.assign(amount=-999.0, shop="?"), days(), ignore="row_count"))
+
+
+def test_a_period_that_was_always_empty_may_have_a_row_or_two():
+    baseline = daily(lambda n: events(n, 0), 10)
+    assert not told(check(events(10, 2), baseline, 10))
+    assert told(check(events(10, 15), baseline, 10)) == [("row_count", [], None)]
+
+
+def test_the_rows_of_a_short_array_can_be_marked():
+    *past, today = np.random.default_rng(0).normal(size=(TODAY + 1, 5, 2))
+    today[:, 1] = np.nan
+    assert check(today, daily(past.__getitem__)).offending(today).all()
 
 
 def test_rows_that_lose_their_order_do_not_pass():

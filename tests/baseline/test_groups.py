@@ -53,10 +53,11 @@ def test_the_largest_groups_are_stored_with_their_rows_nulls_and_means(show_valu
     text = as_text(learn([day], "temp", "ts", "sensor", show_values=show_values))
     stored = json.loads(text)
     groups = stored["batches"][0]["groups"]
-    assert (stored["group_metrics"], groups["n_rows"]) == (["nulls", "mean", "spread"], [100] * 3)
+    assert stored["group_metrics"] == ["nulls", "infinities", "mean", "spread"]
+    assert groups["n_rows"] == [100] * 3
     assert ('"s2"' in text) == show_values
     rows = [[float(x) for x in row.split(",")] for row in groups["values"]]
-    (nulls, mean, _), place = max(rows), rows.index(max(rows))
+    (nulls, _, mean, _), place = max(rows), rows.index(max(rows))
     assert np.sin(nulls) ** 2 == pytest.approx(0.25, abs=0.001)
     assert mean == pytest.approx(day.query("sensor == 's2'")["temp"].mean())
     assert groups.get("names", ["s2"] * 3)[place] == "s2"
