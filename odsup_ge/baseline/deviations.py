@@ -15,7 +15,7 @@ from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Rounding
-from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY
+from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, OF_RECORDS
 from odsup_ge.metrics.deviation import Against, Deviation, Forecasted, effect_of
 from odsup_ge.metrics.metric import Topic, Transform
 
@@ -47,7 +47,7 @@ def deviations_of(
     wanted = (adjusted.min(axis=1) < bool(limit))[:, None] & ~np.isnan(gaps)
     # A clock that is on time tells what is wrong with another.
     wanted[:, _MIDDLE] = bool(limit) & ~np.isnan(gaps[:, _MIDDLE])
-    of_values = np.where(np.isnan(gaps) | OF_DELIVERY, -1, sizes)
+    of_values = np.where(np.isnan(gaps) | OF_DELIVERY | OF_RECORDS, -1, sizes)
     wanted.flat[of_values.argmax()] |= of_values.max() >= 0
     (lows, highs), names = scores.passing_range(alpha), scores.names
     # No greatest value can lie below the least that passes, and the reverse.

@@ -12,7 +12,7 @@ from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.faults import Case, faults_of
 from odsup_ge.explain.sample import Sample
 from odsup_ge.messages.curves import no_plot_data
-from odsup_ge.metrics.catalog import OF_DELIVERY
+from odsup_ge.metrics.catalog import OF_DELIVERY, OF_RECORDS
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.tables.groups import Group
 
@@ -35,9 +35,9 @@ class Inspection:
 
     @property
     def furthest(self) -> Deviation | None:
-        """Of the metrics of values. Even a pass shows it."""
+        """Of the metrics of values, less those that one row decides. Even a pass shows it."""
         of_values = (d for d in self.deviations if d.metric is not None)
-        of_values = (d for d in of_values if not OF_DELIVERY[d.metric])
+        of_values = (d for d in of_values if not (OF_DELIVERY | OF_RECORDS)[d.metric])
         return max(of_values, key=lambda each: each.score, default=None)
 
     def located(self, case: Case) -> Inspection:

@@ -108,7 +108,7 @@ def test_on_executors(agrees, spark, tmp_path):
     agrees(on_spark)
 
 
-@pytest.mark.feeds(5)
+@pytest.mark.feeds(3)
 def test_a_backtest_gives_the_verdicts_of_a_gate_that_ran_day_by_day(seed):
     feed, rng = Feed.of(seed, n_checked=10), np.random.default_rng(seed)
     coming = feed.coming

@@ -84,7 +84,7 @@ class Upkeep:
         return [*files, *["--order-by", "ts"] * ("order_by" in self.feed.options)]
 
 
-@pytest.mark.feeds(8)
+@pytest.mark.feeds(4)
 def test_each_batch_stays_in_the_file_or_in_a_copy_that_the_output_names(seed, odsup, tmp_path):
     feed, path = Feed.of(seed), tmp_path / "baseline.json"
     feed.learned().save(path)

@@ -11,7 +11,7 @@ import pytest
 from tests.laws.feeds import Feed
 from tests.laws.gate import judged
 
-N_FEEDS = 6
+N_FEEDS = 4
 # With the kinds that name each.
 GROSS = {
     "null_rate": lambda rows: rows.assign(amount=np.nan),

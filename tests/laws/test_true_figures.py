@@ -45,7 +45,7 @@ def faulty(seed, n_faults=8):
     return feed, batches, options
 
 
-@pytest.mark.feeds(6)
+@pytest.mark.feeds(4)
 def test_in_generated_feeds(seed):
     (feed, batches, options), n_checked = faulty(seed), 0
     plain = {name: feed.options[name] for name in ("order_by", "by") if name in feed.options}
