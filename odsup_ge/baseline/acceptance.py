@@ -29,16 +29,14 @@ from odsup_ge.metrics.catalog import (
     INDEX,
     IS_COMPARED,
     IS_LEVEL,
+    IS_SHARE,
     MINUS_LOG_PS,
     OF_RECORDS,
     OF_SKETCHES,
     Z_SCORES,
-    metrics_where,
 )
 from odsup_ge.metrics.labels import MOST_LABELS, Labels
-from odsup_ge.metrics.metric import Transform
 
-_IS_SHARE = metrics_where(lambda metric: metric.transform is Transform.SHARE)
 _LASTS = IS_COMPARED & ~(OF_RECORDS | OF_SKETCHES)  # a change shows in these in every later batch
 _SPREAD = INDEX["spread"]
 
@@ -73,7 +71,7 @@ class _Moves(NamedTuple):
         is_moved = self.are_old(len(values)) & self.is_moved & which
         moved = values + self.gaps
         np.copyto(
-            values, np.where(_IS_SHARE[metrics], moved.clip(0, np.pi / 2), moved), where=is_moved
+            values, np.where(IS_SHARE[metrics], moved.clip(0, np.pi / 2), moved), where=is_moved
         )
 
     @property

@@ -13,11 +13,10 @@ from scipy import special
 
 from odsup_ge.baseline.tuning import Counting
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import metrics_where
-from odsup_ge.metrics.metric import Transform, arcsine, as_share
+from odsup_ge.metrics.catalog import IS_SHARE, metrics_where
+from odsup_ge.metrics.metric import arcsine, as_share
 
 _IS_COUNTED = metrics_where(lambda metric: metric.is_counted)
-_IS_SHARE = metrics_where(lambda metric: metric.transform is Transform.SHARE)
 _MANY_TRIALS = 1e6  # with which the binomial law is Poisson's
 
 
@@ -26,7 +25,7 @@ def are_few(metrics: Array, floors: Array) -> Array:
 
 
 def _n_rows(metrics: Array, floors: Array) -> Array:
-    return np.asarray(np.where(_IS_SHARE[metrics], 0.25, 1) / floors**2)
+    return np.asarray(np.where(IS_SHARE[metrics], 0.25, 1) / floors**2)
 
 
 class Binomial(NamedTuple):
@@ -39,7 +38,7 @@ class Binomial(NamedTuple):
 
     @classmethod
     def of(cls, metrics: Array, centres: Array, scales: Array, floors: Array) -> Binomial:
-        is_share, n_rows = _IS_SHARE[metrics], _n_rows(metrics, floors)
+        is_share, n_rows = IS_SHARE[metrics], _n_rows(metrics, floors)
         # The mean of a rare share lies above the share of its mean arcsine.
         centres = np.where(is_share, centres.clip(0, np.pi / 2), centres)
         shares = as_share(centres) + np.cos(2 * centres) * np.minimum(scales, floors) ** 2

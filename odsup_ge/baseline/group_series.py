@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.missing import median, robust_deviation, with_nans
-from odsup_ge.baseline.series import OTHER_SIGN
+from odsup_ge.baseline.series import DISTINCTIVE_ROWS, OTHER_SIGN
 from odsup_ge.baseline.timeline import Timeline
 from odsup_ge.baseline.tuning import Forecasting, Grouping
 from odsup_ge.engine.arrays import Array
@@ -30,7 +30,6 @@ NULLS, MEAN, SPREAD, ROWS, STALE = (
     OF_GROUPS.tolist().index(INDEX[key])
     for key in ("nulls", "mean", "spread", "rows", "rows.stale")
 )
-_DISTINCTIVE_ROWS = 10  # fewer may be the same as the last time by chance
 
 
 class _Scale(NamedTuple):
@@ -149,7 +148,7 @@ def _stored(
     if groups.digests and before and before.groups and before.groups.digests:
         earlier = dict(zip(before.groups.ids, before.groups.digests, strict=True))
         is_copy = np.array([*map(earlier.get, groups.ids)], float) == groups.digests
-        found[0, places, -1, STALE] = np.where(n_rows < _DISTINCTIVE_ROWS, np.nan, is_copy)
+        found[0, places, -1, STALE] = np.where(n_rows < DISTINCTIVE_ROWS, np.nan, is_copy)
         found[1, places, -1, STALE] = METRICS[INDEX["rows.stale"]].error
     own = [place for place, name in enumerate(batch.columns) if name in columns]
     subjects = [columns.index(name) for name in batch.columns if name in columns]

@@ -32,7 +32,7 @@ _STALE = INDEX["rows.stale"]
 _RECURRING = [INDEX[key] for key in ("keys.kept", "rows.kept", "rows.repeated")]
 _KEPT_ROWS = 0.25  # a larger share of rows is no chance, unless as many repeat within a batch
 OTHER_SIGN = 0.02  # the share of values, such as refunds, that may have it
-_DISTINCTIVE_ROWS = 10  # with fewer that differ from the rest, two batches can be equal by chance
+DISTINCTIVE_ROWS = 10  # with fewer that differ from the rest, two batches can be equal by chance
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ def _derive(
 
 def _is_distinctive(batch: BatchMetrics) -> bool:
     commons = [each.values[:, INDEX["common"]] for each in (batch.estimates, *batch.extremes)]
-    return bool((1 - as_share(np.fmin.reduce(commons, None))) * batch.n_rows >= _DISTINCTIVE_ROWS)
+    return bool((1 - as_share(np.fmin.reduce(commons, None))) * batch.n_rows >= DISTINCTIVE_ROWS)
 
 
 def _keeps_rows(values: Array) -> bool:

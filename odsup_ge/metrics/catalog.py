@@ -335,6 +335,7 @@ def metrics_where(holds: Callable[[Metric], object]) -> Array:
 
 IS_COMPARED = metrics_where(lambda metric: metric.topic)
 IS_LEVEL = metrics_where(lambda metric: metric.transform is LEVEL)
+IS_SHARE = metrics_where(lambda metric: metric.transform is SHARE)
 IS_TIME = metrics_where(lambda metric: metric.transform is TIME)
 OF_DELIVERY = metrics_where(lambda m: m.topic in (Topic.STALE, Topic.CLOCK, Topic.ROW_COUNT))
 OF_RECORDS = metrics_where(lambda metric: metric.spikes is Spikes.RECORDS)
