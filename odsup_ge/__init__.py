@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from odsup_ge._backtest import Backtest, backtest
     from odsup_ge.checking.baseline import Baseline
     from odsup_ge.checking.iid import iid_test
-    from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
+    from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction, IidLearnAction
     from odsup_ge.published.odsup import OdsupResult, odsup_test
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "ExpectColumnValuesToBeIid",
     "Finding",
     "IidGuardAction",
+    "IidLearnAction",
     "IidResult",
     "OdsupError",
     "OdsupResult",
@@ -33,6 +34,7 @@ _LAZY_MODULES = {
     "Baseline": "odsup_ge.checking.baseline",
     "ExpectColumnValuesToBeIid": "odsup_ge.gx",
     "IidGuardAction": "odsup_ge.gx",
+    "IidLearnAction": "odsup_ge.gx",
     "OdsupResult": "odsup_ge.published.odsup",
     "backtest": "odsup_ge._backtest",
     "iid_test": "odsup_ge.checking.iid",

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from odsup_ge._options import Ignore, Names, Options
+from odsup_ge._options import Holidays, Names, Options, Rules, Tolerances
 from odsup_ge._saving import save
 from odsup_ge.checking.baseline import Baseline
 from odsup_ge.checking.baseline_options import DEFAULT_WINDOW, new_history
+from odsup_ge.checking.past.entries import batch_times
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.checking.past.replay import Replay, valid_warm_up
 from odsup_ge.readers.batches import batches_of
@@ -43,9 +44,7 @@ class Backtest:
         """
         entries = self._overview.entries
         frame = pd.DataFrame(map(batch_facts, entries))
-        times = [entry.time and entry.time.moment for entry in entries]
-        zones = {time.tzinfo for time in times if time}
-        frame["batch_time"] = pd.to_datetime(times, utc=len(zones) > 1)
+        frame["batch_time"] = batch_times(entries)
         return frame.astype({"n_rows": "Int64", "pvalue": float})
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,7 +81,10 @@ def backtest(
     seed: int = Options.seed,
     window: int | None = DEFAULT_WINDOW,
     show_values: bool = Options.show_values,
-    ignore: Ignore = None,
+    ignore: Rules = None,
+    warn: Rules = None,
+    tolerance: Tolerances = None,
+    holidays: Holidays = None,
     alpha: float = Options.alpha,
     min_effect: float = Options.min_effect,
     warm_up: int | None = None,
@@ -109,6 +111,9 @@ def backtest(
         seed=seed,
         show_values=show_values,
         ignore=ignore,
+        warn=warn,
+        tolerance=tolerance,
+        holidays=holidays,
         alpha=alpha,
         min_effect=min_effect,
     )

@@ -5,20 +5,25 @@ To add an option, define its field here, declare it on each surface, and read it
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
+from odsup_ge._holidays import valid_holidays
 from odsup_ge._times import valid_batch_time
+from odsup_ge._tolerances import Tolerance, valid_tolerances
 from odsup_ge.errors import ConfigurationError
 
 METHODS = ("multiscale", "published")
 
 Names = Hashable | Iterable[Hashable] | None
-Ignore = str | Sequence[str] | None
+Rules = str | Sequence[str] | None
+Tolerances = Mapping[str, float | Sequence[float | None]] | Rules
 Time = date | datetime | str | None
+Holidays = Time | Iterable[Time]
 
 
 def valid_alpha(alpha: object) -> float:
@@ -64,12 +69,12 @@ def _valid_baseline(baseline: object) -> object:
     return baseline
 
 
-def _valid_ignore(ignore: Any) -> tuple[str, ...]:
-    rules = [] if ignore is None else [ignore] if isinstance(ignore, str) else ignore
+def _valid_rules(option: str, given: Any) -> tuple[str, ...]:
+    rules = [] if given is None else [given] if isinstance(given, str) else given
     if not isinstance(rules, list | tuple) or not all(isinstance(rule, str) for rule in rules):
         raise ConfigurationError(
-            "ignore must be a column, a kind of finding or 'column:kind', or a list of those, as "
-            f"in ['note:null_rate', 'row_count']; got {ignore!r}."
+            f"{option} must be a column, a kind of finding or 'column:kind', or a list of those, "
+            f"as in ['note:null_rate', 'row_count']; got {given!r}."
         )
     return tuple(dict.fromkeys(rule for rule in rules if rule))
 
@@ -96,6 +101,11 @@ def _option(default: Any, validate: Callable[[Any], Any]) -> Any:
     return field(default=default, metadata={"validate": validate})
 
 
+def _rule_option(validate: Callable[[Any], Any]) -> Any:
+    """It needs a baseline, which can remember it. A check's own entries are added to those."""
+    return field(default=(), metadata={"validate": validate, "is_rule": True})
+
+
 def _column_names() -> Any:
     return field(default=(), metadata={"names_columns": True})
 
@@ -117,7 +127,10 @@ class Options:
     by: tuple[Hashable, ...] = _column_names()
     show_values: bool = _option(False, _valid_show_values)
     batch_time: datetime | None = field(default=None, metadata={"validate": valid_batch_time})
-    ignore: tuple[str, ...] = field(default=(), metadata={"validate": _valid_ignore})
+    ignore: tuple[str, ...] = _rule_option(partial(_valid_rules, "ignore"))
+    warn: tuple[str, ...] = _rule_option(partial(_valid_rules, "warn"))
+    tolerance: tuple[Tolerance, ...] = _rule_option(valid_tolerances)
+    holidays: tuple[str, ...] = _rule_option(valid_holidays)
     # No option of the user's: whatever measures a batch for a baseline sets it, to a `Known`.
     known: Any = field(default=None, compare=False, repr=False)
     # Nor is this `Dialect`, in which `Finding.where` is written.
@@ -144,6 +157,7 @@ class Options:
 _DEFINITIONS = {each.name: each.metadata for each in fields(Options) if each.metadata}
 OPTION_NAMES = tuple(_DEFINITIONS)
 COLUMN_OPTIONS = tuple(name for name in OPTION_NAMES if "names_columns" in _DEFINITIONS[name])
+RULE_OPTIONS = tuple(name for name in OPTION_NAMES if "is_rule" in _DEFINITIONS[name])
 
 
 def valid_option(name: str, value: Any) -> Any:

@@ -26,6 +26,8 @@ KINDS = (
     *("row_count", "stale_batch", "clock", "outliers"),
 )
 
+CRITICAL, WARNING = "critical", "warning"  # as Great Expectations names severities
+
 Record = TypeVar("Record", bound="Finding | IidResult")
 
 
@@ -48,6 +50,7 @@ class Finding:
         segment: If the fault lies in the rows of one label, a dict with that label's "column" and
             its "value". The value is None without `show_values`.
         where: With `show_values`, a SQL condition that selects its rows, if any condition can.
+        severity: "critical" if it can reject the batch, and "warning" if it fails nothing.
     """
 
     kind: str
@@ -63,6 +66,7 @@ class Finding:
     expected: list[float] | None = None
     segment: dict[str, Any] | None = None
     where: str | None = None
+    severity: str = CRITICAL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +79,8 @@ class IidResult:
     Attributes:
         pvalue: How often a good batch would look at least this unusual by chance.
         effect: How large the worst change is, from 0 to 1. It does not grow with the rows.
-        findings: What is unusual, and where. Read them only if the batch is rejected.
+        findings: What is unusual, and where. The critical ones come first, and count only if the
+            batch is rejected.
         skipped_columns: The reason for each column that was not tested in full.
         warnings: What you should know about how the batch was read or tested.
     """
@@ -92,7 +97,7 @@ class IidResult:
     seed: int
     warnings: list[str]
     iid_pvalue: float = math.nan  # of the plain test; left out, it is `pvalue`
-    # What it was held against: "source", "n_batches" and, if any change was, "accepted".
+    # What it was held against: "source", "n_batches", and perhaps "accepted" and "approved".
     baseline: dict[str, Any] | None = None
     by: list[str] = field(default_factory=list)
     n_groups: int = 0  # that were tested
@@ -127,7 +132,7 @@ class IidResult:
         return _from_stored(cls, given)
 
     def offending(self, batch: Any) -> NDArray[np.bool_]:
-        """Which rows of `batch` the findings blame, in the order in which you have them.
+        """Which rows of `batch` the critical findings blame, in the order in which you have them.
 
         `batch` is the data that was tested. If it passed, or if no particular rows are to blame,
         as in a batch that is too short, none is marked. On Spark, filter by `Finding.where`.

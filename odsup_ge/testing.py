@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from os import PathLike
 from typing import Any
 
-from odsup_ge._options import Ignore, Names, Options, Time
+from odsup_ge._options import Holidays, Names, Options, Rules, Time, Tolerances
 from odsup_ge._results import IidResult
 from odsup_ge.checking.baseline import Baseline
 from odsup_ge.checking.iid import check
+from odsup_ge.report.steps import for_python
 from odsup_ge.report.text import verdict_lines
+from odsup_ge.report.wording import with_kind
 
 __all__ = ["assert_iid"]
 
@@ -27,13 +30,16 @@ def assert_iid(
     by: Names = None,
     show_values: bool = Options.show_values,
     batch_time: Time = None,
-    ignore: Ignore = None,
+    ignore: Rules = None,
+    warn: Rules = None,
+    tolerance: Tolerances = None,
+    holidays: Holidays = None,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the batch in `data` is rejected.
 
     Arguments that `iid_test` has mean the same here. A batch that cannot be tested raises an
     `OdsupError` instead, so that it is taken for neither a pass nor a rejection. A pass returns
-    the result.
+    the result, and gives each finding that only warns as a Python warning.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     options = Options.of(
@@ -48,8 +54,13 @@ def assert_iid(
         show_values=show_values,
         batch_time=batch_time,
         ignore=ignore,
+        warn=warn,
+        tolerance=tolerance,
+        holidays=holidays,
     )
-    verdict = check(data, options)
+    verdict = for_python(check(data, options))
     if not verdict.passed:
         raise AssertionError("\n".join(verdict_lines(verdict)))
+    for finding in verdict.warned:
+        warnings.warn(with_kind(finding), stacklevel=2)
     return verdict.result

@@ -10,7 +10,8 @@ LAYERS = [
     *("__main__", "airflow", "gx", "cli", "testing", "_backtest"),
     *("report", "checking", "messages", "explain", "baseline", "history", "metrics"),
     *("readers", "tables", "engine", "published"),
-    *("_results", "_plot_data", "_options", "_saving", "_threads", "_times", "errors"),
+    *("_results", "_plot_data", "_options", "_saving", "_threads", "_tolerances"),
+    *("_holidays", "_times", "errors"),
 ]
 # `IidResult.plot()` and `offending()` are public, so plain data has to reach the code behind them.
 UPWARD = {("odsup_ge._results", f"odsup_ge.{to}") for to in ("report.plots", "explain.offending")}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import Ignore, Options, Time
+from odsup_ge._options import RULE_OPTIONS, Holidays, Options, Rules, Time, Tolerances
 from odsup_ge.airflow._compat import AirflowFailException, BaseOperator
 from odsup_ge.airflow._locations import as_path, find_files, source_entries
 from odsup_ge.airflow._report import (
@@ -22,6 +22,7 @@ from odsup_ge.airflow._settings import (
 )
 from odsup_ge.airflow._xcom import learning_summary
 from odsup_ge.errors import ConfigurationError, DataError
+from odsup_ge.report.phrases import feed_name
 
 if TYPE_CHECKING:
     from airflow.sdk import Context
@@ -30,7 +31,16 @@ if TYPE_CHECKING:
     from odsup_ge.checking.baseline_file import FileLearner, Learned
     from odsup_ge.checking.past.overview import Overview
 
-_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time", "ignore", "alpha")
+_OPTIONS = (
+    "columns",
+    "order_by",
+    "by",
+    "seed",
+    "show_values",
+    "batch_time",
+    "alpha",
+    *RULE_OPTIONS,
+)
 
 
 class IidLearnOperator(BaseOperator):
@@ -58,6 +68,14 @@ class IidLearnOperator(BaseOperator):
     :param window: How many of the latest batches it keeps. By default 100, or six weeks of them.
     :param show_values: Store the text of common labels and of groups, and not only their hashes.
     :param ignore: Columns, kinds of finding or "column:kind" that every check is to ignore.
+    :param warn: Such rules, of which every check is only to warn.
+    :param tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`.
+    :param holidays: A country's code such as "US", or dates. With `update`, each of these four
+        replaces what the baseline had, and needs no source.
+    :param approve: The time of a batch that the gate has rejected and recorded. Its rows then pass.
+        It needs no source, and `forget` undoes it.
+    :param note: Why that batch is approved. The history keeps it.
+    :param lasting: Also expect what is new in the approved batch from now on.
     :param seed: Seeds the order of tied rows.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
     :param backtest: Learn a new baseline by replaying the batches through the gate, and log how
@@ -71,7 +89,7 @@ class IidLearnOperator(BaseOperator):
     template_fields: Sequence[str] = (
         *("baseline", "source", "sql", "parameters", "conn_id", "every", "columns", "order_by"),
         *("update", "accept", "window", "seed", "read_options", "by"),
-        *("batch_time", "forget", "show_values", "ignore"),
+        *("batch_time", "forget", "show_values", *RULE_OPTIONS, "approve", "note", "lasting"),
         *("backtest", "alpha", "history_report", "history_report_url"),
     )
     template_ext: Sequence[str] = (".sql",)
@@ -99,11 +117,17 @@ class IidLearnOperator(BaseOperator):
         batch_time: Time = None,
         forget: Time | Sequence[Time] = None,
         show_values: bool | str = Options.show_values,
-        ignore: Ignore = None,
+        ignore: Rules = None,
+        warn: Rules = None,
+        tolerance: Tolerances = None,
+        holidays: Holidays = None,
         backtest: bool | str = False,
         alpha: float | str = Options.alpha,
         history_report: bool | Location | None = None,
         history_report_url: str | None = None,
+        approve: Time = None,
+        note: str | None = None,
+        lasting: bool | str = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -125,7 +149,13 @@ class IidLearnOperator(BaseOperator):
         self.batch_time = batch_time
         self.forget = forget
         self.ignore = ignore
+        self.warn = warn
+        self.tolerance = tolerance
+        self.holidays = holidays
         self.show_values = show_values
+        self.approve = approve
+        self.note = note
+        self.lasting = lasting
         self.backtest = backtest
         self.alpha = alpha
         self.history_report = history_report
@@ -134,22 +164,19 @@ class IidLearnOperator(BaseOperator):
     def execute(self, context: Context) -> dict[str, Any]:
         from odsup_ge.checking.past.overview import Overview
         from odsup_ge.report.past.text import overview_lines
-        from odsup_ge.report.text import error_line, learning_lines
+        from odsup_ge.report.text import error_line, learning_lines, naming
 
         try:
-            forget, sources = rendered_items(self.forget), (self.source, self._function, self.sql)
-            if not (only_forgets := forget and not any(sources)):
-                require_one_source(*sources)
             options = rendered_options({name: getattr(self, name) for name in _OPTIONS})
-            learner = self._learner(options, forget)
-            inputs = source_entries(self.source, self.conn_id) if self.source else []
             conn_id = self._storage_conn_id
-            history = history_target(self.history_report, learner.path, conn_id, inputs)
-            learned, replayed = (
-                (learner.learn(None), None) if only_forgets else self._learn(learner, context)
-            )
+            path = as_path(self.baseline, conn_id, "baseline")
+            inputs = source_entries(self.source, self.conn_id) if self.source else []
+            history = history_target(self.history_report, path, conn_id, inputs)
+            learned, replayed = self._changed(path, options, context)
         except (ConfigurationError, DataError) as error:  # which no retry would cure
-            raise AirflowFailException(error_line(str(error), "LEARN")) from error
+            raise AirflowFailException(
+                error_line(str(error), "LEARN") + naming(feed_name(self.baseline))
+            ) from error
         log = self.log.warning if learned.warnings or learned.old_copy else self.log.info
         lines = overview_lines(replayed) if replayed else []
         log("%s", "\n".join([*lines, *learning_lines(learned, "update=True")]))
@@ -166,16 +193,42 @@ class IidLearnOperator(BaseOperator):
     def _storage_conn_id(self) -> str | None:
         return self.conn_id if self.sql is None else None
 
-    def _learner(self, options: Options, forget: list[Any]) -> FileLearner:
+    @property
+    def _given_rules(self) -> list[str]:
+        return [name for name in RULE_OPTIONS if getattr(self, name) is not None]
+
+    def _changed(
+        self, path: Any, options: Options, context: Context
+    ) -> tuple[Learned, Overview | None]:
+        from odsup_ge.checking.baseline_file import approve_in_file
+
+        forget, sources = rendered_items(self.forget), (self.source, self._function, self.sql)
+        approve, lasting = rendered_items(self.approve), rendered_flag(self.lasting, "lasting")
+        note = None if str(self.note).strip() in ("", "None") else str(self.note)
+        if approve or lasting:
+            if len(approve) != 1 or forget or any(sources):
+                raise ConfigurationError(
+                    "approve takes the time of one batch, and goes with no source and no forget. "
+                    "lasting needs approve."
+                )
+            time = str(approve[0]) if isinstance(approve[0], int) else approve[0]  # as 20250304
+            return approve_in_file(path, time, note, lasting), None
+        sets_rules = self._given_rules and rendered_flag(self.update, "update")
+        if (forget or sets_rules) and not any(sources):
+            return self._learner(path, options, forget).learn(None), None
+        require_one_source(*sources)
+        return self._learn(self._learner(path, options, forget), context)
+
+    def _learner(self, path: Any, options: Options, forget: list[Any]) -> FileLearner:
         from odsup_ge.checking.baseline_file import FileLearner
 
         learner = FileLearner.of(
-            as_path(self.baseline, self._storage_conn_id, "baseline"),
+            path,
             options,
             update=rendered_flag(self.update, "update"),
             accept=rendered_flag(self.accept, "accept"),
             forget=forget,
-            sets_ignore=self.ignore is not None,
+            sets=self._given_rules,
             window=int(str(self.window)) if str(self.window).isdecimal() else self.window,
         )
         if rendered_flag(self.backtest, "backtest") and learner.start is None:

@@ -42,10 +42,10 @@ def _facets(verdict: Verdict | None, on_rejection: str) -> dict[str, Any]:
     from openlineage.client.facet_v2 import data_quality_assertions_dataset as assertions
     from openlineage.client.facet_v2 import data_quality_metrics_input_dataset as metrics
 
-    def assertion(name: str, status: str, column: str | None = None) -> Any:
+    def assertion(name: str, status: str, column: str | None = None, warns: bool = False) -> Any:
         made = assertions.Assertion(name, status == "pass", column)
         # A batch that could not be tested stops the pipeline whatever `on_rejection` says.
-        severity = "warn" if on_rejection == "warn" and status != "error" else "error"
+        severity = "warn" if (warns or on_rejection == "warn") and status != "error" else "error"
         for field, value in [("status", status), ("severity", severity)]:
             if hasattr(made, field):  # older clients lack them
                 setattr(made, field, value)
@@ -56,10 +56,10 @@ def _facets(verdict: Verdict | None, on_rejection: str) -> dict[str, Any]:
     facets: dict[str, Any] = {}
     if verdict is not None:
         blamed = dict.fromkeys(
-            (finding.kind, finding.columns[0] if len(finding.columns) == 1 else None)
-            for finding in ([] if verdict.passed else verdict.result.findings)
+            (each.kind, each.columns[0] if len(each.columns) == 1 else None, each in verdict.warned)
+            for each in (verdict.warned if verdict.passed else verdict.shown)
         )
-        found += [assertion(f"no_{kind}", "fail", column) for kind, column in blamed]
+        found += [assertion(f"no_{kind}", "fail", column, warns) for kind, column, warns in blamed]
         facets["dataQualityMetrics"] = metrics.DataQualityMetricsInputDatasetFacet(
             columnMetrics={}, rowCount=verdict.result.n_rows
         )

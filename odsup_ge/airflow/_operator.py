@@ -8,7 +8,7 @@ from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from odsup_ge._options import OPTION_NAMES, Ignore, Options, Time
+from odsup_ge._options import OPTION_NAMES, Holidays, Options, Rules, Time, Tolerances
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
 from odsup_ge.airflow._lineage import Checked, lineage_of
 from odsup_ge.airflow._locations import as_path, source_entries
@@ -30,6 +30,7 @@ from odsup_ge.airflow._settings import (
 )
 from odsup_ge.airflow._xcom import error_summary, verdict_summary
 from odsup_ge.errors import ConfigurationError, DataError, OdsupError
+from odsup_ge.report.phrases import feed_name
 
 if TYPE_CHECKING:
     from airflow.sdk import Context, ObjectStoragePath
@@ -71,6 +72,10 @@ class IidCheckOperator(BaseOperator):
     :param batch_time: The start of the period that the batch covers, which is the one that has
         ended. docs/airflow.md has templates for it.
     :param ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
+    :param warn: Such rules, for findings that are reported and fail nothing.
+    :param tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`.
+    :param holidays: A country's code such as "US", or dates. Around those days, a change in volume,
+        timing, mix or ordinary level only warns.
     :param update_baseline: Note the outcome in that baseline, and add the batch if it passes. With
         `batch_time`, it takes the place of an earlier batch for that period.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
@@ -126,7 +131,10 @@ class IidCheckOperator(BaseOperator):
         by: str | Sequence[str] | None = None,
         show_values: bool | str = Options.show_values,
         batch_time: Time = None,
-        ignore: Ignore = None,
+        ignore: Rules = None,
+        warn: Rules = None,
+        tolerance: Tolerances = None,
+        holidays: Holidays = None,
         history_report: bool | Location | None = None,
         history_report_url: str | None = None,
         offending_rows: Location | None = None,
@@ -150,6 +158,9 @@ class IidCheckOperator(BaseOperator):
         self.show_values = show_values
         self.batch_time = batch_time
         self.ignore = ignore
+        self.warn = warn
+        self.tolerance = tolerance
+        self.holidays = holidays
         self.update_baseline = update_baseline
         self.read_options = read_options
         self.on_rejection = on_rejection
@@ -164,7 +175,8 @@ class IidCheckOperator(BaseOperator):
         # Imported here, so that parsing a DAG file does not load pandas.
         from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.checking.past.overview import Overview
-        from odsup_ge.report.text import error_line, verdict_lines
+        from odsup_ge.report.steps import for_airflow
+        from odsup_ge.report.text import error_line, naming, verdict_lines
 
         self._warn_if_failure_is_hidden()
         self._checked = None
@@ -186,14 +198,16 @@ class IidCheckOperator(BaseOperator):
             verdict, addition = batch.checked(options, run_id)
         except (ConfigurationError, DataError) as error:
             self._push(context, error_summary(error))
-            raise AirflowFailException(error_line(str(error))) from error
+            raise AirflowFailException(error_line(str(error)) + naming(self._feed)) from error
         except Exception as error:  # Such as a ReadError, which another try may cure.
             self._push(context, error_summary(error))
             raise
 
+        recorded_as = addition.record.name if addition else None
+        verdict = for_airflow(replace(verdict, feed=self._feed), recorded_as)
         self._checked = Checked(sources, verdict)
         explanation = "\n".join(verdict_lines(verdict))
-        log = self.log.info if verdict.passed else self.log.warning
+        log = self.log.info if verdict.passed and not verdict.warned else self.log.warning
         log("Checked %s\n%s", batch.description, explanation)
         summary = verdict_summary(verdict)
         stops = not verdict.passed and self.on_rejection != "warn"
@@ -236,6 +250,11 @@ class IidCheckOperator(BaseOperator):
         if self.sql is not None:
             return from_query(self.sql, self.conn_id, self.parameters, options)
         return from_files(self.source, self.conn_id, self.read_options, options)
+
+    @property
+    def _feed(self) -> str:
+        """What an alert calls it."""
+        return feed_name(self.baseline) or f"{self.dag_id}.{self.task_id}"
 
     @property
     def _storage_conn_id(self) -> str | None:

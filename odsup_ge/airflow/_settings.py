@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names
+from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, Options, valid_names
 from odsup_ge.errors import ConfigurationError
 
 REACTIONS = ("fail", "skip", "warn")
@@ -59,8 +59,11 @@ def _parsed(option: str, value: Any) -> Any:
     if option in COLUMN_OPTIONS:
         # As text, because native rendering turns the column name "2024" into a number.
         return [str(name) for name in valid_names(rendered_list(value), option)] or None
-    if option == "ignore":
-        return [str(rule) for rule in rendered_items(value)]
+    if option == "tolerance" and isinstance(mapping := rendered_literal(value), Mapping):
+        return mapping
+    if option in RULE_OPTIONS:
+        is_calendar = option == "holidays" and not isinstance(value, str | list | tuple)
+        return value if is_calendar else [str(rule) for rule in rendered_items(value)]
     if option == "batch_time":  # native rendering makes a number of "20250304"
         text = str(value) if type(value) is int else value
         return None if str(value).strip() in _NOTHING else text

@@ -23,6 +23,7 @@ def verdict_summary(verdict: Verdict) -> dict[str, Any]:
     return {
         "outcome": "passed" if verdict.passed else "rejected",
         **{key: _shortened(value) for key, value in summary.items()},
+        "n_warned": len(verdict.warned),
         "n_columns": len(verdict.result.columns),
         "n_skipped_columns": len(verdict.result.skipped_columns),
     }
@@ -39,6 +40,8 @@ def learning_summary(learned: Learned, replayed: Overview | None) -> dict[str, A
         "odd_batches": learned.baseline.odd_batches,
         "warnings": learned.warnings,
     }
+    if accepted := learned.baseline._accepted(learned.update):
+        summary["accepted"] = accepted
     if replayed:
         outcomes = Counter(str(entry.outcome) for entry in replayed.entries)
         summary["backtest"] = {**outcomes, "incidents": len(replayed.incidents)}

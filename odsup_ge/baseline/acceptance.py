@@ -21,7 +21,7 @@ from odsup_ge.baseline.schema import SchemaChange
 from odsup_ge.baseline.scores import Side
 from odsup_ge.baseline.series import ABSENT, Series
 from odsup_ge.baseline.tails import Departures, Prediction
-from odsup_ge.baseline.tuning import Accepting, Forecasting, Tails
+from odsup_ge.baseline.tuning import ORDINARY_FACTOR, Accepting, Forecasting, Tails
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
@@ -29,6 +29,7 @@ from odsup_ge.metrics.catalog import (
     INDEX,
     IS_COMPARED,
     IS_LEVEL,
+    IS_SEASONAL,
     IS_SHARE,
     MINUS_LOG_PS,
     OF_RECORDS,
@@ -97,8 +98,12 @@ class Acceptance:
         batch: BatchMetrics,
         time: BatchTime | None,
         keys: Collection[str],
+        is_holiday: bool,
     ) -> Acceptance:
-        """What is new in `batch`, which is at `place` in the series, against those before it."""
+        """What is new in `batch`, which is at `place` in the series, against those before it.
+
+        What a holiday brings will be gone tomorrow, so that is not accepted.
+        """
         start = max(place - Accepting.REFERENCE_BATCHES, 0)
         recent = _with_labels_against_last(series.take(range(start, place + 1)))
         stops = _n_of_old_normal(recent.estimates, EVERY_METRIC)
@@ -122,8 +127,12 @@ class Acceptance:
         is_no_longer_iid = is_ordered & (iid.own | iid.repeats)
         prediction = Prediction(by_subject(prediction.metrics, 0), *map(by_subject, prediction[1:]))
         side = Side(by_subject(values), by_subject(errors), prediction)
-        departures = Departures(*map(by_subject, (gaps, sizes, adjusted)))
+        gaps, sizes, adjusted = map(by_subject, (gaps, sizes, adjusted))
+        has_new_units = np.abs(gaps[:, [INDEX["size"]]]) > np.log(ORDINARY_FACTOR)
+        will_pass = is_holiday & IS_SEASONAL & ~has_new_units
+        departures = Departures(gaps, sizes * ~will_pass, np.where(will_pass, np.inf, adjusted))
         moves = _Moves.of(side, departures, start + stops, is_no_longer_iid)
+        moves.is_moved[will_pass] = False
         columns = [series.places[change.column] for change in scores.changes]
         types = series.types
         retyped = {c: np.flatnonzero(types[:place, c] != types[place, c]) for c in columns}

@@ -50,6 +50,8 @@ class Detectable(NamedTuple):
     deviations: Array
     nulls: Array  # the share that is expected, and the least that is rejected
     rows: Array  # the number that is expected, and the nearest on each side that is rejected
+    means: Array  # that are expected
+    margins: Array  # (subject, metric): the chance error that is set against a change
 
 
 @with_nans
@@ -87,6 +89,8 @@ def detectable(
         deviations=deviations,
         nulls=as_share(nulls.T) * is_judged,
         rows=np.array([n_rows, *probe.row_limits()]),
+        means=values[:, INDEX["mean"]],
+        margins=probe.margins(),
     )
 
 
@@ -128,6 +132,10 @@ class _Probe:
         adjusted = self.forecast.score(changed, self.time, is_whole=True).departures.adjusted
         return np.asarray(((moves != 0) & (adjusted < self.alpha)).any(axis=1))
 
+    def margins(self) -> Array:
+        side = self._usual.sides[0]
+        return _margins(side.prediction, side.errors)
+
     def row_limits(self) -> Array:
         """The range of the number of rows does not depend on that number, so it needs no search."""
         side, (low, high) = self._usual.sides[0], self._usual.passing_range(self.alpha)
@@ -140,10 +148,10 @@ class _Probe:
         return self.forecast.score(self.batch, self.time, is_whole=True)
 
 
+def _margins(prediction: Prediction, errors: Array) -> Array:
+    return _MARGIN * np.nan_to_num(np.fmax(prediction.scales, np.fmin(errors, prediction.floors)))
+
+
 def _less_chance(moves: Array, prediction: Prediction, errors: Array, growth: Array) -> Array:
-    margin = (
-        _MARGIN
-        * np.nan_to_num(np.fmax(prediction.scales, np.fmin(errors, prediction.floors)))
-        * growth
-    )
+    margin = _margins(prediction, errors) * growth
     return np.asarray(np.sign(moves) * np.maximum(np.abs(moves) - margin, 0))

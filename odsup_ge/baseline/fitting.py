@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from odsup_ge.baseline.forecast import Accepted, Forecast, as_one_of_many
 from odsup_ge.baseline.group_series import GroupSeries
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.series import Series
+from odsup_ge.baseline.timeline import Timeline
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.history.history import FEWEST_BATCHES, History
@@ -27,16 +28,16 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
 
     With one, only the records before it do. So a retry or a backfill is judged as it would have
     been at its time, and never against its own earlier version. If those records are too few, the
-    later ones count as well.
+    later ones count as well. Holidays and approved exceptions count only as what was delivered.
     """
-    fitting = _Fitting(history, history.declared(time) if time else None, *_chosen(history, time))
+    fitting = _Fitting.of(history, time)
     forecast, every, growth = fitting.forecast(history.records)
     if not history.settings.by:
         return forecast
 
     groups = GroupSeries.of(history.records, every.names, growth, every.timeline)
     accepted = dict(forecast.accepted)
-    for place in filter(None, history.accepted if groups.places else ()):
+    for place in (p for p in history.accepted if p and groups.places and p not in fitting.holidays):
         record = history.records[place]
         n_groups = accept_in_groups(groups, place, record.time, fitting.n_earlier)
         accepted[record.digest] = accepted[record.digest]._replace(n_groups=n_groups)
@@ -48,7 +49,7 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
     return replace(
         forecast,
         accepted=accepted,
-        groups=GroupForecast(groups.take(fitting.chosen)) if groups.places else None,
+        groups=GroupForecast(groups.take(fitting.ordinary)) if groups.places else None,
         extremes=tuple(fitting.forecast(batches)[0] for batches in sides),
     )
 
@@ -58,7 +59,8 @@ def fit_key(history: History, time: datetime | None) -> object:
     now = history.declared(time) if time else None
     declared = [t for t in (*history.times, now) if t and t.source is TimeSource.DECLARED]
     # As text, since Python takes the two passes of a repeated hour for one time.
-    return _chosen(history, time), repr(declared[:1]), named_zone(declared)
+    starts = repr(declared[:1]), named_zone(declared)
+    return _chosen(history, time), starts, history.settings.holidays
 
 
 class _Fitting(NamedTuple):
@@ -66,6 +68,21 @@ class _Fitting(NamedTuple):
     now: BatchTime | None
     n_earlier: int  # the forecast's place in the history
     chosen: list[int]  # the places of the records that count
+    holidays: set[int]
+
+    @classmethod
+    def of(cls, history: History, time: datetime | None) -> _Fitting:
+        now = history.declared(time) if time else None
+        return cls(history, now, *_chosen(history, time), on_holidays(history, now))
+
+    @property
+    def ordinary(self) -> list[int]:
+        """Those of the chosen that shape the forecast. If they are too few, all of them do."""
+        history, approved = self.history, {each.identity for each in self.history.approvals}
+        exceptions = {p for p, record in enumerate(history.records) if record.identity in approved}
+        set_aside = (exceptions | self.holidays) - {*history.accepted}
+        ordinary = [place for place in self.chosen if place not in set_aside]
+        return ordinary if len(ordinary) >= FEWEST_BATCHES else self.chosen
 
     def forecast(self, batches: Sequence[BatchMetrics]) -> tuple[Forecast, Series, Array]:
         """With the series of all the batches, and the logs by which acceptances scaled each."""
@@ -74,13 +91,25 @@ class _Fitting(NamedTuple):
         sizes = series.estimates.values[..., INDEX["size"]].copy()
         accepted = {batches[place].digest: Accepted([], {}) for place in history.accepted}
         for place in filter(None, history.accepted):  # the first batch has no past to change
-            acceptance = Acceptance.of(series, place, batches[place], history.times[place], keys)
+            batch, time = batches[place], history.times[place]
+            acceptance = Acceptance.of(series, place, batch, time, keys, place in self.holidays)
             accepted[acceptance.batch.digest] = acceptance.summary
             if acceptance.start <= self.n_earlier:  # or else the change came after this time
                 acceptance.apply(series)
         growth = np.nan_to_num(series.estimates.values[..., INDEX["size"]] - sizes)
-        chosen = series if len(self.chosen) == len(series) else series.take(self.chosen)
-        return replace(Forecast.of(chosen), accepted=accepted, keys=keys), series, growth
+        places = self.ordinary
+        delivered = series.take(self.chosen) if places != self.chosen else None
+        forecast = Forecast.of(series if len(places) == len(series) else series.take(places))
+        facts: dict[str, Any] = {"places": places, "delivered": delivered, "keys": keys}
+        return replace(forecast, accepted=accepted, **facts), series, growth
+
+
+def on_holidays(history: History, now: BatchTime | None = None) -> set[int]:
+    """The places of the records that lie on or around a holiday."""
+    if not (entries := history.settings.holidays):
+        return set()
+    found = Timeline.of(history.times, now).holidays(entries, history.times)
+    return {place for place, holiday in enumerate(found) if holiday}
 
 
 def _chosen(history: History, time: datetime | None) -> tuple[int, list[int]]:

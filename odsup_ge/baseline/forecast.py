@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -25,11 +25,19 @@ from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
-from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, OF_RECORDS, metrics_where
-from odsup_ge.metrics.metric import Pattern
+from odsup_ge.metrics.catalog import (
+    INDEX,
+    METRICS,
+    OF_DELIVERY,
+    OF_RECORDS,
+    OF_SKETCHES,
+    metrics_where,
+)
+from odsup_ge.metrics.metric import Pattern, Topic
 
 WEIGHTS = np.array([metric.weight for metric in METRICS])
 _IS_ORDER = metrics_where(lambda metric: metric.pattern is Pattern.ORDER)
+_OF_STALENESS = metrics_where(lambda metric: metric.topic is Topic.STALE)
 NEEDS_BATCH_TIME = metrics_where(lambda metric: metric.needs_batch_time)
 _DEVIATION, _ROWS = INDEX["deviation"], INDEX["rows"]
 
@@ -55,6 +63,8 @@ class Forecast:
     bands: Bands
     records: RecordValues
     accepted: Mapping[str, Accepted] = field(default_factory=dict)  # by the batch's digest
+    places: Sequence[int] = ()  # of the series' batches among the history's records
+    delivered: Series | None = None  # the series with the holidays and exceptions, if it lacks any
     # With `by`:
     groups: GroupForecast | None = None
     extremes: tuple[Forecast, ...] = ()  # of the highest and of the lowest group in each metric
@@ -134,6 +144,12 @@ class Forecast:
 
     def _side(self, batch: BatchMetrics, period: Periods, places: Array) -> Side:
         values, errors = self.series.like_a_row(batch, period)
+        if self.delivered is not None:
+            # A batch can repeat a holiday's. But it has changed only if it is unlike both that and
+            # the last ordinary one.
+            others = self.delivered.like_a_row(batch, period)
+            is_nearer = _OF_STALENESS | (OF_SKETCHES & (others.values < values))
+            values, errors = np.where(is_nearer, others, (values, errors))
         for subject, (name, column) in enumerate(batch.columns.items()):
             if column.labels and name in self.pools:
                 found = np.array(self.pools[name].metrics_of([column.labels]))[:, 0]

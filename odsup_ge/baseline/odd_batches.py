@@ -41,7 +41,7 @@ def odd_batches(history: History, forecast: Forecast) -> dict[str, str]:
         if change := next(forecast.schema.changes(columns, (), rare), None):
             reasons[place] = f"{change.kind.replace('_', ' ')}: {change.column!r}"
     names = history.unique_names()
-    return {names[place]: reasons[place] for place in sorted(reasons)}
+    return {names[forecast.places[place]]: reasons[place] for place in sorted(reasons)}
 
 
 def odd_warning(name: str, how: str) -> str:

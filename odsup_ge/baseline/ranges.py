@@ -42,9 +42,9 @@ class Ranges(NamedTuple):
 
 @with_nans
 def own_ranges(history: History, forecast: Forecast, scores: Scores, alpha: float) -> list[Ranges]:
-    """Of every record, by its own forecast from the records before it.
+    """Of each batch of the forecast's series, by its own forecast from the batches before it.
 
-    `forecast` is fitted on them all, and `scores` has each metric's share of alpha.
+    `forecast` is fitted on the whole history, and `scores` has each metric's share of alpha.
     """
     series, bands = forecast.series, forecast.bands
     shares = np.zeros((len(series.names) + 2, len(METRICS)))
@@ -54,7 +54,7 @@ def own_ranges(history: History, forecast: Forecast, scores: Scores, alpha: floa
     table = np.array([moved := series.estimates.values, *limits])
 
     if history.accepted:  # that moved the earlier batches to the new normal, which is undone here
-        actual = Series.of(history.records, history.times).estimates.values
+        actual = Series.of(history.records, history.times).estimates.values[[*forecast.places]]
         growth = np.exp(np.nan_to_num((actual - moved)[..., [INDEX["deviation"]]]))
         undone = actual + (table - moved) * np.where(IS_LEVEL, growth, 1)
         undone[0] = actual

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from odsup_ge.baseline.timeline import WEEK, Timeline, period_start, usual_phase
+from odsup_ge.baseline.timeline import WEEK, Timeline, day_of, period_start, usual_phase
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource
 
@@ -29,6 +29,15 @@ class Schedule:
     origin: float  # the start of one period, in seconds since 1970, for times from a clock
     phase: float  # as `usual_phase` gives it
     times: list[BatchTime]  # that the batches have, ascending
+    holidays: tuple[str, ...] = ()
+
+    @classmethod
+    def of_batches(
+        cls, every: Sequence[BatchTime | None], holidays: tuple[str, ...] = ()
+    ) -> Schedule | None:
+        """A period may have several, such as a rejected batch and a corrected one."""
+        schedule = cls.of([*{time.instant: time for time in every if time}.values()])
+        return schedule and replace(schedule, holidays=holidays)
 
     @classmethod
     def of(
@@ -79,16 +88,28 @@ class Schedule:
         return BatchTime(moment, TimeSource.DECLARED)
 
     def missing(self) -> list[BatchTime]:
-        """Less those that the feed never has, such as its weekends or its nights."""
-        absent = self._absent()
-        return [time for time, due in zip(absent, self._are_due(absent), strict=True) if due]
+        """Less those that the feed never has, such as its weekends or its nights, and holidays."""
+        return self._due(self._absent(), with_bridges=True)
 
-    def next_due(self) -> BatchTime:
-        last = self.start_of(self.times[-1])
-        coming = [
-            self.later(last, 1 + n) for n in range(min(int(WEEK // self.spacing) + 1, _LONGEST_GAP))
-        ]
-        return coming[int(np.argmax(self._are_due(coming)))]
+    def next_due(self, *, is_ordinary: bool = False) -> BatchTime:
+        """A holiday is never due. A day around one is, unless the period must be ordinary."""
+        last, span = self.start_of(self.times[-1]), WEEK * (3 if self.holidays else 1)
+        count = min(int(span // self.spacing) + 1, _LONGEST_GAP)
+        coming = [self.later(last, 1 + n) for n in range(count)]
+        return (self._due(coming, is_ordinary) or coming)[0]
+
+    def _due(self, periods: list[BatchTime], with_bridges: bool) -> list[BatchTime]:
+        timeline = Timeline.of(self.times, next(iter(periods), None))
+        walls, holidays = (
+            timeline.periods_of(periods).walls,
+            timeline.holidays(self.holidays, periods),
+        )
+        are_off = (
+            each and (with_bridges or self.spacing > DAY or each.day == day_of(wall))
+            for each, wall in zip(holidays, walls, strict=True)
+        )
+        every = zip(periods, self._are_due(periods), are_off, strict=True)
+        return [period for period, is_due, is_off in every if is_due and not is_off]
 
     @property
     def _n_months(self) -> int:

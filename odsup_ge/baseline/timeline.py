@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import date, tzinfo
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from odsup_ge._holidays import Holiday, holiday_of
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource
 from odsup_ge.history.zones import local_wall, named_zone
@@ -81,6 +82,14 @@ class Timeline:
         start = period_start(time.instant + offset, origin, self.spacing, self.phase)
         return start - offset, start, anchor is not None
 
+    def holidays(
+        self, entries: tuple[str, ...], times: Sequence[BatchTime | None]
+    ) -> list[Holiday | None]:
+        """For the period of each time, by the feed's own clock."""
+        walls = self.periods_of(times).walls if entries else np.full(len(times), np.nan)
+        n_days = max(round(np.nan_to_num(self.spacing) / DAY), 1)
+        return [holiday_of(entries, day, n_days) if day else None for day in map(day_of, walls)]
+
     @cached_property
     def positions(self) -> Array:
         """Of each batch, in periods since the first. A batch without a time is one period on."""
@@ -104,6 +113,11 @@ class Timeline:
         by_day = [weekdays, month_edges] if self.spacing <= DAY else []
         factors = [hours, *by_day, hours + 24 * (weekdays >= 5)] if self.spacing < DAY else by_day
         return [np.where(is_known, kinds, UNKNOWN) for kinds in factors]
+
+
+def day_of(wall: float) -> date | None:
+    day = None if np.isnan(wall) else np.datetime64(int(wall // DAY), "D").item()
+    return day if isinstance(day, date) else None  # it is a number beyond the year 9999
 
 
 def usual_phase(times: Sequence[BatchTime | None], origin: float, spacing: float) -> float:

@@ -141,6 +141,7 @@ class Accepting:
 
 ODD_ONE_IN, MOST_ODD = 10, 3  # batches whose columns may differ without making that expected
 RARE_ROWS = 9  # a key that so many rows have on average is absent from one batch in 8,000
+ORDINARY_FACTOR = 5  # up to which a holiday may move a level; more is taken for other units
 ODD_BELOW = 0.001  # the p-value at which a past batch is named as unlike the rest
 RECORDS_SHARE = 0.5  # of what the metrics have of the false-alarm rate, for extreme values
 # What `by` adds to that rate, since the whole batch keeps all of it. Groups that have an order

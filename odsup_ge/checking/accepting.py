@@ -65,10 +65,13 @@ def why_not_acceptable(history: History, addition: Addition, scores: Scores | No
 def _gap_by_clock(addition: Addition, scores: Scores) -> float:
     """Of the clock that dates the rows. Another, such as a due date, may move as it likes."""
     gaps, _, adjusted = (part[:, _MIDDLE] for part in scores.departures)
-    if addition.clock is None or np.isnan(gaps).all():
+    if np.isnan(gaps).all():
         return np.nan
     middles = addition.record.estimates.values[:, _MIDDLE] + 0 * gaps
-    subject = np.nanargmin(np.abs(middles - addition.clock.middle.timestamp()))
+    # Of a batch that is only recorded, it is the clock that usually lies nearest to its period.
+    clock = addition.clock
+    distances = middles - clock.middle.timestamp() if clock else scores.values[:, _MIDDLE] - gaps
+    subject = np.nanargmin(np.abs(distances))
     return float(gaps[subject]) if adjusted[subject] < Accepting.BELOW else 0.0
 
 

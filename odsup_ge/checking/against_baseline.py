@@ -14,6 +14,7 @@ from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.group_series import ROWS
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.tuning import EXTREMES_SHARE
+from odsup_ge.checking.excuses import Excuses, require_rules
 from odsup_ge.checking.inspection import Inspection, together
 from odsup_ge.checking.plain import n_tests
 from odsup_ge.checking.policy import Policy
@@ -47,11 +48,21 @@ class Judge:
 
     @classmethod
     def of(
-        cls, table: Table, forecast: Forecast, time: BatchTime | None, options: Options
+        cls,
+        table: Table,
+        forecast: Forecast,
+        time: BatchTime | None,
+        options: Options,
+        is_approved: bool,
     ) -> Judge:
+        """The `baseline` of the options is only its settings."""
         keys = map(str, (*options.order_by, *options.by))
         names = [*forecast.series.names, *table.columns, *(c.name for c in table.untested), *keys]
-        policy = Policy(options.alpha, options.min_effect, Rule.all_of(options.ignore, names))
+        require_rules(options, names, options.baseline)
+        (holiday,) = forecast.series.timeline.holidays(options.holidays, [time])
+        excuses = replace(Excuses.of(options, names), holiday=holiday, is_approved=is_approved)
+        ignore = Rule.all_of(options.ignore, names)
+        policy = Policy(options.alpha, options.min_effect, ignore, excuses)
         return cls(forecast, time, options, policy, names)
 
     def judged(self, table: Table) -> tuple[Inspection, Measured, Scores]:
@@ -137,13 +148,13 @@ class Judge:
     ) -> Inspection:
         alpha, key = self.policy.alpha, "".join(map(str, self.options.order_by[:1]))
         iid_columns = (self.forecast if group is None else self.forecast.extremes[0]).iid_columns
-        scores = without_ignored_columns(scores, self.policy.rules, iid_columns, key, alpha)
+        scores = without_ignored_columns(scores, self.policy.ignore, iid_columns, key, alpha)
         limit, spacing = self.policy.limit(scores.pvalue), self.forecast.series.timeline.spacing
         found = Inspection(
             pvalue=scores.pvalue,
             iid_pvalue=1.0 if analysis is None else analysis.effects.overall_pvalue,
             deviations=deviations_of(scores, alpha, limit, spacing, key, group),
-            why_untested="" if has_compared(scores, self.policy.rules) else _NOTHING_COMPARED,
+            why_untested="" if has_compared(scores, self.policy.ignore) else _NOTHING_COMPARED,
         )
         case = Case(
             table=table,
@@ -165,7 +176,7 @@ def _warnings(scores: Scores, judge: Judge) -> list[str]:
             f"The baseline has too few batches with {listed_names(unlearned)} to "
             f"know what is usual there, so nothing was compared{where}. Add more batches."
         )
-    warnings += unknown_rules(judge.policy.rules, judge.names)
+    warnings += unknown_rules(judge.policy.ignore, judge.names)
     if options.batch_time is None:
         warnings += _unjudged_delivery(scores.batch, judge)
     return warnings

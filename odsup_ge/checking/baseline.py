@@ -11,25 +11,28 @@ from typing import Any
 
 import pandas as pd
 
-from odsup_ge._options import Ignore, Names, Options, Time
+from odsup_ge._options import Holidays, Names, Options, Rules, Time, Tolerances
 from odsup_ge.baseline.fitting import fit, fit_key
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.odd_batches import odd_batches, odd_warning
 from odsup_ge.baseline.settling import overruns
 from odsup_ge.checking.accepting import require_acceptable, what_was_accepted
+from odsup_ge.checking.approving import approve
 from odsup_ge.checking.baseline_options import (
     DEFAULT_WINDOW,
     checking_options,
     learning_options,
     new_history,
-    require_rules,
     too_short,
 )
+from odsup_ge.checking.excuses import require_storable
 from odsup_ge.checking.learning import learn_each, learnable
+from odsup_ge.checking.past.metrics_frame import metrics_frame
 from odsup_ge.checking.rules import Rule, unknown_rules
 from odsup_ge.history.batch_times import DAY, HOUR
 from odsup_ge.history.file_format import from_text, is_file_text, to_text
 from odsup_ge.history.history import FEWEST_BATCHES, History
+from odsup_ge.history.records import Approval
 from odsup_ge.history.storage import existing, file_at
 from odsup_ge.history.updates import Update
 from odsup_ge.readers.batches import batches_of, is_path, key_name, named_batch, read
@@ -58,7 +61,10 @@ class Baseline:
         seed: int = Options.seed,
         window: int | None = DEFAULT_WINDOW,
         show_values: bool = Options.show_values,
-        ignore: Ignore = None,
+        ignore: Rules = None,
+        warn: Rules = None,
+        tolerance: Tolerances = None,
+        holidays: Holidays = None,
     ) -> Baseline:
         """Learn from past batches. A check needs at least 10, and 30 are better.
 
@@ -78,6 +84,9 @@ class Baseline:
                 it keeps 100, or six weeks of batches if that is more.
             show_values: Store the text of common labels and of groups, and not only their hashes.
             ignore: As for `iid_test`. The baseline remembers it, and every check then applies it.
+            warn: The same.
+            tolerance: The same.
+            holidays: The same.
 
         Raises:
             OdsupError: Nothing could be learned. The message says why and what to do.
@@ -89,11 +98,14 @@ class Baseline:
             seed=seed,
             show_values=show_values,
             ignore=ignore,
+            warn=warn,
+            tolerance=tolerance,
+            holidays=holidays,
         )
         start = new_history(options, window)
         learning = learn_each(batches_of(batches, every, options), options)
         update = Update(start).add(learning.additions)
-        require_rules(options.ignore, update.history)
+        require_storable(update.history)
         baseline = cls(update.history)
         for warning in [*baseline._warnings, *learning.warnings, *update.replacements]:
             warnings.warn(warning, stacklevel=2)
@@ -129,8 +141,30 @@ class Baseline:
             warnings.warn(warning, stacklevel=2)
         return baseline
 
+    def approved(
+        self, batch_time: Time, note: str | None = None, lasting: bool = False
+    ) -> Baseline:
+        """Return a new baseline that lets the rows through which were rejected for that time.
+
+        The check must be recorded in the baseline, as a backtest and `update_baseline` do. Other
+        rows for the same time are judged as usual. `without` undoes it.
+
+        Args:
+            batch_time: That of the check, or the batch's name if it had none.
+            note: Why it is approved. The history keeps it, and the next check prints it.
+            lasting: Also expect what is new in the batch from now on. A warning lists what that is.
+
+        Raises:
+            OdsupError: No rejection is recorded for that time, or its change cannot be accepted.
+        """
+        update = approve(Update(self._history), batch_time, note, lasting)
+        baseline = Baseline(update.history)
+        for warning in [*update.replacements, *baseline._accepted(update)]:
+            warnings.warn(warning, stacklevel=2)
+        return baseline
+
     def without(self, name: Time) -> Baseline:
-        """Return a new baseline without one batch. If its change was accepted, that is undone.
+        """Return a new baseline without one batch. That undoes its acceptance or its approval.
 
         Args:
             name: The batch's name, as in `odd_batches`, or its path, or its `batch_time`.
@@ -139,6 +173,18 @@ class Baseline:
             OdsupError: No batch has that name, or several have. The message lists some that do.
         """
         return Baseline(Update(self._history).remove(name).history)
+
+    def to_frame(self, *, show_values: bool = False) -> pd.DataFrame:
+        """Return a DataFrame with a row for each metric of each batch, and the range that passes.
+
+        The columns are `batch_time`, `outcome`, `group`, `column`, `metric`, `value`, `low` and
+        `high`. It has the rejected batches too, if their checks were recorded.
+
+        Args:
+            show_values: Include means and other metrics in the data's own units. A baseline that
+                was learned with `show_values` always does.
+        """
+        return metrics_frame(self._history, Options.of(show_values=show_values).show_values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. The file is replaced whole or not at all."""
@@ -200,18 +246,21 @@ class Baseline:
             for record in update.accepted
         ]
 
-    def _forecast(self, time: datetime | None = None) -> Forecast:
-        time = time and self._history.declared(time).moment
-        key = fit_key(self._history, time)
+    def _forecast(self, time: datetime | None = None, holidays: tuple[str, ...] = ()) -> Forecast:
+        """A check gives all the `holidays`, its own with those that the baseline remembers."""
+        history = self._history.with_settings(holidays=holidays) if holidays else self._history
+        time = time and history.declared(time).moment
+        key = fit_key(history, time)
         if (last := self._last_fit) is None or last[0] != key:
-            last = self._last_fit = (key, fit(self._history, time))
+            last = self._last_fit = (key, fit(history, time))
         return last[1]
 
-    def _description(self, time: datetime | None) -> dict[str, Any]:
+    def _description(self, forecast: Forecast, approval: Approval | None) -> dict[str, Any]:
         """What a result says that it was held against."""
         names = self._history.unique_names()
         accepted = [names[place] for place in self._history.accepted]
-        facts = {"source": self._source, "n_batches": len(self._forecast(time))}
+        facts: dict[str, Any] = {"source": self._source, "n_batches": len(forecast)}
+        facts |= {"approved": {"at": approval.at, "note": approval.note}} if approval else {}
         return facts | ({"accepted": accepted} if accepted else {})
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""Learning into a baseline's file, for the command and the operators."""
+"""Learning into a baseline's file, for the command, the operators and the checkpoint's action."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ from typing import Any
 
 from odsup_ge._options import Options
 from odsup_ge.checking.accepting import require_acceptable
+from odsup_ge.checking.approving import approve
 from odsup_ge.checking.baseline import Baseline
 from odsup_ge.checking.baseline_options import (
     learning_options,
     new_history,
-    require_rules,
+    rules_of,
     valid_window,
 )
+from odsup_ge.checking.excuses import require_storable
 from odsup_ge.checking.learning import Learning, learn_each
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError, OdsupError
@@ -52,7 +54,7 @@ class FileLearner:
     window: int | None
     accept: bool
     forget: Sequence[object]
-    ignore: tuple[str, ...] | None  # in place of what the file ignores
+    rules: dict[str, Any]  # options such as `ignore`, in place of those that the file remembers
 
     @classmethod
     def of(
@@ -64,13 +66,13 @@ class FileLearner:
         accept: bool = False,
         window: object = None,
         forget: Sequence[object] = (),
-        sets_ignore: bool = False,
+        sets: Sequence[str] = (),
     ) -> FileLearner:
         if not (update or accept or forget):
-            return cls(path, options, new_history(options, window), None, False, (), None)
-        window, ignore = valid_window(window), options.ignore if sets_ignore else None
+            return cls(path, options, new_history(options, window), None, False, (), {})
+        window, rules = valid_window(window), rules_of(options, sets)
         options = learning_options(options, Baseline.load(path)._history)
-        return cls(path, options, None, window, accept, forget, ignore)
+        return cls(path, options, None, window, accept, forget, rules)
 
     def learn(
         self, given: Any, every: object = None, reading: ReadOptions | None = None
@@ -87,7 +89,7 @@ class FileLearner:
             learned = _update(self.path, lambda past: self._changed(past, learning.additions))
         else:
             update = Update(self.start).add(learning.additions)
-            require_rules(self.options.ignore, update.history)
+            require_storable(update.history)
             learned = write_anew(self.path, update)
         warnings = [*learned.warnings, *learned.baseline._warnings, *learning.warnings]
         return replace(learned, warnings=warnings)
@@ -96,14 +98,11 @@ class FileLearner:
         # The file may have been learned anew since the batches were measured.
         show_values = learning_options(self.options, history).show_values
         window = self.window or history.settings.window
-        ignore = history.settings.ignore if self.ignore is None else self.ignore
-        update = Update(
-            history.with_settings(window=window, show_values=show_values, ignore=ignore)
-        )
+        update = Update(history.with_settings(window=window, show_values=show_values, **self.rules))
         for name in self.forget:
             update.remove(name)
         require_acceptable(update.history, additions := update.without_strays(additions))
-        require_rules(self.ignore or (), update.add(additions).history)
+        require_storable(update.add(additions).history, history.settings)
         return update
 
 
@@ -113,9 +112,14 @@ def record_check(path: Any, verdict: Verdict, addition: Addition, options: Optio
     def changed(history: History) -> Update:
         learning_options(replace(options, columns=()), history)  # it may have been learned anew
         update = Update(history).add([addition] if verdict.passed else [])
-        return update.note(as_check(verdict, addition, history))
+        # An approved batch keeps its rejection, so that it can be approved again once undone.
+        return update if verdict.approval else update.note(as_check(verdict, addition, history))
 
     return _update(path, changed, keeps_copy=False)
+
+
+def approve_in_file(path: Any, batch_time: object, note: str | None, lasting: bool) -> Learned:
+    return _update(path, lambda history: approve(Update(history), batch_time, note, lasting))
 
 
 def write_anew(path: Any, update: Update) -> Learned:
@@ -132,7 +136,6 @@ def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
     result, record = verdict.result, addition.record
     # A message that quotes values or names a group is stored only where labels are.
     has_messages = history.settings.show_values or not (result.show_values or result.by)
-    kept = ("kind", "columns", *["message"] * has_messages, "moves")
     if (time := record.time) and time.source is TimeSource.DECLARED:
         time = history.declared(time.moment)
     return Check(
@@ -144,7 +147,8 @@ def as_check(verdict: Verdict, addition: Addition, history: History) -> Check:
         alpha=verdict.alpha,
         effect=result.effect,
         findings=[
-            {f: each[f] for f in kept} for each in verdict.brief_findings() if verdict.significant
+            {key: value for key, value in each.items() if has_messages or key != "message"}
+            for each in verdict.brief_findings()
         ],
         rejected=None if verdict.passed else record,
     )

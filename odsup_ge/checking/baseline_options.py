@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
-from odsup_ge._options import Options
-from odsup_ge.checking.rules import Rule, nearest_rule, unknown_rules
+from odsup_ge._options import RULE_OPTIONS, Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.history import FEWEST_BATCHES, ColumnNames, History, Settings
 from odsup_ge.history.window import DEFAULT_BATCHES
@@ -41,17 +41,13 @@ def new_history(options: Options, window: object) -> History:
         seed=options.seed,
         window=valid_window(window),
         show_values=options.show_values,
-        ignore=options.ignore,
+        **rules_of(options),
     )
     return History(settings)
 
 
-def require_rules(ignore: Sequence[str], history: History) -> None:
-    """Before they are stored. A rule with a misspelt kind would never silence anything."""
-    known = history.names
-    for rule in Rule.all_of(ignore, known):
-        if nearest_rule(rule, known):
-            raise ConfigurationError(unknown_rules([rule], known)[0])
+def rules_of(options: Options, names: Iterable[str] = RULE_OPTIONS) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
 
 
 def checking_options(options: Options, history: History) -> Options:
@@ -64,13 +60,24 @@ def checking_options(options: Options, history: History) -> Options:
         )
     _require_agreement(options, history)
     return replace(
-        options,
+        with_remembered_rules(options, history.settings),
         columns=options.columns or history.columns,
         order_by=options.order_by or history.settings.order_by,
         by=options.by or history.settings.by,
-        ignore=tuple(dict.fromkeys([*history.settings.ignore, *options.ignore])),
         known=history.known,
     )
+
+
+def with_remembered_rules(options: Options, settings: Settings) -> Options:
+    """A check's own come last, so its tolerance replaces a remembered one for the same rule."""
+
+    def joined(own: tuple[Any, ...], remembered: tuple[Any, ...]) -> tuple[Any, ...]:
+        return (*(each for each in remembered if each not in own), *own)
+
+    rules: dict[str, Any] = {
+        name: joined(own, getattr(settings, name)) for name, own in rules_of(options).items()
+    }
+    return replace(options, **rules)
 
 
 def learning_options(options: Options, history: History) -> Options:

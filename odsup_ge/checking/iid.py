@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from odsup_ge._options import Ignore, Names, Options, Time
+from odsup_ge._options import RULE_OPTIONS, Holidays, Names, Options, Rules, Time, Tolerances
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.checking.against_baseline import Judge
+from odsup_ge.checking.approving import approval_of, approvals_for
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_options import learning_options, measures_alike
 from odsup_ge.checking.learning import Learnable, learnable
@@ -44,7 +46,10 @@ def iid_test(
     by: Names = None,
     show_values: bool = Options.show_values,
     batch_time: Time = None,
-    ignore: Ignore = None,
+    ignore: Rules = None,
+    warn: Rules = None,
+    tolerance: Tolerances = None,
+    holidays: Holidays = None,
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
@@ -70,6 +75,13 @@ def iid_test(
             are judged too, against the batches before that time.
         ignore: With a baseline, what must not reject the batch: a column, a kind of finding such
             as "row_count", or a kind in one column, as in "note:null_rate". A list gives several.
+        warn: Rules like those, for findings that are reported with the severity "warning" and
+            reject nothing.
+        tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`. It
+            is relative for counts and levels, and absolute for shares. A pair gives a fall and a
+            rise, and None in it allows any.
+        holidays: A country's code such as "US" or "DE-BY", or dates, or a list of both. Around
+            those days, a change in volume, timing, mix or ordinary level only warns.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.
@@ -86,6 +98,9 @@ def iid_test(
         show_values=show_values,
         batch_time=batch_time,
         ignore=ignore,
+        warn=warn,
+        tolerance=tolerance,
+        holidays=holidays,
     )
     return check(data, options).result
 
@@ -101,9 +116,10 @@ def check(data: Any, options: Options) -> Verdict:
         raise ConfigurationError("by works with the default method, not with method='published'.")
     if options.baseline is not None:
         return check_against_baseline(data, with_baseline_opened(options), learns=False).verdict
-    if options.ignore:
+    if rules := [name for name in RULE_OPTIONS if getattr(options, name)]:
         raise ConfigurationError(
-            "ignore works with a baseline. Without one, name the columns to test in columns."
+            f"{rules[0]} works with a baseline. Without one, name the columns to test in columns, "
+            "or let small changes pass with min_effect."
         )
 
     options, policy = _in_dialect_of(data, options), Policy(options.alpha, options.min_effect)
@@ -123,12 +139,7 @@ def check(data: Any, options: Options) -> Verdict:
 
 def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
     """As `check` with a baseline. It also returns what the baseline would learn from the batch."""
-    options = with_baseline_opened(options)
-    history = options.baseline._history
-    if measures_alike(options, history):
-        return check_against_baseline(data, options, learns=True)[:2]
-    learning = learning_options(Options(batch_time=options.batch_time), history)
-    return check(data, options), learnable(data, learning)
+    return check_against_baseline(data, with_baseline_opened(options), learns=True)[:2]
 
 
 class Checked(NamedTuple):
@@ -138,30 +149,42 @@ class Checked(NamedTuple):
 
 
 def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Checked:
-    """`options` are from `with_baseline_opened`. If it `learns`, labels are kept for storing."""
+    """`options` are from `with_baseline_opened`. If it `learns`, the batch is also measured as the
+    baseline would store it."""
     baseline: Baseline = options.baseline
-    settings, time = baseline._history.settings, options.batch_time
-    forecast, description = baseline._forecast(time), baseline._description(time)
-    declared = baseline._history.declared(time) if time else None
-    stores_labels = learns and settings.show_values
+    history, time = baseline._history, options.batch_time
+    forecast = baseline._forecast(time, options.holidays)
+    declared = history.declared(time) if time else None
+    stores_labels = learns and history.settings.show_values
     # Only the forecast goes to Spark's executors, and not the whole history.
-    options = replace(_in_dialect_of(data, options), baseline=settings)
+    options = replace(_in_dialect_of(data, options), baseline=history.settings)
 
-    def tested(table: Table) -> tuple[IidResult, Learnable, Scores]:
-        judge = Judge.of(table, forecast, declared or time_of_batch(None, table.clock, ""), options)
+    def tested(is_approved: bool, table: Table) -> tuple[IidResult, Learnable, Scores]:
+        own_time = declared or time_of_batch(None, table.clock, "")
+        judge = Judge.of(table, forecast, own_time, options, is_approved)
         found, measured, scores = judge.judged(table)
-        found = judge.policy.applied(found)
         past = Past(forecast, judge.time, found.deviations, options.show_values)
-        result = replace(result_of(found, table, options, judge.policy, past), baseline=description)
+        result = result_of(judge.policy.applied(found), table, options, judge.policy, past)
         return result, Learnable.of(measured, table, options.seed, stores_labels), scores
 
-    reading = replace(options, show_values=options.show_values or stores_labels)
-    with single_threaded_blas():
-        result, learned, scores = with_table(data, reading, tested)
-    moves = [moves_of(finding, scores) for finding in result.findings]
-    verdict = Verdict(result, options.alpha, options.min_effect, moves)
-    verdict = with_repeat_noted(verdict, baseline._history, declared, learned.metrics.digest)
-    return Checked(verdict, learned, scores)
+    def judged(is_approved: bool) -> Checked:
+        reading = replace(options, show_values=options.show_values or stores_labels)
+        with single_threaded_blas():
+            result, learned, scores = with_table(data, reading, partial(tested, is_approved))
+        moves = [moves_of(finding, scores) for finding in result.findings]
+        return Checked(Verdict(result, options.alpha, options.min_effect, moves), learned, scores)
+
+    verdict, learned, scores = judged(is_approved=False)
+    if (learns or approvals_for(history, time)) and not measures_alike(options, history):
+        learned = learnable(data, learning_options(Options(batch_time=time), history))
+    # Only its measurements tell whether these are the rows that were approved.
+    if (approval := approval_of(history, learned.metrics, time)) and not verdict.passed:
+        verdict = judged(is_approved=True).verdict
+    result = replace(verdict.result, baseline=baseline._description(forecast, approval))
+    verdict = replace(verdict, result=result)
+    return Checked(
+        with_repeat_noted(verdict, history, declared, learned.metrics.digest), learned, scores
+    )
 
 
 def _in_dialect_of(data: Any, options: Options) -> Options:

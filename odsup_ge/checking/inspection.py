@@ -29,6 +29,7 @@ class Inspection:
     plot: PlotData = field(default_factory=no_plot_data)  # less what the findings add
     warnings: Sequence[str] = ()
     # With a baseline:
+    warned: Mapping[str, Sequence[Fault]] = field(default_factory=dict)  # by why they only warn
     why_untested: str = ""  # if a pass would mean nothing
     group_shares: Mapping[str, float] = field(default_factory=dict)  # see `once_for_groups`
     widespread: Collection[str] = ()

@@ -128,8 +128,8 @@ def _of_any_size(batch: NamedBatch, options: Options) -> tuple[Learnable, str]:
         raise
 
 
-def progress_bar(work: str, total: int | None) -> tqdm:
+def progress_bar(work: str, total: int | None, unit: str = "batch") -> tqdm:
     """It shows on a terminal alone, and only once the work has taken a moment."""
     columns, rows = shutil.get_terminal_size()  # tqdm draws nothing where that is 0 by 0
     size = {"ncols": columns - 1, "nrows": rows}
-    return tqdm(desc=work, total=total, unit="batch", disable=None, leave=False, delay=1, **size)
+    return tqdm(desc=work, total=total, unit=unit, disable=None, leave=False, delay=1, **size)

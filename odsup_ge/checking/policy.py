@@ -10,6 +10,7 @@ from odsup_ge.engine.tuning import Sizing
 from odsup_ge.errors import DataError
 
 if TYPE_CHECKING:  # a verdict needs only the thresholds, and must load without pandas
+    from odsup_ge.checking.excuses import Excuses
     from odsup_ge.checking.inspection import Inspection
     from odsup_ge.checking.rules import Rule
     from odsup_ge.explain.fault import Fault
@@ -21,7 +22,8 @@ _EXPLAIN_BELOW = 0.1  # a larger p-value has nothing to explain, unless alpha is
 class Policy:
     alpha: float
     min_effect: float
-    rules: Sequence[Rule] = ()
+    ignore: Sequence[Rule] = ()
+    excuses: Excuses | None = None  # for the faults that only warn
 
     def rejects(self, pvalue: float, effect: float) -> bool:
         return pvalue < self.alpha and effect >= self.min_effect
@@ -33,30 +35,43 @@ class Policy:
         """
         if pvalue >= max(self.alpha, _EXPLAIN_BELOW):
             return 0.0
-        return max(pvalue, Sizing.CONVINCING, self.alpha * bool(self.rules))
-
-    def ignores(self, fault: Fault) -> bool:
-        return any(rule.covers(fault.kind, fault.columns) for rule in self.rules)
+        return max(pvalue, Sizing.CONVINCING, self.alpha * bool(self.ignore or self.excuses))
 
     def applied(self, found: Inspection) -> Inspection:
         """With the p-value and the effect of what may reject, and the faults to report."""
-        is_open = self.rules or found.effect < self.min_effect
-        if found.failure and found.pvalue < self.alpha and is_open:
+        is_approved = bool(self.excuses and self.excuses.is_approved)
+        is_open = self.ignore or self.excuses or found.effect < self.min_effect
+        if found.failure and found.pvalue < self.alpha and is_open and not is_approved:
             cause = found.failure.partition(".")[0]
-            raise DataError(f"{cause}, so ignore and min_effect cannot be applied. Leave them out.")
-        faults = [each for each in found.faults if not self.ignores(each)]
+            raise DataError(f"{cause}, so the rules and min_effect cannot be applied to the batch.")
+        faults, warned = self._sorted(found)
         if len(faults) < len(found.faults):
             found = _without_other_faults(found, faults)
+        if is_approved:
+            return replace(found, pvalue=1.0, effect=0.0, faults=[], warned=warned)
         # Each is convincing alone, so that the reader is not sent after noise.
         faults = [each for each in faults if each.pvalue <= max(found.pvalue, Sizing.CONVINCING)]
         effect = min(max([found.effect, *(each.effect for each in faults)]), 1.0)
         if found.why_untested and not self.rejects(found.pvalue, effect):
             raise DataError(found.why_untested)
-        return replace(found, faults=faults if self.limit(found.pvalue) else [], effect=effect)
+        is_noise = not self.limit(found.pvalue) or (warned and found.pvalue >= self.alpha)
+        return replace(found, faults=[] if is_noise else faults, warned=warned, effect=effect)
+
+    def _sorted(self, found: Inspection) -> tuple[list[Fault], dict[str, list[Fault]]]:
+        """The critical faults, and by their excuses those that would otherwise have rejected."""
+        from odsup_ge.checking.rules import covering
+
+        critical, warned = [], dict[str, list["Fault"]]()
+        for fault in (each for each in found.faults if not covering(self.ignore, each)):
+            if not (excuse := self.excuses and self.excuses.excuse(fault, found.deviations)):
+                critical.append(fault)
+            elif self.rejects(fault.pvalue, fault.effect):
+                warned.setdefault(excuse, []).append(fault)
+        return critical, warned
 
 
 def _without_other_faults(found: Inspection, kept: list[Fault]) -> Inspection:
-    """An ignored fault takes away the deviations that it accounts for, and no others."""
+    """A fault that cannot reject takes away the deviations that it accounts for, and no others."""
     explained = {each for fault in found.faults for each in fault.deviations}
     left = [each for each in found.deviations if each not in explained]
     left += [each for fault in kept for each in fault.deviations]

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
 
 from odsup_ge._results import Finding
-from odsup_ge._times import time_text
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.checking.verdict import Verdict
@@ -89,8 +87,4 @@ def with_repeat_noted(
         f"This is the same finding as in every check since {run[-1].time or repr(run[-1].name)}, "
         f"{len(run) + 1} in a row."
     )
-    if first["kind"] != "stale_batch" and result.n_rows:  # neither can be accepted
-        command = ["odsup", "learn", "FILE", "--output", result.baseline["source"] or "BASELINE"]
-        command += ["--accept", *(["--batch-time", time_text(time.moment)] if time else [])]
-        note += f" If the change is intended, accept it: {shlex.join(command)}"
     return replace(verdict, result=replace(result, warnings=[note, *result.warnings]))

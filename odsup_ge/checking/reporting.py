@@ -9,6 +9,7 @@ from odsup_ge._results import IidResult
 from odsup_ge.checking.inspection import Inspection
 from odsup_ge.checking.policy import Policy
 from odsup_ge.explain.failures import only_warning
+from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.figures import with_figures
 from odsup_ge.explain.in_groups import once_for_groups
 from odsup_ge.explain.offending import stored_selections
@@ -51,17 +52,23 @@ def result_of(
         _selections=None if rejects else stored_selections([], table),
     )
     with only_warning("Wording the findings", warnings):
-        faults = found.faults
-        if past and options.by:
-            faults = once_for_groups(faults, table.by, found.group_shares, found.widespread)
-        faults, others = reported(faults, table)
+        faults, excuses, others = list[Fault](), list[str](), list[Fault]()
+        for excuse, some in {"": found.faults, **found.warned}.items():
+            if past and options.by:
+                some = once_for_groups(some, table.by, found.group_shares, found.widespread)
+            first, rest = reported(some, table)
+            faults, excuses, others = faults + first, excuses + [excuse] * len(first), others + rest
         sample = found.sample or Sample(table)
         measured = with_figures(faults, sample, needs_cells=bool(options.dialect))
         shown = [(fault, Naming(rows, options.show_values, past)) for fault, rows in measured]
-        findings = [finding_of(*each, options, found.pvalue) for each in shown]
+        findings = [
+            finding_of(*each, options, found.pvalue, excuse)
+            for each, excuse in zip(shown, excuses, strict=True)
+        ]
         result = replace(result, findings=findings)
         if rejects and not found.failure:
-            result = replace(result, _selections=stored_selections([f for f, _ in shown], table))
+            critical = [fault for fault, _ in shown[: excuses.count("")]]
+            result = replace(result, _selections=stored_selections(critical, table))
         with only_warning("Drawing the plot", warnings):
             plot = plot_data(found.plot, shown, others, past, found.furthest)
             result = replace(result, _plot_data=plot)

@@ -1,4 +1,4 @@
-"""The rules of `ignore`, each of which names a column, a kind of finding, or both."""
+"""The rules of `ignore`, `warn` and `tolerance`. Each names a column, a kind, or both."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from odsup_ge._results import KINDS
 from odsup_ge.baseline.bands import EVERY_METRIC
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.scores import Scores
-from odsup_ge.explain.fault import KIND_OF
+from odsup_ge.explain.fault import KIND_OF, Fault
 from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, metrics_where
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.names import folded, nearest_name
@@ -40,6 +40,9 @@ class Rule(NamedTuple):
             rules.append(rule._replace(column=rule.column and _matched(rule.column, names)))
         return rules
 
+    def __str__(self) -> str:
+        return ":".join(filter(None, self))
+
     def covers(self, kind: str | None, columns: Sequence[str]) -> bool:
         if self.kind not in (None, kind):
             return False
@@ -48,14 +51,25 @@ class Rule(NamedTuple):
         return any(is_within(source_of(name, [self.column]), [self.column]) for name in columns)
 
 
-def unknown_rules(rules: Sequence[Rule], known: Collection[str]) -> list[str]:
-    """A warning for each that silences nothing as yet. A column may still be to come."""
+def covering(rules: Sequence[Rule], fault: Fault) -> Rule | None:
+    """Each of a fault's columns needs a rule, unless the fault lies between them."""
+    is_joint = fault.topic in (Topic.RELATION, Topic.FOLLOWING) or not fault.columns
+    parts = [fault.columns] if is_joint else [(name,) for name in fault.columns]
+    found = [next((r for r in rules if r.covers(fault.kind, part)), None) for part in parts]
+    return found[0] if all(found) else None
+
+
+def unknown_rules(
+    rules: Sequence[Rule], known: Collection[str], option: str = "ignore"
+) -> list[str]:
+    """A sentence for each that covers nothing as yet. A column may still be to come."""
     warnings = []
     for rule in rules:
         if rule.column and rule.kind != "new_column" and not is_within(rule.column, known):
-            nearest = nearest_rule(rule, known) or nearest_name(rule.column, known)
+            column = nearest_name(rule.column, known if rule.kind else [*known, *KINDS])
+            nearest = nearest_rule(rule, known) or (column and str(rule._replace(column=column)))
             warnings.append(
-                f"ignore names {rule.column!r}, which is no column and no kind of finding."
+                f"{option} names {rule.column!r}, which is no column and no kind of finding."
                 + f" Did you mean {nearest!r}?" * bool(nearest)
             )
     return warnings

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from odsup_ge._plot_data import PlotData
-from odsup_ge._results import IidResult
+from odsup_ge._results import WARNING, Finding, IidResult
 from odsup_ge.checking.policy import Policy
 
 
@@ -19,6 +19,9 @@ class Verdict:
     min_effect: float
     # With a baseline, for each finding, the metrics that moved. They tell whether a fault lasts.
     moves: list[list[str]] = field(default_factory=list)
+    # From the surface: what to do about a rejection, and what to call a feed that has no baseline.
+    steps: list[str] = field(default_factory=list)
+    feed: str = ""
 
     @property
     def significant(self) -> bool:
@@ -29,20 +32,39 @@ class Verdict:
         policy = Policy(self.alpha, self.min_effect)
         return not policy.rejects(self.result.pvalue, self.result.effect)
 
+    @property
+    def critical(self) -> list[Finding]:
+        """Findings that fall short of alpha are what chance alone produces, so they are not."""
+        return [f for f in self.result.findings if f.severity != WARNING and self.significant]
+
+    @property
+    def warned(self) -> list[Finding]:
+        return [each for each in self.result.findings if each.severity == WARNING]
+
+    @property
+    def shown(self) -> list[Finding]:
+        """All of the result's findings, or none."""
+        return [*self.critical, *self.warned]
+
+    @property
+    def approval(self) -> dict[str, Any] | None:
+        """Its "note", and the time "at" which it was given."""
+        return (self.result.baseline or {}).get("approved")
+
     def to_dict(self) -> dict[str, Any]:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}
         return {"passed": self.passed, **thresholds, **self.result.to_dict()}
 
     def brief_findings(self) -> list[dict[str, Any]]:
-        """What a feed's history keeps of each finding of a check against a baseline."""
+        """What a feed's history keeps of each shown finding of a check against a baseline."""
         return [
             {"kind": each.kind, "columns": each.columns, "message": each.message, "moves": moves}
-            for each, moves in zip(self.result.findings, self.moves, strict=True)
+            | ({"severity": WARNING} if each.severity == WARNING else {})
+            for each, moves in zip(self.shown, self.moves, strict=False)
         ]
 
     def to_draw(self) -> IidResult:
-        """Findings that fall short of alpha are what chance alone produces, so none is drawn."""
-        if self.significant:
+        if self.significant or self.warned:
             return self.result
         plot: PlotData = {**self.result._plot_data, "traces": []}
         if "histories" in plot:

@@ -10,21 +10,21 @@ from typing import Any, NoReturn
 
 import click
 
-from odsup_ge._options import METHODS, OPTION_NAMES, Options
+from odsup_ge._options import METHODS, OPTION_NAMES, RULE_OPTIONS, Options
 from odsup_ge._saving import save
 from odsup_ge.cli.flags import (
     OUTPUT,
-    ignore_flag,
     learning_flags,
     options_of,
     read_options,
     reading_flags,
+    rule_flags,
     seed_flag,
     threshold_flags,
 )
 from odsup_ge.cli.output import announce, print_to
-from odsup_ge.cli.past import backtest, show
-from odsup_ge.errors import OdsupError
+from odsup_ge.cli.past import approve, backtest, show
+from odsup_ge.errors import ConfigurationError, OdsupError
 from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.destinations import check_destinations
 from odsup_ge.report.outcomes import (
@@ -46,6 +46,7 @@ Examples:
   odsup check today.csv --offending-rows bad_rows.csv
   odsup check snapshots/*.csv --each --junit iid.xml
   odsup check today.csv --baseline baseline.json --json
+  odsup check today.csv --baseline baseline.json --batch-time 2025-03-04 --update-baseline
   cat export.tsv | odsup check -
 """
 _LEARNING_EXAMPLES = """\b
@@ -55,6 +56,7 @@ Examples:
   odsup learn today.csv --output baseline.json --update --batch-time 2025-03-04
   odsup learn today.csv --output baseline.json --accept
   odsup learn --forget 2025-03-04 --output baseline.json
+  odsup learn --output baseline.json --update --holidays US --tolerance row_count=0.3
 """
 
 
@@ -98,7 +100,12 @@ def _odsup() -> None:
     help="The start of the period that the batch covers, such as 2025-03-04. With a baseline, too "
     "few rows or an old file can then reject it.",
 )
-@ignore_flag
+@rule_flags
+@click.option(
+    "--update-baseline",
+    is_flag=True,
+    help="Record the verdict in the baseline, and add the batch if it passes.",
+)
 @click.option(
     "--each", is_flag=True, help="Test each file on its own. Alpha is divided by their number."
 )
@@ -116,6 +123,7 @@ def _check(
     files: Sequence[str],
     *,
     each: bool,
+    update_baseline: bool,
     as_json: bool,
     junit: Path | None,
     report: Path | None,
@@ -140,7 +148,14 @@ def _check(
     with suppress(OdsupError):
         _write(unfinished, {f: path for f, path in destinations.items() if path.is_file()}, reading)
     try:
-        outcomes = _run(files, given, reading, each=each, keeps_rows=bool(offending_rows))
+        outcomes = _run(
+            files,
+            given,
+            reading,
+            each=each,
+            keeps_rows=bool(offending_rows),
+            learns=update_baseline,
+        )
     except OdsupError as error:
         outcomes, each = [Outcome(describe(files), None, str(error))], False
 
@@ -214,8 +229,8 @@ def _learn(
     """
     from odsup_ge.checking.baseline_file import FileLearner
 
-    sets_ignore = bool(reading["ignore"])
-    if not (files or forget or (update and sets_ignore)):
+    sets = [name for name in RULE_OPTIONS if reading[name]]
+    if not (files or forget or (update and sets)):
         raise click.UsageError("Missing argument 'FILE...'.", click.get_current_context())
     patterns, files = files, [match for pattern in files for match in shell_matches(pattern)]
     try:
@@ -228,7 +243,7 @@ def _learn(
             accept=accept,
             window=window,
             forget=forget,
-            sets_ignore=sets_ignore,
+            sets=sets,
         )
         learned = learner.learn(files or None, every, read_options(reading))
     except Exception as error:
@@ -238,6 +253,7 @@ def _learn(
     return 0
 
 
+_odsup.add_command(approve)
 _odsup.add_command(backtest)
 _odsup.add_command(show)
 
@@ -268,14 +284,20 @@ def _run(
     *,
     each: bool,
     keeps_rows: bool,
+    learns: bool,
 ) -> list[Outcome]:
     options = options_of(files, given)
+    if learns and (each or options.baseline is None):
+        raise ConfigurationError(
+            "--update-baseline needs --baseline, the file to add to. It adds one batch, so it does "
+            "not go with --each."
+        )
     with progress() as show_step:
         show_step("Starting")
         from odsup_ge.checking.baseline import with_baseline_opened
         from odsup_ge.cli.files import FileCheck
 
-        check = FileCheck(with_baseline_opened(options), read_options(reading), keeps_rows)
+        check = FileCheck(with_baseline_opened(options), read_options(reading), keeps_rows, learns)
         return check.one_by_one(files, show_step) if each else [check.joined(files, show_step)]
 
 

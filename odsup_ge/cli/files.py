@@ -6,11 +6,18 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from odsup_ge._options import Options
-from odsup_ge.checking.iid import check
+from odsup_ge.checking.baseline_file import record_check
+from odsup_ge.checking.iid import check, check_and_measure
+from odsup_ge.errors import OdsupError
+from odsup_ge.readers.batches import named_batch
+from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
+from odsup_ge.report.steps import for_command
+from odsup_ge.report.text import learning_lines
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,7 @@ class FileCheck:
     options: Options
     reading: ReadOptions
     keeps_rows: bool = False
+    learns: bool = False
 
     def joined(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
         try:
@@ -47,10 +55,30 @@ class FileCheck:
         wanted = replace(self.options, show_values=self.options.show_values or self.keeps_rows)
         frame = open_batch(files, wanted, self.reading, on_rows)
         show(f"Testing {len(frame):,} rows")
-        verdict = check(frame, self.options).with_warnings(reading_warnings(frame))
+        if self.learns:
+            outcome = self._recorded(frame, files)
+        else:
+            verdict = check(frame, self.options).with_warnings(reading_warnings(frame))
+            outcome = Outcome(describe(files), for_command(verdict, None))
         if not self.keeps_rows:
-            return Outcome(describe(files), verdict)
+            return outcome
         if not all(os.path.isfile(file) or os.path.isdir(file) for file in files):
-            return Outcome(describe(files), verdict, batch=lambda: frame)  # a pipe is read once
+            return replace(outcome, batch=lambda: frame)  # a pipe is read once
         every = partial(open_batch, files, replace(wanted, columns=()), self.reading)
-        return Outcome(describe(files), verdict, batch=every)
+        return replace(outcome, batch=every)
+
+    def _recorded(self, frame: Any, files: Sequence[str]) -> Outcome:
+        """A rejection stands even if it cannot be recorded. A pass that cannot be is an error."""
+        options, source = self.options, describe(files)
+        verdict, learnable = check_and_measure(frame, options)
+        verdict = verdict.with_warnings(reading_warnings(frame))
+        batch = NamedBatch("", None) if files[0] == "-" else named_batch(files[0])
+        addition = learnable.addition(batch._replace(time=options.batch_time))
+        try:
+            learned = record_check(options.baseline._source, verdict, addition, options)
+        except OdsupError as error:
+            if verdict.passed:
+                return Outcome(source, None, f"The batch passed, but was not added. {error}")
+            return Outcome(source, verdict.with_warnings([f"It was not recorded. {error}"]))
+        notes = learning_lines(learned) if verdict.passed else []
+        return Outcome(source, for_command(verdict, addition.record.name), notes=notes)

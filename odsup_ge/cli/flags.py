@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from odsup_ge._options import COLUMN_OPTIONS, Options
+from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, Options
 from odsup_ge.errors import ConfigurationError
 
 if TYPE_CHECKING:
@@ -56,13 +56,30 @@ _THRESHOLD_FLAGS = [
 seed_flag = click.option(
     "--seed", default=Options.seed, show_default=True, help="The seed of all random choices."
 )
-ignore_flag = click.option(
-    "--ignore",
-    multiple=True,
-    metavar="RULE",
-    help="Keep the baseline from rejecting for a column (note), a kind of finding (row_count), or "
-    "a kind in one column (note:null_rate).",
-)
+_RULE_FLAGS = [
+    click.option(
+        "--ignore",
+        multiple=True,
+        metavar="RULE",
+        help="Keep the baseline from rejecting for a column (note), a kind of finding (row_count), "
+        "or a kind in one column (note:null_rate).",
+    ),
+    click.option(
+        "--warn", multiple=True, metavar="RULE", help="Report such a finding, and reject nothing."
+    ),
+    click.option(
+        "--tolerance",
+        multiple=True,
+        metavar="RULE=0.3",
+        help="Only warn of a change up to this size. RULE=0.3,any gives a fall and a rise.",
+    ),
+    click.option(
+        "--holidays",
+        multiple=True,
+        metavar="US,DATE",
+        help="Around these holidays, only warn of changes in volume, timing, mix and level.",
+    ),
+]
 
 _LEARNING_FLAGS = [
     click.option("--columns", multiple=True, metavar="A,B", help="Learn only these columns."),
@@ -79,7 +96,7 @@ _LEARNING_FLAGS = [
         metavar="N",
         help="Keep the latest N batches. The default is 100, or six weeks of them if that is more.",
     ),
-    ignore_flag,
+    *_RULE_FLAGS,
     click.option("--show-values", is_flag=True, help="Store labels as text, and quote values."),
     seed_flag,
 ]
@@ -95,14 +112,16 @@ def _together(flags: Sequence[Any]) -> Callable[[Command], Command]:
 
 
 reading_flags, learning_flags = _together(_READING_FLAGS), _together(_LEARNING_FLAGS)
-threshold_flags = _together(_THRESHOLD_FLAGS)
+threshold_flags, rule_flags = _together(_THRESHOLD_FLAGS), _together(_RULE_FLAGS)
 
 
 def options_of(files: Sequence[str], given: dict[str, Any]) -> Options:
     if "-" in files and sys.stdin.isatty():
         raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
     names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
-    return Options.of(**given | names | {"ignore": _items(given["ignore"])})
+    # A tolerance has a comma of its own, so it takes a flag for each rule.
+    lists = {option: _items(given[option]) for option in RULE_OPTIONS if option != "tolerance"}
+    return Options.of(**given | names | lists)
 
 
 def read_options(reading: dict[str, Any]) -> ReadOptions:

@@ -27,6 +27,8 @@ def announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool
         print_to(
             "Add --show-values to see when each change began, and from what to what.", sys.stdout
         )
+    if first.notes:
+        print_to("\n".join(first.notes), sys.stderr if as_json else sys.stdout)
     errors = [outcome.error for outcome in outcomes if outcome.verdict is None]
     if errors:
         print_to(error_line(errors[0]), sys.stderr)

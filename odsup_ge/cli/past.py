@@ -1,16 +1,17 @@
-"""`odsup backtest` and `odsup show`."""
+"""`odsup backtest`, `odsup show` and `odsup approve`, which all work on a feed's past."""
 
 from __future__ import annotations
 
 import json
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from odsup_ge._options import OPTION_NAMES, Options
+from odsup_ge._options import OPTION_NAMES, valid_alpha
 from odsup_ge._saving import save
 from odsup_ge.cli.flags import (
     OUTPUT,
@@ -23,12 +24,13 @@ from odsup_ge.cli.flags import (
 from odsup_ge.cli.output import print_to
 from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.destinations import check_destinations
-from odsup_ge.report.outcomes import COULD_NOT_TEST, why_not_tested
+from odsup_ge.report.outcomes import COULD_NOT_TEST, describe, why_not_tested
 from odsup_ge.report.phrases import printable
 from odsup_ge.report.text import error_line, learning_lines
 
 if TYPE_CHECKING:
     from odsup_ge.checking.past.overview import Overview
+    from odsup_ge.cli.feeds import Showing
 
 _BACKTEST_EXAMPLES = """\b
 Examples:
@@ -36,8 +38,14 @@ Examples:
   odsup backtest year.parquet --order-by ts --every 1D --show-values
 """
 _SHOW_EXAMPLES = """\b
-Example:
+Examples:
   odsup show baseline.json --report history.html
+  odsup show baselines/ --report all.html --metrics metrics.parquet
+"""
+_APPROVE_EXAMPLES = """\b
+Examples:
+  odsup approve baseline.json 2025-03-04 --note "The spring sale"
+  odsup approve baseline.json 2025-03-04 --note "Prices are in cents now" --lasting
 """
 _report_flag = click.option(
     "--report", type=OUTPUT, metavar="OUT.html", help="Write a page with the history of the feed."
@@ -94,6 +102,7 @@ def backtest(
         batches = batches_of(files, every, options, read_options(reading))
         replay = Replay.of(batches, start, options, warm_up)
         overview = Overview.of_replay(replay, str(output) if output else None)
+        overview = overview if output else replace(overview, name=describe(patterns))
     except Exception as error:
         return _failed(error, "BACKTEST", as_json)
     # What was found comes first, so that it is not lost if a file cannot be written.
@@ -105,9 +114,15 @@ def backtest(
     return 0
 
 
-@click.command(epilog=_SHOW_EXAMPLES, short_help="Show the history that a baseline holds.")
-@click.argument("baseline", metavar="BASELINE.json")
+@click.command(epilog=_SHOW_EXAMPLES, short_help="Show the history of one feed, or all of them.")
+@click.argument("baselines", nargs=-1, required=True, metavar="BASELINE.json|FOLDER...")
 @_report_flag
+@click.option(
+    "--metrics",
+    type=OUTPUT,
+    metavar="OUT.csv|.parquet",
+    help="Write every metric of every batch, with the range that passes.",
+)
 @_json_flag
 @click.option(
     "--alpha",
@@ -116,27 +131,95 @@ def backtest(
 )
 @click.option("--show-values", is_flag=True, help="Give means in their own units.")
 def show(
-    baseline: str, *, report: Path | None, as_json: bool, alpha: float | None, show_values: bool
+    baselines: Sequence[str],
+    *,
+    report: Path | None,
+    metrics: Path | None,
+    as_json: bool,
+    alpha: float | None,
+    show_values: bool,
 ) -> int:
     """Show a baseline's batches and recorded checks, its slow changes, and what a pass means.
 
-    The exit code is 0 if the baseline could be shown, and otherwise 2.
+    With several baselines or a folder, show a line for each feed, the worst first. The page then
+    links to each feed's own, which is written in a folder beside it.
+
+    The exit code is 0 if it could be shown, whatever state the feeds are in, and otherwise 2.
     """
     from odsup_ge.checking.baseline import Baseline
-    from odsup_ge.checking.past.overview import Overview
+    from odsup_ge.cli.feeds import Showing, baseline_files
 
     try:
-        check_destinations({"--report": report} if report else {}, [baseline])
-        opened = Baseline.load(baseline)
-        history = opened._history
-        if alpha is None:
-            alpha = history.checks[-1].alpha if history.checks else Options.alpha
-        options = Options.of(alpha=alpha, show_values=show_values or history.settings.show_values)
-        overview = Overview.of_baseline(opened, options)
-        _print(overview, as_json)
+        files = baseline_files([match for given in baselines for match in shell_matches(given)])
+        destinations = {"--report": report, "--metrics": metrics}
+        check_destinations({flag: path for flag, path in destinations.items() if path}, files)
+        showing = Showing(alpha if alpha is None else valid_alpha(alpha), show_values)
+        if files != [*baselines[:1]] or len(baselines) > 1:
+            _show_feeds(showing, files, report, metrics, as_json)
+            return 0
+        overview = showing.overview(baseline := Baseline.load(files[0]))
     except Exception as error:
         return _failed(error, "SHOW", as_json)
+    _print(overview, as_json)
     _write_page(overview, report, as_json)
+    if metrics:
+        _write_metrics(showing.metrics(baseline), metrics, as_json)
+    return 0
+
+
+def _show_feeds(
+    showing: Showing, files: list[str], report: Path | None, metrics: Path | None, as_json: bool
+) -> None:
+    from odsup_ge.report.past.feeds import feeds_facts, feeds_lines, feeds_page
+
+    feeds, warnings = showing.statuses(files), list[str]()
+    summary = json.dumps(feeds_facts(feeds)) if as_json else "\n".join(feeds_lines(feeds))
+    print_to(summary, sys.stdout)
+    if report:
+        links, warnings = showing.write_pages(feeds, report)
+        save(report, feeds_page(feeds, links))
+    _tell_of_page(report, as_json)
+    if metrics:
+        frame, left_out = showing.all_metrics(feeds)
+        _write_metrics(frame, metrics, as_json)
+        warnings += left_out
+    for warning in warnings:
+        print_to(f"Warning: {printable(warning)}", sys.stderr)
+
+
+def _write_metrics(frame: Any, path: Path, as_json: bool) -> None:
+    import pyarrow as pa
+
+    from odsup_ge.report.table_files import write_tables
+
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    save(path, lambda file: write_tables([iter([table])], path.suffix, file))
+    if not as_json:
+        print_to(f"Wrote {len(frame):,} rows of metrics to {printable(str(path))}.", sys.stdout)
+
+
+@click.command(epilog=_APPROVE_EXAMPLES, short_help="Let a rejected batch through.")
+@click.argument("baseline", metavar="BASELINE.json")
+@click.argument("batch_time", metavar="TIME")
+@click.option("--note", metavar="TEXT", help="Why. The history keeps it.")
+@click.option(
+    "--lasting", is_flag=True, help="Also expect what is new in the batch from now on, and list it."
+)
+def approve(baseline: str, batch_time: str, *, note: str | None, lasting: bool) -> int:
+    """Approve the rows that were rejected for TIME, so that another check of them passes.
+
+    The baseline must have recorded that check, as --update-baseline makes it do. Other rows for the
+    same time, and later batches, are judged as before. `odsup learn --forget TIME` undoes it.
+
+    The exit code is 0 if the batch was approved, and otherwise 2.
+    """
+    from odsup_ge.checking.baseline_file import approve_in_file
+
+    try:
+        learned = approve_in_file(baseline, batch_time, note, lasting)
+    except Exception as error:
+        return _failed(error, "APPROVE", False)
+    print_to("\n".join(learning_lines(learned)), sys.stdout)
     return 0
 
 
@@ -162,6 +245,10 @@ def _write_page(overview: Overview, report: Path | None, as_json: bool) -> None:
 
     if report:
         save(report, history_page(overview))
+    _tell_of_page(report, as_json)
+
+
+def _tell_of_page(report: Path | None, as_json: bool) -> None:
     if not as_json:
         where = f"The page is {printable(str(report))}." if report else None
         print_to(where or "Add --report history.html for a page with all of it.", sys.stdout)

@@ -22,7 +22,7 @@ def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
     departing = [d for d in measured if d.topic in OF_DELIVERY and d.pvalue <= limit]
     counts = [d for d in departing if d.topic is Topic.ROW_COUNT]
     clocks = [d for d in departing if d.topic is Topic.CLOCK]
-    stale = [d for d in clocks if d.metric == _MIDDLE and periods_off(d.gap, d.unit) < 0][-1:]
+    stale = [d for d in clocks if d.metric == _MIDDLE and _is_of_earlier_period(d)][-1:]
     copies = [d for d in departing if d.topic is Topic.STALE]
     carried, kept = [d for d in copies if d.columns], [d for d in copies if not d.columns]
     # Beside one stale column, the other cells of some rows match by chance.
@@ -38,6 +38,12 @@ def delivery_faults(measured: Sequence[Deviation], limit: float) -> list[Fault]:
     for columns in dict.fromkeys(each.columns for each in clocks):
         faults.append(_fault(Topic.CLOCK, [d for d in clocks if d.columns == columns], measured))
     return faults
+
+
+def _is_of_earlier_period(middle: Deviation) -> bool:
+    """A day that ends in its first hour is far earlier than usual, and yet it is that day."""
+    is_within = middle.observed > 0 and middle.expected < middle.unit
+    return periods_off(middle.gap, middle.unit) < 0 and not is_within
 
 
 def _fault(topic: Topic, own: list[Deviation], measured: Sequence[Deviation]) -> Fault:

@@ -92,6 +92,7 @@ class Fault:
 
     rises: bool | None = None
     factor: float | None = None  # by which the values have grown
+    growth: float | None = None  # of a part's numbers, against those of the other rows
     changes: tuple[int, ...] = ()  # every change point
     row: int | None = None  # the main one, or the best split of a drift
     stop: int | None = None  # the end of the interval that starts there

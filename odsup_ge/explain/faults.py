@@ -25,6 +25,7 @@ from odsup_ge.explain.effects.strengths import Strengths
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
 from odsup_ge.explain.ranking import rank
 from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.seasonal import LEVEL_KINDS
 from odsup_ge.explain.segments import narrowed
 from odsup_ge.explain.side_effects import without_side_effects
 from odsup_ge.explain.symptoms import with_symptom
@@ -60,7 +61,19 @@ def faults_of(case: Case) -> tuple[list[Fault], Sample]:
     schema = [each for each in case.measured if each.topic in OF_SCHEMA]
     faults = [Fault(topic=d.topic, columns=d.columns, deviations=(d,), effect=1) for d in schema]
     faults += [*delivery_faults(case.measured, case.limit), *causes_only(copies, own, sample)]
-    return [replace(each, segmentation=None) for each in without_side_effects(faults)], sample
+    faults = without_side_effects(faults)
+    return [replace(f, segmentation=None, growth=_growth(f, sample)) for f in faults], sample
+
+
+def _growth(fault: Fault, sample: Sample) -> float | None:
+    """A change of level in a few rows hardly shows in the metrics of the whole batch."""
+    name, rows = "".join(fault.columns[:1]), fault.rows
+    is_part = rows.segment or rows.intervals or (rows.symptom and fault.factor is None)
+    if not (fault.kind in LEVEL_KINDS and is_part and name in sample.table.data_columns):
+        return None
+    sizes, is_hit = np.abs(sample.cells(name).numbers[0]), sample.mask(rows)
+    own, others = (sizes[some & ~np.isnan(sizes)] for some in (is_hit, ~is_hit))
+    return float(own.mean() / others.mean()) if len(own) and others.any() else None
 
 
 def _sample(case: Case) -> Sample:

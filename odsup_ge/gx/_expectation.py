@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from great_expectations.compatibility import pydantic
+from great_expectations.core import ExpectationValidationResult
 from great_expectations.core.suite_parameters import SuiteParameterDict, is_suite_parameter
 from great_expectations.execution_engine import ExecutionEngine
 from great_expectations.expectations.expectation import BatchExpectation
 from great_expectations.expectations.model_field_types import ConditionParser
 from great_expectations.expectations.row_conditions import RowConditionType
 
-from odsup_ge._options import COLUMN_OPTIONS, Options, valid_names, valid_option
+from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, Options, valid_names, valid_option
+from odsup_ge._tolerances import as_mapping
 from odsup_ge.checking.baseline import Baseline, as_text
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError
+from odsup_ge.gx._learning import keep_with
 from odsup_ge.gx._metric import COLUMN_FIELDS, METRIC_NAME, OPTION_FIELDS
 from odsup_ge.gx._renderers import DataDocsRenderers
 from odsup_ge.history.storage import file_at
@@ -34,7 +37,9 @@ def _valid_field(field: str, value: Any) -> Any:
         return _valid_baseline(value)
     if field == "batch_time" and value is not None:
         return valid_option(field, value).isoformat()
-    if field == "ignore":
+    if field == "tolerance":
+        return as_mapping(valid_option(field, value)) or None
+    if field in RULE_OPTIONS:
         return list(valid_option(field, value)) or None
     if field == "column_list" and isinstance(value, str):
         raise ConfigurationError(f"column_list must be a list, such as [{value!r}].")
@@ -84,9 +89,13 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
             the past ones, whether or not they are IID. It supplies the columns and the order.
         by: The column, or columns, that name groups. Each group's rows are tested on their own.
         show_values: Let findings and plots, and so stored results and Data Docs, quote cell values.
-        batch_time: The start of the period that the batch covers, such as "2025-03-04". Give it as
-            a suite parameter, so that each validation has its own.
+        batch_time: The start of the period that the batch covers, such as "2025-03-04". A daily or
+            monthly batch definition supplies it. Otherwise give it as a suite parameter.
         ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
+        warn: Such rules, for findings that are reported and fail nothing.
+        tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`.
+        holidays: A country's code such as "US", or dates. Around those days, a change in volume,
+            timing, mix or ordinary level only warns.
         row_condition: Test only the rows that meet this condition.
     """
 
@@ -102,6 +111,9 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     show_values: bool | SuiteParameterDict = Options.show_values
     batch_time: str | SuiteParameterDict | None = None
     ignore: str | list[str] | SuiteParameterDict | None = None
+    warn: str | list[str] | SuiteParameterDict | None = None
+    tolerance: SuiteParameterDict | None = None  # which is any dict
+    holidays: str | list[str] | SuiteParameterDict | None = None
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 
@@ -135,9 +147,18 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     ) -> dict[str, Any]:
         if isinstance(metrics[METRIC_NAME], Exception):
             raise metrics[METRIC_NAME]
-        tested, unexpected = metrics[METRIC_NAME]
+        tested, unexpected, measured = metrics[METRIC_NAME]
         thresholds = Options.of(alpha=self.alpha, min_effect=self.min_effect)
         return {
             "success": Verdict(tested, thresholds.alpha, thresholds.min_effect).passed,
             "result": {"observed_value": tested.pvalue, "details": tested.to_dict(), **unexpected},
+            "measured": measured,
         }
+
+    def _build_evr(self, raw_response: Any, **kwargs: Any) -> ExpectationValidationResult:
+        """Great Expectations makes the result here, from what `_validate` returned."""
+        measured = raw_response.pop("measured", None) if isinstance(raw_response, dict) else None
+        result = super()._build_evr(raw_response, **kwargs)
+        if measured is not None:
+            keep_with(result, measured)
+        return result

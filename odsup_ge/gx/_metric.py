@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import traceback
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from great_expectations.execution_engine import (
     ExecutionEngine,
@@ -19,12 +19,17 @@ from great_expectations.expectations.metrics.table_metric_provider import TableM
 
 from odsup_ge._options import OPTION_NAMES, Options
 from odsup_ge._results import IidResult
+from odsup_ge._times import time_text
 from odsup_ge.checking.baseline import with_baseline_opened
-from odsup_ge.checking.iid import check
+from odsup_ge.checking.iid import check, check_and_measure
+from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import OdsupError
 from odsup_ge.explain.failures import only_warning
 from odsup_ge.explain.where import Dialect
+from odsup_ge.gx._learning import Measured
+from odsup_ge.gx._partition import with_partition_time
 from odsup_ge.gx._unexpected import ResultFormat, unexpected_fields
+from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.tables.preparation import is_spark
 
 METRIC_NAME = "table.odsup_iid_test"
@@ -33,7 +38,12 @@ COLUMN_FIELDS = ("column", "column_list")
 OPTION_FIELDS = tuple(name for name in OPTION_NAMES if name != "columns")
 
 Kwargs = dict[str, Any]
-Tested = tuple[IidResult, Kwargs]  # with the fields that tell of its offending rows
+
+
+class Tested(NamedTuple):
+    result: IidResult
+    unexpected: Kwargs  # the fields that tell of its offending rows
+    measured: Measured | None  # with the path of a baseline
 
 
 class IidTestMetric(TableMetricProvider):
@@ -70,8 +80,13 @@ def _tested_or_error(
     try:
         given = {name: fields[name] for name in OPTION_FIELDS}
         options = with_baseline_opened(Options.of(columns=fields[column_field], **given))
+        batches = execution_engine.batch_manager
+        batch = batches.batch_cache.get(metric_domain_kwargs.get("batch_id") or "")
+        options, warnings = with_partition_time(options, batch or batches.active_batch)
         wanted = ResultFormat(parse_result_format(fields["result_format"]), options.show_values)
-        return _tested(execution_engine, metric_domain_kwargs, options, wanted)
+        tested = _tested(execution_engine, metric_domain_kwargs, options, wanted)
+        tested.result.warnings.extend(warnings)
+        return tested
     except Exception as cause:  # drivers, Spark and row conditions share no narrower root
         reason = str(cause) if isinstance(cause, OdsupError) else f"{type(cause).__name__}: {cause}"
         reason = re.sub("^columns names", f"{column_field} names", reason)
@@ -91,10 +106,21 @@ def _tested(engine: Any, domain: Kwargs, options: Options, wanted: ResultFormat)
     elif is_spark(rows := engine.get_domain_records(domain)) and wanted.wants_anything:
         dialect = Dialect("spark", rows.columns)  # only a condition can count its rows
     wanted.require_keys(rows)
-    result = check(rows, replace(options, dialect=dialect)).result
+    verdict, measured = _checked(rows, replace(options, dialect=dialect))
+    result = verdict.result
     if wanted.wants_anything:
         with only_warning("Selecting the offending rows", result.warnings):
             fields = unexpected_fields(result, rows, wanted, select)
     if not options.show_values:
         result = replace(result, findings=[replace(f, where=None) for f in result.findings])
-    return result, fields
+    return Tested(result, fields, measured)
+
+
+def _checked(rows: Any, options: Options) -> tuple[Verdict, Measured | None]:
+    """The checkpoint's actions are unknown here, so it always keeps what they could need."""
+    if options.baseline is None or not (path := options.baseline._source):
+        return check(rows, options), None
+    verdict, learnable = check_and_measure(rows, options)
+    time = options.batch_time
+    addition = learnable.addition(NamedBatch(time_text(time) if time else "", None, time))
+    return verdict, Measured(path, verdict, addition, replace(options, baseline=None, known=None))

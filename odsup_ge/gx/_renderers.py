@@ -14,6 +14,7 @@ from great_expectations.core import ExpectationValidationResult
 from great_expectations.core.suite_parameters import is_suite_parameter
 from great_expectations.expectations.expectation import render_suite_parameter_string
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+from great_expectations.expectations.registry import get_expectation_impl
 from great_expectations.render import (
     CollapseContent,
     LegacyDiagnosticRendererType,
@@ -29,16 +30,18 @@ from great_expectations.render.renderer_configuration import (
 )
 from great_expectations.render.util import parse_row_condition_string
 
-from odsup_ge._results import IidResult
+from odsup_ge._results import WARNING, Finding, IidResult
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.history.file_format import is_file_text
 from odsup_ge.report.html import picture
-from odsup_ge.report.phrases import listed, printable, pvalue_text, stated_pvalue
+from odsup_ge.report.phrases import counted, listed, printable, pvalue_text, stated_pvalue
+from odsup_ge.report.steps import for_expectation
 from odsup_ge.report.wording import (
     advice,
     conclusion,
     groups_tested,
     held_against,
+    sections,
     skipped_by_reason,
     with_kind,
 )
@@ -96,6 +99,8 @@ class DataDocsRenderers:
             f"effect = {tested.effect:.3g}",
             f"{tested.n_rows:,} rows",
         ]
+        if n_warned := sum(each.severity == WARNING for each in tested.findings):
+            lines.append(counted(n_warned, "warning"))
         return f'<span style="white-space: nowrap">{"<br>".join(lines)}</span>'
 
     @classmethod
@@ -126,14 +131,12 @@ class DataDocsRenderers:
         result: ExpectationValidationResult | None = None,
         runtime_configuration: dict[str, Any] | None = None,
     ) -> list[Any] | None:
-        tested = result_of(result)
-        if tested is None or result is None or result.expectation_config is None:
+        if (verdict := verdict_of(result)) is None:
             return None
-        options = _with_defaults(cls, result.expectation_config.kwargs)
-        verdict = Verdict(tested, options["alpha"], options["min_effect"])
-        summary = _text(f"Result: {conclusion(verdict)}.", tag="p", classes=["mt-2", "mb-0"])
-        # Findings that fall short of alpha are what chance alone produces.
-        findings = [_findings_table(verdict)] if verdict.significant and tested.findings else []
+        summary = _text(
+            printable(f"Result: {conclusion(verdict)}."), tag="p", classes=["mt-2", "mb-0"]
+        )
+        findings = [_findings_table(heading, some) for heading, _, some in sections(verdict)]
         notes = [_text(n, tag="p", classes=["small", "mt-2", "mb-0"]) for n in _notes(verdict)]
         return [summary, *findings, *notes, _plot(verdict)]
 
@@ -185,6 +188,14 @@ def result_of(result: ExpectationValidationResult | None) -> IidResult | None:
     return IidResult.from_dict(details) if details else None
 
 
+def verdict_of(result: ExpectationValidationResult | None) -> Verdict | None:
+    if (tested := result_of(result)) is None or not (result and result.expectation_config):
+        return None
+    config = result.expectation_config
+    options = _with_defaults(get_expectation_impl(config.type), config.kwargs)
+    return for_expectation(Verdict(tested, options["alpha"], options["min_effect"]))
+
+
 def exception_of(result: ExpectationValidationResult | None) -> Mapping[str, Any] | None:
     if result is None:
         return None
@@ -193,20 +204,16 @@ def exception_of(result: ExpectationValidationResult | None) -> Mapping[str, Any
     return next((entry for entry in entries if entry["raised_exception"]), None)
 
 
-def _findings_table(verdict: Verdict) -> RenderedTableContent:
+def _findings_table(heading: str, findings: list[Finding]) -> RenderedTableContent:
     rows: list[Any] = [
         [
             _text(with_kind(finding)),
             _text(pvalue_text(finding.pvalue), classes=["text-nowrap"]),
             _text(f"{finding.effect:.3g}", classes=["text-nowrap"]),
         ]
-        for finding in verdict.result.findings
+        for finding in findings
     ]
-    header: list[Any] = [
-        "Too small to fail the batch" if verdict.passed else "Finding",
-        "p-value",
-        "Effect",
-    ]
+    header: list[Any] = [heading, "p-value", "Effect"]
     return RenderedTableContent(
         table=rows,
         header_row=header,

@@ -9,13 +9,13 @@ from great_expectations.core import ExpectationSuiteValidationResult, Expectatio
 from great_expectations.render.renderer import SlackRenderer
 
 from odsup_ge.gx._guard import is_ours
-from odsup_ge.gx._renderers import exception_of, result_of
+from odsup_ge.gx._renderers import exception_of, verdict_of
 from odsup_ge.report.phrases import counted, printable
 from odsup_ge.report.text import first_lines
-from odsup_ge.report.wording import WHAT_TO_DO, with_kind
+from odsup_ge.report.wording import WHAT_TO_DO, feed_of, with_kind
 
 _MOST_BLOCKS = 50  # Slack refuses a message with more
-_MOST_FINDINGS, _LONGEST_FINDING = 3, 900  # and a block of over 3,000 characters
+_MOST_FINDINGS, _LONGEST_FINDING = 3, 700  # and a block of over 3,000 characters
 
 
 class _Block(dict):
@@ -33,14 +33,17 @@ class IidSlackRenderer(SlackRenderer):
         self, validation_result: ExpectationSuiteValidationResult, *args: Any, **kwargs: Any
     ) -> list[dict]:
         summary, *links = super().render(validation_result, *args, **kwargs)
-        failed = [each for each in validation_result.results if not each.success and is_ours(each)]
+        ours = sorted(filter(is_ours, validation_result.results), key=lambda r: bool(r.success))
+        told = [each for each in ours if not each.success or _has_warnings(each)]
         # Each failed validation gets its summary and one failure before any gets a second.
         last = _MOST_BLOCKS
         return [
             _Block(summary, last if validation_result.success else 0, "validation"),
             *(
-                _Block(_plain(_findings(each)), rank, "failed expectation")
-                for rank, each in enumerate(failed, start=1)
+                _Block(_plain(_findings(each)), last, "warning")
+                if each.success
+                else _Block(_plain(_findings(each)), rank, "failed expectation")
+                for rank, each in enumerate(told, start=1)
             ),
             *(_Block(link, last if validation_result.success else 2, "link") for link in links),
         ]
@@ -68,12 +71,21 @@ def _plain(text: str) -> dict:
     return {"type": "section", "text": {"type": "plain_text", "text": text, "emoji": False}}
 
 
-def _findings(failed: ExpectationValidationResult) -> str:
-    if exception := exception_of(failed):
+def _has_warnings(result: ExpectationValidationResult) -> bool:
+    return bool((verdict := verdict_of(result)) and verdict.warned)
+
+
+def _findings(result: ExpectationValidationResult) -> str:
+    if exception := exception_of(result):
         return printable(f"Could not test: {exception['exception_message']}", _LONGEST_FINDING)
-    if (result := result_of(failed)) and result.findings:
-        every = [with_kind(each, _LONGEST_FINDING) for each in result.findings]
-        lines = first_lines(every, _MOST_FINDINGS, "finding")
-    else:
-        lines = ["The IID check rejected the batch. Its result has no findings in this format."]
-    return "\n".join([*lines, WHAT_TO_DO])
+    if not ((verdict := verdict_of(result)) and verdict.shown):
+        rejected = "The IID check rejected the batch. Its result has no findings in this format."
+        return f"{rejected}\n{WHAT_TO_DO}"
+    every = [with_kind(each, _LONGEST_FINDING) for each in verdict.shown]
+    lines = first_lines(every, _MOST_FINDINGS, "finding")
+    if feed := printable(feed_of(verdict), 80):
+        lines.insert(
+            0, f"The feed '{feed}' {'has a warning' if verdict.passed else 'was rejected'}."
+        )
+    steps = [printable(step, _LONGEST_FINDING // 2) for step in verdict.steps]
+    return "\n".join([*lines, *steps, *[WHAT_TO_DO] * (not verdict.passed)])

@@ -8,6 +8,8 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 
+from odsup_ge._options import RULE_OPTIONS, valid_option
+from odsup_ge._tolerances import as_mapping
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.history import FEWEST_BATCHES, History, Settings, in_time_order
 from odsup_ge.history.json_fields import DamageError, list_of, optional, typed, whole_number
@@ -19,7 +21,16 @@ from odsup_ge.history.record_format import (
     time_from_json,
     time_to_json,
 )
-from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event, Json
+from odsup_ge.history.records import (
+    ACCEPT,
+    APPROVE,
+    Approval,
+    BatchRecord,
+    Check,
+    Event,
+    Identity,
+    Json,
+)
 from odsup_ge.metrics.catalog import INDEX
 
 FORMAT, VERSION = "odsup-baseline", 3
@@ -37,6 +48,7 @@ def to_text(history: History) -> str:
         "format": FORMAT,
         "format_version": VERSION,
         **vars(settings),
+        "tolerance": as_mapping(settings.tolerance),
         "metrics": orders.metrics.keys,
         "group_metrics": orders.group_metrics.keys,
         "retired": history.retired,
@@ -45,7 +57,9 @@ def to_text(history: History) -> str:
     places = {record: place for place, record in enumerate(history.records)}
     events = sorted(history.events, key=lambda event: places[event.batch] if event.batch else -1)
     lists = {
-        "events": _lines(map(_event_to_json, events)),
+        "events": _lines(
+            [*map(_event_to_json, events), *map(_approval_to_json, history.approvals)]
+        ),
         "checks": _lines(_check_to_json(check, orders) for check in history.checks),
         "batches": _lines(record_to_json(record, orders) for record in history.records),
     }
@@ -66,6 +80,11 @@ def _event_to_json(event: Event) -> Json:
         return event.stored
     fields = {"event": event.kind, "name": batch.name, "time": time_to_json(batch.time)["time"]}
     return event.stored | fields | {"digest": batch.digest}
+
+
+def _approval_to_json(approval: Approval) -> Json:
+    batch = {"name": approval.name, **time_to_json(approval.time), "digest": approval.digest}
+    return approval.stored or {"event": APPROVE, **batch, "note": approval.note, "at": approval.at}
 
 
 def _check_to_json(check: Check, orders: KeyOrders) -> Json:
@@ -121,7 +140,7 @@ def _history(fields: Json) -> History:
         seed=whole_number(fields, "seed", 0, float("inf")),
         window=_window(fields),
         show_values=typed(fields, "show_values", bool),
-        ignore=tuple(list_of({"ignore": []} | fields, "ignore", str)),
+        **_rules(fields),
     )
     orders, checks = KeyOrders.of(fields), list_of(fields, "checks", dict)
     records = records_from_json(list_of(fields, "batches", dict), orders)
@@ -129,18 +148,36 @@ def _history(fields: Json) -> History:
         raise DamageError("its batches do not match 'by'")
     batches = [optional(check, "batch", dict) for check in checks]
     rejected = iter(records_from_json([batch for batch in batches if batch], orders))
+    events = list_of(fields, "events", dict)
     by_identity = {record.identity: record for record in records}
     return History(
         settings,
         in_time_order(records),  # a merge in git may have put them otherwise
-        tuple(_event(event, by_identity) for event in list_of(fields, "events", dict)),
+        tuple(_event(event, by_identity) for event in events if event.get("event") != APPROVE),
         tuple(
             _check(check, next(rejected) if batch else None)
             for check, batch in zip(checks, batches, strict=True)
         ),
         tuple(list_of(fields, "retired", str)),
         {key: value for key, value in fields.items() if key not in _LISTS},
+        tuple(_approval(event) for event in events if event.get("event") == APPROVE),
     )
+
+
+def _rules(fields: Json) -> Json:
+    """Earlier releases wrote none, or only `ignore`."""
+    stored: Json = {"ignore": [], "warn": [], "tolerance": {}, "holidays": []} | fields
+    rules = {name: list_of(stored, name, str) for name in RULE_OPTIONS if name != "tolerance"}
+    try:
+        given = rules | {"tolerance": typed(stored, "tolerance", dict)}
+        return {name: valid_option(name, value) for name, value in given.items()}
+    except ConfigurationError as error:
+        raise DamageError(str(error).rstrip(".")) from None
+
+
+def _approval(fields: Json) -> Approval:
+    name, digest, at = (typed(fields, key, str) for key in ("name", "digest", "at"))
+    return Approval(name, time_from_json(fields), digest, optional(fields, "note", str), at, fields)
 
 
 def _window(fields: Json) -> int | None:
@@ -148,7 +185,7 @@ def _window(fields: Json) -> int | None:
     return None if is_default else whole_number(fields, "window", FEWEST_BATCHES, 2**128)
 
 
-def _event(fields: Json, records: dict[tuple[str, float | None], BatchRecord]) -> Event:
+def _event(fields: Json, records: dict[Identity, BatchRecord]) -> Event:
     """One of an unknown kind, or about a batch that has gone, is kept and not applied."""
     if (kind := typed(fields, "event", str)) != ACCEPT:
         return Event(kind, None, fields)

@@ -11,10 +11,11 @@ from functools import cached_property
 from statistics import median
 
 from odsup_ge._times import as_time, span_of
+from odsup_ge._tolerances import Tolerance
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.batch_times import DAY, BatchTime, in_period, usual_gap
 from odsup_ge.history.known_columns import known_columns
-from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event, Json
+from odsup_ge.history.records import ACCEPT, Approval, BatchRecord, Check, Event, Json
 from odsup_ge.history.zones import on_feed_clock
 from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.known import Known
@@ -28,7 +29,7 @@ ColumnNames = tuple[str | int, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How every batch of a baseline is measured, and how many are kept."""
+    """How every batch of a baseline is measured and judged, and how many are kept."""
 
     columns: ColumnNames = ()
     order_by: ColumnNames = ()
@@ -37,6 +38,9 @@ class Settings:
     window: int | None = None  # None for the default, which depends on the batches' times
     show_values: bool = False
     ignore: tuple[str, ...] = ()
+    warn: tuple[str, ...] = ()
+    tolerance: tuple[Tolerance, ...] = ()
+    holidays: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,7 @@ class History:
     # The digests of batches that left the window by arrival. No time could tell that they are old.
     retired: tuple[str, ...] = ()
     stored: Json = field(default_factory=dict)  # the head of the file that it was read from
+    approvals: tuple[Approval, ...] = ()
 
     @property
     def times(self) -> list[BatchTime | None]:
@@ -87,6 +92,9 @@ class History:
         """The places of the records that a batch with this `batch_time` would replace."""
         return in_period(self.declared(moment), self.times)
 
+    def is_in_period(self, time: BatchTime | None, start: datetime) -> bool:
+        return len(self.records) in in_period(self.declared(start), [*self.times, time])
+
     def unique_names(self) -> list[str]:
         """Where several records share a name, each gets the start of its digest as well."""
         uses = Counter(record.name for record in self.records)
@@ -116,6 +124,10 @@ class History:
         return found
 
     def _in_span(self, name: object, start: datetime) -> list[BatchRecord]:
+        self.require_one_period(name, start)
+        return [self.records[place] for place in self.period(start)]
+
+    def require_one_period(self, name: object, start: datetime) -> None:
         """A month names no one batch of a daily feed, and a date none of an hourly feed."""
         unit, days = span_of(name)
         if days * DAY > 1.5 * usual_gap(self.times):
@@ -123,7 +135,6 @@ class History:
                 f"{str(name)!r} is a whole {unit}, which is more than one batch of this feed. Name "
                 f"each batch by its own time, such as {start.isoformat(timespec='minutes')!r}."
             )
-        return [self.records[place] for place in self.period(start)]
 
     def with_settings(self, **changes: object) -> History:
         return replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]

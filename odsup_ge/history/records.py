@@ -13,11 +13,21 @@ from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics
 
 Json = dict[str, Any]
-ACCEPT = "accept"  # the one kind of event that this release knows
+ACCEPT, APPROVE = "accept", "approve"  # the kinds of event that this release knows
+Identity = tuple[str, float | None]  # of a batch: its digest, and its time in seconds
+
+
+class _OfBatch:
+    digest: str
+    time: BatchTime | None
+
+    @property
+    def identity(self) -> Identity:
+        return self.digest, self.time.instant if self.time else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BatchRecord(BatchMetrics):
+class BatchRecord(BatchMetrics, _OfBatch):
     """A batch's metrics, with what it is called and when it is from."""
 
     name: str
@@ -27,10 +37,6 @@ class BatchRecord(BatchMetrics):
     @classmethod
     def of(cls, metrics: BatchMetrics, name: str, time: BatchTime | None) -> BatchRecord:
         return cls(**vars(metrics), name=name or f"batch {metrics.digest[:8]}", time=time)
-
-    @property
-    def identity(self) -> tuple[str, float | None]:
-        return self.digest, self.time.instant if self.time else None
 
 
 @dataclass(frozen=True)
@@ -42,8 +48,20 @@ class Event:
     stored: Json = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Approval(_OfBatch):
+    """That the rows of one batch may pass. Unlike an acceptance, it passes to no other rows."""
+
+    name: str
+    time: BatchTime | None
+    digest: str
+    note: str | None
+    at: str  # when it was given, in ISO 8601
+    stored: Json = field(default_factory=dict)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Check:
+class Check(_OfBatch):
     """How the gate judged one batch."""
 
     name: str
@@ -53,6 +71,6 @@ class Check:
     pvalue: float
     alpha: float
     effect: float
-    findings: list[Json]  # each has "kind" and "columns", and perhaps "message" and "moves"
+    findings: list[Json]  # each has "kind" and "columns", and perhaps more
     rejected: BatchRecord | None  # kept here, since a rejected batch is not among the records
     stored: Json | None = None

@@ -1,4 +1,4 @@
-"""From one history to the next: batches are added, replaced, accepted and removed."""
+"""From one history to the next: batches are added, replaced, accepted, approved and removed."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.history.history import FEWEST_BATCHES, History, in_time_order
-from odsup_ge.history.records import ACCEPT, BatchRecord, Check, Event
+from odsup_ge.history.records import ACCEPT, Approval, BatchRecord, Check, Event
 from odsup_ge.history.window import trimmed
 from odsup_ge.tables.batch_clock import BatchClock
 
@@ -37,6 +37,7 @@ class Update:
     history: History
     added: list[BatchRecord] = field(default_factory=list)  # and still in the window
     accepted: list[BatchRecord] = field(default_factory=list)
+    approved: Approval | None = None
     replaced: list[BatchRecord] = field(default_factory=list)  # by other rows for their period
     removed: list[BatchRecord] = field(default_factory=list)
     too_old: list[BatchRecord] = field(default_factory=list)  # for the window, so never added
@@ -73,22 +74,35 @@ class Update:
         return [each for each in additions if not any(each is stray for stray in strays)]
 
     def remove(self, name: object) -> Update:
-        """Its acceptance, if it has one, goes with it."""
+        """Its acceptance and its approval, if it has them, go with it."""
         history, found = self.history, self.history.find(name)
         records = tuple(record for record in history.records if record not in found)
         events = tuple(event for event in history.events if event.batch not in found)
-        self.history = replace(history, records=records, events=events)
+        approvals = tuple(each for each in history.approvals if each.identity != found[0].identity)
+        self.history = replace(history, records=records, events=events, approvals=approvals)
         self.removed += found
         return self
 
+    def approve(self, approval: Approval) -> Update:
+        """In place of any earlier approval of the same batch."""
+        others = (each for each in self.history.approvals if each.identity != approval.identity)
+        self.history, self.approved = replace(self.history, approvals=(*others, approval)), approval
+        return self
+
     def note(self, check: Check) -> Update:
-        """A check that ran again on the same batch takes the place of the earlier one."""
+        """A check that ran again on the same batch replaces the earlier one. It is then the latest
+        of its period, which is the one that an approval means."""
         checks = [*self.history.checks]
-        again = [place for place, other in enumerate(checks) if _is_retry(check, other)]
-        if again:
-            checks[again[-1]] = check
-        else:
-            checks.append(check)
+        alike = [
+            place for place, each in enumerate(checks) if each.identity[1] == check.identity[1]
+        ]
+        is_latest = alike and checks[alike[-1]].identity == check.identity
+        place = alike[-1] if is_latest else len(checks)
+        checks = [
+            *(each for each in checks[:place] if each.identity != check.identity),
+            check,
+            *checks[place + 1 :],
+        ]
         most = len(self.history.records) + _SPARE_CHECKS
         self.history = replace(self.history, checks=tuple(checks[-most:]))
         return self
@@ -195,8 +209,3 @@ def _placed(addition: Addition, history: History) -> BatchRecord:
         covered = [t for t in later if t.source is TimeSource.CLOCK and t.instant <= end]
         return replace(record, time=covered[-1]) if covered else record
     return record
-
-
-def _is_retry(check: Check, other: Check) -> bool:
-    instants = [each.time and each.time.instant for each in (check, other)]
-    return check.digest == other.digest and instants[0] == instants[1]

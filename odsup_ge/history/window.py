@@ -27,10 +27,12 @@ def trimmed(history: History) -> History:
         for record in dropped
         if not (record.time and oldest and record.time.instant < oldest.instant)
     ]
+    gone = {record.identity for record in dropped}
     return replace(
         history.with_settings(columns=without_lost(history.settings.columns, accepted)),
         records=kept,
         events=tuple(event for event in history.events if event.batch not in dropped),
+        approvals=tuple(each for each in history.approvals if each.identity not in gone),
         retired=tuple(dict.fromkeys([*history.retired, *retired]))[-_MOST_RETIRED:],
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from odsup_ge._options import Options
-from odsup_ge._results import Finding
+from odsup_ge._results import CRITICAL, WARNING, Finding
 from odsup_ge.explain.fault import OF_SCHEMA, Cause, Fault
 from odsup_ge.explain.where import where_of
 from odsup_ge.messages.amounts import amounts_of
@@ -19,8 +19,10 @@ from odsup_ge.messages.vocabulary import CAUSES
 from odsup_ge.metrics.metric import Topic
 
 
-def finding_of(fault: Fault, naming: Naming, options: Options, pvalue: float) -> Finding:
-    """`pvalue` is that of the batch."""
+def finding_of(
+    fault: Fault, naming: Naming, options: Options, pvalue: float, excuse: str
+) -> Finding:
+    """`pvalue` is that of the batch, and `excuse` says why the fault only warns, if it does."""
     excerpt, past, by = naming.excerpt, naming.past, [*map(str, options.by)]
     clauses = [lead_of(fault, naming, by), amounts_of(fault, naming)]
     clauses += [expected_of(fault, past, excerpt.sample)] if past else []
@@ -33,7 +35,8 @@ def finding_of(fault: Fault, naming: Naming, options: Options, pvalue: float) ->
         effect=min(fault.effect, 1.0),
         row=fault.row,
         lag=None if fault.lag is None else round(fault.lag),
-        message=" ".join([*sentences, *_remarks(fault, naming)]),
+        message=" ".join([*sentences, *_remarks(fault, naming), excuse]).rstrip(),
+        severity=WARNING if excuse else CRITICAL,
         rows=[*fault.changes],
         group=fault.group,
         segment=segment and naming.segment(segment),

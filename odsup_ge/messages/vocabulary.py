@@ -73,6 +73,12 @@ STALE = {
     "values.kept.by_key": "{} is stale: more keys than usual have the value of the batch before",
     "values.kept": "{} is stale: more of its values than usual are those of the batch before",
 }
+EXCUSES = {
+    "approval": "It only warns, since these rows were approved.",
+    "warn": "It only warns, by the rule {!r}.",
+    "tolerance": "It only warns, since it is within the tolerance {!r}.",
+    "holidays": "It only warns, because of {}.",
+}
 CAUSES = {
     Cause.UNITS: "The spread has changed by a like factor, so look for a change of units.",
     Cause.PLACEHOLDER: "Those rows all hold one value, so look for a placeholder.",

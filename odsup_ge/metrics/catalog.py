@@ -37,6 +37,10 @@ UP, ALONG_ROWS, ORDER = Direction.UP, Pattern.ALONG_ROWS, Pattern.ORDER
 MAIN = 5.0  # the weight of a metric that users care most about
 FEW = 5  # rows; how fewer than these vary among themselves is mostly chance
 _CHANGES = (Departure.STEP, Departure.TREND)
+_SEASONAL_TOPICS = (
+    *(Topic.ROW_COUNT, Topic.MIX, Topic.MEMBERS),
+    *(Topic.SIZE, Topic.LEVEL, Topic.SHIFT, Topic.SPREAD, Topic.ROUGHNESS),
+)
 
 # Within a topic, the plainest comes first. What users care about most has the most weight.
 # fmt: off
@@ -338,6 +342,10 @@ IS_LEVEL = metrics_where(lambda metric: metric.transform is LEVEL)
 IS_SHARE = metrics_where(lambda metric: metric.transform is SHARE)
 IS_TIME = metrics_where(lambda metric: metric.transform is TIME)
 OF_DELIVERY = metrics_where(lambda m: m.topic in (Topic.STALE, Topic.CLOCK, Topic.ROW_COUNT))
+# What differs on a holiday: the volume, the timing, the mix and the levels.
+IS_SEASONAL = metrics_where(
+    lambda m: m.topic in _SEASONAL_TOPICS or m.transform is TIME or m.key == "clock.gap"
+)
 OF_RECORDS = metrics_where(lambda metric: metric.spikes is Spikes.RECORDS)
 OF_SKETCHES = metrics_where(lambda metric: metric.compute.source is Source.SKETCH)
 PER_GROUP = metrics_where(lambda metric: metric.per_group)

@@ -11,6 +11,12 @@ from typing import Any
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.patterns import would_read
 
+# By the end of the flag that names a table, the columns with which that table starts.
+_OWN_COLUMNS = [
+    ("rows", "odsup_row"),
+    ("metrics", "batch_time outcome group column metric"),
+    ("metrics", "feed batch_time outcome group column metric"),
+]
 _DATA_SUFFIXES = {".csv", ".tsv", ".parquet", ".feather", ".jsonl", ".xlsx", ".npy", ".gz"}
 
 
@@ -31,15 +37,17 @@ def check_destinations(destinations: Mapping[str, Path], inputs: Sequence[str]) 
         check_format(path, flag)
         # `--report *.csv` makes the first data file the flag's value.
         if path.suffix.lower() in _DATA_SUFFIXES and path.exists():
-            from odsup_ge.report.offending_rows import holds_offending_rows
+            from odsup_ge.report.table_files import starts_with_columns
 
-            if flag.endswith("rows") and holds_offending_rows(path):
+            own = (names for end, names in _OWN_COLUMNS if flag.endswith(end))
+            if any(starts_with_columns(path, names.split()) for names in own):
                 continue
             raise ConfigurationError(f"{flag} {path} would overwrite a data file. Name another.")
 
 
 def check_format(path: Any, flag: str) -> None:
-    if flag.endswith("rows") and path.suffix.lower() not in (".csv", ".parquet"):
+    is_table = any(flag.endswith(end) for end, _ in _OWN_COLUMNS)
+    if is_table and path.suffix.lower() not in (".csv", ".parquet"):
         raise ConfigurationError(f"{flag} must name a .csv or a .parquet file; got {path}.")
 
 

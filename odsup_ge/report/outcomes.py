@@ -20,6 +20,7 @@ class Outcome:
     verdict: Verdict | None
     error: str = ""  # why there is no verdict
     batch: Callable[[], Any] | None = None  # its rows again, if the offending ones are wanted
+    notes: Sequence[str] = ()  # of what was done to the baseline
 
     @property
     def exit_code(self) -> int:

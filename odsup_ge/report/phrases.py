@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
+from pathlib import PurePath
 
 # Controls, marks that reverse the text, surrogates, unassigned code points and line separators.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Cn", "Zl", "Zp"}
@@ -29,6 +30,18 @@ def pvalue_text(pvalue: float) -> str:
 
 def stated_pvalue(pvalue: float) -> str:
     return f"p {'= ' * (pvalue >= VANISHING)}{pvalue_text(pvalue)}"
+
+
+def feed_name(baseline: object) -> str:
+    """That of its baseline's file, or of the folder if the file's name says nothing."""
+    path = PurePath(str(baseline or ""))
+    return (path.parent.name if path.stem.lower() == "baseline" else "") or path.stem
+
+
+def approved(at: str, note: str | None) -> str:
+    """The end of a sentence."""
+    when = at.replace("T", " ")[:16] + " UTC" * at.endswith("+00:00")
+    return f"approved on {when}" + (f", with the note {note!r}." if note else ".")
 
 
 def counted(count: int, noun: str) -> str:

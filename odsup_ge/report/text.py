@@ -12,11 +12,12 @@ from odsup_ge.report.phrases import counted, listed, printable
 from odsup_ge.report.wording import (
     advice,
     conclusion,
+    feed_of,
     figures,
-    findings_heading,
     groups_tested,
     held_against,
     outcome,
+    sections,
     skipped_by_reason,
     with_kind,
 )
@@ -36,7 +37,8 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     result = verdict.result
     order = f"ordered by {listed(result.order_by)}" if result.order_by else "in the order given"
     lines = [
-        f"{outcome(verdict)}: {conclusion(verdict)} ({figures(verdict)}).",
+        f"{outcome(verdict)}: {printable(conclusion(verdict), _LONGEST_FINDING)} "
+        f"({figures(verdict)}).{naming(feed_of(verdict))}",
         f"Tested {counted(result.n_rows, 'row')} and {counted(len(result.columns), 'column')}, "
         f"{order}.",
     ]
@@ -44,15 +46,12 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     lines += [printable(note, _LONGEST_MESSAGE) for note in notes]
     if result.tied_rows:
         lines.append(f"{result.tied_rows:,} rows tie on that order and were put in a random one.")
-    if verdict.significant and result.findings:
+    for heading, first, some in sections(verdict):
         findings = [
             f"  {rank}. {with_kind(finding, _LONGEST_FINDING)}"
-            for rank, finding in enumerate(result.findings, start=1)
+            for rank, finding in enumerate(some, start=first)
         ]
-        lines += [
-            f"{findings_heading(verdict)}:",
-            *first_lines(findings, _MOST_FINDINGS, "finding"),
-        ]
+        lines += [f"{heading}:", *first_lines(findings, _MOST_FINDINGS, "finding")]
     skips = [
         f"Skipped {listed(names)}: {printable(reason, _LONGEST_MESSAGE)}"
         for reason, names in skipped_by_reason(result.skipped_columns).items()
@@ -62,7 +61,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
         *lines,
         *first_lines(skips, _MOST_REASONS, "reason"),
         *first_lines(warnings, _MOST_WARNINGS, "warning"),
-        *advice(verdict),
+        *map(printable, advice(verdict)),
     ]
 
 
@@ -73,11 +72,19 @@ def learning_lines(learned: Learned, update_option: str = "--update") -> list[st
         removed = f"emoved {listed([record.name for record in update.removed])} from"
         done = f"{done} and r{removed}" if update.added else f"R{removed}"
     lines = [f"{done} the baseline {source}, which holds {len(learned.baseline):,}."]
+    if approval := update.approved:
+        batch = approval.time or approval.name
+        lines[0] = printable(
+            f"Approved the rows that were checked for {batch} in {source}. "
+            + "A check of those rows now passes, and later batches are judged as before."
+            * (not update.accepted)
+        ).rstrip()
     if update.accepted:
-        name = update.history.unique_names()[update.history.records.index(update.accepted[-1])]
-        undo = shlex.join(["odsup", "learn", "--forget", name, "--output", learned.source])
         lines[0] += " " + printable(" ".join(learned.baseline._accepted(update)), _LONGEST_LIST)
-        lines.append(f"To undo that, forget the batch: {printable(undo)}")
+    if told := update.approved or next(reversed(update.accepted), None):
+        lines.append(
+            f"To undo that, forget the batch: {printable(_undoing(told.identity, learned))}"
+        )
     if learned.old_copy and learned.is_new:
         lines.append(
             f"This is a new baseline. The old file was kept as {printable(learned.old_copy)}. To "
@@ -89,6 +96,19 @@ def learning_lines(learned: Learned, update_option: str = "--update") -> list[st
     if learned.old_copy and not learned.is_new:
         lines.append(f"The file as it was is kept as {printable(learned.old_copy)}.")
     return [*lines, *first_lines(warnings, _MOST_FILES, "warning")]
+
+
+def _undoing(identity: tuple[str, float | None], learned: Learned) -> str:
+    history = learned.update.history
+    name = history.unique_names()[[each.identity for each in history.records].index(identity)]
+    if "://" in learned.source:  # which the command cannot open
+        return f"IidLearnOperator(baseline={learned.source!r}, forget={name!r})"
+    return shlex.join(["odsup", "learn", "--forget", name, "--output", learned.source])
+
+
+def naming(feed: str) -> str:
+    """The end of an alert's first line."""
+    return f" The feed is '{printable(feed, 120)}'." * bool(feed)
 
 
 def written_line(count: int, target: object) -> str:
@@ -116,14 +136,14 @@ def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
             continue
         result = each.verdict.result
         lines.append(f"{label}: {counted(result.n_rows, 'row')}, {figures(each.verdict)}")
-        if result.findings and not each.verdict.passed:
-            lines.append(f"    {with_kind(result.findings[0], _LONGEST_FINDING)}")
+        if told := each.verdict.warned if each.verdict.passed else result.findings:
+            lines.append(f"    {with_kind(told[0], _LONGEST_FINDING)}")
         elif result.warnings:
             lines.append(f"    Warning: {printable(result.warnings[0], _LONGEST_FINDING)}")
     if len(outcomes) > _MOST_FILES:
         lines.append(f"  ... and {counted(len(outcomes) - _MOST_FILES, 'more file')}.")
     advised = (line for each in outcomes if each.verdict for line in advice(each.verdict))
-    return [*lines, *dict.fromkeys(advised)]
+    return [*lines, *map(printable, dict.fromkeys(advised))]
 
 
 def first_lines(lines: list[str], most: int, noun: str) -> list[str]:

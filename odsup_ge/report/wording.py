@@ -5,7 +5,15 @@ from __future__ import annotations
 from odsup_ge._results import Finding
 from odsup_ge._times import as_time, time_text
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report.phrases import VANISHING, counted, listed, printable, stated_pvalue
+from odsup_ge.report.phrases import (
+    VANISHING,
+    approved,
+    counted,
+    feed_name,
+    listed,
+    printable,
+    stated_pvalue,
+)
 
 # Of time series and of grouped rows.
 _ORDINARY_KINDS = {"serial_dependence", "cycle", "drift", "repeated_values"}
@@ -25,15 +33,28 @@ def conclusion(verdict: Verdict) -> str:
     fault = "the batch is unlike the past ones" if has_baseline else "the rows are not IID"
     if not verdict.passed:
         return fault
+    if verdict.approval:
+        return f"these rows were {approved(**verdict.approval)}".removesuffix(".")
+    if verdict.warned and not verdict.significant:
+        return f"{fault}, but only with {counted(len(verdict.warned), 'warning')}"
     if verdict.significant:
         norm = "the baseline" if has_baseline else "IID"
         return f"the departure from {norm} is significant, but smaller than min_effect"
     return f"no evidence that {fault}"
 
 
-def findings_heading(verdict: Verdict) -> str:
-    """For a significant result. It passes only if its effect is below `min_effect`."""
-    return "Departures that are too small to reject it" if verdict.passed else "Findings"
+def sections(verdict: Verdict) -> list[tuple[str, int, list[Finding]]]:
+    """The findings to show, by severity. Each list has a heading, and the number of its first."""
+    heading = "Departures that are too small to reject it" if verdict.passed else "Findings"
+    every = [
+        (heading, 1, verdict.critical),
+        ("Findings that only warn", 1 + len(verdict.critical), verdict.warned),
+    ]
+    return [each for each in every if each[2]]
+
+
+def feed_of(verdict: Verdict) -> str:
+    return feed_name((verdict.result.baseline or {}).get("source")) or verdict.feed
 
 
 def held_against(verdict: Verdict) -> str | None:
@@ -59,7 +80,7 @@ def picture(verdict: Verdict) -> str:
     if verdict.result.baseline:
         return "The most unusual numbers across the past batches, with this batch marked"
     process = "the IID test's process against its null band"
-    if verdict.significant and verdict.result.findings:
+    if verdict.shown:
         return f"What departs in which column, those columns along the rows, and {process}"
     return process[0].upper() + process[1:]
 
@@ -70,11 +91,11 @@ def advice(verdict: Verdict) -> list[str]:
         return []
     kinds = {finding.kind for finding in verdict.result.findings}
     every_batch_may_get_it = not verdict.result.baseline and kinds & _ORDINARY_KINDS
-    return [_LEARN_A_BASELINE, WHAT_TO_DO] if every_batch_may_get_it else [WHAT_TO_DO]
+    return [*verdict.steps, *[_LEARN_A_BASELINE] * bool(every_batch_may_get_it), WHAT_TO_DO]
 
 
 def with_kind(finding: Finding, limit: int | None = None) -> str:
-    """The kind is what a reader looks up in the manual, and what `ignore` takes."""
+    """The kind is what a reader looks up in the manual, and what a rule takes."""
     return f"{printable(finding.message, limit)} [{printable(finding.kind)}]"
 
 

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 
+import numpy as np
+import pandas as pd
+
+from odsup_ge._results import WARNING
 from odsup_ge.baseline.ranges import Ranges
+from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.checking.repeated_findings import is_same_finding
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.history.records import BatchRecord, Json
+from odsup_ge.history.records import Approval, BatchRecord, Json
 
 
 class Outcome(StrEnum):
@@ -26,15 +31,34 @@ class Entry:
     time: BatchTime | None
     outcome: Outcome
     pvalue: float | None = None
-    findings: list[Json] = field(default_factory=list)  # as `Verdict.brief_findings` gives them
+    # As `Verdict.brief_findings` gives them: those that rejected it, and those that only warned.
+    findings: list[Json] = field(default_factory=list)
+    warnings: list[Json] = field(default_factory=list)
     error: str = ""  # why it could not be tested
-    accepted: str = ""  # what became the normal with it, if it was accepted
+    is_accepted: bool = False
+    accepted: str = ""  # what then became the normal with it
+    approval: Approval | None = None
     record: BatchRecord | None = None
     ranges: Ranges | None = None
 
+    @staticmethod
+    def by_severity(findings: list[Json], is_rejected: bool) -> Json:
+        """The fields `findings` and `warnings`."""
+        warnings = [each for each in findings if each.get("severity") == WARNING]
+        critical = [each for each in findings if is_rejected and each not in warnings]
+        return {"findings": critical, "warnings": warnings}
+
     @property
-    def is_accepted(self) -> bool:
-        return bool(self.accepted)
+    def verdict(self) -> str:
+        """Its outcome, as exports give it."""
+        return "approved" if self.approval and self.findings else str(self.outcome)
+
+    @property
+    def mark(self) -> str:
+        """Its outcome, as a timeline shows it."""
+        if self.is_accepted:
+            return "accepted"
+        return "warned" if self.warnings and self.outcome is Outcome.PASSED else self.verdict
 
     @property
     def label(self) -> str:
@@ -68,3 +92,37 @@ def incidents_of(entries: Sequence[Entry]) -> list[list[int]]:
             if entry.outcome is Outcome.REJECTED:
                 latest.pop(Outcome.COULD_NOT_TEST, None)
     return incidents
+
+
+def open_incident(entries: Sequence[Entry]) -> list[Entry]:
+    """The one with which the past ends, unless its last batch was let through."""
+    if not entries or entries[-1].is_accepted or entries[-1].approval:
+        return []
+    places = next((each for each in incidents_of(entries) if each[-1] == len(entries) - 1), [])
+    return [entries[place] for place in places]
+
+
+def on_schedule(entries: list[Entry], schedule: Schedule | None) -> list[Entry]:
+    """With the starts of their periods as their times."""
+    if schedule is None:
+        return entries
+    return [replace(entry, time=entry.time and schedule.start_of(entry.time)) for entry in entries]
+
+
+def with_missing(entries: list[Entry], schedule: Schedule | None) -> list[Entry]:
+    """Each missing period goes before the first batch that is later. A batch may have no time."""
+    merged, waiting = [], schedule.missing()[::-1] if schedule else []
+    for entry in on_schedule(entries, schedule):
+        while waiting and waiting[-1].instant < instant_of(entry):
+            merged.append(Entry(name="", time=waiting.pop(), outcome=Outcome.MISSING))
+        merged.append(entry)
+    return merged
+
+
+def instant_of(entry: Entry) -> float:
+    return entry.time.instant if entry.time else -np.inf
+
+
+def batch_times(entries: Sequence[Entry]) -> pd.DatetimeIndex:
+    times = [entry.time and entry.time.moment for entry in entries]
+    return pd.to_datetime(times, utc=len({time.tzinfo for time in times if time}) > 1)

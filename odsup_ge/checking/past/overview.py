@@ -16,10 +16,20 @@ from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.odd_batches import odd_warning
 from odsup_ge.baseline.ranges import Ranges, own_ranges
 from odsup_ge.baseline.schedule import Schedule
+from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.series import Series
+from odsup_ge.checking.accepting import what_was_accepted
 from odsup_ge.checking.baseline import Baseline
-from odsup_ge.checking.baseline_options import too_short
-from odsup_ge.checking.past.entries import Entry, Outcome, incidents_of
+from odsup_ge.checking.baseline_options import too_short, with_remembered_rules
+from odsup_ge.checking.past.entries import (
+    Entry,
+    Outcome,
+    incidents_of,
+    instant_of,
+    open_incident,
+    with_missing,
+)
+from odsup_ge.checking.past.holiday_hint import holiday_hints
 from odsup_ge.checking.past.recorded import recorded_entries
 from odsup_ge.checking.past.replay import Replay
 from odsup_ge.errors import ConfigurationError
@@ -39,14 +49,15 @@ class Overview:
     options: Options  # its thresholds, and whether values may be shown
     is_backtest: bool
     warnings: list[str]
-    next_time: BatchTime | None
+    next_time: BatchTime | None  # of the next ordinary period
+    name: str = ""  # of the feed, if that is not the name of its baseline
 
     @classmethod
     def of_replay(cls, replay: Replay, source: str | None = None) -> Overview:
         entries, warnings = replay.entries, [*replay.warnings, *replay.update.warnings]
         warnings += replay.update.replacements
         if all(entry.time for entry in entries):
-            entries = sorted(entries, key=_instant)
+            entries = sorted(entries, key=instant_of)
             if entries != replay.entries:
                 warnings.append(
                     "The batches did not come oldest first, so some were judged without all of "
@@ -62,18 +73,36 @@ class Overview:
         baseline = Baseline(replay.history, source)
         overview = cls._of(entries, baseline, replay.options, True, warnings)
         of_learning = [*baseline._setup_warnings, *overview._odd_in_warm_up(), *overview._keys()]
+        if not replay.options.holidays:
+            of_learning[:0] = holiday_hints(overview.incidents, overview.entries)
         return replace(overview, warnings=[*of_learning, *warnings])
 
     @classmethod
     def of_baseline(cls, baseline: Baseline, options: Options) -> Overview:
-        history, alpha = baseline._history, options.alpha
-        if reason := too_short(history):
+        """`options` may be those of a check, with rules of its own."""
+        if reason := too_short(baseline._history):
             raise ConfigurationError(reason)
-        forecast, latest = baseline._forecast(), _fullest(history)
-        ranges = own_ranges(
-            history, forecast, forecast.score(latest, latest.time, is_whole=True), alpha
-        )
-        entries = recorded_entries(history, forecast, ranges, alpha, options.show_values)
+        options = with_remembered_rules(options, baseline._history.settings)
+        if options.holidays != baseline._history.settings.holidays:
+            history = baseline._history.with_settings(holidays=options.holidays)
+            baseline = Baseline(history, baseline._source)
+        history, forecast, alpha = baseline._history, baseline._forecast(), options.alpha
+
+        def scores(record: BatchRecord) -> Scores:
+            return forecast.score(record, record.time, is_whole=True)
+
+        shaping = (history.records[place] for place in forecast.places)
+        ranges = own_ranges(history, forecast, scores(_fullest(history)), alpha)
+        known = dict(zip(shaping, ranges, strict=True))
+
+        def described(entry: Entry) -> Entry:
+            record = entry.record
+            assert record is not None
+            accepted = what_was_accepted(forecast, record) if entry.is_accepted else ""
+            ranges = known.get(record) or Ranges.of(scores(record), alpha)
+            return replace(entry, accepted=accepted, ranges=ranges)
+
+        entries = [*map(described, recorded_entries(history, options.show_values))]
         return cls._of(entries, baseline, options, False, baseline._warnings)
 
     @classmethod
@@ -85,16 +114,11 @@ class Overview:
         is_backtest: bool,
         warnings: list[str],
     ) -> Overview:
-        # A period can have a rejected batch and a corrected one.
-        times = {entry.time.instant: entry.time for entry in entries if entry.time}
-        if (schedule := Schedule.of([*times.values()])) is None:
-            return cls(entries, baseline, options, is_backtest, warnings, None)
-        entries = [replace(e, time=e.time and schedule.start_of(e.time)) for e in entries]
-        missing = schedule.missing()
-        entries = _merged(
-            entries, [Entry(name="", time=t, outcome=Outcome.MISSING) for t in missing]
-        )
-        return cls(entries, baseline, options, is_backtest, warnings, schedule.next_due())
+        schedule = Schedule.of_batches([entry.time for entry in entries], options.holidays)
+        entries, next_time = with_missing(entries, schedule), None
+        if schedule:
+            next_time = schedule.next_due(is_ordinary=True)
+        return cls(entries, baseline, options, is_backtest, warnings, next_time)
 
     def _odd_in_warm_up(self) -> list[str]:
         """The gate never judged those. The batches that passed after them help to tell."""
@@ -130,8 +154,11 @@ class Overview:
         return [[self.entries[place] for place in each] for each in incidents_of(self.entries)]
 
     def is_open(self, incident: list[Entry]) -> bool:
-        """Whether the past ends with it."""
-        return incident[-1] is self.entries[-1] and not incident[-1].is_accepted
+        return incident[-1] is self.entries[-1] and bool(open_incident(self.entries))
+
+    @cached_property
+    def warned(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.warnings]
 
     @cached_property
     def measured(self) -> list[Entry]:
@@ -183,17 +210,3 @@ def _fullest(history: History) -> BatchRecord:
     """The latest record that is long enough to have all its metrics."""
     fewest = history.fewest_ordinary_rows
     return next(record for record in reversed(history.records) if record.n_rows >= fewest)
-
-
-def _instant(entry: Entry) -> float:
-    return entry.time.instant if entry.time else -np.inf
-
-
-def _merged(entries: list[Entry], missing: list[Entry]) -> list[Entry]:
-    """Each missing period goes before the first batch that is later. A batch may have no time."""
-    merged, waiting = [], missing[::-1]
-    for entry in entries:
-        while waiting and _instant(waiting[-1]) < _instant(entry):
-            merged.append(waiting.pop())
-        merged.append(entry)
-    return merged

@@ -4,48 +4,41 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.ranges import Ranges
-from odsup_ge.checking.accepting import what_was_accepted
 from odsup_ge.checking.past.entries import Entry, Outcome
 from odsup_ge.checking.repeated_findings import as_texts
 from odsup_ge.history.history import History
 from odsup_ge.history.records import Check, Json
 
 
-def recorded_entries(
-    history: History, forecast: Forecast, ranges: list[Ranges], alpha: float, show_values: bool
-) -> list[Entry]:
+def recorded_entries(history: History, show_values: bool) -> list[Entry]:
     """In the order of the records. Checks from before the oldest record are left out."""
-    accepted = set(history.accepted)
+    accepted, approvals = set(history.accepted), {each.identity: each for each in history.approvals}
     entries = [
         Entry(
             name=record.name,
             time=record.time,
             outcome=Outcome.LEARNED,
-            accepted=what_was_accepted(forecast, record) if place in accepted else "",
+            is_accepted=place in accepted,
+            approval=approvals.get(record.identity),
             record=record,
-            ranges=ranges[place],
         )
         for place, record in enumerate(history.records)
     ]
     places = {record.identity: place for place, record in enumerate(history.records)}
     by_digest = {record.digest: place for place, record in enumerate(history.records)}
     rejected: list[tuple[float, Entry]] = []
-    latest, oldest = -1, history.records[0].time
+    latest, oldest = -1, history.times[0] if history.records else None
     for check in history.checks:
-        instant = check.time.instant if check.time else None
-        place = places.get((check.digest, instant))
+        place = places.get(check.identity)
         if place is None and by_digest.get(check.digest) in accepted:  # perhaps without its time
             place = by_digest[check.digest]
         # The messages of a baseline that stores labels may quote values.
         judged = _judged(check, has_messages=show_values or not history.settings.show_values)
         if place is not None:
             entries[place], latest = replace(entries[place], **judged), place
-        elif check.rejected and not (oldest and instant is not None and instant < oldest.instant):
-            scores = forecast.score(check.rejected, check.time, is_whole=True)
-            ranged: Json = {"record": check.rejected, "ranges": Ranges.of(scores, alpha), **judged}
-            rejected.append((latest + 0.5, Entry(name=check.name, time=check.time, **ranged)))
+        elif check.rejected and not (oldest and check.time and check.time.instant < oldest.instant):
+            judged |= {"record": check.rejected, "approval": approvals.get(check.identity)}
+            rejected.append((latest + 0.5, Entry(name=check.name, time=check.time, **judged)))
     # A rejection comes before the corrected batch for its period, as sorting is stable.
     if all(entry.time for entry in [*entries, *(entry for _, entry in rejected)]):
         every = [*(entry for _, entry in rejected), *entries]
@@ -55,9 +48,9 @@ def recorded_entries(
 
 def _judged(check: Check, has_messages: bool) -> Json:
     is_rejected = check.outcome == Outcome.REJECTED
-    findings = [_finding(each, has_messages) for each in check.findings if is_rejected]
+    findings = [_finding(each, has_messages) for each in check.findings]
     outcome = Outcome.REJECTED if is_rejected else Outcome.PASSED
-    return {"outcome": outcome, "pvalue": check.pvalue, "findings": findings}
+    return {"outcome": outcome, "pvalue": check.pvalue, **Entry.by_severity(findings, is_rejected)}
 
 
 def _finding(stored: Json, has_message: bool) -> Json:
@@ -65,4 +58,4 @@ def _finding(stored: Json, has_message: bool) -> Json:
     where = f" in {', '.join(map(repr, columns))}" if 0 < len(columns) < 4 else ""
     message = stored.get("message") if has_message else None
     message = message or f"The finding was of the kind {kind}{where}."
-    return {"kind": kind, "columns": columns, "message": str(message), "moves": stored.get("moves")}
+    return stored | {"kind": kind, "columns": columns, "message": str(message)}

@@ -15,7 +15,8 @@ from odsup_ge.baseline.timeline import WEEK
 from odsup_ge.checking.accepting import what_was_accepted, why_not_acceptable
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_file import as_check
-from odsup_ge.checking.baseline_options import learning_options, require_rules
+from odsup_ge.checking.baseline_options import learning_options
+from odsup_ge.checking.excuses import require_storable
 from odsup_ge.checking.iid import Checked, check_against_baseline
 from odsup_ge.checking.learning import learnable, named_like, progress_bar
 from odsup_ge.checking.past.entries import Entry, Outcome
@@ -60,7 +61,7 @@ class Replay:
     def _take(self, batch: NamedBatch, reading: ReadOptions | None, count: int | None) -> None:
         if not self._is_judging and self._is_warm(count):
             self._is_judging = True
-            require_rules(self.options.ignore, self.history)
+            require_storable(self.history)
         options = replace(self.options, batch_time=batch.time)
         if self._is_judging:
             options = learning_options(replace(options, columns=()), self.history)
@@ -110,7 +111,7 @@ class Replay:
             time=time or record.time,
             outcome=Outcome.PASSED if verdict.passed else Outcome.REJECTED,
             pvalue=result.pvalue,
-            findings=[] if verdict.passed else verdict.brief_findings(),
+            **Entry.by_severity(verdict.brief_findings(), is_rejected=not verdict.passed),
             record=record,
             ranges=Ranges.of(scores, verdict.alpha),
         )
@@ -124,7 +125,8 @@ class Replay:
         self._warn(result.warnings if verdict.passed else [])
         if is_lasting and self.update.accepted:
             accepted = self.update.accepted[-1]
-            return replace(entry, accepted=what_was_accepted(fit(self.history), accepted))
+            what = what_was_accepted(fit(self.history), accepted)
+            return replace(entry, is_accepted=True, accepted=what)
         return entry
 
     def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:

@@ -32,7 +32,7 @@ class Chart:
     unit: str
     values: Array
     limits: Array  # (2, entry): the range that passes
-    is_rejected: Array
+    is_rejected: Array  # or it had a warning
     has_drifted: bool
 
     @cached_property
@@ -86,7 +86,9 @@ def charts_of(overview: Overview) -> list[Chart]:
     places = [place for place, entry in enumerate(entries) if entry.record]
     for place, ranges in zip(places, overview.ranges, strict=True):
         table[:, place, [*map(series.places.__getitem__, ranges.names), -1]] = ranges.table
-    is_rejected = np.array([entry.outcome is Outcome.REJECTED for entry in entries])
+    is_rejected = np.array(
+        [entry.outcome is Outcome.REJECTED or bool(entry.warnings) for entry in entries]
+    )
     typical = median(series.estimates.values)
     signed = ~is_one_signed(typical)
 

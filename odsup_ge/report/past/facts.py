@@ -21,20 +21,19 @@ def facts_of(overview: Overview) -> dict[str, Any]:
         "show_values": overview.options.show_values,
         "baseline": {"source": overview.baseline._source, "n_batches": len(overview.baseline)},
         "batches": [batch_facts(entry) for entry in overview.entries],
-        "incidents": [
+        "incidents": [*map(incident_facts, overview.incidents)],
+        "warned": [
+            {"batch": entry.label, "findings": _brief(entry.warnings)} for entry in overview.warned
+        ],
+        "approvals": [
             {
-                "first": incident[0].label,
-                "last": incident[-1].label,
-                "n_batches": len(incident),
-                "outcome": str(incident[0].outcome),
-                "accepted": incident[-1].is_accepted,
-                "findings": [
-                    {key: each[key] for key in ("kind", "columns", "message")}
-                    for each in incident[0].findings
-                ],
-                "error": incident[0].error or None,
+                "batch": e.label,
+                "at": e.approval.at,
+                "note": e.approval.note,
+                "lasting": e.is_accepted,
             }
-            for incident in overview.incidents
+            for e in overview.entries
+            if e.approval
         ],
         "slow_changes": [
             {
@@ -64,15 +63,31 @@ def facts_of(overview: Overview) -> dict[str, Any]:
     }
 
 
+def incident_facts(incident: list[Entry]) -> dict[str, Any]:
+    return {
+        "first": incident[0].label,
+        "last": incident[-1].label,
+        "n_batches": len(incident),
+        "outcome": str(incident[0].outcome),
+        "accepted": incident[-1].is_accepted,
+        "findings": _brief(incident[0].findings),
+        "error": incident[0].error or None,
+    }
+
+
+def _brief(findings: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [{key: each[key] for key in ("kind", "columns", "message")} for each in findings]
+
+
 def batch_facts(entry: Entry) -> dict[str, Any]:
-    finding = wording.finding_of(entry)
+    finding, is_accepted = wording.finding_of(entry), entry.is_accepted and not entry.approval
     return {
         "batch_time": entry.time and entry.time.moment.isoformat(),
         "name": entry.name or None,
         "n_rows": entry.record and entry.record.n_rows,
-        "outcome": str(entry.outcome),
+        "outcome": entry.verdict,
         "pvalue": entry.pvalue,
-        "finding": f"{finding} {wording.ACCEPTED}" if finding and entry.is_accepted else finding,
+        "finding": f"{finding} {wording.ACCEPTED}" if finding and is_accepted else finding,
     }
 
 

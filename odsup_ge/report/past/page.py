@@ -39,12 +39,14 @@ class _Column(NamedTuple):
     is_open: bool
 
 
-def history_page(overview: Overview) -> str:
+def history_page(overview: Overview, all_feeds: str = "") -> str:
+    """`all_feeds` is the address of the page that links to this one."""
     axis, (rows, *others) = Axis.of(overview), charts_of(overview)
     columns = _columns(overview, others, axis)
     return rendered(
         "past/page.html",
         overview=overview,
+        all_feeds=all_feeds,
         axis=axis,
         marks=_marks(overview, axis),
         rows=axis.drawing(rows),
@@ -60,10 +62,7 @@ def _marks(overview: Overview, axis: Axis) -> list[_Mark]:
     marks, entries = [], overview.entries
     runs = groupby(
         range(len(entries)),
-        lambda place: (
-            "accepted" if entries[place].is_accepted else entries[place].outcome,
-            numbers.get(entries[place]),
-        ),
+        lambda place: (entries[place].mark, numbers.get(entries[place])),
     )
     for (kind, incident), run in runs:
         first, *_, last = (places := list(run)) * 2

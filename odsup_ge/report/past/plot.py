@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from odsup_ge.checking.past.entries import Outcome
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.engine.arrays import Array
 from odsup_ge.report.past import wording
@@ -18,15 +17,8 @@ from odsup_ge.report.phrases import printable
 from odsup_ge.report.plots.style import COLOURS, PLAIN, scale_axis
 
 _MOST_METRICS = 3
-_RED = "#c62828"
-_MARKS = {  # the colour and the height of each
-    Outcome.LEARNED: ("#b8c0c9", 0.45),
-    Outcome.PASSED: ("#6dbb9a", 0.45),
-    Outcome.MISSING: ("#1c2127", 0.7),
-    Outcome.COULD_NOT_TEST: ("#e69f00", 1),
-    Outcome.REJECTED: (_RED, 1),
-    "accepted": ("#5b3a9e", 1),
-}
+_RED = wording.COLOURS["rejected"]
+_HEIGHTS = {"learned": 0.45, "passed": 0.45, "warned": 0.7, "missing": 0.7}  # others have 1
 
 
 def plot_overview(overview: Overview) -> Figure:
@@ -67,16 +59,16 @@ def _most_telling(charts: list[Chart]) -> list[Chart]:
 
 
 def _draw_verdicts(panel: Axes, overview: Overview, xs: Array) -> None:
-    kinds = np.array(["accepted" if e.is_accepted else str(e.outcome) for e in overview.entries])
+    kinds = np.array([entry.mark for entry in overview.entries])
     width = max(720 / len(xs), 2)  # in points
-    for kind, (colour, height) in _MARKS.items():
+    for kind, colour in wording.COLOURS.items():
         if (own := kinds == kind).any():
             name = kind.replace("_", " ")
-            panel.vlines(xs[own], 0, height, colour, lw=min(width, 16), label=name)
+            panel.vlines(xs[own], 0, _HEIGHTS.get(kind, 1), colour, lw=min(width, 16), label=name)
     panel.set_ylim(0, 1)
     panel.set_axis_off()
     legend = panel.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=len(_MARKS), frameon=False, fontsize=9
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=len({*kinds}), frameon=False, fontsize=9
     )
     for handle in legend.get_lines():
         handle.set_linewidth(5)

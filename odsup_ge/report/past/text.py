@@ -18,6 +18,7 @@ def overview_lines(overview: Overview) -> list[str]:
         wording.tally(overview),
         *filter(None, [wording.missing_periods(overview)]),
         *_incident_lines(overview),
+        *_warning_lines(overview),
         *_slow_change_lines(overview),
         *_limit_lines(overview),
         *first_lines([f"Warning: {w}" for w in overview.warnings], _MOST_WARNINGS, "warning"),
@@ -31,7 +32,7 @@ def _incident_lines(overview: Overview) -> list[str]:
         return []
 
     def gravity(incident: list[Entry]) -> tuple[bool, float, int]:
-        is_pending = incident[-1].is_accepted or overview.is_open(incident)
+        is_pending = bool(wording.ending(overview, incident))
         return not is_pending, min(entry.pvalue or 0 for entry in incident), -len(incident)
 
     gravest = sorted(every, key=gravity)[:_MOST_INCIDENTS]
@@ -45,6 +46,16 @@ def _incident_lines(overview: Overview) -> list[str]:
         ending = wording.ending(overview, incident) or ""
         lines.append(f"  {wording.span(incident)}{length}: {what} {ending}".rstrip())
     return lines
+
+
+def _warning_lines(overview: Overview) -> list[str]:
+    every = overview.warned
+    lines = [
+        f"  {entry.label}: {printable(entry.warnings[0]['message'], _LONGEST_MESSAGE)}"
+        for entry in every[-_MOST_WARNINGS:]
+    ]
+    which = "The latest findings" if len(lines) < len(every) else "Findings"
+    return [f"{which} that only warned:", *lines] if lines else []
 
 
 def _slow_change_lines(overview: Overview) -> list[str]:

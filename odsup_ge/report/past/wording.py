@@ -14,9 +14,19 @@ from odsup_ge.checking.past.overview import Overview
 from odsup_ge.messages.numbers import figures, percent, roughly
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.metric import Source, Transform
-from odsup_ge.report.phrases import counted
+from odsup_ge.report.phrases import approved, counted, feed_name
 
 ACCEPTED = "The change lasted, so it was accepted as the new normal with this batch."
+COLOURS = {  # of each `Entry.mark`
+    "learned": "#b8c0c9",
+    "passed": "#6dbb9a",
+    "warned": "#e3c02b",
+    "rejected": "#c62828",
+    "approved": "#0072b2",
+    "accepted": "#5b3a9e",
+    "could_not_test": "#e66f00",
+    "missing": "#1c2127",
+}
 _MOST_GAPS = 8
 
 
@@ -27,7 +37,13 @@ def span(entries: Sequence[Entry]) -> str:
 
 def heading(overview: Overview) -> str:
     batches = [entry for entry in overview.entries if entry.outcome is not Outcome.MISSING]
-    return f"{counted(len(batches), 'batch')}, from {span(batches)}"
+    name = overview.name or feed_name(overview.baseline._source)
+    return f"{counted(len(batches), 'batch')}{f' of {name!r}' * bool(name)}, from {span(batches)}"
+
+
+def marks(entries: Sequence[Entry]) -> str:
+    counts = Counter(entry.mark for entry in entries)
+    return ", ".join(f"{count} {mark}" for mark, count in counts.items())
 
 
 def tally(overview: Overview) -> str:
@@ -46,6 +62,12 @@ def tally(overview: Overview) -> str:
         share, incidents = percent(n_rejected / n_judged), counted(n_incidents, "incident")
         rejected = f"{n_rejected:,} {verb} rejected ({share}), in {incidents}"
     sentences = [f"{opening}, {rejected}."]
+    if n_warned := sum(entry.outcome is Outcome.PASSED for entry in overview.warned):
+        sentences.append(f"{n_warned:,} passed with a warning.")
+    if n_approved := sum(entry.verdict == "approved" for entry in overview.entries):
+        sentences.append(
+            f"{n_approved:,} of the rejected {'was' if n_approved == 1 else 'were'} approved."
+        )
     if n_learned:
         which = "The first" if overview.is_backtest else "Another"
         sentences.append(
@@ -67,11 +89,22 @@ def missing_periods(overview: Overview, most: int = _MOST_GAPS) -> str | None:
 
 
 def finding_of(entry: Entry) -> str | None:
-    return entry.findings[0]["message"] if entry.findings else entry.error or None
+    findings = entry.findings or entry.warnings
+    return findings[0]["message"] if findings else entry.error or None
+
+
+def approval(entry: Entry) -> str:
+    assert entry.approval is not None
+    return f"The batch for {entry.label} was {approved(entry.approval.at, entry.approval.note)}"
 
 
 def ending(overview: Overview, incident: list[Entry]) -> str | None:
-    """How the incident ended, unless the feed simply went back to normal."""
+    """Its approvals, and how it ended unless the feed simply went back to normal."""
+    approvals = [approval(entry) for entry in incident if entry.approval]
+    return " ".join(filter(None, [*approvals, _end(overview, incident)])) or None
+
+
+def _end(overview: Overview, incident: list[Entry]) -> str | None:
     if (last := incident[-1]).is_accepted:
         how = "It lasted, so the replay accepted it" if overview.is_backtest else "It was accepted"
         return f"{how} as the new normal at {last.label}. {last.accepted}"
