@@ -65,8 +65,13 @@ class Bands:
         timeline: Timeline,
         fewest_values: int,
         catalog: Array = EVERY_METRIC,
+        warned: Array | None = None,
     ) -> Bands:
-        """`series` is (batch, subject, metric), and `n_rows` (batch, subject)."""
+        """`series` is (batch, subject, metric). `n_rows` and `warned` are (batch, subject).
+
+        The level follows values that `warned`, but their errors do not widen the range. Or a
+        tolerance would soon let through far more than it names.
+        """
         is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED[catalog]
         values, errors = series.values[:, is_fitted], series.errors[:, is_fitted]
         subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
@@ -89,7 +94,9 @@ class Bands:
         widths = np.hypot(widths, unseen / noise)
         errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
         past = Past(level.levels[:-1] + trend + calendar, widths, errors)
-        sizes = PastErrors.of(errors, floors, subjects, metrics)
+        usual = errors if warned is None else np.where(warned[:, subjects], np.nan, errors)
+        usual = np.where(np.isfinite(usual).sum(axis=0) >= fewest_values, usual, errors)
+        sizes = PastErrors.of(usual, floors, subjects, metrics)
         return cls(is_fitted, catalog, timeline, drift, factors, level, sampling, past, sizes)
 
     @property

@@ -76,7 +76,9 @@ class Forecast:
         """It takes over the series, and fills in its label metrics."""
         pools, iid = fill_label_metrics(series), IidColumns.of(series.estimates.values)
         n_rows = np.broadcast_to(series.n_rows[:, None], series.estimates.values.shape[:2])
-        bands = Bands.of(series.estimates, n_rows, series.timeline, fewest_values)
+        bands = Bands.of(
+            series.estimates, n_rows, series.timeline, fewest_values, warned=series.warned
+        )
         return cls(series, Schema.of(series), pools, iid, bands, RecordValues.of(series))
 
     def __len__(self) -> int:

@@ -53,6 +53,7 @@ class Series:
     keeps_rows: bool
     timeline: Timeline
     calendar: CalendarColumns
+    warned: Array  # (batch, subject)
 
     def label_text(self, column: str, hashed: int) -> str | None:
         """Only a baseline that was learned with `show_values` knows it."""
@@ -104,7 +105,12 @@ class Series:
             # If it has been the same as the batch before, it may be so again.
             has_been = any(digest == before for before, digest in pairwise(digests))
             every.values[:, -1, _STALE] *= np.nan if has_been else 0
-        rest = (digests, sketches, keeps_rows, timeline, calendar)
+        warned = np.zeros(every.values.shape[:2], bool)
+        for row, batch in enumerate(batches):
+            warned[row] = (
+                [name in batch.warned for name in (*names, None)] if batch.warned else False
+            )
+        rest = (digests, sketches, keeps_rows, timeline, calendar, warned)
         return cls(names, types, labels, every, n_rows, *rest)
 
     def __len__(self) -> int:
@@ -126,6 +132,7 @@ class Series:
             n_rows=self.n_rows[rows],
             digests=[self.digests[row] for row in rows],
             timeline=self.timeline.take(rows),
+            warned=self.warned[rows],
         )
 
     def like_a_row(self, batch: BatchMetrics, period: Periods) -> Estimates:

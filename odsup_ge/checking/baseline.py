@@ -25,7 +25,7 @@ from odsup_ge.checking.baseline_options import (
     new_history,
     too_short,
 )
-from odsup_ge.checking.excuses import require_storable
+from odsup_ge.checking.excuses import require_storable, with_warned_marked
 from odsup_ge.checking.learning import learn_each, learnable
 from odsup_ge.checking.past.metrics_frame import metrics_frame
 from odsup_ge.checking.rules import Rule, unknown_rules
@@ -134,7 +134,7 @@ class Baseline:
         named = named_batch(batch, str(name or ""))._replace(time=options.batch_time)
         addition = learnable(read(batch, options), options).addition(named, accept)
         require_acceptable(self._history, [addition])
-        update = Update(self._history).add([addition])
+        update = Update(self._history).add([with_warned_marked(addition, self._history)])
         baseline = Baseline(update.history)
         of_period = [*update.replacements, *update.warnings] if options.batch_time else []
         for warning in [*of_period, *baseline._accepted(update)]:

@@ -18,7 +18,7 @@ from odsup_ge.checking.baseline_options import (
     rules_of,
     valid_window,
 )
-from odsup_ge.checking.excuses import require_storable
+from odsup_ge.checking.excuses import require_storable, with_warned_marked
 from odsup_ge.checking.learning import Learning, learn_each
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError, OdsupError
@@ -102,6 +102,7 @@ class FileLearner:
         for name in self.forget:
             update.remove(name)
         require_acceptable(update.history, additions := update.without_strays(additions))
+        additions = [with_warned_marked(each, update.history) for each in additions]
         require_storable(update.add(additions).history, history.settings)
         return update
 
@@ -111,7 +112,9 @@ def record_check(path: Any, verdict: Verdict, addition: Addition, options: Optio
 
     def changed(history: History) -> Update:
         learning_options(replace(options, columns=()), history)  # it may have been learned anew
-        update = Update(history).add([addition] if verdict.passed else [])
+        update, judging = Update(history), history.with_settings(**rules_of(options))
+        if verdict.passed:
+            update.add([with_warned_marked(addition, judging)])
         # An approved batch keeps its rejection, so that it can be approved again once undone.
         return update if verdict.approval else update.note(as_check(verdict, addition, history))
 

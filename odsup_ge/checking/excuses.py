@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from odsup_ge._holidays import Holiday
 from odsup_ge._options import Options
+from odsup_ge.baseline.fitting import fit
+from odsup_ge.baseline.scores import Scores
 from odsup_ge.checking.rules import Rule, covering, nearest_rule, unknown_rules
-from odsup_ge.checking.tolerance import Tolerances, require_measurable
+from odsup_ge.checking.tolerance import Tolerances, akin, require_measurable
+from odsup_ge.engine.tuning import Sizing
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.explain.fault import Fault
+from odsup_ge.explain.fault import KIND_OF, Fault
 from odsup_ge.explain.seasonal import is_seasonal
-from odsup_ge.history.history import History, Settings
+from odsup_ge.history.batch_times import TimeSource
+from odsup_ge.history.history import FEWEST_BATCHES, History, Settings
+from odsup_ge.history.updates import Addition
 from odsup_ge.messages.vocabulary import EXCUSES
+from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.metric import Topic
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,36 @@ class Excuses:
         if tolerance := self.tolerances.allowing(fault, measured):
             return EXCUSES["tolerance"].format(str(tolerance))
         return None
+
+
+def with_warned_marked(
+    addition: Addition, history: History, scores: Scores | None = None
+) -> Addition:
+    """Its record names what was out of range under a rule of `warn` or `tolerance`.
+
+    That follows from the record alone, so a batch is learned alike with a check and without one.
+    """
+    settings, record = history.settings, addition.record
+    texts = [*settings.warn, *(each.rule for each in settings.tolerance)]
+    if not texts or addition.accept or len(history.records) < FEWEST_BATCHES:
+        return addition
+    if scores is None:
+        start = (
+            record.time.moment
+            if record.time and record.time.source is TimeSource.DECLARED
+            else None
+        )
+        scores = fit(history, start).score(
+            record, history.declared(start) if start else record.time
+        )
+    rules, names = Rule.all_of(texts, history.names), [*scores.names, None]
+    warned = [
+        names[subject]
+        for subject, metric in np.argwhere(scores.departures.adjusted < Sizing.CONVINCING)
+        for kind in akin(KIND_OF[METRICS[metric].topic or Topic.DISTRIBUTION])
+        if any(rule.covers(kind, scores.names[subject : subject + 1]) for rule in rules)
+    ]
+    return replace(addition, record=replace(record, warned=tuple(dict.fromkeys(warned))))
 
 
 def require_rules(given: Options | Settings, known: Collection[str], stored: Settings) -> None:

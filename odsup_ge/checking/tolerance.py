@@ -58,7 +58,7 @@ class Tolerances:
     def of_kind(self, kind: str, columns: Sequence[str]) -> Tolerance | None:
         """That of the narrowest rule that covers it."""
         for rule, tolerance in self.by_rule.items():
-            if any(rule.covers(each, columns) for each in _akin(kind)):
+            if any(rule.covers(each, columns) for each in akin(kind)):
                 # A column's level may be free to double, but that says nothing of its nulls.
                 is_of_level = kind in _OF_SHARES and not rule.kind
                 bounds = (0.0 if is_of_level and not _is_share(x) else x for x in tolerance[1:])
@@ -79,7 +79,7 @@ def _is_share(bound: object) -> bool:
     return isinstance(bound, float) and bound < 1
 
 
-def _akin(kind: str) -> Sequence[str]:
+def akin(kind: str) -> Sequence[str]:
     """Chance decides which of these kinds a small change of level is told as."""
     return LEVEL_KINDS if kind in LEVEL_KINDS else [kind]
 
@@ -100,7 +100,7 @@ def _changes(
     fault: Fault, columns: tuple[str, ...], measured: Sequence[Deviation]
 ) -> Iterator[tuple[bool, float]]:
     """Each with whether it is of the fault's own kind. NaN is within no tolerance."""
-    kinds, place = _akin(fault.kind), (columns, repr(fault.group))
+    kinds, place = akin(fault.kind), (columns, repr(fault.group))
     if fault.growth is not None:
         yield fault.kind in LEVEL_KINDS, fault.growth - 1
     mains = (d for d in measured if d.metric in _MAIN and _KINDS[d.metric or 0] in kinds)
@@ -110,7 +110,7 @@ def _changes(
         is_own = _KINDS[each.metric] in kinds
         if each.metric == INDEX["rows.stale"]:
             yield is_own, np.nan
-        elif _HAS_UNIT[each.metric] and (is_own or not OF_RECORDS[each.metric]):
+        elif _HAS_UNIT[each.metric]:
             yield is_own, _change(each)
 
 
@@ -126,4 +126,6 @@ def _change(deviation: Deviation) -> float:
             return deviation.gap / deviation.unit
         case Transform.COUNT:
             return -1.0 if deviation.is_bound else float((observed - 1) / max(expected - 1, 0) - 1)
+    if OF_RECORDS[deviation.metric] and deviation.unit > abs(expected):  # as a least value of 0
+        return deviation.gap / deviation.unit
     return float(observed / expected - 1)

@@ -69,7 +69,8 @@ def _growth(fault: Fault, sample: Sample) -> float | None:
     """A change of level in a few rows hardly shows in the metrics of the whole batch."""
     name, rows = "".join(fault.columns[:1]), fault.rows
     is_part = rows.segment or rows.intervals or (rows.symptom and fault.factor is None)
-    if not (fault.kind in LEVEL_KINDS and is_part and name in sample.table.data_columns):
+    has_rows = sample.has(name) and name in sample.table.data_columns
+    if not (fault.kind in LEVEL_KINDS and is_part and has_rows):
         return None
     sizes, is_hit = np.abs(sample.cells(name).numbers[0]), sample.mask(rows)
     own, others = (sizes[some & ~np.isnan(sizes)] for some in (is_hit, ~is_hit))

@@ -113,6 +113,7 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
         "columns": dict(zip(record.columns, subjects, strict=False)),
         "table": subjects[-1],
         **({"groups": groups} if groups else {}),
+        **({"warned": list(record.warned)} if record.warned else {}),
     }
 
 
@@ -158,6 +159,7 @@ def _record(
         estimates=whole,
         sketches=_sketches({**batch["columns"], None: batch["table"]}),
         groups=_groups(batch, orders.group_metrics),
+        warned=tuple(list_of({"warned": []} | batch, "warned", str | None)),
         extremes=extremes,
         stored=batch,
     )

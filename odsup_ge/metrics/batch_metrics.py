@@ -76,6 +76,8 @@ class BatchMetrics:
     columns: dict[str, Column]
     estimates: Estimates
     sketches: Sketches = field(default_factory=dict)
+    # The columns, and None for whole rows, that were out of range where a rule let that pass.
+    warned: tuple[str | None, ...] = ()
     # With `by`:
     groups: EachGroup | None = None
     extremes: tuple[Estimates, ...] = ()  # the greatest and the least of any group with an order

@@ -16,7 +16,7 @@ from odsup_ge.checking.accepting import what_was_accepted, why_not_acceptable
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_file import as_check
 from odsup_ge.checking.baseline_options import learning_options
-from odsup_ge.checking.excuses import require_storable
+from odsup_ge.checking.excuses import require_storable, with_warned_marked
 from odsup_ge.checking.iid import Checked, check_against_baseline
 from odsup_ge.checking.learning import learnable, named_like, progress_bar
 from odsup_ge.checking.past.entries import Entry, Outcome
@@ -120,7 +120,9 @@ class Replay:
         is_acceptable = is_alive and not why_not_acceptable(history, addition, scores)
         is_lasting = self._run.ends_in_acceptance(entry, scores, is_acceptable)
         if verdict.passed or is_lasting:
-            self.update.add([replace(addition, accept=is_lasting)])
+            self.update.add(
+                [with_warned_marked(replace(addition, accept=is_lasting), history, scores)]
+            )
         self.update.note(as_check(verdict, addition, history))
         self._warn(result.warnings if verdict.passed else [])
         if is_lasting and self.update.accepted:

@@ -6,7 +6,7 @@ from odsup_ge.checking.past.entries import Entry
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.report.past import limits, wording
 from odsup_ge.report.phrases import counted, printable
-from odsup_ge.report.text import first_lines
+from odsup_ge.report.text import first_lines, naming
 
 _MOST_INCIDENTS, _MOST_CHANGES, _MOST_COLUMNS, _MOST_WARNINGS = 8, 5, 10, 3
 _LONGEST_MESSAGE = 320
@@ -14,7 +14,8 @@ _LONGEST_MESSAGE = 320
 
 def overview_lines(overview: Overview) -> list[str]:
     lines = [
-        f"{'BACKTEST' if overview.is_backtest else 'HISTORY'}: {wording.heading(overview)}.",
+        f"{'BACKTEST' if overview.is_backtest else 'HISTORY'}: {wording.heading(overview)}."
+        + naming(wording.feed_of(overview)),
         wording.tally(overview),
         *filter(None, [wording.missing_periods(overview)]),
         *_incident_lines(overview),

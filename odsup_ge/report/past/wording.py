@@ -37,8 +37,11 @@ def span(entries: Sequence[Entry]) -> str:
 
 def heading(overview: Overview) -> str:
     batches = [entry for entry in overview.entries if entry.outcome is not Outcome.MISSING]
-    name = overview.name or feed_name(overview.baseline._source)
-    return f"{counted(len(batches), 'batch')}{f' of {name!r}' * bool(name)}, from {span(batches)}"
+    return f"{counted(len(batches), 'batch')}, from {span(batches)}"
+
+
+def feed_of(overview: Overview) -> str:
+    return overview.name or feed_name(overview.baseline._source)
 
 
 def marks(entries: Sequence[Entry]) -> str:
