@@ -160,7 +160,7 @@ def test_what_the_reader_left_out_is_shown(odsup, tmp_path):
     assert "Warning: Left out the last row" in odsup("check good.csv").out
 
 
-@pytest.mark.parametrize("command", ["check", "learn"])
+@pytest.mark.parametrize("command", ["check", "learn", "approve", "show"])
 def test_every_flag_is_in_the_manual(odsup, command):
     run = odsup(f"{command} --help")
     assert run.code == 0

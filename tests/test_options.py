@@ -24,6 +24,9 @@ GIVEN = {
     "show_values": True,
     "batch_time": "2025-03-04T05:00:00+01:00",
     "ignore": ["walk:drift", "row_count"],
+    "warn": ["noise:null_rate", "clock"],
+    "tolerance": "noise=0.3,any",
+    "holidays": ["DE-BY", "2025-12-24"],
 }
 
 
@@ -80,11 +83,18 @@ def test_the_command_passes_on_every_option(received, tmp_path):
 
 
 def test_the_expectation_passes_on_every_option(received):
-    calls = received("odsup_ge.gx._metric.check")
+    calls = received("odsup_ge.gx._metric._checked")
     fields = {name: GIVEN[name] for name in _metric.OPTION_FIELDS}
     expectation = ExpectColumnValuesToBeIid(column_list=GIVEN["columns"], **fields)
     pandas_batch(readings()).validate(expectation)
     assert calls == [Options.of(**GIVEN)]
+
+
+@pytest.mark.parametrize(
+    "given", [{"noise": (0.3, None)}, {"noise": ["0.3", "None"]}, "{'noise': (0.3, None)}"]
+)
+def test_the_operator_takes_a_tolerance_however_its_template_renders(given):
+    assert rendered_options({"tolerance": given}) == Options.of(tolerance=GIVEN["tolerance"])
 
 
 def test_the_operator_reads_every_option_from_the_text_of_a_template():

@@ -56,6 +56,7 @@ class Bands:
     sampling: Sampling
     past: Past
     errors: PastErrors
+    idle: Array
 
     @classmethod
     def of(
@@ -65,13 +66,10 @@ class Bands:
         timeline: Timeline,
         fewest_values: int,
         catalog: Array = EVERY_METRIC,
-        warned: Array | None = None,
+        idle: Array | float = 0.0,
     ) -> Bands:
-        """`series` is (batch, subject, metric). `n_rows` and `warned` are (batch, subject).
-
-        The level follows values that `warned`, but their errors do not widen the range. Or a
-        tolerance would soon let through far more than it names.
-        """
+        """`series` is (batch, subject, metric), and `n_rows` (batch, subject). By subject and
+        metric, `idle` has the periods by which the last value lies before the last batch."""
         is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED[catalog]
         values, errors = series.values[:, is_fitted], series.errors[:, is_fitted]
         subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
@@ -94,10 +92,9 @@ class Bands:
         widths = np.hypot(widths, unseen / noise)
         errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
         past = Past(level.levels[:-1] + trend + calendar, widths, errors)
-        usual = errors if warned is None else np.where(warned[:, subjects], np.nan, errors)
-        usual = np.where(np.isfinite(usual).sum(axis=0) >= fewest_values, usual, errors)
-        sizes = PastErrors.of(usual, floors, subjects, metrics)
-        return cls(is_fitted, catalog, timeline, drift, factors, level, sampling, past, sizes)
+        sizes = PastErrors.of(errors, floors, subjects, metrics)
+        idle = np.broadcast_to(idle, is_fitted.shape)[is_fitted]
+        return cls(is_fitted, catalog, timeline, drift, factors, level, sampling, past, sizes, idle)
 
     @property
     def metrics(self) -> Array:
@@ -122,9 +119,11 @@ class Bands:
         calendar, unknown = np.reshape(found, (len(found), 2, len(self.drift.slopes))).sum(axis=0)
         own = self.sampling.errors(errors[self.is_fitted], n_rows[np.nonzero(self.is_fitted)[0]])
         floors = self.sampling.floors
-        in_theory = _horizon_factor(self.smoothed.constants, self.smoothed.counts[place], horizon)
+        in_theory = _horizon_factor(
+            self.smoothed.constants, self.smoothed.counts[place], horizon + self.idle
+        )
         width = np.fmax(own / floors, 1) * np.fmax(in_theory, self._widening(horizon))
-        unseen = self.drift.within(ahead - 1 if ahead > 0 else 0)
+        unseen = self.drift.within(ahead - 1 + self.idle if ahead > 0 else 0)
         if np.isnan(ahead):
             unseen = Forecasting.GROWTH_DOUBT * self.drift.slopes * Forecasting.UNKNOWN_GROWTH
         # An effect is an estimate too, and the larger it is, the less exact.

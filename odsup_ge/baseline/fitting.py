@@ -90,6 +90,8 @@ class _Fitting(NamedTuple):
         series = Series.of(batches, history.times, self.now)
         sizes = series.estimates.values[..., INDEX["size"]].copy()
         accepted = {batches[place].digest: Accepted([], {}) for place in history.accepted}
+        for place in history.accepted:
+            series.warned[place] = {}
         for place in filter(None, history.accepted):  # the first batch has no past to change
             batch, time = batches[place], history.times[place]
             acceptance = Acceptance.of(series, place, batch, time, keys, place in self.holidays)

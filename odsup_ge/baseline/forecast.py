@@ -22,6 +22,7 @@ from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.timeline import Periods
 from odsup_ge.baseline.tuning import Forecasting
+from odsup_ge.baseline.warned import idle_periods, unlearned
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
@@ -73,12 +74,12 @@ class Forecast:
     @classmethod
     @with_nans
     def of(cls, series: Series, fewest_values: int = Forecasting.FEWEST_VALUES) -> Forecast:
-        """It takes over the series, and fills in its label metrics."""
+        """It takes over the series, fills in its label metrics, and blanks what only warned."""
+        is_left_out = unlearned(series)
         pools, iid = fill_label_metrics(series), IidColumns.of(series.estimates.values)
+        series.estimates.values[is_left_out], idle = np.nan, idle_periods(series, is_left_out)
         n_rows = np.broadcast_to(series.n_rows[:, None], series.estimates.values.shape[:2])
-        bands = Bands.of(
-            series.estimates, n_rows, series.timeline, fewest_values, warned=series.warned
-        )
+        bands = Bands.of(series.estimates, n_rows, series.timeline, fewest_values, idle=idle)
         return cls(series, Schema.of(series), pools, iid, bands, RecordValues.of(series))
 
     def __len__(self) -> int:

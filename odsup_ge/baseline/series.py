@@ -16,7 +16,7 @@ from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.metrics.batch_metrics import BatchMetrics, ColumnRole, Estimates
+from odsup_ge.metrics.batch_metrics import BatchMetrics, ColumnRole, Estimates, Warned
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.from_record import Deliveries
 from odsup_ge.metrics.from_sketches import Overlap, overlaps
@@ -53,7 +53,7 @@ class Series:
     keeps_rows: bool
     timeline: Timeline
     calendar: CalendarColumns
-    warned: Array  # (batch, subject)
+    warned: list[Warned]
 
     def label_text(self, column: str, hashed: int) -> str | None:
         """Only a baseline that was learned with `show_values` knows it."""
@@ -105,11 +105,7 @@ class Series:
             # If it has been the same as the batch before, it may be so again.
             has_been = any(digest == before for before, digest in pairwise(digests))
             every.values[:, -1, _STALE] *= np.nan if has_been else 0
-        warned = np.zeros(every.values.shape[:2], bool)
-        for row, batch in enumerate(batches):
-            warned[row] = (
-                [name in batch.warned for name in (*names, None)] if batch.warned else False
-            )
+        warned = [batch.warned for batch in batches]
         rest = (digests, sketches, keeps_rows, timeline, calendar, warned)
         return cls(names, types, labels, every, n_rows, *rest)
 
@@ -132,7 +128,7 @@ class Series:
             n_rows=self.n_rows[rows],
             digests=[self.digests[row] for row in rows],
             timeline=self.timeline.take(rows),
-            warned=self.warned[rows],
+            warned=[self.warned[row] for row in rows],
         )
 
     def like_a_row(self, batch: BatchMetrics, period: Periods) -> Estimates:

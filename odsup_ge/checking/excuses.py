@@ -11,6 +11,7 @@ from odsup_ge._holidays import Holiday
 from odsup_ge._options import Options
 from odsup_ge.baseline.fitting import fit
 from odsup_ge.baseline.scores import Scores
+from odsup_ge.baseline.warned import moved_metrics
 from odsup_ge.checking.rules import Rule, covering, nearest_rule, unknown_rules
 from odsup_ge.checking.tolerance import Tolerances, akin, require_measurable
 from odsup_ge.engine.tuning import Sizing
@@ -74,13 +75,14 @@ def with_warned_marked(
             record, history.declared(start) if start else record.time
         )
     rules, names = Rule.all_of(texts, history.names), [*scores.names, None]
-    warned = [
-        names[subject]
-        for subject, metric in np.argwhere(scores.departures.adjusted < Sizing.CONVINCING)
+    subjects = {
+        subject
+        for subject, metric in np.argwhere(scores.departures.adjusted < Sizing.CONVINCING).tolist()
         for kind in akin(KIND_OF[METRICS[metric].topic or Topic.DISTRIBUTION])
         if any(rule.covers(kind, scores.names[subject : subject + 1]) for rule in rules)
-    ]
-    return replace(addition, record=replace(record, warned=tuple(dict.fromkeys(warned))))
+    }
+    warned = {names[each]: moved_metrics(scores, each) for each in sorted(subjects)}
+    return replace(addition, record=replace(record, warned=warned))
 
 
 def require_rules(given: Options | Settings, known: Collection[str], stored: Settings) -> None:

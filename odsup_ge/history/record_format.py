@@ -104,6 +104,8 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
         hashes = np.array(sketch.hashes, ">u4").tobytes()
         subjects[places[name]][of.value] = b64encode(hashes).decode()
         subjects[places[name]] |= {"key_names": list(sketch.names)} if sketch.names else {}
+    for name, keys in record.warned.items():
+        subjects[places[name]]["warned"] = list(keys)
     groups = record.groups and _groups_to_json(record.groups, orders.group_metrics)
     return {
         "name": record.name,
@@ -113,7 +115,6 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
         "columns": dict(zip(record.columns, subjects, strict=False)),
         "table": subjects[-1],
         **({"groups": groups} if groups else {}),
-        **({"warned": list(record.warned)} if record.warned else {}),
     }
 
 
@@ -150,6 +151,7 @@ def _record(
     extremes = (first, lows) if len(lows.values) else ()
     if not len(whole.values):
         whole = _outside_groups(first, columns) if extremes else first
+    subjects = {**batch["columns"], None: batch["table"]}
     return BatchRecord(
         name=typed(batch, "name", str),
         time=time_from_json(batch),
@@ -157,9 +159,9 @@ def _record(
         n_rows=whole_number(batch, "n_rows", 0),
         columns=columns,
         estimates=whole,
-        sketches=_sketches({**batch["columns"], None: batch["table"]}),
+        sketches=_sketches(subjects),
         groups=_groups(batch, orders.group_metrics),
-        warned=tuple(list_of({"warned": []} | batch, "warned", str | None)),
+        warned={n: (*list_of(s, "warned", str),) for n, s in subjects.items() if "warned" in s},
         extremes=extremes,
         stored=batch,
     )

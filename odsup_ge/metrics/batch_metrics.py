@@ -19,6 +19,10 @@ CLOCK_NUMBERS = "the numbers of a clock"
 _DECIMALS, _LEVEL_DIGITS, _ERROR_DIGITS = 3, 12, 3
 
 
+# For each column in which a fault only warned, or None for whole rows, the metrics that it moved.
+Warned = dict[str | None, tuple[str, ...]]
+
+
 class ColumnRole(StrEnum):
     DATA = auto()
     KEY = auto()  # an identifier or a counter, of which only nulls and repeats are measured
@@ -76,8 +80,7 @@ class BatchMetrics:
     columns: dict[str, Column]
     estimates: Estimates
     sketches: Sketches = field(default_factory=dict)
-    # The columns, and None for whole rows, that were out of range where a rule let that pass.
-    warned: tuple[str | None, ...] = ()
+    warned: Warned = field(default_factory=dict)
     # With `by`:
     groups: EachGroup | None = None
     extremes: tuple[Estimates, ...] = ()  # the greatest and the least of any group with an order

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.resources import files
 
 import jinja2
@@ -36,6 +37,11 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
 
 
 def rendered(template: str, **facts: object) -> str:
+    return _compiled(template).render(phrases=phrases, **facts)
+
+
+@cache
+def _compiled(template: str) -> jinja2.Template:
     """Whatever a template prints is escaped, and can steer no terminal."""
     environment = jinja2.Environment(
         autoescape=True,
@@ -45,7 +51,7 @@ def rendered(template: str, **facts: object) -> str:
         lstrip_blocks=True,
     )
     text = files("odsup_ge.report").joinpath(template).read_text(encoding="utf-8")
-    return environment.from_string(text).render(phrases=phrases, **facts)
+    return environment.from_string(text)
 
 
 def _printable(value: object) -> object:

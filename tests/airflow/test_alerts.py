@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.airflow.harness import ON_AIRFLOW_2, Airflow, iid_rows, shifted_rows
+from tests.baseline.feeds import learn
 from tests.support import python_snippets
 
 
@@ -37,6 +38,7 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
     with_lineage.connections |= airflow.connections
     s3.upload_file(good, "batches", "lineage/good.csv")
     short = save(iid_rows(5), "short.csv")
+    learn([iid_rows(seed=seed) for seed in range(1, 13)]).save(baseline := tmp_path / "b.json")
 
     run = with_lineage.run_tasks(
         f"""
@@ -54,6 +56,7 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
             parameters=dict(day="2025-01-01"),
         )
         IidCheckOperator(task_id="absent", source={good!r} + ".absent", retries=0)
+        IidCheckOperator(task_id="warned", source={bad!r}, baseline={str(baseline)!r}, warn="amount")
         """
     )
 
@@ -83,9 +86,12 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
         assertions = ended[task]["inputs"][0]["inputFacets"]["dataQualityAssertions"]["assertions"]
         return {(each["status"], each["severity"]) for each in assertions}
 
-    assert {task: marks(task) for task in ("passed", "rejected", "several", "absent")} == {
+    assert {
+        task: marks(task) for task in ("passed", "rejected", "several", "absent", "warned")
+    } == {
         "passed": {("pass", "error")},
         "rejected": {("fail", "error")},
         "several": {("fail", "warn")},
         "absent": {("error", "error")},
+        "warned": {("pass", "error"), ("fail", "warn")},
     }

@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 
 from odsup_ge import Baseline
+from odsup_ge.checking.baseline import as_text
 from tests.airflow.harness import EXAMPLE_DAGS
 from tests.baseline.feeds import (
     fleet_day,
     in_cents,
+    learn,
     sensor_baseline,
     sensor_day,
     sensor_days,
@@ -212,3 +214,27 @@ def test_both_operators_write_the_history_beside_the_baseline_and_link_to_it(air
     assert run.history_links["learn"] == "s3://batches/shown/backtest.html"
     assert run.history_links["gate"] == "https://pages/b.html"
     assert not run.history_links["nowhere"]
+
+
+def test_a_rejection_in_object_storage_prints_the_operator_that_approves_it(airflow, s3, bad):
+    baseline = learn({f"2025-01-{day:02}": iid_rows(seed=day) for day in range(1, 13)})
+    s3.put_object(Bucket="batches", Key="approve.json", Body=as_text(baseline))
+    url = "s3://batches/approve.json"
+    gate = {"source": bad, "baseline": url, "conn_id": "lake", "update_baseline": True}
+    gate |= {"batch_time": "2025-01-13", "ignore": "ts"}
+
+    arguments = re.search(r"run IidLearnOperator\((.*?)\)", airflow.run_gate(**gate).log)[1]
+    run = airflow.run_tasks(
+        f"""
+        learner = dict(conn_id="lake")
+        (
+            IidLearnOperator(task_id="approve", {arguments.replace(chr(92), "")}, **learner)
+            >> IidLearnOperator(task_id="rule", baseline={url!r}, update=True, holidays="US", **learner)
+            >> IidCheckOperator(task_id="gate", **{gate!r})
+        )
+        """
+    )
+
+    assert run.summary["baseline"]["approved"]["note"] == "WHY"
+    stored = json.load(s3.get_object(Bucket="batches", Key="approve.json")["Body"])
+    assert (run.state, stored["holidays"]) == ("success", ["US"])

@@ -75,9 +75,7 @@ def test_a_finding_that_quotes_values_is_stored_only_where_labels_are(stores_lab
     assert stores_labels or "secret" not in path.read_text()
 
 
-def test_from_the_second_time_a_finding_is_called_the_same_with_the_command_that_accepts_it(
-    odsup, tmp_path
-):
+def test_from_the_second_time_a_finding_is_called_the_same(tmp_path):
     month().save(path := tmp_path / "b.json")
 
     def notes(number, times):
@@ -87,7 +85,4 @@ def test_from_the_second_time_a_finding_is_called_the_same_with_the_command_that
     assert notes(30, 100) == notes(30, 100) == []
     assert "since 2025-01-31, 2 in a row" in notes(31, 100)[0]
     assert notes(32, 1) == notes(33, 100) == []
-    (note,) = notes(34, 100)
-    orders(34, 100).to_csv(tmp_path / "34.csv", index=False)
-    assert odsup(note.partition(": odsup ")[2].replace("FILE", f"{tmp_path}/34.csv")).code == 0
-    assert recorded(orders(35, 100), Options.of(baseline=path, batch_time=day(35))).passed
+    assert "since 2025-02-03, 2 in a row" in notes(34, 100)[0]

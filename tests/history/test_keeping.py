@@ -125,9 +125,10 @@ def test_an_acceptance_rewrites_nothing_and_can_be_seen_and_undone(path):
     assert [(event["event"], event["name"]) for event in now["events"]] == [
         ("accept", "2025-01-31")
     ]
-    assert (
-        f"odsup learn --forget 2025-01-31 --output {learned.source}" in learning_lines(learned)[1]
-    )
+    undo = f"odsup learn --forget 2025-01-31 --output {learned.source}"
+    if learned.source.startswith("s3"):  # which the command cannot open
+        undo = f"IidLearnOperator(baseline={learned.source!r}, forget='2025-01-31')"
+    assert undo in learning_lines(learned)[1]
     assert (passes(orders(31, 100), path), passes(orders(31), path)) == (True, False)
     learn_into(path, None, forget=["2025-01-31"])
     assert content(path) == before

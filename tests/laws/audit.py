@@ -34,6 +34,7 @@ FLAGS = {"null": "{} IS NULL", "infinite": "isinf({})", "negative": "{} < 0", "z
 # These quote what a baseline expects, or what past batches have, and nothing of this batch.
 OF_THE_PAST = rf"A share of .* was expected.*|{NUMBER} of {NUMBER} past batches have it"
 OF_THE_PAST += rf"|So it is in at least {NUMBER} more groups?: .*|It \w+ most clearly at .*"
+OF_THE_PAST += r"|It only warns, .*"
 
 
 def name_of(text):
@@ -77,7 +78,8 @@ class Audit:
 
     def _conditions(self):
         """They select the rows that `offending` marks."""
-        blaming = [f for f in self.result.findings if "No particular rows" not in f.message]
+        critical = [each for each in self.result.findings if each.severity == "critical"]
+        blaming = [each for each in critical if "No particular rows" not in each.message]
         if self.result.pvalue < 0.01 and all(each.where for each in blaming):
             where = " OR ".join(f"({each.where})" for each in blaming) or "false"
             selected = self.db.execute(f"SELECT given FROM t WHERE {where} ORDER BY 1").fetchnumpy()

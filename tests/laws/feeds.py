@@ -142,7 +142,13 @@ class Feed:
             options={name: value for name, value in options.items() if value is not None},
             thresholds={"alpha": one_of(0.01, 0.01, 0.001), "min_effect": one_of(0, 0, 0, 0.02)},
         )
-        return feed._with_small_groups(*one_of(*SMALL_GROUPS))
+        feed = feed._with_small_groups(*one_of(*SMALL_GROUPS))
+        rules = {
+            "warn": one_of(None, None, "shop:category_mix", ["clock", "AMOUNT:outliers"]),
+            "tolerance": one_of(None, None, {"row_count": (None, 0.3)}, {"amount": 0.2}),
+            "holidays": one_of(None, "US", "DE-BY", ["JP", feed.turn], [feed.turn]),
+        }
+        return replace(feed, options=feed.options | {n: r for n, r in rules.items() if r})
 
     def _with_small_groups(self, n_shops, is_summary, is_grouped):
         options, changes = dict(self.options), {"n_shops": n_shops, "is_summary": is_summary}

@@ -14,7 +14,7 @@ from tests.laws.feeds import Feed
 N_STEPS = 12
 GOES_ON = ["add", "add_untimed", "cut", "cut_with_late_rows"]  # these name no earlier period
 STEPS = [*GOES_ON, "correct", "accept", "accept_for_another_day", "forget", "forget_a_month"]
-STEPS += ["shorten_window", "learn_anew"]
+STEPS += ["shorten_window", "learn_anew", "approve", "approve_for_good"]
 
 
 def stored(path):
@@ -23,9 +23,10 @@ def stored(path):
 
 
 class Upkeep:
-    """Each step gives the arguments of one `odsup learn`."""
+    """Each step gives the arguments of one `odsup learn`, or of an `odsup approve`."""
 
-    def __init__(self, feed, folder):
+    def __init__(self, feed, folder, check):
+        self.check = check
         self.feed, self.folder, self.next = feed, folder, feed.n_learned
         self.rng = np.random.default_rng(feed.seed)
 
@@ -70,6 +71,15 @@ class Upkeep:
         rows = self.feed.rows(self.next)
         return [self.file(rows), "--accept", "--batch-time", self.time(self.next - 1)]
 
+    def approve(self):
+        """Of other rows for a period that has its batch."""
+        rows = self.feed.rows(number := self.earlier(), version=self.next)
+        self.check(self.file(rows.assign(amount=np.nan)), self.time(number))
+        return [self.time(number)]
+
+    def approve_for_good(self):
+        return [*self.approve(), "--lasting"]
+
     def forget(self):
         return ["--forget", self.time(self.earlier())]
 
@@ -89,11 +99,17 @@ def test_each_batch_stays_in_the_file_or_in_a_copy_that_the_output_names(seed, o
     feed, path = Feed.of(seed), tmp_path / "baseline.json"
     feed.learned().save(path)
     (folder := tmp_path / "parts").mkdir()
-    upkeep, n_changes = Upkeep(feed, folder), 0
+
+    def check(file, time):
+        odsup(f"check {file} --baseline {path} --batch-time {time} --update-baseline")
+
+    upkeep, n_changes = Upkeep(feed, folder, check), 0
 
     for step in upkeep.rng.choice(STEPS, N_STEPS):
+        arguments = getattr(upkeep, step)()
         content, before = path.read_bytes(), stored(path)
-        run = odsup(shlex.join(["learn", *getattr(upkeep, step)(), "--output", str(path)]))
+        command = ["approve"] if step.startswith("approve") else ["learn", "--output"]
+        run = odsup(shlex.join([*command, str(path), *arguments]))
         context = f"{step}: {run.out}{run.err}{feed}"
         if run.code:
             assert path.read_bytes() == content, context

@@ -51,6 +51,30 @@ def test_a_gross_fault_is_rejected_at_any_size_and_under_any_other_rule(seed):
 
 
 @pytest.mark.feeds(N_FEEDS)
+def test_a_gross_fault_is_rejected_on_a_holiday_and_beside_any_other_warning(seed):
+    feed, baseline, rows, options = gate(seed)
+    start = next(start for start, batch in feed.coming.items() if batch is rows)
+    options = options | {"holidays": start.date(), "tolerance": {"amount": 2, "null_rate": 0.3}}
+    for kind, fault in GROSS.items():
+        warn = [*OTHER_RULES, *GROSS.keys() - {kind}]
+        for n_rows in {min(n, len(rows)) for n in (1, 7, len(rows))}:
+            verdict = judged(fault(rows[-n_rows:]), baseline=baseline, warn=warn, **options)
+            assert is_rejected(verdict), (feed, kind, n_rows, verdict.get("error"))
+
+
+@pytest.mark.feeds(N_FEEDS)
+def test_warn_passes_what_ignore_passes_and_says_so(seed):
+    feed, baseline, rows, options = gate(seed)
+    for kind, fault in GROSS.items():
+        ignored, warned = (
+            judged(fault(rows), baseline=baseline, **options, **{option: f"amount:{kind}"})
+            for option in ("ignore", "warn")
+        )
+        assert (warned["passed"], warned["pvalue"]) == (ignored["passed"], ignored["pvalue"]), feed
+        assert (kind, "warning") in [(f["kind"], f["severity"]) for f in warned["findings"]], feed
+
+
+@pytest.mark.feeds(N_FEEDS)
 def test_an_acceptance_hides_no_other_fault(seed):
     feed, baseline, rows, options = gate(seed)
     start, later = [pair for pair in feed.coming.items() if len(pair[1])][1]

@@ -77,7 +77,7 @@ def _with_forecasts(
         is_own = (entry.findings or entry.warnings or entry.is_accepted) and place >= FEWEST_BATCHES
         stop = next((each for each in history.accepted if each > place), len(history.records))
         forecast, is_trusted = from_first(place if is_own else stop), entry.record in trusted
-        is_in_series = is_trusted and place in forecast.places
+        is_in_series = is_trusted and place in forecast.places and not history.records[place].warned
         yield entry, forecast, forecast.places.index(place) if is_in_series else None
         place += is_trusted
 

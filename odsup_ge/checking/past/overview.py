@@ -93,7 +93,7 @@ class Overview:
 
         shaping = (history.records[place] for place in forecast.places)
         ranges = own_ranges(history, forecast, scores(_fullest(history)), alpha)
-        known = dict(zip(shaping, ranges, strict=True))
+        known = {r: each for r, each in zip(shaping, ranges, strict=True) if not r.warned}
 
         def described(entry: Entry) -> Entry:
             record = entry.record
