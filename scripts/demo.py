@@ -89,7 +89,7 @@ def year_of_flights() -> pd.DataFrame:
 
 
 def run_backtest(flights: pd.DataFrame, folder: Path) -> Path:
-    run = backtest(flights, order_by="scheduled", every="1D", show_values=True)
+    run = backtest(flights, order_by="scheduled", every="1D", show_values=True, holidays="US")
     for line in str(run).splitlines():
         indent = " " * (2 + len(line) - len(line.lstrip()))
         print(

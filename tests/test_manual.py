@@ -23,6 +23,7 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
         ("docs/iid-test.md", 2),
         ("docs/baseline.md", 1),
         ("docs/backtest.md", 1),
+        ("docs/rules.md", 1),
         ("docs/published-test.md", 1),
     ],
 )
@@ -109,7 +110,7 @@ def test_the_queries_run_on_duckdb_and_postgresql_and_agree(postgres_url):
 
 def test_the_commands_for_a_rejected_batch_do_what_the_page_says(odsup, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    look, add, accept, ignore, forget = (block.removeprefix("odsup") for block in blocks("sh"))
+    look, approve, accept, warn, forget = (block.removeprefix("odsup") for block in blocks("sh"))
     past = Baseline.learn({rows["ts"][0]: rows for rows in map(orders, range(-30, 0))})
 
     def in_cents(rows):
@@ -118,14 +119,14 @@ def test_the_commands_for_a_rejected_batch_do_what_the_page_says(odsup, tmp_path
     def passes_tomorrow(*commands):
         """An ordinary batch, one in cents, and one with an outage."""
         past.save("baseline.json")
+        assert odsup(f"{look.strip()} --update-baseline").code == 1
         assert [odsup(command).code for command in commands] == [0] * len(commands)
         batches = orders(1), in_cents(orders(1)), with_an_outage(orders(1))
         return [iid_test(rows, baseline="baseline.json").pvalue >= 0.01 for rows in batches]
 
     in_cents(orders(0)).to_csv("today.csv", index=False)
     assert passes_tomorrow() == [True, False, False]
-    assert odsup(look).code == 1
-    assert passes_tomorrow(add) == [True, False, False]
+    assert passes_tomorrow(approve) == [True, False, False]
     assert passes_tomorrow(accept) == [False, True, False]
     assert passes_tomorrow(accept, forget) == [True, False, False]
-    assert passes_tomorrow(ignore) == [True, False, True]
+    assert passes_tomorrow(warn) == [True, False, True]

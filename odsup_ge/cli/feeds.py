@@ -68,7 +68,7 @@ class Showing:
     def statuses(self, files: Sequence[str]) -> list[FeedStatus]:
         """The worst first. A file that cannot be read is one of them."""
         uses = Counter(map(feed_name, files))
-        names = [name if uses[name := feed_name(file)] == 1 else file for file in files]
+        names = [name if (name := feed_name(file)) and uses[name] == 1 else file for file in files]
         return sorted(map(self._status, names, files), key=lambda feed: feed.rank)
 
     def _status(self, name: str, file: str) -> FeedStatus:

@@ -35,7 +35,7 @@ def stated_pvalue(pvalue: float) -> str:
 def feed_name(baseline: object) -> str:
     """That of its baseline's file, or of the folder if the file's name says nothing."""
     path = PurePath(str(baseline or ""))
-    return (path.parent.name if path.stem.lower() == "baseline" else "") or path.stem
+    return path.parent.name if path.stem.lower() == "baseline" else path.stem
 
 
 def approved(at: str, note: str | None) -> str:

@@ -56,7 +56,7 @@ def test_openlineage_gets_the_verdict_and_the_row_count(
             parameters=dict(day="2025-01-01"),
         )
         IidCheckOperator(task_id="absent", source={good!r} + ".absent", retries=0)
-        IidCheckOperator(task_id="warned", source={bad!r}, baseline={str(baseline)!r}, warn="amount")
+        IidCheckOperator(task_id="warned", source={bad!r}, baseline="{baseline}", warn="amount")
         """
     )
 

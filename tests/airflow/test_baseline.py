@@ -8,7 +8,7 @@ import pytest
 
 from odsup_ge import Baseline
 from odsup_ge.checking.baseline import as_text
-from tests.airflow.harness import EXAMPLE_DAGS
+from tests.airflow.harness import EXAMPLE_DAGS, iid_rows
 from tests.baseline.feeds import (
     fleet_day,
     in_cents,
@@ -226,10 +226,10 @@ def test_a_rejection_in_object_storage_prints_the_operator_that_approves_it(airf
     arguments = re.search(r"run IidLearnOperator\((.*?)\)", airflow.run_gate(**gate).log)[1]
     run = airflow.run_tasks(
         f"""
-        learner = dict(conn_id="lake")
+        learner, rule = dict(conn_id="lake"), dict(update=True, holidays="US")
         (
             IidLearnOperator(task_id="approve", {arguments.replace(chr(92), "")}, **learner)
-            >> IidLearnOperator(task_id="rule", baseline={url!r}, update=True, holidays="US", **learner)
+            >> IidLearnOperator(task_id="rule", baseline={url!r}, **rule, **learner)
             >> IidCheckOperator(task_id="gate", **{gate!r})
         )
         """

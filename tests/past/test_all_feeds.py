@@ -25,7 +25,7 @@ def folder(tmp_path_factory):
         return replayed(batches, order_by="ts", **options).baseline
 
     feed().save(folder / "fine/baseline.json")
-    feed(2).save(folder / "overdue.json")
+    feed(3).save(folder / "overdue.json")
     feed(last=lambda rows: times_100(rows).assign(**{HOSTILE: 1})).save(folder / "rejected.json")
     feed(last=times_100, warn="amount").save(folder / "warned.json")
     (folder / "broken.json").write_text((folder / "overdue.json").read_text()[:999])
