@@ -15,6 +15,7 @@ from benchmarks import (
     holiday_study,
     long_history,
     long_sources,
+    many_feeds,
     offending_study,
     order_speed,
     own_past_study,
@@ -57,6 +58,7 @@ STUDIES: dict[str, Callable[[float], str]] = {
     "segment-cost": lambda effort: segment_study.cost(),
     "summary-cost": lambda effort: summary_study.cost(),
     "history": lambda effort: long_history.run(effort=effort),
+    "many-feeds": lambda effort: many_feeds.run(effort=effort),
     "backtest": lambda effort: backtest_study.cost(),
     "spark": lambda effort: spark_study.run(effort=effort),
 }
@@ -67,6 +69,7 @@ _APART = (
     "segment-cost",
     "summary-cost",
     "history",
+    "many-feeds",
     "backtest",
     "spark",
 )

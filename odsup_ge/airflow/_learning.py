@@ -31,16 +31,7 @@ if TYPE_CHECKING:
     from odsup_ge.checking.baseline_file import FileLearner, Learned
     from odsup_ge.checking.past.overview import Overview
 
-_OPTIONS = (
-    "columns",
-    "order_by",
-    "by",
-    "seed",
-    "show_values",
-    "batch_time",
-    "alpha",
-    *RULE_OPTIONS,
-)
+_OPTIONS = ("columns", "order_by", "by", "seed", "show_values", "batch_time", "alpha")
 
 
 class IidLearnOperator(BaseOperator):
@@ -167,7 +158,7 @@ class IidLearnOperator(BaseOperator):
         from odsup_ge.report.text import error_line, learning_lines, naming
 
         try:
-            options = rendered_options({name: getattr(self, name) for name in _OPTIONS})
+            options = rendered_options({n: getattr(self, n) for n in (*_OPTIONS, *RULE_OPTIONS)})
             conn_id = self._storage_conn_id
             path = as_path(self.baseline, conn_id, "baseline")
             inputs = source_entries(self.source, self.conn_id) if self.source else []

@@ -100,10 +100,8 @@ class Schedule:
 
     def _due(self, periods: list[BatchTime], with_bridges: bool) -> list[BatchTime]:
         timeline = Timeline.of(self.times, next(iter(periods), None))
-        walls, holidays = (
-            timeline.periods_of(periods).walls,
-            timeline.holidays(self.holidays, periods),
-        )
+        walls = timeline.periods_of(periods).walls
+        holidays = timeline.holidays(self.holidays, periods)
         are_off = (
             each and (with_bridges or self.spacing > DAY or each.day == day_of(wall))
             for each, wall in zip(holidays, walls, strict=True)

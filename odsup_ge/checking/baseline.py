@@ -146,8 +146,9 @@ class Baseline:
     ) -> Baseline:
         """Return a new baseline that lets the rows through which were rejected for that time.
 
-        The check must be recorded in the baseline, as a backtest and `update_baseline` do. Other
-        rows for the same time are judged as usual. `without` undoes it.
+        The baseline knows those rows if a backtest or a gate has recorded the check. Otherwise,
+        first add them with `updated`. Other rows for the same time are judged as usual. `without`
+        undoes it.
 
         Args:
             batch_time: That of the check, or the batch's name if it had none.

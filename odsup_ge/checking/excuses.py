@@ -35,7 +35,7 @@ class Excuses:
     is_approved: bool = False
 
     @classmethod
-    def of(cls, given: Options | Settings, names: Collection[str]) -> Excuses:
+    def of(cls, given: Options, names: Collection[str]) -> Excuses:
         return cls(Rule.all_of(given.warn, names), Tolerances.of(given.tolerance, names))
 
     def __bool__(self) -> bool:
@@ -66,14 +66,9 @@ def with_warned_marked(
     if not texts or addition.accept or len(history.records) < FEWEST_BATCHES:
         return addition
     if scores is None:
-        start = (
-            record.time.moment
-            if record.time and record.time.source is TimeSource.DECLARED
-            else None
-        )
-        scores = fit(history, start).score(
-            record, history.declared(start) if start else record.time
-        )
+        time = record.time
+        start = time.moment if time and time.source is TimeSource.DECLARED else None
+        scores = fit(history, start).score(record, history.declared(start) if start else time)
     rules, names = Rule.all_of(texts, history.names), [*scores.names, None]
     subjects = {
         subject

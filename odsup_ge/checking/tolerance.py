@@ -60,8 +60,8 @@ class Tolerances:
         for rule, tolerance in self.by_rule.items():
             if any(rule.covers(each, columns) for each in akin(kind)):
                 # A column's level may be free to double, but that says nothing of its nulls.
-                is_of_level = kind in _OF_SHARES and not rule.kind
-                bounds = (0.0 if is_of_level and not _is_share(x) else x for x in tolerance[1:])
+                is_for_level = kind in _OF_SHARES and not rule.kind
+                bounds = (0.0 if is_for_level and not _is_share(x) else x for x in tolerance[1:])
                 return Tolerance(tolerance.rule, *bounds)
         return None
 

@@ -59,10 +59,8 @@ def _is_of_timing(deviation: Deviation) -> bool:
 def _is_relabelled(own: Mapping[int | None, Deviation]) -> bool:
     """Whether the rows that the common labels have lost went to labels that used to be rare."""
     shares = [d for d in own.values() if _is_of_one_label(d)]
-    now, usual = (
-        1 - as_share(np.array([getattr(d, f) for d in shares])).sum()
-        for f in ("observed", "expected")
-    )
+    now = 1 - sum(as_share(each.observed) for each in shares)
+    usual = 1 - sum(as_share(each.expected) for each in shares)
     return bool(shares and now > ORDINARY_FACTOR * max(usual, Labelling.COMMON))
 
 
@@ -73,9 +71,8 @@ def _is_of_one_label(deviation: Deviation) -> bool:
 def _has_wild_values(own: Mapping[int | None, Deviation]) -> bool:
     """Whether the mean has grown far more than the typical value. A few in other units do that."""
     mean, size = own.get(INDEX["mean"]), own.get(INDEX["size"])
-    if not (
-        mean and size and abs(mean.expected) > np.exp(size.expected) / 2
-    ):  # they have no one sign
+    # The mean of values with both signs is far smaller than they are, and has no useful ratio.
+    if not (mean and size and abs(mean.expected) > np.exp(size.expected) / 2):
         return False
     return bool(mean.observed / mean.expected > _WILD * max(np.exp(size.gap), 1))
 

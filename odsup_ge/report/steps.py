@@ -42,8 +42,10 @@ def for_expectation(verdict: Verdict) -> Verdict:
 
 
 def for_python(verdict: Verdict) -> Verdict:
-    time = f", {_time(verdict, '')!r}" * bool(verdict.result.batch_time)
-    return _with(verdict, f"add them with baseline.updated(batch{time}).", "accept=True")
+    time = repr(_time(verdict, "today"))
+    added = time if verdict.result.batch_time else f"name={time}"
+    step = f"baseline.updated(batch, {added}).approved({time}, note='WHY')"
+    return _with(verdict, f"check them against {step}", "lasting=True")
 
 
 def _with_step(verdict: Verdict, opening: str, name: str) -> Verdict:

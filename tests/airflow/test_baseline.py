@@ -221,7 +221,7 @@ def test_a_rejection_in_object_storage_prints_the_operator_that_approves_it(airf
     s3.put_object(Bucket="batches", Key="approve.json", Body=as_text(baseline))
     url = "s3://batches/approve.json"
     gate = {"source": bad, "baseline": url, "conn_id": "lake", "update_baseline": True}
-    gate |= {"batch_time": "2025-01-13", "ignore": "ts"}
+    gate |= {"batch_time": "2025-01-13"}
 
     arguments = re.search(r"run IidLearnOperator\((.*?)\)", airflow.run_gate(**gate).log)[1]
     run = airflow.run_tasks(

@@ -40,6 +40,7 @@ def test_the_provider_is_registered_and_dag_files_load_nothing_heavy(tmp_path):
         "iid_file_gate",
         "iid_learn_baseline",
         "iid_warehouse_check",
+        "iid_warehouse_feeds",
     ]
     assert not seen["heavy"]
     assert not {"matplotlib", "pandas", "pyarrow", "scipy"} & set(seen["loaded"])

@@ -56,6 +56,7 @@ def test_from_a_checkpoint_alone(url, odsup, tmp_path):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The batch for .* has the same rows")  # as routes often do
 def test_from_airflow(url, airflow, tmp_path, monkeypatch):
     monkeypatch.setitem(airflow.connections, "warehouse", url.replace("+psycopg2", ""))
     code = (EXAMPLE_DAGS / "iid_warehouse_feeds.py").read_text()

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from odsup_ge import Baseline, OdsupError, iid_test
+from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, with_clock
 
@@ -57,7 +58,7 @@ def test_a_pass_that_cannot_be_added_fails_and_a_rejection_stands(gate):
 def test_the_printed_step_passes_those_rows_and_no_others_and_can_be_undone(gate, odsup):
     sale = orders(30, 3, n_rows=900)
     assert "again with --update-baseline" in (unrecorded := gate(sale, 30, "")).out
-    assert "recorded no check" in odsup(printed_command(unrecorded)).err
+    assert "recorded no rejection" in odsup(printed_command(unrecorded)).err
 
     rejected = gate(sale, 30)
     before, approved = Path(PATH).read_text(), odsup(printed_command(rejected))
@@ -130,3 +131,18 @@ def test_a_batch_with_no_time_is_approved_by_its_name(gate, odsup):
     assert shlex.split(command)[2] == "rows.csv"
     assert odsup(command).code == gate(orders(30, 100), None).code == 0
     assert listed(Baseline.load(PATH))[-1] == "rows.csv"
+
+
+@pytest.mark.parametrize("time", [day(30), None])
+def test_in_python_the_printed_step_adds_the_rows_and_approves_them(time):
+    names = {"baseline": month(), "batch": orders(30, 100)}
+    with pytest.raises(AssertionError) as rejection:
+        assert_iid(names["batch"], baseline=month(), batch_time=time)
+
+    approved = eval(re.search(r"against (baseline\..*)", str(rejection.value))[1], names)
+
+    with pytest.warns(UserWarning, match="these rows were approved"):
+        assert_iid(names["batch"], baseline=approved, batch_time=time)
+    assert iid_test(orders(31), baseline=approved).baseline["n_batches"] == 30
+    with pytest.raises(OdsupError, match="no rejection for '2025-01-21'"):
+        approved.approved(day(20))  # an ordinary batch

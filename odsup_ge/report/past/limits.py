@@ -119,10 +119,8 @@ def _null_limits(
 ) -> tuple[tuple[float, float | None] | None, str]:
     if excused := _excused(overview, ["null_rate"], [name]):
         return None, excused
-    shares, rise = (
-        overview.detectable.nulls[place].copy(),
-        _tolerated(overview, "null_rate", [name])[1],
-    )
+    shares = overview.detectable.nulls[place].copy()
+    rise = _tolerated(overview, "null_rate", [name])[1]
     if np.isinf(rise) or shares[0] + rise >= 1:
         return None, _ONLY_WARNS
     margin = overview.detectable.margins[place, INDEX["nulls"]]
