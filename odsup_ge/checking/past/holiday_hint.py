@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
 from odsup_ge._holidays import Holiday, days_off
@@ -58,13 +58,12 @@ def _day(entry: Entry) -> date | None:
     return entry.time.moment.date() if entry.time else None
 
 
-def _fit(code: str, dates: list[date], every: list[date], share: float) -> _Fit:
+def _fit(code: str, dates: list[date], days: list[date], share: float) -> _Fit:
     """By a bound on the chance that so many random days lie as near to its holidays."""
 
     def holiday(day: date) -> Holiday | None:
         return days_off((code,), day.year).get(day)
 
-    days = [every[0] + timedelta(n) for n in range((every[-1] - every[0]).days + 1)]
     near = {day: found for day in days if (found := holiday(day))}
     on = {day for day, found in near.items() if found.day == day}
     hits = [day for day in dates if day in near]
