@@ -21,7 +21,8 @@ RULES = tests/test_manual.py tests/test_groups.py tests/tables/test_watching.py 
 	tests/past/test_periods.py tests/explain/test_findings.py tests/explain/test_segments.py \
 	tests/explain/test_one_explainer.py tests/explain/test_true_findings.py \
 	tests/baseline/test_any_size.py tests/baseline/test_overlap.py tests/baseline/test_clocks.py \
-	tests/baseline/test_scoring.py tests/explain/test_values.py tests/metrics
+	tests/baseline/test_scoring.py tests/explain/test_values.py tests/metrics \
+	tests/baseline/test_warnings.py tests/history/test_approval.py tests/past/test_all_feeds.py
 OLDEST_TESTS ?= -m "not slow" -k "not spark or test_spark" $(addprefix --ignore ,$(STUDIES) $(RULES))
 # Some tests of each part, chosen to take about two minutes.
 QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
@@ -32,7 +33,8 @@ QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \
 	tests/baseline/test_calendar_columns.py tests/past/test_periods.py \
 	tests/explain/test_true_findings.py tests/explain/test_offending.py \
 	tests/baseline/test_any_size.py tests/baseline/test_command.py tests/gx/test_manual.py \
-	tests/gx/test_saved_projects.py)
+	tests/gx/test_saved_projects.py tests/gx/test_learning.py tests/past/test_all_feeds.py \
+	tests/baseline/test_holidays.py)
 
 export GX_ANALYTICS_ENABLED = false
 # uv compiles nothing as it installs, so without cached bytecode every import of Airflow crawls.

@@ -19,6 +19,7 @@ import pandas as pd
 
 from odsup_ge._options import Options
 from odsup_ge._saving import save
+from odsup_ge._threads import single_threaded_blas, thread_count
 from odsup_ge.checking.baseline import Baseline
 from odsup_ge.checking.learning import progress_bar
 from odsup_ge.checking.past.metrics_frame import gate_alpha, metrics_frame
@@ -128,7 +129,7 @@ def _each(
     step: str, work: Callable[[FeedStatus], Any], feeds: Sequence[FeedStatus]
 ) -> Iterator[Any]:
     """What `work` gives for each feed, or as text why it failed. Many feeds use all the cores."""
-    n_processes = min(os.cpu_count() or 1, len(feeds) // _FEEDS_PER_PROCESS)
+    n_processes = min(thread_count(), len(feeds) // _FEEDS_PER_PROCESS)
     with ExitStack() as cleanup:
         apply: Any = map
         if n_processes > 1:
@@ -143,6 +144,7 @@ def _each(
 
 def _or_error(work: Callable[[FeedStatus], Any], feed: FeedStatus) -> Any:
     try:
-        return work(feed)
+        with single_threaded_blas():  # the other cores have feeds of their own
+            return work(feed)
     except Exception as error:
         return why_not_tested(error)

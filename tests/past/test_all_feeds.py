@@ -76,7 +76,7 @@ def test_the_json_has_the_state_of_each_and_an_approval_closes_the_incident(
 
 def test_many_feeds_are_drawn_in_several_processes(odsup, folder, tmp_path, monkeypatch):
     monkeypatch.setattr("odsup_ge.cli.feeds._FEEDS_PER_PROCESS", 1)
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr("odsup_ge.cli.feeds.thread_count", lambda: 2)
     assert odsup(f"show {folder} --report {tmp_path}/all.html").err == ""
     assert sorted(each.stem for each in tmp_path.glob("all_feeds/*")) == sorted(ORDER[1:])
 
