@@ -81,6 +81,6 @@ def test_if_a_rule_cannot_be_applied_the_batch_could_not_be_tested(monkeypatch):
     baseline, batch = learn([rows(seed) for seed in range(1, 13)]), rows(0, 30)
     assert iid_test(batch, baseline=baseline, ignore="x:level_shift").pvalue >= 0.01
     monkeypatch.setattr("odsup_ge.checking.inspection.faults_of", lambda _: 1 / 0)
-    with pytest.raises(DataError, match=r"failed \(ZeroDivisionError\), so ignore"):
+    with pytest.raises(DataError, match=r"failed \(ZeroDivisionError\), so the rules"):
         iid_test(batch, baseline=baseline, ignore="x:level_shift")
     assert iid_test(rows(0), baseline=baseline, ignore="x:level_shift").pvalue >= 0.01

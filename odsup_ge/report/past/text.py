@@ -9,7 +9,7 @@ from odsup_ge.report.phrases import counted, printable
 from odsup_ge.report.text import first_lines, naming
 
 _MOST_INCIDENTS, _MOST_CHANGES, _MOST_COLUMNS, _MOST_WARNINGS = 8, 5, 10, 3
-_LONGEST_MESSAGE = 320
+_MOST_WARNED, _LONGEST_MESSAGE = 2, 320
 
 
 def overview_lines(overview: Overview) -> list[str]:
@@ -53,7 +53,7 @@ def _warning_lines(overview: Overview) -> list[str]:
     every = overview.warned
     lines = [
         f"  {entry.label}: {printable(entry.warnings[0]['message'], _LONGEST_MESSAGE)}"
-        for entry in every[-_MOST_WARNINGS:]
+        for entry in every[-_MOST_WARNED:]
     ]
     which = "The latest findings" if len(lines) < len(every) else "Findings"
     return [f"{which} that only warned:", *lines] if lines else []
