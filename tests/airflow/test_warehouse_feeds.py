@@ -47,7 +47,7 @@ def test_from_a_checkpoint_alone(url, odsup, tmp_path):
     verdicts = [line for line in done.stdout.splitlines() if not line.startswith(" ")]
     assert len(verdicts) == 30, done.stderr
     assert [line for line in verdicts if "passed" not in line] == [f"{BROKEN_DAY}: FAILED"]
-    for holiday in ("Thanksgiving Day", "Christmas Day"):
+    for holiday in ("Thanksgiving", "Christmas"):
         assert f"It only warns, because of {holiday}" in done.stdout
     assert "flights, critical: The values of 'distance' are larger" in done.stdout
     feeds = json.loads(odsup(f"show {shlex.quote(str(tmp_path))} --json").out)["feeds"]
