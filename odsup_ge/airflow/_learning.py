@@ -15,6 +15,7 @@ from odsup_ge.airflow._report import (
     refuse_to_overwrite,
 )
 from odsup_ge.airflow._settings import (
+    is_unset,
     rendered_flag,
     rendered_items,
     rendered_options,
@@ -195,7 +196,7 @@ class IidLearnOperator(BaseOperator):
 
         forget, sources = rendered_items(self.forget), (self.source, self._function, self.sql)
         approve, lasting = rendered_items(self.approve), rendered_flag(self.lasting, "lasting")
-        note = None if str(self.note).strip() in ("", "None") else str(self.note)
+        note = None if is_unset(self.note) else str(self.note)
         if approve or lasting:
             if len(approve) != 1 or forget or any(sources):
                 raise ConfigurationError(

@@ -11,7 +11,6 @@ from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, Options, valid_names
 from odsup_ge.errors import ConfigurationError
 
 REACTIONS = ("fail", "skip", "warn")
-_NOTHING = ("", "None")  # what a template renders for a parameter that is not set
 
 
 def rendered_options(arguments: Mapping[str, Any]) -> Options:
@@ -23,6 +22,11 @@ def require_reaction(on_rejection: object) -> None:
         raise ConfigurationError(
             f"on_rejection must be 'fail', 'skip' or 'warn'; got {on_rejection!r}."
         )
+
+
+def is_unset(value: object) -> bool:
+    """As a template renders a parameter that is not set."""
+    return str(value).strip() in ("", "None")
 
 
 def rendered_flag(value: object, argument: str) -> bool:
@@ -51,7 +55,7 @@ def rendered_items(value: Any) -> list[Any]:
     """One item or a list of them, less those that a template left unset."""
     items = rendered_literal(value)
     items = items if isinstance(items, list | tuple) else [value]
-    return [item for item in items if str(item).strip() not in _NOTHING]
+    return [item for item in items if not is_unset(item)]
 
 
 def _parsed(option: str, value: Any) -> Any:
@@ -66,7 +70,7 @@ def _parsed(option: str, value: Any) -> Any:
         return value if is_calendar else [str(rule) for rule in rendered_items(value)]
     if option == "batch_time":  # native rendering makes a number of "20250304"
         text = str(value) if type(value) is int else value
-        return None if str(value).strip() in _NOTHING else text
+        return None if is_unset(value) else text
     wanted = type(getattr(Options, option))
     if wanted is bool:
         return rendered_flag(value, option)

@@ -15,12 +15,11 @@ from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Rounding
-from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, OF_RECORDS
+from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, OF_RECORDS, SIZE_OF_FAULT
 from odsup_ge.metrics.deviation import Against, Deviation, Forecasted, effect_of
 from odsup_ge.metrics.metric import Topic, Transform
 
 _MIDDLE, _LEAST, _GREATEST = (INDEX[key] for key in ("clock.middle", "least", "greatest"))
-_MAIN = [INDEX[key] for key in ("mean", "nulls")]  # a tolerance is held against these
 
 
 @with_nans
@@ -48,7 +47,7 @@ def deviations_of(
     wanted = (adjusted.min(axis=1) < bool(limit))[:, None] & ~np.isnan(gaps)
     # A clock that is on time tells what is wrong with another.
     wanted[:, _MIDDLE] = bool(limit) & ~np.isnan(gaps[:, _MIDDLE])
-    wanted[:, _MAIN] |= bool(limit) & ~np.isnan(gaps[:, _MAIN])
+    wanted[:, SIZE_OF_FAULT] |= bool(limit) & ~np.isnan(gaps[:, SIZE_OF_FAULT])
     of_values = np.where(np.isnan(gaps) | OF_DELIVERY | OF_RECORDS, -1, sizes)
     wanted.flat[of_values.argmax()] |= of_values.max() >= 0
     (lows, highs), names = scores.passing_range(alpha), scores.names

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class _Fitting(NamedTuple):
     @classmethod
     def of(cls, history: History, time: datetime | None) -> _Fitting:
         now = history.declared(time) if time else None
-        return cls(history, now, *_chosen(history, time), on_holidays(history, now))
+        return cls(history, now, *_chosen(history, time), _on_holidays(history, now))
 
     @property
     def ordinary(self) -> list[int]:
@@ -102,11 +102,13 @@ class _Fitting(NamedTuple):
         places = self.ordinary
         delivered = series.take(self.chosen) if places != self.chosen else None
         forecast = Forecast.of(series if len(places) == len(series) else series.take(places))
-        facts: dict[str, Any] = {"places": places, "delivered": delivered, "keys": keys}
-        return replace(forecast, accepted=accepted, **facts), series, growth
+        forecast = replace(
+            forecast, accepted=accepted, places=places, delivered=delivered, keys=keys
+        )
+        return forecast, series, growth
 
 
-def on_holidays(history: History, now: BatchTime | None = None) -> set[int]:
+def _on_holidays(history: History, now: BatchTime | None) -> set[int]:
     """The places of the records that lie on or around a holiday."""
     if not (entries := history.settings.holidays):
         return set()

@@ -33,10 +33,13 @@ class Schedule:
 
     @classmethod
     def of_batches(
-        cls, every: Sequence[BatchTime | None], holidays: tuple[str, ...] = ()
+        cls,
+        every: Sequence[BatchTime | None],
+        holidays: tuple[str, ...] = (),
+        clocks: Sequence[BatchTime | None] = (),
     ) -> Schedule | None:
         """A period may have several, such as a rejected batch and a corrected one."""
-        schedule = cls.of([*{time.instant: time for time in every if time}.values()])
+        schedule = cls.of([*{time.instant: time for time in every if time}.values()], clocks)
         return schedule and replace(schedule, holidays=holidays)
 
     @classmethod

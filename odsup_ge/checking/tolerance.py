@@ -13,7 +13,7 @@ from odsup_ge.checking.rules import Rule
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.explain.fault import KIND_OF, Fault
 from odsup_ge.explain.seasonal import LEVEL_KINDS
-from odsup_ge.metrics.catalog import INDEX, METRICS, OF_RECORDS, metrics_where
+from odsup_ge.metrics.catalog import INDEX, METRICS, OF_RECORDS, SIZE_OF_FAULT, metrics_where
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Pattern, Source, Transform, as_share
 
@@ -27,8 +27,6 @@ _HAS_UNIT = _IS_OVERALL & metrics_where(
 _KINDS = [metric.topic and KIND_OF[metric.topic] for metric in METRICS]
 _MEASURABLE = {"drift", *(_KINDS[metric] for metric in np.flatnonzero(_HAS_UNIT))}
 _OF_SHARES = _MEASURABLE - {"row_count", "clock", "outliers", "spread_shift", *LEVEL_KINDS}
-# These give a fault its size even where they are in range, and only the order of the rows shows it.
-_MAIN = (INDEX["mean"], INDEX["nulls"])
 
 
 def require_measurable(tolerance: Tolerance, rule: Rule) -> None:
@@ -103,7 +101,7 @@ def _changes(
     kinds, place = akin(fault.kind), (columns, repr(fault.group))
     if fault.growth is not None:
         yield fault.kind in LEVEL_KINDS, fault.growth - 1
-    mains = (d for d in measured if d.metric in _MAIN and _KINDS[d.metric or 0] in kinds)
+    mains = (d for d in measured if d.metric in SIZE_OF_FAULT and _KINDS[d.metric or 0] in kinds)
     for each in (*fault.deviations, *mains):
         if each.metric is None or (each.columns, repr(each.group)) != place:
             continue

@@ -13,6 +13,7 @@ from odsup_ge._options import Options
 from odsup_ge.checking.baseline_file import record_check
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import ConfigurationError, OdsupError
+from odsup_ge.gx._renderers import exception_of
 from odsup_ge.history.updates import Addition
 from odsup_ge.report.text import learning_lines
 
@@ -57,7 +58,8 @@ class IidLearnAction(ValidationAction):
     ) -> dict[str, Any]:
         results = [r for suite in checkpoint_result.run_results.values() for r in suite.results]
         every = [_MEASURED[id(result)] for result in results if id(result) in _MEASURED]
-        if not every and not any(_has_raised(result) for result in results):
+        # A batch that could not be tested has failed already, and says why.
+        if not every and not any(exception_of(result) for result in results):
             raise ConfigurationError(
                 f"Checkpoint {checkpoint_result.name!r} ran no ExpectColumnValuesToBeIid with the "
                 "path of a baseline, so IidLearnAction has nothing to keep up to date. Save the "
@@ -72,11 +74,6 @@ class IidLearnAction(ValidationAction):
         if errors:  # only now, so that one file does not hold up the others
             raise errors[0]
         return {"recorded": len(by_batch)}
-
-
-def _has_raised(result: ExpectationValidationResult) -> bool:
-    """A batch that could not be tested has failed already, and says why."""
-    return bool(result.exception_info.get("raised_exception", True))
 
 
 def _record(measured: Measured) -> OdsupError | None:

@@ -349,5 +349,7 @@ IS_SEASONAL = metrics_where(
 OF_RECORDS = metrics_where(lambda metric: metric.spikes is Spikes.RECORDS)
 OF_SKETCHES = metrics_where(lambda metric: metric.compute.source is Source.SKETCH)
 PER_GROUP = metrics_where(lambda metric: metric.per_group)
+# These give a fault its size even where they are in range, and only the order of the rows shows it.
+SIZE_OF_FAULT = [INDEX["mean"], INDEX["nulls"]]
 Z_SCORES = [INDEX["iid.neighbours"], INDEX["iid.wider"]]
 MINUS_LOG_PS = [INDEX[key] for key in ("iid.windows", "iid.rhythm", "iid.repeats", "iid.pairs")]

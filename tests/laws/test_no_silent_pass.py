@@ -40,26 +40,27 @@ def is_rejected(verdict):
     return not verdict["passed"] and "error" not in verdict
 
 
-@pytest.mark.feeds(N_FEEDS)
-def test_a_gross_fault_is_rejected_at_any_size_and_under_any_other_rule(seed):
+def assert_gross_faults_are_rejected(seed, rule_option, **more):
+    """At any size, while `rule_option` names everything but the fault itself."""
     feed, baseline, rows, options = gate(seed)
     for kind, fault in GROSS.items():
-        ignore = [*OTHER_RULES, *GROSS.keys() - {kind}]
+        given = options | more | {rule_option: [*OTHER_RULES, *GROSS.keys() - {kind}]}
         for n_rows in {min(n, len(rows)) for n in (1, 7, len(rows))}:
-            verdict = judged(fault(rows[-n_rows:]), baseline=baseline, ignore=ignore, **options)
+            verdict = judged(fault(rows[-n_rows:]), baseline=baseline, **given)
             assert is_rejected(verdict), (feed, kind, n_rows, verdict.get("error"))
+
+
+@pytest.mark.feeds(N_FEEDS)
+def test_a_gross_fault_is_rejected_at_any_size_and_under_any_other_rule(seed):
+    assert_gross_faults_are_rejected(seed, "ignore")
 
 
 @pytest.mark.feeds(N_FEEDS)
 def test_a_gross_fault_is_rejected_on_a_holiday_and_beside_any_other_warning(seed):
-    feed, baseline, rows, options = gate(seed)
+    feed, _, rows, _ = gate(seed)
     start = next(start for start, batch in feed.coming.items() if batch is rows)
-    options = options | {"holidays": start.date(), "tolerance": {"amount": 2, "null_rate": 0.3}}
-    for kind, fault in GROSS.items():
-        warn = [*OTHER_RULES, *GROSS.keys() - {kind}]
-        for n_rows in {min(n, len(rows)) for n in (1, 7, len(rows))}:
-            verdict = judged(fault(rows[-n_rows:]), baseline=baseline, warn=warn, **options)
-            assert is_rejected(verdict), (feed, kind, n_rows, verdict.get("error"))
+    tolerance = {"amount": 2, "null_rate": 0.3}
+    assert_gross_faults_are_rejected(seed, "warn", holidays=start.date(), tolerance=tolerance)
 
 
 @pytest.mark.feeds(N_FEEDS)

@@ -144,8 +144,7 @@ class Replay:
         if batch.time is not None:
             return at(self.history.declared(batch.time))
         times = [entry.time for entry in self.entries[-len(self.history.records) :]]
-        periods = {time.instant: time for time in times if time}  # one may have had two batches
-        if (schedule := Schedule.of([*periods.values()], self.history.times)) is None:
+        if (schedule := Schedule.of_batches(times, clocks=self.history.times)) is None:
             return at(None)
         # It is nearly always the next period, and then the batch is measured only once.
         checked, _ = at(guess := schedule.next_due())
