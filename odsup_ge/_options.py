@@ -18,6 +18,7 @@ from odsup_ge._tolerances import Tolerance, valid_tolerances
 from odsup_ge.errors import ConfigurationError
 
 METHODS = ("multiscale", "published")
+TABLE_OPTIONS = ("reference", "previous")
 
 Names = Hashable | Iterable[Hashable] | None
 Rules = str | Sequence[str] | None
@@ -69,6 +70,12 @@ def _valid_baseline(baseline: object) -> object:
     return baseline
 
 
+def _valid_table(option: str, table: object) -> object:
+    if isinstance(table, str) and not table.strip():
+        raise ConfigurationError(f"{option} is empty. Name a file or a folder, or leave it out.")
+    return table
+
+
 def _valid_rules(option: str, given: Any) -> tuple[str, ...]:
     rules = [] if given is None else [given] if isinstance(given, str) else given
     if not isinstance(rules, list | tuple) or not all(isinstance(rule, str) for rule in rules):
@@ -102,7 +109,7 @@ def _option(default: Any, validate: Callable[[Any], Any]) -> Any:
 
 
 def _rule_option(validate: Callable[[Any], Any]) -> Any:
-    """It needs a baseline, which can remember it. A check's own entries are added to those."""
+    """A baseline can remember it. A check's own entries are then added to those."""
     return field(default=(), metadata={"validate": validate, "is_rule": True})
 
 
@@ -131,6 +138,10 @@ class Options:
     warn: tuple[str, ...] = _rule_option(partial(_valid_rules, "warn"))
     tolerance: tuple[Tolerance, ...] = _rule_option(valid_tolerances)
     holidays: tuple[str, ...] = _rule_option(valid_holidays)
+    # Each of these two is a table, or its path.
+    reference: Any = field(default=None, metadata={"validate": partial(_valid_table, "reference")})
+    previous: Any = field(default=None, metadata={"validate": partial(_valid_table, "previous")})
+    key: tuple[Hashable, ...] = _column_names()
     # No option of the user's: whatever measures a batch for a baseline sets it, to a `Known`.
     known: Any = field(default=None, compare=False, repr=False)
     # Nor is this `Dialect`, in which `Finding.where` is written.
@@ -143,7 +154,12 @@ class Options:
     @property
     def has_baseline(self) -> bool:
         """Whether the batch is measured for one, to be checked or learned."""
-        return self.known is not None
+        return self.known is not None and self.known.is_of_baseline
+
+    @property
+    def compared_with(self) -> str:
+        """The option that gives a second table, if any does."""
+        return next((name for name in TABLE_OPTIONS if getattr(self, name) is not None), "")
 
     def named_columns(self) -> dict[str, tuple[Hashable, ...]]:
         """The names in each option that names columns: what a reader must fetch."""
@@ -164,3 +180,29 @@ def valid_option(name: str, value: Any) -> Any:
     if name in COLUMN_OPTIONS:
         return valid_names(value, name)
     return _DEFINITIONS[name]["validate"](value)
+
+
+_NO_ORDER = "the order of the rows is no part of that question"
+_REFUSED = {
+    "previous": "Run one check for each.",
+    "baseline": "Run one check for each.",
+    "order_by": f"Leave it out, since {_NO_ORDER}.",
+    "by": "Findings name the label in which a fault lies. For rows that belong together, use key.",
+    "batch_time": "It is for a baseline.",
+    "holidays": "It is for a baseline.",
+    "method": f"The published test needs an order, and {_NO_ORDER}.",
+}
+
+
+def require_fitting_options(options: Options) -> None:
+    """For a second table. It reads nothing, so a surface can call it first."""
+    if not (own := options.compared_with):
+        if options.key:
+            raise ConfigurationError(
+                "key works with reference or previous. To test each group of a batch, use by."
+            )
+        return
+    for name, remedy in _REFUSED.items():
+        value, default = getattr(options, name), getattr(Options, name)
+        if name != own and (value is not None if default is None else value != default):
+            raise ConfigurationError(f"{name} does not go with {own}. {remedy}")

@@ -61,6 +61,16 @@ class History(TypedDict):
     times: NotRequired[list[str]]
 
 
+class Bars(TypedDict):
+    """The share of each side's rows in a few bins."""
+
+    finding: int | None  # None for the column that differs most in a good batch
+    columns: list[str]
+    label: str  # what the bins are of
+    bins: list[str]
+    shares: dict[str, list[float]]  # by the name of the side
+
+
 class PlotData(TypedDict):
     """All that `plot()` needs, so that a stored result can be drawn again."""
 
@@ -71,3 +81,4 @@ class PlotData(TypedDict):
     untold: NotRequired[list[Mark]]
     examples: NotRequired[list[Example]]
     histories: NotRequired[list[History]]  # with a baseline
+    bars: NotRequired[list[Bars]]  # with a second table

@@ -24,6 +24,8 @@ KINDS = (
     # Only with a baseline.
     *("scale_change", "missing_column", "new_column", "type_change"),
     *("row_count", "stale_batch", "clock", "outliers"),
+    # Only with a reference or a previous version.
+    *("leak", "removed_rows", "changed_values"),
 )
 
 CRITICAL, WARNING = "critical", "warning"  # as Great Expectations names severities
@@ -33,7 +35,7 @@ Record = TypeVar("Record", bound="Finding | IidResult")
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """One way in which the rows are not IID or, with a baseline, are unlike past batches.
+    """One way in which the rows are not IID or, with a baseline or a second table, are unlike it.
 
     Attributes:
         kind: What sort of fault it is, such as "null_rate". docs/rejected.md explains each kind.
@@ -105,6 +107,9 @@ class IidResult:
     show_values: bool = False
     batch_time: str | None = None  # as it was given, in ISO 8601
     ignored: list[str] = field(default_factory=list)  # of `ignore`, the check's and the baseline's
+    # The "source", "n_rows" and "key" of the other table, and what the two share or what changed.
+    reference: dict[str, Any] | None = None
+    previous: dict[str, Any] | None = None
     _plot_data: PlotData = field(repr=False)
     # How to find the offending rows again. It knows values only by their hashes.
     _selections: dict[str, Any] | None = field(default=None, repr=False)

@@ -34,6 +34,9 @@ def assert_iid(
     warn: Rules = None,
     tolerance: Tolerances = None,
     holidays: Holidays = None,
+    reference: Any = None,
+    previous: Any = None,
+    key: Names = None,
 ) -> IidResult:
     """Raise `AssertionError`, with the findings, if the batch in `data` is rejected.
 
@@ -57,6 +60,9 @@ def assert_iid(
         warn=warn,
         tolerance=tolerance,
         holidays=holidays,
+        reference=reference,
+        previous=previous,
+        key=key,
     )
     verdict = for_python(check(data, options))
     if not verdict.passed:

@@ -8,7 +8,7 @@ from tests.support import REPOSITORY
 
 LAYERS = [
     *("__main__", "airflow", "gx", "cli", "testing", "_backtest"),
-    *("report", "checking", "messages", "explain", "baseline", "history", "metrics"),
+    *("report", "checking", "messages", "explain", "snapshots", "baseline", "history", "metrics"),
     *("readers", "tables", "engine", "published"),
     *("_results", "_plot_data", "_options", "_saving", "_threads", "_tolerances"),
     *("_holidays", "_times", "errors"),

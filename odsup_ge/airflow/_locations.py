@@ -51,18 +51,18 @@ def find_files(source: object, conn_id: str | None) -> list[Any]:
     return [file for entry in source_entries(source, conn_id) for file in matching_paths(entry)]
 
 
-def source_entries(source: object, conn_id: str | None) -> list[Any]:
+def source_entries(source: object, conn_id: str | None, argument: str = "source") -> list[Any]:
     source = rendered_list(source)
     several = isinstance(source, Iterable) and not isinstance(source, str | bytes)
     if isinstance(source, set | frozenset | Mapping) or hasattr(source, "shape"):
+        or_function = ", or a function that returns a DataFrame" * (argument == "source")
         raise ConfigurationError(
-            f"source must be a path, a URL, a list of them, or a function that returns a "
-            f"DataFrame; got a {type(source).__name__}."
+            f"{argument} must be a path, a URL, a list of them{or_function}; got a {type(source).__name__}."
         )
     entries = list(source) if several and isinstance(source, Iterable) else [source]
     if not entries:
-        raise ReadError("source is an empty list, so there is no batch to test.")
-    return [as_path(entry, conn_id, "source") for entry in entries]
+        raise ReadError(f"{argument} is an empty list, so there is no batch to test.")
+    return [as_path(entry, conn_id, argument) for entry in entries]
 
 
 def _brief(value: object) -> str:

@@ -30,6 +30,7 @@ from odsup_ge.airflow._settings import (
 )
 from odsup_ge.airflow._xcom import error_summary, verdict_summary
 from odsup_ge.errors import ConfigurationError, DataError, OdsupError
+from odsup_ge.readers.patterns import matching_paths
 from odsup_ge.report.phrases import feed_name
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ class IidCheckOperator(BaseOperator):
     :param parameters: Values to bind to the query's placeholders.
     :param conn_id: The connection of the database, or of the object storage.
     :param columns: The columns to test. The default is all but timestamps, counters and ids.
-    :param order_by: The columns that order the rows. Required with `sql`.
+    :param order_by: The columns that order the rows. `sql` requires it, but for a second table.
     :param alpha: The share of IID batches that may be rejected by chance.
     :param min_effect: Pass a batch whose effect is below this, however small its p-value.
     :param method: "multiscale", or "published" for the test exactly as in the paper.
@@ -71,11 +72,17 @@ class IidCheckOperator(BaseOperator):
     :param show_values: Let the log, the XCom and the report quote cell values.
     :param batch_time: The start of the period that the batch covers, which is the one that has
         ended. docs/airflow.md has templates for it.
-    :param ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
+    :param ignore: Columns, kinds of finding or "column:kind" that must not reject. This and the
+        next two need a baseline or a second table.
     :param warn: Such rules, for findings that are reported and fail nothing.
     :param tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`.
     :param holidays: A country's code such as "US", or dates. Around those days, a change in volume,
         timing, mix or ordinary level only warns.
+    :param reference: The files of a second table, given as `source` is. The batch must then be like
+        it and share nothing with it, as a test set should with its training set.
+    :param previous: The files of the batch's previous version. Rows may only have been added.
+    :param key: With `reference`, the columns whose rows belong together. With `previous`, those by
+        which rows are matched.
     :param update_baseline: Note the outcome in that baseline, and add the batch if it passes. With
         `batch_time`, it takes the place of an earlier batch for that period.
     :param read_options: Settings for ambiguous files, such as `{"decimal": ","}`.
@@ -138,6 +145,9 @@ class IidCheckOperator(BaseOperator):
         history_report: bool | Location | None = None,
         history_report_url: str | None = None,
         offending_rows: Location | None = None,
+        reference: Location | Sequence[Location] | None = None,
+        previous: Location | Sequence[Location] | None = None,
+        key: str | Sequence[str] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -161,6 +171,9 @@ class IidCheckOperator(BaseOperator):
         self.warn = warn
         self.tolerance = tolerance
         self.holidays = holidays
+        self.reference = reference
+        self.previous = previous
+        self.key = key
         self.update_baseline = update_baseline
         self.read_options = read_options
         self.on_rejection = on_rejection
@@ -187,7 +200,8 @@ class IidCheckOperator(BaseOperator):
             options = with_baseline_opened(replace(options, baseline=baseline))
             require_one_source(self.source, self._function, self.sql)
             sources = [] if self.source is None else source_entries(self.source, self.conn_id)
-            report, rows = self._targets([*sources, *filter(None, [baseline])])
+            options, others = self._with_other_table(options)
+            report, rows = self._targets([*sources, *others, *filter(None, [baseline])])
             self._checked = Checked(sources)
             batch = self._load(options, context)
             inputs = [*sources, *batch.files, *filter(None, [report, rows])]
@@ -241,6 +255,20 @@ class IidCheckOperator(BaseOperator):
     def get_openlineage_facets_on_complete(self, task_instance: object) -> Any:
         """OpenLineage's provider calls this, if it is installed, on a failure too."""
         return self._checked and lineage_of(self, self._checked)
+
+    def _with_other_table(self, options: Options) -> tuple[Options, list[Any]]:
+        """And the paths of that table. It is read with the same settings as the batch."""
+        from odsup_ge.airflow._sources import valid_read_options
+        from odsup_ge.readers.other_table import Files
+        from odsup_ge.report.outcomes import describe
+
+        if not (option := options.compared_with):
+            return options, []
+        entries = source_entries(getattr(options, option), self._storage_conn_id, option)
+        paths = [file for entry in entries for file in matching_paths(entry)]
+        reading = valid_read_options(self.read_options or {})
+        files: Any = Files(paths, describe([*map(str, entries)]), reading)
+        return replace(options, **{option: files}), [*entries, *paths]
 
     def _load(self, options: Options, context: Context) -> LoadedBatch:
         from odsup_ge.airflow._sources import from_files, from_function, from_query

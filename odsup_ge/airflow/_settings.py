@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, Options, valid_names
+from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, TABLE_OPTIONS, Options, valid_names
 from odsup_ge.errors import ConfigurationError
 
 REACTIONS = ("fail", "skip", "warn")
@@ -68,6 +68,8 @@ def _parsed(option: str, value: Any) -> Any:
     if option in RULE_OPTIONS:
         is_calendar = option == "holidays" and not isinstance(value, str | list | tuple)
         return value if is_calendar else [str(rule) for rule in rendered_items(value)]
+    if option in TABLE_OPTIONS:  # an unset template must not turn it into another check
+        return rendered_list(value)
     if option == "batch_time":  # native rendering makes a number of "20250304"
         text = str(value) if type(value) is int else value
         return None if is_unset(value) else text

@@ -11,7 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from odsup_ge._options import Holidays, Names, Options, Rules, Time, Tolerances
+from odsup_ge._options import (
+    Holidays,
+    Names,
+    Options,
+    Rules,
+    Time,
+    Tolerances,
+    require_fitting_options,
+)
 from odsup_ge.baseline.fitting import fit, fit_key
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.odd_batches import odd_batches, odd_warning
@@ -296,6 +304,7 @@ def as_text(baseline: Baseline) -> str:
 
 def with_baseline_opened(options: Options) -> Options:
     """Options that are fit for a check. A reader needs them too, to know which columns to fetch."""
+    require_fitting_options(options)
     if (baseline := options.baseline) is None:
         return options
     if is_file_text(baseline):

@@ -10,11 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odsup_ge._options import RULE_OPTIONS, Holidays, Names, Options, Rules, Time, Tolerances
+from odsup_ge._options import (
+    RULE_OPTIONS,
+    Holidays,
+    Names,
+    Options,
+    Rules,
+    Time,
+    Tolerances,
+    require_fitting_options,
+)
 from odsup_ge._results import IidResult
 from odsup_ge._threads import single_threaded_blas
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.checking.against_baseline import Judge
+from odsup_ge.checking.against_table import compare
 from odsup_ge.checking.approving import approval_of, approvals_for
 from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_options import learning_options, measures_alike
@@ -50,6 +60,9 @@ def iid_test(
     warn: Rules = None,
     tolerance: Tolerances = None,
     holidays: Holidays = None,
+    reference: Any = None,
+    previous: Any = None,
+    key: Names = None,
 ) -> IidResult:
     """Test whether the rows of `data`, in order, are independent and identically distributed.
 
@@ -73,8 +86,8 @@ def iid_test(
         batch_time: The start of the period that the batch covers, such as "2025-03-04". With a
             baseline, the batch is then that period's whole batch: its number of rows and its clock
             are judged too, against the batches before that time.
-        ignore: With a baseline, what must not reject the batch: a column, a kind of finding such
-            as "row_count", or a kind in one column, as in "note:null_rate". A list gives several.
+        ignore: With a baseline or a second table, what must not reject the batch: a column, a kind
+            of finding such as "row_count", or both, as in "note:null_rate". A list gives several.
         warn: Rules like those, for findings that are reported with the severity "warning" and
             reject nothing.
         tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`. It
@@ -82,6 +95,12 @@ def iid_test(
             rise, and None in it allows any.
         holidays: A country's code such as "US" or "DE-BY", or dates, or a list of both. Around
             those days, a change in volume, timing, mix or ordinary level only warns.
+        reference: A second table, or its path, such as the training set of a test set. The test is
+            then whether the two are independent draws from one distribution, in any order.
+        previous: The previous version of this table, or its path. The result then says which rows
+            were added, removed and changed, and whether the added ones are like the kept ones.
+        key: With `reference`, the columns whose rows belong together, such as a patient's id. The
+            two must share no key. With `previous`, the columns by which rows are matched.
 
     Returns:
         The p-value, the effect size and, when p is below 0.1, findings that say what and where.
@@ -101,12 +120,19 @@ def iid_test(
         warn=warn,
         tolerance=tolerance,
         holidays=holidays,
+        reference=reference,
+        previous=previous,
+        key=key,
     )
     return check(data, options).result
 
 
 def check(data: Any, options: Options) -> Verdict:
     """Test a batch and judge it. Raises an `OdsupError` when it could not be tested."""
+    require_fitting_options(options)
+    if options.compared_with:
+        result = compare(data, _in_dialect_of(data, options))
+        return Verdict(result, options.alpha, options.min_effect)
     if options.method == "published" and is_spark(data):
         raise ConfigurationError(
             "method='published' compares every pair of rows on one machine. On Spark, use the "
@@ -118,8 +144,9 @@ def check(data: Any, options: Options) -> Verdict:
         return check_against_baseline(data, with_baseline_opened(options), learns=False).verdict
     if rules := [name for name in RULE_OPTIONS if getattr(options, name)]:
         raise ConfigurationError(
-            f"{rules[0]} works with a baseline. Without one, name the columns to test in columns, "
-            "or let small changes pass with min_effect."
+            f"{rules[0]} works with a baseline{', a reference or a previous version' * (rules[0] != 'holidays')}. "
+            "Without one, name the columns to test in columns, or let small changes pass with "
+            "min_effect."
         )
 
     options, policy = _in_dialect_of(data, options), Policy(options.alpha, options.min_effect)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from odsup_ge._options import Options
+from odsup_ge._plot_data import Bars
 from odsup_ge._results import IidResult
 from odsup_ge.checking.inspection import Inspection
 from odsup_ge.checking.policy import Policy
+from odsup_ge.explain.excerpt import Excerpt, excerpts_of
 from odsup_ge.explain.failures import only_warning
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.figures import with_figures
@@ -19,6 +23,7 @@ from odsup_ge.messages.findings import finding_of
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.plot_data import plot_data
+from odsup_ge.messages.sides import bars_of
 from odsup_ge.tables.preparation import Table
 from odsup_ge.tables.rules import NAMES_THE_GROUPS
 
@@ -60,7 +65,10 @@ def result_of(
             faults, excuses, others = faults + first, excuses + [excuse] * len(first), others + rest
         sample = found.sample or Sample(table)
         measured = with_figures(faults, sample, needs_cells=bool(options.dialect))
-        shown = [(fault, Naming(rows, options.show_values, past)) for fault, rows in measured]
+        named = partial(
+            Naming, show_values=options.show_values, past=past, compared_with=options.compared_with
+        )
+        shown = [(fault, named(rows)) for fault, rows in measured]
         findings = [
             finding_of(*each, options, found.pvalue, excuse)
             for each, excuse in zip(shown, excuses, strict=True)
@@ -71,5 +79,17 @@ def result_of(
             result = replace(result, _selections=stored_selections(critical, table))
         with only_warning("Drawing the plot", warnings):
             plot = plot_data(found.plot, shown, others, past, found.furthest)
+            if "bars" in plot and not shown:
+                plot["bars"] = _nearest_to_a_fault(found, sample, named)
             result = replace(result, _plot_data=plot)
     return result
+
+
+def _nearest_to_a_fault(
+    found: Inspection, sample: Sample, named: Callable[[Excerpt], Naming]
+) -> list[Bars]:
+    """Even a pass shows both sides of one column."""
+    own = (d for d in found.deviations if d.probe is not None and len(d.columns) == 1)
+    faults = [Fault(topic=each.topic, columns=each.columns) for each in own][:1]
+    drawn = zip(faults, excerpts_of(faults, sample, needs_cells=False), strict=True)
+    return [bars for fault, rows in drawn for bars in bars_of(None, fault, named(rows))]

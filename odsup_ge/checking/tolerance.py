@@ -25,7 +25,13 @@ _HAS_UNIT = _IS_OVERALL & metrics_where(
     lambda m: m.is_plain if m.transform is Transform.SHARE else m.transform is not Transform.SCORE
 )
 _KINDS = [metric.topic and KIND_OF[metric.topic] for metric in METRICS]
-_MEASURABLE = {"drift", *(_KINDS[metric] for metric in np.flatnonzero(_HAS_UNIT))}
+_MEASURABLE = {
+    "drift",
+    "leak",
+    "removed_rows",
+    "changed_values",
+    *(_KINDS[metric] for metric in np.flatnonzero(_HAS_UNIT)),
+}
 _OF_SHARES = _MEASURABLE - {"row_count", "clock", "outliers", "spread_shift", *LEVEL_KINDS}
 
 
@@ -65,10 +71,14 @@ class Tolerances:
 
     def allowing(self, fault: Fault, measured: Sequence[Deviation]) -> Tolerance | None:
         """`measured` has the batch's metrics, in range or not."""
+        if fault.sizes is not None:
+            found = self.of_kind(fault.kind, fault.columns)
+            changes = [(not place, size) for place, size in enumerate(fault.sizes)]
+            return found if found and _is_within(found, changes) else None
         found, names = None, fault.columns * (fault.kind != "repeated_rows")  # which lists them all
         for columns in [names[place : place + 1] for place in range(len(names) or 1)]:
             found = self.of_kind(fault.kind, columns)
-            if not (found and _is_within(found, fault, columns, measured)):
+            if not (found and _is_within(found, [*_changes(fault, columns, measured)])):
                 return None
         return found
 
@@ -82,12 +92,9 @@ def akin(kind: str) -> Sequence[str]:
     return LEVEL_KINDS if kind in LEVEL_KINDS else [kind]
 
 
-def _is_within(
-    tolerance: Tolerance, fault: Fault, columns: tuple[str, ...], measured: Sequence[Deviation]
-) -> bool:
+def _is_within(tolerance: Tolerance, changes: Sequence[tuple[bool, float]]) -> bool:
     """All that tells the fault's own size must be. What else it has moved may go either way."""
     fall, rise = (np.inf if bound is None else bound for bound in (tolerance.fall, tolerance.rise))
-    changes = [*_changes(fault, columns, measured)]
     return any(is_own for is_own, _ in changes) and all(
         -fall <= change <= rise if is_own else abs(change) <= max(fall, rise)
         for is_own, change in changes

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from odsup_ge._options import TABLE_OPTIONS
 from odsup_ge._plot_data import PlotData
 from odsup_ge._results import WARNING, Finding, IidResult
 from odsup_ge.checking.policy import Policy
@@ -51,6 +52,11 @@ class Verdict:
         """Its "note", and the time "at" which it was given."""
         return (self.result.baseline or {}).get("approved")
 
+    @property
+    def compared_with(self) -> str:
+        """The option that gave a second table, if any did."""
+        return next((name for name in TABLE_OPTIONS if getattr(self.result, name)), "")
+
     def to_dict(self) -> dict[str, Any]:
         thresholds = {"alpha": self.alpha, "min_effect": self.min_effect}
         return {"passed": self.passed, **thresholds, **self.result.to_dict()}
@@ -69,6 +75,8 @@ class Verdict:
         plot: PlotData = {**self.result._plot_data, "traces": []}
         if "histories" in plot:
             plot["histories"] = [{**each, "finding": None} for each in plot["histories"][:1]]
+        if "bars" in plot:
+            plot["bars"] = [{**each, "finding": None} for each in plot["bars"][:1]]
         return replace(self.result, findings=[], _plot_data=plot)
 
     def with_warnings(self, warnings: list[str]) -> Verdict:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from odsup_ge._options import METHODS, OPTION_NAMES, RULE_OPTIONS, Options
+from odsup_ge._options import METHODS, OPTION_NAMES, RULE_OPTIONS, TABLE_OPTIONS, Options
 from odsup_ge._saving import save
 from odsup_ge.cli.flags import (
     OUTPUT,
@@ -40,6 +40,8 @@ from odsup_ge.report.text import error_line, learning_lines, written_line
 _EXAMPLES = """\b
 Examples:
   odsup check train.csv
+  odsup check test.csv --reference train.csv --key patient
+  odsup check new.csv --previous old.csv --key id
   odsup check events.parquet --order-by ts --columns amount,country
   odsup check sensors.csv --order-by ts --by device --show-values
   odsup check monday.csv tuesday.csv --report drift.html
@@ -100,6 +102,20 @@ def _odsup() -> None:
     help="The start of the period that the batch covers, such as 2025-03-04. With a baseline, too "
     "few rows or an old file can then reject it.",
 )
+@click.option(
+    "--reference",
+    metavar="FILE",
+    help="Test whether the batch is like this table and shares nothing with it, as a test set "
+    "should with its training set.",
+)
+@click.option("--previous", metavar="FILE", help="Say what has changed since this version.")
+@click.option(
+    "--key",
+    multiple=True,
+    metavar="A,B",
+    help="With --reference, the columns whose rows belong together, such as a patient's id. With "
+    "--previous, those that match the rows.",
+)
 @rule_flags
 @click.option(
     "--update-baseline",
@@ -130,11 +146,12 @@ def _check(
     offending_rows: Path | None,
     **reading: Any,
 ) -> int:
-    """Test whether the rows of a batch are IID or, with --baseline, are like past batches.
+    """Test whether the rows of a batch are IID, or are like past batches or a second table.
 
     A FILE is CSV, TSV, Parquet, Feather, JSON Lines, xlsx or .npy, and may be compressed. It can
-    also be a folder of such files, or - for standard input. Several FILEs are joined in order and
-    tested as one batch. You need the options from --format on only when a message asks for them.
+    also be a folder of such files or of images, or - for standard input. Several FILEs are joined
+    in order and tested as one batch. You need the options from --format on only when a message asks
+    for them.
 
     The exit code is 0 if the batch passed, 1 if it was rejected, and 2 if it could not be tested.
     """
@@ -142,7 +159,8 @@ def _check(
     flags = {"--junit": junit, "--report": report, "--offending-rows": offending_rows}
     destinations = {flag: path for flag, path in flags.items() if path}
     given = {name: reading.pop(name) for name in OPTION_NAMES}
-    check_destinations(destinations, [*patterns, *files, *filter(None, [given["baseline"]])])
+    others = filter(None, (given[name] for name in ("baseline", *TABLE_OPTIONS)))
+    check_destinations(destinations, [*patterns, *files, *others])
     # A run that is killed, for want of memory say, must not leave an earlier pass behind.
     unfinished = [Outcome(describe(files), None, "The check did not finish.")]
     with suppress(OdsupError):

@@ -15,6 +15,8 @@ from odsup_ge.errors import OdsupError
 from odsup_ge.readers.batches import named_batch
 from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
+from odsup_ge.readers.other_table import Files
+from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
 from odsup_ge.report.steps import for_command
 from odsup_ge.report.text import learning_lines
@@ -26,6 +28,15 @@ class FileCheck:
     reading: ReadOptions
     keeps_rows: bool = False
     learns: bool = False
+
+    @property
+    def _with_other_table(self) -> Options:
+        """It is read with the same settings as the batch."""
+        if not (option := self.options.compared_with):
+            return self.options
+        path = getattr(self.options, option)
+        files: Any = Files(shell_matches(path), describe([path]), self.reading)
+        return replace(self.options, **{option: files})
 
     def joined(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
         try:
@@ -58,7 +69,7 @@ class FileCheck:
         if self.learns:
             outcome = self._recorded(frame, files)
         else:
-            verdict = check(frame, self.options).with_warnings(reading_warnings(frame))
+            verdict = check(frame, self._with_other_table).with_warnings(reading_warnings(frame))
             outcome = Outcome(describe(files), for_command(verdict, None))
         if not self.keeps_rows:
             return outcome

@@ -61,7 +61,7 @@ _RULE_FLAGS = [
         "--ignore",
         multiple=True,
         metavar="RULE",
-        help="Keep the baseline from rejecting for a column (note), a kind of finding (row_count), "
+        help="Reject nothing for a column (note), a kind of finding (row_count), "
         "or a kind in one column (note:null_rate).",
     ),
     click.option(
@@ -118,7 +118,9 @@ threshold_flags, rule_flags = _together(_THRESHOLD_FLAGS), _together(_RULE_FLAGS
 def options_of(files: Sequence[str], given: dict[str, Any]) -> Options:
     if "-" in files and sys.stdin.isatty():
         raise ConfigurationError("Standard input is a terminal. Pipe data to it, or name a file.")
-    names = {option: _items(given[option]) if given[option] else None for option in COLUMN_OPTIONS}
+    names = {
+        option: _items(given[option]) if given.get(option) else None for option in COLUMN_OPTIONS
+    }
     # A tolerance has a comma of its own, so it takes a flag for each rule.
     lists = {option: _items(given[option]) for option in RULE_OPTIONS if option != "tolerance"}
     return Options.of(**given | names | lists)

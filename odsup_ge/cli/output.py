@@ -24,9 +24,12 @@ def announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool
         print_to("\n".join(verdict_lines(first.verdict)), sys.stdout)
     verdicts = [outcome.verdict for outcome in outcomes if outcome.verdict]
     if not as_json and any(map(_has_values_to_show, verdicts)):
-        print_to(
-            "Add --show-values to see when each change began, and from what to what.", sys.stdout
+        what = (
+            "the values"
+            if verdicts[0].compared_with
+            else "when each change began, and from what to what"
         )
+        print_to(f"Add --show-values to see {what}.", sys.stdout)
     if first.notes:
         print_to("\n".join(first.notes), sys.stderr if as_json else sys.stdout)
     errors = [outcome.error for outcome in outcomes if outcome.verdict is None]

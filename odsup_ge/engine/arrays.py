@@ -27,6 +27,16 @@ class Kind(Enum):
     VECTOR = "vector"  # float64 of shape (n, width), NaN for null
 
 
+class Content(Enum):
+    """What a vector was made from, if not from numbers. It then starts with `TRAITS` numbers."""
+
+    PROSE = "prose"
+    IMAGES = "images"
+
+
+TRAITS = 5
+
+
 @dataclass(frozen=True)
 class ColumnSpec:
     kind: Kind
@@ -34,6 +44,7 @@ class ColumnSpec:
     width: int = 1
     is_text: bool = False  # a vector of the traits of free text
     is_key: bool = False  # flags of a key or a clock: null, 1 where it is stuck, and otherwise 0
+    content: Content | None = None
 
 
 def few_at_a_time(features: Array) -> list[slice]:

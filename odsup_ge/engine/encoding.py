@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Grouped, Kind, cell_hashes
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Grouped, cell_hashes
 from odsup_ge.engine.aspects import Aspect
-from odsup_ge.engine.projection import VectorProjection
+from odsup_ge.engine.projection import Projection, fit_projection
 from odsup_ge.engine.scores import ScoreTable, fit_scores
 from odsup_ge.engine.views import SharedFeatures
 
@@ -27,7 +27,7 @@ class Encoded:
 class ColumnFeatures:
     """The features that each column has by itself."""
 
-    projections: list[VectorProjection | None]
+    projections: list[Projection | None]
     tables: list[list[ScoreTable]]  # for each column, one for each of its parts
 
     @classmethod
@@ -40,8 +40,7 @@ class ColumnFeatures:
     ) -> tuple[ColumnFeatures, Encoded]:
         """Also the sample's features. `is_whole` says that the sample is the whole batch."""
         projections = [
-            VectorProjection.fit(values, rng) if spec.kind is Kind.VECTOR else None
-            for values, spec in zip(sample, specs, strict=True)
+            fit_projection(values, spec, rng) for values, spec in zip(sample, specs, strict=True)
         ]
         groups, parts = _group(sample, projections)
         tables = [
@@ -113,7 +112,7 @@ class Encoding:
 
 
 def _group(
-    rows: ColumnArrays, projections: Sequence[VectorProjection | None]
+    rows: ColumnArrays, projections: Sequence[Projection | None]
 ) -> tuple[list[Grouped], list[list[Grouped]]]:
     """Each column's equal cells, and the parts that it is scored by: itself, or its components."""
     groups, parts = [], []

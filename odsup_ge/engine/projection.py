@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import TRAITS, Array, ColumnSpec, Content, Kind
 from odsup_ge.engine.tuning import Projecting, Rounding
+from odsup_ge.engine.words import WordProjection
 
 
 def principal_axes(centred: Array, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -59,3 +60,24 @@ class VectorProjection:
         components = np.vstack([self.axes @ centred.T, lengths, missing]).round(Projecting.DECIMALS)
         components[:, np.isnan(vectors).all(axis=1)] = np.nan
         return components
+
+
+@dataclass(frozen=True)
+class ImageProjection:
+    """An image's traits are components of their own, since its many pixels would outweigh them."""
+
+    pixels: VectorProjection
+
+    def components(self, images: Array) -> Array:
+        return np.vstack([self.pixels.components(images[:, TRAITS:]), images[:, :TRAITS].T])
+
+
+Projection = VectorProjection | ImageProjection | WordProjection
+
+
+def fit_projection(sample: Array, spec: ColumnSpec, rng: np.random.Generator) -> Projection | None:
+    if spec.content is Content.PROSE:
+        return WordProjection.fit(sample, rng)
+    if spec.content is Content.IMAGES:
+        return ImageProjection(VectorProjection.fit(sample[:, TRAITS:], rng))
+    return VectorProjection.fit(sample, rng) if spec.kind is Kind.VECTOR else None

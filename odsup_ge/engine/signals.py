@@ -19,6 +19,7 @@ from odsup_ge.engine.arrays import (
     Array,
     ColumnArrays,
     ColumnSpec,
+    Content,
     Grouped,
     Kind,
     cell_hashes,
@@ -66,7 +67,7 @@ class Cells:
                 lengths[column] = values[:, 0]
                 is_null, words = np.isnan(values[:, 0]), np.nan_to_num(values[:, -1]).astype("u8")
             else:
-                numbers[column] = values if spec.kind is Kind.NUMBER else _projected(values)
+                numbers[column] = _as_numbers(values, spec)
                 is_null, words = np.isnan(numbers[column]), cell_hashes(values)
             identities[column] = np.where(is_null, NULL_CATEGORY, words)
         is_infinite = np.isinf(numbers)
@@ -135,6 +136,12 @@ def label_hashes(identities: Array) -> Array:
 def _sizes(numbers: Array) -> tuple[Array, Array]:
     sizes = np.abs(numbers)
     return sizes**Signalling.SIZE_POWER, sizes > 0
+
+
+def _as_numbers(values: Array, spec: ColumnSpec) -> Array:
+    if spec.content is Content.IMAGES:
+        return values[:, 0]  # their brightness
+    return values if spec.kind is Kind.NUMBER else _projected(values)
 
 
 def _projected(vectors: Array) -> Array:

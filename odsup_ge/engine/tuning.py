@@ -40,6 +40,7 @@ class Projecting:
     MOST_COMPONENTS = 32
     ROWS_PER_COMPONENT = 4  # with fewer, components would follow single rows
     ITERATIONS = 2  # the axes need only be roughly right, as any order-blind choice is valid
+    WORD_ITERATIONS = 4  # topics hardly stand out from the noise of single words
     LEAST_VARIANCE_SHARE = 1e-5  # of the first axis; less is rounding
     DECIMALS = 6  # BLAS rounds equal rows differently by position, and ranks would magnify that
 
@@ -195,3 +196,17 @@ class Signalling:
     SIZE_POWER = 0.25  # a mean is ruled by the largest values, and a mean log by those near zero
     REPLAYED_ROWS = 4  # the shortest replay
     LARGEST = 1e100  # in place of larger numbers; its square is still finite
+
+
+class Splitting:
+    """Two samples. Any choice here is valid, since none looks at the sides. They decide power."""
+
+    TAIL_SHARES = (0.15, 0.05, 0.015, 0.005, 0.0015, 0.0005, 0.00015)
+    RECURS, MOST_VALUES = 3, 256  # rows that give a value a count of its own, and such values
+    PAIRED_COLUMNS, MOST_PAIRS = 32, 48
+    MOST_CODES, EXACT_CODES = 256, 48  # of labels in a pair, and of numbers that need no bins
+    MISJOINED, PRIOR_ROWS = 0.25, 0.25  # the odds of a misjoined row, and what an empty cell holds
+    SEGMENT_SHARE, SEGMENT_ROWS, MOST_LABELS, MOST_SEGMENTS = 0.04, 20, 32, 192
+    FEWEST_IN_VIEW = 3
+    REACHABLE = 0.01  # a count that no split could make less likely than this gets no weight
+    DRAWS, CLEAR = 2_999, 1e-9  # none are spent on an approximate p-value below the second

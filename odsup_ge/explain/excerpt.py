@@ -72,7 +72,7 @@ def excerpts_of(faults: Sequence[Fault], sample: Sample, needs_cells: bool) -> l
     groups = table.groups if wanted else None
     members = dict(groups.map(lambda g: (g.key, g.positions), wanted)) if groups else {}
     random = {key: rng.permutation(rows)[: Showing.ROWS_IN_GROUP] for key, rows in members.items()}
-    of_batch, needs_keys = table.batch.chunks.sample(seed=0), needs_cells or table.tied_rows > 0
+    of_batch, needs_keys = table.random_rows, needs_cells or table.tied_rows > 0
     more = [rows for each in faults for rows in _rows_for(each, table.n_rows, needs_keys)]
     sample = sample.with_rows([of_batch, *random.values(), *more])
     return [Excerpt(sample, members.get(key), random.get(key, of_batch)) for key in keys]

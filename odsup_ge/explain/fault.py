@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.segmentation import Segmentation
 from odsup_ge.explain.rows import Condition, Rows
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic
+from odsup_ge.snapshots.counted import Counted
 
 OF_WHOLE_ROWS = (Topic.REPLAY, Topic.COPIES, Topic.DUPLICATES)
 # Cells either are like this or are not, so these are no side effects of a fault elsewhere.
@@ -36,6 +38,9 @@ _TOPICS = {
     "stale_batch": [Topic.STALE],
     "clock": [Topic.CLOCK],
     "row_count": [Topic.ROW_COUNT],
+    "leak": [Topic.LEAK],
+    "removed_rows": [Topic.REMOVED],
+    "changed_values": [Topic.CHANGED],
     **{topic.name.lower(): [topic] for topic in OF_SCHEMA},
 }
 KIND_OF = dict.fromkeys(Topic, "distribution_change") | {
@@ -101,6 +106,12 @@ class Fault:
     correlation: float | None = None  # between rows that lie `lag` apart
     is_pooled: bool = False  # whether only the columns together show it
 
+    # Against a second table.
+    counted: Counted | None = None
+    sizes: tuple[float, ...] | None = None  # as a tolerance takes them: its own, and then others
+    scores: Array | None = None  # of the sample's rows, by the probe that shows it best
+    among: Array | None = None  # the only rows of the batch that it can blame
+
     # From the search, for the choice among rivals.
     llr: float = 0.0  # the log-likelihood ratio against "nothing changes"
     is_clear: bool = False  # whether it stands out from the column's own trend and noise
@@ -137,8 +148,8 @@ class Fault:
 
     @property
     def is_unlike_past(self) -> bool:
-        """Whether a baseline's metrics show it, and not the plain test alone."""
-        return any(each.metric is not None for each in self.deviations)
+        """Whether a baseline's metrics or a second table show it, and not the plain test alone."""
+        return self.sizes is not None or any(each.metric is not None for each in self.deviations)
 
     @property
     def is_of_absent_group(self) -> bool:

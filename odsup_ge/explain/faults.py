@@ -28,12 +28,16 @@ from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.seasonal import LEVEL_KINDS
 from odsup_ge.explain.segments import narrowed
 from odsup_ge.explain.side_effects import without_side_effects
-from odsup_ge.explain.symptoms import with_symptom
+from odsup_ge.explain.symptoms import as_content, with_symptom
 from odsup_ge.explain.throughout import throughout
 from odsup_ge.explain.tuning import Segmenting, Selecting
+from odsup_ge.explain.two_sample.counted import counted_faults
+from odsup_ge.explain.two_sample.faults import two_sample_faults
+from odsup_ge.explain.two_sample.sides import Sides
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Pattern, Topic
+from odsup_ge.snapshots.comparison import Comparison
 from odsup_ge.tables.preparation import Table
 
 
@@ -49,20 +53,34 @@ class Case:
     measured: Sequence[Deviation] = ()
     pools: Mapping[str, LabelPool] = field(default_factory=dict)
     tally: Tally | None = None
+    comparison: Comparison | None = None  # with a second table. `measured` then has its deviations
 
 
 def faults_of(case: Case) -> tuple[list[Fault], Sample]:
     """With the rows that were read to find them."""
-    sample = _sample(case)
+    sample, schema = _sample(case), [each for each in case.measured if each.topic in OF_SCHEMA]
+    faults = [Fault(topic=d.topic, columns=d.columns, deviations=(d,), effect=1) for d in schema]
+    if case.comparison:
+        own, sample = _of_comparison(case, case.comparison, sample)
+        return [*faults, *own], sample
     suspects, readings = _suspects(case, sample), _readings(case, sample)
     copies = _copies(case, [each for each in readings if each.topic in OF_WHOLE_ROWS])
     readings = [each for each in readings if each.topic not in OF_WHOLE_ROWS]
     own, sample = _of_columns(case, sample, suspects, readings, any(f.stop for f in copies))
-    schema = [each for each in case.measured if each.topic in OF_SCHEMA]
-    faults = [Fault(topic=d.topic, columns=d.columns, deviations=(d,), effect=1) for d in schema]
+    own = [as_content(each, sample) for each in own]
     faults += [*delivery_faults(case.measured, case.limit), *causes_only(copies, own, sample)]
     faults = without_side_effects(faults)
     return [replace(f, segmentation=None, growth=_growth(f, sample)) for f in faults], sample
+
+
+def _of_comparison(case: Case, found: Comparison, sample: Sample) -> tuple[list[Fault], Sample]:
+    faults = [*counted_faults(found, case.limit)]
+    deviations = [d for d in case.measured if d.probe is not None and d.pvalue <= case.limit]
+    if not (found.differences and deviations):
+        return faults, sample
+    sides = Sides.of(found.differences, deviations, sample)
+    faults += [replace(each, among=found.added) for each in two_sample_faults(sides, deviations)]
+    return faults, sides.sample
 
 
 def _growth(fault: Fault, sample: Sample) -> float | None:

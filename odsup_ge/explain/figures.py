@@ -15,7 +15,7 @@ from odsup_ge.engine.tuning import Signalling
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.excerpt import Excerpt, Part, excerpts_of
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Cause, Fault, Figure, Figures
-from odsup_ge.explain.rows import Condition, Test
+from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.symptoms import flag_of, grown, with_late_symptom
 from odsup_ge.explain.tuning import Scaling, Showing
@@ -50,7 +50,8 @@ def with_figures(
 @with_nans
 def _measured(fault: Fault, excerpt: Excerpt) -> Fault:
     sample = excerpt.sample
-    if not fault.columns or fault.topic in OF_SCHEMA or not all(map(sample.has, fault.columns)):
+    is_told = fault.counted or fault.topic in OF_SCHEMA
+    if not fault.columns or is_told or not all(map(sample.has, fault.columns)):
         return fault
     fault = _between_ties(with_late_symptom(fault, sample, excerpt.scope), excerpt)
     if fault.rows.symptom and fault.rows.symptom.test is Test.COPY:
@@ -58,9 +59,11 @@ def _measured(fault: Fault, excerpt: Excerpt) -> Fault:
     if not all(each.is_known_in(sample.cells) for each in fault.rows.conditions):
         return fault
     parts = _parts(fault, excerpt)
-    fault = replace(fault, figures=_figures(fault, excerpt, *parts))
+    if not fault.figures.own:
+        fault = replace(fault, figures=_figures(fault, excerpt, *parts))
     if fault.topic is Topic.SPREAD and parts[1] and not fault.figures.own:
-        return replace(fault, topic=Topic.ROUGHNESS) if fault.feature is None else fault
+        is_of_steps = fault.feature is None and not sample.table.split
+        return replace(fault, topic=Topic.ROUGHNESS) if is_of_steps else fault
     is_hit, unplaced = excerpt.mask(fault.rows), fault.rows._replace(intervals=())
     if unplaced.symptom and sample.is_whole and (excerpt.mask(unplaced) == is_hit).all():
         fault = replace(fault, rows=unplaced)  # the simpler of two names for the same rows
@@ -93,6 +96,10 @@ def _between_ties(fault: Fault, excerpt: Excerpt) -> Fault:
 def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Part, Part | None]:
     """The rows of the main change or of the segment, and those that they are held against."""
     n_rows, row = excerpt.sample.n_rows, fault.row or 0
+    if split := excerpt.sample.table.split:
+        segment = excerpt.mask(Rows(segment=fault.rows.segment))
+        own, other = excerpt.part(0, split), excerpt.part(split, n_rows)
+        return own._replace(mask=own.mask & segment), other._replace(mask=other.mask & segment)
     if fault.rows.segment:
         intervals = fault.rows.intervals or [(0, n_rows)]
         ends = max(intervals, key=lambda ends: (ends[0] == row, ends[1] - ends[0]))
@@ -121,6 +128,8 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> F
         found = [Figure(float(of(p.mask & rows)), int(p.mask.sum()), *p[1:]) for p in parts]
         return Figures(statistic, *found)  # type: ignore[arg-type]
 
+    if fault.topic is Topic.CONTENT:
+        return figures("content", np.sum, is_known, 1)
     if condition:
         is_of_rows = condition.test is Test.NULL or is_known[excerpt.scope].all()
         has_it = excerpt.mask(condition._replace(columns=(name,)))
@@ -128,7 +137,8 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Part, other: Part | None) -> F
         found = figures(statistic, lambda rows: has_it[rows].mean(), is_known | is_of_rows, 1)
         is_unseen = found.own and not (found.own.value or found.own.is_exact) and fault.rises
         return Figures() if is_unseen else found._replace(condition=condition)
-    if fault.topic is Topic.TIES and own.is_exact and (other is None or other.is_exact):
+    is_countable = own.is_exact and (other is None or other.is_exact) and not sample.table.split
+    if fault.topic is Topic.TIES and is_countable:
         found = figures("distinct", lambda rows: len({*cells.identities[0, rows]}), is_known, 1)
         return found if other is None or _has_moved(found, not fault.rises) else Figures()
     if other and fault.topic is Topic.RELATION and all(map(sample.is_measurement, fault.columns)):

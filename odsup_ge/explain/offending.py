@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 import json
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from odsup_ge._options import Options
+from odsup_ge._options import TABLE_OPTIONS, Options
 from odsup_ge._times import as_time
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.signals import Cells
@@ -37,7 +39,18 @@ def stored_selections(faults: Sequence[Fault], table: Table) -> dict[str, Any]:
     types = {n: t for n, t in zip(table.columns, table.types, strict=True) if t.role is Role.DATA}
     are_labels = {n: t.kind is Kind.CATEGORY or t.is_text for n, t in types.items() if n in names}
     rows = [{"finding": i, "groups": f.groups, **f.rows.to_dict()} for i, f in blaming.items()]
+    for stored, fault in zip(rows, blaming.values(), strict=True):
+        if fault.among is not None:  # a bit for each row, since no condition tells these apart
+            bits = np.packbits(np.bincount(fault.among) > 0).tobytes()
+            stored["among"] = base64.b64encode(zlib.compress(bits)).decode()
     return {"rows": rows, "are_labels": are_labels}
+
+
+def _among(stored: Mapping[str, Any], n_rows: int) -> Array | bool:
+    if "among" not in stored:
+        return True
+    bits = np.frombuffer(zlib.decompress(base64.b64decode(stored["among"])), np.uint8)
+    return np.unpackbits(bits, count=n_rows).astype(bool)
 
 
 def offending_masks(result: Mapping[str, Any], batch: Any) -> Array:
@@ -75,7 +88,7 @@ def offending_masks(result: Mapping[str, Any], batch: Any) -> Array:
     for each, rows in zip(stored["rows"], selections, strict=True):
         # The rows of a tie were tested in a random order, so an interval takes all of them or none.
         whole = [ties.searchsorted([ties[a], ties[b - 1] + 1]).tolist() for a, b in rows.intervals]
-        among = _in_groups(backend, each["groups"])[order]
+        among = (_in_groups(backend, each["groups"]) & _among(each, len(frame)))[order]
         masks[each["finding"], order] = Rows(*rows[:2], tuple(whole)).mask(cells, places, among)
     return masks
 
@@ -117,7 +130,8 @@ def _frame(batch: Any, names: Sequence[str]) -> pd.DataFrame:
 
 
 def _opened(frame: pd.DataFrame, names: list[str], result: Mapping[str, Any]) -> MemoryBackend:
-    are_labels, has_baseline = result["selections"]["are_labels"], bool(result["baseline"])
+    are_labels = result["selections"]["are_labels"]
+    has_baseline = any(result.get(name) for name in ("baseline", *TABLE_OPTIONS))
     kinds = {name: (are_labels.get(name) is False, bool(are_labels.get(name))) for name in names}
     known = {n: KnownColumn(k[0], frozenset(), has_baseline, k[1]) for n, k in kinds.items()}
     frame = frame.rename(columns=str)  # as the result names them

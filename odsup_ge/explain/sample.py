@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Kind
+from odsup_ge.engine.arrays import Array, ColumnArrays, Content, Kind
 from odsup_ge.engine.signals import Cells
 from odsup_ge.explain.rows import Condition, Rows
 from odsup_ge.tables.keys import is_named_like_a_code
@@ -32,7 +32,7 @@ class Sample:
     def of(cls, table: Table, positions: Array | None = None) -> Sample:
         if table.batch is None:
             return cls(table)
-        positions = table.batch.chunks.sample(seed=0) if positions is None else positions
+        positions = table.random_rows if positions is None else positions
         return cls(table, positions, table.batch.apply(list, positions))
 
     def with_rows(self, more: Iterable[Array]) -> Sample:
@@ -91,6 +91,9 @@ class Sample:
         """None for a column that was not tested."""
         return dict(zip(self.table.columns, self.table.types, strict=True)).get(name)
 
+    def content_of(self, name: str) -> Content | None:
+        return kind.content if (kind := self.type_of(name)) else None
+
     def is_key(self, name: str) -> bool:
         return (kind := self.type_of(name)) is not None and kind.role is Role.KEY
 
@@ -118,7 +121,8 @@ class Sample:
             cells = self.cells(name)
             return cells.groups[0].n_values, cells.specs[0].kind is Kind.NUMBER
 
-        return sorted(filter(self.has_labels, self.table.data_columns), key=simplicity)
+        names = (name for name in self.table.data_columns if not self.content_of(name))
+        return sorted(filter(self.has_labels, names), key=simplicity)
 
     def mask(self, rows: Rows | Condition) -> Array:
         return rows.mask(self.cells, self.positions)
@@ -143,5 +147,4 @@ def _in_calendar(cells: pd.Series) -> pd.Series:
 
 
 def cells_of(values: Values) -> Cells:
-    kind = values.type
-    return Cells.of([values.array], [ColumnSpec(kind.kind, True, kind.width, kind.is_text)])
+    return Cells.of([values.array], [values.type.spec(has_nulls=True)])

@@ -64,6 +64,20 @@ def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
     return fault
 
 
+@with_nans
+def only_segment(fault: Fault, sample: Sample, changed: Array) -> Fault:
+    """For a symptom in the `changed` rows: to a segment, if the rest are as the other rows are."""
+    for _, values in _row_values(fault, sample):
+        rivals = [
+            (_fit(values, each.rows & changed), each, _fault_of(fault, each, sample))
+            for each in _segments(fault.columns[0], values, sample, changed)
+            if _rest_is_as_before(values, ~each.rows, changed, 0)
+        ]
+        for fit, _, rival in _simplest_first(rivals)[:1]:
+            return rival if fit * (1 - Segmenting.AS_GOOD) > _fit(values, changed) else fault
+    return fault
+
+
 def _placed_again(fault: Fault, values: Array, sample: Sample) -> Fault:
     """A change is far sharper in its segment than in all the rows."""
     if not sample.is_whole or fault.row not in dict(fault.rows.intervals):

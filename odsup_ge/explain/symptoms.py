@@ -10,7 +10,7 @@ from odsup_ge.baseline.label_pools import LabelPool
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.signals import Cells, label_hashes
 from odsup_ge.explain.fault import Fault
-from odsup_ge.explain.rows import NO_BOUND, Condition, Test, hashes_of
+from odsup_ge.explain.rows import NO_BOUND, Condition, Rows, Test, hashes_of
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Symptoms
 from odsup_ge.metrics.catalog import INDEX
@@ -25,6 +25,7 @@ _FLAGS: dict[Topic, tuple[Test, tuple[int, ...]]] = {
     Topic.ZEROS: (Test.ONE_OF, ZERO),
 }
 _OF_NUMBERS = (Topic.SIZE, Topic.LEVEL, Topic.SPREAD, Topic.SHIFT, Topic.LEAP, Topic.ROUGHNESS)
+_OF_CONTENT = (*_OF_NUMBERS, Topic.MIX, Topic.LABELS, Topic.DISTRIBUTION, Topic.OUTLIERS, Topic.CAP)
 
 
 def flag_of(topic: Topic, name: str, sample: Sample, pool: LabelPool | None) -> Condition | None:
@@ -68,6 +69,15 @@ def as_labels(fault: Fault, sample: Sample) -> Fault:
     if fault.topic not in _OF_NUMBERS or not sample.is_code(name):
         return fault
     return replace(fault, topic=Topic.MIX, factor=None, cause=None)
+
+
+def as_content(fault: Fault, sample: Sample) -> Fault:
+    """Prose and images have no labels and no level, but only words and pixels."""
+    if not (fault.topic in _OF_CONTENT and sample.content_of(fault.columns[0])):
+        return fault
+    rows = Rows(intervals=fault.rows.intervals)
+    fault = replace(fault, topic=Topic.CONTENT, rows=rows, blames_rows=bool(rows.intervals))
+    return replace(fault, factor=None, cause=None, rises=None if fault.is_change else fault.rises)
 
 
 def with_symptom(change: Fault, sample: Sample, pool: LabelPool | None = None) -> Fault:

@@ -252,3 +252,15 @@ class Drawing:
     LONGEST_LAG = TRACE_POINTS / 3
     LONGEST_INTERVAL, INTERVAL_ONE_IN, RUN_UP = TRACE_POINTS / 2, 20, TRACE_POINTS // 4
     SLOW = 0.85  # a series with this autocorrelation hardly moves in a close-up, and is shown whole
+
+
+class Comparing:
+    """A batch against another table."""
+
+    LEFT, ORDINARY = 0.3, 2.5  # of a gap that is gone: this share at most, or this z-score
+    NOVEL = 10  # times its share in the other table, for a value to count as new
+    SCALED = 1.75  # the ratio of typical sizes beyond which a level has changed its scale
+    FOLLOWS = 0.5  # and the least power of that ratio by which its spread has then grown
+    MOST_RIVALS, POOLED = 4, 3  # flags that are tried, and columns that a pooled fault names
+    # A flag with fewer rows than the first in the sample is sought in all of the batch.
+    FLAGGED_ROWS, MOST_SOUGHT, MOST_ROWS = 20, 8, 200

@@ -87,7 +87,7 @@ class Dialect(NamedTuple):
 
 def where_of(fault: Fault, excerpt: Excerpt, by: Sequence[str], dialect: Dialect) -> str | None:
     """None if no rows are to blame, or if no condition selects them, as none does copies."""
-    if not fault.blames_rows:
+    if not fault.blames_rows or fault.counted or fault.among is not None:
         return None
     try:
         terms = [

@@ -1,5 +1,6 @@
 """The expectation: its fields, their validation, and the verdict."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -11,7 +12,14 @@ from great_expectations.expectations.expectation import BatchExpectation
 from great_expectations.expectations.model_field_types import ConditionParser
 from great_expectations.expectations.row_conditions import RowConditionType
 
-from odsup_ge._options import COLUMN_OPTIONS, RULE_OPTIONS, Options, valid_names, valid_option
+from odsup_ge._options import (
+    COLUMN_OPTIONS,
+    RULE_OPTIONS,
+    TABLE_OPTIONS,
+    Options,
+    valid_names,
+    valid_option,
+)
 from odsup_ge._tolerances import as_mapping
 from odsup_ge.checking.baseline import Baseline, as_text
 from odsup_ge.checking.verdict import Verdict
@@ -35,6 +43,13 @@ def _valid_field(field: str, value: Any) -> Any:
         return value
     if field == "baseline" and value is not None:
         return _valid_baseline(value)
+    if field in TABLE_OPTIONS and value is not None:
+        if not isinstance(value, str | os.PathLike):
+            raise ConfigurationError(
+                f"{field} must be the path of a file or a folder, since a saved suite holds no "
+                f"rows; got a {type(value).__name__}. Write it to Parquet, or call iid_test."
+            )
+        return valid_option(field, os.fspath(value))
     if field == "batch_time" and value is not None:
         return valid_option(field, value).isoformat()
     if field == "tolerance":
@@ -91,11 +106,17 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         show_values: Let findings and plots, and so stored results and Data Docs, quote cell values.
         batch_time: The start of the period that the batch covers, such as "2025-03-04". A daily or
             monthly batch definition supplies it. Otherwise give it as a suite parameter.
-        ignore: With a baseline, columns, kinds of finding or "column:kind" that must not reject.
+        ignore: Columns, kinds of finding or "column:kind" that must not reject. This and the next
+            two need a baseline or a second table.
         warn: Such rules, for findings that are reported and fail nothing.
         tolerance: For each such rule, the change that only warns, as in `{"row_count": 0.3}`.
         holidays: A country's code such as "US", or dates. Around those days, a change in volume,
             timing, mix or ordinary level only warns.
+        reference: The path of a second table, such as a training set. The batch must then be like
+            it and share nothing with it. It needs no `order_by`.
+        previous: The path of the batch's previous version. Rows may only have been added.
+        key: With `reference`, the columns whose rows belong together. With `previous`, those by
+            which rows are matched.
         row_condition: Test only the rows that meet this condition.
     """
 
@@ -114,6 +135,9 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
     warn: str | list[str] | SuiteParameterDict | None = None
     tolerance: SuiteParameterDict | None = None  # which is any dict
     holidays: str | list[str] | SuiteParameterDict | None = None
+    reference: str | SuiteParameterDict | None = None
+    previous: str | SuiteParameterDict | None = None
+    key: str | list[str] | SuiteParameterDict | None = None
     row_condition: RowConditionType = None
     condition_parser: ConditionParser | None = None
 

@@ -47,6 +47,10 @@ from odsup_ge.report.wording import (
 )
 
 MOST_NAMES_SHOWN = 12
+_AGAINST_TABLE = {
+    "reference": " must be like those of $reference, and share nothing with them",
+    "previous": " must be those of $previous, with only like ones added",
+}
 
 
 class DataDocsRenderers:
@@ -162,6 +166,9 @@ def _sentence(kwargs: Mapping[str, Any], name_the_column: bool) -> tuple[str, di
     if baseline := kwargs["baseline"]:
         shown["baseline"] = "stored in this suite" if is_file_text(baseline) else baseline
         template += " must be like those of the past batches in the baseline $baseline."
+    elif other := next((name for name in _AGAINST_TABLE if kwargs[name]), None):
+        shown |= {name: kwargs[name] for name in (other, "key") if kwargs[name]}
+        template += _AGAINST_TABLE[other] + ", by the key $key" * ("key" in shown) + "."
     else:
         template += " must be independent and identically distributed (IID)."
     template += " They fail if the p-value is below $alpha"

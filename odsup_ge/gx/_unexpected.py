@@ -44,7 +44,7 @@ def unexpected_fields(
     """`select` makes a query of a condition, for a SQL batch."""
     where, index, query = _condition(result), None, None
     if is_spark(rows):
-        if where is None:
+        if where is None:  # as for a leak, which no condition selects
             return {}
         hit = rows.filter(where)
         count, query = where != "1 = 0" and hit.count(), f"df.filter(F.expr({where!r}))"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
+from odsup_ge.engine.arrays import Content
 from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, Column
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.tables.known import Known, KnownColumn, stored_hashes
@@ -29,10 +30,13 @@ def known_columns(batches: Sequence[BatchMetrics]) -> Known:
 
 def _known(past: list[Column], has_nulls: bool) -> KnownColumn:
     types = Counter(column.type for column in past if column.type)
-    if not types or types.most_common(1)[0][0] != TEXT_TYPE:
+    usual = types.most_common(1)[0][0] if types else None
+    if usual == Content.PROSE.value:
+        return KnownColumn(empty_is_null=True, is_text=True, is_prose=True)
+    if usual != TEXT_TYPE:
         return KnownColumn(is_spelled=bool(types), empty_is_null=True)
     listed = [column.labels for column in past if column.labels and column.type == TEXT_TYPE]
     labels = frozenset(label for each in listed for label in each.hashes.tolist())
     # Earlier releases kept a frame's empty strings apart from nulls, and their baselines still do.
     keeps_empty = _EMPTY in labels or not (labels or has_nulls)
-    return KnownColumn(labels=labels, empty_is_null=not keeps_empty)
+    return KnownColumn(labels=labels, empty_is_null=not keeps_empty, is_prose=False, is_opaque=True)

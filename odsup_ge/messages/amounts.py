@@ -5,31 +5,34 @@ from __future__ import annotations
 from odsup_ge.explain.fault import Fault, Figure
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import figures, listed_names, percent, roughly
+from odsup_ge.messages.vocabulary import ALL_ROWS
 from odsup_ge.metrics.metric import Topic
-
-_ALL = "the rows"
 
 
 def amounts_of(fault: Fault, naming: Naming) -> str:
     """It has no capital and no full stop. It is about the first of the fault's columns."""
     statistic, own, other, condition, *_ = fault.figures
-    if own is None:
+    if own is None or statistic == "content":
         return ""
-    span, name = _span(own, naming), repr(naming.column(fault.columns[0]))
-    opening, sides = "", [(each, _span(each, naming)) for each in (own, other) if each]
-    if fault.rows.segment and other:
-        opening = f"in {span}, " * (span != _ALL)
+    span, name = naming.span(own), repr(naming.column(fault.columns[0]))
+    opening, sides = "", [(each, naming.span(each)) for each in (own, other) if each]
+    if fault.rows.segment and naming.compared_with:
+        opening = "there, "
+    elif fault.rows.segment and other:
+        opening = f"in {span}, " * (span != ALL_ROWS)
         count = f"{own.n_rows:,} " * own.is_exact
         sides = [(own, f"those {count}rows"), (other, "the other rows")]
     if statistic == "copies":
         return _copies(fault, own, span, name)
     if condition:
         of = "" if statistic == "share of rows" else "its values in "
-        sides = [(f, "its values" if of and rows == _ALL else of + rows) for f, rows in sides]
+        sides = [(f, "its values" if of and rows == ALL_ROWS else of + rows) for f, rows in sides]
         shares = [f"{_about(each)}{percent(each.value)} of {rows}" for each, rows in sides]
         return f"{opening}{naming.meets(condition)} in {', against '.join(shares)}"
     if statistic == "distinct":
-        counts = ", against ".join(f"{f.value:,.0f}" + f" in {r}" * (r != _ALL) for f, r in sides)
+        counts = ", against ".join(
+            f"{f.value:,.0f}" + f" in {r}" * (r != ALL_ROWS) for f, r in sides
+        )
         return f"{opening}the number of distinct values in {name} is {counts}"
     assert other is not None
     if statistic == "rank correlation":
@@ -42,12 +45,6 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
         return how and f"{subject} is {about}{how} that in {sides[1][1]}"
     both = [f"{_about(s[0])}{n} in {s[1]}" for n, s in zip(numbers, sides, strict=True)]
     return f"{opening}the {statistic} of {name} is {both[0]}, against {both[1]}"
-
-
-def _span(figure: Figure, naming: Naming) -> str:
-    if (figure.start, figure.stop) == (0, naming.excerpt.sample.n_rows):
-        return _ALL
-    return f"rows {figure.start:,} to {figure.stop - 1:,}"
 
 
 def _about(figure: Figure) -> str:

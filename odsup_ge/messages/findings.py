@@ -10,12 +10,14 @@ from odsup_ge._results import CRITICAL, WARNING, Finding
 from odsup_ge.explain.fault import OF_SCHEMA, Cause, Fault
 from odsup_ge.explain.where import where_of
 from odsup_ge.messages.amounts import amounts_of
+from odsup_ge.messages.comparisons import comparison_lead, counted_clauses
+from odsup_ge.messages.content import content_clauses
 from odsup_ge.messages.expected import expected_of, main_deviation
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.leads import lead_of
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import ROWS_SHOWN, conjoined, quoted
-from odsup_ge.messages.vocabulary import CAUSES
+from odsup_ge.messages.vocabulary import CAUSES, SORTED_ADVICE
 from odsup_ge.metrics.metric import Topic
 
 
@@ -24,7 +26,14 @@ def finding_of(
 ) -> Finding:
     """`pvalue` is that of the batch, and `excuse` says why the fault only warns, if it does."""
     excerpt, past, by = naming.excerpt, naming.past, [*map(str, options.by)]
-    clauses = [lead_of(fault, naming, by), amounts_of(fault, naming)]
+    if fault.counted:
+        clauses = [*counted_clauses(fault.counted, naming)]
+    else:
+        lead = (
+            comparison_lead(fault, naming) if naming.compared_with else lead_of(fault, naming, by)
+        )
+        clauses = [lead, amounts_of(fault, naming)]
+    clauses += content_clauses(fault, naming) if fault.topic is Topic.CONTENT else []
     clauses += [expected_of(fault, past, excerpt.sample)] if past else []
     sentences = [f"{clause[0].upper()}{clause[1:]}." for clause in clauses if clause]
     segment = fault.rows.symptom if fault.cause is Cause.LOST_LABEL else fault.rows.segment
@@ -53,7 +62,7 @@ def _remarks(fault: Fault, naming: Naming) -> Iterator[str]:
     elif fault.cause in CAUSES:
         yield CAUSES[fault.cause]
     if fault.topic is Topic.SORTED and fault.row is None and not fault.is_unlike_past:
-        yield "If that is intended, order by arrival time instead, or leave the column out."
+        yield SORTED_ADVICE[bool(excerpt.sample.table.order_by)]
     if fault.is_pooled and len(fault.columns) < len(excerpt.sample.table.columns):
         yield "Other columns may share it."
     if fault.group is None and fault.is_of_absent_group:
@@ -68,7 +77,7 @@ def _remarks(fault: Fault, naming: Naming) -> Iterator[str]:
             yield f"Among them: {_some([*map(quoted, sorted(lost))])}."
         else:
             yield "With show_values, in learning and in the check, it can name them."
-    if not fault.blames_rows:
+    if not (fault.blames_rows or fault.counted):
         yield "No particular rows are to blame."
 
 

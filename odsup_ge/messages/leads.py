@@ -9,7 +9,7 @@ from odsup_ge.explain.delivery import OF_DELIVERY
 from odsup_ge.explain.fault import OF_WHOLE_ROWS, Cause, Fault
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import listed_names, listed_rows, times
-from odsup_ge.messages.vocabulary import DOWN, OF_CLOCKS, STALE, SUBJECTS, THROUGHOUT, UP
+from odsup_ge.messages.vocabulary import DOWN, OF_CLOCKS, STALE, THROUGHOUT, UP
 from odsup_ge.metrics.catalog import METRICS, OF_RECORDS
 from odsup_ge.metrics.metric import Topic
 
@@ -30,7 +30,7 @@ def _lead(fault: Fault, names: str, naming: Naming) -> str:
     topic, row, lag = fault.topic, fault.row or 0, fault.lag
     if fault.columns and naming.column(fault.columns[0]) != fault.columns[0]:
         names = f"the words or units beside the numbers of {names}"
-    subject = SUBJECTS.get(topic, "the distribution of {}").format(names)
+    subject = naming.subject(fault).format(names)
     if fault.cause is Cause.LOST_LABEL and fault.rows.symptom:
         some = "many of " * bool(fault.figures.own and fault.figures.own.value)
         return f"{some}the rows where {naming.meets(fault.rows.symptom)} are missing"
@@ -52,7 +52,8 @@ def _lead(fault: Fault, names: str, naming: Naming) -> str:
         case Shape.THROUGHOUT:
             now, before = fault.deviations[0].schema if fault.deviations else (None, None)
             unusual = THROUGHOUT.get(topic, "the distribution of {} is unusual")
-            return unusual.format(names, now=now, before=before, **(UP if fault.rises else DOWN))
+            words = UP if fault.rises else DOWN
+            return unusual.format(names, now=now, before=before, subject=subject, **words)
         case Shape.CYCLE:
             return f"{subject} follows a cycle of about {f'{lag:,.1f}'.removesuffix('.0')} rows"
         case Shape.DEPENDENCE:

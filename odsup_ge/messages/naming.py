@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from odsup_ge.engine.arrays import Content
 from odsup_ge.explain.excerpt import Excerpt
-from odsup_ge.explain.rows import Condition, Test
+from odsup_ge.explain.fault import Fault, Figure
+from odsup_ge.explain.rows import NO_BOUND, Condition, Test
 from odsup_ge.explain.symptoms import ZERO
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.numbers import as_text, quoted
+from odsup_ge.messages.vocabulary import ALL_ROWS, SIDES, SUBJECTS
+from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.groups import label_of
 from odsup_ge.tables.profile import source_of
 
@@ -24,6 +28,32 @@ class Naming:
     excerpt: Excerpt
     show_values: bool
     past: Past | None = None
+    compared_with: str = ""  # the option that gives a second table
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        """Of a comparison."""
+        return SIDES[self.compared_with]
+
+    @property
+    def other_table(self) -> str:
+        return "the previous version" if self.compared_with == "previous" else self.sides[1]
+
+    def span(self, figure: Figure) -> str:
+        if self.compared_with:
+            return self.sides[figure.start > 0]
+        if (figure.start, figure.stop) == (0, self.excerpt.sample.n_rows):
+            return ALL_ROWS
+        return f"rows {figure.start:,} to {figure.stop - 1:,}"
+
+    def subject(self, fault: Fault) -> str:
+        """What has changed, with {} for the columns' names."""
+        if fault.topic is not Topic.CONTENT:
+            return SUBJECTS.get(fault.topic, "the distribution of {}")
+        return "the wording of {}" if self.has_text(fault.columns[0]) else "the look of {}"
+
+    def has_text(self, name: str) -> bool:
+        return self.excerpt.sample.content_of(name) is Content.PROSE
 
     def column(self, name: str) -> str:
         """The user's column behind one that is tested."""
@@ -82,6 +112,8 @@ class Naming:
             bounds = zip(("at most", "at least"), rows, strict=True)
             sides = [f"{side} {quoted(self._cell(name, r))}" for side, r in bounds if r is not None]
             return f"is {' or '.join(sides)}"
+        if test is Test.BEYOND and self.compared_with:
+            return f"has one of its {'highest' if condition.values[0] == NO_BOUND else 'lowest'} values"
         if test is Test.BEYOND:
             return "lies far from its other values"
         value = self.value(condition)
@@ -90,6 +122,7 @@ class Naming:
         labels = sample.cells(name).identities[0, self.excerpt.mask(condition)]
         if value is None or len(np.unique(labels)) > 1:
             which = "a new label" if test is Test.NONE_OF else "one of its commonest new labels"
+            which = "one of its rare values" if self.compared_with else which
             return f"has {which}" + f", such as {quoted(value)}," * (value is not None)
         return f"is {quoted(value)}"
 

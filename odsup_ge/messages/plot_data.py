@@ -12,6 +12,7 @@ import pandas as pd
 from odsup_ge._plot_data import Example, Mark, PlotData, Trace
 from odsup_ge.baseline.missing import with_nans
 from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.projection import fit_projection
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.excerpt import close_up
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
@@ -21,6 +22,7 @@ from odsup_ge.messages.expected import main_deviation
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import as_text
+from odsup_ge.messages.sides import bars_of
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic
 
@@ -34,16 +36,22 @@ def plot_data(
 ) -> PlotData:
     traces = (trace for index, each in enumerate(shown) for trace in _traces(index, *each))
     plot: PlotData = {**found, "traces": [*islice(traces, Drawing.MOST_TRACES)]}
+    if "bars" in found and shown:
+        plot["bars"] = [bars for index, each in enumerate(shown) for bars in bars_of(index, *each)]
     if past:
         mains = [main_deviation(fault) or _furthest_of(fault, past) for fault, _ in shown]
         drawn = [*enumerate(mains)] if any(mains) else [(None, furthest)]
         plot["histories"] = [{**past.history(main), "finding": i} for i, main in drawn if main]
+        for history in plot["histories"]:
+            if (at := history["finding"]) is not None and shown[at][0].topic is Topic.CONTENT:
+                history["label"] = "a measure of its content"
     most = Drawing.MOST_MARKS
     for each in others[:most]:
         mark = Mark(kind=each.kind, columns=[*each.columns[:most]], effect=each.effect)
         plot.setdefault("untold", []).append(mark)
     for index, (fault, naming) in enumerate(shown):
-        if naming.show_values and fault.blames_rows and naming.excerpt.sample.has_cells:
+        has_rows = fault.blames_rows and not fault.counted and naming.excerpt.sample.has_cells
+        if naming.show_values and has_rows:
             plot.setdefault("examples", []).extend(_examples(index, fault, naming))
     return plot
 
@@ -60,16 +68,19 @@ def _examples(index: int, fault: Fault, naming: Naming) -> Iterator[Example]:
         given = sample.given(names := [*dict.fromkeys(own)][: Showing.COLUMNS])
         columns = {str(name): keys for name, keys in given.keys.items()}
         columns |= {name: given.columns[name] for name in names}
-        rows = np.flatnonzero(naming.excerpt.mask(fault.rows))[: Showing.EXAMPLES]
+        is_own = sample.within(0, sample.table.split or None)
+        rows = np.flatnonzero(naming.excerpt.mask(fault.rows) & is_own)[: Showing.EXAMPLES]
         cells = zip(*(each.iloc[rows] for each in columns.values()), strict=True)
         texts = [[None if pd.isna(c) is True else as_text(c) for c in row] for row in cells]
-        places = sample.positions[rows].tolist()
+        places = sample.positions[rows]
+        places = (places if fault.among is None else fault.among[places]).tolist()
         yield Example(finding=index, rows=places, columns=[*columns], cells=texts)
 
 
 def _traces(index: int, fault: Fault, naming: Naming) -> Iterator[Trace]:
     excerpt, sample, segment = naming.excerpt, naming.excerpt.sample, fault.rows.segment
     is_shown_by_past = fault.shape is Shape.THROUGHOUT and fault.is_unlike_past and not segment
+    is_shown_by_past |= bool(naming.compared_with)
     if is_shown_by_past or fault.topic in OF_SCHEMA or not all(map(sample.has, fault.columns)):
         return
     is_own = excerpt.mask(segment) if segment else excerpt.scope
@@ -106,6 +117,8 @@ def _series(fault: Fault, name: str, naming: Naming) -> tuple[str, Array, bool]:
     if fault.topic is Topic.TIES:
         is_repeated = np.where(cells.is_present[0], cells.copies[0] > 1, np.nan)
         return "share of repeated values", is_repeated, False
+    if spec.content:
+        return "percentile of its content", 100 * _leaning(fault, name, naming), True
     ranks = pd.Series(cells.numbers[0]).rank(pct=True).to_numpy()
     if fault.topic is Topic.RELATION:
         others = pd.Series(sample.cells(fault.columns[-1]).numbers[0]).rank(pct=True).to_numpy()
@@ -119,6 +132,21 @@ def _series(fault: Fault, name: str, naming: Naming) -> tuple[str, Array, bool]:
     if naming.quotes_amounts(name):
         return name, cells.numbers[0], True
     return "percentile", 100 * ranks.round(Drawing.TRACE_DECIMALS), True
+
+
+def _leaning(fault: Fault, name: str, naming: Naming) -> Array:
+    """The rank of each row in the component of its content that the fault has moved most."""
+    sample = naming.excerpt.sample
+    values, spec = sample.rows[sample.table.columns.index(name)], sample.cells(name).specs[0]
+    projection = fit_projection(values, spec, np.random.default_rng(0))
+    assert projection is not None
+    ranks = pd.DataFrame(projection.components(values).T).rank(pct=True)
+    own = fault.figures.own if fault.figures.other else None
+    is_own = sample.within(own.start, own.stop) if own else None
+    moves = (
+        ranks.apply(pd.Series.autocorr) if is_own is None else ranks[is_own].mean() - ranks.mean()
+    )
+    return np.asarray(ranks[moves.abs().fillna(0).idxmax()].round(Drawing.TRACE_DECIMALS))
 
 
 def _along(blocks: Array, n_edges: int, values: Array, has_band: bool) -> list[list[float | None]]:

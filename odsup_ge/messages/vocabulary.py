@@ -9,6 +9,12 @@ from odsup_ge.metrics.metric import Topic
 UP = {"more": "more", "larger": "larger", "higher": "higher", "longer": "longer", "later": "later"}
 DOWN = dict(zip(UP, ["less", "smaller", "lower", "shorter", "earlier"], strict=True))
 
+ALL_ROWS = "the rows"
+SIDES = {
+    "reference": ("the batch", "the reference"),
+    "previous": ("the added rows", "the kept rows"),
+}
+
 SUBJECTS = {  # of a change along the rows
     Topic.NULLS: "the share of nulls in {}",
     Topic.INFINITIES: "the share of infinities in {}",
@@ -52,9 +58,26 @@ THROUGHOUT = {
     Topic.REPEATS: "values of {} repeat earlier ones more than usual",
     Topic.RELATION: "{} is {more} related to other columns than usual",
     Topic.DUPLICATES: "more rows than usual are copies of earlier ones",
+    Topic.CONTENT: "{subject} is unusual",
     Topic.MISSING_COLUMN: "column {} is missing. {now} of {before} past batches have it",
     Topic.NEW_COLUMN: "column {} is new. {now} of {before} past batches have it",
     Topic.TYPE_CHANGE: "column {} holds {now}, where past batches hold {before}",
+}
+_THAN = " in {own} than in {other}"
+AGAINST_TABLE = {
+    Topic.NULLS: "{} is null {more} often" + _THAN,
+    Topic.INFINITIES: "{} is infinite {more} often" + _THAN,
+    Topic.SIZE: "the values of {} are {larger}" + _THAN,
+    Topic.LEVEL: "the level of {} is {higher}" + _THAN,
+    Topic.SPREAD: "the spread of {} is {larger}" + _THAN,
+    Topic.TIES: "{} has its common values {more} often" + _THAN,
+    Topic.OUTLIERS: "{} has extreme values more often" + _THAN,
+    Topic.KEY_REPEATS: "{} has one value far more often" + _THAN,
+    Topic.RELATION: "{} go together differently" + _THAN,
+    Topic.DISTRIBUTION: "{subject} differs between {own} and {other}",
+    Topic.MISSING_COLUMN: "column {} is missing, and {table} has it",
+    Topic.NEW_COLUMN: "column {} is new, since {table} lacks it",
+    Topic.TYPE_CHANGE: "column {} holds {now}, where {table} holds {before}",
 }
 OF_CLOCKS = {
     "clock.stray": "the clock {} has times that are far from the rest",
@@ -84,4 +107,8 @@ CAUSES = {
     Cause.PLACEHOLDER: "Those rows all hold one value, so look for a placeholder.",
     Cause.LOADED_TWICE: "Look for rows that were loaded twice.",
     Cause.TIME_ZONE: "Its first and last times have moved alike, so look for another time zone.",
+}
+SORTED_ADVICE = {  # by whether the check itself put the rows in order
+    True: "If that is intended, order by arrival time instead, or leave the column out.",
+    False: "Shuffle them before you train on them or split them. If it is a feed, set order_by.",
 }

@@ -49,6 +49,7 @@ class Deviation:
     is_bound: bool = False  # the true value is `observed` or less
     forecasted: Forecasted | None = None
     schema: tuple[Any, Any] = (None, None)  # a column's type now and before, or "k of n batches"
+    probe: int | None = None  # of the two-sample test
 
     @property
     def gap(self) -> float:

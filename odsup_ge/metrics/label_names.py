@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import ColumnArrays
+from odsup_ge.engine.arrays import ColumnArrays, Content
 from odsup_ge.engine.signals import Cells, label_hashes
 from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.tables.known import known_column
@@ -16,6 +16,7 @@ from odsup_ge.tables.preparation import Table
 from odsup_ge.tables.sketches import Of, shortened, value_hashes
 
 LONGEST_NAME = 100  # characters; free text has labels too
+_PROSE = Content.PROSE.value  # whose labels stand for many words each
 
 
 def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:
@@ -36,9 +37,8 @@ def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetri
 
 def with_label_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:
     """For the columns that vary. A row that has each label is looked up in the table's cells."""
-    wanted = {
-        name: labels for name in table.data_columns if (labels := metrics.columns[name].labels)
-    }
+    columns = {name: metrics.columns[name] for name in table.data_columns}
+    wanted = {name: c.labels for name, c in columns.items() if c.labels and c.type != _PROSE}
     if not wanted or table.batch is None or table.cells is None:
         return metrics
     specs, positions = table.batch.specs, table.batch.chunks.sample(seed)

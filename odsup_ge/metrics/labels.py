@@ -28,6 +28,13 @@ class Labels(NamedTuple):
         top = np.argsort(-counts, kind="stable")[:MOST_LABELS]
         return cls(hashes[top].astype(np.uint32), counts[top].astype(int)) if len(top) else None
 
+    @classmethod
+    def of_words(cls, words: Array) -> Labels | None:
+        """For prose, each word counts towards one of a few labels, by its hash. So the mix follows
+        the topics and the language, and a baseline holds no word."""
+        buckets = (words[words > 0] % (MOST_LABELS - 1)).astype(np.uint64)
+        return cls.commonest(Grouped.of(buckets)) if len(buckets) else None
+
 
 class LabelShares(NamedTuple):
     """What the functions of this source take: some batches' labels, against those of others."""

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnSpec, Grouped, Kind
+from odsup_ge.engine.arrays import Array, ColumnArrays, Content, Grouped, Kind
 from odsup_ge.engine.multiscale import Analysis, analyse
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.engine.signals import Cells
 from odsup_ge.engine.tally import Tally
+from odsup_ge.engine.words import words_in
 from odsup_ge.metrics.batch_metrics import (
     CLOCK_NUMBERS,
     TEXT_TYPE,
@@ -156,19 +157,20 @@ def _read(batch: OrderedRows, seed: int) -> _Reading:
     specs, chunks = batch.specs, batch.chunks
     edges = stretch_edges(chunks.n_rows)
     if len(chunks) == 1:
-        cells = batch.apply(lambda rows: Cells.of(rows, specs), np.arange(chunks.n_rows))
-        tally, (found, labels, n_uncommon) = Tally.of(cells, 0, edges), _read_sample(cells)
+        rows = batch.apply(list, np.arange(chunks.n_rows))
+        cells = Cells.of(rows, specs)
+        tally, (found, labels, n_uncommon) = Tally.of(cells, 0, edges), _read_sample(cells, rows)
     else:
         tally = batch.summarise(lambda rows, start: Tally.of(Cells.of(rows, specs), start, edges))
         found, labels, n_uncommon = batch.apply(
-            lambda rows: _read_sample(Cells.of(rows, specs)), chunks.sample(seed)
+            lambda rows: _read_sample(Cells.of(rows, specs), rows), chunks.sample(seed)
         )
     found = found.copy()  # what comes from a Spark executor may be read-only
     _compute(Source.TALLY, Tallied(tally, chunks.n_rows), found)
     return _Reading(found, tally, labels, n_uncommon)
 
 
-def _read_sample(cells: Cells) -> tuple[Array, list[Labels | None], int]:
+def _read_sample(cells: Cells, rows: ColumnArrays) -> tuple[Array, list[Labels | None], int]:
     sample, found = Sample(cells), np.full((2, len(cells.specs) + 1, len(METRICS)), np.nan)
     _compute(Source.SAMPLE, sample, found)
     labels = [
@@ -177,6 +179,9 @@ def _read_sample(cells: Cells) -> tuple[Array, list[Labels | None], int]:
             sample.numbers, cells.is_infinite, cells.groups, strict=True
         )
     ]
+    for column, spec in enumerate(cells.specs):
+        if spec.content is Content.PROSE:
+            labels[column] = Labels.of_words(words_in(rows[column]))
     return found, labels, sum(len(group.codes) - int(group.counts.max()) for group in cells.groups)
 
 
@@ -190,7 +195,7 @@ def _are_labels(numbers: Array, column: Grouped) -> bool:
 
 def _copies(constants: Sequence[Untested], n_rows: int) -> MemoryRows:
     copies = [np.repeat(c.value, n_rows, axis=0) for c in constants if c.value is not None]
-    specs = [ColumnSpec(c.type.kind, False, c.type.width, c.type.is_text) for c in constants]
+    specs = [c.type.spec(has_nulls=False) for c in constants]
     return MemoryRows(copies, specs)
 
 
@@ -206,23 +211,25 @@ def _as_typed(found: Array, kind: ColumnType) -> Array:
 
 
 def _column(kind: ColumnType) -> Column:
-    return Column(_type_name(kind), _ROLES[kind.role])
+    return Column(type_name(kind), _ROLES[kind.role])
 
 
 def _skipped_column(column: Untested) -> Column:
     if column.reason in (ALL_NULL, NO_ROWS):
         return Column(None, ColumnRole.EMPTY)
     # A month or an id that has a leading zero today may have none tomorrow.
-    name = _type_name(replace(column.type, is_padded=False))
+    name = type_name(replace(column.type, is_padded=False))
     if column.reason == TIMESTAMP:
         return Column(CLOCK_NUMBERS if name == "numbers" else name, ColumnRole.CLOCK)
     return Column(name, ColumnRole.KEY)
 
 
-def _type_name(kind: ColumnType) -> str:
+def type_name(kind: ColumnType) -> str:
     """Coarse, so that it is the same from a file, a frame or a database."""
     if kind.role is not Role.DATA:
         return WATCHED
+    if kind.content:
+        return kind.content.value
     if kind.is_padded:
         return "zero-padded codes"
     if kind.kind is Kind.CATEGORY or kind.is_text:

@@ -116,6 +116,10 @@ class Topic(Enum):
     COPIES = auto()
     DUPLICATES = auto()
     ROW_COUNT = auto()
+    CONTENT = auto()  # the words of prose, or the pixels of images
+    LEAK = auto()
+    REMOVED = auto()
+    CHANGED = auto()
 
 
 class Source(Enum):

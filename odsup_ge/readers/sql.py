@@ -44,7 +44,7 @@ Chunk: TypeAlias = "Stored | pd.Series"
 
 def require_order(options: Options) -> None:
     """Queries get no ORDER BY: databases differ on collation and ties, so the test sorts."""
-    if not options.order_by:
+    if not (options.order_by or options.compared_with):
         raise ConfigurationError(
             "The rows of a SQL batch have no order of their own. Set order_by to the column that "
             "gives it, such as a timestamp or a sequence number."

@@ -28,7 +28,7 @@ def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> st
         "page.html",
         outcomes=sorted(outcomes, key=lambda each: -each.exit_code),
         status=overall_status(outcomes),
-        has_baseline=any(each.verdict and each.verdict.result.baseline for each in outcomes),
+        question=wording.question(next((each.verdict for each in outcomes if each.verdict), None)),
         settings=settings,
         most_plots=_MOST_PLOTS,
         picture=picture,

@@ -36,6 +36,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
     """At most one screen, however many columns and findings there are."""
     result = verdict.result
     order = f"ordered by {listed(result.order_by)}" if result.order_by else "in the order given"
+    order = "in any order" if verdict.compared_with else order
     lines = [
         f"{outcome(verdict)}: {printable(conclusion(verdict), _LONGEST_FINDING)} "
         f"({figures(verdict)}).{naming(feed_of(verdict))}",

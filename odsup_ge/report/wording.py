@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from odsup_ge._results import Finding
+from odsup_ge._results import Finding, IidResult
 from odsup_ge._times import as_time, time_text
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.report.phrases import (
@@ -17,10 +17,37 @@ from odsup_ge.report.phrases import (
 
 # Of time series and of grouped rows.
 _ORDINARY_KINDS = {"serial_dependence", "cycle", "drift", "repeated_values"}
+_OF_SCHEMA = ("missing_column", "new_column", "type_change")
 _LEARN_A_BASELINE = (
     "Usual for this feed? Run `odsup learn PAST_FILES --output baseline.json`, and check with that "
     "baseline."
 )
+# By what the batch is held against: the fault, the norm, and the question.
+_CLAIMS = {
+    "": ("the rows are not IID", "IID", "Are the rows independent and identically distributed?"),
+    "baseline": (
+        "the batch is unlike the past ones",
+        "the baseline",
+        "Is the batch like the past ones?",
+    ),
+    "reference": (
+        "the batch is unlike the reference or overlaps it",
+        "the reference",
+        "Is the batch like the reference, and apart from it?",
+    ),
+    "previous": (
+        "this version does more than add rows like the old ones",
+        "the previous version",
+        "What has changed since the previous version?",
+    ),
+}
+_IF_INTENDED = (
+    "If a change is intended, let it through with warn or tolerance, by its kind in brackets."
+)
+_SPLIT_AGAIN = (
+    "Remove the shared rows from one side, or split again so that related rows stay together."
+)
+_NAME_THE_KEY = "If rows belong together, as a patient's do, name that column in key."
 WHAT_TO_DO = 'For what to do next, see "My batch was rejected" (docs/rejected.md in odsup-ge).'
 
 
@@ -29,8 +56,8 @@ def outcome(verdict: Verdict) -> str:
 
 
 def conclusion(verdict: Verdict) -> str:
-    has_baseline = verdict.result.baseline is not None
-    fault = "the batch is unlike the past ones" if has_baseline else "the rows are not IID"
+    against = verdict.compared_with or ("baseline" if verdict.result.baseline else "")
+    fault, norm, _ = _CLAIMS[against]
     if not verdict.passed:
         return fault
     if verdict.approval:
@@ -38,9 +65,13 @@ def conclusion(verdict: Verdict) -> str:
     if verdict.warned and not verdict.significant:
         return f"{fault}, but only with {counted(len(verdict.warned), 'warning')}"
     if verdict.significant:
-        norm = "the baseline" if has_baseline else "IID"
         return f"the departure from {norm} is significant, but smaller than min_effect"
     return f"no evidence that {fault}"
+
+
+def question(verdict: Verdict | None) -> str:
+    against = verdict and (verdict.compared_with or ("baseline" if verdict.result.baseline else ""))
+    return _CLAIMS[against or ""][2]
 
 
 def sections(verdict: Verdict) -> list[tuple[str, int, list[Finding]]]:
@@ -58,6 +89,8 @@ def feed_of(verdict: Verdict) -> str:
 
 
 def held_against(verdict: Verdict) -> str | None:
+    if verdict.compared_with:
+        return _compared_with(verdict.result)
     if (baseline := verdict.result.baseline) is None:
         return None
     source = f" in {baseline['source']}" if baseline["source"] else ""
@@ -66,6 +99,24 @@ def held_against(verdict: Verdict) -> str | None:
     held += f", as the batch for {time_text(time)}." if time else "."
     held += f" A change was last accepted with {listed(accepted[-1:])}." if accepted else ""
     return held + f" Ignored: {listed(verdict.result.ignored)}." * bool(verdict.result.ignored)
+
+
+def _compared_with(result: IidResult) -> str:
+    other = result.reference or result.previous or {}
+    source = f" in {other['source']}" if other["source"] else ""
+    table = f"{'reference' if result.reference else 'previous version'} of {counted(other['n_rows'], 'row')}"
+    held = f"Held against the {table}{source}" + f", by the key {listed(other['key'])}" * bool(
+        other["key"]
+    )
+    if result.reference:
+        counts = [counted(other["shared_rows"], "row")]
+        counts += [counted(other["shared_keys"], "key")] if other["key"] else []
+        counts += [f"{n:,} of {listed([name])}" for name, n in [*other["copies"].items()][:4]]
+        held += f". Shared: {', '.join(counts)}."
+    else:
+        counts = [f"{other[f'{how}_rows']:,} {how}" for how in ("added", "removed", "changed")]
+        held += f". Rows: {', '.join(counts[: 2 + bool(other['key'])])}."
+    return held + f" Ignored: {listed(result.ignored)}." * bool(result.ignored)
 
 
 def groups_tested(verdict: Verdict) -> str | None:
@@ -77,6 +128,8 @@ def groups_tested(verdict: Verdict) -> str | None:
 
 def picture(verdict: Verdict) -> str:
     """What `plot()` shows, for those who cannot see it."""
+    if verdict.compared_with:
+        return "The share of each side's rows in the values that differ most"
     if verdict.result.baseline:
         return "The most unusual numbers across the past batches, with this batch marked"
     process = "the IID test's process against its null band"
@@ -90,6 +143,15 @@ def advice(verdict: Verdict) -> list[str]:
     if verdict.passed:
         return []
     kinds = {finding.kind for finding in verdict.result.findings}
+    if verdict.result.previous:
+        return [_IF_INTENDED, WHAT_TO_DO]
+    if reference := verdict.result.reference:
+        may_be_grouped = kinds - {"leak", *_OF_SCHEMA} and not reference["key"]
+        return [
+            *[_SPLIT_AGAIN] * ("leak" in kinds),
+            *[_NAME_THE_KEY] * bool(may_be_grouped),
+            WHAT_TO_DO,
+        ]
     every_batch_may_get_it = not verdict.result.baseline and kinds & _ORDINARY_KINDS
     return [*verdict.steps, *[_LEARN_A_BASELINE] * bool(every_batch_may_get_it), WHAT_TO_DO]
 

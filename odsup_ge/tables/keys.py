@@ -42,7 +42,7 @@ def is_named_like_a_code(name: str) -> bool:
 
 
 def is_text_identifier(column: ColumnProfile, group_rows: float) -> bool:
-    if column.type.is_unique_text or not column.type.is_text:
+    if column.type.is_unique_text or column.type.content or not column.type.is_text:
         return column.type.is_unique_text
     n_present = column.n_rows - column.n_nulls
     identities = as_numbers(column)

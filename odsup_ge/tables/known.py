@@ -29,6 +29,10 @@ class KnownColumn:
     # CSV cannot tell an empty string from a null, so a baseline takes them for one.
     empty_is_null: bool = False
     is_text: bool = False  # it is read as text, whatever it spells
+    is_prose: bool | None = None  # None leaves that to its values
+    is_free: bool | None = None  # the same, for whether it is free text or labels
+    offset: int | None = None  # that is taken off its numbers
+    is_opaque: bool = False  # its images, if it has any, are told apart and not looked at
 
     def are_labels(self, text: pa.Array | pa.ChunkedArray) -> bool:
         """Whether most of the distinct values are known labels, whatever they may spell."""
@@ -52,6 +56,7 @@ UNKNOWN, NEW_TO_A_BASELINE = KnownColumn(), KnownColumn(empty_is_null=True)
 class Known:
     columns: Mapping[str, KnownColumn] = field(default_factory=dict)
     group_ids: frozenset[str] = frozenset()
+    is_of_baseline: bool = True  # or else of the longer of two tables that are compared
 
     @cached_property
     def by_folded_name(self) -> dict[str, KnownColumn]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ import numpy as np
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.errors import DataError
 from odsup_ge.tables.batch_clock import SHARES, BatchClock, Clock, batch_clock
@@ -20,6 +21,7 @@ from odsup_ge.tables.chunked.columns import MixedTextError
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
 from odsup_ge.tables.clocks import is_clock
 from odsup_ge.tables.groups import MIN_ROWS, Group, Groups
+from odsup_ge.tables.images import path_column
 from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
@@ -111,6 +113,7 @@ class Table:
     groups: Groups | None = None
     order_by: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
+    split: int = 0  # if two tables are pooled, the rows of the batch, which come first
     # For a baseline:
     known: Known | None = None  # what it says of how to read the columns
     order_clock: Clock | None = None  # the first column of `order_by`
@@ -125,6 +128,16 @@ class Table:
     def data_columns(self) -> list[str]:
         roles = (kind.role for kind in self.types)
         return [name for name, role in zip(self.columns, roles, strict=True) if role is Role.DATA]
+
+    @property
+    def random_rows(self) -> Array:
+        """Some ascending positions. Of two pooled tables, each gives half."""
+        assert self.batch is not None
+        chunks = self.batch.chunks
+        if not self.split or len(chunks) == 1:
+            return chunks.sample(seed=0)
+        own, other = (Chunks(n, chunks.limit // 2) for n in (self.split, self.n_rows - self.split))
+        return np.append(own.sample(seed=0), self.split + other.sample(seed=0))
 
     def without_rows(self) -> Table:
         """What can be sent to an executor."""
@@ -148,22 +161,25 @@ class Table:
         return Table(batch, n_rows, names, types, {}, untested, specs=specs, has_order=has_order)
 
 
+def with_backend(
+    data: Any, options: Options, work: Callable[[Backend[Any]], Output], *, is_ordered: bool = True
+) -> Output:
+    """If the order matters, `work` may run on a Spark executor, which sends back its output."""
+    if is_spark(data):
+        from odsup_ge.tables.spark.opening import on_spark
+
+        return on_spark(data, options, work, is_ordered=is_ordered)
+    if isinstance(data, RowStream):
+        with suppress(NeedsMemoryError, MixedTextError):
+            return work(StreamBackend(data, options))
+        data = data.whole()
+    return work(open_in_memory(data, options))
+
+
 def with_table(data: Any, options: Options, work: Callable[[Table], Output]) -> Output:
-    """`work` may run on a Spark executor, which then sends back only its output."""
-
-    def on(backend: Backend[Any]) -> Output:
-        return work(_table(backend))
-
+    """As `with_backend`, with the columns chosen and the rows in order."""
     try:
-        if is_spark(data):
-            from odsup_ge.tables.spark.opening import on_spark
-
-            return on_spark(data, options, on)
-        if isinstance(data, RowStream):
-            with suppress(NeedsMemoryError, MixedTextError):
-                return on(StreamBackend(data, options))
-            data = data.whole()
-        return on(open_in_memory(data, options))
+        return with_backend(data, options, lambda backend: work(_table(backend)))
     except TooFewRowsError as error:
         if not (is_whole_period(options) and (table := _empty_table(error.names, options))):
             raise
@@ -186,13 +202,16 @@ def is_spark(data: Any) -> bool:
 
 def _table(backend: Backend[Any]) -> Table:
     options, untested, keys = backend.options, [], []
+    types: dict[str, ColumnType] = {}
 
     def note(column: ColumnProfile, reason: str) -> None:
+        types[column.name] = column.type
         if options.has_baseline:
             untested.append(Untested.of(column, reason))
             keys.extend([column] * untested[-1].is_key)
 
     columns, skipped = choose_columns(backend, note)
+    types |= {column.name: column.type for column in columns if column.name not in types}
     batch, ties, cells, groups = backend.in_order(columns)
     table = Table(
         batch=batch,
@@ -202,7 +221,7 @@ def _table(backend: Backend[Any]) -> Table:
         skipped=skipped,
         untested=untested,
         tied_rows=ties.n_rows,
-        warnings=[*_warnings(backend, columns, ties)],
+        warnings=[*unread_content(types), *_warnings(backend, columns, ties)],
         specs=[*map(spec_of, columns)],
         cells=cells,
         groups=groups,
@@ -216,6 +235,18 @@ def _table(backend: Backend[Any]) -> Table:
     data = [column for column in columns if column.type.role is Role.DATA]
     table = replace(table, order_clock=clock, sketches=sketches_of(backend, data, keys))
     return replace(table, has_order=is_ordered and table.n_rows >= MIN_ROWS)
+
+
+def unread_content(types: Mapping[str, ColumnType]) -> Iterator[str]:
+    """A warning for each column whose content was not looked at."""
+    described = {path_column(name) for name, kind in types.items() if kind.content}
+    for name, kind in types.items():
+        if kind.unread and name not in described:
+            yield (
+                f"Column {name!r} {kind.unread}, whose content was not tested. Images are tested "
+                "in a folder, or as bytes in a file or a frame, but not on Spark or against a "
+                "baseline that was learned without them."
+            )
 
 
 def _warnings(backend: Backend[Any], columns: Sequence[ColumnProfile], ties: Ties) -> Iterator[str]:

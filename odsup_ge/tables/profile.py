@@ -16,6 +16,7 @@ from odsup_ge.engine.arrays import (
     Array,
     ColumnArrays,
     ColumnSpec,
+    Content,
     Kind,
     fitting_a_float,
 )
@@ -46,9 +47,16 @@ class ColumnType:
     is_time: bool = False
     is_duration: bool = False
     is_padded: bool = False  # codes such as 01234
+    has_words: bool = False  # such as units, beside its numbers
     is_text: bool = False  # free text, as a vector of its traits
     is_unique_text: bool = False
     role: Role = Role.DATA
+    content: Content | None = None
+    unread: str = ""  # what its cells hold or name, if that is content which is not tested
+
+    def spec(self, has_nulls: bool) -> ColumnSpec:
+        is_key = self.role is Role.KEY
+        return ColumnSpec(self.kind, has_nulls, self.width, self.is_text, is_key, self.content)
 
 
 @dataclass(frozen=True)
@@ -156,10 +164,7 @@ def quantiles_of(ascending: Array, shares: Array) -> Array:
 
 
 def spec_of(column: ColumnProfile) -> ColumnSpec:
-    kind = column.type
-    return ColumnSpec(
-        kind.kind, column.n_nulls > 0, kind.width, kind.is_text, kind.role is Role.KEY
-    )
+    return column.type.spec(column.n_nulls > 0)
 
 
 def source_of(name: str, given: Container[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from itertools import islice
 
 from odsup_ge._options import Options
@@ -67,9 +68,7 @@ def choose_columns(
     options, skipped = table.options, {}
     tested: list[Profile] = []
     watched: list[Profile | None] = []
-    dated = set() if options.columns else dated_prefixes(table.candidates)
-    group_rows = table.n_rows / (table.group_sizes.n_groups if table.group_sizes else 1)
-    names = [str(name) for name in table.candidates]
+    names, bookkeeping = [str(name) for name in table.candidates], bookkeeping_in(table)
     require_columns(names, names, "columns")  # as text, the names 1 and "1" would be one
     taken = set(names)
     unread = dict.fromkeys(() if options.columns else options.order_by, SETS_THE_ORDER)
@@ -80,7 +79,7 @@ def choose_columns(
             skipped[str(name)] = unread[name]
             continue
         column = next(profiles)
-        if reason := None if options.columns else _bookkeeping(column, dated, group_rows):
+        if reason := bookkeeping(column):
             watched.append(key_flags(column))
         if reason != TIMESTAMP and column.name + WORDS_SUFFIX not in taken:
             watched.append(words_of(column))
@@ -92,13 +91,13 @@ def choose_columns(
     # Constant rows are IID, but a batch with nothing to look at is not a pass.
     has_past = is_whole_period(options) and skipped.keys() - map(str, unread)
     if not (tested or has_past or CONSTANT in skipped.values()):
-        raise _nothing_to_test(skipped)
+        raise nothing_to_test(skipped)
     if options.method == "published":  # it takes nothing but the numbers
         return tested, skipped
     return [*tested, *filter(None, watched)], skipped
 
 
-def _nothing_to_test(skipped: dict[str, str]) -> DataError:
+def nothing_to_test(skipped: dict[str, str]) -> DataError:
     if not skipped:
         return DataError("The batch has no columns to test.")
     if set(skipped.values()) == {ALL_NULL}:
@@ -117,6 +116,14 @@ def uninformative(column: ColumnProfile) -> str | None:
     if column.n_nulls == column.n_rows:
         return ALL_NULL
     return None if column.n_nulls or column.varies else CONSTANT
+
+
+def bookkeeping_in(table: Backend[Profile]) -> Callable[[ColumnProfile], str | None]:
+    """Gives the reason for skipping a column of this table that is a clock or a key."""
+    if table.options.columns:
+        return lambda column: None
+    group_rows = table.n_rows / (table.group_sizes.n_groups if table.group_sizes else 1)
+    return partial(_bookkeeping, dated=dated_prefixes(table.candidates), group_rows=group_rows)
 
 
 def _bookkeeping(column: ColumnProfile, dated: set[str], group_rows: float) -> str | None:

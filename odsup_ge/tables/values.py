@@ -15,9 +15,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Kind, fitting_a_float
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Content, Kind, fitting_a_float
+from odsup_ge.tables.images import FILE_NAME
 from odsup_ge.tables.known import UNKNOWN, KnownColumn
 from odsup_ge.tables.profile import Values
+from odsup_ge.tables.prose import is_prose, prose_vectors, some_values
 from odsup_ge.tables.spelling.conventions import Conventions
 from odsup_ge.tables.text import (
     are_collections,
@@ -26,6 +28,9 @@ from odsup_ge.tables.text import (
     text_traits,
 )
 from odsup_ge.tables.text_values import spelled_values
+
+# Bytes are read as their hexadecimal digits. A hash has fewer of those.
+_UNREAD = {"names image files": FILE_NAME, "holds bytes": "^[0-9a-f]{300}"}
 
 
 def microseconds(array: pa.Array) -> Array:
@@ -96,21 +101,31 @@ def text_values(
     """
     conventions = Conventions(is_spelled=known.is_spelled)
     if not known.are_labels(text) and (spelled := spelled_values(text, conventions)):
-        values = _parsed_values(spelled.values.combine_chunks(), offset)
+        values = _parsed_values(
+            spelled.values.combine_chunks(), known.offset if offset is None else offset
+        )
         words = None if spelled.words is None else _word_hashes(spelled.words)
-        kind = replace(values.type, is_padded=spelled.is_padded)
+        kind = replace(values.type, is_padded=spelled.is_padded, has_words=words is not None)
         return Values(values.array, kind, bool(spelled.warning), words)
-    if is_free_text(n_distinct, n_present):
+    if is_prose(text, n_distinct, n_present) if known.is_prose is None else known.is_prose:
+        return Values.of(prose_vectors(text), Kind.VECTOR, is_text=True, content=Content.PROSE)
+    if is_free_text(n_distinct, n_present) if known.is_free is None else known.is_free:
         is_unique = n_distinct == n_present and not are_collections(text)
-        if is_named or not is_unique:
+        if is_named or known.is_free or not is_unique:
             traits = text_traits(text)
         else:
             numbers = (
                 np.arange(len(text)) if known is UNKNOWN else fitting_a_float(text_hashes(text))
             )
             traits = np.column_stack([pc.utf8_length(text), numbers])
-        return Values.of(traits, Kind.VECTOR, is_text=True, is_unique_text=is_unique)
+        unread = _unread(some_values(text))
+        return Values.of(traits, Kind.VECTOR, is_text=True, is_unique_text=is_unique, unread=unread)
     return Values.of(text_hashes(text), Kind.CATEGORY)
+
+
+def _unread(some: pa.Array) -> str:
+    matches = ((what, pc.match_substring_regex(some, form)) for what, form in _UNREAD.items())
+    return next((what for what, found in matches if 2 * found.true_count > len(some)), "")
 
 
 def time_values(times: pa.Array) -> Values:

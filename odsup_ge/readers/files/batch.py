@@ -14,6 +14,7 @@ import pyarrow as pa
 from odsup_ge._options import Options
 from odsup_ge._threads import ordered_map
 from odsup_ge.readers.files.gathering import Gathered
+from odsup_ge.readers.files.image_folders import image_table
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.long_columns import Join, long_column
 from odsup_ge.readers.files.options import ReadOptions
@@ -44,6 +45,8 @@ def open_batch(
     not sorted here. `on_rows` is told how far each pass over a stream has come.
     """
     plan = Reading.of(sources, options, reading or ReadOptions())
+    if (images := _images(plan, sources)) is not None:
+        return images
 
     def whole() -> pd.DataFrame:
         return _frame(Gathered.of(plan, on_disk=False), options)
@@ -63,12 +66,20 @@ def read_batch(
     """As `open_batch`, but in memory however long it is."""
     options = options or Options()
     plan = Reading.of(sources, options, reading or ReadOptions())
-    return _frame(Gathered.of(plan, on_disk=False), options)
+    images = _images(plan, sources)
+    return _frame(Gathered.of(plan, on_disk=False), options) if images is None else images
 
 
 def reading_warnings(frame: Any) -> list[str]:
     """What was left out of a frame or a stream, or guessed at. It holds no cell values."""
     return list(frame.attrs.get(WARNINGS, []))
+
+
+def _images(plan: Reading, sources: Sequence[Any]) -> pd.DataFrame | None:
+    if (found := image_table(plan, sources)) is None:
+        return None
+    table, table.attrs[WARNINGS] = found
+    return table
 
 
 def _frame(gathered: Gathered, options: Options) -> pd.DataFrame:

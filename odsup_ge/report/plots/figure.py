@@ -14,13 +14,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from odsup_ge._plot_data import Trace
+from odsup_ge.report.plots.bars import draw_bars
 from odsup_ge.report.plots.evidence import draw_history, draw_process
 from odsup_ge.report.plots.grid import Grid
 from odsup_ge.report.plots.style import say
 from odsup_ge.report.plots.traces import draw_trace
 
 Panel = tuple[float, Callable[[Axes], None]]  # its height in inches, and what draws it
-_HEIGHT, _PROCESS_HEIGHT, _MARGINS = 2.3, 2.8, 0.85
+_HEIGHT, _BARS_HEIGHT, _PROCESS_HEIGHT, _MARGINS = 2.3, 2.5, 2.8, 0.85
 
 
 class _NotebookFigure(Figure):
@@ -35,7 +36,8 @@ def plot_result(result: Mapping[str, Any]) -> Figure:
 
     The figure is unknown to pyplot, so that it is safe in threads and on servers.
     """
-    panels = list(_against_the_past(result) if "histories" in result["plot"] else _plain(result))
+    drawn = _against_the_past if "histories" in result["plot"] else _plain
+    panels = list(_both_sides(result) if "bars" in result["plot"] else drawn(result))
     heights = [height for height, _ in panels]
     figure = _NotebookFigure(figsize=(9, sum(heights) + 0.3), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
@@ -70,6 +72,14 @@ def _against_the_past(result: Mapping[str, Any]) -> Iterator[Panel]:
             yield _HEIGHT, partial(draw_trace, trace=each, finding=finding or {})
     if not drawn:
         yield _HEIGHT, partial(say, text="No number of this batch could be compared.")
+
+
+def _both_sides(result: Mapping[str, Any]) -> Iterator[Panel]:
+    for bars in result["plot"]["bars"]:
+        finding = None if bars["finding"] is None else result["findings"][bars["finding"]]
+        yield _BARS_HEIGHT, partial(draw_bars, bars=bars, finding=finding)
+    if not result["plot"]["bars"]:
+        yield _HEIGHT / 2, partial(say, text="There are no two sides of a column to draw.")
 
 
 def _traces(result: Mapping[str, Any]) -> list[Trace]:

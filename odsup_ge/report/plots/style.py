@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from odsup_ge._plot_data import History, Trace
+from odsup_ge._plot_data import Bars, History, Trace
 from odsup_ge.report.phrases import listed, printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # colour-blind safe
@@ -24,8 +24,12 @@ def say(panel: Axes, text: str) -> None:
     panel.text(0.5, 0.5, text, ha="center", va="center")
 
 
-def label(panel: Axes, drawn: Trace | History, finding: Mapping[str, Any] | None) -> None:
-    title = "The most unusual number"
+def label(
+    panel: Axes,
+    drawn: Trace | History | Bars,
+    finding: Mapping[str, Any] | None,
+    title: str = "The most unusual number",  # unless it is of a finding
+) -> None:
     if finding is not None and drawn["finding"] is not None:
         title = f"Finding {drawn['finding'] + 1}: {finding['kind'].replace('_', ' ')}"
     if drawn["columns"]:

@@ -16,6 +16,7 @@ from odsup_ge.errors import DataError, ReadError
 from odsup_ge.tables.arrow import TEXT, to_series
 from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.profile import ColumnType, Values
+from odsup_ge.tables.prose import prose_vectors
 from odsup_ge.tables.spelling.timestamps import names_a_zone
 from odsup_ge.tables.text import quick_hashes, text_hashes, text_traits
 from odsup_ge.tables.text_values import spelled_key
@@ -136,6 +137,7 @@ class ChunkedColumn:
         if self.type.kind is not Kind.NUMBER:
             encoded = cells.dictionary_encode()
             read = text_traits if self.type.is_text else text_hashes
+            read = prose_vectors if self.type.content else read
             codes = encoded.indices.fill_null(-1).to_numpy()
             return Values(read(encoded.dictionary.cast(pa.large_string())), self.type).at(codes)
         codes, distinct = trial.factorized(cells)

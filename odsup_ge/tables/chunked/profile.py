@@ -57,6 +57,7 @@ def typed_column(stream: RowStream, name: Hashable, known: KnownColumn) -> Chunk
         raise NeedsMemoryError
     is_exact = pa.types.is_integer(kind) or pa.types.is_decimal(kind)
     offset = integer_offset(*_extent(parts), _whole_column) if is_exact else 0
+    offset = offset if known.offset is None else known.offset
     return ChunkedColumn(field, field, ColumnType(Kind.NUMBER, offset=offset))
 
 

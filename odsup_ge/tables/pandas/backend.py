@@ -14,8 +14,10 @@ from odsup_ge._options import Options
 from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import NULL_CATEGORY, Array, ColumnArrays, Kind
 from odsup_ge.engine.ordered_rows import MemoryRows, Part
+from odsup_ge.errors import DataError
 from odsup_ge.tables import ordering
 from odsup_ge.tables.groups import GroupSizes
+from odsup_ge.tables.images import ImageError, path_column
 from odsup_ge.tables.known import known_column, known_names
 from odsup_ge.tables.names import candidates, require_columns
 from odsup_ge.tables.nesting import with_fields
@@ -207,8 +209,13 @@ def open_flat(frame: pd.DataFrame, options: Options) -> MemoryBackend:
         require_groups(membership.sizes, len(frame), options)
 
     def values_of(name: Hashable) -> Values:
-        return column_values(
-            keyed[name], known_column(name, options), is_named=bool(options.columns)
-        )
+        known = known_column(name, options)
+        try:
+            return column_values(keyed[name], known, is_named=bool(options.columns))
+        except ImageError as error:
+            paths = keyed.get(path_column(str(name)))
+            file = paths is not None and paths.iloc[error.place]
+            which = repr(file) if isinstance(file, str) else f"in row {error.place:,}"
+            raise DataError(f"The image {which} of column {name!r} {error}") from None
 
     return MemoryBackend(len(frame), names, values_of, options, keyed, keys, membership)

@@ -14,12 +14,14 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
-from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Kind
+from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Content, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.arrow import TEXT, to_arrow
+from odsup_ge.tables.images import ImageError, are_images, image_vectors
 from odsup_ge.tables.known import UNKNOWN, KnownColumn
 from odsup_ge.tables.ordering import as_instants
 from odsup_ge.tables.profile import Values
+from odsup_ge.tables.prose import text_within
 from odsup_ge.tables.text import surely_differ, text_hashes
 from odsup_ge.tables.values import exact_numbers, text_values, time_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
@@ -39,7 +41,7 @@ def column_values(
     if isinstance(dtype, pd.SparseDtype):
         return column_values(series.sparse.to_dense(), known)
     if isinstance(dtype, pd.ArrowDtype) and pa.types.is_decimal(dtype.pyarrow_dtype):
-        return exact_numbers(to_arrow(series))
+        return exact_numbers(to_arrow(series), known.offset)
     if isinstance(dtype, pd.PeriodDtype):
         return column_values(series.dt.to_timestamp())
     if dtype.kind in "mM":
@@ -48,16 +50,16 @@ def column_values(
         numbers = series.to_numpy()
         return Values.of(np.column_stack([numbers.real, numbers.imag]), Kind.VECTOR)
     if dtype.kind in "biuf":
-        return _numbers(series)
+        return _numbers(series, known.offset)
     if not types.is_object_dtype(dtype) and types.is_string_dtype(dtype) and dtype.kind != "S":
         return _text(series, known, is_named)
     return _objects(series.astype(object), known, is_named)
 
 
-def _numbers(series: pd.Series) -> Values:
+def _numbers(series: pd.Series, offset: int | None) -> Values:
     has_integers = series.dtype.kind in "iu" and series.notna().any()
-    if has_integers and max(-int(series.min()), int(series.max())) > EXACT_INTEGERS:
-        return exact_numbers(to_arrow(series))
+    if offset or (has_integers and max(-int(series.min()), int(series.max())) > EXACT_INTEGERS):
+        return exact_numbers(to_arrow(series), offset)
     if isinstance(series.dtype, np.dtype):
         numbers = series.to_numpy()  # no copy; the engine converts a chunk at a time
     else:
@@ -65,13 +67,13 @@ def _numbers(series: pd.Series) -> Values:
     return Values.of(numbers, Kind.NUMBER)
 
 
-def _number_objects(cells: pd.Series) -> Values:
+def _number_objects(cells: pd.Series, offset: int | None) -> Values:
     numbers = cells.to_numpy(np.float64)
-    if np.abs(numbers).max(initial=0) >= EXACT_INTEGERS:
+    if offset or np.abs(numbers).max(initial=0) >= EXACT_INTEGERS:
         with suppress(pa.ArrowException, TypeError):  # a float among them, or over 76 digits
             exact = [Decimal(int(cell)) if isinstance(cell, Integral) else cell for cell in cells]
             if pa.types.is_decimal((decimals := pa.array(exact)).type):
-                return exact_numbers(decimals)
+                return exact_numbers(decimals, offset)
     return Values.of(numbers, Kind.NUMBER)
 
 
@@ -134,11 +136,17 @@ def _objects(series: pd.Series, known: KnownColumn, is_named: bool) -> Values:
         return _text(series, known, is_named)
     codes = np.where(is_present, np.cumsum(is_present) - 1, -1)
     if inferred in _NUMBERS or all(map(_is_number, present)):
-        return _number_objects(present).at(codes)
+        return _number_objects(present, known.offset).at(codes)
     if inferred in _TIMES or inferred in ("timedelta", "timedelta64"):
         return time_values(to_arrow(_as_times(present))).at(codes)
     if all(map(is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
         return Values.of(vectors, Kind.VECTOR).at(codes)
+    if not known.is_opaque and are_images(cells := present.tolist()):
+        return _images(cells, np.flatnonzero(is_present)).at(codes)
+    if known.is_prose is not False and all(map(is_sequence, present)):
+        joined = pd.Series([*map(joined_text, present)], dtype=object)
+        if (prose := _text(joined, known, is_named=False)).type.content:
+            return prose.at(codes)
     try:
         spellings = [_spelling(cell) for cell in present]
     except TypeError as error:
@@ -149,6 +157,18 @@ def _objects(series: pd.Series, known: KnownColumn, is_named: bool) -> Values:
     spelled = np.full(len(series), None, object)
     spelled[is_present] = spellings
     return _text(pd.Series(spelled, name=series.name, dtype=object), known)
+
+
+def joined_text(cell: Any) -> str:
+    return "\n".join(text_within(cell))
+
+
+def _images(cells: list[Any], rows: Array) -> Values:
+    try:
+        return Values.of(image_vectors(cells), Kind.VECTOR, content=Content.IMAGES)
+    except ImageError as error:
+        error.place = int(rows[error.place])
+        raise
 
 
 def _as_times(cells: pd.Series) -> pd.Series:

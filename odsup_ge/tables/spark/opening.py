@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -30,10 +31,17 @@ Output = TypeVar("Output")
 
 SMALL_BYTES = 10**8  # up to which one task is quicker than the dozen jobs of a spread test
 _CELL_BYTES = 8
+_PLACE = "odsup_place"
 
 
-def on_spark(data: DataFrame, options: Options, work: Callable[[Backend[Any]], Output]) -> Output:
-    """`work` runs on an executor if the batch is small. What was cached is released after it."""
+def on_spark(
+    data: DataFrame, options: Options, work: Callable[[Backend[Any]], Output], *, is_ordered: bool
+) -> Output:
+    """`work` runs on an executor if the batch is small and ordered. What was cached is released
+    after it."""
+    if not is_ordered:  # any order will do, so long as each row keeps its place
+        data = data.withColumn(_PLACE, sql.monotonically_increasing_id())
+        options = replace(options, order_by=(_PLACE,))
     if not options.order_by:
         raise ConfigurationError(
             "A Spark DataFrame has no order of its own, and shuffled rows always look IID. Set "
@@ -58,7 +66,7 @@ def on_spark(data: DataFrame, options: Options, work: Callable[[Backend[Any]], O
             by_lists = any(
                 isinstance(fields[n].dataType, types.ArrayType) for n in options.order_by
             )
-            if n_bytes <= SMALL_BYTES and not by_lists:
+            if n_bytes <= SMALL_BYTES and is_ordered and not by_lists:
                 return _on_one_executor(plain, names, options, work)
             partitions = layout.partitions_for(frame, n_rows, n_bytes // n_rows // _CELL_BYTES)
             return work(

@@ -72,6 +72,7 @@ def typed_column(
 
     is_exact = isinstance(kind, types.IntegralType | types.DecimalType) and stored.n_present
     offset = integer_offset(int(stored.least), int(stored.most), median) if is_exact else 0
+    offset = offset if known.offset is None else known.offset
     is_time, is_duration = isinstance(kind, TIMES), isinstance(given, types.DayTimeIntervalType)
     read = ColumnType(Kind.NUMBER, offset=offset, is_time=is_time, is_duration=is_duration)
     return ChunkedColumn(name, field, read)

@@ -1,0 +1,113 @@
+"""`Sides`: the two-sample test's deviations, which can be looked at again without some rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from odsup_ge.engine.arrays import Array, ColumnArrays
+from odsup_ge.engine.two_sample.features import FLAGS, OF_NULLS, OF_PAIRS, Features, Look, Probe
+from odsup_ge.engine.two_sample.judging import Differences
+from odsup_ge.explain.sample import Sample
+from odsup_ge.explain.tuning import Comparing
+from odsup_ge.metrics.deviation import Deviation
+from odsup_ge.metrics.metric import Topic
+
+
+def deviations_of(differences: Differences, names: Sequence[str], limit: float) -> list[Deviation]:
+    """Those up to the limit, the surest first. Even a pass has the surest in a single column."""
+    probes = differences.encoding.probes
+    order = np.lexsort((differences.raw, differences.pvalues)).tolist()
+    surest = next((index for index in order if len(probes[index].columns) == 1), None)
+
+    def deviation(index: int) -> Deviation:
+        look, columns, _ = probes[index]
+        return Deviation(
+            topic=Topic.NULLS if look in OF_NULLS else Topic.DISTRIBUTION,
+            columns=tuple(names[column] for column in columns[: 1 + (look in OF_PAIRS)]),
+            pvalue=float(differences.pvalues[index]),
+            effect=float(differences.effects[index]),
+            observed=float(differences.batch[index]),
+            expected=float(differences.reference[index]),
+            score=float(-special.ndtri(differences.raw[index] / 2)),
+            probe=index,
+        )
+
+    return [deviation(i) for i in order if differences.pvalues[i] <= limit or i == surest]
+
+
+@dataclass(frozen=True)
+class Sides:
+    differences: Differences
+    sample: Sample
+    _values: dict[int | None, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, found: Differences, deviations: Sequence[Deviation], sample: Sample) -> Sides:
+        """A few faulty rows in a million are sure to be counted, but a sample would lack them."""
+        batch, split, probes = sample.table.batch, sample.table.split, found.encoding.probes
+        few = Comparing.FLAGGED_ROWS / sample.within(0, split).sum()
+        rare = [each.probe or 0 for each in deviations if each.expected < each.observed < few]
+        rare = [probe for probe in rare if probes[probe].look in FLAGS][: Comparing.MOST_SOUGHT]
+        if batch is None or not rare or sample.within(0, split).sum() == split:
+            return cls(found, sample)
+
+        def flagged(rows: ColumnArrays, start: int) -> _Flagged:
+            if start >= split or not len(rows[0]):
+                return _Flagged([np.empty(0, int)] * len(rare))
+            features = found.encoding.encode(rows)
+            return _Flagged(start + np.flatnonzero(found.values(p, features) == 1) for p in rare)
+
+        return cls(found, sample.with_rows(batch.summarise(flagged)))
+
+    @cached_property
+    def both(self) -> tuple[Array, Array]:
+        """Masks of the batch's rows, and of the other table's."""
+        return (in_batch := self.sample.within(0, self.sample.table.split)), ~in_batch
+
+    @cached_property
+    def _features(self) -> Features:
+        return self.differences.encoding.encode(self.sample.rows)
+
+    def probe(self, deviation: Deviation) -> Probe:
+        return self.differences.encoding.probes[deviation.probe or 0]
+
+    def look(self, deviation: Deviation) -> Look:
+        return self.probe(deviation).look
+
+    def values(self, deviation: Deviation) -> Array:
+        """What its probe sees in each row, or NaN."""
+        if (probe := deviation.probe) not in self._values:
+            self._values[probe] = self.differences.values(probe or 0, self._features)
+        return self._values[probe]
+
+    def split(self, values: Array, kept: Array | bool = True) -> list[Array]:
+        """Those of each side that are not NaN, or nothing unless both have some."""
+        parts = [values[side & kept & ~np.isnan(values)] for side in self.both]
+        return parts * all(map(len, parts))
+
+    def gap(self, values: Array, kept: Array | bool = True) -> float:
+        own, other = self.split(values, kept) or (np.nan, np.nan)
+        return float(np.mean(own) - np.mean(other))
+
+    def is_gone(self, deviation: Deviation, kept: Array) -> bool:
+        """A sample shows how much of a gap goes far better than it shows the gap itself."""
+        values = self.values(deviation)
+        gap = whole = self.gap(values)
+        if not self.differences.has_keys:  # the test's own gap is then one between rows
+            is_of_segment = self.look(deviation) is Look.SEGMENT
+            whole = deviation.gap / (np.mean(~np.isnan(values)) if is_of_segment else 1)
+        left = abs(1 - np.divide(gap - self.gap(values, kept), whole))
+        return bool(left < Comparing.LEFT or left * deviation.score < Comparing.ORDINARY)
+
+
+class _Flagged(list[Array]):
+    """For each of some flags, the first rows that have it."""
+
+    def then(self, later: _Flagged) -> _Flagged:
+        joined = (np.append(*both) for both in zip(self, later, strict=True))
+        return _Flagged(rows[: Comparing.MOST_ROWS] for rows in joined)
