@@ -40,7 +40,8 @@ class Projecting:
     MOST_COMPONENTS = 32
     ROWS_PER_COMPONENT = 4  # with fewer, components would follow single rows
     ITERATIONS = 2  # the axes need only be roughly right, as any order-blind choice is valid
-    WORD_ITERATIONS = 4  # topics hardly stand out from the noise of single words
+    # Topics hardly stand out from the noise of single words, and later components are mostly that.
+    WORD_COMPONENTS, WORD_ITERATIONS = 12, 4
     LEAST_VARIANCE_SHARE = 1e-5  # of the first axis; less is rounding
     DECIMALS = 6  # BLAS rounds equal rows differently by position, and ranks would magnify that
 

@@ -48,8 +48,8 @@ class WordProjection:
         is_shared = counts > 1
         bare = cls(hashes[is_shared], np.log1p(len(sample) / counts[is_shared]), np.empty(0))
         weights = bare._weights(words)
-        most = min(Projecting.MOST_COMPONENTS, len(sample) // Projecting.ROWS_PER_COMPONENT)
-        basis = rng.standard_normal((weights.shape[1], min(2 * most, weights.shape[1])))
+        most = min(Projecting.WORD_COMPONENTS, len(sample) // Projecting.ROWS_PER_COMPONENT)
+        basis = rng.standard_normal((weights.shape[1], min(4 * most, weights.shape[1])))
         if not basis.size:
             return cls(bare.vocabulary, bare.rarity, basis)
         for _ in range(Projecting.WORD_ITERATIONS):

@@ -45,7 +45,6 @@ def counted_clauses(counted: Counted, naming: Naming) -> Iterator[str]:
     has, is_ = ("has", "is") if is_one else ("have", "are")
     if counted.topic is Topic.REMOVED:
         yield f"{rows} of the previous version {share} {is_} gone"
-        yield from [] if key else ["with key, a row that has changed would not count as gone"]
     elif counted.topic is Topic.CHANGED:
         yield f"{listed_names(counted.columns)} has changed in {rows} that both versions have {share}"
     elif counted.topic is Topic.DUPLICATES:
@@ -62,6 +61,8 @@ def counted_clauses(counted: Counted, naming: Naming) -> Iterator[str]:
         yield "a random split would share fewer"
     if examples := _examples(counted, naming):
         yield examples
+    if counted.topic is Topic.REMOVED and not key:
+        yield "without key, a row that has changed counts as removed and added"
 
 
 def _examples(counted: Counted, naming: Naming) -> str:

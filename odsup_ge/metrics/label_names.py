@@ -16,7 +16,7 @@ from odsup_ge.tables.preparation import Table
 from odsup_ge.tables.sketches import Of, shortened, value_hashes
 
 LONGEST_NAME = 100  # characters; free text has labels too
-_PROSE = Content.PROSE.value  # whose labels stand for many words each
+_PROSE = Content.PROSE.value  # whose labels are words, and not whole cells
 
 
 def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:

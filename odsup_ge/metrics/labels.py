@@ -10,7 +10,7 @@ from odsup_ge.engine.arrays import Array, Grouped
 from odsup_ge.engine.signals import label_hashes
 from odsup_ge.metrics.metric import Computation, Estimate, Source
 
-MOST_LABELS = 32  # part of what the stored counts mean
+MOST_LABELS, MOST_WORDS = 32, 512  # part of what the stored counts mean
 COMMON_LABELS = 12  # that are each held to their own share
 
 
@@ -30,10 +30,10 @@ class Labels(NamedTuple):
 
     @classmethod
     def of_words(cls, words: Array) -> Labels | None:
-        """For prose, each word counts towards one of a few labels, by its hash. So the mix follows
-        the topics and the language, and a baseline holds no word."""
-        buckets = (words[words > 0] % (MOST_LABELS - 1)).astype(np.uint64)
-        return cls.commonest(Grouped.of(buckets)) if len(buckets) else None
+        """The labels of prose are its commonest words, each with the number of its texts."""
+        hashes, counts = np.unique(words[words > 0], return_counts=True)
+        top = np.argsort(-counts, kind="stable")[:MOST_WORDS]
+        return cls(hashes[top].astype(np.uint32), counts[top]) if len(top) else None
 
 
 class LabelShares(NamedTuple):

@@ -36,7 +36,7 @@ _CLAIMS = {
         "Is the batch like the reference, and apart from it?",
     ),
     "previous": (
-        "this version does more than add rows like the old ones",
+        "this version has changes beyond ordinary new rows",
         "the previous version",
         "What has changed since the previous version?",
     ),
@@ -111,7 +111,10 @@ def _compared_with(result: IidResult) -> str:
     if result.reference:
         counts = [counted(other["shared_rows"], "row")]
         counts += [counted(other["shared_keys"], "key")] if other["key"] else []
-        counts += [f"{n:,} of {listed([name])}" for name, n in [*other["copies"].items()][:4]]
+        counts += [
+            f"{counted(n, 'value')} of {listed([name])}"
+            for name, n in [*other["copies"].items()][:4]
+        ]
         held += f". Shared: {', '.join(counts)}."
     else:
         counts = [f"{other[f'{how}_rows']:,} {how}" for how in ("added", "removed", "changed")]
@@ -152,7 +155,10 @@ def advice(verdict: Verdict) -> list[str]:
             *[_NAME_THE_KEY] * bool(may_be_grouped),
             WHAT_TO_DO,
         ]
-    every_batch_may_get_it = not verdict.result.baseline and kinds & _ORDINARY_KINDS
+    is_sorted_file = "sorted_rows" in kinds and not verdict.result.order_by  # it needs a shuffle
+    every_batch_may_get_it = kinds & _ORDINARY_KINDS and not (
+        verdict.result.baseline or is_sorted_file
+    )
     return [*verdict.steps, *[_LEARN_A_BASELINE] * bool(every_batch_may_get_it), WHAT_TO_DO]
 
 

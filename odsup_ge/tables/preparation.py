@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from odsup_ge._options import Options
-from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
+from odsup_ge.engine.arrays import Array, ColumnSpec, Content, Kind
 from odsup_ge.engine.chunks import Chunks
 from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.errors import DataError
@@ -21,7 +21,6 @@ from odsup_ge.tables.chunked.columns import MixedTextError
 from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
 from odsup_ge.tables.clocks import is_clock
 from odsup_ge.tables.groups import MIN_ROWS, Group, Groups
-from odsup_ge.tables.images import path_column
 from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
 from odsup_ge.tables.pandas.backend import MemoryProfile, open_in_memory
@@ -49,6 +48,7 @@ from odsup_ge.tables.rules import (
 )
 from odsup_ge.tables.sketches import Sketches, sketches_of
 from odsup_ge.tables.steps import Steps
+from odsup_ge.tables.values import NAMES_IMAGES
 from odsup_ge.tables.watching import as_numbers, count_stuck, ordered_steps
 
 Output = TypeVar("Output")
@@ -239,9 +239,9 @@ def _table(backend: Backend[Any]) -> Table:
 
 def unread_content(types: Mapping[str, ColumnType]) -> Iterator[str]:
     """A warning for each column whose content was not looked at."""
-    described = {path_column(name) for name, kind in types.items() if kind.content}
+    has_images = any(kind.content is Content.IMAGES for kind in types.values())
     for name, kind in types.items():
-        if kind.unread and name not in described:
+        if kind.unread and not (has_images and kind.unread == NAMES_IMAGES):
             yield (
                 f"Column {name!r} {kind.unread}, whose content was not tested. Images are tested "
                 "in a folder, or as bytes in a file or a frame, but not on Spark or against a "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
 from itertools import islice
 
 from odsup_ge._options import Options
@@ -11,6 +10,7 @@ from odsup_ge.engine.arrays import Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.clocks import dated_prefixes, is_clock
 from odsup_ge.tables.groups import MIN_ROWS, GroupSizes
+from odsup_ge.tables.images import path_column
 from odsup_ge.tables.keys import is_counter, is_text_identifier
 from odsup_ge.tables.names import MOST_LISTED, require_columns
 from odsup_ge.tables.profile import WORDS_SUFFIX, Backend, ColumnProfile, Profile
@@ -120,10 +120,16 @@ def uninformative(column: ColumnProfile) -> str | None:
 
 def bookkeeping_in(table: Backend[Profile]) -> Callable[[ColumnProfile], str | None]:
     """Gives the reason for skipping a column of this table that is a clock or a key."""
-    if table.options.columns:
-        return lambda column: None
     group_rows = table.n_rows / (table.group_sizes.n_groups if table.group_sizes else 1)
-    return partial(_bookkeeping, dated=dated_prefixes(table.candidates), group_rows=group_rows)
+    dated = set() if table.options.columns else dated_prefixes(table.candidates)
+    paths = {path_column(str(name)) for name in table.candidates}
+
+    def reason(column: ColumnProfile) -> str | None:
+        if column.name in paths and column.type.is_unique_text:  # even if its record is named
+            return UNIQUE_TEXT
+        return None if table.options.columns else _bookkeeping(column, dated, group_rows)
+
+    return reason
 
 
 def _bookkeeping(column: ColumnProfile, dated: set[str], group_rows: float) -> str | None:

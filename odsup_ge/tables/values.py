@@ -29,8 +29,9 @@ from odsup_ge.tables.text import (
 )
 from odsup_ge.tables.text_values import spelled_values
 
+NAMES_IMAGES = "names image files"
 # Bytes are read as their hexadecimal digits. A hash has fewer of those.
-_UNREAD = {"names image files": FILE_NAME, "holds bytes": "^[0-9a-f]{300}"}
+_UNREAD = {NAMES_IMAGES: FILE_NAME, "holds bytes": "^[0-9a-f]{300}"}
 
 
 def microseconds(array: pa.Array) -> Array:

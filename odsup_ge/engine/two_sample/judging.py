@@ -47,7 +47,7 @@ class Differences:
     pvalue: float
     pvalues: Array  # each allows for all the others. The least is `pvalue`
     raw: Array  # each taken alone
-    batch: Array  # its mean there. A view has the distance between the two means, and zero
+    batch: Array  # its mean there. A view has the squared distance between the means, and zero
     reference: Array
     effects: Array
     direction: Array  # of every score: the batch's mean less the reference's
@@ -151,17 +151,19 @@ class Judge:
         variation that lies between the sides, were they of one length."""
         m, n, squares, *_, flags, _ = self.margins
         gaps = sums.scores[:, 0] * n / (m * (n - m))
-        within = np.maximum(squares - gaps * sums.scores[:, 0], 0) / n
         spans, n_scores = self.encoding.spans, len(self.encoding.score_probes)
-        lengths = [np.linalg.norm(gaps[span]) for span in spans]
-        between = np.append(gaps[:n_scores], lengths) ** 2 / 4
-        spreads = np.append(within[:n_scores], [within[span].sum() for span in spans])
-        of_scores = between / np.maximum(between + spreads, Rounding.NOISE)
+        lengths = np.array([gaps[span] @ gaps[span] for span in spans])
+        # A view is whitened, so it varies alike in each direction. Chance alone gives it a length.
+        by_chance = np.array([squares[span].sum() for span in spans]) / (m * (n - m))
+        between = np.append(gaps[:n_scores] ** 2, np.maximum(lengths - by_chance, 0))
+        variances = np.append(squares[:n_scores], [squares[span].max() for span in spans]) / n
+        within = np.maximum(variances - between * m * (n - m) / n**2, 0)
+        of_scores = between / np.maximum(between + 4 * within, Rounding.NOISE)
         drawn, among = (each[:, 0] for each in self._among(sums.present))
         own = sums.flags[:, 0] / np.maximum(drawn, 1)
         other = (flags - sums.flags[:, 0]) / np.maximum(among - drawn, 1)
         return (
-            np.concatenate([gaps[:n_scores], own, np.square(lengths)]),
+            np.concatenate([gaps[:n_scores], own, lengths]),
             np.concatenate([np.zeros(n_scores), other, np.zeros(len(spans))]),
             np.concatenate([of_scores[:n_scores], np.abs(own - other), of_scores[n_scores:]]),
             gaps,

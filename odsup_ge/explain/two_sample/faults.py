@@ -24,9 +24,8 @@ def two_sample_faults(sides: Sides, deviations: Sequence[Deviation]) -> list[Fau
     left, faults = [*deviations], dict[object, Fault]()
     while left:
         fault, taken = _next_fault(sides, left)
-        fault = replace(
-            fault, effect=fault.effect or taken[0].effect, scores=sides.values(taken[0])
-        )
+        effect = fault.effect or max(each.effect for each in taken)
+        fault = replace(fault, effect=effect, scores=sides.values(taken[0]))
         kept = ~sides.sample.mask(fault.rows) if fault.rows.conditions else None
         for each in left:
             # A broken column disturbs its pairs too, and what all the columns show together.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from pathlib import PurePosixPath
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -26,16 +26,19 @@ def image_table(plan: Reading, sources: Sequence[Any]) -> tuple[pd.DataFrame, li
         vectors = image_vectors(files, _content)
     except ImageError as error:
         raise ReadError(f"Cannot read {files[error.place]}: It {error}") from None
+    paths = [PurePath(str(file)) for file in files]
+    folders = {PurePath(str(source)) for source in sources}
+    roots = [
+        next((each for each in path.parents if each in folders), path.parent) for path in paths
+    ]
+    names = [path.relative_to(root) for path, root in zip(paths, roots, strict=True)]
     table = pd.DataFrame({"image": [*map(ImageFile, map(str, files), vectors)]})
-    labels = pd.Series([PurePosixPath(str(file)).parent.name for file in files], dtype=object)
-    named = {PurePosixPath(str(source)).name for source in sources}
-    if labels.nunique() > 1 or labels[0] not in named:
+    table["file"] = [each.as_posix() for each in (names if len({*names}) == len(names) else paths)]
+    labels = np.array([path.parent.name for path in paths])
+    if len({*labels}) > 1 or names[0].parts[1:]:
         # Subfolders have no order among them, so they are dealt out at random, each in its own.
-        dealt = labels.iloc[np.random.default_rng(0).permutation(len(labels))]
-        order = np.empty(len(labels), int)
-        order[np.argsort(dealt.to_numpy(), kind="stable")] = np.argsort(
-            labels.to_numpy(), kind="stable"
-        )
+        dealt, order = np.random.default_rng(0).permutation(labels), np.empty(len(labels), int)
+        order[np.argsort(dealt, kind="stable")] = np.argsort(labels, kind="stable")
         table = table.assign(label=labels).iloc[order].reset_index(drop=True)
     left_out = f"Left out {len(others):,} file(s) that are not images, such as"
     return table, [*plan.warnings, *(f"{left_out} {name!r}." for name in others[:1])]
