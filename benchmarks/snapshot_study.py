@@ -22,7 +22,7 @@ from odsup_ge.errors import DataError
 
 ALPHA, CHANCE = 0.01, 0.05  # the second is that the study flags a cell when all is well
 # Runs for each kind of data, by the rows of the batch and of the reference.
-RUNS = {(20, 20): 400, (20, 2000): 200, (300, 100): 200, (100, 40_000): 30, (10_000, 30_000): 50}
+RUNS = {(20, 20): 400, (20, 2000): 200, (300, 100): 200, (100, 40_000): 60, (10_000, 30_000): 100}
 KEY_RUNS = {(10, 10): 600, (15, 200): 600, (200, 800): 600, (3000, 9000): 150}
 POWER_RUNS, BATCH_ROWS, MOST_REFERENCE_ROWS = 25, 300, 1500
 

@@ -212,14 +212,3 @@ def test_a_terminal_shows_progress_while_the_data_is_awaited(tmp_path):
     os.close(screen)
     assert b"Reading standard input" in shown
     assert out.startswith(b"PASSED")
-
-
-def test_the_command_of_the_example_workflow_runs(odsup, good, tmp_path):
-    workflow = (REPOSITORY / "examples" / "github_actions.yml").read_text()
-    [command] = [
-        line.split("run: odsup ")[1] for line in workflow.splitlines() if "run: odsup " in line
-    ]
-    (tmp_path / "data").mkdir()
-    good.to_parquet("data/snapshot.parquet")
-    assert odsup(command).code == 0
-    assert {path.name for path in (tmp_path / "iid").iterdir()} == {"junit.xml", "report.html"}

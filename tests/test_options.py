@@ -1,6 +1,6 @@
 """One definition of each option, which every surface declares and passes on."""
 
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 
 import pytest
 
@@ -27,6 +27,9 @@ GIVEN = {
     "warn": ["noise:null_rate", "clock"],
     "tolerance": "noise=0.3,any",
     "holidays": ["DE-BY", "2025-12-24"],
+    "reference": "train.csv",
+    "previous": "old.csv",
+    "key": ["site"],
 }
 
 
@@ -79,7 +82,9 @@ def test_the_command_passes_on_every_option(received, tmp_path):
     flags = [flag.removesuffix("=True") for flag in flags]
     with pytest.raises(SystemExit):
         main(["check", str(tmp_path / "rows.csv"), *flags])
-    assert calls == [Options.of(**GIVEN)]
+    assert [replace(call, reference=call.reference.source) for call in calls] == [
+        Options.of(**GIVEN)
+    ]
 
 
 def test_the_expectation_passes_on_every_option(received):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,8 @@ from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import conjoined, quoted
 from odsup_ge.tables.arrow import TEXT, to_arrow
 from odsup_ge.tables.images import ImageFile, path_column
-from odsup_ge.tables.pandas.dtypes import joined_text
 from odsup_ge.tables.preparation import Table
-from odsup_ge.tables.prose import split_words
+from odsup_ge.tables.prose import joined_text, split_words
 from odsup_ge.tables.vectors import is_sequence
 
 _WORDS, _FILES, _LONGEST_QUOTE, _TEXTS = 3, 3, 70, 4000
@@ -24,7 +23,9 @@ _WORDS, _FILES, _LONGEST_QUOTE, _TEXTS = 3, 3, 70, 4000
 
 def quoted_text(cell: Any) -> str:
     if is_sequence(cell):
-        cell = joined_text(cell) or cell
+        # A chat is known by what its user says, since all may start with one system prompt.
+        asked = [turn for turn in cell if isinstance(turn, Mapping) and turn.get("role") == "user"]
+        cell = joined_text([turn.get("content") for turn in asked] or cell) or cell
     if not isinstance(cell, str):
         return "null" if pd.isna(cell) is True else quoted(cell)
     text = " ".join(cell[: 4 * _LONGEST_QUOTE].split())

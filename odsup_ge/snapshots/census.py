@@ -103,17 +103,23 @@ class Counting:
 
 
 def _drawn(drawing: Drawing, hashes: Array, ends: Array, own: Array, other: Array) -> list[Array]:
-    """Systematic sampling: each thing gives its share of its rows, rounded at random."""
+    """Each row is drawn with its share as its chance, which its thing's hash decides."""
     chances = evenly_spread(hashes, drawing.seed)
     shares, parts = drawing.shares, []
     is_blind = shares[0] == shares[1] < 1
     for side, rows in enumerate([own + other] if is_blind else [own, other]):
-        copies = (rows * shares[side] + chances).astype(int)
-        at = np.repeat(some := np.flatnonzero(copies), copies[some])
+        copies = rows[some := np.flatnonzero(chances > (1 - shares[side]) ** rows)]
+        if shares[side] < 1:
+            from scipy import stats  # which is slow to load
+
+            copies = stats.binom.ppf(chances[some], copies, shares[side]).astype(int)
+        at = np.repeat(some, copies)
         parts.append(np.array([hashes[at].view(np.int64), ends[at, side], np.full(len(at), side)]))
     return parts
 
 
 def evenly_spread(hashes: Array, seed: int) -> Array:
-    """A number from 0 up to 1 for each."""
-    return np.asarray((mix(hashes + np.uint64(1 + seed % 2**63)) >> np.uint64(32)) / 2.0**32)
+    """A number between 0 and 1 for each."""
+    return np.asarray(
+        ((mix(hashes + np.uint64(1 + seed % 2**63)) >> np.uint64(32)) + 0.5) / 2.0**32
+    )

@@ -17,7 +17,7 @@ from odsup_ge.engine.repeats import Echo, Gaps
 
 Output = TypeVar("Output")
 NO_HASH = np.uint64(0)  # of a row that `by_hash` leaves out
-_PART_ROWS = 2**19
+_PART_ROWS = 2**18
 
 
 class _Nothing(NamedTuple):

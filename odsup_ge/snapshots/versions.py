@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from odsup_ge.engine.arrays import Array, ColumnArrays, cell_hashes, mix, row_hashes
@@ -63,26 +65,28 @@ class Matching:
             keys = rows.showing(pool.key.columns).collect(Identity.hashes, np.uint64)
             keys = np.where(keys == NO_HASH, cells, keys)  # a row with no key is matched whole
 
-        def matched(own: Array, positions: Array) -> _Pairs:
+        is_matched = np.zeros(len(keys), bool)
+
+        def changed(own: Array, positions: Array) -> _Pairs:
             part = {"key": own, "cells": cells[positions], "position": positions}
             with duckdb.connect(config={"threads": 1}) as database:
+                database.execute("SET enable_progress_bar = false")
                 database.register("rows", pa.table(part | {"is_new": positions < split}))
-                return _Pairs([np.array([*database.sql(_MATCHING).fetchnumpy().values()], int)])
-
-        is_matched, changed = np.zeros(len(keys), bool), []
-        for new, old, has_changed in in_parts(keys, matched):
+                new, old, has_changed = database.sql(_MATCHING).fetchnumpy().values()
             is_matched[new] = is_matched[old] = True
-            changed.append(np.column_stack([new, old])[has_changed > 0])
-        pairs, added = np.vstack(changed), np.flatnonzero(~is_matched[:split])
+            return _Pairs([np.column_stack([new, old])[has_changed]])
+
+        pairs = np.vstack(in_parts(keys, changed))
+        added = np.flatnonzero(~is_matched[:split])
         removed, kept = (
             split + np.flatnonzero(is_matched[split:] == is_kept) for is_kept in (0, 1)
         )
         return cls(added, removed, kept, pairs[pairs[:, 0].argsort()], keys, cells, split)
 
-    @property
+    @cached_property
     def are_keys_unique(self) -> bool:
         """In the previous version."""
-        return bool(np.diff(np.sort(self.keys[self.split :])).all())
+        return not _n_repeated(self.keys[self.split :])
 
     def counted(self, pool: Pool) -> tuple[list[Counted], dict[str, Any]]:
         """With the counts that the result gives."""
@@ -132,14 +136,24 @@ class Matching:
         key = pool.key.names if pool.key and self.are_keys_unique else ()
         hashes, is_added = self.keys if key else self.cells, np.zeros(self.split, bool)
         is_added[self.added] = True
-        order = np.lexsort((is_added, hashes[: self.split]))
-        repeats = (np.diff(hashes[order]) == 0) & is_added[order[1:]]
-        rows = np.sort(order[1:][repeats])
+        own = hashes[: self.split]
+        rivals = np.flatnonzero(pd.Series(own, copy=False).isin(own[self.added]))
+        order = rivals[np.lexsort((is_added[rivals], own[rivals]))]
+        rows = np.sort(order[1:][(np.diff(own[order]) == 0) & is_added[order[1:]]])
         # Good and Turing: a new row repeats about as often as an old one has a copy. More rows
         # give it more to repeat.
-        counts = np.unique(hashes[self.split :], return_counts=True)[1]
-        usual = min(counts[counts > 1].sum() / counts.sum() * max(self.split / counts.sum(), 1), 1)
+        n_previous = len(hashes) - self.split
+        usual = min(
+            _n_repeated(hashes[self.split :]) * max(self.split, n_previous) / n_previous**2, 1
+        )
         is_usual = usual and binomial_tail(len(rows), len(self.added), usual) > _CHANCE
         examples = np.column_stack([rows, np.full(len(rows), -1)])[:EXAMPLES]
         facts = len(rows), self.split, rows, examples, pool.table, key
         return Counted(Topic.DUPLICATES, (), 1.0 if is_usual else SURE, *facts)
+
+
+def _n_repeated(hashes: Array) -> int:
+    """Those that equal another."""
+    ascending = np.sort(hashes)
+    is_same = ascending[1:] == ascending[:-1]
+    return int(np.count_nonzero(np.append(is_same, False) | np.append(False, is_same)))

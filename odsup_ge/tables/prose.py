@@ -43,14 +43,18 @@ def is_prose(text: pa.Array, n_distinct: int, n_present: int) -> bool:
     return bool(pc.match_substring_regex(some, pattern).true_count > _PROSE_SHARE * len(some))
 
 
-def text_within(cell: Any) -> Iterator[str]:
+def joined_text(cell: Any) -> str:
     """The strings in a list of records, such as the turns of a chat."""
+    return "\n".join(_strings(cell))
+
+
+def _strings(cell: Any) -> Iterator[str]:
     if isinstance(cell, str):
         yield cell
     elif isinstance(cell, Mapping):
-        yield from text_within([cell[key] for key in sorted(cell, key=str)])
+        yield from _strings([cell[key] for key in sorted(cell, key=str)])
     elif is_sequence(cell):
-        yield from (text for item in cell for text in text_within(item))
+        yield from (text for item in cell for text in _strings(item))
 
 
 def split_words(text: pa.Array) -> tuple[pa.Array, Array]:

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import signal
 
 from tests.baseline.feeds import learn
+from tests.snapshots.tables import prose
 
 ZONES = [
     *("UTC", "Europe/Paris", "Europe/London", "Asia/Tokyo", "Asia/Kolkata"),
@@ -55,6 +56,7 @@ DATA_COLUMNS = {
     "id": lambda rng, n: [f"{word:x}z" for word in rng.integers(2**40, 2**44, n)],
     "currency": lambda rng, n: ["EUR"] * n,
 }
+OF_SPLITS = ("columns", "show_values", "seed", "ignore", "warn", "tolerance")
 # The number of shops, whether each has one row, and whether they are groups whatever their size.
 SMALL_GROUPS = [
     *[(3, False, False)] * 4,
@@ -232,6 +234,25 @@ class Feed:
             stamp = (end + delay * min(end - start, pd.Timedelta("1D"))).as_unit("s")
             rows["exported_at"] = stamp if self.clock_has_zone else stamp.tz_localize(None)
         return rows
+
+    def split(self):
+        """A batch, its reference and the options of their check, from one period's rows. Any key
+        is a customer, whose rows have much in common."""
+        rng, usual_rows = np.random.default_rng([self.seed, 3]), max(self.usual_rows, 400)
+        rows = replace(self, usual_rows=usual_rows, quiet=1, is_summary=False).rows(0)
+        has_key, share = rng.random() < 0.5, rng.choice([0.15, 0.5, 0.8])
+        units = rng.integers(len(rows) // 3, size=len(rows)) if has_key else np.arange(len(rows))
+        if has_key:
+            amounts = rows["amount"] * rng.lognormal(0, 0.5, len(rows))[units]
+            rows = rows.assign(customer=[f"c{unit}" for unit in units], amount=amounts.round(2))
+        if rng.random() < 0.5:
+            rows["review"] = prose(rng, np.full(len(rows), 0.3))
+        options = {n: v for n, v in self.options.items() if n in OF_SPLITS} | self.thresholds
+        if "columns" in options:
+            options["columns"] = [*dict.fromkeys(["shop", *options["columns"]])]
+        in_batch = (rng.permutation(len(rows)) < share * len(rows))[units]
+        sides = [rows[side].reset_index(drop=True) for side in (in_batch, ~in_batch)]
+        return *sides, options | ({"key": "customer"} if has_key else {})
 
     def batch_time(self, start):
         """As the feed's scheduler gives it. Airflow gives UTC."""

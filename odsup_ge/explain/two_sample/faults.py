@@ -45,13 +45,13 @@ def two_sample_faults(sides: Sides, deviations: Sequence[Deviation]) -> list[Fau
 
 
 def _next_fault(sides: Sides, left: Sequence[Deviation]) -> Found:
-    """A column comes before its pairs, and both come before what only all the columns show."""
+    """A column comes before its pairs unless they show far more, and the pooled views are last."""
     if (first := next((each for each in left if each.columns), None)) is None:
         return _pooled(sides), [*left]
     singles = [each for each in left if len(each.columns) == 1 and each.columns[0] in first.columns]
     if first.columns[1:]:
         alone = [each for each in singles if sides.look(each) is not Look.SEGMENT]
-        if not alone:
+        if not alone or singles[0].score < first.score / 2:
             return _relation(first, sides, left)
         first = alone[0]
     return in_column([each for each in singles if each.columns == first.columns], sides)

@@ -21,7 +21,7 @@ from odsup_ge.tables.images import ImageError, are_images, image_vectors
 from odsup_ge.tables.known import UNKNOWN, KnownColumn
 from odsup_ge.tables.ordering import as_instants
 from odsup_ge.tables.profile import Values
-from odsup_ge.tables.prose import text_within
+from odsup_ge.tables.prose import joined_text
 from odsup_ge.tables.text import surely_differ, text_hashes
 from odsup_ge.tables.values import exact_numbers, text_values, time_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
@@ -157,10 +157,6 @@ def _objects(series: pd.Series, known: KnownColumn, is_named: bool) -> Values:
     spelled = np.full(len(series), None, object)
     spelled[is_present] = spellings
     return _text(pd.Series(spelled, name=series.name, dtype=object), known)
-
-
-def joined_text(cell: Any) -> str:
-    return "\n".join(text_within(cell))
 
 
 def _images(cells: list[Any], rows: Array) -> Values:
