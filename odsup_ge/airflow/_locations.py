@@ -57,7 +57,8 @@ def source_entries(source: object, conn_id: str | None, argument: str = "source"
     if isinstance(source, set | frozenset | Mapping) or hasattr(source, "shape"):
         or_function = ", or a function that returns a DataFrame" * (argument == "source")
         raise ConfigurationError(
-            f"{argument} must be a path, a URL, a list of them{or_function}; got a {type(source).__name__}."
+            f"{argument} must be a path, a URL, a list of them{or_function}; "
+            f"got a {type(source).__name__}."
         )
     entries = list(source) if several and isinstance(source, Iterable) else [source]
     if not entries:

@@ -23,6 +23,7 @@ from odsup_ge.messages.numbers import listed_names
 from odsup_ge.readers.other_table import OtherTable, other_table
 from odsup_ge.snapshots.comparison import FEWEST_KEYS, Comparison, with_previous, with_reference
 from odsup_ge.snapshots.pooling import Pool, with_pool
+from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.preparation import is_spark
 from odsup_ge.tables.rules import CONSTANT, nothing_to_test
 
@@ -82,11 +83,13 @@ def _inspection(comparison: Comparison, policy: Policy, option: str) -> Inspecti
 
 
 def _warnings(comparison: Comparison) -> list[str]:
-    if comparison.n_keys is None or comparison.n_keys >= FEWEST_KEYS:
-        return []
-    return [
-        f"The added or the kept rows have under {FEWEST_KEYS} keys, which is too few to show that they differ."
-    ]
+    """A version may add any number of rows, and a few can show only the grossest of faults."""
+    n_keys = comparison.n_keys
+    if comparison.added is not None and len(comparison.added) < MIN_ROWS:
+        return [f"Under {MIN_ROWS} rows were added, so they could differ much and still pass."]
+    if n_keys is not None and n_keys < FEWEST_KEYS:
+        return [f"One side has under {FEWEST_KEYS} keys, so the added rows could differ and pass."]
+    return []
 
 
 def _why_untested(comparison: Comparison, policy: Policy) -> str:
@@ -104,6 +107,6 @@ def _why_untested(comparison: Comparison, policy: Policy) -> str:
     if not unsearched:
         return ""
     return (
-        f"Near copies in {listed_names(unsearched)} are not searched for on Spark, and nothing else "
-        f"was found. Check the tables as files, or add ignore='{unsearched[0]}:leak'."
+        f"Near copies in {listed_names(unsearched)} are not searched for on Spark, and nothing "
+        f"else was found. Check the tables as files, or add ignore='{unsearched[0]}:leak'."
     )

@@ -143,10 +143,10 @@ def check(data: Any, options: Options) -> Verdict:
     if options.baseline is not None:
         return check_against_baseline(data, with_baseline_opened(options), learns=False).verdict
     if rules := [name for name in RULE_OPTIONS if getattr(options, name)]:
+        or_table = ", a reference or a previous version" * (rules[0] != "holidays")
         raise ConfigurationError(
-            f"{rules[0]} works with a baseline{', a reference or a previous version' * (rules[0] != 'holidays')}. "
-            "Without one, name the columns to test in columns, or let small changes pass with "
-            "min_effect."
+            f"{rules[0]} works with a baseline{or_table}. Without one, name the columns to test in "
+            "columns, or let small changes pass with min_effect."
         )
 
     options, policy = _in_dialect_of(data, options), Policy(options.alpha, options.min_effect)

@@ -79,7 +79,7 @@ def result_of(
             result = replace(result, _selections=stored_selections(critical, table))
         with only_warning("Drawing the plot", warnings):
             plot = plot_data(found.plot, shown, others, past, found.furthest)
-            if "bars" in plot and not shown:
+            if plot.get("bars") == []:
                 plot["bars"] = _nearest_to_a_fault(found, sample, named)
             result = replace(result, _plot_data=plot)
     return result
@@ -88,7 +88,7 @@ def result_of(
 def _nearest_to_a_fault(
     found: Inspection, sample: Sample, named: Callable[[Excerpt], Naming]
 ) -> list[Bars]:
-    """Even a pass shows both sides of one column."""
+    """If no finding has two sides to draw, those of one column are shown all the same."""
     own = (d for d in found.deviations if d.probe is not None and len(d.columns) == 1)
     faults = [Fault(topic=each.topic, columns=each.columns) for each in own][:1]
     drawn = zip(faults, excerpts_of(faults, sample, needs_cells=False), strict=True)

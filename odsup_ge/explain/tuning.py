@@ -261,6 +261,7 @@ class Comparing:
     NOVEL = 10  # times its share in the other table, for a value to count as new
     SCALED = 1.75  # the ratio of typical sizes beyond which a level has changed its scale
     FOLLOWS = 0.5  # and the least power of that ratio by which its spread has then grown
+    LONGER = 1.5  # the ratio of lengths beyond which those tell most about a change of text
     MOST_RIVALS, POOLED = 4, 3  # flags that are tried, and columns that a pooled fault names
     # A flag with fewer rows than the first in the sample is sought in all of the batch.
     FLAGGED_ROWS, MOST_SOUGHT, MOST_ROWS = 20, 8, 200

@@ -42,11 +42,12 @@ def counted_clauses(counted: Counted, naming: Naming) -> Iterator[str]:
         f"({percent(counted.count / counted.among)})",
         counted.key and listed_names(counted.key),
     )
+    names = counted.columns and listed_names(counted.columns)
     has, is_ = ("has", "is") if is_one else ("have", "are")
     if counted.topic is Topic.REMOVED:
         yield f"{rows} of the previous version {share} {is_} gone"
     elif counted.topic is Topic.CHANGED:
-        yield f"{listed_names(counted.columns)} has changed in {rows} that both versions have {share}"
+        yield f"{names} has changed in {rows} that both versions have {share}"
     elif counted.topic is Topic.DUPLICATES:
         same = f"the {key} of another row" if key else "another row"
         yield f"{rows} {share} {is_} new, and repeat{'s' * is_one} {same}"
@@ -54,7 +55,7 @@ def counted_clauses(counted: Counted, naming: Naming) -> Iterator[str]:
         yield f"{rows} {share} {has} a value of {key} that the reference has too"
     elif counted.columns:
         copies = "a copy or a near copy" if counted.rows is not None else "a copy"
-        yield f"in {rows} {share}, {listed_names(counted.columns)} is {copies} of one in the reference"
+        yield f"in {rows} {share}, {names} is {copies} of one in the reference"
     else:
         yield f"{rows} {share} {is_} in the reference too, by the tested columns"
     if counted.topic is Topic.LEAK and counted.pvalue > 1e3 * SURE:
@@ -74,7 +75,8 @@ def _examples(counted: Counted, naming: Naming) -> str:
         if not (naming.show_values and table.cells and names):
             return []
         given = table.cells(names, np.array(positions)).columns
-        return [", ".join(map(quoted_text, each)) for each in zip(*given.values(), strict=True)]
+        rows = (", ".join(map(quoted_text, each)) for each in zip(*given.values(), strict=True))
+        return [f"({each})" if names[1:] else each for each in rows]
 
     if counted.topic is Topic.CHANGED:
         key, values = cells(counted.key, [row]), cells(counted.columns, [row, other])

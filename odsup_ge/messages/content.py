@@ -93,7 +93,7 @@ def _telling_words(texts: list[pd.Series], spans: list[str]) -> Iterator[str]:
     best = np.argsort(scores if side else -scores, kind="stable")[:_WORDS]
     if not (words := [counts.index[i] for i in best if shares[i, side] > shares[i, 1 - side]]):
         return
-    are = "are" if words[1:] else "is"
-    yield f"{conjoined([*map(repr, words)])} {are} in more of the texts in {spans[side]} than in {spans[1 - side]}"
+    subject = f"{conjoined([*map(repr, words)])} {'are' if words[1:] else 'is'}"
+    yield f"{subject} in more of the texts in {spans[side]} than in {spans[1 - side]}"
     row = found[side].row[found[side].word.isin(words)].value_counts(sort=False).idxmax()
     yield f"one of those is {quoted_text(texts[side].iloc[row])}"

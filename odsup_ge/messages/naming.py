@@ -113,7 +113,8 @@ class Naming:
             sides = [f"{side} {quoted(self._cell(name, r))}" for side, r in bounds if r is not None]
             return f"is {' or '.join(sides)}"
         if test is Test.BEYOND and self.compared_with:
-            return f"has one of its {'highest' if condition.values[0] == NO_BOUND else 'lowest'} values"
+            end = "highest" if condition.values[0] == NO_BOUND else "lowest"
+            return f"has one of its {end} values"
         if test is Test.BEYOND:
             return "lies far from its other values"
         value = self.value(condition)

@@ -23,18 +23,7 @@ _Bins = tuple[str, dict[str, Array]]  # what they are of, and the rows of each
 
 def bars_of(finding: int | None, fault: Fault, naming: Naming) -> Iterator[Bars]:
     sample, columns = naming.excerpt.sample, [*dict.fromkeys(map(naming.column, fault.columns))]
-    if counted := fault.counted:
-        share = counted.count / counted.among
-        whose = "the previous version" if counted.topic is Topic.REMOVED else "the batch"
-        shares = {whose: [share, 1 - share]}
-        yield Bars(
-            finding=finding,
-            columns=columns,
-            label="",
-            bins=["its rows", "the other rows"],
-            shares=shares,
-        )
-    elif fault.topic not in OF_SCHEMA and all(map(sample.has, fault.columns)):
+    if not (fault.counted or fault.topic in OF_SCHEMA) and all(map(sample.has, fault.columns)):
         label, bins = _bins(fault, naming)
         scope = sample.mask(Rows(segment=fault.rows.segment)) & np.isin(
             sample.positions, naming.excerpt.random

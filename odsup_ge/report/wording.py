@@ -41,9 +41,7 @@ _CLAIMS = {
         "What has changed since the previous version?",
     ),
 }
-_IF_INTENDED = (
-    "If a change is intended, let it through with warn or tolerance, by its kind in brackets."
-)
+_IF_INTENDED = "If a change is intended, let it through with warn or tolerance, by its kind."
 _SPLIT_AGAIN = (
     "Remove the shared rows from one side, or split again so that related rows stay together."
 )
@@ -104,10 +102,9 @@ def held_against(verdict: Verdict) -> str | None:
 def _compared_with(result: IidResult) -> str:
     other = result.reference or result.previous or {}
     source = f" in {other['source']}" if other["source"] else ""
-    table = f"{'reference' if result.reference else 'previous version'} of {counted(other['n_rows'], 'row')}"
-    held = f"Held against the {table}{source}" + f", by the key {listed(other['key'])}" * bool(
-        other["key"]
-    )
+    table = "reference" if result.reference else "previous version"
+    key = f", by the key {listed(other['key'])}" * bool(other["key"])
+    held = f"Held against the {table} of {counted(other['n_rows'], 'row')}{source}{key}"
     if result.reference:
         counts = [counted(other["shared_rows"], "row")]
         counts += [counted(other["shared_keys"], "key")] if other["key"] else []

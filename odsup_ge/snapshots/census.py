@@ -33,7 +33,7 @@ class Census(NamedTuple):
     n_shared: int  # things that both tables have
     n_rows: Array  # that have a hash, in each table
     n_distinct: Array
-    n_repeated: int  # rows of the other table that it has more than once
+    n_repeated: int  # rows that their own table has more than once
     n_leaked: int  # rows of the batch whose thing the other table has
     leaked: list[Array]  # their positions, unless the rows are on a cluster
     drawn: list[Array]  # as (hash, position, side), with a position once for each of its copies
@@ -94,7 +94,7 @@ class Counting:
             int(is_shared.sum()),
             np.array([own.sum(), other.sum()]),
             np.array([np.count_nonzero(own), np.count_nonzero(other)]),
-            int(other[other > 1].sum()),
+            int(own[own > 1].sum() + other[other > 1].sum()),
             int(own[is_shared].sum()),
             [positions[np.repeat(is_shared, sizes) & in_batch]] * self.keeps_rows,
             _drawn(self.drawing, hashes[starts], ends, own, other) if self.drawing else [],

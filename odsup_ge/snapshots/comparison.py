@@ -9,6 +9,7 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array, row_hashes
 from odsup_ge.engine.two_sample.judging import Differences
+from odsup_ge.metrics.metric import Topic
 from odsup_ge.snapshots import leaks
 from odsup_ge.snapshots.census import Census
 from odsup_ge.snapshots.counted import Counted
@@ -61,6 +62,8 @@ def with_previous(pool: Pool, seed: int, alpha: float) -> Comparison:
     matching = Matching.of(pool)
     added, kept = matching.added, matching.kept
     counted, counts = matching.counted(pool)
+    for each in (each for each in counted if each.topic is Topic.DUPLICATES and each.pvalue < 1):
+        added = np.setdiff1d(added, np.asarray(each.rows))  # they would disturb every column
     if not (len(added) and len(kept)):
         return Comparison(pool, None, counted, counts)
     pool, keys = pool.keeping(np.concatenate([added, kept])), None

@@ -1,6 +1,7 @@
 """What a batch shares with its reference: whole rows, keys, and copies of texts, images or vectors.
 
-It is a leak if a random split would share less, or if it cannot be equal by chance.
+It is a leak if a random split would share less, or if it cannot be equal by chance. Short or
+similar texts can be, if either table has such repeats of its own.
 """
 
 from __future__ import annotations
@@ -23,7 +24,6 @@ from odsup_ge.snapshots.pooling import SURE, Identity, Pool
 
 _SHORT_TEXT, _LONG_TEXT = 4, 20  # pairs of words. Only long text is never equal by chance
 _FEWEST_VALUES = 8  # that differ within a vector, which a one-hot code or a point on a map lacks
-_ORDINARY = 0.02  # if more of the reference's own rows have copies, those come about by chance
 
 
 def counting(pool: Pool) -> Counting:
@@ -60,7 +60,7 @@ def copies_in(column: int, pool: Pool) -> Counted:
     if rows.is_spread:
         exact = rows.by_hash(hash_of, counting(pool))
         of_long = rows.by_hash(lambda some: _only_long(hash_of(some)), counting(pool))
-        is_sure = of_long.n_leaked or (exact.n_leaked and not _are_ordinary(exact, pool))
+        is_sure = of_long.n_leaked or (exact.n_leaked and not exact.n_repeated)
         return leak_of(exact, pool, names, SURE if is_sure else _pvalue(exact, pool))
 
     hashes, n_batch = rows.collect(hash_of, np.uint64), rows.sizes[0]
@@ -89,7 +89,7 @@ def copies_in(column: int, pool: Pool) -> Counted:
         is_found = in_reference[others] & ~in_reference[copies]
         originals[copies[is_found]] = lasts[others[is_found]]
         is_sure[copies[is_found & is_close]] = True
-    if _are_ordinary(census, pool):
+    if census.n_repeated and spec.content is Content.PROSE:
         is_sure = in_reference & (_only_long(things) != NO_HASH)
     leaked = np.flatnonzero(originals[codes[:n_batch]] >= 0)
     examples = np.column_stack([leaked, originals[codes[leaked]]])[:EXAMPLES]
@@ -114,10 +114,6 @@ def _content_hashes(rows: ColumnArrays, spec: ColumnSpec) -> Array:
 
 def _only_long(hashes: Array) -> Array:
     return np.where(hashes & np.uint64(1), hashes, NO_HASH)
-
-
-def _are_ordinary(census: Census, pool: Pool) -> bool:
-    return census.n_repeated > _ORDINARY * pool.rows.sizes[1]
 
 
 def _pvalue(census: Census, pool: Pool) -> float:

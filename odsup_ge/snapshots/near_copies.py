@@ -55,34 +55,46 @@ def links_among(things: Array, spec: ColumnSpec, in_reference: Array) -> Links:
     if spec.content is Content.PROSE:
         return _of_texts(things, rng)
     things -= things.mean(axis=0)
-    radius = _radius(things[in_reference], len(things))
+    radius, ratio = _radius(things[in_reference], len(things))
 
     def keys(planes: Array) -> Array:
         sides = np.vstack([np.packbits(part @ planes > 0, axis=1) for part in _parts(things)])
         return np.asarray(sides.view(">u8")[:, 0].astype(np.uint64))
 
-    def is_near(pairs: Array) -> Array:
-        gaps = things[pairs[:, 0]] - things[pairs[:, 1]]
-        return np.asarray(np.einsum("nd,nd->n", gaps, gaps) <= radius**2)
+    def distances(pairs: Array) -> Array:
+        return np.asarray(np.linalg.norm(things[pairs[:, 0]] - things[pairs[:, 1]], axis=1))
 
-    pairs = _candidates(keys, rng.normal(size=(_ROUNDS, WIDTH, 64)).astype("f4"), 0, is_near)
-    return Links(pairs, np.ones(len(pairs), bool))
+    planes = rng.normal(size=(_ROUNDS, WIDTH, 64)).astype("f4")
+    pairs = _candidates(keys, planes, 0, lambda pairs: distances(pairs) <= radius)
+    # Some things lie in a crowd, as patches of sky do. Only a pair that stands alone is sure.
+    tried = np.flatnonzero(np.diff(in_reference[pairs]))[:_PROBES]
+    is_close = np.zeros(len(pairs), bool)
+    is_close[tried] = (
+        distances(pairs[tried]) <= ratio * _nearest(things[pairs[tried, 0]], things)[1]
+    )
+    return Links(pairs, is_close)
 
 
-def _radius(vectors: Array, n_things: int) -> float:
-    """Within which no two unrelated vectors should lie. The chance of a neighbour falls with a
-    power of the distance, which is estimated as by Facco and others (Sci. Rep. 7, 2017)."""
+def _radius(vectors: Array, n_things: int) -> tuple[float, float]:
+    """Within which no two unrelated vectors should lie, and its ratio to a neighbour's distance.
+
+    The chance of a neighbour falls with a power of the distance, which is estimated as by Facco and
+    others (Scientific Reports 7, 2017).
+    """
     if len(vectors) < 3:
-        return 0.0
-    probes = vectors[:: -(-len(vectors) // _PROBES)].astype(float)
-    least = np.full((len(probes), 3), np.inf)
+        return 0.0, 0.0
+    first, second = _nearest(vectors[:: -(-len(vectors) // _PROBES)], vectors)
+    ratio = min((_CHANCE / n_things) ** np.log2(np.median(second / first)), _MOST_RATIO)
+    return float(ratio * np.quantile(first, _NEAR_QUANTILE)), float(ratio)
+
+
+def _nearest(probes: Array, vectors: Array) -> Array:
+    """The distances from some of the vectors to their nearest neighbours, and to the next."""
+    probes, least = probes.astype(float), np.full((len(probes), 3), np.inf)
     for part in (part.astype(float) for part in _parts(vectors)):
         squares = np.sum(probes**2, 1)[:, None] + np.sum(part**2, 1) - 2 * probes @ part.T
         least = np.sort(np.partition(np.hstack([least, squares]), 2)[:, :3])
-    _, first, second = np.sqrt(least.clip(1e-30)).T  # the nearest is the probe itself
-    inverse_dimension = np.log2(np.median(second / first))
-    ratio = min((_CHANCE / n_things) ** inverse_dimension, _MOST_RATIO)
-    return float(ratio * np.quantile(first, _NEAR_QUANTILE))
+    return np.sqrt(least.clip(1e-30)).T[1:]
 
 
 def _of_texts(sketches: Array, rng: np.random.Generator) -> Links:
@@ -95,7 +107,7 @@ def _of_texts(sketches: Array, rng: np.random.Generator) -> Links:
     usable = np.flatnonzero(np.count_nonzero(sketches, axis=1) >= _FEWEST_PAIRS)
 
     def keys(factors: Array) -> Array:
-        """Three MinHashes. One less than a hash of 0 is the greatest number, so it is never least."""
+        """Three MinHashes. One is taken off, so that a 0 wraps round and is never the least."""
         least = [
             [
                 (rows * factor - np.uint32(1)).min(axis=1) & np.uint32(2**21 - 1)

@@ -105,7 +105,7 @@ class PooledRows:
     def by_hash(
         self, hash_of: Callable[[ColumnArrays], Array], work: Callable[[Array, Array], Part]
     ) -> Part:
-        """`work` gets the hashes and the positions of some rows, with all that equal any of them."""
+        """`work` gets the hashes and positions of some rows, with all that equal any of them."""
         if self.is_spread:
             from odsup_ge.tables.spark.by_hash import by_hash
 

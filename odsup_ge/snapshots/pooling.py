@@ -19,6 +19,7 @@ from odsup_ge.metrics.metric import Topic
 from odsup_ge.snapshots.pooled_rows import NO_HASH, PooledRows
 from odsup_ge.tables.known import NEW_TO_A_BASELINE, Known, KnownColumn
 from odsup_ge.tables.names import require_columns
+from odsup_ge.tables.pandas.frames import with_keys_as_columns
 from odsup_ge.tables.preparation import Table, is_spark, unread_content, with_backend
 from odsup_ge.tables.profile import (
     WORDS_SUFFIX,
@@ -30,8 +31,15 @@ from odsup_ge.tables.profile import (
     Role,
     Values,
 )
-from odsup_ge.tables.rules import ALL_NULL, CONSTANT, bookkeeping_in, uninformative
-from odsup_ge.tables.watching import as_numbers
+from odsup_ge.tables.rules import (
+    ALL_NULL,
+    CONSTANT,
+    COUNTER,
+    UNIQUE_TEXT,
+    bookkeeping_in,
+    uninformative,
+)
+from odsup_ge.tables.watching import StuckRuns, as_numbers
 
 Output = TypeVar("Output")
 Both = tuple[ColumnProfile, ColumnProfile]  # in the batch, and in the other table
@@ -78,7 +86,7 @@ def with_pool(
     is_ignored: Callable[[str], bool],
     work: Callable[[Pool], Output],
 ) -> Output:
-    tables = [_plain(batch), _plain(other)]
+    tables = [_plain(each, options.key) for each in (batch, other)]
     if all(isinstance(each, pd.Series) for each in tables):
         tables[1] = tables[1].rename(tables[0].name)
     sizes = [each.count() if is_spark(each) else _length(each) for each in tables]
@@ -103,6 +111,8 @@ def with_pool(
 
     def with_first(first: _Side) -> Output:
         def with_both(second: _Side) -> Output:
+            if prose := _prose_only_in(second, first):  # or it would be skipped as an identifier
+                return opened(longer, Known(prose, is_of_baseline=False), with_first)
             sides = (second, first) if longer else (first, second)
             return work(_pool(sides, longer, known, options.previous is not None))
 
@@ -122,10 +132,11 @@ def _length(table: Any) -> int:
     return int(shape[0]) if shape else len(table) if isinstance(table, Sized) else 0
 
 
-def _plain(table: Any) -> Any:
+def _plain(table: Any, key: Sequence[Hashable]) -> Any:
     """A file cannot say that its numbers are categories, so a frame's are not taken for any."""
     if not isinstance(table, pd.DataFrame):
         return table
+    table = with_keys_as_columns(table, key)
     kinds = {n: k.categories.dtype for n, k in table.dtypes.items() if hasattr(k, "categories")}
     coded = {name: object for name, kind in kinds.items() if kind.kind in "biuf"}
     return table.astype(coded) if coded else table
@@ -146,13 +157,20 @@ class _Side(NamedTuple):
         return cls(backend, {each.name: each for each in profiles}, [*map(str, ignored)])
 
 
+def _prose_only_in(side: _Side, other: _Side) -> dict[str, KnownColumn]:
+    """The columns that are prose on one side, and identifiers on the other."""
+    unique = [name for name, column in other.columns.items() if column.type.is_unique_text]
+    both = [side.columns[name] for name in unique if name in side.columns]
+    return {c.name: _as_known(c) for c in both if c.type.content is Content.PROSE}
+
+
 def _as_known(column: ColumnProfile) -> KnownColumn:
     kind = column.type
     if column.n_nulls == column.n_rows:
         return NEW_TO_A_BASELINE
     if kind.kind is not Kind.CATEGORY and not kind.is_text:
         return KnownColumn(is_spelled=True, empty_is_null=True, offset=kind.offset)
-    is_prose = kind.content is Content.PROSE
+    is_prose = None if kind.is_unique_text else kind.content is Content.PROSE
     return KnownColumn(empty_is_null=True, is_text=True, is_prose=is_prose, is_free=kind.is_text)
 
 
@@ -167,8 +185,10 @@ def _pool(sides: tuple[_Side, _Side], longer: int, known: Known, of_versions: bo
     reasons |= {n: why for n in shared if n not in keys and (why := bookkeeping(first.columns[n]))}
     tested, watched, others = list[Both](), list[Both](), list[Both]()
     for name, both in shared.items():
-        if name in reasons and any(column.n_nulls for column in both):
-            watched.append(_derived(both, ColumnType(Kind.NUMBER, role=Role.KEY), _null_flags))
+        stuck = _stuck_values(both) if reasons.get(name) in (COUNTER, UNIQUE_TEXT) else []
+        if name in reasons and (stuck or any(column.n_nulls for column in both)):
+            flags = partial(_key_flags, stuck)
+            watched.append(_derived(both, ColumnType(Kind.NUMBER, role=Role.KEY), flags))
         if any(column.type.has_words or column.words_vary for column in both):
             kind = ColumnType(Kind.CATEGORY, role=Role.WORDS)
             watched.append(_derived(both, kind, Values.word_hashes, name + WORDS_SUFFIX))
@@ -253,8 +273,19 @@ def _nulls(kind: ColumnType, values: Values) -> Array:
     return np.full((len(values.array), *[kind.width] * (kind.kind is Kind.VECTOR)), np.nan)
 
 
-def _null_flags(values: Values) -> Array:
-    return np.where(_is_null(values.array), np.nan, 0)
+def _stuck_values(both: Both) -> list[float]:
+    """Of an identifier: those that either table has far more often than any other."""
+    filled = (c for c in both if c.n_nulls < c.n_rows and not c.type.is_unique_text)
+    stuck = []
+    for steps in (as_numbers(column).ascending_steps for column in filled):
+        is_all_one = steps.counts.zeros == steps.counts.total > 0
+        stuck += [*(steps.runs.values if is_all_one else StuckRuns.of(steps).values)]
+    return stuck
+
+
+def _key_flags(stuck: list[float], values: Values) -> Array:
+    is_stuck = np.isin(values.as_numbers(), stuck) if stuck else 0
+    return np.where(_is_null(values.array), np.nan, is_stuck)
 
 
 def _uninformative(both: Both) -> str | None:

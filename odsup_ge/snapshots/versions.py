@@ -22,7 +22,8 @@ from odsup_ge.tables.profile import source_of
 # Equal rows pair off first. What a key has left on both sides then pairs off as changed rows.
 _MATCHING = """
 WITH numbered AS (
-    SELECT *, row_number() OVER (PARTITION BY is_new, key, cells ORDER BY position) AS copy FROM rows
+    SELECT *, row_number() OVER (PARTITION BY is_new, key, cells ORDER BY position) AS copy
+    FROM rows
 ), equal AS (
     SELECT new.position AS new, old.position AS old
     FROM numbered new JOIN numbered old USING (key, cells, copy) WHERE new.is_new AND NOT old.is_new

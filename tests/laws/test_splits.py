@@ -156,7 +156,7 @@ def read(finding, verdict):
             (other, f"SELECT {share} FROM reference {scope}"),
         ]
     if found := re.search(
-        rf"he (mean|median|standard deviation) of '(\w+)' is {NUMBER} in the batch, against {NUMBER}",
+        rf"he ({'|'.join(STATISTICS)}) of '(\w+)' is {NUMBER} in the batch, against {NUMBER}",
         message,
     ):
         value = f"{STATISTICS[found[1]]}({found[2]})"

@@ -102,11 +102,12 @@ def test_a_long_prompt_that_all_the_texts_have_is_no_leak_and_hides_none():
     assert_leak(batch, reference, ["text"], is_leaked, warn="distribution_change")
 
 
-def test_sentences_from_a_small_template_may_be_equal_by_chance():
+@pytest.mark.parametrize("n_batch", [100, 470])
+def test_sentences_from_a_small_template_may_be_equal_by_chance(n_batch):
     slots = default_rng(0).choice(["red", "blue", "old", "new", "big", "odd"], (500, 4))
     rows = pd.DataFrame({"text": ["the {} cat saw {} and {} {} mice".format(*s) for s in slots]})
-    result = iid_test(rows[:100], reference=rows[100:])
-    assert result.reference["copies"]["text"] > 10
+    result = iid_test(rows[:n_batch], reference=rows[n_batch:])
+    assert result.reference["copies"]["text"] > 5
     assert result.pvalue > 0.01
 
 

@@ -94,6 +94,12 @@ def test_a_reference_on_other_topics_is_rejected():
     assert "in more of the texts in the batch than in the reference" in result.findings[0].message
 
 
+@pytest.mark.parametrize("n_rows", [100, 300])
+def test_prose_that_has_turned_into_hashes_is_not_skipped(n_rows):
+    hashed = texts(n_rows, seed=1).map(lambda text: text.encode().hex()[:40])
+    assert outline(iid_test(hashed, reference=texts(200))) == [("distribution_change", "text")]
+
+
 def test_a_new_baseline_learns_the_words_and_keeps_none(tmp_path):
     Baseline.learn([texts(300, seed) for seed in range(15)], show_values=True).save(
         path := tmp_path / "b.json"

@@ -19,8 +19,10 @@ def changed(name, values):
     return TEST.assign(**{name: values})
 
 
-def rolled(name):
-    return changed(name, TEST[name].mask(SOME < 0.25, np.roll(TEST[name], 1)))
+def misjoined(name):
+    values = TEST[name].to_numpy().copy()
+    values[SOME < 0.25] = np.roll(values[SOME < 0.25], 1)
+    return changed(name, values)
 
 
 IN_APP = TEST["shop"] == "app"
@@ -44,7 +46,7 @@ FAULTS = {
         SOME < 0.04,
     ),
     "cut": (TEST[TEST["amount"] < 32], ("distribution_change", "amount"), False),
-    "misjoined": (rolled("postage"), ("relation_change", "weight", "postage"), False),
+    "misjoined": (misjoined("postage"), ("relation_change", "weight", "postage"), False),
     "segment": (
         changed("amount", TEST["amount"] * (1 + IN_APP)),
         ("scale_change", "amount"),
@@ -77,7 +79,9 @@ def test_a_fault_in_one_label_names_it():
 @pytest.mark.parametrize("n_rows", [400, 30_000])
 def test_the_order_of_the_rows_does_not_matter(n_rows):
     batch, reference = sales(n_rows, seed=3), sales(3 * n_rows, seed=4)
-    batch["amount"] *= 1 + 2 / n_rows**0.5  # so that the p-value is neither 0 nor 1
+    batch["amount"] = (batch["amount"] * (1 + 2 / n_rows**0.5)).round(
+        2
+    )  # so that the p-value is neither 0 nor 1
     pvalue = iid_test(batch, reference=reference).pvalue
     again = iid_test(batch.sort_values("amount"), reference=reference.sort_values("shop")).pvalue
     assert 1e-12 < pvalue < 0.5
@@ -95,7 +99,7 @@ def test_a_few_placeholders_are_found_beside_a_long_reference(n_batch):
     assert (result.offending(batch) == is_hit).all()
 
 
-def test_keys_and_clocks_are_tested_only_for_nulls():
+def test_keys_and_clocks_are_tested_only_for_nulls_and_a_stuck_id():
     def numbered(rows, year):
         times = pd.date_range(year, periods=len(rows), freq="min")
         return rows.assign(id=np.arange(len(rows)), at=times)
@@ -105,6 +109,11 @@ def test_keys_and_clocks_are_tested_only_for_nulls():
     assert (result.pvalue > 0.01, [*result.skipped_columns]) == (True, ["id", "at"])
     lost = batch.assign(at=batch["at"].mask(SOME < 0.1))
     assert outline(iid_test(lost, reference=reference)) == [("null_rate", "at")]
+    for is_hit in (SOME < 0.2, SOME < 1):
+        stuck = batch.assign(id=batch["id"].mask(is_hit, -1))
+        result = iid_test(stuck, reference=reference)
+        assert outline(result) == [("repeated_values", "id")]
+        assert (result.offending(stuck) == is_hit).all()
 
 
 def test_a_column_that_is_constant_on_each_side_is_compared():

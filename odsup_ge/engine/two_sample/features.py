@@ -306,7 +306,7 @@ def _fit_views(
     specs: Sequence[ColumnSpec],
     rng: np.random.Generator,
 ) -> Iterator[tuple[Probe, Whitening | slice]]:
-    """The mix of each column's labels, the level and the spread of each vector, and the engine's."""
+    """The mix of each column's labels, each vector's level and spread, and the pooled views."""
     aspects = encoding.columns.aspects
     for column in (i for i, spec in enumerate(specs) if spec.kind is not Kind.NUMBER):
         for wanted in ([Aspect.LEVEL, Aspect.CATEGORY], [Aspect.SPREAD]):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from odsup_ge.baseline.missing import with_nans
+from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.two_sample.features import Look
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.rows import Rows, Test
@@ -27,14 +28,7 @@ def two_sample_faults(sides: Sides, deviations: Sequence[Deviation]) -> list[Fau
         effect = fault.effect or max(each.effect for each in taken)
         fault = replace(fault, effect=effect, scores=sides.values(taken[0]))
         kept = ~sides.sample.mask(fault.rows) if fault.rows.conditions else None
-        for each in left:
-            # A broken column disturbs its pairs too, and what all the columns show together.
-            is_of_several = not each.columns or (
-                each.columns[1:] and fault.columns[0] in each.columns
-            )
-            taken += [each] * bool(
-                is_of_several or (kept is not None and sides.is_gone(each, kept))
-            )
+        taken += [each for each in left if _accounts_for(fault, kept, each, sides)]
         left = [each for each in left if each not in taken]
         # A column has one fault of each kind, and its size is that of the largest part.
         sizes, key = _sizes(fault, sides), (fault.columns, fault.kind)
@@ -42,6 +36,17 @@ def two_sample_faults(sides: Sides, deviations: Sequence[Deviation]) -> list[Fau
         sizes = (*first.sizes, *sizes) if first.sizes and sizes else sizes * (key not in faults)
         faults[key] = replace(first, sizes=sizes).explaining(taken)
     return [*faults.values()]
+
+
+def _accounts_for(fault: Fault, kept: Array | None, deviation: Deviation, sides: Sides) -> bool:
+    """`kept` are the rows that it has not hit, if it is of particular rows."""
+    if not deviation.columns or (deviation.columns[1:] and fault.columns[0] in deviation.columns):
+        return True  # a broken column disturbs its pairs, and what all the columns show together
+    if kept is None:
+        return False
+    if not kept[sides.both[0]].any():
+        return deviation.columns == fault.columns and deviation.topic is not Topic.NULLS
+    return sides.is_gone(deviation, kept)
 
 
 def _next_fault(sides: Sides, left: Sequence[Deviation]) -> Found:

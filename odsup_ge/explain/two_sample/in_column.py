@@ -25,8 +25,13 @@ def in_column(own: Sequence[Deviation], sides: Sides) -> Found:
     """Nulls are a fault apart, and so is a placeholder. Other rows are blamed only if the column is
     as it should be without them. Failing that, all of it has changed."""
     sample, (name,) = sides.sample, own[0].columns
-    if nulls := [each for each in own if each.topic is Topic.NULLS or sample.is_key(name)]:
+    if nulls := [each for each in own if each.topic is Topic.NULLS]:
         return _of_rows(nulls[0], Topic.NULLS, Condition(Test.NULL, (name,)), sides), nulls
+    if sample.is_key(name):  # the test has only a flag for the rows in which it is stuck
+        is_stuck = sample.cells_at(sample.table.columns.index(name)).numbers[0] == 1
+        stuck, rises = sample.commonest(name, is_stuck), sides.gap(is_stuck * 1.0) > 0
+        found = Fault(topic=Topic.KEY_REPEATS, columns=(name,), rises=rises, blames_rows=rises)
+        return replace(found, rows=Rows(stuck)), [*own]
     whole, flags = _throughout(own, sides), [each for each in own if sides.look(each) in FLAGS]
     novel = [each for each in flags if sides.look(each) is Look.VALUE and _is_novel(each)]
     for flag in dict.fromkeys([*novel[:1], *flags[: Comparing.MOST_RIVALS]]):
@@ -54,6 +59,9 @@ def _throughout(own: Sequence[Deviation], sides: Sides) -> Fault:
     """Of all the column's values, or of those in one segment."""
     sample, (name,) = sides.sample, own[0].columns
     cells, found = sample.cells(name), Fault(topic=Topic.DISTRIBUTION, columns=(name,))
+    lengths = [*map(np.median, sides.split(cells.lengths[0]))]
+    if lengths and max(lengths) > Comparing.LONGER * min(lengths):
+        return replace(found, topic=Topic.LENGTH, rises=bool(lengths[0] > lengths[1]))
     if cells.specs[0].width > 1:
         return replace(found, topic=Topic.CONTENT) if sample.content_of(name) else found
     if not sample.is_measurement(name):
@@ -115,7 +123,7 @@ def _flagged(flag: Deviation, sides: Sides) -> Fault | None:
         )
     elif is_number:
         is_far = not np.nanmin(numbers) < numbers[is_hit][0] < np.nanmax(numbers)
-    novel = Topic.OUTLIERS if is_far else Topic.KEY_REPEATS
+    novel = Topic.OUTLIERS if is_far and flag.observed < 0.5 else Topic.KEY_REPEATS
     return _of_rows(flag, novel if _is_novel(flag) else Topic.DISTRIBUTION, symptom, sides)
 
 

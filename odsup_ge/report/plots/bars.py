@@ -22,7 +22,9 @@ def draw_bars(panel: Axes, bars: Bars, finding: Mapping[str, Any] | None) -> Non
         drawn = panel.bar(middles, shares, width, color=COLOURS[1 - side], label=name)
         panel.bar_label(drawn, [f"{100 * share:.3g}" for share in shares], fontsize=7)
     label(panel, bars, finding, "The largest difference, which is")
-    names = [textwrap.fill(printable(name, 28), 14) for name in bars["bins"]]
+    names = [
+        textwrap.fill(printable(name, 28), 10 if len(places) > 6 else 20) for name in bars["bins"]
+    ]
     panel.set_xticks(places, names, fontsize=7.5, **PLAIN)
     panel.set_xlabel(printable(bars["label"], 90), fontsize=9, **PLAIN)
     panel.set_ylabel("share of the rows", fontsize=9)
