@@ -73,7 +73,6 @@ _APART = (
     "warning",
     "speed",
     "sources",
-    "content",
     "snapshot-cost",
     "segment-cost",
     "summary-cost",

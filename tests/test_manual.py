@@ -24,6 +24,7 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
         ("docs/baseline.md", 1),
         ("docs/backtest.md", 1),
         ("docs/rules.md", 1),
+        ("docs/snapshots.md", 2),
         ("docs/published-test.md", 1),
     ],
 )

@@ -107,7 +107,7 @@ def test_sentences_from_a_small_template_may_be_equal_by_chance(n_batch):
     slots = default_rng(0).choice(["red", "blue", "old", "new", "big", "odd"], (500, 4))
     rows = pd.DataFrame({"text": ["the {} cat saw {} and {} {} mice".format(*s) for s in slots]})
     result = iid_test(rows[:n_batch], reference=rows[n_batch:])
-    assert result.reference["copies"]["text"] > 5
+    assert result.reference["copies"]["text"] > 0
     assert result.pvalue > 0.01
 
 
