@@ -22,7 +22,8 @@ from odsup_ge.messages.curves import no_plot_data
 from odsup_ge.messages.numbers import listed_names
 from odsup_ge.readers.other_table import OtherTable, other_table
 from odsup_ge.snapshots.comparison import FEWEST_KEYS, Comparison, with_previous, with_reference
-from odsup_ge.snapshots.pooling import Pool, with_pool
+from odsup_ge.snapshots.pooling import pooled
+from odsup_ge.snapshots.sides import Sides, with_sides
 from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.preparation import is_spark
 from odsup_ge.tables.rules import CONSTANT, nothing_to_test
@@ -38,15 +39,17 @@ def compare(data: Any, options: Options) -> IidResult:
     other = other_table(getattr(options, option), data, options)
     work = partial(_result, other, options)
     with single_threaded_blas():
-        return with_pool(data, other.rows, options, partial(_is_ignored, options), work)
+        return with_sides(data, other.rows, options, partial(_is_ignored, options), work)
 
 
 def _is_ignored(options: Options, name: str) -> bool:
     return any(rule.covers(None, [name]) for rule in Rule.all_of(options.ignore, [name]))
 
 
-def _result(other: OtherTable, options: Options, pool: Pool) -> IidResult:
-    table, option = pool.table, options.compared_with
+def _result(other: OtherTable, options: Options, sides: Sides) -> IidResult:
+    option = options.compared_with
+    pool = pooled(sides, of_versions=option == "previous")
+    table = pool.table
     names = [*table.columns, *table.skipped, *(each.columns[0] for each in pool.schema)]
     require_rules(options, names, Settings())
     ignore = Rule.all_of(options.ignore, names)

@@ -12,8 +12,7 @@ from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import conjoined, listed_names, percent
 from odsup_ge.messages.vocabulary import AGAINST_TABLE, DOWN, UP
 from odsup_ge.metrics.metric import Topic
-from odsup_ge.snapshots.counted import Counted
-from odsup_ge.snapshots.pooling import SURE
+from odsup_ge.snapshots.counted import SURE, Counted
 
 
 def comparison_lead(fault: Fault, naming: Naming) -> str:

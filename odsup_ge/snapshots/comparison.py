@@ -14,7 +14,7 @@ from odsup_ge.snapshots import leaks
 from odsup_ge.snapshots.census import Census
 from odsup_ge.snapshots.counted import Counted
 from odsup_ge.snapshots.distribution import Keys, differences_of, drawing_for
-from odsup_ge.snapshots.pooling import Identity, Pool
+from odsup_ge.snapshots.pool import Identity, Pool
 from odsup_ge.snapshots.versions import Matching
 
 _LEAK_SHARE = 0.08  # of the false-alarm rate. Leaks that matter have tiny p-values

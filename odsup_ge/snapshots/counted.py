@@ -9,6 +9,8 @@ from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.preparation import Table
 
+SURE = 1e-300  # the p-value of what chance cannot bring about
+
 
 class Counted(NamedTuple):
     topic: Topic

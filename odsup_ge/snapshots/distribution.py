@@ -12,8 +12,8 @@ from odsup_ge.engine.two_sample.features import SplitEncoding
 from odsup_ge.engine.two_sample.judging import Differences, Judge
 from odsup_ge.engine.two_sample.totals import RowTotals, Units, UnitTable
 from odsup_ge.snapshots.census import Census, Drawing, evenly_spread
+from odsup_ge.snapshots.pool import Identity
 from odsup_ge.snapshots.pooled_rows import NO_HASH, PooledRows
-from odsup_ge.snapshots.pooling import Identity
 
 # A table with less of the sample than this is tested whole, against a sample of the other. It then
 # sets the power almost alone, and so few rows are better judged by real splits.

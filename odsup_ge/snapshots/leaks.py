@@ -18,9 +18,9 @@ from odsup_ge.engine.words import pairs_in
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.snapshots import near_copies
 from odsup_ge.snapshots.census import EXAMPLES, Census, Counting
-from odsup_ge.snapshots.counted import Counted
+from odsup_ge.snapshots.counted import SURE, Counted
+from odsup_ge.snapshots.pool import Identity, Pool
 from odsup_ge.snapshots.pooled_rows import NO_HASH, in_parts
-from odsup_ge.snapshots.pooling import SURE, Identity, Pool
 
 _SHORT_TEXT, _LONG_TEXT = 4, 20  # pairs of words. Only long text is never equal by chance
 _FEWEST_VALUES = 8  # that differ within a vector, which a one-hot code or a point on a map lacks

@@ -14,9 +14,9 @@ from odsup_ge.engine.arrays import Array, ColumnArrays, cell_hashes, mix, row_ha
 from odsup_ge.engine.tails import binomial_tail
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.snapshots.census import EXAMPLES
-from odsup_ge.snapshots.counted import Counted
+from odsup_ge.snapshots.counted import SURE, Counted
+from odsup_ge.snapshots.pool import Identity, Pool
 from odsup_ge.snapshots.pooled_rows import NO_HASH, in_parts
-from odsup_ge.snapshots.pooling import SURE, Identity, Pool
 from odsup_ge.tables.profile import source_of
 
 # Equal rows pair off first. What a key has left on both sides then pairs off as changed rows.

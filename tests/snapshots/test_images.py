@@ -52,6 +52,14 @@ def test_subfolders_are_labels_and_their_order_is_no_fault(odsup, folder, tmp_pa
     assert "README.txt" in result["warnings"][0]
 
 
+@pytest.mark.parametrize("name", ["one.png", "one.jpg", "one.gif"])
+def test_a_single_image_is_refused_with_advice(odsup, name):
+    pictures(1)[0].save(name)
+    checked = odsup(f"check {name}")
+    assert checked.code == 2
+    assert "Name the folder that holds the images" in checked.err
+
+
 def test_a_change_within_a_folder_names_its_files(odsup, folder):
     checked = odsup(f"check {folder('all', cats=GOOD[:60] + NOISE)} --offending-rows bad.csv")
     assert checked.code == 1

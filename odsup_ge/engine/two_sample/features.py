@@ -6,7 +6,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -14,44 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Grouped, Kind
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Kind
 from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.encoding import Encoded, Encoding
 from odsup_ge.engine.fitting import FeatureTraits, fit_encoding
-from odsup_ge.engine.sorting import Ascending
 from odsup_ge.engine.tuning import Splitting
+from odsup_ge.engine.two_sample.pairs import Codes, rarities_of
+from odsup_ge.engine.two_sample.probes import Look, Probe
+from odsup_ge.engine.two_sample.slots import Slots, fit_slots
 from odsup_ge.engine.views import Whitening
-
-
-class Look(Enum):
-    """What a probe looks at."""
-
-    LEVEL = auto()
-    SPREAD = auto()
-    SHAPE = auto()
-    TIES = auto()
-    SHARE = auto()  # of a key's rows that have a common label
-    NULL_SHARE = auto()
-    SEGMENT = auto()  # a number's level in the rows of one label of a second column
-    CORRELATION = auto()
-    RARITY = auto()  # of a row's two values together
-    NULL = auto()
-    VALUE = auto()
-    RARE_LABELS = auto()
-    TAIL = auto()
-    COLUMN = auto()  # this and the next are views, which are sums of squares over several scores
-    POOLED = auto()
-
-
-FLAGS = (Look.NULL, Look.VALUE, Look.RARE_LABELS, Look.TAIL)
-OF_NULLS, OF_PAIRS = (Look.NULL, Look.NULL_SHARE), (Look.RARITY, Look.CORRELATION)
-OF_KEYS = (Look.SHARE, Look.NULL_SHARE)  # for single rows, the flags say the same exactly
-
-
-class Probe(NamedTuple):
-    look: Look
-    columns: tuple[int, ...]
-    side: int = 0  # of a tail: -1 or 1
 
 
 class Features(NamedTuple):
@@ -68,96 +38,6 @@ _LOOKS = {
     Aspect.PAIR: Look.CORRELATION,
     Aspect.TOTAL_SPREAD: Look.POOLED,
 }
-
-
-@dataclass(frozen=True)
-class Slots:
-    """A column's values fall into a slot at each edge, in each gap between edges, and for null."""
-
-    edges: Ascending
-
-    def __len__(self) -> int:
-        return 2 * len(self.edges.values) + 2
-
-    def of(self, column: Grouped, values: Array) -> Array:
-        edges, distinct = self.edges.values, column.distinct[: column.n_values]
-        places = self.edges.places_of(distinct)
-        is_edge = edges.take(places, mode="clip") == distinct if len(edges) else 0
-        slots = np.append(2 * places + is_edge, len(self) - 1).astype(np.int32)[column.codes]
-        if values.ndim > 1:
-            slots[np.isnan(values).all(axis=1)] = len(self) - 1
-        return slots
-
-
-def _fit_slots(index: int, column: Grouped, spec: ColumnSpec) -> tuple[Slots, list[Probe], Array]:
-    """With its flags as (flag, slot). The first marks the rows that are not null."""
-    distinct, counts = column.distinct[: column.n_values], column.counts[: column.n_values]
-    common = np.argsort(-counts, kind="stable")[: Splitting.MOST_VALUES]
-    common = common[counts[common] >= Splitting.RECURS][: 1 if len(counts) == 2 else None]
-    tails = list[tuple[int, int]]()
-    if spec.kind is Kind.NUMBER and len(counts) > 2:
-        wanted = np.maximum(np.array(Splitting.TAIL_SHARES) * counts.sum(), 1)
-        tails += [(-1, low) for low in np.unique(counts.cumsum().searchsorted(wanted))]
-        highs = len(counts) - 1 - counts[::-1].cumsum().searchsorted(wanted)
-        tails += [(1, high) for high in np.unique(highs)]
-    edges = np.union1d(common, [place for _, place in tails]).astype(int)
-    slots = Slots(Ascending(distinct[edges]))
-    every = np.arange(len(slots))
-    is_present = every < every[-1]
-    flags = [(Probe(Look.NULL, (index,)), ~is_present)]
-    flags += [
-        (Probe(Look.VALUE, (index,)), every == 2 * at + 1) for at in edges.searchsorted(common)
-    ]
-    if spec.kind is not Kind.VECTOR:  # the sample of a long batch lacks some values
-        has_gaps = spec.kind is Kind.CATEGORY or not tails
-        flags += [(Probe(Look.RARE_LABELS, (index,)), every % 2 == 0)] * has_gaps
-    bounds = [(side, 2 * edges.searchsorted(place) + 1) for side, place in tails]
-    for side, at in bounds + [(-1, 0), (1, every[-2])] * bool(tails):
-        flags.append((Probe(Look.TAIL, (index,), side), is_present & (side * (every - at) >= 0)))
-    return slots, [probe for probe, _ in flags], np.array([is_present, *(f for _, f in flags)])
-
-
-@dataclass(frozen=True)
-class Codes:
-    """A column as a few small whole numbers, for its pairs and segments. The last is null."""
-
-    edges: Ascending
-    are_bins: bool
-
-    @classmethod
-    def fit(cls, column: Grouped) -> Codes:
-        distinct, counts = column.distinct[: column.n_values], column.counts[: column.n_values]
-        if distinct.dtype == np.uint64 or len(distinct) <= Splitting.EXACT_CODES:
-            common = np.argsort(-counts, kind="stable")[: Splitting.MOST_CODES]
-            return cls(Ascending(distinct[np.sort(common)]), False)
-        n_bins = int(np.clip(np.sqrt(counts.sum()) / 2, 3, Splitting.EXACT_CODES))
-        ranks = np.arange(1, n_bins) * counts.sum() / n_bins
-        return cls(Ascending(distinct[np.unique(counts.cumsum().searchsorted(ranks))]), True)
-
-    def __len__(self) -> int:
-        return len(self.edges.values) + 2
-
-    def of(self, column: Grouped) -> Array:
-        edges, distinct = self.edges.values, column.distinct[: column.n_values]
-        codes = self.edges.places_of(distinct)
-        if not self.are_bins and len(edges):
-            codes = np.where(edges.take(codes, mode="clip") == distinct, codes, len(edges))
-        return np.asarray(np.append(codes, len(self) - 1)[column.codes])
-
-
-def _rarities(first: Array, second: Array, shape: tuple[int, int]) -> tuple[float, Array]:
-    """How strongly two columns are related, and a score for each pair of their codes: the log
-    likelihood ratio that a row with those was joined at random. The row itself is not counted."""
-    counts = np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
-    known = counts[:-1, :-1]
-    unrelated = np.outer(known.sum(axis=1), known.sum(axis=0)) / max(known.sum(), 1)
-    odds = Splitting.MISJOINED * unrelated / (np.maximum(known - 1, 0) + Splitting.PRIOR_ROWS)
-    scores = np.zeros(shape, np.float32)  # a row with a null has the mean score
-    scores[:-1, :-1] = np.log1p(odds) - np.sum(known * np.log1p(odds)) / max(known.sum(), 1)
-    # Pearson's statistic, in standard deviations from what unrelated columns give.
-    freedom = max((known.any(axis=1).sum() - 1) * (known.any(axis=0).sum() - 1), 1)
-    pearson = np.sum((known - unrelated) ** 2 / np.maximum(unrelated, 1))
-    return float((pearson - freedom) / np.sqrt(freedom)), scores
 
 
 class _Segment(NamedTuple):
@@ -191,11 +71,11 @@ class SplitEncoding:
         codes = {i: Codes.fit(groups[i]) for i in scalars[: Splitting.PAIRED_COLUMNS]}
         coded = {column: each.of(groups[column]) for column, each in codes.items()}
         pairs = {
-            (a, b): _rarities(coded[a], coded[b], (len(codes[a]), len(codes[b])))
+            (a, b): rarities_of(coded[a], coded[b], (len(codes[a]), len(codes[b])))
             for a, b in combinations(codes, 2)
         }
         related = sorted(pairs, key=lambda pair: -pairs[pair][0])[: Splitting.MOST_PAIRS]
-        slots, probes, flags = zip(*map(_fit_slots, range(len(specs)), groups, specs), strict=True)
+        slots, probes, flags = zip(*map(fit_slots, range(len(specs)), groups, specs), strict=True)
         is_single = np.ones(len(encoding.aspects), bool)
         is_single[: len(traits.is_dense)] = traits.is_dense
         return cls(

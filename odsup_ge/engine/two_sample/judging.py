@@ -12,7 +12,8 @@ import numpy as np
 from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.combination import combine
 from odsup_ge.engine.tuning import Reordering, Rounding, Splitting, Streams
-from odsup_ge.engine.two_sample.features import OF_KEYS, Features, Look, SplitEncoding
+from odsup_ge.engine.two_sample.features import Features, SplitEncoding
+from odsup_ge.engine.two_sample.probes import OF_KEYS, Look
 from odsup_ge.engine.two_sample.tails import count_pvalues, score_pvalues, view_pvalues
 from odsup_ge.engine.two_sample.totals import Margins, SplitSums, UnitTable
 

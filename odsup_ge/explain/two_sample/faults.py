@@ -9,7 +9,7 @@ import numpy as np
 
 from odsup_ge.baseline.missing import with_nans
 from odsup_ge.engine.arrays import Array
-from odsup_ge.engine.two_sample.features import Look
+from odsup_ge.engine.two_sample.probes import Look
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.rows import Rows, Test
 from odsup_ge.explain.tuning import Comparing

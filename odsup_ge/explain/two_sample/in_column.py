@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from odsup_ge.engine.two_sample.features import FLAGS, Look
+from odsup_ge.engine.two_sample.probes import FLAGS, Look
 from odsup_ge.explain.fault import Fault, Figure, Figures
 from odsup_ge.explain.rows import NO_BOUND, Condition, Rows, Test, hashes_of
 from odsup_ge.explain.segments import only_segment

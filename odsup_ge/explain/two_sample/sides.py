@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.engine.arrays import Array, ColumnArrays
-from odsup_ge.engine.two_sample.features import FLAGS, OF_NULLS, OF_PAIRS, Features, Look, Probe
+from odsup_ge.engine.two_sample.features import Features
 from odsup_ge.engine.two_sample.judging import Differences
+from odsup_ge.engine.two_sample.probes import FLAGS, OF_NULLS, OF_PAIRS, Look, Probe
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Comparing
 from odsup_ge.metrics.deviation import Deviation

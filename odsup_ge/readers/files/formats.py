@@ -58,9 +58,10 @@ _REFUSED = {
             rb"\$FL[23]@": "an SPSS file",
             rb"(RD[XA][23]\n)?X\n\x00\x00\x00[\x02\x03]": "an R data file",
             rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
-            rb"%PDF-|\x89PNG": "a PDF or a picture",
+            rb"%PDF-": "a PDF",
         }.items()
     },
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "It is one image. Name the folder that holds the images.",
     rb"(?s).{257}ustar[\x00 ]": "It is a tar archive. Unpack it and name the files to test.",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)": f"It is a web page or XML. {_EXPORT}",
     rb"version \S+git-lfs": "It is a Git LFS pointer and not the data. Run `git lfs pull`.",
