@@ -66,12 +66,13 @@ def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
 
 @with_nans
 def only_segment(fault: Fault, sample: Sample, changed: Array) -> Fault:
-    """For a symptom in the `changed` rows: to a segment, if the rest are as the other rows are."""
+    """For a fault in the `changed` rows: to a segment, if the rest are as the other rows are."""
     for _, values in _row_values(fault, sample):
         rivals = [
             (_fit(values, each.rows & changed), each, _fault_of(fault, each, sample))
             for each in _segments(fault.columns[0], values, sample, changed)
             if _rest_is_as_before(values, ~each.rows, changed, 0)
+            and _has_changed_within(values, each.rows, changed)
         ]
         for fit, _, rival in _simplest_first(rivals)[:1]:
             return rival if fit * (1 - Segmenting.AS_GOOD) > _fit(values, changed) else fault
@@ -182,6 +183,14 @@ def _rest_is_as_before(values: Array, rest: Array, changed: Array, usual: float)
     spread = moments(values[~changed])[1] * np.sqrt(2 / np.sum(rest & changed))
     allowed = np.clip(2 * spread / abs(overall), Segmenting.LEFT, 2 * Segmenting.LEFT)
     return not (left / overall if changed.all() else abs(left / overall)) > allowed
+
+
+def _has_changed_within(values: Array, rows: Array, changed: Array) -> bool:
+    """A label with high values raises those of the whole column merely by growing."""
+    usual = _mean(values, ~changed)
+    before = np.nan_to_num(_mean(values, rows & ~changed), nan=usual)
+    own = _mean(np.where(rows | np.isnan(values), values - before, 0), changed)
+    return bool(np.divide(own, _mean(values, changed) - usual) > 1 - Segmenting.LEFT)
 
 
 def _stands_apart(topic: Topic, values: Array, segment: _Segment, sample: Sample) -> bool:

@@ -259,6 +259,7 @@ class Comparing:
 
     LEFT, ORDINARY = 0.3, 2.5  # of a gap that is gone: this share at most, or this z-score
     NOVEL = 10  # times its share in the other table, for a value to count as new
+    STRAYS = 3  # the most ordinary numbers that are taken to lie beyond the other table's
     SCALED = 1.75  # the ratio of typical sizes beyond which a level has changed its scale
     FOLLOWS = 0.5  # and the least power of that ratio by which its spread has then grown
     LONGER = 1.5  # the ratio of lengths beyond which those tell most about a change of text

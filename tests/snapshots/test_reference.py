@@ -69,6 +69,46 @@ def test_a_fault_is_one_finding_with_its_rows(fault):
     assert "'app'" not in json.dumps(result.to_dict())
 
 
+@pytest.mark.parametrize("factor", [100, 0.01])
+@pytest.mark.parametrize("share", [0.03, 0.35])
+def test_new_units_in_one_label_are_one_finding_with_its_rows(share, factor):
+    rng = np.random.default_rng(0)
+    batch, reference = (
+        rows.assign(till=rng.choice([*"abc"], len(rows), p=[share, 0.6 - share, 0.4]))
+        for rows in (TEST, TRAIN)
+    )
+    is_hit = batch["till"] == "a"
+    batch.loc[is_hit, "amount"] *= factor
+    result = iid_test(batch, reference=reference, show_values=True)
+    assert outline(result) == [("scale_change", "amount")]
+    assert result.findings[0].segment == {"column": "till", "value": "a"}
+    assert (result.offending(batch) == is_hit).all()
+
+
+@pytest.mark.parametrize("signs", [[1], [-1, 1]])
+@pytest.mark.parametrize("share", [0.07, 0.35])
+def test_scattered_wild_numbers_are_all_marked(share, signs):
+    factors = 100 * np.resize(signs, len(TEST))
+    batch = changed("amount", TEST["amount"].mask(share > SOME, TEST["amount"] * factors))
+    result = iid_test(batch, reference=TRAIN)
+    assert outline(result) == [("outliers", "amount")]
+    assert (result.offending(batch) == (share > SOME)).all()
+
+
+def test_a_placeholder_in_all_of_one_label_is_one_finding():
+    result = iid_test(changed("amount", TEST["amount"].mask(IN_APP, 0)), reference=TRAIN)
+    assert [finding.columns for finding in result.findings] == [["amount"]]
+
+
+def test_a_label_that_grows_is_not_placed_in_a_segment_that_goes_with_it():
+    batch, reference = (
+        rows.assign(is_mobile=rows["shop"] == "app")
+        for rows in (pd.concat([TEST, sales(1500, seed=7).query("shop == 'app'")]), TRAIN)
+    )
+    findings = iid_test(batch, reference=reference, show_values=True).findings
+    assert [(finding.kind, finding.segment) for finding in findings] == [("category_mix", None)]
+
+
 def test_a_fault_in_one_label_names_it():
     batch = changed("weight", TEST["weight"].mask(IN_APP & (SOME < 0.5)))
     (finding,) = iid_test(batch, reference=TRAIN, show_values=True).findings

@@ -44,7 +44,7 @@ def _accounts_for(fault: Fault, kept: Array | None, deviation: Deviation, sides:
         return True  # a broken column disturbs its pairs, and what all the columns show together
     if kept is None:
         return False
-    if not kept[sides.both[0]].any():
+    if not kept[sides.both[0] & ~np.isnan(sides.values(deviation))].any():
         return deviation.columns == fault.columns and deviation.topic is not Topic.NULLS
     return sides.is_gone(deviation, kept)
 

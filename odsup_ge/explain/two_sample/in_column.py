@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.two_sample.probes import FLAGS, Look
 from odsup_ge.explain.fault import Fault, Figure, Figures
 from odsup_ge.explain.rows import NO_BOUND, Condition, Rows, Test, hashes_of
 from odsup_ge.explain.segments import only_segment
-from odsup_ge.explain.tuning import Comparing, Segmenting
+from odsup_ge.explain.tuning import Comparing, Segmenting, Symptoms
 from odsup_ge.explain.two_sample.sides import Sides
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic
@@ -34,8 +35,9 @@ def in_column(own: Sequence[Deviation], sides: Sides) -> Found:
         return replace(found, rows=Rows(stuck)), [*own]
     whole, flags = _throughout(own, sides), [each for each in own if sides.look(each) in FLAGS]
     novel = [each for each in flags if sides.look(each) is Look.VALUE and _is_novel(each)]
-    for flag in dict.fromkeys([*novel[:1], *flags[: Comparing.MOST_RIVALS]]):
-        if (fault := _flagged(flag, sides)) is None:
+    far = [each for each in flags if sides.look(each) is Look.TAIL and _is_novel(each)]
+    for flag in dict.fromkeys([*novel[:1], *far[:1], *flags[: Comparing.MOST_RIVALS]]):
+        if (fault := _flagged(flag, flags, sides)) is None:
             continue
         kept = ~sample.mask(Rows(fault.rows.symptom))
         scores = (each for each in own if each not in flags and each.score > flag.score / 2)
@@ -45,7 +47,8 @@ def in_column(own: Sequence[Deviation], sides: Sides) -> Found:
         is_placeholder = novel == [flag] and flag.expected == 0 and fault.topic is Topic.OUTLIERS
         is_placeholder &= whole.topic is not Topic.SIZE
         is_placeholder |= novel == [flag] and flag.observed > 0.5
-        is_rival = whole.topic is not Topic.SIZE and is_enough and is_likeliest
+        is_outdone = whole.rows.segment or (whole.factor and kept[sides.both[0]].mean() < 0.5)
+        is_rival = is_enough and is_likeliest and not is_outdone
         if is_placeholder or is_rival or whole.topic is Topic.MIX:
             return fault, [flag]
     return whole, [*own[: 1 if whole.rows.segment else None]]
@@ -68,15 +71,16 @@ def _throughout(own: Sequence[Deviation], sides: Sides) -> Fault:
         return replace(found, topic=Topic.MIX)
     first = next((each for each in own if sides.look(each) in _TOPICS), own[0])
     topic = Topic.TIES if sides.look(first) is Look.TIES else _TOPICS.get(sides.look(first))
-    rows = Rows(segment=_segment(own, sides) if first is own[0] else None)
-    found = replace(found, topic=topic or found.topic, rises=first.gap > 0, rows=rows)
+    found = replace(found, topic=topic or found.topic, rises=first.gap > 0)
+    found = _in_segment(found, own, sides)
+    rows = found.rows
     sizes = np.abs(cells.numbers[0])
     medians = [*map(np.median, sides.split(sizes, sample.mask(rows) & (sizes > 0)))]
     factor = float(medians[0] / medians[1]) if medians else 1.0
     if 1 / Comparing.SCALED < factor < Comparing.SCALED or not _has_spread_alike(
         factor, found, sides
     ):
-        return replace(found, blames_rows=bool(rows.segment))
+        return found
     rows = rows._replace(symptom=Condition(Test.PRESENT, (name,)))
     found = replace(found, topic=Topic.SIZE, rises=factor > 1, factor=factor, rows=rows)
     return replace(found, blames_rows=True, effect=1 - min(factor, 1 / factor))
@@ -91,20 +95,31 @@ def _has_spread_alike(factor: float, fault: Fault, sides: Sides) -> bool:
     return not np.log(own / other) / np.log(factor) < Comparing.FOLLOWS
 
 
-def _segment(own: Sequence[Deviation], sides: Sides) -> Condition | None:
-    """That of the surest deviation, unless the other rows have moved too."""
+def _in_segment(fault: Fault, own: Sequence[Deviation], sides: Sides) -> Fault:
+    """Narrowed to a segment whose numbers have moved, unless those of the other rows have too.
+
+    A faint change shows in the test's own score for a segment. A gross one shows more in the
+    tails, and may lie in a label that is too rare to have such a score.
+    """
     sample, (look, columns, _) = sides.sample, sides.probe(own[0])
-    if look is not Look.SEGMENT or not (rows := ~np.isnan(sides.values(own[0]))).any():
-        return None
-    ranks = pd.Series(sample.cells(own[0].columns[0]).numbers[0]).rank().to_numpy()
-    is_apart = sides.gap(ranks, ~rows) / sides.gap(ranks, rows) < Segmenting.LEFT
-    if not (is_apart or len(own) == 1):
-        return None
-    by = sample.table.columns[columns[1]]
-    return Condition.like(by, sample.cells(by), int(rows.argmax()))
+    if look is Look.SEGMENT and (is_own := ~np.isnan(sides.values(own[0]))).any():
+        by = sample.table.columns[columns[1]]
+        segment: Condition | None = Condition.like(by, sample.cells(by), int(is_own.argmax()))
+    else:
+        segment = only_segment(fault, sample, sides.both[0]).rows.segment
+    if segment is None:
+        return fault
+    ranks = pd.Series(sample.cells(fault.columns[0]).numbers[0]).rank().to_numpy()
+    is_own = sample.mask(segment)
+    within, outside = sides.gap(ranks, is_own), sides.gap(ranks, ~is_own)
+    is_only_sign = look is Look.SEGMENT and len(own) == 1
+    if not (is_only_sign or np.divide(outside, within) < Segmenting.LEFT):
+        return fault
+    rows = Rows(segment=segment)
+    return replace(fault, topic=Topic.LEVEL, rises=within > 0, rows=rows, blames_rows=True)
 
 
-def _flagged(flag: Deviation, sides: Sides) -> Fault | None:
+def _flagged(flag: Deviation, flags: Sequence[Deviation], sides: Sides) -> Fault | None:
     """None if no row at hand has the flag."""
     sample, (name,), (look, _, side) = sides.sample, flag.columns, sides.probe(flag)
     cells, is_hit = sample.cells(name), (sides.values(flag) == 1) & (sides.both[0] | (flag.gap < 0))
@@ -117,14 +132,33 @@ def _flagged(flag: Deviation, sides: Sides) -> Fault | None:
     if not is_number and cells.specs[0].width == 1:
         return _of_rows(flag, Topic.MIX, symptom, sides)
     if is_number and len(symptom.values) > 1 and is_far:
-        nearest = np.nanargmin(np.where(is_hit, side * numbers, np.nan))
+        ends = {sides.probe(each).side for each in flags if _is_novel(each)} - {0}
+        tails = {end: _novel_tail(end * numbers, sides) for end in ends}
+        bounds = {
+            end: int(hashes_of(cells)[np.nanargmin(np.where(rows, end * numbers, np.nan))])
+            for end, rows in (tails if _is_novel(flag) else {side: is_hit}).items()
+        }
         symptom = Condition(
-            Test.BEYOND, (name,), (NO_BOUND, int(hashes_of(cells)[nearest]))[::side]
+            Test.BEYOND, (name,), (bounds.get(-1, NO_BOUND), bounds.get(1, NO_BOUND))
         )
     elif is_number:
         is_far = not np.nanmin(numbers) < numbers[is_hit][0] < np.nanmax(numbers)
     novel = Topic.OUTLIERS if is_far and flag.observed < 0.5 else Topic.KEY_REPEATS
     return _of_rows(flag, novel if _is_novel(flag) else Topic.DISTRIBUTION, symptom, sides)
+
+
+def _novel_tail(numbers: Array, sides: Sides) -> Array:
+    """The batch's greatest numbers, as far down as the other table has next to none like them.
+
+    The test has flags for only a few tails, so its own may hold just a part of those rows.
+    """
+    own, other = map(np.sort, sides.split(numbers) or [numbers[~np.isnan(numbers)]] * 2)
+    shares = [1 - side.searchsorted(own) / len(side) for side in (own, other)]
+    first = int(np.argmax(shares[0] - Comparing.NOVEL * shares[1]))
+    # A few ordinary numbers lie beyond the other table's by chance. A wide gap sets them apart.
+    distances = np.append(other[-1], own[first:][: Comparing.STRAYS + 1]) - np.median(other)
+    first += int(np.argmax(distances[1:] > Symptoms.GAP * distances[:-1]))
+    return np.asarray(sides.both[0] & (numbers >= own[first]))
 
 
 def _of_rows(flag: Deviation, topic: Topic, symptom: Condition, sides: Sides) -> Fault:
@@ -135,6 +169,8 @@ def _of_rows(flag: Deviation, topic: Topic, symptom: Condition, sides: Sides) ->
     fault = only_segment(fault, sample, sides.both[0]) if rises else fault
     if sample.is_whole or fault.rows.segment or sides.differences.has_keys:
         return fault
+    if (sample.mask(symptom) != (sides.values(flag) == 1))[sides.both[0]].any():
+        return fault  # the test has counted other rows
     # The test has counted far more rows than the sample has.
     own = Figure(flag.observed, 0, 0, sample.table.split, is_exact=False)
     other = Figure(flag.expected, 0, sample.table.split, sample.n_rows, is_exact=False)

@@ -99,11 +99,13 @@ class Sides:
         """A sample shows how much of a gap goes far better than it shows the gap itself."""
         values = self.values(deviation)
         gap = whole = self.gap(values)
-        if not self.differences.has_keys:  # the test's own gap is then one between rows
+        if not (self.sample.is_whole or self.differences.has_keys):  # or its gap is one of keys
             is_of_segment = self.look(deviation) is Look.SEGMENT
             whole = deviation.gap / (np.mean(~np.isnan(values)) if is_of_segment else 1)
         left = abs(1 - np.divide(gap - self.gap(values, kept), whole))
-        return bool(left < Comparing.LEFT or left * deviation.score < Comparing.ORDINARY)
+        known = self.both[0] & ~np.isnan(values)
+        score = left * deviation.score * np.sqrt(kept[known].mean())  # fewer rows are noisier
+        return bool(left < Comparing.LEFT or score < Comparing.ORDINARY)
 
 
 class _Flagged(list[Array]):
