@@ -203,6 +203,7 @@ class Splitting:
     """Two samples. Any choice here is valid, since none looks at the sides. They decide power."""
 
     TAIL_SHARES = (0.15, 0.05, 0.015, 0.005, 0.0015, 0.0005, 0.00015)
+    FAR_SHARE, FAR_FACTORS = 0.005, (2, 4, 16)  # a tail's bound, and how far others lie beyond it
     RECURS, MOST_VALUES = 3, 256  # rows that give a value a count of its own, and such values
     PAIRED_COLUMNS, MOST_PAIRS = 32, 48
     MOST_CODES, EXACT_CODES = 256, 48  # of labels in a pair, and of numbers that need no bins

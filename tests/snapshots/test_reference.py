@@ -1,6 +1,7 @@
 """A batch against a reference: what is found, and what it takes to pass."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -137,6 +138,23 @@ def test_a_few_placeholders_are_found_beside_a_long_reference(n_batch):
     assert outline(result) == [("outliers", "amount")]
     assert f"is -999 in about {100 * is_hit.mean():g}% of the batch" in result.findings[0].message
     assert (result.offending(batch) == is_hit).all()
+
+
+@pytest.mark.parametrize("factor", [100, 0.01])
+@pytest.mark.parametrize("n_wild", [25, 2000])
+def test_wild_numbers_in_long_tables_are_one_finding_with_their_share(n_wild, factor):
+    """A sample has few of them. The 25 furthest are all the batch's by a chance of 2e-11."""
+    batch = sales(120_000, seed=5)
+    is_hit = np.arange(len(batch)) < n_wild
+    batch.loc[is_hit, "amount"] *= factor
+    result = iid_test(batch, reference=sales(200_000), show_values=True)
+    assert outline(result) == [("outliers", "amount")]
+    marked = result.offending(batch)
+    # The bound is the least wild number of the hundred or so in the sample.
+    assert not marked[n_wild:].any()
+    assert marked.sum() >= 0.93 * n_wild
+    stated = float(re.search(r"about ([\d.]+)% of the batch", result.findings[0].message)[1])
+    assert stated == pytest.approx(100 * marked.mean(), rel=0.3)
 
 
 def test_keys_and_clocks_are_tested_only_for_nulls_and_a_stuck_id():

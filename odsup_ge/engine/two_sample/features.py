@@ -6,7 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -75,7 +75,8 @@ class SplitEncoding:
             for a, b in combinations(codes, 2)
         }
         related = sorted(pairs, key=lambda pair: -pairs[pair][0])[: Splitting.MOST_PAIRS]
-        slots, probes, flags = zip(*map(fit_slots, range(len(specs)), groups, specs), strict=True)
+        fit = partial(fit_slots, is_sample=n_rows > len(sample[0]))
+        slots, probes, flags = zip(*map(fit, range(len(specs)), groups, specs), strict=True)
         is_single = np.ones(len(encoding.aspects), bool)
         is_single[: len(traits.is_dense)] = traits.is_dense
         return cls(

@@ -31,29 +31,48 @@ class Slots:
         return slots
 
 
-def fit_slots(index: int, column: Grouped, spec: ColumnSpec) -> tuple[Slots, list[Probe], Array]:
+def _bounds(inwards: Array, counts: Array, is_sample: bool) -> Array:
+    """Of the tails at one end of a column's distinct numbers.
+
+    A sample lacks the furthest numbers, so some bounds then lie beyond it: far from the median, or
+    far nearer to zero. Otherwise a few wild numbers would be lost among the ordinary far ones.
+    """
+    shares = np.array([*Splitting.TAIL_SHARES, Splitting.FAR_SHARE, 0.5])
+    *bounds, far, median = inwards[
+        counts.cumsum().searchsorted(np.maximum(shares * counts.sum(), 1))
+    ]
+    factors = np.array(Splitting.FAR_FACTORS * is_sample)
+    with np.errstate(all="ignore"):
+        beyond = far / factors if 0 < far / median < 1 else median + factors * (far - median)
+    return np.union1d(bounds, beyond[np.isfinite(beyond) & (far != median)])
+
+
+def fit_slots(
+    index: int, column: Grouped, spec: ColumnSpec, is_sample: bool
+) -> tuple[Slots, list[Probe], Array]:
     """With its flags as (flag, slot). The first marks the rows that are not null."""
     distinct, counts = column.distinct[: column.n_values], column.counts[: column.n_values]
     common = np.argsort(-counts, kind="stable")[: Splitting.MOST_VALUES]
     common = common[counts[common] >= Splitting.RECURS][: 1 if len(counts) == 2 else None]
-    tails = list[tuple[int, int]]()
-    if spec.kind is Kind.NUMBER and len(counts) > 2:
-        wanted = np.maximum(np.array(Splitting.TAIL_SHARES) * counts.sum(), 1)
-        tails += [(-1, low) for low in np.unique(counts.cumsum().searchsorted(wanted))]
-        highs = len(counts) - 1 - counts[::-1].cumsum().searchsorted(wanted)
-        tails += [(1, high) for high in np.unique(highs)]
-    edges = np.union1d(common, [place for _, place in tails]).astype(int)
-    slots = Slots(Ascending(distinct[edges]))
+    tails = [
+        (side, bound)
+        for side in (-1, 1)
+        if spec.kind is Kind.NUMBER and len(counts) > 2
+        for bound in _bounds(distinct[::-side], counts[::-side], is_sample)
+    ]
+    edges = np.union1d(distinct[common], np.array([at for _, at in tails], distinct.dtype))
+    slots = Slots(Ascending(edges))
     every = np.arange(len(slots))
     is_present = every < every[-1]
     flags = [(Probe(Look.NULL, (index,)), ~is_present)]
     flags += [
-        (Probe(Look.VALUE, (index,)), every == 2 * at + 1) for at in edges.searchsorted(common)
+        (Probe(Look.VALUE, (index,)), every == 2 * at + 1)
+        for at in edges.searchsorted(distinct[common])
     ]
     if spec.kind is not Kind.VECTOR:  # the sample of a long batch lacks some values
         has_gaps = spec.kind is Kind.CATEGORY or not tails
         flags += [(Probe(Look.RARE_LABELS, (index,)), every % 2 == 0)] * has_gaps
-    bounds = [(side, 2 * edges.searchsorted(place) + 1) for side, place in tails]
+    bounds = [(side, 2 * edges.searchsorted(bound) + 1) for side, bound in tails]
     for side, at in bounds + [(-1, 0), (1, every[-2])] * bool(tails):
         flags.append((Probe(Look.TAIL, (index,), side), is_present & (side * (every - at) >= 0)))
     return slots, [probe for probe, _ in flags], np.array([is_present, *(f for _, f in flags)])

@@ -152,13 +152,17 @@ def _novel_tail(numbers: Array, sides: Sides) -> Array:
 
     The test has flags for only a few tails, so its own may hold just a part of those rows.
     """
-    own, other = map(np.sort, sides.split(numbers) or [numbers[~np.isnan(numbers)]] * 2)
-    shares = [1 - side.searchsorted(own) / len(side) for side in (own, other)]
-    first = int(np.argmax(shares[0] - Comparing.NOVEL * shares[1]))
+    known = np.flatnonzero(~np.isnan(numbers))
+    order = known[np.lexsort((sides.both[0][known], -numbers[known]))]
+    own, other = ((sides.weights * side)[order].cumsum() for side in sides.both)
+    own, other, falling = own / own[-1], other / other[-1], numbers[order]
+    last = np.argmax(np.where(sides.both[0][order], own - Comparing.NOVEL * other, -np.inf))
     # A few ordinary numbers lie beyond the other table's by chance. A wide gap sets them apart.
-    distances = np.append(other[-1], own[first:][: Comparing.STRAYS + 1]) - np.median(other)
-    first += int(np.argmax(distances[1:] > Symptoms.GAP * distances[:-1]))
-    return np.asarray(sides.both[0] & (numbers >= own[first]))
+    strays = Comparing.STRAYS * max(1 / side.sum() for side in sides.both)
+    distances = falling - falling[np.argmax(other >= 0.5)]
+    gaps = np.flatnonzero(distances[:-1] > Symptoms.GAP * distances[1:])
+    gaps = gaps[(gaps <= last) & (own[gaps] >= own[last] - strays)]
+    return np.asarray(sides.both[0] & (numbers >= falling[gaps[-1] if len(gaps) else last]))
 
 
 def _of_rows(flag: Deviation, topic: Topic, symptom: Condition, sides: Sides) -> Fault:
@@ -169,11 +173,15 @@ def _of_rows(flag: Deviation, topic: Topic, symptom: Condition, sides: Sides) ->
     fault = only_segment(fault, sample, sides.both[0]) if rises else fault
     if sample.is_whole or fault.rows.segment or sides.differences.has_keys:
         return fault
-    if (sample.mask(symptom) != (sides.values(flag) == 1))[sides.both[0]].any():
-        return fault  # the test has counted other rows
-    # The test has counted far more rows than the sample has.
-    own = Figure(flag.observed, 0, 0, sample.table.split, is_exact=False)
-    other = Figure(flag.expected, 0, sample.table.split, sample.n_rows, is_exact=False)
     is_of_rows = topic is Topic.NULLS or not sample.cells(flag.columns[0]).specs[0].has_nulls
+    has_it, flagged = sample.mask(symptom), sides.values(flag)
+    shares = [
+        flag.observed,
+        flag.expected,
+    ]  # the test has counted far more rows than the sample has
+    if (has_it != (flagged == 1))[sides.both[0]].any():
+        shares = sides.means(has_it * 1.0, ~np.isnan(flagged))
+    own = Figure(shares[0], 0, 0, sample.table.split, is_exact=False)
+    other = Figure(shares[1], 0, sample.table.split, sample.n_rows, is_exact=False)
     statistic = "share of rows" if is_of_rows else "share of values"
     return replace(fault, figures=Figures(statistic, own, other, symptom))

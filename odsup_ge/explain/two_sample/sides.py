@@ -45,6 +45,7 @@ def deviations_of(differences: Differences, names: Sequence[str], limit: float) 
 class Sides:
     differences: Differences
     sample: Sample
+    sought: Sequence[Deviation] = ()  # flags of which it has more rows than chance would give it
     _values: dict[int | None, Array] = field(default_factory=dict)
 
     @classmethod
@@ -52,8 +53,9 @@ class Sides:
         """A few faulty rows in a million are sure to be counted, but a sample would lack them."""
         batch, split, probes = sample.table.batch, sample.table.split, found.encoding.probes
         few = Comparing.FLAGGED_ROWS / sample.within(0, split).sum()
-        rare = [each.probe or 0 for each in deviations if each.expected < each.observed < few]
-        rare = [probe for probe in rare if probes[probe].look in FLAGS][: Comparing.MOST_SOUGHT]
+        flags = (each for each in deviations if probes[each.probe or 0].look in FLAGS)
+        sought = [d for d in flags if d.expected < d.observed < few][: Comparing.MOST_SOUGHT]
+        rare = [each.probe or 0 for each in sought]
         if batch is None or not rare or sample.within(0, split).sum() == split:
             return cls(found, sample)
 
@@ -63,7 +65,7 @@ class Sides:
             features = found.encoding.encode(rows)
             return _Flagged(start + np.flatnonzero(found.values(p, features) == 1) for p in rare)
 
-        return cls(found, sample.with_rows(batch.summarise(flagged)))
+        return cls(found, sample.with_rows(batch.summarise(flagged)), sought)
 
     @cached_property
     def both(self) -> tuple[Array, Array]:
@@ -73,6 +75,19 @@ class Sides:
     @cached_property
     def _features(self) -> Features:
         return self.differences.encoding.encode(self.sample.rows)
+
+    @cached_property
+    def weights(self) -> Array:
+        """For each row, one over its chance of being in the sample (Horvitz and Thompson)."""
+        table, chances = self.sample.table, np.zeros(len(self.sample.positions))
+        for each in self.sought:
+            has_it = self.both[0] & (self.values(each) == 1)
+            chance = min(Comparing.MOST_ROWS / (each.observed * table.split), 1)
+            chances[has_it] = np.maximum(chances[has_it], chance)
+        for side, size in zip(self.both, (table.split, table.n_rows - table.split), strict=True):
+            at_random = np.isin(self.sample.positions[side], table.random_rows).sum() / size
+            chances[side] += at_random * (1 - chances[side])
+        return 1 / chances
 
     def probe(self, deviation: Deviation) -> Probe:
         return self.differences.encoding.probes[deviation.probe or 0]
@@ -91,9 +106,14 @@ class Sides:
         parts = [values[side & kept & ~np.isnan(values)] for side in self.both]
         return parts * all(map(len, parts))
 
+    def means(self, values: Array, kept: Array | bool = True) -> list[float]:
+        """Of each side, or NaN."""
+        rows = (side & kept & ~np.isnan(values) for side in self.both)
+        return [float(values[r] @ self.weights[r] / self.weights[r].sum()) for r in rows]
+
     def gap(self, values: Array, kept: Array | bool = True) -> float:
-        own, other = self.split(values, kept) or (np.nan, np.nan)
-        return float(np.mean(own) - np.mean(other))
+        own, other = self.means(values, kept)
+        return own - other
 
     def is_gone(self, deviation: Deviation, kept: Array) -> bool:
         """A sample shows how much of a gap goes far better than it shows the gap itself."""
@@ -103,9 +123,21 @@ class Sides:
             is_of_segment = self.look(deviation) is Look.SEGMENT
             whole = deviation.gap / (np.mean(~np.isnan(values)) if is_of_segment else 1)
         left = abs(1 - np.divide(gap - self.gap(values, kept), whole))
+        left -= Comparing.ORDINARY * np.divide(self._error_of_removing(values, kept), abs(whole))
         known = self.both[0] & ~np.isnan(values)
         score = left * deviation.score * np.sqrt(kept[known].mean())  # fewer rows are noisier
         return bool(left < Comparing.LEFT or score < Comparing.ORDINARY)
+
+    def _error_of_removing(self, values: Array, kept: Array) -> float:
+        """The standard error of the part of a gap that goes. It is zero if no row was left out of
+        the sample."""
+        variance, every, rest = 0.0, self.means(values), self.means(values, kept)
+        for side, mean, mean_kept in zip(self.both, every, rest, strict=True):
+            rows = side & ~np.isnan(values)
+            own, weights, is_kept = values[rows], self.weights[rows], kept[rows]
+            parts = (own - mean) / weights.sum() - is_kept * (own - mean_kept) / (weights @ is_kept)
+            variance += (weights * (weights - 1)) @ parts**2
+        return float(np.sqrt(variance))
 
 
 class _Flagged(list[Array]):
