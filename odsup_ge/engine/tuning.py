@@ -205,6 +205,7 @@ class Splitting:
     TAIL_SHARES = (0.15, 0.05, 0.015, 0.005, 0.0015, 0.0005, 0.00015)
     FAR_SHARE, FAR_FACTORS = 0.005, (2, 4, 16)  # a tail's bound, and how far others lie beyond it
     RECURS, MOST_VALUES = 3, 256  # rows that give a value a count of its own, and such values
+    RARE_ROWS = (6, 15)  # labels with up to so many are also counted together
     PAIRED_COLUMNS, MOST_PAIRS = 32, 48
     MOST_CODES, EXACT_CODES = 256, 48  # of labels in a pair, and of numbers that need no bins
     MISJOINED, PRIOR_ROWS = 0.25, 0.25  # the odds of a misjoined row, and what an empty cell holds

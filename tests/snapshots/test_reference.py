@@ -110,6 +110,19 @@ def test_a_label_that_grows_is_not_placed_in_a_segment_that_goes_with_it():
     assert [(finding.kind, finding.segment) for finding in findings] == [("category_mix", None)]
 
 
+def test_new_labels_of_a_few_rows_each_are_counted_together():
+    """No label alone could show it: four given rows are all the batch's by a chance of 1 in 256."""
+    batch, reference = (
+        rows.assign(region=np.resize([*"abcdefghijkl"], len(rows))) for rows in (TEST, TRAIN)
+    )
+    is_hit = batch.index.isin([*range(4), *range(12, 16), *range(24, 28), *range(36, 40)])
+    batch.loc[is_hit, "region"] = batch["region"].str.upper()
+    result = iid_test(batch, reference=reference)
+    assert result.pvalue < 0.01
+    assert outline(result) == [("category_mix", "region")]
+    assert (result.offending(batch) == is_hit).all()
+
+
 def test_a_fault_in_one_label_names_it():
     batch = changed("weight", TEST["weight"].mask(IN_APP & (SOME < 0.5)))
     (finding,) = iid_test(batch, reference=TRAIN, show_values=True).findings

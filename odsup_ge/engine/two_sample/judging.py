@@ -35,7 +35,7 @@ _OF_COLUMN = {
         Look.TAIL: 0.15,
         Look.VALUE: 0.1,
     },
-    Kind.CATEGORY: {Look.VALUE: 0.7, Look.COLUMN: 0.2},
+    Kind.CATEGORY: {Look.VALUE: 0.7, Look.COLUMN: 0.2, Look.RARE_LABELS: 0.1},
     Kind.VECTOR: {Look.LEVEL: 0.4, Look.SPREAD: 0.1, Look.COLUMN: 0.45, Look.VALUE: 0.02},
 }
 

@@ -72,6 +72,12 @@ def fit_slots(
     if spec.kind is not Kind.VECTOR:  # the sample of a long batch lacks some values
         has_gaps = spec.kind is Kind.CATEGORY or not tails
         flags += [(Probe(Look.RARE_LABELS, (index,)), every % 2 == 0)] * has_gaps
+    if spec.kind is Kind.CATEGORY:  # a respelling gives many new labels a few rows each
+        sizes = np.zeros(len(slots))
+        sizes[2 * edges.searchsorted(distinct[common]) + 1] = counts[common]
+        largest = {sizes[sizes <= most].max() for most in Splitting.RARE_ROWS} - {0}
+        rare = (is_present & (sizes <= most) for most in sorted(largest))
+        flags += [(Probe(Look.RARE_LABELS, (index,)), each) for each in rare]
     bounds = [(side, 2 * edges.searchsorted(bound) + 1) for side, bound in tails]
     for side, at in bounds + [(-1, 0), (1, every[-2])] * bool(tails):
         flags.append((Probe(Look.TAIL, (index,), side), is_present & (side * (every - at) >= 0)))
