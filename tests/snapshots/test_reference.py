@@ -102,12 +102,15 @@ def test_a_placeholder_in_all_of_one_label_is_one_finding():
 
 
 def test_a_label_that_grows_is_not_placed_in_a_segment_that_goes_with_it():
+    """There, its share would be 100% on both sides."""
     batch, reference = (
-        rows.assign(is_mobile=rows["shop"] == "app")
-        for rows in (pd.concat([TEST, sales(1500, seed=7).query("shop == 'app'")]), TRAIN)
+        rows.assign(
+            airline=np.where(is_rare, "HA", rows["shop"]), miles=np.where(is_rare, 4983, 719)
+        )
+        for rows, is_rare in ((TEST, SOME < 0.25), (TRAIN, TRAIN.index < 2))
     )
-    findings = iid_test(batch, reference=reference, show_values=True).findings
-    assert [(finding.kind, finding.segment) for finding in findings] == [("category_mix", None)]
+    findings = iid_test(batch, ["airline", "miles"], reference=reference, show_values=True).findings
+    assert [finding.segment for finding in findings] == [None]
 
 
 def test_new_labels_of_a_few_rows_each_are_counted_together():

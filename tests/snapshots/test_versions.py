@@ -102,3 +102,10 @@ def test_keys_that_repeat_are_matched_as_multisets(new, old):
     n_changed = np.minimum(more, fewer).sum()
     result = iid_test(sides[0], previous=sides[1], key="k", columns="v")
     assert counts(result) == [more.sum() - n_changed, fewer.sum() - n_changed, n_changed]
+
+
+def test_rows_with_no_key_are_not_taken_for_each_other():
+    old = sales(200).assign(id=pd.array([None] * 10 + [*range(190)], "Int64"))
+    new = old.copy()
+    new.loc[:4, "amount"] += 1
+    assert counts(iid_test(new, previous=old, key="id")) == [5, 5, 0]
