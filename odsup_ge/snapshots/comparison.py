@@ -69,6 +69,7 @@ def with_previous(pool: Pool, seed: int, alpha: float) -> Comparison:
     pool, keys = pool.keeping(np.concatenate([added, kept])), None
     if pool.key and not matching.are_keys_unique:
         keys = _keys(pool.key, _census(pool, pool.key), pool)
+    del matching, kept  # they hold 20 bytes for each row, and the next step needs the most memory
     n_keys = int(keys.counts.min()) if keys else None
     return Comparison(
         pool, _differences(pool, seed, alpha, keys)[0], counted, counts, n_keys, added
