@@ -23,7 +23,8 @@ RULES = tests/test_manual.py tests/test_groups.py tests/tables/test_watching.py 
 	tests/baseline/test_any_size.py tests/baseline/test_overlap.py tests/baseline/test_clocks.py \
 	tests/baseline/test_scoring.py tests/explain/test_values.py tests/metrics \
 	tests/baseline/test_warnings.py tests/history/test_approval.py tests/past/test_all_feeds.py \
-	tests/explain/test_offending.py tests/explain/test_failures.py
+	tests/explain/test_offending.py tests/explain/test_failures.py \
+	tests/snapshots/test_reference.py tests/snapshots/test_leaks.py
 OLDEST_TESTS ?= -m "not slow" -k "not spark or test_spark" $(addprefix --ignore ,$(STUDIES) $(RULES))
 # Some tests of each part, chosen to take about two minutes.
 QUICK_TESTS ?= -m "not slow and not hypothesis" --no-services \

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import shlex
@@ -22,6 +23,8 @@ from tests.support import REPOSITORY, S3_KEYS, OfflineBrowser, free_port, requir
 
 # Set before Great Expectations is imported, here or in a child process.
 os.environ["GX_ANALYTICS_ENABLED"] = "false"
+# With Airflow and Great Expectations loaded, a tenth of the time would go to looking for garbage.
+gc.set_threshold(50_000)
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -114,6 +117,9 @@ def spark(services: None, tmp_path_factory: pytest.TempPathFactory) -> Iterator[
         "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.connect.grpc.binding.port": str(free_port()),
     }
+    # The jobs are short, so Java's optimising compiler would take more time than it saves.
+    for process in ("driver", "executor"):
+        settings[f"spark.{process}.extraJavaOptions"] = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
     with local_cluster(tmp_path_factory.mktemp("spark"), settings) as session:
         yield session
 
