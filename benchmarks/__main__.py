@@ -32,6 +32,7 @@ from benchmarks import (
     spark_study,
     speed_study,
     summary_study,
+    wide_sources,
 )
 from benchmarks.runner import OUTPUT
 
@@ -62,6 +63,7 @@ STUDIES: dict[str, Callable[[float], str]] = {
         [order_speed.run(), speed_study.run(), published_speed.run()]
     ),
     "sources": lambda effort: long_sources.run(effort=effort),
+    "wide": lambda effort: wide_sources.run(effort=effort),
     "segment-cost": lambda effort: segment_study.cost(),
     "summary-cost": lambda effort: summary_study.cost(),
     "history": lambda effort: long_history.run(effort=effort),
@@ -73,6 +75,7 @@ _APART = (
     "warning",
     "speed",
     "sources",
+    "wide",
     "snapshot-cost",
     "segment-cost",
     "summary-cost",

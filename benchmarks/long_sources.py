@@ -57,11 +57,11 @@ _TABLE = """CREATE TABLE orders (ts timestamp, id text, amount float8, items int
     customer text, score float8, note text)"""
 
 
-def measured(code: str, where: object, *, is_capped: bool = False) -> tuple[float, float]:
+def measured(code: str, where: object, most_megabytes: int | None = None) -> tuple[float, float]:
     """Seconds, with its start, and the peak of its resident megabytes."""
 
     def cap() -> None:
-        resource.setrlimit(resource.RLIMIT_DATA, (CAP_MEGABYTES * 10**6,) * 2)
+        resource.setrlimit(resource.RLIMIT_DATA, ((most_megabytes or 0) * 10**6,) * 2)
 
     with tempfile.TemporaryDirectory() as home:
         settings = {**os.environ, "AIRFLOW_HOME": home, "GX_ANALYTICS_ENABLED": "false"}
@@ -71,7 +71,7 @@ def measured(code: str, where: object, *, is_capped: bool = False) -> tuple[floa
             capture_output=True,
             text=True,
             env=settings,
-            preexec_fn=cap if is_capped else None,
+            preexec_fn=cap if most_megabytes else None,
         )
     if done.returncode:
         raise RuntimeError(done.stdout + done.stderr)
@@ -123,14 +123,13 @@ def run(*, effort: float = 1.0) -> str:
     files = [("csv", True), ("csv", False), ("jsonl", True), ("parquet", True), ("parquet", False)]
     for n_rows in sizes:
         is_longer = n_rows > ROWS
+        cap = CAP_MEGABYTES if is_longer else None
         for suffix, in_order in [("csv", False)] if is_longer else files:
             with tempfile.TemporaryDirectory() as folder:
                 write(path := Path(folder, f"orders.{suffix}"), n_rows, in_order=in_order)
                 theirs = None if is_longer else measured(YARDSTICKS[suffix], path)[0]
                 name = f"{suffix}, {'in order' if in_order else 'out of order'}"
-                rows.append(
-                    _row(name, n_rows, measured(COMMAND, path, is_capped=is_longer), theirs)
-                )
+                rows.append(_row(name, n_rows, measured(COMMAND, path, cap), theirs))
         with local_postgres() as url:
             fill(url, n_rows)
             theirs = None if is_longer else measured(YARDSTICKS["sql"], url)[0]
@@ -138,7 +137,7 @@ def run(*, effort: float = 1.0) -> str:
                 {} if is_longer else {"the operator": OPERATOR}
             )
             for name, code in jobs.items():
-                ours = measured(code, url, is_capped=is_longer)
+                ours = measured(code, url, cap)
                 rows.append(_row(f"PostgreSQL, through {name}", n_rows, ours, theirs))
     return markdown_table(
         ["Source", "Rows", "Seconds", "pandas reads it in", "Ratio", "Peak MB"], rows

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -17,6 +18,8 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 MAX_THREADS = 8
+_NO_THREAD = r"can't start new thread|launch worker thread|Resource temporarily unavailable"
+_NO_MEMORY = r"(?i)out of memory|not enough memory|bad_alloc|cannot allocate memory|failed to map"
 
 _lock = threading.Lock()
 _holders = 0
@@ -53,6 +56,18 @@ def thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores or 1, int(asked) if asked.isdecimal() else MAX_THREADS))
+
+
+def shortage(error: BaseException) -> str | None:
+    """What the process ran out of, if that caused the error. Each library has its own words."""
+    if re.search(_NO_THREAD, str(error)):
+        return (
+            "A thread could not be started, since the process has reached its limit on memory or "
+            "on threads. Raise that limit, or set OMP_NUM_THREADS=1."
+        )
+    if isinstance(error, MemoryError) or re.search(_NO_MEMORY, str(error)):
+        return "The batch does not fit in memory. Name fewer columns, or test it on Spark."
+    return None
 
 
 def ordered_map(function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:

@@ -127,10 +127,11 @@ def spark(services: None, tmp_path_factory: pytest.TempPathFactory) -> Iterator[
 @pytest.fixture
 def short_blocks(monkeypatch):
     """Every batch counts as long, and a few thousand rows take several blocks."""
-    monkeypatch.setattr("odsup_ge.tables.chunked.spool.STREAMED_CELLS", 0)
-    monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 0)
-    monkeypatch.setattr("odsup_ge.tables.chunked.spool.BLOCK_ROWS", 700)
-    monkeypatch.setattr("odsup_ge.readers.files.long_columns._BLOCKS_AT_A_TIME", 2)
+    monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_BYTES", 0)
+    monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_COLUMN_BYTES", 0)
+    monkeypatch.setattr("odsup_ge.tables.chunked.sizes.BLOCK_ROWS", 700)
+    monkeypatch.setattr("odsup_ge.tables.chunked.sizes.BLOCK_BYTES", 2**17)
+    monkeypatch.setattr("odsup_ge.readers.files.long_columns._RUN_OF_BLOCKS", 2)
     monkeypatch.setattr("odsup_ge.readers.files.blocks.BLOCK_BYTES", 15_000)
     monkeypatch.setattr("odsup_ge.readers.sql.CELLS_PER_CHUNK", 2000)
     monkeypatch.setattr("odsup_ge.engine.tuning.Chunking.MOST_ROWS", 1024)

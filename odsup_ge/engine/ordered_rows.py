@@ -83,8 +83,11 @@ class MemoryRows:
         return merged(ordered_map(lambda span: function(self.rows(span), span.start), spans))
 
     def hashes(self) -> Array:
-        parts = ordered_map(lambda span: row_hashes(self.rows(span)), self._spans())
-        return np.concatenate(list(parts))
+        hashes, spans = np.empty(len(self.columns[0]), np.uint64), self._spans()
+        parts = ordered_map(lambda span: row_hashes(self.rows(span)), spans)
+        for span, part in zip(spans, parts, strict=True):
+            hashes[span] = part
+        return hashes
 
     def repeated_rows(self) -> tuple[Gaps, Echo]:
         return find_repeated_rows(self.hashes())

@@ -17,7 +17,7 @@ import pyarrow as pa
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.tables.arrow import TEXT, common_type, to_series
-from odsup_ge.tables.chunked.spool import Spool, Stored, cells_in, is_long, stream_of
+from odsup_ge.tables.chunked.stored import Store, Stored, StoredColumn
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.names import require_columns
 
@@ -78,22 +78,17 @@ def open_rows(
 ) -> pd.DataFrame | RowStream:
     """All that `fetchmany`, of a cursor or of a SQLAlchemy result, has left to give."""
     columns: list[list[Chunk]] = [[] for _ in names]
-    spool, n_rows, n_cells = Spool(), 0, 0
+    store = Store()
     while chunks := _next_chunks(names, fetchmany):
-        n_rows += len(chunks[0])
-        n_cells += sum(len(c) if isinstance(c, pd.Series) else cells_in(c) for c in chunks)
-        keep = spool.put if is_long(n_rows, len(names), n_cells) else Stored.in_memory
         for column, chunk in zip(columns, chunks, strict=True):
-            column.append(chunk if isinstance(chunk, pd.Series) else keep(chunk))
+            column += [chunk] if isinstance(chunk, pd.Series) else store.keep(chunk, len(names))
     whole = partial(_frame, names, columns)
-    if not is_long(n_rows, len(names), n_cells) or len(set(names)) < len(names):
+    if not store.is_long or len(set(names)) < len(names):
         return whole()
     types = [*map(_streamed_type, columns)]
     if any(kind is None for kind in types):
         return whole()
-    return stream_of(
-        dict(zip(names, columns, strict=True)), dict(zip(names, types, strict=True)), whole
-    )
+    return RowStream(dict(zip(names, map(StoredColumn, columns, types), strict=True)), whole)
 
 
 def read_chunks(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from odsup_ge._results import FORMAT_VERSION
+from odsup_ge._threads import shortage
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import OdsupError
 
@@ -70,6 +71,4 @@ def why_not_tested(error: Exception) -> str:
     """In one line."""
     if isinstance(error, OdsupError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "The batch does not fit in memory. Name fewer columns, or test it on Spark."
-    return f"Unexpected {type(error).__name__}: {error}"
+    return shortage(error) or f"Unexpected {type(error).__name__}: {error}"

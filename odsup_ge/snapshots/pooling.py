@@ -79,7 +79,10 @@ def pooled(opened: Sides, of_versions: bool) -> Pool:
         types=types[:n_shown],
         skipped=skipped | dict.fromkeys(sides[0].ignored, IGNORED),
         untested=[],
-        warnings=[*unread_content({name: first.columns[name].type for name in shared})],
+        warnings=[
+            *unread_content({name: first.columns[name].type for name in shared}),
+            *dict.fromkeys(text for side in sides for text in side.backend.warnings),
+        ],
         specs=[*rows.specs],
         known=opened.known,
     )

@@ -18,6 +18,11 @@ def is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), TEXT, pa.string_view())
 
 
+def is_list(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list)
+    return any(test(kind) for test in tests)
+
+
 def common_type(kinds: Iterable[pa.DataType]) -> pa.DataType | None:
     """One that all of them widen to, as integers do to floats. None if there is none."""
     schemas = [pa.schema([("cells", kind)]) for kind in dict.fromkeys(kinds)]

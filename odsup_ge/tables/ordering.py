@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from pandas.api import types
 from odsup_ge._options import Options
 from odsup_ge._threads import ordered_map
 from odsup_ge.engine.arrays import Array, mix
-from odsup_ge.engine.ordered_rows import MemoryRows
+from odsup_ge.engine.ordered_rows import MemoryRows, merged
 from odsup_ge.engine.sorting import sorted_with_order
 from odsup_ge.errors import DataError
 from odsup_ge.tables.arrow import TEXT, to_arrow, to_series
@@ -23,6 +23,7 @@ from odsup_ge.tables.profile import Ties
 from odsup_ge.tables.text_values import spelled_key
 
 _ROWS_AT_A_TIME = 2**15
+_MOST_RADIX_ROWS = 2**22  # that sort is the quicker, but takes three times the memory
 
 
 def order_keys(frame: pd.DataFrame, order_by: Sequence[Hashable]) -> list[Array]:
@@ -108,57 +109,74 @@ class KeyOrder(NamedTuple):
 
     @classmethod
     def of(cls, keys: list[Array]) -> KeyOrder:
-        if len(keys) > 1:
-            order = np.lexsort(keys[::-1])
-        else:
-            order = sorted_with_order(
-                keys[0].view("i8") if keys[0].dtype.kind in "mM" else keys[0]
-            )[1]
-        is_new = np.zeros(len(order), bool)
-        for key in keys:
-            ascending = key[order]
-            is_new[1:] |= ascending[1:] != ascending[:-1]
-        return cls(order, np.cumsum(is_new))
+        n_rows, first = len(keys[0]), keys[0].view("i8") if keys[0].dtype.kind in "mM" else keys[0]
+        is_short = len(keys) == 1 and n_rows <= _MOST_RADIX_ROWS
+        order = sorted_with_order(first)[1] if is_short else np.lexsort([*keys[:0:-1], first])
+        order = order.astype(np.int32 if n_rows < 2**31 else np.int64)
+        groups = np.zeros_like(order)
+        for key, start in product(keys, range(0, n_rows, _ROWS_AT_A_TIME)):
+            ascending = key[order[start : start + _ROWS_AT_A_TIME + 1]]
+            groups[start + 1 : start + len(ascending)] |= ascending[1:] != ascending[:-1]
+        return cls(order, np.cumsum(groups, dtype=groups.dtype, out=groups))
+
+    @property
+    def has_ties(self) -> bool:
+        return bool(self.groups[-1] < len(self.groups) - 1)
 
     def ties(self) -> Ties:
-        return Ties.of(np.bincount(self.groups))
+        return merged(Ties.of(np.bincount(self._numbers(span))) for span in self.spans())
 
-    def arranged(self, values: Array) -> Array:
-        """In key order, and ascending among rows that tie."""
-        ordered = values[self.order]
-        has_ties = self.groups[-1] < len(values) - 1
-        return ordered[_sort_within(self.groups, ordered)] if has_ties else ordered
+    def spans(self) -> list[slice]:
+        """A few whole groups at a time, which stay in the cache and can be numbered in 16 bits."""
+        starts = np.unique(np.searchsorted(self.groups, self.groups[::_ROWS_AT_A_TIME])).tolist()
+        return [slice(*ends) for ends in pairwise([*starts, len(self.groups)])]
+
+    def arranged(self, values: Array) -> Iterator[Array]:
+        """Stretches of the values in key order, and ascending among rows that tie."""
+
+        def of_span(span: slice) -> Array:
+            own = values[self.order[span]]
+            return own[self.sorting(span, own)] if self.has_ties else own
+
+        return ordered_map(of_span, self.spans())
+
+    def sorting(self, span: slice, values: Array) -> Array:
+        """The order of the values of a span in which those of each group ascend."""
+        has_nulls = values.dtype.kind == "f" and np.isnan(values).any()
+        by_value = np.argsort(values) if has_nulls else sorted_with_order(values)[1]
+        return by_value[np.argsort(self._numbers(span)[by_value], kind="stable")]
+
+    def _numbers(self, span: slice) -> Array:
+        return np.asarray(self.groups[span] - self.groups[span.start], np.uint16)
 
 
-def shuffle_ties(by_key: KeyOrder, batch: MemoryRows, seed: int) -> Array:
+def final_order(
+    by_key: KeyOrder, batch: MemoryRows, options: Options, n_groups: int = 1
+) -> tuple[Array, Ties]:
+    if by_key.groups[-1] + 1 == n_groups:
+        allow_single_key(options)
+    must_shuffle = by_key.has_ties and len(batch.columns)
+    order = shuffle_ties(by_key, batch.hashes(), options.seed) if must_shuffle else by_key.order
+    return order, by_key.ties()
+
+
+def shuffle_ties(by_key: KeyOrder, hashes: Array, seed: int) -> Array:
     """Tied rows are first sorted by content, to forget how they arrived, and then shuffled."""
-    hashes, positions = batch.hashes(), np.arange(len(by_key.order))
-    canonical = by_content(by_key, hashes)
-    digest = content_digest(hashes[canonical], positions)
-    return by_lottery(by_key, canonical, positions, digest, seed)
+    order, spans = np.empty_like(by_key.order), by_key.spans()
 
+    def sort_by_content(span: slice) -> int:
+        rows = by_key.order[span]
+        order[span] = rows[by_key.sorting(span, hashes[rows].view(np.int64))]
+        return content_digest(hashes[order[span]], np.arange(span.start, span.stop))
 
-def by_content(by_key: KeyOrder, hashes: Array) -> Array:
-    return by_key.order[_sort_within(by_key.groups, hashes[by_key.order].view(np.int64))]
+    def drawn(span: slice) -> Array:
+        tickets = lottery(np.arange(span.start, span.stop), digest, seed)
+        return np.asarray(order[span][by_key.sorting(span, tickets)])
 
-
-def by_lottery(
-    by_key: KeyOrder, canonical: Array, positions: Array, digest: int, seed: int
-) -> Array:
-    return canonical[_sort_within(by_key.groups, lottery(positions, digest, seed))]
-
-
-def _sort_within(groups: Array, values: Array) -> Array:
-    """A few whole groups at a time, which stay in the cache and can be numbered in 16 bits."""
-
-    def sort(span: tuple[int, int]) -> Array:
-        own, numbers = values[slice(*span)], groups[slice(*span)] - groups[span[0]]
-        has_nulls = own.dtype.kind == "f" and np.isnan(own).any()
-        by_value = np.argsort(own) if has_nulls else sorted_with_order(own)[1]
-        return span[0] + by_value[np.argsort(numbers.astype(np.uint16)[by_value], kind="stable")]
-
-    starts = np.unique(np.searchsorted(groups, groups[::_ROWS_AT_A_TIME])).tolist()
-    return np.concatenate(list(ordered_map(sort, list(pairwise([*starts, len(groups)])))))
+    digest = sum(ordered_map(sort_by_content, spans))
+    for span, rows in zip(spans, ordered_map(drawn, spans), strict=True):
+        order[span] = rows
+    return order
 
 
 def content_digest(hashes: Array, positions: Array) -> int:

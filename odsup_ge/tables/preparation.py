@@ -17,8 +17,8 @@ from odsup_ge.engine.ordered_rows import MemoryRows, OrderedRows
 from odsup_ge.errors import DataError
 from odsup_ge.tables.batch_clock import SHARES, BatchClock, Clock, batch_clock
 from odsup_ge.tables.chunked.backend import StreamBackend
-from odsup_ge.tables.chunked.columns import MixedTextError
-from odsup_ge.tables.chunked.stream import NeedsMemoryError, RowStream
+from odsup_ge.tables.chunked.obstacles import why_read_whole
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.clocks import is_clock
 from odsup_ge.tables.groups import MIN_ROWS, Group, Groups
 from odsup_ge.tables.known import Known
@@ -169,11 +169,11 @@ def with_backend(
         from odsup_ge.tables.spark.opening import on_spark
 
         return on_spark(data, options, work, is_ordered=is_ordered)
-    if isinstance(data, RowStream):
-        with suppress(NeedsMemoryError, MixedTextError):
-            return work(StreamBackend(data, options))
-        data = data.whole()
-    return work(open_in_memory(data, options))
+    if not isinstance(data, RowStream):
+        return work(open_in_memory(data, options))
+    if warning := why_read_whole(data, options):
+        return work(replace(open_in_memory(data.whole(), options), warnings=[warning]))
+    return work(StreamBackend(data, options))
 
 
 def with_table(data: Any, options: Options, work: Callable[[Table], Output]) -> Output:
@@ -250,6 +250,7 @@ def unread_content(types: Mapping[str, ColumnType]) -> Iterator[str]:
 
 
 def _warnings(backend: Backend[Any], columns: Sequence[ColumnProfile], ties: Ties) -> Iterator[str]:
+    yield from backend.warnings
     for column in (column for column in columns if column.has_strays):
         yield (
             f"Column {column.name!r} holds numbers or dates with stray words, which were tested as "

@@ -227,6 +227,10 @@ class Backend(Protocol[Profile]):
     @property
     def candidates(self) -> Sequence[Hashable]: ...
 
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Of what it had to hold in memory."""
+
     def profiles(self, names: Sequence[Hashable]) -> Iterator[Profile]: ...
 
     def in_order(self, columns: Sequence[Profile]) -> Ordered: ...

@@ -335,9 +335,9 @@ def test_parquet_in_object_storage_is_streamed_and_can_join_a_baseline(airflow, 
             def execute(self, context):
                 from unittest.mock import patch
                 from odsup_ge.readers.files import batch
-                from odsup_ge.tables.chunked import spool
+                from odsup_ge.tables.chunked import sizes
 
-                always = patch.multiple(spool, STREAMED_CELLS=0, ROWS_PER_COLUMN=0)
+                always = patch.multiple(sizes, LONG_BYTES=0, LONG_COLUMN_BYTES=0)
                 with always, patch.object(batch, "_as_frame", None):  # no rows are read whole
                     return super().execute(context)
 

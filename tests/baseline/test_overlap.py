@@ -130,7 +130,7 @@ def keyed_events():
 def test_a_stream_gives_the_record_of_the_frame(tmp_path, monkeypatch, short_blocks):
     expected = stored(keyed_events())
     keyed_events().to_parquet(path := tmp_path / "rows.parquet", row_group_size=70)
-    monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 0)
+    monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_COLUMN_BYTES", 0)
     monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
     assert {"keys", "key_names"} <= {*expected["columns"]["id"]}
     assert stored(path) == expected

@@ -51,8 +51,8 @@ def checked(request, tmp_path, monkeypatch):
             if request.param == "csv":
                 frame.to_csv(path, index=False)
             elif request.param == "stream":
-                patch.setattr("odsup_ge.tables.chunked.spool.STREAMED_CELLS", 0)
-                patch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 0)
+                patch.setattr("odsup_ge.tables.chunked.sizes.LONG_BYTES", 0)
+                patch.setattr("odsup_ge.tables.chunked.sizes.LONG_COLUMN_BYTES", 0)
                 patch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
                 pq.write_table(pa.table(frame), path)
             elif request.param != "frame":

@@ -116,7 +116,7 @@ def test_a_missing_segment_explains_a_low_row_count(has_labels, value):
 
 
 def test_a_short_outage_of_one_shop_in_a_long_stream(odsup, tmp_path, monkeypatch):
-    monkeypatch.setattr("odsup_ge.tables.chunked.spool.STREAMED_CELLS", 0)
+    monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_BYTES", 0)
     batch = orders(0, n_rows=200_000)
     batch = broken(batch, (batch["shop"] == "cd") & (batch.index // 600 == 200), lambda _: np.nan)
     batch.to_parquet(tmp_path / "a.parquet", row_group_size=30_000)

@@ -106,8 +106,8 @@ def test_every_back_end_gives_the_record_that_pandas_does(route, request, tmp_pa
             batch.to_sql("orders", database, index=False)
             rows = open_rows(list(batch), database.execute("SELECT * FROM orders").fetchmany)
     elif route == "stream":
-        monkeypatch.setattr("odsup_ge.tables.chunked.spool.STREAMED_CELLS", 0)
-        monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 1)
+        monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_BYTES", 0)
+        monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_COLUMN_BYTES", 1)
         monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
         pq.write_table(pa.table(batch), rows := tmp_path / "rows.parquet", row_group_size=90)
     else:

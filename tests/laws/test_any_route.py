@@ -69,7 +69,7 @@ def agrees(seed, tmp_path):
 def test_files(agrees, odsup, request, monkeypatch, tmp_path, suffix, is_streamed):
     if is_streamed:
         request.getfixturevalue("short_blocks")
-        monkeypatch.setattr("odsup_ge.tables.chunked.spool.ROWS_PER_COLUMN", 10)
+        monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_COLUMN_BYTES", 1000)
 
     def by_command(rows, options):
         getattr(rows, f"to_{suffix}")(path := tmp_path / f"rows.{suffix}", index=False)

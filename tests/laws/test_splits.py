@@ -74,8 +74,8 @@ def agrees(seed, tmp_path):
 @pytest.mark.feeds(4)
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_streamed_files_give_the_verdict_of_frames(agrees, odsup, monkeypatch, tmp_path, suffix):
-    for name, value in {"STREAMED_CELLS": 0, "ROWS_PER_COLUMN": 0, "BLOCK_ROWS": 150}.items():
-        monkeypatch.setattr(f"odsup_ge.tables.chunked.spool.{name}", value)
+    for name, value in {"LONG_BYTES": 0, "LONG_COLUMN_BYTES": 0, "BLOCK_ROWS": 150}.items():
+        monkeypatch.setattr(f"odsup_ge.tables.chunked.sizes.{name}", value)
 
     def flags(name, value):
         if isinstance(value, dict):

@@ -73,7 +73,7 @@ def test_a_long_batch_is_arranged_by_key_and_then_by_value(tie):
     rng = np.random.default_rng(tie)
     keys, values = rng.permutation(150_000) // tie, rng.normal(size=150_000)
     values[:10] = np.nan
-    arranged = KeyOrder.of([keys]).arranged(values)
+    arranged = np.concatenate([*KeyOrder.of([keys]).arranged(values)])
     np.testing.assert_array_equal(arranged, values[np.lexsort([values, keys])])
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -16,20 +16,20 @@ from odsup_ge._threads import ordered_map
 from odsup_ge.readers.files.gathering import Gathered
 from odsup_ge.readers.files.image_folders import image_table
 from odsup_ge.readers.files.limits import check_shape
-from odsup_ge.readers.files.long_columns import Join, long_column
+from odsup_ge.readers.files.long_columns import Join, LongColumn, long_column
 from odsup_ge.readers.files.options import ReadOptions
-from odsup_ge.readers.files.parquet_stream import parquet_stream
 from odsup_ge.readers.files.plan import Reading, blaming
-from odsup_ge.readers.files.values import joined_column
+from odsup_ge.readers.files.values import is_final, joined_column
 from odsup_ge.tables.arrow import to_series
-from odsup_ge.tables.chunked import spool
-from odsup_ge.tables.chunked.stream import RowStream, can_stream
+from odsup_ge.tables.chunked.stored import Store
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.known import known_column
 from odsup_ge.tables.nesting import fields_of
 from odsup_ge.tables.pandas.cells import ORIGINS, Origins
 from odsup_ge.tables.spelling.timestamps import names_a_zone
 
 WARNINGS = "reading_warnings"
+_HELD = "Column {!r} was held in memory whole, since its parts would be read in different ways."
 
 
 def open_batch(
@@ -47,15 +47,8 @@ def open_batch(
     plan = Reading.of(sources, options, reading or ReadOptions())
     if (images := _images(plan, sources)) is not None:
         return images
-
-    def whole() -> pd.DataFrame:
-        return _frame(Gathered.of(plan, on_disk=False), options)
-
-    if not can_stream(options):
-        return whole()
-    if stream := parquet_stream(plan, whole):
-        return replace(stream, attrs={**stream.attrs, WARNINGS: plan.warnings}, on_rows=on_rows)
-    if not (gathered := Gathered.of(plan, on_disk=True)).is_long:
+    gathered = Gathered.of(plan, store := Store())
+    if not (store.is_long and gathered.n_rows):
         return _frame(gathered, options)
     return replace(_stream(gathered, options), on_rows=on_rows)
 
@@ -67,7 +60,7 @@ def read_batch(
     options = options or Options()
     plan = Reading.of(sources, options, reading or ReadOptions())
     images = _images(plan, sources)
-    return _frame(Gathered.of(plan, on_disk=False), options) if images is None else images
+    return _frame(Gathered.of(plan, None), options) if images is None else images
 
 
 def reading_warnings(frame: Any) -> list[str]:
@@ -94,25 +87,31 @@ def _frame(gathered: Gathered, options: Options) -> pd.DataFrame:
 
 
 def _stream(gathered: Gathered, options: Options) -> RowStream:
-    plan, typed, n_rows = gathered.plan, spool.Spool(), gathered.n_rows
-    first = [piece.cells for piece in next(iter(gathered.columns.values()))]
-    spans = spool.in_blocks(first, spool.block_rows(gathered.n_cells / n_rows))
+    plan, n_rows, names = gathered.plan, gathered.n_rows, [*gathered.columns]
+    keep = partial(Store(is_long=True).keep, n_columns=len(names))
 
-    def finish(name: str) -> tuple[list[spool.Stored], list[str]]:
-        return long_column(gathered.columns[name], spans, _join(name, plan, options), typed)
+    def finish(name: str) -> LongColumn:
+        pieces = gathered.columns[name]
+        if is_final([piece.cells.type for piece in pieces], plan.request.options):
+            return LongColumn.of([piece.cells for piece in pieces])
+        return long_column(pieces, _join(name, plan, options), keep)
 
-    finished = dict(zip(gathered.columns, ordered_map(finish, gathered.columns), strict=True))
-    types = {name: blocks[0].type for name, (blocks, _) in finished.items()}
-    attrs = _attrs(gathered, types, [notes for _, notes in finished.values()], options)
+    finished = dict(zip(names, ordered_map(finish, names), strict=True))
+    types = {name: column.cells.type for name, column in finished.items()}
+    attrs = _attrs(gathered, types, [column.warnings for column in finished.values()], options)
 
     def whole() -> pd.DataFrame:
         check_shape(n_rows, len(types))
-        return _as_frame(plan, types, lambda n: spool.joined(finished[n][0], types[n]), attrs)
+        return _as_frame(plan, types, lambda name: finished[name].cells.whole(), attrs)
 
-    given = {name: plan.as_given.get(name, name) for name in types}
-    columns: dict[Hashable, Any] = {given[name]: blocks for name, (blocks, _) in finished.items()}
-    stream = spool.stream_of(columns, {given[name]: types[name] for name in types}, whole)
-    return replace(stream, attrs=attrs)
+    held = _few(gathered.held) + _few([_HELD.format(n) for n in names if finished[n].was_held])
+    columns = {plan.as_given.get(name, name): finished[name].cells for name in names}
+    return RowStream(columns, whole, {**attrs, WARNINGS: [*attrs.get(WARNINGS, []), *held]})
+
+
+def _few(warnings: list[str]) -> list[str]:
+    """A batch may have hundreds of files or columns that are alike."""
+    return [f"{warnings[0]} So were {len(warnings) - 1:,} more."] if warnings[2:] else warnings
 
 
 def _join(name: str, plan: Reading, options: Options) -> Join:

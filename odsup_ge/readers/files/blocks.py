@@ -17,22 +17,27 @@ _LONGEST_LINE, _MOST_LINES_IN_A_CELL = 2**22, 10_000
 
 
 class IrregularError(Exception):
-    """The blocks of this file may not give what it gives whole, so it must be read whole."""
+    """The blocks of this file may not give what it gives whole, so it must be read whole.
+
+    Its message is the reason, as a clause.
+    """
+
+
+def is_in_blocks(stream: BinaryIO) -> bool:
+    return size_of(stream) >= _FEWEST_BLOCKS * BLOCK_BYTES
 
 
 def text_blocks(
     stream: BinaryIO, encoding: str | None, *, quoted: bool
 ) -> Generator[bytes, None, None]:
     """In UTF-8. If `quoted`, none ends between a pair of quotes."""
-    if size_of(stream) < _FEWEST_BLOCKS * BLOCK_BYTES:
-        raise IrregularError
     encoding = encoding or wide_encoding(first_bytes(stream))
     text = io.TextIOWrapper(stream, encoding) if encoding else None
 
     def line() -> bytes:
         found = text.readline(_LONGEST_LINE).encode() if text else stream.readline(_LONGEST_LINE)
         if len(found) >= _LONGEST_LINE:
-            raise IrregularError
+            raise IrregularError(f"it has a line of {_LONGEST_LINE // 2**20} MiB or more")
         return found
 
     try:
@@ -43,11 +48,11 @@ def text_blocks(
                 lines.append(line())
                 n_quotes += lines[-1].count(b'"')
             block = as_utf8(b"".join(lines), None, guesses)
-            if guesses:  # an encoding is guessed from all of a file
-                raise IrregularError
+            if guesses:
+                raise IrregularError("its encoding had to be guessed from all of it")
             yield block
     except UnicodeError:
-        raise IrregularError from None
+        raise IrregularError("it is not in one encoding") from None
     finally:
         if text and not stream.closed:
             text.detach()

@@ -30,6 +30,7 @@ from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.tables.spelling.conventions import Conventions
 
 _LONGEST_FIELD = 2**31 - 1
+_STRAY_ROWS = "it has blank rows, totals or headers amid its data"
 
 
 class _QuoteError(ReadError):
@@ -104,7 +105,7 @@ def delimited_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
         header, start = _header(text, request)
         first = _part(replace(text, ends_the_file=False), header, start, options)
         if first.warnings != header.warnings:
-            raise IrregularError
+            raise IrregularError(_STRAY_ROWS)
         names = first.table.column_names
         yield first
         header = replace(header, first_data_row=0, warnings=[])
@@ -113,11 +114,13 @@ def delimited_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
             data = _with_line_ends(data, options.skip_footer if is_last else None)
             text = _Text(data, line, text.delimiter, ends_the_file=is_last)
             part = _part(text, header, 0, options, first.conventions)
-            if (part.warnings and not is_last) or part.table.column_names != names:
-                raise IrregularError
+            if part.warnings and not is_last:
+                raise IrregularError(_STRAY_ROWS)
+            if part.table.column_names != names:
+                raise IrregularError("a column without a name is empty in a part of it")
             yield part
     except _QuoteError:
-        raise IrregularError from None
+        raise IrregularError("it has a quote that is not closed") from None
     finally:
         blocks.close()
 

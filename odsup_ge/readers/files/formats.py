@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.blocks import IrregularError
-from odsup_ge.readers.files.columnar import load_feather, load_parquet, parquet_blocks
+from odsup_ge.readers.files.blocks import IrregularError, is_in_blocks
 from odsup_ge.readers.files.compression import ZIP_MAGIC, first_bytes, unpacked
 from odsup_ge.readers.files.delimited import delimited_blocks, load_delimited
+from odsup_ge.readers.files.feather import feather_blocks, load_feather
 from odsup_ge.readers.files.json_lines import json_blocks, load_json_lines
 from odsup_ge.readers.files.npy import load_npy
+from odsup_ge.readers.files.parquet import load_parquet
 from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.readers.files.workbook import load_workbook
 from odsup_ge.readers.locations import Source
@@ -27,7 +28,7 @@ _LOADERS = {
     "xlsx": load_workbook,
     "npy": load_npy,
 }
-_BLOCK_LOADERS = {"csv": delimited_blocks, "parquet": parquet_blocks, "jsonl": json_blocks}
+_BLOCK_LOADERS = {"csv": delimited_blocks, "feather": feather_blocks, "jsonl": json_blocks}
 _MAGIC = {
     rb"PAR1[\x00-\x08\x15-\x1f]": "parquet",
     rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff": "feather",
@@ -80,10 +81,15 @@ class Content:
         self.stream.seek(0)
         return _LOADERS[self.format](self.stream, self.request)
 
+    @property
+    def is_long(self) -> bool:
+        """Parquet's loader leaves its cells unread, so its length does not matter."""
+        return self.format != "parquet" and is_in_blocks(self.stream)
+
     def blocks(self) -> Iterator[Part]:
-        """Raises `IrregularError`, at once or later, unless the file is long and regular."""
+        """Raises `IrregularError`, at once or later, unless the file is regular."""
         if self.format not in _BLOCK_LOADERS:
-            raise IrregularError
+            raise IrregularError(f"{self.format} cannot be read in parts")
         return _BLOCK_LOADERS[self.format](self.stream, self.request)
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,7 +17,8 @@ from odsup_ge.readers.files.part import Part
 from odsup_ge.readers.files.plan import Reading, blaming
 from odsup_ge.readers.files.values import Piece
 from odsup_ge.readers.locations import Source
-from odsup_ge.tables.chunked.spool import Spool, Stored, block_rows, cells_in, is_long
+from odsup_ge.tables.chunked.sizes import CELL_BYTES, even_spans
+from odsup_ge.tables.chunked.stored import Store, Stored
 from odsup_ge.tables.spelling.conventions import Conventions
 
 
@@ -35,24 +35,24 @@ class StoredPiece(NamedTuple):
 
 @dataclass
 class Gathered:
-    """All columns are cut at the same rows."""
-
     plan: Reading
-    spool: Spool | None
+    store: Store | None  # without one, all stays in memory
     columns: dict[str, list[StoredPiece]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    held: list[str] = field(default_factory=list)  # warnings of long files that were read whole
     stops: list[int] = field(default_factory=list)  # the row after each file's last
-    n_cells: int = 0
 
     @classmethod
-    def of(cls, plan: Reading, *, on_disk: bool) -> Gathered:
-        gathered = cls(plan, Spool() if on_disk else None, warnings=list(plan.warnings))
+    def of(cls, plan: Reading, store: Store | None) -> Gathered:
+        gathered = cls(plan, store, warnings=list(plan.warnings))
         for file in plan.files:
             with blaming(file), opened(file, plan.request) as content:
-                with suppress(IrregularError):
-                    if on_disk:
-                        gathered._add(file, content.blocks())
-                        continue
+                try:
+                    in_blocks = store and content.is_long
+                    gathered._add(file, content.blocks() if in_blocks else [content.whole()])
+                    continue
+                except IrregularError as reason:
+                    gathered.held.append(f"{file} was held in memory whole, since {reason}.")
                 gathered._add(file, [content.whole()])
         return gathered
 
@@ -60,39 +60,48 @@ class Gathered:
     def n_rows(self) -> int:
         return self.stops[-1] if self.stops else 0
 
-    @property
-    def is_long(self) -> bool:
-        return is_long(self.n_rows, len(self.columns), self.n_cells)
-
     def _add(self, file: Source, parts: Iterable[Part]) -> None:
         """Nothing is added unless all of the file could be read."""
         own: dict[str, list[StoredPiece]] = {}
-        n_rows, n_cells, warnings = 0, self.n_cells, []
+        n_rows, warnings = 0, []
         for part in parts:
             found = self.plan.columns_of(part, file)
+            check_shape(0 if self.store else self.n_rows + n_rows + len(part), len(found))
             earlier = next(iter(own.values()), [])
             own |= {name: [*map(_nulls_like, earlier)] for name in found if name not in own}
-            n_cells += (size := sum(map(cells_in, found.values())))
-            length, keep = len(part.table), Stored.in_memory
-            step = max(length, 1)
-            so_far = self.n_rows + n_rows + length
-            if self.spool and is_long(so_far, len(found), n_cells):
-                keep, step = self.spool.put, block_rows(size / step)
-            else:
-                check_shape(so_far, len(found))
-            for start in range(0, max(length, 1), step):
-                facts = part.hand_written, part.conventions, str(file), n_rows + start
-                for name, cells in found.items():
-                    own[name].append(StoredPiece(keep(cells.slice(start, step)), *facts))
-            n_rows += length
+            names = {stored: name for name, stored in found.items()}
+            for stored, cells in _with_partitions(part, file):
+                if (name := names.get(stored)) is not None:
+                    self._append(own[name], cells, len(found), part, file)
+            n_rows += len(part)
             warnings += part.warnings
         if self.stops:
             own = _aligned(own, list(self.columns), self.plan.files[0])
         for name, pieces in own.items():
             self.columns.setdefault(name, []).extend(pieces)
         self.stops.append(self.n_rows + n_rows)
-        self.n_cells = n_cells
         self.warnings += [f"{file}: {text}" if self.plan.files[1:] else text for text in warnings]
+
+    def _append(
+        self,
+        pieces: list[StoredPiece],
+        cells: pa.ChunkedArray,
+        n_columns: int,
+        part: Part,
+        file: Source,
+    ) -> None:
+        for kept in self.store.keep(cells, n_columns) if self.store else [Stored.in_memory(cells)]:
+            start = pieces[-1].start + pieces[-1].cells.n_rows if pieces else 0
+            pieces.append(StoredPiece(kept, part.hand_written, part.conventions, str(file), start))
+
+
+def _with_partitions(part: Part, file: Source) -> Iterator[tuple[str, pa.ChunkedArray]]:
+    yield from part.cells()
+    for key, value in file.partitions.items():
+        if key not in part.table.column_names:
+            for span in even_spans(len(part), CELL_BYTES) or [slice(0, 0)]:
+                repeated = pa.repeat(pa.scalar(value, pa.string()), span.stop - span.start)
+                yield key, pa.chunked_array([repeated])
 
 
 def _nulls_like(piece: StoredPiece) -> StoredPiece:

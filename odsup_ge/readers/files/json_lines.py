@@ -27,6 +27,8 @@ from odsup_ge.tables.names import folded
 from odsup_ge.tables.nesting import fields_of, is_within
 
 _MOST_FAST_KEYS = 1000  # Arrow's time grows with their square
+_ENDS = (rb"\}", b"\n", b"\r")  # of a record or a line. One pattern for all is far slower
+_ARRAY = rb"\s*\[\s*\{"
 
 
 def load_json_lines(stream: BinaryIO, request: Request) -> Part:
@@ -41,8 +43,8 @@ def json_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
     with closing(text_blocks(stream, request.options.encoding, quoted=False)) as blocks:
         n_lines = 0
         for data in blocks:
-            if not re.match(rb"\s*\{", data):
-                raise IrregularError
+            if not n_lines and re.match(_ARRAY, data):
+                raise IrregularError("it is one JSON array, and not a record on each line")
             table = _table(data, n_lines)
             n_lines += data.count(b"\n")
             cells = {
@@ -50,12 +52,12 @@ def json_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
             }
             for name, column in cells.items():
                 if (kind := common_type([types.get(name, pa.null()), column.type])) is None:
-                    raise IrregularError
+                    raise IrregularError(f"its key {name!r} changes its type")
                 types[name] = kind
             names = [*map(folded, types)]
             has_named = all(is_within(folded(name), names) for name in request.named)
             if not has_named or len(types) > _MOST_FAST_KEYS or _holders(types) & set(types):
-                raise IrregularError
+                raise IrregularError("its keys differ too much from one part to another")
             nulls = pa.nulls(len(table))
             yield Part(
                 pa.table({name: cells.get(name, nulls) for name in types}), hand_written=True
@@ -77,17 +79,13 @@ def _read_uniform(data: bytes) -> pa.Table | None:
     import pyarrow.json
 
     first_records = data[: data.find(b"\n", 2**16) + 1 or len(data)]
-    if not re.match(rb"\s*\{", data) or re.search(rb"(?m)^\s*null", first_records):
+    if not re.match(rb"\s*\{", data) or _may_have_null_record(data):
         return None
     if len(set(re.findall(rb'"([^"]*)"\s*:', first_records))) > _MOST_FAST_KEYS:
         return None
     try:
         schema = pyarrow.json.read_json(arrow_input(first_records)).schema
-        # Dates stay text, so that the same rules read them in every format.
-        schema = pa.schema(
-            (field.name, pa.string()) if pa.types.is_timestamp(field.type) else field
-            for field in schema
-        )
+        schema = pa.schema(map(_with_times_as_text, schema))
         # Keys that differ in every record would make Arrow build a vast table, hence "error".
         options = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="error")
         table = flattened(pyarrow.json.read_json(arrow_input(data), parse_options=options))
@@ -98,9 +96,24 @@ def _read_uniform(data: bytes) -> pa.Table | None:
     return None if rounded else table
 
 
+def _may_have_null_record(data: bytes) -> bool:
+    """Arrow takes one for a row, and crashes the process if one starts a block of its own."""
+    return b"null" in data and any(re.search(end + rb"\s*null", data) for end in _ENDS)
+
+
+def _with_times_as_text(field: pa.Field) -> pa.Field:
+    """At any depth, so that the same rules read them in every format. Arrow drops their zones."""
+    kind = field.type
+    if pa.types.is_struct(kind):
+        return field.with_type(pa.struct(map(_with_times_as_text, kind)))
+    if pa.types.is_list(kind):
+        return field.with_type(pa.list_(_with_times_as_text(kind.value_field)))
+    return field.with_type(pa.string()) if pa.types.is_timestamp(kind) else field
+
+
 def _records(data: bytes, n_lines_before: int) -> list[dict[str, Any]]:
     decode = json.JSONDecoder(object_pairs_hook=_flat_record, strict=False).decode
-    is_array = re.match(rb"\s*\[\s*\{", data)
+    is_array = not n_lines_before and re.match(_ARRAY, data)
     records: list[dict[str, Any]] = []
     for number, line in enumerate([data] if is_array else data.splitlines(), n_lines_before + 1):
         if not line.strip():

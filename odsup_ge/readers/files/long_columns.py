@@ -7,60 +7,79 @@ of the column. If a block changes how that sample is read, the column is read wh
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.blocks import IrregularError
 from odsup_ge.readers.files.gathering import StoredPiece
+from odsup_ge.readers.files.nulls import without
 from odsup_ge.readers.files.values import Piece
 from odsup_ge.tables.arrow import is_text, plain
-from odsup_ge.tables.chunked.spool import Spool, Stored
+from odsup_ge.tables.chunked.sizes import block_rows, runs
+from odsup_ge.tables.chunked.stored import Stored, StoredColumn
+from odsup_ge.tables.chunked.text_trial import text_trial
+from odsup_ge.tables.known import UNKNOWN
+from odsup_ge.tables.spelling.words import NULLS
+from odsup_ge.tables.text import is_free_text
 
 Join = Callable[[list[Piece]], tuple[pa.ChunkedArray, list[str]]]
+Keep = Callable[[pa.ChunkedArray], list[Stored]]
 
-_BLOCKS_AT_A_TIME = 4  # since Arrow compiles the patterns anew for each reading
+_RUN_OF_BLOCKS = 4  # of short cells, since Arrow compiles the patterns anew for each reading
 _SAMPLED_PIECES, _SAMPLED_ROWS = 32, 1000
 
 
-def long_column(
-    pieces: Sequence[StoredPiece], spans: Sequence[slice], join: Join, spool: Spool
-) -> tuple[list[Stored], list[str]]:
-    """One block for each span of the pieces, and any warnings."""
-    stops = np.cumsum([0, *(piece.cells.n_rows for piece in pieces)])
+class LongColumn(NamedTuple):
+    cells: StoredColumn
+    warnings: list[str]
+    was_held: bool
 
-    def cut(values: pa.ChunkedArray, some: Sequence[slice]) -> Iterator[Stored]:
-        own = stops - stops[some[0].start]
-        return (spool.put(values[own[span.start] : own[span.stop]]) for span in some)
-
-    runs = [spans[start:][:_BLOCKS_AT_A_TIME] for start in range(0, len(spans), _BLOCKS_AT_A_TIME)]
-    with suppress(IrregularError, ReadError):  # read whole, an error can give its counts
-        parts = _blocks(pieces, [slice(run[0].start, run[-1].stop) for run in runs], join)
-        return [block for part in zip(parts, runs, strict=True) for block in cut(*part)], []
-    values, warnings = join([piece.load() for piece in pieces])
-    return [*cut(values, spans)], warnings
+    @classmethod
+    def of(
+        cls, pieces: list[Stored], warnings: Sequence[str] = (), was_held: bool = False
+    ) -> LongColumn:
+        return cls(StoredColumn(pieces, pieces[0].type), [*warnings], was_held)
 
 
-def _blocks(
-    pieces: Sequence[StoredPiece], spans: Sequence[slice], join: Join
-) -> Iterator[pa.ChunkedArray]:
-    sample, nulls = _sample(pieces), set[str]()
-    expected = join(sample)[0]
-    for span in spans:
-        own = [piece.load() for piece in pieces[span]]
+def long_column(pieces: Sequence[StoredPiece], join: Join, keep: Keep) -> LongColumn:
+    filled = [piece for piece in pieces if piece.cells.n_rows]
+    blocks = [*runs(filled, lambda p: p.cells.n_bytes, lambda p: p.cells.n_rows / _RUN_OF_BLOCKS)]
+    with suppress(ReadError):  # read whole, an error can give its counts
+        if blocks[1:] and (kept := _in_blocks(blocks, _sample(filled), join, keep)):
+            return LongColumn.of(kept)
+    values, warnings = join([piece.load() for piece in filled])
+    return LongColumn.of(keep(values), warnings, was_held=len(blocks) > 1)
+
+
+def _in_blocks(
+    blocks: Sequence[Sequence[StoredPiece]], sample: list[Piece], join: Join, keep: Keep
+) -> list[Stored] | None:
+    expected, kept = join(sample)[0], []
+    nulls, has_null_labels = set[str](), False
+    for block in blocks:
+        own = [piece.load() for piece in block]
         values, warnings = join([*sample, *own])
         if warnings or not _are_alike(values[: len(expected)], expected):
-            raise IrregularError
+            return None
         values = values[len(expected) :]
-        # Which of several spellings are null among labels depends on all the labels.
-        if is_text(values.type) and len(nulls := nulls | _spellings_of_null(own, values)) > 1:
-            raise IrregularError
-        yield values
+        if is_text(values.type):
+            nulls |= _spellings_of_null(own, values)
+            has_null_labels |= without(values, [*NULLS]).null_count > values.null_count
+        kept += keep(values)
+    # Which of several spellings are null depends on all the labels. In free text they all are.
+    return kept if len(nulls) < 2 or (not has_null_labels and _is_free_text(kept)) else None
+
+
+def _is_free_text(pieces: list[Stored]) -> bool:
+    column = StoredColumn(pieces, pieces[0].type)
+    trial = text_trial(column.blocks(), len(column), UNKNOWN)
+    return trial is None or is_free_text(trial.n_distinct, trial.n_present)
 
 
 def _sample(pieces: Sequence[StoredPiece]) -> list[Piece]:
@@ -71,9 +90,10 @@ def _sample(pieces: Sequence[StoredPiece]) -> list[Piece]:
     sample = []
     for alike in kinds.values():
         chosen, chunks = alike[:: -(-len(alike) // _SAMPLED_PIECES)], []
-        for piece in (stored.load() for stored in chosen):
-            n_rows = len(piece.values)
-            rows = np.arange(0, n_rows, max(n_rows * len(chosen) // _SAMPLED_ROWS, 1))
+        for stored in chosen:
+            piece, n_rows = stored.load(), stored.cells.n_rows
+            wanted = min(_SAMPLED_ROWS, block_rows(_RUN_OF_BLOCKS * stored.cells.n_bytes / n_rows))
+            rows = np.arange(0, n_rows, max(n_rows * len(chosen) // wanted, 1))
             chunks += piece.values.take(rows).chunks
         sample.append(replace(piece, values=pa.chunked_array(chunks, piece.values.type)))
     return sample

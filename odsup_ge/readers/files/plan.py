@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import pyarrow as pa
-
 from odsup_ge._options import Options
+from odsup_ge._threads import shortage
 from odsup_ge.errors import ConfigurationError, OdsupError, ReadError
 from odsup_ge.readers.files.names import positions_of
 from odsup_ge.readers.files.options import ReadOptions
@@ -37,8 +36,25 @@ class Reading:
         files, warnings = _files(sources)
         return cls(with_outer_partitions(files, as_given), warnings, request, asked, as_given)
 
-    def columns_of(self, part: Part, file: Source) -> dict[str, pa.ChunkedArray]:
-        return _select(_with_partitions(part, file), self.asked, self.request)
+    def columns_of(self, part: Part, file: Source) -> dict[str, str]:
+        """The columns that are needed, by the names that the user gave, with their own names."""
+        own = part.table.column_names
+        stored = [*own, *(key for key in file.partitions if key not in own)]
+        names = [tidy(name) for name in stored]
+        if not names and not part.left_out:
+            raise ReadError("It holds no columns.")
+        named = self.request.named
+        positions = positions_of(names, named)
+        for name, position in positions.items():
+            names[position] = name
+        records = {n: [o for o in names if is_within(o, [n])] for n in named if n not in positions}
+        for argument, wanted in self.asked.items():
+            absent = [name for name in wanted if not records.get(name)]
+            require_columns(names + part.left_out, absent, argument)
+        positions |= positions_of(names, [field for some in records.values() for field in some])
+        if not self.request.only_named:
+            positions = positions_of(names, names)
+        return {name: stored[position] for name, position in positions.items()}
 
 
 def _files(sources: Sequence[Any]) -> tuple[list[Source], list[str]]:
@@ -67,9 +83,9 @@ def blaming(source: object) -> Iterator[None]:
         raise ReadError(f"Cannot read {source}: {error}") from None
     except FileNotFoundError as error:
         raise ReadError(f"Cannot read {source}: There is no such file.") from error
-    except MemoryError as error:
-        raise ReadError(f"Cannot read {source}: It does not fit in memory.") from error
     except Exception as error:
+        if cause := shortage(error):
+            raise ReadError(f"Cannot read {source}: {cause}") from error
         if isinstance(error, OSError) and error.strerror:
             raise ReadError(f"Cannot read {source}: {error.strerror}.") from error
         # "Unexpected" is kept for faults of our own.
@@ -78,32 +94,3 @@ def blaming(source: object) -> Iterator[None]:
             f"Cannot read {source}: It is cut short, damaged or out of reach "
             f"({type(error).__name__}: {detail})."
         ) from error
-
-
-def _with_partitions(part: Part, file: Source) -> Part:
-    for key, value in file.partitions.items():
-        if key not in part.table.column_names:
-            repeated = pa.repeat(pa.scalar(value, pa.string()), len(part.table))
-            part.table = part.table.append_column(key, repeated)
-    return part
-
-
-def _select(
-    part: Part, asked: dict[str, list[str]], request: Request
-) -> dict[str, pa.ChunkedArray]:
-    """The columns that are needed, each under the name by which the user asked for it."""
-    names = [tidy(name) for name in part.table.column_names]
-    if not names and not part.left_out:
-        raise ReadError("It holds no columns.")
-    positions = positions_of(names, request.named)
-    for name, position in positions.items():
-        names[position] = name
-    records = {
-        n: [o for o in names if is_within(o, [n])] for n in request.named if n not in positions
-    }
-    for argument, wanted in asked.items():
-        require_columns(names + part.left_out, [n for n in wanted if not records.get(n)], argument)
-    positions |= positions_of(names, [field for some in records.values() for field in some])
-    if not request.only_named:
-        positions = positions_of(names, names)
-    return {name: part.table.column(position) for name, position in positions.items()}

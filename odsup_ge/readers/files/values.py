@@ -48,6 +48,12 @@ class _Reading(NamedTuple):
         return self.found.loses_words
 
 
+def is_final(kinds: Sequence[pa.DataType], options: ReadOptions) -> bool:
+    """Whether `joined_column` would leave pieces of these types as they are."""
+    is_plain = not (is_text(kinds[0]) or pa.types.is_dictionary(kinds[0]))
+    return is_plain and len({*kinds}) == 1 and not options.null_values
+
+
 def joined_column(
     name: str, pieces: list[Piece], options: ReadOptions, known: KnownColumn, *, is_key: bool
 ) -> tuple[pa.ChunkedArray, list[str]]:

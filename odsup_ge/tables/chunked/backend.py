@@ -1,148 +1,141 @@
-"""The back end for a stream."""
+"""The back end for a stream. It holds a few numbers for each row, and one block of the cells."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from odsup_ge._options import Options
-from odsup_ge._threads import ordered_map
-from odsup_ge.engine.arrays import Array, ColumnArrays, Kind
-from odsup_ge.engine.ordered_rows import Part, merged
-from odsup_ge.errors import DataError
-from odsup_ge.tables import ordering
-from odsup_ge.tables.arrow import is_text
-from odsup_ge.tables.chunked.columns import ChunkedColumn
-from odsup_ge.tables.chunked.ordered_rows import StreamRows
-from odsup_ge.tables.chunked.profile import StreamProfile, typed_column
-from odsup_ge.tables.chunked.sorting import sorted_stream
-from odsup_ge.tables.chunked.stream import (
-    PLACE,
-    NeedsMemoryError,
-    OutOfOrderError,
-    RowStream,
-    blocks,
-    can_stream,
-)
+from odsup_ge.engine.arrays import Array, ColumnArrays
+from odsup_ge.engine.ordered_rows import MemoryRows, Part
+from odsup_ge.tables.arrow import is_text, to_series
+from odsup_ge.tables.chunked.conversion import converted
+from odsup_ge.tables.chunked.disk_array import DiskArray, reordered
+from odsup_ge.tables.chunked.profile import StreamProfile, in_blocks
+from odsup_ge.tables.chunked.sizes import CELL_BYTES, even_spans
+from odsup_ge.tables.chunked.spool import Spool, has_temporary_folder
+from odsup_ge.tables.chunked.stored import StoredColumn, Where
+from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.known import known_column, known_names
-from odsup_ge.tables.names import candidates
+from odsup_ge.tables.names import candidates, require_columns
 from odsup_ge.tables.nesting import with_fields
+from odsup_ge.tables.ordering import KeyOrder, final_order, order_keys
 from odsup_ge.tables.pandas.cells import ORIGINS, with_origins
 from odsup_ge.tables.profile import GivenCells, Ordered, Ties, source_of, spec_of
+from odsup_ge.tables.rules import require_rows
+
+_NO_FOLDER = (
+    "This long batch was held in memory whole, since there is no temporary folder. If memory is "
+    "short, set TMPDIR to a folder that can be written to."
+)
 
 
-def _key(key: ChunkedColumn, stored: pa.DataType) -> ChunkedColumn:
-    """Only numbers, times and text show block by block that they ascend."""
-    try:
-        is_plain = key.is_spelled_key or (key.type.kind is Kind.NUMBER) != bool(key.trial)
-    except DataError:  # which is worded from all of the rows
-        raise NeedsMemoryError from None
-    if not is_plain or pa.types.is_dictionary(stored):
-        raise NeedsMemoryError
-    return key
+@dataclass(frozen=True)
+class _StreamRows(MemoryRows):
+    """Its columns are on disk, and are indexed as arrays are."""
 
+    on_rows: Callable[[int, int], None] = lambda n_read, n_rows: None
 
-def _as_known(stream: RowStream, options: Options) -> RowStream:
-    """With a baseline's names and nulls."""
-    names = known_names(list(stream.types), options)
-    stored = {str(name): str(given) for name, given in zip(names, stream.types, strict=True)}
-
-    def tidied(field: str, cells: pa.Array) -> pa.Array:
-        has_labels = is_text(cells.type) and field not in options.order_by
-        return known_column(field, options).with_nulls(cells) if has_labels else cells
-
-    def read(fields: Sequence[str]) -> Iterator[dict[str, pa.Array]]:
-        for cells in stream.source([stored[field] for field in fields]):
-            yield {field: tidied(field, cells[stored[field]]) for field in fields}
-
-    return replace(stream, types=dict(zip(names, stream.types.values(), strict=True)), source=read)
+    def rows(self, where: Where) -> ColumnArrays:
+        if isinstance(where, slice):
+            self.on_rows(where.stop, len(self.columns[0]))
+        return super().rows(where)
 
 
 class StreamBackend:
-    """Raises `NeedsMemoryError` before the test starts, if the batch must be read whole."""
+    """For a stream in which `why_read_whole` finds no obstacle."""
 
     group_sizes = None
 
     def __init__(self, stream: RowStream, options: Options) -> None:
-        stream = _as_known(stream, options)
-        self.options = options = with_fields(options, names := list(stream.types))
-        is_known = {*options.required_columns()["columns"], *options.order_by} <= set(names)
-        if not (can_stream(options) and is_known):
-            raise NeedsMemoryError
-        self.n_rows, self._stream, self._names = stream.n_rows, stream, names
-        self.candidates = candidates(names, options)
-        self._columns: dict[Hashable, ChunkedColumn] = {}
-        self._keys = [_key(self._typed(name), stream.types[name]) for name in options.order_by]
-        try:
-            self._ties = self._count_ties() if self._keys else Ties()
-        except OutOfOrderError:
-            for name in self.candidates:  # any that need memory, before the work of sorting
-                self._typed(name)
-            needed = {name: stream.types[name] for name in self._columns}
-            self._stream = sorted_stream(replace(stream, types=needed), self._keys)
-            self._ties = self._count_ties()
-        self._tied_keys = self._keys if self._ties.n_rows else []
+        self._stored = _as_known(stream, options)
+        self._stream, self._spool, names = stream, Spool(), [*self._stored]
+        self.n_rows, self.options = len(stream), with_fields(options, names)
+        self.warnings = [] if has_temporary_folder() else [_NO_FOLDER]
+        require_rows(self.n_rows, names, options)
+        require_columns(names, self.options.order_by, "order_by")
+        self._key_order = self._sorted_keys()
+        self.candidates = candidates(names, self.options)
+        self._profiles: dict[Hashable, StreamProfile] = {}
 
     def profiles(self, names: Sequence[Hashable]) -> Iterator[StreamProfile]:
-        columns = map(self._typed, names)
-        return (StreamProfile(self._stream, column=c, keys=self._tied_keys) for c in columns)
+        return map(self._profile, names)
 
     def in_order(self, profiles: Sequence[StreamProfile]) -> Ordered:
-        if not profiles:
-            return Ordered(None, self._ties, None, None)
-        columns, specs = [profile.column for profile in profiles], [*map(spec_of, profiles)]
-        rows = StreamRows(self._stream, columns, specs, self._tied_keys, self.options.seed)
-        if self._tied_keys:
-            _ = rows.digest  # a pass of its own, before threads ask for it
-        given = {str(name): name for name in self._names}
+        batch, ties, places = self._rows(profiles), Ties(), None
+        if self._key_order:
+            order, ties = final_order(self._by_key(), batch, self.options)
+            if (order[1:] < order[:-1]).any():
+                columns: Any = reordered([each.blocks for each in profiles], order, self._spool)
+                batch, places = replace(batch, columns=columns), DiskArray.of(order, self._spool)
 
         def cells(names: Sequence[str], positions: Array) -> GivenCells:
-            keys = [key.field for key in self._keys] or self._clock()
-            fields = {name: source_of(name, given) for name in (*keys, *names)}
-            moved = [PLACE] if PLACE in self._stream.types else []
-            found, places = rows.cells([*dict.fromkeys(fields.values()), *moved], positions)
-            series = {
-                n: self._typed(given[f]).as_given(found[f]).rename(n) for n, f in fields.items()
-            }
-            when = pd.DataFrame({name: series[name] for name in keys}, range(len(positions)))
-            shown = GivenCells(series, when)
-            if (origins := self._stream.attrs.get(ORIGINS)) is None:
-                return shown
-            return with_origins(shown, origins, found[PLACE].to_numpy() if moved else places)
+            return self._cells(names, positions if places is None else places[positions])
 
-        return Ordered(rows, self._ties, cells, None)
+        return Ordered(batch, ties, cells, None) if profiles else Ordered(None, ties, None, None)
 
     def summarise(
         self, profiles: Sequence[StreamProfile], function: Callable[[ColumnArrays], Part]
     ) -> Part:
-        columns = [profile.column for profile in profiles]
+        return self._rows(profiles).summarise(lambda rows, start: function(rows))
 
-        def of_block(cells: dict[str, pa.Array]) -> Part:
-            return function([column.values(cells[column.field]).array for column in columns])
+    def _rows(self, profiles: Sequence[Any]) -> _StreamRows:
+        return _StreamRows(profiles, [*map(spec_of, profiles)], on_rows=self._stream.on_rows)
 
-        return merged(ordered_map(of_block, self._stream.read([c.field for c in columns])))
+    def _profile(self, name: Hashable) -> StreamProfile:
+        if name not in self._profiles:
+            stored, known = self._stored[name], known_column(name, self.options)
+            kind, read, trial, warnings = converted(str(name), stored, known, self._spool)
+            self.warnings += warnings
+            spans = even_spans(self.n_rows, CELL_BYTES * kind.width)
+            self._profiles[name] = StreamProfile(
+                str(name), kind, self.n_rows, read, spans, self._arranged, trial
+            )
+        return self._profiles[name]
 
-    def _typed(self, name: Hashable) -> ChunkedColumn:
-        if name not in self._columns:
-            known = known_column(name, self.options)
-            self._columns[name] = typed_column(self._stream, name, known)
-        return self._columns[name]
+    def _sorted_keys(self) -> list[DiskArray]:
+        """The parts of their `KeyOrder`. The keys alone are held in memory, and only for this."""
+        whole = (to_series(self._stored[n].whole()).rename(n) for n in self.options.order_by)
+        keys = [order_keys(key.to_frame(), [key.name])[0] for key in whole]
+        return [DiskArray.of(part, self._spool) for part in KeyOrder.of(keys)] if keys else []
 
-    def _count_ties(self) -> Ties:
-        orders = (block.by_key for block in blocks(self._stream, [], self._keys))
-        ties = merged(order.ties() for order in orders if order)
-        if ties.largest[0] == self.n_rows:
-            ordering.allow_single_key(self.options)
-        return ties
+    def _by_key(self) -> KeyOrder:
+        return KeyOrder(*(part[:] for part in self._key_order))
+
+    def _arranged(self, numbers: Array) -> Iterable[Array]:
+        return self._by_key().arranged(numbers) if self._key_order else in_blocks(numbers)
+
+    def _cells(self, names: Sequence[str], rows: Array) -> GivenCells:
+        given = {str(name): column for name, column in self._stored.items()}
+        keys = [*map(str, self.options.order_by)] or self._clock()
+        found = {name: given[source_of(name, given)][rows] for name in (*keys, *names)}
+        series = {n: to_series(pa.chunked_array([cells])).rename(n) for n, cells in found.items()}
+        shown = GivenCells(series, pd.DataFrame({n: series[n] for n in keys}, np.arange(len(rows))))
+        origins = self._stream.attrs.get(ORIGINS)
+        return shown if origins is None else with_origins(shown, origins, rows)
 
     def _clock(self) -> list[str]:
         """The first column of timestamps that never runs backwards, if there is one."""
-        times = [name for name in self._names if self._typed(name).type.is_time]
+        types = {name: column.type for name, column in self._stored.items()}
+        times = [n for n, t in types.items() if pa.types.is_timestamp(t) or pa.types.is_date(t)]
         for clock in self.profiles(times):
             counts = None if clock.n_nulls else clock.ordered_steps.counts
             if counts and counts.rises + counts.zeros == counts.total:
                 return [clock.name]
         return []
+
+
+def _as_known(stream: RowStream, options: Options) -> dict[Hashable, StoredColumn]:
+    """With a baseline's names and nulls."""
+    columns = zip(known_names([*stream.stored], options), stream.stored.values(), strict=True)
+    return {
+        name: replace(column, tidied=known_column(name, options).with_nulls)
+        if is_text(column.type)
+        else column
+        for name, column in columns
+    }

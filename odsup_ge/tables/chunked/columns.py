@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,14 @@ import pyarrow as pa
 
 from odsup_ge.engine.arrays import EXACT_INTEGERS, NULL_CATEGORY, Array, Kind
 from odsup_ge.errors import DataError, ReadError
-from odsup_ge.tables.arrow import TEXT, to_series
+from odsup_ge.tables.arrow import TEXT
+from odsup_ge.tables.column_types import Measured, column_type, to_floats
 from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.prose import prose_vectors
-from odsup_ge.tables.spelling.timestamps import names_a_zone
 from odsup_ge.tables.text import quick_hashes, text_hashes, text_traits
 from odsup_ge.tables.text_values import spelled_key
-from odsup_ge.tables.values import exact_numbers, microseconds, text_values
+from odsup_ge.tables.values import text_values
 from odsup_ge.tables.vectors import Lengths, flatten
 
 TRIAL_VALUES = 500
@@ -71,7 +70,7 @@ class TextTrial:
         distinct = [value for value in dict.fromkeys(values) if value is not None]
         return cls(pa.array(distinct, TEXT), n_distinct, n_present, known)
 
-    @property
+    @cached_property
     def type(self) -> ColumnType:
         return text_values(self.values, self.n_distinct, self.n_present, self.known).type
 
@@ -105,17 +104,7 @@ class ChunkedColumn:
             return self._text(cells, self.trial)
         if self.lengths is not None:
             return Values(self._vectors(cells, self.lengths), self.type)
-        if pa.types.is_temporal(cells.type):
-            return Values(microseconds(cells), self.type)
-        return Values(exact_numbers(cells, self.type.offset).array, self.type)
-
-    def as_given(self, cells: pa.Array) -> pd.Series:
-        """For quoting. Text that spells times becomes times, as in a file that is read whole."""
-        stored = pa.chunked_array([cells])
-        if self.trial is None or not self.type.is_time:
-            return to_series(stored)
-        times = pd.Series(self.values(cells).array.astype("M8[us]"))
-        return times.dt.tz_localize("UTC") if names_a_zone(stored) else times
+        return Values(to_floats(cells, self.type.offset), self.type)
 
     @cached_property
     def is_spelled_key(self) -> bool:
@@ -156,31 +145,24 @@ class ChunkedColumn:
     def _vectors(self, cells: pa.Array, lengths: Lengths) -> Array:
         is_present = cells.is_valid().to_numpy(zero_copy_only=False)
         vectors = np.full((len(cells), lengths.width), np.nan)
+        if lengths.are_equal:
+            vectors[is_present] = to_floats(cells.flatten(), 0).reshape(-1, lengths.width)
+            return vectors
         flat = [flatten(cell) for cell in cells.drop_null().to_numpy(zero_copy_only=False)]
         if flat:
             vectors[is_present] = lengths.stacked(flat)
         return vectors
 
 
-@dataclass(frozen=True, kw_only=True)
-class ChunkedProfile:
-    """What the profiles of Spark and of streams share."""
-
-    column: ChunkedColumn
-    keys: Sequence[ChunkedColumn]
-
-    @property
-    def name(self) -> str:
-        return self.column.name
-
-    @property
-    def type(self) -> ColumnType:
-        return self.column.type
-
-    def derived(self, kind: ColumnType, cells: Callable[[Values], Array], name: str = "") -> Self:
-        source = self.column
-        column = ChunkedColumn(name or source.name, source.field, kind, origin=(source, cells))
-        return replace(self, column=column)
+def typed_column(
+    name: str, field: str, cells: Measured, trial: TextTrial | None, known: KnownColumn
+) -> ChunkedColumn:
+    """Text has a `trial`, unless it is all null."""
+    if trial is not None:
+        return ChunkedColumn(name, field, trial.type, trial=trial)
+    kind = column_type(cells, known.offset)
+    lengths = Lengths(*cells.extent) if kind.kind is Kind.VECTOR else None
+    return ChunkedColumn(name, field, kind, lengths=lengths)
 
 
 def _coarse_and_fine(keys: pa.Array) -> tuple[Array, Array]:
@@ -189,7 +171,7 @@ def _coarse_and_fine(keys: pa.Array) -> tuple[Array, Array]:
         per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[keys.type.unit]
         seconds, rest = np.divmod(keys.cast(pa.int64()).to_numpy(), per_second)
         return seconds.astype(float), rest * (10**9 / per_second)
-    nearest = exact_numbers(keys, 0).array
+    nearest = to_floats(keys, 0)
     if pa.types.is_floating(keys.type) or np.abs(nearest).max() < EXACT_INTEGERS:
         return nearest, np.zeros(len(keys))
     pairs = zip(keys.to_pylist(), nearest.tolist(), strict=True)

@@ -122,6 +122,7 @@ class MemoryBackend:
     frame: pd.DataFrame | None = None  # with its keys as columns
     keys: list[Array] = field(default_factory=list)
     membership: Membership | None = None
+    warnings: Sequence[str] = ()
 
     @property
     def group_sizes(self) -> GroupSizes | None:
@@ -139,12 +140,8 @@ class MemoryBackend:
         batch = MemoryRows([column.array for column in columns], [*map(spec_of, columns)])
         ties = Ties()
         if self._by_key is not None:
-            order, places = self._by_key
-            if places[-1] + 1 == (self.group_sizes.n_groups if self.group_sizes else 1):
-                ordering.allow_single_key(self.options)
-            ties = self._by_key.ties()
-            if ties.n_rows and columns:
-                order = ordering.shuffle_ties(self._by_key, batch, self.options.seed)
+            n_groups = self.group_sizes.n_groups if self.group_sizes else 1
+            order, ties = ordering.final_order(self._by_key, batch, self.options, n_groups)
             batch = replace(batch, order=order)
         cells = cell_reader(self.frame, self.options, batch.order)
         groups = MemoryGroups(self.membership, batch) if self.membership else None
@@ -171,7 +168,9 @@ class MemoryBackend:
         )
 
     def _arranged(self, numbers: Array) -> Array:
-        return numbers if self._by_group is None else self._by_group.arranged(numbers)
+        if self._by_group is None:
+            return numbers
+        return np.concatenate([*self._by_group.arranged(numbers)])
 
 
 def open_in_memory(data: Any, options: Options) -> MemoryBackend:

@@ -17,13 +17,14 @@ from pandas.api import types
 from odsup_ge.engine.arrays import EXACT_INTEGERS, Array, Content, Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.arrow import TEXT, to_arrow
+from odsup_ge.tables.column_types import arrow_values
 from odsup_ge.tables.images import ImageError, are_images, image_vectors
 from odsup_ge.tables.known import UNKNOWN, KnownColumn
 from odsup_ge.tables.ordering import as_instants
 from odsup_ge.tables.profile import Values
 from odsup_ge.tables.prose import joined_text
 from odsup_ge.tables.text import surely_differ, text_hashes
-from odsup_ge.tables.values import exact_numbers, text_values, time_values
+from odsup_ge.tables.values import text_values
 from odsup_ge.tables.vectors import is_sequence, stack_vectors
 
 MOST_CODED_CATEGORIES = 50
@@ -41,11 +42,11 @@ def column_values(
     if isinstance(dtype, pd.SparseDtype):
         return column_values(series.sparse.to_dense(), known)
     if isinstance(dtype, pd.ArrowDtype) and pa.types.is_decimal(dtype.pyarrow_dtype):
-        return exact_numbers(to_arrow(series), known.offset)
+        return arrow_values(to_arrow(series), known.offset)
     if isinstance(dtype, pd.PeriodDtype):
         return column_values(series.dt.to_timestamp())
     if dtype.kind in "mM":
-        return time_values(to_arrow(series))
+        return arrow_values(to_arrow(series))
     if dtype.kind == "c":
         numbers = series.to_numpy()
         return Values.of(np.column_stack([numbers.real, numbers.imag]), Kind.VECTOR)
@@ -59,7 +60,7 @@ def column_values(
 def _numbers(series: pd.Series, offset: int | None) -> Values:
     has_integers = series.dtype.kind in "iu" and series.notna().any()
     if offset or (has_integers and max(-int(series.min()), int(series.max())) > EXACT_INTEGERS):
-        return exact_numbers(to_arrow(series), offset)
+        return arrow_values(to_arrow(series), offset)
     if isinstance(series.dtype, np.dtype):
         numbers = series.to_numpy()  # no copy; the engine converts a chunk at a time
     else:
@@ -73,7 +74,7 @@ def _number_objects(cells: pd.Series, offset: int | None) -> Values:
         with suppress(pa.ArrowException, TypeError):  # a float among them, or over 76 digits
             exact = [Decimal(int(cell)) if isinstance(cell, Integral) else cell for cell in cells]
             if pa.types.is_decimal((decimals := pa.array(exact)).type):
-                return exact_numbers(decimals, offset)
+                return arrow_values(decimals, offset)
     return Values.of(numbers, Kind.NUMBER)
 
 
@@ -138,7 +139,7 @@ def _objects(series: pd.Series, known: KnownColumn, is_named: bool) -> Values:
     if inferred in _NUMBERS or all(map(_is_number, present)):
         return _number_objects(present, known.offset).at(codes)
     if inferred in _TIMES or inferred in ("timedelta", "timedelta64"):
-        return time_values(to_arrow(_as_times(present))).at(codes)
+        return arrow_values(to_arrow(_as_times(present))).at(codes)
     if all(map(is_sequence, present)) and (vectors := stack_vectors(present)) is not None:
         return Values.of(vectors, Kind.VECTOR).at(codes)
     if not known.is_opaque and are_images(cells := present.tolist()):

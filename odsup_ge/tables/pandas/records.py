@@ -55,14 +55,15 @@ def _leaves(name: Hashable, column: pd.Series, depth: int) -> Iterator[tuple[Has
         yield from _leaves(field_name(name, key), field, depth - 1)
 
 
-def may_be_json(cell: object) -> bool:
-    return isinstance(cell, str) and cell[:1] + cell[-1:] in ("{}", "[]")
+def is_json(cell: object) -> bool:
+    """Whether it is a record or a list that was saved as text."""
+    return _parsed(alone := pd.Series([cell], dtype=object)) is not alone
 
 
 def _parsed(column: pd.Series) -> pd.Series:
     """Records and lists that were saved as text, if all cells are."""
     first = _first_present(column)
-    if not may_be_json(first):
+    if not isinstance(first, str) or first[:1] + first[-1:] not in ("{}", "[]"):
         return column
     for parse in (json.loads, ast.literal_eval):  # pandas writes them as Python does
         with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):

@@ -26,7 +26,7 @@ from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.conversion import converted, summarised
 from odsup_ge.tables.spark.groups import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.ordered_rows import SparkRows
-from odsup_ge.tables.spark.profile import SparkProfile, aggregates, typed_column
+from odsup_ge.tables.spark.profile import SparkProfile, aggregates, spark_column
 from odsup_ge.tables.spark.simplifying import simplified
 
 
@@ -38,6 +38,8 @@ def require_labels(stored: Mapping[Hashable, types.StructField], options: Option
 
 class SparkBackend:
     """`stored` has the field of the frame for each of the user's columns."""
+
+    warnings = ()
 
     def __init__(
         self,
@@ -157,7 +159,7 @@ class SparkBackend:
 
     def _typed(self, name: Hashable, field: str) -> ChunkedColumn:
         stored, known = self._measured[field], known_column(name, self.options)
-        return typed_column(self._source, str(name), field, stored, self._given[name], known)
+        return spark_column(self._source, str(name), field, stored, self._given[name], known)
 
     def _ties(self, frame: DataFrame, keys: list[str]) -> Ties:
         together = frame.select(keys).repartition(self._partitions, *keys)

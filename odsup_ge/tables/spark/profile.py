@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -12,23 +12,22 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, types
 from pyspark.sql import functions as sql
+from pyspark.sql.pandas.types import to_arrow_type
 
 from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.tables.chunked.columns import (
     TRIAL_VALUES,
     ChunkedColumn,
-    ChunkedProfile,
     TextTrial,
+    typed_column,
 )
 from odsup_ge.tables.known import KnownColumn
-from odsup_ge.tables.profile import ColumnType, nudged
+from odsup_ge.tables.profile import ColumnType, Values, nudged
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.conversion import as_numbers, converted
 from odsup_ge.tables.spark.simplifying import TIMES
 from odsup_ge.tables.spelling.units import PADDED
 from odsup_ge.tables.steps import Steps
-from odsup_ge.tables.values import integer_offset
-from odsup_ge.tables.vectors import Lengths
 
 _QUANTILE_ACCURACY = 10**6  # a quantile's rank is right to one part in this many
 
@@ -55,27 +54,33 @@ def aggregates(frame: DataFrame, field: str) -> Column:
     return sql.struct(*(value.alias(name) for name, value in wanted.items())).alias(field)
 
 
-def typed_column(
+@dataclass(frozen=True)
+class _Measured:
+    source: DataFrame
+    field: str
+    stored: Row
+    type: pa.DataType
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        ends = ("shortest", "longest") if pa.types.is_list(self.type) else ("least", "most")
+        least, most = (int(self.stored[end] or 0) for end in ends)
+        return least, most
+
+    @property
+    def median(self) -> float:
+        return float(self.source.agg(sql.percentile_approx(self.field, 0.5)).collect()[0][0])
+
+
+def spark_column(
     source: DataFrame, name: str, field: str, stored: Row, given: types.DataType, known: KnownColumn
 ) -> ChunkedColumn:
     """`stored` holds the column's `aggregates`, and `given` is its type in the user's frame."""
-    kind = source.schema[field].dataType
-    if isinstance(kind, types.ArrayType):
-        lengths = Lengths(stored.shortest or 0, stored.longest or 0)
-        return ChunkedColumn(name, field, ColumnType(Kind.VECTOR, lengths.width), lengths=lengths)
-    if isinstance(kind, types.StringType) and stored.n_present:
-        trial = _text_trial(source, field, stored, known)
-        return ChunkedColumn(name, field, trial.type, trial=trial)
-
-    def median() -> float:
-        return float(source.agg(sql.percentile_approx(field, 0.5)).collect()[0][0])
-
-    is_exact = isinstance(kind, types.IntegralType | types.DecimalType) and stored.n_present
-    offset = integer_offset(int(stored.least), int(stored.most), median) if is_exact else 0
-    offset = offset if known.offset is None else known.offset
-    is_time, is_duration = isinstance(kind, TIMES), isinstance(given, types.DayTimeIntervalType)
-    read = ColumnType(Kind.NUMBER, offset=offset, is_time=is_time, is_duration=is_duration)
-    return ChunkedColumn(name, field, read)
+    kind = given if isinstance(given, types.DayTimeIntervalType) else source.schema[field].dataType
+    has_text = isinstance(kind, types.StringType) and stored.n_present
+    trial = _text_trial(source, field, stored, known) if has_text else None
+    cells = _Measured(source, field, stored, to_arrow_type(kind))
+    return typed_column(name, field, cells, trial, known)
 
 
 def _text_trial(source: DataFrame, field: str, stored: Row, known: KnownColumn) -> TextTrial:
@@ -90,11 +95,28 @@ def _text_trial(source: DataFrame, field: str, stored: Row, known: KnownColumn) 
 
 
 @dataclass(frozen=True)
-class SparkProfile(ChunkedProfile):
+class SparkProfile:
+    column: ChunkedColumn
+    keys: Sequence[ChunkedColumn]
     source: DataFrame
     n_rows: int
     stored: Row  # the `aggregates` of the cells as they are stored
     partitions: int
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @property
+    def type(self) -> ColumnType:
+        return self.column.type
+
+    def derived(
+        self, kind: ColumnType, cells: Callable[[Values], Array], name: str = ""
+    ) -> SparkProfile:
+        source = self.column
+        column = ChunkedColumn(name or source.name, source.field, kind, origin=(source, cells))
+        return replace(self, column=column)
 
     @property
     def n_nulls(self) -> int:

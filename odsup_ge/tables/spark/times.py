@@ -13,7 +13,7 @@ from odsup_ge.tables.clocks import not_times_error, seconds_since_1970
 from odsup_ge.tables.known import UNKNOWN
 from odsup_ge.tables.names import require_columns
 from odsup_ge.tables.ordering import null_key_error
-from odsup_ge.tables.spark.profile import aggregates, typed_column
+from odsup_ge.tables.spark.profile import aggregates, spark_column
 from odsup_ge.tables.spark.records import leaves
 from odsup_ge.tables.spark.simplifying import TIMES, simplified
 
@@ -31,7 +31,7 @@ def with_times(data: DataFrame, key: Hashable) -> DataFrame:
     n_rows, stored = keyed.agg(sql.count("*"), aggregates(keyed, TIME)).collect()[0]
     if n_nulls := n_rows - stored.n_present:
         raise null_key_error(key, n_nulls)
-    column = typed_column(keyed, str(key), TIME, stored, kind, UNKNOWN)
+    column = spark_column(keyed, str(key), TIME, stored, kind, UNKNOWN)
 
     def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
