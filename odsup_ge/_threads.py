@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -70,9 +71,11 @@ def shortage(error: BaseException) -> str | None:
     return None
 
 
-def ordered_map(function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
-    """`map` on threads, with few outputs waiting at a time so that memory stays bounded."""
-    threads = min(thread_count(), len(items)) if isinstance(items, Sized) else thread_count()
+def ordered_map(
+    function: Callable[[Item], Output], items: Iterable[Item], most: int = sys.maxsize
+) -> Iterator[Output]:
+    """`map` on at `most` so many threads. Few outputs wait at a time, so memory stays bounded."""
+    threads = min(thread_count(), most, len(items) if isinstance(items, Sized) else most)
     if threads <= 1:
         yield from map(function, items)
         return

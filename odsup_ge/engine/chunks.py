@@ -11,6 +11,11 @@ from odsup_ge.engine.arrays import Array, ColumnSpec, Kind
 from odsup_ge.engine.tuning import Chunking, Streams
 
 
+def width_of(specs: Sequence[ColumnSpec]) -> int:
+    """The cells of a row, by what they cost."""
+    return sum(Chunking.CELLS_PER_CATEGORY if s.kind is Kind.CATEGORY else s.width for s in specs)
+
+
 @dataclass(frozen=True)
 class Chunks:
     """Consecutive chunks whose lengths differ by one row at most."""
@@ -20,11 +25,7 @@ class Chunks:
 
     @classmethod
     def of(cls, n_rows: int, specs: Sequence[ColumnSpec]) -> Chunks:
-        width = sum(
-            Chunking.CELLS_PER_CATEGORY if spec.kind is Kind.CATEGORY else spec.width
-            for spec in specs
-        )
-        fitting = Chunking.MOST_CELLS // width
+        fitting = Chunking.MOST_CELLS // width_of(specs)
         return cls(n_rows, min(Chunking.MOST_ROWS, max(Chunking.FEWEST_ROWS, fitting)))
 
     def __len__(self) -> int:

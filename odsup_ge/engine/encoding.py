@@ -59,9 +59,10 @@ class ColumnFeatures:
         counts = [sum(len(table.aspects) for table in column) for column in self.tables]
         return np.repeat(np.arange(len(counts)), counts)
 
-    def encode(self, rows: ColumnArrays) -> Encoded:
+    def encode(self, rows: ColumnArrays, spare: int = 0) -> Encoded:
+        """With room for some `spare` features after them."""
         groups, parts = _group(rows, self.projections)
-        return Encoded(_scored(self.tables, parts), groups)
+        return Encoded(_scored(self.tables, parts, spare), groups)
 
     def encode_column(self, column: int, values: Array) -> Array:
         return _scored([self.tables[column]], _group([values], [self.projections[column]])[1])
@@ -99,8 +100,9 @@ class Encoding:
         return tuple(int(column) for column in self.sources[feature] if column >= 0)
 
     def encode(self, rows: ColumnArrays) -> Encoded:
-        own = self.columns.encode(rows)
-        return Encoded(self.shared.extend(own.features), own.groups)
+        own = self.columns.encode(rows, spare=self.shared.n_features)
+        self.shared.write(own.features, len(self.owners))
+        return own
 
     def encode_some(self, rows: ColumnArrays, features: Array) -> Array:
         """Only these features; cheap when they all come from one column."""
@@ -126,9 +128,9 @@ def _group(
     return groups, parts
 
 
-def _scored(tables: list[list[ScoreTable]], parts: list[list[Grouped]]) -> Array:
+def _scored(tables: list[list[ScoreTable]], parts: list[list[Grouped]], spare: int = 0) -> Array:
     n_features = sum(len(table.aspects) for column in tables for table in column)
-    features = np.empty((n_features, len(parts[0][0].codes)), np.float32)
+    features = np.empty((n_features + spare, len(parts[0][0].codes)), np.float32)
     start = 0
     for column_tables, column_parts in zip(tables, parts, strict=True):
         for table, part in zip(column_tables, column_parts, strict=True):

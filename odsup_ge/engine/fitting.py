@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec
+from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, few_at_a_time
 from odsup_ge.engine.aspects import LOCATION_ASPECTS, Aspect
 from odsup_ge.engine.encoding import ColumnFeatures, Encoded, Encoding
 from odsup_ge.engine.moments import MatrixSums, vector_kernel_sums
@@ -89,12 +89,13 @@ def fit_encoding(
 
 
 def _variances_and_jumps(features: Array) -> tuple[Array, Array]:
-    centred = features - features.mean(axis=1, keepdims=True)
-    squares = centred * centred
-    variances, thirds, fourths = (
-        np.einsum("dn,dn->d", left, right).astype(np.float64) / features.shape[1]
-        for left, right in [(centred, centred), (squares, centred), (squares, squares)]
-    )
+    moments = np.empty((3, len(features)))
+    for some in few_at_a_time(features):
+        centred = features[some] - features[some].mean(axis=1, keepdims=True)
+        squares = centred * centred
+        factors = [(centred, centred), (squares, centred), (squares, squares)]
+        moments[:, some] = [np.einsum("dn,dn->d", left, right) for left, right in factors]
+    variances, thirds, fourths = moments / features.shape[1]
     return variances, jump_size(variances, thirds, fourths)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
@@ -63,6 +64,7 @@ class MemoryRows:
     columns: ColumnArrays
     specs: Sequence[ColumnSpec]
     order: Array | None = None
+    most_threads: int = sys.maxsize
 
     @property
     def chunks(self) -> Chunks:
@@ -79,19 +81,17 @@ class MemoryRows:
         return function(self.rows(positions))
 
     def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
-        spans = self._spans()
-        return merged(ordered_map(lambda span: function(self.rows(span), span.start), spans))
+        return merged(self._each_chunk(function))
 
     def hashes(self) -> Array:
-        hashes, spans = np.empty(len(self.columns[0]), np.uint64), self._spans()
-        parts = ordered_map(lambda span: row_hashes(self.rows(span)), spans)
-        for span, part in zip(spans, parts, strict=True):
-            hashes[span] = part
+        hashes = np.empty(len(self.columns[0]), np.uint64)
+        for start, part in self._each_chunk(lambda rows, start: (start, row_hashes(rows))):
+            hashes[start : start + len(part)] = part
         return hashes
 
     def repeated_rows(self) -> tuple[Gaps, Echo]:
         return find_repeated_rows(self.hashes())
 
-    def _spans(self) -> list[slice]:
-        chunks = self.chunks
-        return [chunks.span(index) for index in range(len(chunks))]
+    def _each_chunk(self, function: Callable[[ColumnArrays, int], Output]) -> Iterator[Output]:
+        spans = [*map((chunks := self.chunks).span, range(len(chunks)))]
+        return ordered_map(lambda s: function(self.rows(s), s.start), spans, self.most_threads)

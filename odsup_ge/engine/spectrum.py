@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, special
 
 from odsup_ge.engine import budget
-from odsup_ge.engine.arrays import Array
+from odsup_ge.engine.arrays import Array, few_at_a_time
 from odsup_ge.engine.bursts import Bursts, find_bursts
 from odsup_ge.engine.fitting import FeatureTraits
 from odsup_ge.engine.tails import pearson_tail
@@ -39,9 +39,11 @@ class Spectra:
         pooled = pooled if len(pooled) > 1 else pooled[:0]
         scaled, is_live = _unit_length(features[np.concatenate([single, pooled])])
         # Padded to twice the length, so that lags do not wrap round.
-        transform = fft.rfft(scaled, 2 * fft.next_fast_len(longest, real=True))
-        power = transform.real**2
-        power += transform.imag**2
+        length = 2 * fft.next_fast_len(longest, real=True)
+        power = np.empty((len(scaled), length // 2 + 1), scaled.dtype)
+        for some in few_at_a_time(power):
+            transform = fft.rfft(scaled[some], length)
+            np.add(transform.real**2, transform.imag**2, out=power[some])
         ordinates = np.vstack([power[: len(single)], power[len(single) :].sum(axis=0)])
         n_pooled = int(is_live[len(single) :].sum())
         scores = scaled[np.searchsorted(single, traits.leads)]

@@ -69,12 +69,13 @@ class WindowSums:
     def of(cls, features: Array, start: int, n_rows: int, n_single: int) -> WindowSums:
         cuts = _cuts_of(start, start + features.shape[1], n_rows)
         sums, squares = _cell_sums(features, cuts - start)
+        n_bands = len(windows_for(n_rows).blocks)
         return cls(
             n_rows,
             cuts,
             sums,
             squares,
-            band_totals(features, start, len(windows_for(n_rows).blocks)),
+            np.vstack([band_totals(features[s], start, n_bands) for s in few_at_a_time(features)]),
             np.hstack([_high_powers(features[s]) for s in few_at_a_time(features[:n_single])]),
         )
 
@@ -134,10 +135,13 @@ class Summary:
     @classmethod
     def of(cls, chunk: Encoded, start: int, traits: FeatureTraits, chunks: Chunks) -> Summary:
         gaps = gap_windows(chunks.longest)
+        features = chunk.features
+        repeats = [ColumnRepeats.of(column, gaps, start) for column in chunk.groups]
+        del chunk  # its groups take as much memory as its features
         return cls(
-            WindowSums.of(chunk.features, start, chunks.n_rows, traits.n_single),
-            Spectra.of(chunk.features, traits, start, chunks.longest),
-            [ColumnRepeats.of(column, gaps, start) for column in chunk.groups],
+            WindowSums.of(features, start, chunks.n_rows, traits.n_single),
+            Spectra.of(features, traits, start, chunks.longest),
+            repeats,
         )
 
     def then(self, later: Summary) -> Summary:

@@ -30,27 +30,32 @@ class SharedFeatures:
         pooled = np.vstack([level.apply(own), spread.apply(own)])
         joint = JointFeatures.fit(pooled, len(level.matrix), rng)
         shared = cls(PairFeatures.fit(own, leads), level, spread, joint)
-        return shared, shared._stacked(own, pooled)
+        features = np.empty((len(own) + shared.n_features, own.shape[1]), np.float32)
+        features[: len(own)] = own
+        shared.write(features, len(own), pooled)
+        return shared, features
 
     @property
     def single_aspects(self) -> list[Aspect]:
         total = [Aspect.TOTAL_SPREAD] if len(self.spread.matrix) > 1 else []
         return [Aspect.PAIR] * len(self.pairs.first) + total
 
-    def extend(self, own: Array) -> Array:
-        return self._stacked(own, np.vstack([self.level.apply(own), self.spread.apply(own)]))
+    @property
+    def n_features(self) -> int:
+        n_pooled = len(self.level.matrix) + len(self.spread.matrix)
+        return len(self.single_aspects) + n_pooled + (len(self.joint.phases) if self.joint else 0)
 
-    def _stacked(self, own: Array, pooled: Array) -> Array:
-        n_single = len(own) + len(self.single_aspects)
-        n_joint = len(self.joint.phases) if self.joint else 0
-        features = np.empty((n_single + len(pooled) + n_joint, own.shape[1]), np.float32)
-        features[: len(own)], features[n_single:][: len(pooled)] = own, pooled
+    def write(self, features: Array, n_own: int, pooled: Array | None = None) -> None:
+        """After the columns' own features, which come first."""
+        own, n_single = features[:n_own], n_own + len(self.single_aspects)
+        if pooled is None:
+            pooled = np.vstack([self.level.apply(own), self.spread.apply(own)])
+        features[n_single:][: len(pooled)] = pooled
         self.pairs.write(own, features[len(own) :][: len(self.pairs.first)])
         if Aspect.TOTAL_SPREAD in self.single_aspects:
             features[n_single - 1] = own[self.spread.members].mean(axis=0)
         if self.joint:
-            self.joint.write(pooled, features[-n_joint:])
-        return features
+            self.joint.write(pooled, features[n_single + len(pooled) :])
 
 
 @dataclass(frozen=True)

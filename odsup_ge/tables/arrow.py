@@ -122,3 +122,9 @@ def _as_dicts(cell: Any, kind: pa.DataType) -> Any:
     if cell is not None and pa.types.is_struct(kind):
         return {field.name: _as_dicts(cell[field.name], field.type) for field in kind}
     return cell
+
+
+def release_memory() -> None:
+    """Allocators keep what a thread has freed for that thread, and the next step has its own."""
+    pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()  # which NumPy uses too

@@ -21,7 +21,7 @@ _WORD = r"\pL[\pL\pM]"
 _PROSE_SHARE = 1 / 3  # of the values. Real prose has many short ones, such as "Thanks!"
 _SHORT, _SENTENCE = 4, 8  # words. Texts that repeat need the second, since a label may be long
 _TRIED, _TRIED_CHARACTERS = 500, 400
-_BYTES_AT_A_TIME = 2**22
+_BYTES_AT_A_TIME, _MOST_THREADS = 2**20, 4  # its words take thirty times the memory
 _IS_SYMBOL = np.array([code < 128 and not chr(code).isalnum() for code in range(256)])
 
 
@@ -86,7 +86,8 @@ def prose_vectors(text: pa.Array) -> Array:
     parts = np.cumsum(pc.binary_length(text).to_numpy() + SKETCH_SIZE) // _BYTES_AT_A_TIME
     cuts = np.unique([0, *np.flatnonzero(np.diff(parts)) + 1, len(text)]).tolist()
     spans = [slice(*ends) for ends in pairwise(cuts)]
-    for span, part in zip(spans, ordered_map(_vectors, [text[s] for s in spans]), strict=True):
+    found = ordered_map(_vectors, [text[span] for span in spans], _MOST_THREADS)
+    for span, part in zip(spans, found, strict=True):
         vectors[span] = part
     return vectors
 

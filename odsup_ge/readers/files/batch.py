@@ -21,6 +21,7 @@ from odsup_ge.readers.files.options import ReadOptions
 from odsup_ge.readers.files.plan import Reading, blaming
 from odsup_ge.readers.files.values import is_final, joined_column
 from odsup_ge.tables.arrow import to_series
+from odsup_ge.tables.chunked.sizes import BLOCK_THREADS
 from odsup_ge.tables.chunked.stored import Store
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.known import known_column
@@ -96,7 +97,7 @@ def _stream(gathered: Gathered, options: Options) -> RowStream:
             return LongColumn.of([piece.cells for piece in pieces])
         return long_column(pieces, _join(name, plan, options), keep)
 
-    finished = dict(zip(names, ordered_map(finish, names), strict=True))
+    finished = dict(zip(names, ordered_map(finish, names, BLOCK_THREADS), strict=True))
     types = {name: column.cells.type for name, column in finished.items()}
     attrs = _attrs(gathered, types, [column.warnings for column in finished.values()], options)
 

@@ -77,8 +77,7 @@ def _in_blocks(
 
 
 def _is_free_text(pieces: list[Stored]) -> bool:
-    column = StoredColumn(pieces, pieces[0].type)
-    trial = text_trial(column.blocks(), len(column), UNKNOWN)
+    trial = text_trial(StoredColumn(pieces, pieces[0].type), UNKNOWN)
     return trial is None or is_free_text(trial.n_distinct, trial.n_present)
 
 

@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Array, ColumnArrays
+from odsup_ge.engine.chunks import Chunks, width_of
 from odsup_ge.engine.ordered_rows import MemoryRows, Part
-from odsup_ge.tables.arrow import is_text, to_series
+from odsup_ge.tables.arrow import is_text, release_memory, to_series
 from odsup_ge.tables.chunked.conversion import converted
 from odsup_ge.tables.chunked.disk_array import DiskArray, reordered
 from odsup_ge.tables.chunked.profile import StreamProfile, in_blocks
@@ -29,6 +30,7 @@ from odsup_ge.tables.pandas.cells import ORIGINS, with_origins
 from odsup_ge.tables.profile import GivenCells, Ordered, Ties, source_of, spec_of
 from odsup_ge.tables.rules import require_rows
 
+_CELLS_AT_A_TIME = 3 * 2**20  # on all threads. The test takes about 80 bytes for each
 _NO_FOLDER = (
     "This long batch was held in memory whole, since there is no temporary folder. If memory is "
     "short, set TMPDIR to a folder that can be written to."
@@ -45,6 +47,10 @@ class _StreamRows(MemoryRows):
         if isinstance(where, slice):
             self.on_rows(where.stop, len(self.columns[0]))
         return super().rows(where)
+
+    def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
+        release_memory()
+        return super().summarise(function)
 
 
 class StreamBackend:
@@ -85,7 +91,10 @@ class StreamBackend:
         return self._rows(profiles).summarise(lambda rows, start: function(rows))
 
     def _rows(self, profiles: Sequence[Any]) -> _StreamRows:
-        return _StreamRows(profiles, [*map(spec_of, profiles)], on_rows=self._stream.on_rows)
+        specs = [*map(spec_of, profiles)]
+        cells = Chunks.of(self.n_rows, specs).limit * width_of(specs) if specs else 1
+        threads = max(_CELLS_AT_A_TIME // cells, 1)
+        return _StreamRows(profiles, specs, None, threads, self._stream.on_rows)
 
     def _profile(self, name: Hashable) -> StreamProfile:
         if name not in self._profiles:

@@ -17,6 +17,7 @@ from odsup_ge.tables.chunked.columns import (
     typed_column,
 )
 from odsup_ge.tables.chunked.disk_array import DiskArray
+from odsup_ge.tables.chunked.sizes import BLOCK_THREADS
 from odsup_ge.tables.chunked.spool import Spool
 from odsup_ge.tables.chunked.stored import StoredColumn, Where, block_spans
 from odsup_ge.tables.chunked.text_trial import text_trial
@@ -36,7 +37,7 @@ class Converted(NamedTuple):
 
 
 def converted(name: str, stored: StoredColumn, known: KnownColumn, spool: Spool) -> Converted:
-    trial = text_trial(stored.blocks(), len(stored), known) if is_text(stored.type) else None
+    trial = text_trial(stored, known) if is_text(stored.type) else None
     column = typed_column(name, name, ArrowBlocks(stored[:0].type, stored.blocks), trial, known)
     if trial is None and (column.lengths is None or column.lengths.are_equal):
         return Converted(column.type, lambda where: column.values(stored[where]))
@@ -52,8 +53,8 @@ def converted(name: str, stored: StoredColumn, known: KnownColumn, spool: Spool)
 
 
 def _blocks(column: ChunkedColumn, stored: StoredColumn) -> Iterable[Values]:
-    mapper = map if column.type.content else ordered_map  # prose is read on threads of its own
-    yield from mapper(lambda span: column.values(stored[span]), block_spans([stored]))
+    threads = 1 if column.type.content else BLOCK_THREADS  # prose is read on threads of its own
+    return ordered_map(lambda span: column.values(stored[span]), block_spans([stored]), threads)
 
 
 def _kept(blocks: Iterable[Values], n_rows: int, spool: Spool) -> Reader:

@@ -99,4 +99,4 @@ def reordered(
             array.write(start, rows)
         return array
 
-    return [*ordered_map(in_order, columns)]
+    return [*ordered_map(in_order, columns, sizes.BLOCK_THREADS)]

@@ -18,6 +18,7 @@ Item = TypeVar("Item")
 LONG_BYTES = 2**26  # with fewer, memory is no concern, and one reading is quicker
 LONG_COLUMN_BYTES = 2**15  # of a shorter column, the test itself holds as much
 BLOCK_BYTES, BLOCK_ROWS = 2**24, 2**17
+BLOCK_THREADS = 2  # each holds several copies of a block, however many cores there are
 CELL_BYTES = 8  # the least that a cell takes once it is read
 
 

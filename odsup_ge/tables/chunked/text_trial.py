@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from odsup_ge.engine.arrays import Array, Kind
 from odsup_ge.engine.sorting import sorted_with_order
 from odsup_ge.tables.chunked import sizes
 from odsup_ge.tables.chunked.columns import TRIAL_VALUES, LabelTable, TextTrial
+from odsup_ge.tables.chunked.stored import StoredColumn, block_spans
 from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.spelling.units import padded
 from odsup_ge.tables.text import quick_hashes
@@ -22,13 +22,14 @@ from odsup_ge.tables.text import quick_hashes
 _MOST_LISTED = 2**18  # labels of one column
 
 
-def text_trial(parts: Iterator[pa.Array], n_rows: int, known: KnownColumn) -> TextTrial | None:
+def text_trial(column: StoredColumn, known: KnownColumn) -> TextTrial | None:
     """Distinct values are counted by their hashes, and those with the least are the trial."""
-    hashes, n_hashes, n_present = np.empty(n_rows, np.uint64), 0, 0
+    hashes, n_hashes, n_present = np.empty(len(column), np.uint64), 0, 0
     seen, labels = np.empty(0, np.uint64), list[pa.Array]()  # until there are too many
     least: dict[int, str] = {}
     code, longest, is_listed = None, "", True
-    for n_filled, distinct, own in ordered_map(_distinct, parts):
+    spans, threads = block_spans([column]), sizes.BLOCK_THREADS
+    for n_filled, distinct, own in ordered_map(lambda s: _distinct(column[s]), spans, threads):
         n_present += n_filled
         if is_listed:
             is_new = ~pd.Index(own).isin(seen)
