@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 MAX_THREADS = 8
-_NO_THREAD = r"can't start new thread|launch worker thread|Resource temporarily unavailable"
+_NO_THREAD = r"can't start new thread|launch worker thread"
 _NO_MEMORY = r"(?i)out of memory|not enough memory|bad_alloc|cannot allocate memory|failed to map"
 
 _lock = threading.Lock()
@@ -74,7 +74,7 @@ def shortage(error: BaseException) -> str | None:
 def ordered_map(
     function: Callable[[Item], Output], items: Iterable[Item], most: int = sys.maxsize
 ) -> Iterator[Output]:
-    """`map` on at `most` so many threads. Few outputs wait at a time, so memory stays bounded."""
+    """`map` on no more than `most` threads. Few outputs wait, so memory stays bounded."""
     threads = min(thread_count(), most, len(items) if isinstance(items, Sized) else most)
     if threads <= 1:
         yield from map(function, items)

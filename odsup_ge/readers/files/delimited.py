@@ -9,7 +9,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import BinaryIO
@@ -208,7 +209,8 @@ def _read_regular(text: _Text, start: int, width: int) -> pa.Table | None:
         return None
     names = [str(position) for position in range(width)]
     try:
-        table = pyarrow.csv.read_csv(
+        table = _on_a_thread(
+            pyarrow.csv.read_csv,
             arrow_input(memoryview(data)[start:]),
             # Wide rows need large blocks, or each column comes in a great many small pieces.
             pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**22, 2**12 * width)),
@@ -223,6 +225,12 @@ def _read_regular(text: _Text, start: int, width: int) -> pa.Table | None:
     except pa.ArrowInvalid:
         return None
     return None if has_quotes and len(table) != count_of(b"\n", data[start:]) else table
+
+
+def _on_a_thread(read: Callable[..., pa.Table], *arguments: object) -> pa.Table:
+    """On the main thread, Arrow starts one for signals, and aborts the process if it cannot."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(read, *arguments).result()
 
 
 def _checked_rows(

@@ -14,7 +14,7 @@ from odsup_ge.readers.files.compression import ZIP_MAGIC, first_bytes, unpacked
 from odsup_ge.readers.files.delimited import delimited_blocks, load_delimited
 from odsup_ge.readers.files.feather import feather_blocks, load_feather
 from odsup_ge.readers.files.json_lines import json_blocks, load_json_lines
-from odsup_ge.readers.files.npy import load_npy
+from odsup_ge.readers.files.npy import load_npy, npy_blocks
 from odsup_ge.readers.files.parquet import load_parquet
 from odsup_ge.readers.files.part import Part, Request
 from odsup_ge.readers.files.workbook import load_workbook
@@ -28,7 +28,12 @@ _LOADERS = {
     "xlsx": load_workbook,
     "npy": load_npy,
 }
-_BLOCK_LOADERS = {"csv": delimited_blocks, "feather": feather_blocks, "jsonl": json_blocks}
+_BLOCK_LOADERS = {
+    "csv": delimited_blocks,
+    "feather": feather_blocks,
+    "jsonl": json_blocks,
+    "npy": npy_blocks,
+}
 _MAGIC = {
     rb"PAR1[\x00-\x08\x15-\x1f]": "parquet",
     rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff": "feather",
@@ -89,7 +94,7 @@ class Content:
     def blocks(self) -> Iterator[Part]:
         """Raises `IrregularError`, at once or later, unless the file is regular."""
         if self.format not in _BLOCK_LOADERS:
-            raise IrregularError(f"{self.format} cannot be read in parts")
+            raise IrregularError("a workbook cannot be read in parts")
         return _BLOCK_LOADERS[self.format](self.stream, self.request)
 
 

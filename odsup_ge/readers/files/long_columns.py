@@ -20,7 +20,7 @@ from odsup_ge.errors import ReadError
 from odsup_ge.readers.files.gathering import StoredPiece
 from odsup_ge.readers.files.nulls import without
 from odsup_ge.readers.files.values import Piece
-from odsup_ge.tables.arrow import is_text, plain
+from odsup_ge.tables.arrow import TEXT, plain
 from odsup_ge.tables.chunked.sizes import block_rows, runs
 from odsup_ge.tables.chunked.stored import Stored, StoredColumn
 from odsup_ge.tables.chunked.text_trial import text_trial
@@ -68,7 +68,7 @@ def _in_blocks(
         if warnings or not _are_alike(values[: len(expected)], expected):
             return None
         values = values[len(expected) :]
-        if is_text(values.type):
+        if values.type in (pa.string(), TEXT):
             nulls |= _spellings_of_null(own, values)
             has_null_labels |= without(values, [*NULLS]).null_count > values.null_count
         kept += keep(values)

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import io
+import math
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
 from odsup_ge.errors import ReadError
+from odsup_ge.readers.files.blocks import IrregularError
 from odsup_ge.readers.files.compression import whole
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.part import Part, Request
+from odsup_ge.tables.chunked.sizes import even_spans
 from odsup_ge.tables.pandas.frames import MAX_ARRAY_COLUMNS
 
 
@@ -25,6 +29,24 @@ def load_npy(stream: BinaryIO, request: Request) -> Part:
             "It holds Python objects as a pickle, which can run code and is never loaded. "
             "Save an array of numbers, or a Parquet file."
         ) from None
+    return _part(array, request)
+
+
+def npy_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
+    formats = np.lib.format
+    is_old = formats.read_magic(stream) == (1, 0)
+    read_header = formats.read_array_header_1_0 if is_old else formats.read_array_header_2_0
+    shape, is_by_column, dtype = read_header(stream)
+    if is_by_column or dtype.hasobject or dtype.names or not shape or not all(shape):
+        raise IrregularError("it is not a plain array that is stored row by row")
+    row_bytes = dtype.itemsize * math.prod(shape[1:])
+    for span in even_spans(shape[0], row_bytes):
+        n_rows = span.stop - span.start
+        rows = np.frombuffer(stream.read(n_rows * row_bytes), dtype)
+        yield _part(rows.reshape(n_rows, *shape[1:]), request)
+
+
+def _part(array: np.ndarray, request: Request) -> Part:
     if array.ndim == 0:
         raise ReadError("It holds one value, and no rows.")
     if array.dtype.names:

@@ -60,7 +60,9 @@ def _tables(
 ) -> Iterator[pa.Table]:
     step = sizes.block_rows(sum(field.n_bytes for field in fields) / n_rows)
     step = min(step, _TEXT_ROWS) if any(field.may_swell for field in fields) else step
-    batches = file.iter_batches(step, groups, [*dict.fromkeys(field.name for field in fields)])
+    names = [*dict.fromkeys(field.name for field in fields)]
+    # Arrow crashes the process if one of its threads starts and the next cannot.
+    batches = file.iter_batches(step, groups, names, use_threads=False)
     for some in sizes.runs(batches, lambda batch: batch.nbytes, len):
         n_rows -= len(table := pa.Table.from_batches(some))
         yield table
@@ -96,7 +98,10 @@ def _parquet_file(stream: BinaryIO) -> Any:
     if not (names := [leaf.path for leaf in leaves if leaf.physical_type == "INT96"]):
         return coarse
     fine, has_finer_digits = opened(metadata=coarse.metadata), False
-    for both in zip(*(file.iter_batches(columns=names) for file in (coarse, fine)), strict=True):
+    for both in zip(
+        *(file.iter_batches(columns=names, use_threads=False) for file in (coarse, fine)),
+        strict=True,
+    ):
         micros, nanos = (np.concatenate([*map(_ticks, batch.columns)]) for batch in both)
         has_finer_digits |= bool((nanos % 1000).any())
         if (nanos // 1000 != micros).any() or (len(nanos) and not has_finer_digits):

@@ -6,11 +6,11 @@ import pyarrow as pa
 
 from odsup_ge._options import Options
 from odsup_ge.tables.arrow import is_list, is_text
+from odsup_ge.tables.chunked.json_text import first_json, is_vector
 from odsup_ge.tables.chunked.stored import StoredColumn
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.known import known_names
 from odsup_ge.tables.nesting import is_within
-from odsup_ge.tables.pandas.records import is_json
 
 _HELD = "This long batch was held in memory whole, since"
 
@@ -35,8 +35,7 @@ def _unfit(column: StoredColumn) -> str | None:
     """What a column holds, if only all of its cells together can tell how to read it."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     if is_text(kind):
-        filled = (block.drop_null() for block in column.blocks() if block.null_count < len(block))
-        return "JSON" if is_json(next((block[0].as_py() for block in filled), None)) else None
+        return None if (cell := first_json(column)) is None or is_vector(cell) else "JSON"
     is_dated = pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind)
     if is_dated or pa.types.is_null(kind) or pa.types.is_decimal(kind):
         return None

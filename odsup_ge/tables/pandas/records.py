@@ -48,19 +48,14 @@ def _leaves(name: Hashable, column: pd.Series, depth: int) -> Iterator[tuple[Has
     kind = getattr(column.dtype, "pyarrow_dtype", pa.null())
     if pa.types.is_struct(kind) or pa.types.is_map(kind) or stored_type(kind) != kind:
         column = to_series(pa.table({"cells": column})[0]).rename(column.name)
-    column = _parsed(column)
+    column = parsed_json(column)
     if not (fields := _fields(column) if depth else {}):
         yield name, column
     for key, field in fields.items():
         yield from _leaves(field_name(name, key), field, depth - 1)
 
 
-def is_json(cell: object) -> bool:
-    """Whether it is a record or a list that was saved as text."""
-    return _parsed(alone := pd.Series([cell], dtype=object)) is not alone
-
-
-def _parsed(column: pd.Series) -> pd.Series:
+def parsed_json(column: pd.Series) -> pd.Series:
     """Records and lists that were saved as text, if all cells are."""
     first = _first_present(column)
     if not isinstance(first, str) or first[:1] + first[-1:] not in ("{}", "[]"):

@@ -1,5 +1,10 @@
 import io
+import json
 import pickle
+import re
+import resource
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -12,6 +17,7 @@ from odsup_ge import iid_test
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError, ReadError
 from odsup_ge.readers.files import ReadOptions, limits, read_batch
+from odsup_ge.tables.pandas.cells import ORIGINS
 
 
 def naive(table):
@@ -176,3 +182,58 @@ def test_sparks_int96_times_keep_their_year_and_their_digits(tmp_path, unit, tim
     for _, column in read_batch([path]).items():
         assert column.dtype == expected.dtype
         np.testing.assert_array_equal(column, expected)
+
+
+def null_at(line):
+    """Each record takes 16 bytes, so line 65,537 starts the second of Arrow's blocks."""
+    records = [f'{{"x": {1_000_000 + row} }}\n' for row in range(70_000)]
+    return lambda null: "".join([*records[: line - 1], null, *records[line - 1 :]])
+
+
+@pytest.mark.parametrize("line", [1, 21, 20_001, 65_536, 65_537, 70_001])
+@pytest.mark.parametrize("null", ["null\n", "\t null\r\n", '{"x": 1} null\n'])
+def test_a_json_null_that_stands_for_a_record_is_refused_wherever_it_is(line, null, write):
+    with pytest.raises(ReadError, match=f"Line {line:,} (holds a value that is not|is not valid)"):
+        read_batch([write(null_at(line)(null), "a.jsonl")])
+
+
+def test_a_json_time_keeps_its_offset_at_any_depth(write):
+    times = [f"2025-03-04T{hour:02}:00:00+02:00" for hour in range(24)]
+    records = [{"at": time, "a": {"b": {"at": time}}, "all": [{"at": time}]} for time in times]
+    path = write("\n".join(map(json.dumps, records)), "a.jsonl")
+    frame = read_batch([path], Options(show_values=True))
+    assert frame["a.b.at"].tolist() == frame["at"].tolist() == [*map(pd.Timestamp, times)]
+    assert [cell[0]["at"] for cell in frame["all"]] == times
+    assert frame.attrs[ORIGINS].without_zone == ()
+
+
+WITHOUT_THREADS = """
+import re, resource, sys
+from odsup_ge.cli import main
+import odsup_ge.cli.files, pyarrow.json, pyarrow.parquet
+used = int(re.search(r"VmData:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+for room in range(3):  # for so many threads
+    cap = used + room * 2**30 + 2**29
+    resource.setrlimit(resource.RLIMIT_DATA, (cap, resource.RLIM_INFINITY))
+    for path in sys.argv[1:]:
+        try:
+            main(["check", path])
+        except SystemExit:
+            pass
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the limits of Linux")
+def test_a_thread_that_cannot_start_is_not_blamed_on_the_file(table, tmp_path):
+    table.to_csv(tmp_path / "a.csv", index=False)
+    for suffix in ("parquet", "feather", "jsonl"):
+        WRITERS[suffix](table, tmp_path / f"a.{suffix}")
+
+    def with_large_stacks():
+        resource.setrlimit(resource.RLIMIT_STACK, (2**30, resource.RLIM_INFINITY))
+
+    command = [sys.executable, "-c", WITHOUT_THREADS, *tmp_path.iterdir()]
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=with_large_stacks)
+    errors = re.findall("COULD NOT TEST.*", done.stdout + done.stderr)
+    assert (done.returncode, len(errors) >= 4) == (0, True)
+    assert all(re.search("thread could not be started|not fit in memory", e) for e in errors)

@@ -4,11 +4,8 @@ import gzip
 import io
 import json
 import resource
-import signal
-import subprocess
 import sys
 import tempfile
-import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -36,17 +33,24 @@ N = 3000
 STREAMED_KINDS = [name for name in KINDS if name not in ("tags", "opened")]
 
 
-def agreed(source, *, is_streamed=True, reading=None, **given):
-    """Checks that the stream and the frame give one result, and returns it."""
+def agreed(source, *, is_streamed=True, held=None, reading=None, **given):
+    """Checks that the stream and the frame give one result, and returns it.
+
+    `held` is a part of the warning, if anything has to be held whole.
+    """
     options, counts, wholes = Options.of(**given), [], []
     stream = open_batch([source], options, reading, on_rows=lambda *told: counts.append(told))
     frame = read_batch([source], options, reading)
     watched = replace(stream, whole=lambda: wholes.append(1) or stream.whole())
-    result = check(watched, options).result
+    result, expected = (
+        check(rows, options).with_warnings(reading_warnings(rows)).result
+        for rows in (watched, frame)
+    )
     assert bool(wholes) != is_streamed
     assert (len(frame), len(frame)) in counts or not is_streamed
-    assert result == check(frame, options).result
-    assert reading_warnings(stream) == reading_warnings(frame)
+    said = [text for text in result.warnings if "was held in memory whole" in text]
+    assert [held in text for text in said] == [True] * bool(held)
+    assert replace(result, warnings=[w for w in result.warnings if w not in said]) == expected
     pd.testing.assert_frame_equal(stream.whole(), frame)
     return result
 
@@ -120,26 +124,54 @@ def test_named_columns_and_a_baseline(both):
 
 
 @pytest.mark.parametrize(
-    ("change", "given"),
+    ("cells", "given", "held"),
     [
-        (lambda t: t.append_column("tags", [[["a"]] * N]), {}),
-        (lambda t: t.append_column("document", [[f'{{"a": {i % 7}}}' for i in range(N)]]), {}),
+        ([["a"]] * N, {}, "column 'more' holds records, or lists"),
+        ([f'{{"a": {i % 7}}}' for i in range(N)], {}, "column 'more' holds JSON"),
+        (pa.array(np.arange(N) % 999, pa.time64("us")), {}, "column 'more' holds times of day"),
+        (np.arange(N) % 7, {"by": "shop"}, "by needs all"),
+        (np.arange(N) % 7, {"columns": "score", "method": "published"}, "method='published'"),
+        ([["a"]] * N, {"columns": "amount"}, None),
+        (["[deleted]", "[sic]", "kept"] * (N // 3), {}, None),
     ],
 )
-def test_what_cannot_be_streamed_is_read_whole(both, change, given):
-    both(change(orders(N)), is_streamed=False, **given)
-
-
-def test_groups_are_read_whole_at_once(tmp_path):
-    pq.write_table(orders(N), path := tmp_path / "a.parquet")
-    assert isinstance(open_batch([path], Options.of(by="shop")), pd.DataFrame)
+def test_what_cannot_be_streamed_is_read_whole_and_said(both, monkeypatch, cells, given, held):
+    if held:  # that is settled before any work is done
+        monkeypatch.setattr("odsup_ge.tables.preparation.StreamBackend", None)
+    both(orders(N).append_column("more", [cells]), is_streamed=not held, held=held, **given)
 
 
 def test_with_nowhere_to_write_the_rows_stay_in_memory(tmp_path, monkeypatch):
     shuffled(orders(N)).to_pandas().to_csv(path := tmp_path / "a.csv")
     monkeypatch.setattr(tempfile, "tempdir", None)
     monkeypatch.setattr(tempfile, "_candidate_tempdir_list", list)
-    assert agreed(path, is_streamed=False, order_by="ts").n_rows == N
+    assert agreed(path, held="set TMPDIR", order_by="ts").n_rows == N
+
+
+def test_integers_that_span_more_than_a_float_holds(both):
+    large = 2**62 + np.random.default_rng(0).integers(1000, size=N)
+    table = pa.table(
+        {"x": np.where(np.arange(N) % 97 == 5, 0, large + 300 * (np.arange(N) > 2000))}
+    )
+    assert both(table).pvalue < 1e-10
+
+
+def test_a_key_of_ordered_categories(both):
+    sizes = pd.Categorical.from_codes(np.arange(N) % 3, ["small", "medium", "large"], ordered=True)
+    values = np.random.default_rng(0).normal(size=N) + (sizes == "large")
+    result = both(pa.table(pd.DataFrame({"size": sizes, "x": values})), order_by="size")
+    assert abs(result.findings[0].start - 2000) < 50
+
+
+@pytest.mark.parametrize(
+    ("last", "held"), [("[1, 2, 3]", None), ("[1]", None), ("[]", None), ("none", "mixes")]
+)
+def test_vectors_that_were_saved_as_text(tmp_path, last, held):
+    rng = np.random.default_rng(0)
+    cells = [*map(str, (rng.normal(size=(N, 3)) + (np.arange(N) > 2000)[:, None]).tolist())]
+    frame = pd.DataFrame({"t": np.arange(N), "vector": [None, *cells[2:], last]})
+    frame.sample(frac=1, random_state=0).to_csv(path := tmp_path / "a.csv", index=False)
+    assert agreed(path, held=held, order_by="t", columns="vector").pvalue < 1e-6
 
 
 def test_keys_that_give_no_order_are_refused_as_in_memory(both):
@@ -149,21 +181,11 @@ def test_keys_that_give_no_order_are_refused_as_in_memory(both):
         both(orders(N).append_column("one", [[1] * N]), order_by="one")
 
 
-def test_a_stored_file_is_read_once(tmp_path):
+def test_a_file_is_read_once(tmp_path):
     pq.write_table(orders(N), path := tmp_path / "a.parquet")
-    with zipfile.ZipFile(store := tmp_path / "store.zip", "w") as archive:
-        archive.write(path, "a.parquet")
-    stream = open_batch([zipfile.Path(store, "a.parquet")], Options())
-    store.write_bytes(b"")
-    assert check(stream, Options()) == check(open_batch([path], Options()), Options())
-
-
-def test_a_file_that_changes_between_passes_is_refused(tmp_path):
-    pq.write_table(orders(N), path := tmp_path / "a.parquet")
-    stream = open_batch([path], Options())
-    pq.write_table(orders(N + 1), path)
-    with pytest.raises(ReadError, match="changed while"):
-        check(stream, Options())
+    stream, expected = open_batch([path], Options()), check(read_batch([path]), Options())
+    path.write_bytes(b"")
+    assert check(stream, Options()) == expected
 
 
 @pytest.mark.parametrize("order_by", ["ts", "customer", ["ts", "score"], ["shop", "customer"]])
@@ -220,7 +242,8 @@ EXPORTS = {
     "two nulls": (lambda f: late(f, "note", "None").to_csv(na_rep="NULL"), {}),
     "one empty cell": (lambda f: late(f.fillna({"note": "NA"}), "note", None).to_csv(), {}),
     "a late fraction": (lambda f: late(f, "items", 2.5).to_csv(), {}),
-    "a late word": (lambda f: late(f, "items", "many").to_csv(), {}),
+    "a late word": (lambda f: late(f, "items", "many", row=2899).to_csv(), {}),
+    "free text with two nulls": (lambda f: late(f, "id", "N/A").to_csv(), {}),
     "day first": (lambda f: by_day(f).to_csv(), {}),
     "line breaks": (lambda f: f.assign(note=f["note"].str.replace(" ", '"\n')).to_csv(), {}),
     "a title and totals": (lambda f: f"Orders\n\n{f.to_csv(index=False)}Total,,1,2,,,,\n", {}),
@@ -236,6 +259,13 @@ EXPORTS = {
     "told nulls": (lambda f: f.to_csv(na_rep="-999"), {"null_values": ["-999"]}),
 }
 
+HELD = {
+    "one empty cell": "Column 'note'",
+    "a late word": "Column 'items'",
+    "cat": "headers amid its data",
+    "cp1252": "its encoding",
+}
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("export", EXPORTS)
@@ -243,7 +273,8 @@ def test_however_a_csv_file_was_saved(tmp_path, export):
     save, reading = EXPORTS[export]
     content = save(faulty_orders())
     (path := tmp_path / "a.csv").write_bytes(getattr(content, "encode", lambda: content)())
-    result = agreed(path, reading=ReadOptions(**reading), order_by="ts", show_values=True)
+    given = {"order_by": "ts", "show_values": True, "held": HELD.get(export)}
+    result = agreed(path, reading=ReadOptions(**reading), **given)
     assert "amount" in {finding.columns[0] for finding in result.findings}
 
 
@@ -253,7 +284,16 @@ def test_json_keys_that_come_late_or_change(tmp_path, last):
     records = [{"x": x, "user": {"age": age}} for x, age in draws]
     records[-800:] = [{"x": record["x"], **last} for record in records[-800:]]
     (path := tmp_path / "a.jsonl").write_text("\n".join(map(json.dumps, records)))
-    assert agreed(path).pvalue < 0.01
+    assert agreed(path, held="key 'x' changes" if last == {"x": "none"} else None).pvalue < 0.01
+
+
+@pytest.mark.parametrize("suffix", ["feather", "npy"])
+def test_binary_files_are_read_in_blocks(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr("odsup_ge.readers.files.blocks.BLOCK_BYTES", 1000)
+    rows = np.random.default_rng(0).normal(size=(N, 3)) + np.outer(np.arange(N) > 2000, [0, 1, 0])
+    np.save(tmp_path / "a.npy", rows)
+    pd.DataFrame(rows).rename(columns=str).to_feather(tmp_path / "a.feather", chunksize=400)
+    assert agreed(tmp_path / f"a.{suffix}").findings[0].columns == ["1"]
 
 
 @pytest.mark.parametrize(
@@ -290,25 +330,10 @@ def test_a_full_disk_is_said_to_be_one_and_nothing_is_left(odsup, tmp_path, monk
     assert not list(folder.iterdir())
 
 
-LONG_SORT = """
-import time, pyarrow as pa
-from odsup_ge.tables.chunked.sorting import _sorted
-def batches():
-    for number in range(6000):
-        yield pa.record_batch({"c0": [2, 1]})
-        if number == 5:
-            print(flush=True)
-        time.sleep(0.01)
-list(_sorted(batches(), 1))
-"""
-
-
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_the_sorts_folder_is_private_and_goes_with_the_process(tmp_path, monkeypatch, number):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    with subprocess.Popen([sys.executable, "-c", LONG_SORT], stdout=subprocess.PIPE) as child:
-        child.stdout.readline()
-        (folder,) = tmp_path.iterdir()
-        assert folder.stat().st_mode & 0o777 == 0o700
-        child.send_signal(number)
-    assert (child.returncode, list(tmp_path.iterdir())) == (-number, [])
+def test_no_temporary_file_has_a_name(tmp_path, monkeypatch):
+    pq.write_table(shuffled(orders(N)), path := tmp_path / "a.parquet")
+    (folder := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    seen, options = [], Options.of(order_by="ts")
+    check(open_batch([path], options, on_rows=lambda *_: seen.append([*folder.iterdir()])), options)
+    assert {*map(len, seen)} == {0}
