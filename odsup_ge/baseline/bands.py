@@ -71,16 +71,16 @@ class Bands:
         """`series` is (batch, subject, metric), and `n_rows` (batch, subject). By subject and
         metric, `idle` has the periods by which the last value lies before the last batch."""
         is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED[catalog]
-        values, errors = series.values[:, is_fitted], series.errors[:, is_fitted]
+        values, errors = (_of_fitted(part, is_fitted) for part in series)
         subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
-        sampling = Sampling.of(values, errors, n_rows[:, subjects], metrics, timeline.spacing)
+        n_rows = n_rows.take(subjects, axis=1)
+        sampling = Sampling.of(values, errors, n_rows, metrics, timeline.spacing)
         floors = sampling.floors
-        noisiness = np.fmax(sampling.errors(errors, n_rows[:, subjects]) / floors, 1)
+        noisiness = np.fmax(sampling.errors(errors, n_rows) / floors, 1)
 
         slopes = growth(values, floors, timeline)
         trend = np.outer(timeline.positions - timeline.positions[-1], slopes)
-        factors = calendar_factors(values - trend, floors, noisiness, timeline)
-        calendar = sum((factor.own for factor in factors), np.zeros(values.shape))
+        factors, calendar = calendar_factors(values - trend, floors, noisiness, timeline)
         rest, gaps = values - trend - calendar, np.diff(timeline.positions, prepend=0)[:, None]
         steps = robust_deviation(np.diff(rest, axis=0, append=np.nan)) / np.sqrt(2)
         farthest = 4 * robust_deviation(rest - median(rest))
@@ -162,6 +162,11 @@ class Bands:
         table = np.full((*of_series.shape[:-1], self.is_fitted.size), np.nan)
         table[..., np.flatnonzero(self.is_fitted)] = of_series
         return table.reshape(*of_series.shape[:-1], *self.is_fitted.shape)
+
+
+def _of_fitted(part: Array, is_fitted: Array) -> Array:
+    """As (batch, series), in C order like the other arrays. To mix two orders is slow."""
+    return part.reshape(len(part), -1).take(np.flatnonzero(is_fitted), axis=1)
 
 
 def _horizon_factor(constants: Array, counts: Array, horizon: Array | float) -> Array:

@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ class _Values(NamedTuple):
         if subject is not None and column is None:
             return None
         middle, last = batch.estimates.values[_place(batch, subject), [_MIDDLE, _LAST]]
-        is_date = middle % DAY == last % DAY == 0
+        is_date = _are_dates(middle, last)
         return cls(Form.DATE, np.array([middle], np.int64), np.ones(1)) if is_date else None
 
 
@@ -104,8 +105,12 @@ class CalendarColumns:
     def of(cls, batches: Sequence[BatchMetrics], timeline: Timeline) -> CalendarColumns:
         places = np.flatnonzero(~np.isnan(timeline.periods.walls + timeline.spacing))[::-1].tolist()
         latest = {name for place in places[:3] for name in batches[place].columns}
+        dated = _with_dates([batches[place] for place in places])
+        labelled = {
+            name for place in places for name, each in batches[place].columns.items() if each.labels
+        }
         rules = {}
-        for subject in [*latest, None]:
+        for subject in {*latest, None} & (dated | labelled):
             shown = ((_Values.of(batches[place], subject), place) for place in places)
             past = ((values, timeline.periods.walls[place]) for values, place in shown if values)
             if rule := _rule(past, timeline.spacing, subject):
@@ -134,7 +139,7 @@ class CalendarColumns:
             values[place, _OFF_CALENDAR], errors[place, _OFF_CALENDAR] = metric.transformed(
                 metric.compute.function(found)
             )
-        sketches = {at: s for at, s in batch.sketches.items() if not (at[1] and at[1] in shares)}
+        sketches = batch.sketches.without([*filter(None, shares)])
         return replace(
             batch, columns=columns, estimates=Estimates(values, errors), sketches=sketches
         )
@@ -167,6 +172,22 @@ class CalendarColumns:
             latest = float(np.nanmax(self.timeline.periods.walls))
             return latest - Calendar.NEAR_DAYS * DAY, latest + Calendar.NEAR_DAYS * DAY
         return start, start + self.timeline.spacing
+
+
+def _are_dates(middles: Array, lasts: Array) -> Array:
+    return np.asarray((middles % DAY == 0) & (lasts % DAY == 0))
+
+
+def _with_dates(batches: Sequence[BatchMetrics]) -> set[Subject]:
+    """The subjects whose clock shows only dates in any of the batches."""
+    if not batches:
+        return set()
+    middles, lasts = (
+        np.concatenate([batch.estimates.values[:, metric] for batch in batches])
+        for metric in (_MIDDLE, _LAST)
+    )
+    subjects = chain.from_iterable((*batch.columns, None) for batch in batches)
+    return {*compress(subjects, _are_dates(middles, lasts).tolist())}
 
 
 def _rule(past: Iterator[tuple[_Values, float]], spacing: float, name: Subject) -> _Rule | None:

@@ -25,6 +25,7 @@ from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Column, Estimates
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.metric import Topic, Transform, as_share
+from odsup_ge.metrics.packed_sketches import PackedSketches
 
 POWER = 0.9
 SMALLEST = 1e-4  # of the changes that are tried; a constant column is rejected for any
@@ -103,7 +104,13 @@ def _typical(forecast: Forecast, like: BatchMetrics, time: BatchTime | None) -> 
     values = np.where(np.isnan(centres), median(past.values)[places], centres)
     values = np.where(IS_TIME | np.isnan(own), own, values)
     errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
-    return replace(like, digest="", n_rows=n_rows, estimates=Estimates(values, errors), sketches={})
+    return replace(
+        like,
+        digest="",
+        n_rows=n_rows,
+        estimates=Estimates(values, errors),
+        sketches=PackedSketches(),
+    )
 
 
 @dataclass(frozen=True)

@@ -112,8 +112,8 @@ def slow_changes(series: Series, is_rejected: Array, seed: int) -> list[SlowChan
 def _without_calendar(table: Array, errors: Array, series: Series) -> Array:
     """And without spikes, by Hampel's filter, which leaves steps and slopes as they are."""
     floors = np.fmax(median(errors), 1e-9)
-    factors = calendar_factors(table, floors, np.fmax(errors / floors, 1), series.timeline)
-    table = table - sum(factor.own for factor in factors)
+    _, calendar = calendar_factors(table, floors, np.fmax(errors / floors, 1), series.timeline)
+    table = table - calendar
     margin = Drifting.SPIKE_WINDOW // 2
     padded = np.pad(table, [(margin, margin), (0, 0)], "reflect")
     local = median(np.moveaxis(sliding_window_view(padded, Drifting.SPIKE_WINDOW, axis=0), 2, 0))

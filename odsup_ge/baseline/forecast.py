@@ -35,6 +35,7 @@ from odsup_ge.metrics.catalog import (
     metrics_where,
 )
 from odsup_ge.metrics.metric import Pattern, Topic
+from odsup_ge.metrics.packed_sketches import PackedSketches
 
 WEIGHTS = np.array([metric.weight for metric in METRICS])
 _IS_ORDER = metrics_where(lambda metric: metric.pattern is Pattern.ORDER)
@@ -187,4 +188,4 @@ def as_one_of_many(
     values[dated] = np.nan
     columns = {name: column._replace(labels=None) for name, column in batch.columns.items()}
     own = Estimates(values, estimates.errors)
-    return replace(batch, columns=columns, estimates=own, sketches={}, extremes=())
+    return replace(batch, columns=columns, estimates=own, sketches=PackedSketches(), extremes=())

@@ -147,7 +147,7 @@ class LabelPool(NamedTuple):
         if_steady = np.nan if self.gets_new_labels else 1
         shares = LabelShares(
             unknown=every.total(every.shares * ~is_known) * if_steady,
-            lost=entries.lost * (1 if self.gets_new_labels else np.nan),
+            lost=entries.lost if self.gets_new_labels else np.full(len(entries.n_rows), np.nan),
             overlap=entries.total(np.sqrt(entries.shares * expected))
             / np.sqrt(present)
             * if_steady,

@@ -27,9 +27,18 @@ def with_nans(function: Callable[Arguments, Output]) -> Callable[Arguments, Outp
 
 def median(values: Array) -> Array:
     """The upper of the middle two. It is many times faster than `np.nanmedian`."""
-    ascending = np.sort(values.reshape(len(values), -1), axis=0)
-    middle = (ascending == ascending).sum(axis=0) // 2  # NaN alone differs from itself
-    return ascending[middle, np.arange(len(middle))].reshape(values.shape[1:])
+    return middles(values)[1]
+
+
+def middles(values: Array) -> tuple[Array, Array]:
+    """The lower and the upper of the middle two, which are one if the count is odd."""
+    ascending = values.reshape(len(values), -1).T.copy()  # rows sort quicker than columns
+    ascending.sort()
+    counts, every = np.full(len(ascending), len(values)), np.arange(len(ascending))
+    has_unknown = np.isnan(ascending[:, -1])  # they sort last
+    counts[has_unknown] -= np.isnan(ascending[has_unknown]).sum(axis=1)
+    lower, upper = ascending[every, (counts - 1) // 2], ascending[every, counts // 2]
+    return lower.reshape(values.shape[1:]), upper.reshape(values.shape[1:])
 
 
 def moments(values: Array) -> tuple[Array, Array, Array]:

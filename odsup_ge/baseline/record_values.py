@@ -34,9 +34,10 @@ class RecordValues(NamedTuple):
 
     @classmethod
     def of(cls, series: Series) -> RecordValues:
-        values = np.pad(series.estimates.values, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
-        medians = median(values[..., [INDEX["median"]]])
-        distances = _SIGNS * (values[..., OF_RECORDS] - medians)
+        values = series.estimates.values[..., [INDEX["median"], *np.flatnonzero(OF_RECORDS)]]
+        values = np.pad(values, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
+        medians = median(values[..., :1])
+        distances = _SIGNS * (values[..., 1:] - medians)
         counts = np.minimum(np.isfinite(distances).sum(axis=0), Tails.MOST_RECORDS)
         tail = _hill(distances)
         return cls(medians, *tail, 1 / (counts + 1), max(float(series.n_rows.mean()), 1))

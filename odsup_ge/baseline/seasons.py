@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, robust_deviation
+from odsup_ge.baseline.missing import median, middles, robust_deviation
 from odsup_ge.baseline.timeline import UNKNOWN, Timeline
 from odsup_ge.baseline.tuning import Seasons
 from odsup_ge.engine.arrays import Array
@@ -55,7 +55,6 @@ class Factor(NamedTuple):
     effects: dict[int, Array]  # of each kind of period that the past shows at least twice
     variance: Array  # of the effects, which is what an unknown kind of period may bring
     once: dict[int, Array]  # the one value of each kind that it shows once, which may be a fault
-    own: Array  # (batch, series): each batch's effect as the other batches give it
 
     def at(self, kind: int) -> tuple[Array, Array]:
         """The effect, and the variance that not knowing it adds."""
@@ -67,18 +66,21 @@ class Factor(NamedTuple):
 
 def calendar_factors(
     values: Array, floors: Array, noisiness: Array, timeline: Timeline
-) -> list[Factor]:
-    """Each factor is fitted to what the earlier ones leave.
+) -> tuple[list[Factor], Array]:
+    """The factors, and each batch's whole effect as the other batches give it.
 
+    Each factor is fitted to what the earlier ones leave.
     `floors` are each series' typical sampling error, and `noisiness` the factor for each value.
     """
     every = timeline.calendar(timeline.periods)
     rest = values - _local_medians(values, timeline) if every else values
-    factors = []
+    factors, calendar = [], np.zeros(values.shape)
     for kinds in every:
-        factors.append(_factor(rest, kinds, floors, noisiness))
-        rest = rest - factors[-1].own
-    return factors
+        factor, own = _factor(rest, kinds, floors, noisiness)
+        factors.append(factor)
+        rest -= own
+        calendar += own
+    return factors, calendar
 
 
 def _local_medians(values: Array, timeline: Timeline) -> Array:
@@ -96,47 +98,69 @@ def _local_medians(values: Array, timeline: Timeline) -> Array:
     )
 
 
-def _factor(values: Array, kinds: Array, floors: Array, noisiness: Array) -> Factor:
+def _factor(values: Array, kinds: Array, floors: Array, noisiness: Array) -> tuple[Factor, Array]:
     rows_of = {kind: np.flatnonzero(kinds == kind) for kind in set(kinds.tolist()) - {UNKNOWN}}
     once = {
         kind: np.nan_to_num(values[rows[0]]) for kind, rows in rows_of.items() if len(rows) == 1
     }
     rows_of = {kind: rows for kind, rows in rows_of.items() if len(rows) > 1}
-    own, offsets = np.zeros(values.shape), np.full(values.shape, np.nan)
+    own = np.zeros(values.shape)
     if len(rows_of) < 2:
-        return Factor({}, np.zeros(values.shape[1]), once, own)
-    centres = {kind: _centre(values[rows], noisiness[rows]) for kind, rows in rows_of.items()}
-    for kind, rows in rows_of.items():
-        offsets[rows] = values[rows] - centres[kind]
+        return Factor({}, np.zeros(values.shape[1]), once), own
+    each_kind = [_Kind.of(values[rows], noisiness[rows]) for rows in rows_of.values()]
+    scatter = robust_deviation(
+        np.concatenate([each.offsets / each.noisiness for each in each_kind])
+    )
     # Winsorised, so that one bad Monday does not become the effect of Mondays.
-    limits = Seasons.WINSOR * np.fmax(robust_deviation(offsets / noisiness), floors) * noisiness
-    weights = np.isfinite(offsets) / noisiness**2
-    offsets = np.nan_to_num(offsets.clip(-limits, limits))
-
-    def by_kind(terms: Array) -> Array:
-        return np.array([terms[rows].sum(axis=0) for rows in rows_of.values()])
-
-    counts, totals, sums = by_kind(weights > 0), by_kind(weights), by_kind(weights * offsets)
-    means = np.where(counts > 1, np.array([*centres.values()]) + sums / totals, 0)
+    weighted = [each.winsorised(Seasons.WINSOR * np.fmax(scatter, floors)) for each in each_kind]
+    counts, totals, sums, squares = np.stack([_sums(*each) for each in weighted], axis=1)
+    means = np.where(counts > 1, np.array([each.centre for each in each_kind]) + sums / totals, 0)
 
     n_kinds = (counts > 1).sum(axis=0)
-    within = (weights * offsets**2).sum(axis=0) - np.nansum(sums**2 / totals, axis=0)
+    within = squares.sum(axis=0) - np.nansum(sums**2 / totals, axis=0)
     within = np.fmax(within / (counts.sum(axis=0) - (counts > 0).sum(axis=0)), floors**2)
     between = (totals * means**2).sum(axis=0) / n_kinds
     # Of the F ratio, as much is put down to noise as chance gives now and then.
     by_chance = 1 + Seasons.CHANCE * np.sqrt(2 / n_kinds)
     kept = np.nan_to_num(1 - by_chance * within / between).clip(0, 1)
-    for kind, rows in enumerate(rows_of.values()):
-        of_others = (sums[kind] - weights[rows] * offsets[rows]) / (totals[kind] - weights[rows])
-        own[rows] = kept * np.where(
-            counts[kind] > 1, means[kind] - sums[kind] / totals[kind] + of_others, 0
-        )
-    own = np.nan_to_num(own, posinf=0, neginf=0)
-    return Factor(dict(zip(rows_of, kept * means, strict=True)), (own**2).mean(axis=0), once, own)
+    for kind, (rows, (offsets, weights)) in enumerate(zip(rows_of.values(), weighted, strict=True)):
+        some = np.flatnonzero((kept > 0) & (counts[kind] > 1))  # most series have no calendar
+        offsets, weights, at = offsets[:, some], weights[:, some], (kind, some)
+        of_others = (sums[at] - weights * offsets) / (totals[at] - weights)
+        effects = kept[some] * (means[at] - sums[at] / totals[at] + of_others)
+        own[rows[:, None], some] = np.where(np.isfinite(effects), effects, 0)
+    variance = np.einsum("bs,bs->s", own, own) / len(own)
+    return Factor(dict(zip(rows_of, kept * means, strict=True)), variance, once), own
 
 
-def _centre(values: Array, noisiness: Array) -> Array:
-    """The median of the surer values. Of the middle two, the less extreme: half is not most."""
-    surest = np.where(np.isnan(values), np.inf, noisiness).min(axis=0)
-    values = np.where(noisiness > Seasons.UNSURE * surest, np.nan, values)
-    return np.asarray(np.clip(0, -median(-values), median(values)))
+class _Kind(NamedTuple):
+    """The batches of one kind of period."""
+
+    centre: Array
+    offsets: Array  # from the centre
+    noisiness: Array
+
+    @classmethod
+    def of(cls, values: Array, noisiness: Array) -> _Kind:
+        """The centre is the median of the surer values. Of the middle two it is the less extreme,
+        since half is not most."""
+        surer = values
+        if noisiness.max(initial=1) > Seasons.UNSURE:  # none is below 1
+            surest = np.where(np.isnan(values), np.inf, noisiness).min(axis=0)
+            surer = np.where(noisiness > Seasons.UNSURE * surest, np.nan, values)
+        lower, upper = middles(surer)
+        centre = np.minimum(np.maximum(lower, 0), upper)
+        return cls(centre, values - centre, noisiness)
+
+    def winsorised(self, limit: Array) -> tuple[Array, Array]:
+        """The offsets, held to so many times their noisiness, and their weights."""
+        limits = limit * self.noisiness
+        offsets = np.minimum(np.maximum(self.offsets, -limits), limits)  # quicker than `clip`
+        offsets[np.isnan(offsets)] = 0
+        return offsets, np.isfinite(self.offsets) / self.noisiness**2
+
+
+def _sums(offsets: Array, weights: Array) -> Array:
+    """Along the batches: the count, and the weighted sums of ones, offsets and their squares."""
+    terms = weights * offsets
+    return np.array([each.sum(axis=0) for each in (weights > 0, weights, terms, terms * offsets)])

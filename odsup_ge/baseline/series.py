@@ -22,7 +22,8 @@ from odsup_ge.metrics.from_record import Deliveries
 from odsup_ge.metrics.from_sketches import Overlap, overlaps
 from odsup_ge.metrics.labels import Labels
 from odsup_ge.metrics.metric import Source, as_share
-from odsup_ge.tables.sketches import Of, Sketches
+from odsup_ge.metrics.packed_sketches import PackedSketches
+from odsup_ge.tables.sketches import Of
 
 ABSENT = "absent"  # in place of the type of a column that a batch lacks
 _OF_KEYS_ONLY = metrics_where(lambda metric: metric.of_keys_only)
@@ -48,7 +49,7 @@ class Series:
     estimates: Estimates  # as (batch, subject, metric)
     n_rows: Array
     digests: list[str]
-    sketches: list[Sketches]
+    sketches: list[PackedSketches]
     # As a dimension does. It may well return to an earlier state, so only the last one is stale.
     keeps_rows: bool
     timeline: Timeline
@@ -99,7 +100,7 @@ class Series:
         _fill_errors(every, n_rows)
         firsts = {digest: row for row, digest in reversed(list(enumerate(digests)))}
         are_copies = [firsts[digest] < row for row, digest in enumerate(digests)]
-        shared = overlaps([*zip(sketches, [{}, *sketches], strict=False)], names)
+        shared = overlaps(sketches, PackedSketches(), names)
         _derive(every, batches, are_copies, shared, timeline.periods)
         if keeps_rows := _keeps_rows(every.values):
             # If it has been the same as the batch before, it may be so again.
@@ -142,8 +143,8 @@ class Series:
         before = self.place_before(period)
         if self.keeps_rows:
             others = set() if before is None else {self.digests[before]}
-        sketches = {} if before is None else self.sketches[before]
-        shared = overlaps([(batch.sketches, sketches)], list(batch.columns))
+        sketches = PackedSketches() if before is None else self.sketches[before]
+        shared = overlaps([batch.sketches], sketches, list(batch.columns))
         _derive(row, [batch], [batch.digest in others], shared, period)
         return row.at(0)
 

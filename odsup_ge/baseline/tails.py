@@ -45,17 +45,18 @@ class PastErrors(NamedTuple):
 
         Each series has a subject, and a metric by its place in the catalog.
         """
-        sizes, counts = np.sort(np.abs(errors), axis=0), np.isfinite(errors).sum(axis=0)
+        absolute, counts = np.abs(errors), np.isfinite(errors).sum(axis=0)
+        sizes = np.sort(absolute, axis=0)
         ordinary = Tails.ORDINARY * np.fmax(robust_deviation(errors), floors)
         is_gap = sizes[1:] > Tails.GAP * np.fmax(sizes[:-1], ordinary)
         is_gap |= _SPIKES_ARE_BAD[metrics] & (sizes[1:] > Tails.SPIKE * ordinary)
         is_gap &= ~_SPIKES_ARE_TAIL[metrics]
         is_gap &= np.arange(1, len(sizes))[:, None] >= np.floor((1 - Tails.MOST_BAD) * counts)
         least_bad = np.where(is_gap, sizes[1:], np.inf).min(axis=0, initial=np.inf)
-        is_good = np.abs(errors) < least_bad
+        is_good = absolute < least_bad
         # A batch in which a column's size is bad says nothing of the tails of that column.
         for series in np.flatnonzero(metrics == INDEX["size"]):
-            is_bad = np.abs(errors[:, [series]]) >= least_bad[series]
+            is_bad = absolute[:, [series]] >= least_bad[series]
             is_good[:, subjects == subjects[series]] &= ~is_bad
         good, counts = np.where(is_good, errors, 0), is_good.sum(axis=0)
         scales = np.sqrt((good**2).sum(axis=0) / np.maximum(counts, 1))

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from odsup_ge.engine.arrays import EXACT_INTEGERS, Array
 
 _LARGEST = 1e150  # its square is still finite
-_ROWS_AT_A_TIME = 10_000
+_ROWS_AT_A_TIME = 1000  # so that the arrays stay in the processor's cache
 
 
 class DamageError(ValueError):
@@ -31,9 +31,17 @@ def optional(fields: dict[str, Any], key: str, kind: Any) -> Any:
     return None if fields.get(key) is None else typed(fields, key, kind)
 
 
+def each_typed(some: Sequence[dict[str, Any]], key: str, kind: Any) -> list[Any]:
+    """One field of each of many objects. It is quicker than `typed` on one after another."""
+    items = [fields.get(key, ...) for fields in some]
+    if all(map(isinstance, items, repeat(kind))):
+        return items
+    return [typed(fields, key, kind) for fields in some]
+
+
 def list_of(fields: dict[str, Any], key: str, kind: Any) -> list[Any]:
     items: list[Any] = typed(fields, key, list)
-    if not all(isinstance(item, kind) for item in items):
+    if not all(map(isinstance, items, repeat(kind))):
         raise DamageError(f"{key!r} holds an item of the wrong type")
     return items
 
@@ -57,19 +65,28 @@ def parsed_rows(rows: Sequence[str], places: Array, width: int) -> Array:
     """As (row, width). A row's nth number goes to `places[n]`, or is left out if that is -1."""
     table = np.full((len(rows), width + 1), np.nan)
     for start in range(0, len(rows), _ROWS_AT_A_TIME):
-        try:
-            text = pa.array(rows[start : start + _ROWS_AT_A_TIME], pa.large_string())
-            split = pc.split_pattern(text, ",")
-            cells, firsts = split.flatten(), split.offsets.to_numpy()
-            filled = np.flatnonzero(pc.binary_length(cells).to_numpy())
-            numbers = cells.take(filled).cast(pa.float64()).to_numpy()
-        except (pa.ArrowInvalid, UnicodeError):
-            raise DamageError("a row of values holds something other than numbers") from None
-        owners = np.repeat(np.arange(len(text)), np.diff(firsts))[filled]
-        positions = filled - firsts[owners]
+        numbers, owners, positions = _numbers(rows[start : start + _ROWS_AT_A_TIME])
         if (positions >= len(places)).any():
             raise DamageError("a row of values does not match the metrics")
         if not (np.abs(numbers) <= _LARGEST).all():
             raise DamageError("a value is out of range")
         table[start + owners, places[positions]] = numbers
     return table[:, :width]
+
+
+def _numbers(rows: Sequence[str]) -> tuple[Array, Array, Array]:
+    """Those of all the cells that are filled, with the row of each and its position there."""
+    text = ",".join([*rows, ""]).encode("ascii", "replace")
+    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))  # one after each cell
+    firsts = commas.searchsorted(np.cumsum([0, *map(len, rows)]) + np.arange(len(rows) + 1))
+    # Without the commas, the text is the buffer of an Arrow array, and no cell need be copied.
+    digits = text.translate(None, b",")
+    offsets = np.append(0, commas - np.arange(len(commas)))
+    filled = np.flatnonzero(offsets[1:] != offsets[:-1])
+    buffers = [None, pa.py_buffer(np.append(offsets[filled], len(digits))), pa.py_buffer(digits)]
+    try:
+        numbers = pa.Array.from_buffers(pa.large_string(), len(filled), buffers).cast(pa.float64())
+    except pa.ArrowInvalid:
+        raise DamageError("a row of values holds something other than numbers") from None
+    owners = np.repeat(np.arange(len(rows)), np.diff(firsts))[filled]
+    return numbers.to_numpy(), owners, filled - firsts[owners]

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from base64 import b64decode, b64encode
+from base64 import b64encode
+from binascii import a2b_base64
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +17,7 @@ from odsup_ge.engine.arrays import EXACT_INTEGERS, Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.history.json_fields import (
     DamageError,
+    each_typed,
     list_of,
     optional,
     parsed_rows,
@@ -25,7 +30,8 @@ from odsup_ge.metrics.batch_metrics import Column, ColumnRole, EachGroup, Estima
 from odsup_ge.metrics.catalog import METRICS, metrics_where
 from odsup_ge.metrics.labels import Labels
 from odsup_ge.metrics.metric import Source
-from odsup_ge.tables.sketches import SIZES, Of, Sketch, Sketches
+from odsup_ge.metrics.packed_sketches import HASH, PackedSketches
+from odsup_ge.tables.sketches import Of
 
 _ESTIMATES, _LOWS = ("values", "errors"), ("lows", "low_errors")
 # With `by`, the first pair holds the highs of the groups, and this one the whole batch.
@@ -100,10 +106,10 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
     for subject, column in zip(subjects, record.columns.values(), strict=False):
         subject |= _labels_to_json(column.labels) if column.labels else {}
     places = {name: place for place, name in enumerate([*record.columns, None])}
-    for (of, name), sketch in record.sketches.items():
-        hashes = np.array(sketch.hashes, ">u4").tobytes()
-        subjects[places[name]][of.value] = b64encode(hashes).decode()
-        subjects[places[name]] |= {"key_names": list(sketch.names)} if sketch.names else {}
+    for of, name in record.sketches:
+        subjects[places[name]][of.value] = b64encode(record.sketches.hashes[of][name]).decode()
+        if of is Of.KEYS and name in record.sketches.key_names:
+            subjects[places[name]]["key_names"] = list(record.sketches.key_names[name])
     for name, keys in record.warned.items():
         subjects[places[name]]["warned"] = list(keys)
     groups = record.groups and _groups_to_json(record.groups, orders.group_metrics)
@@ -119,7 +125,7 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
 
 
 def _labels_to_json(labels: Labels) -> Json:
-    fields = {"labels": labels.hashes.astype(">u4").tobytes().hex(" ", 4)}
+    fields = {"labels": labels.hashes.astype(HASH).tobytes().hex(" ", 4)}
     names = {"label_names": list(labels.names)} if labels.names else {}
     return {**fields, "counts": labels.counts.tolist(), **names}
 
@@ -147,7 +153,7 @@ def records_from_json(batches: Sequence[Json], orders: KeyOrders) -> list[BatchR
 def _record(
     batch: Json, first: Estimates, lows: Estimates, whole: Estimates, orders: KeyOrders
 ) -> BatchRecord:
-    columns = {name: _column(column) for name, column in batch["columns"].items()}
+    columns = _columns(batch["columns"])
     extremes = (first, lows) if len(lows.values) else ()
     if not len(whole.values):
         whole = _outside_groups(first, columns) if extremes else first
@@ -173,25 +179,30 @@ def _outside_groups(highs: Estimates, columns: dict[str, Column]) -> Estimates:
     return Estimates(*np.where(np.array([*is_skipped, False])[:, None] | _OF_CLOCKS, highs, np.nan))
 
 
-def _sketches(subjects: dict[str | None, Json]) -> Sketches:
-    sketches = {}
-    for name, fields in subjects.items():
-        for of in (of for of in SIZES if of in fields):
-            try:
-                hashes = np.frombuffer(b64decode(typed(fields, of, str)), ">u4").tolist()
-            except ValueError:
-                raise DamageError("a sketch is not of hashes") from None
-            is_named = of is Of.KEYS and "key_names" in fields
-            names = list_of(fields, "key_names", str | None) if is_named else []
-            if len(names or hashes) != len(hashes):
+def _sketches(subjects: dict[str | None, Json]) -> PackedSketches:
+    hashes = {of: _hashes(subjects, of.value) for of in Of}
+    key_names = {}
+    for name, keys in hashes[Of.KEYS].items():
+        fields = subjects[name]
+        if names := list_of(fields, "key_names", str | None) if "key_names" in fields else None:
+            if len(names) * HASH.itemsize != len(keys):
                 raise DamageError("the names of keys do not match their hashes")
-            sketches[of, name] = Sketch(tuple(hashes), tuple(names) or None)
-    return sketches
+            key_names[name] = tuple(names)
+    return PackedSketches(hashes, key_names)
+
+
+def _hashes(subjects: dict[str | None, Json], field: str) -> dict[str | None, bytes]:
+    texts = {name: fields[field] for name, fields in subjects.items() if field in fields}
+    with suppress(TypeError, ValueError):
+        hashes = dict(zip(texts, map(a2b_base64, texts.values()), strict=True))
+        if not any(length % HASH.itemsize for length in {*map(len, hashes.values())}):
+            return hashes
+    raise DamageError("a sketch is not of hashes")
 
 
 def _subjects(batch: Json) -> list[Json]:
     columns = [*typed(batch, "columns", dict).values()]
-    if not columns or not all(isinstance(column, dict) for column in columns):
+    if {*map(type, columns)} != {dict}:
         raise DamageError("a batch has no columns, or one of the wrong type")
     return [*columns, typed(batch, "table", dict)]
 
@@ -199,9 +210,11 @@ def _subjects(batch: Json) -> list[Json]:
 def _estimates(
     batches: Sequence[list[Json]], fields: tuple[str, str], order: KeyOrder
 ) -> list[Estimates]:
-    values = [typed(subject, fields[0], str) for some in batches for subject in some]
-    errors = [optional(subject, fields[1], str) or "" for some in batches for subject in some]
-    every = _parsed(values, errors, order)
+    subjects = [*chain.from_iterable(batches)]
+    values, errors = each_typed(subjects, fields[0], str), [s.get(fields[1]) for s in subjects]
+    if {*map(type, errors)} != {str}:  # formats 1 and 2 kept none
+        errors = [optional(subject, fields[1], str) or "" for subject in subjects]
+    every = _parsed(values, cast(list[str], errors), order)
     stops = np.cumsum([len(some) for some in batches]).tolist()
     return [
         Estimates(*(part[stop - len(some) : stop] for part in every))
@@ -217,17 +230,32 @@ def _parsed(values: Sequence[str], errors: Sequence[str], order: KeyOrder) -> Es
     return found
 
 
-def _column(fields: Json) -> Column:
-    role = _ROLES.get(typed(fields, "role", str), ColumnRole.DATA)
-    labels = _labels(fields) if "labels" in fields else None
-    return Column(typed(fields, "type", str | None), role, labels)
+def _columns(columns: dict[str, Json]) -> dict[str, Column]:
+    every = [*columns.values()]
+    roles, types = each_typed(every, "role", str), each_typed(every, "type", str | None)
+    return {
+        name: Column(kind, _role(role), _labels(fields))
+        if "labels" in fields
+        else _unlabelled(kind, role)
+        for name, fields, kind, role in zip(columns, every, types, roles, strict=True)
+    }
+
+
+def _role(text: str) -> ColumnRole:
+    return _ROLES.get(text, ColumnRole.DATA)
+
+
+@lru_cache
+def _unlabelled(kind: str | None, role: str) -> Column:
+    """Most columns of most batches are alike, and can share one object."""
+    return Column(kind, _role(role))
 
 
 def _labels(fields: Json) -> Labels | None:
     counts = list_of(fields, "counts", int)
     names = list_of(fields, "label_names", str | None) if "label_names" in fields else None
     try:
-        hashes = np.frombuffer(bytes.fromhex(typed(fields, "labels", str)), ">u4")
+        hashes = np.frombuffer(bytes.fromhex(typed(fields, "labels", str)), HASH)
     except ValueError:
         raise DamageError("a label is not a hash") from None
     if len(hashes) != len(counts) or len(names or counts) != len(counts):

@@ -11,7 +11,7 @@ import numpy as np
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import IS_LEVEL
 from odsup_ge.metrics.labels import Labels
-from odsup_ge.tables.sketches import Sketches
+from odsup_ge.metrics.packed_sketches import PackedSketches
 
 WATCHED = "watched"  # the type of a column that the test derived, which is no part of the schema
 TEXT_TYPE = "text"
@@ -79,7 +79,7 @@ class BatchMetrics:
     n_rows: int
     columns: dict[str, Column]
     estimates: Estimates
-    sketches: Sketches = field(default_factory=dict)
+    sketches: PackedSketches = field(default_factory=PackedSketches)
     warned: Warned = field(default_factory=dict)
     # With `by`:
     groups: EachGroup | None = None

@@ -10,6 +10,7 @@ from odsup_ge._options import Options
 from odsup_ge.engine.arrays import ColumnArrays, Content
 from odsup_ge.engine.signals import Cells, label_hashes
 from odsup_ge.metrics.batch_metrics import BatchMetrics
+from odsup_ge.metrics.packed_sketches import PackedSketches
 from odsup_ge.tables.known import known_column
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.preparation import Table
@@ -32,7 +33,7 @@ def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetri
         cell_of = dict(zip(hashes, cells.tolist(), strict=True))
         names = (str(cell_of[h])[:LONGEST_NAME] if h in cell_of else None for h in sketch.hashes)
         sketches[Of.KEYS, name] = sketch._replace(names=tuple(names))
-    return replace(metrics, sketches=sketches)
+    return replace(metrics, sketches=PackedSketches.of(sketches))
 
 
 def with_label_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:

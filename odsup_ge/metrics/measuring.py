@@ -29,6 +29,7 @@ from odsup_ge.metrics.from_sample import Sample
 from odsup_ge.metrics.from_tally import Tallied, stretch_edges
 from odsup_ge.metrics.labels import Labels
 from odsup_ge.metrics.metric import Estimate, Source, Subjects, Topic
+from odsup_ge.metrics.packed_sketches import PackedSketches
 from odsup_ge.tables.batch_clock import Clock
 from odsup_ge.tables.preparation import Table, Untested
 from odsup_ge.tables.profile import ColumnType, Role
@@ -106,7 +107,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
         n_rows=table.n_rows,
         columns=columns,
         estimates=Estimates(*found).rounded(),
-        sketches=table.sketches,
+        sketches=PackedSketches.of(table.sketches),
     )
     if tested is None:
         return Measured(metrics, None, False)
