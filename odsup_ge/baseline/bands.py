@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,7 @@ class Bands:
     timeline: Timeline
     drift: Drift
     factors: list[Factor]
+    noise: Array  # each series' ordinary step from one batch to the next
     smoothed: Smoothed
     sampling: Sampling
     past: Past
@@ -85,16 +86,32 @@ class Bands:
         steps = robust_deviation(np.diff(rest, axis=0, append=np.nan)) / np.sqrt(2)
         farthest = 4 * robust_deviation(rest - median(rest))
         drift = Drift(slopes, speed(rest, steps, timeline), np.nan_to_num(farthest))
-        noise, unseen = np.fmax(steps, floors), drift.within(gaps - 1)
-        level = smoothed(rest, noise, noisiness, unseen)
+        noise = np.fmax(steps, floors)
+        level, past = _one_ahead(rest, trend + calendar, noise, noisiness, drift, gaps)
 
-        widths = noisiness * _horizon_factor(level.constants, level.counts[:-1], gaps)
-        widths = np.hypot(widths, unseen / noise)
-        errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
-        past = Past(level.levels[:-1] + trend + calendar, widths, errors)
-        sizes = PastErrors.of(errors, floors, subjects, metrics)
+        sizes = PastErrors.of(past.errors, floors, subjects, metrics)
         idle = np.broadcast_to(idle, is_fitted.shape)[is_fitted]
-        return cls(is_fitted, catalog, timeline, drift, factors, level, sampling, past, sizes, idle)
+        fitted = drift, factors, noise, level, sampling, past, sizes
+        return cls(is_fitted, catalog, timeline, *fitted, idle)
+
+    def followed_by(self, later: Estimates, n_rows: Array, periods: Periods) -> Bands:
+        """Later batches move the levels and add their errors. All else stays as it was fitted."""
+        values, errors = (_of_fitted(part, self.is_fitted) for part in later)
+        subjects, floors = np.nonzero(self.is_fitted)[0], self.sampling.floors
+        noisiness = np.fmax(self.sampling.errors(errors, n_rows[:, subjects]) / floors, 1)
+        timeline = self.timeline.then(periods)
+        positions = timeline.positions[len(self.timeline) - 1 :, None]
+        # A level is as of the latest batch, so the earlier ones grow with it.
+        trend = (positions - positions[-1]) * self.drift.slopes
+        before = self.smoothed._replace(levels=self.smoothed.levels - trend[0])
+        foreseen, gaps = trend[1:] + self._calendar(periods)[0], np.diff(positions, axis=0)
+        level, past = _one_ahead(
+            values - foreseen, foreseen, self.noise, noisiness, self.drift, gaps, before
+        )
+        past = Past(*map(np.vstack, zip(self.past, past, strict=True)))
+        sizes = PastErrors.of(past.errors, floors, subjects, self.metrics)
+        level, idle = before.then(level), 0 * self.idle
+        return replace(self, timeline=timeline, smoothed=level, past=past, errors=sizes, idle=idle)
 
     @property
     def metrics(self) -> Array:
@@ -112,11 +129,7 @@ class Bands:
                 place = max(int(later[0]), 1)
                 position = timeline.positions[later[0]] - timeline.positions[-1]
 
-        found = [
-            f.at(int(kinds[0]))
-            for f, kinds in zip(self.factors, timeline.calendar(period), strict=True)
-        ]
-        calendar, unknown = np.reshape(found, (len(found), 2, len(self.drift.slopes))).sum(axis=0)
+        calendar, unknown = self._calendar(period)[:, 0]
         own = self.sampling.errors(errors[self.is_fitted], n_rows[np.nonzero(self.is_fitted)[0]])
         floors = self.sampling.floors
         in_theory = _horizon_factor(
@@ -144,6 +157,13 @@ class Bands:
         past = self.past
         return np.asarray(past.expected[:, series] + reaches[:, None] * past.widths[:, series])
 
+    def _calendar(self, periods: Periods) -> Array:
+        """As (2, period, series): the effects, and the variance that unknown ones add."""
+        found = np.zeros((len(periods.instants), 2, len(self.noise)))
+        for factor, kinds in zip(self.factors, self.timeline.calendar(periods), strict=True):
+            found += [factor.at(kind) for kind in kinds.tolist()]
+        return found.swapaxes(0, 1)
+
     def _widening(self, horizon: float) -> Array | float:
         """How much larger the past errors were so many batches ahead than one ahead."""
         levels, past = self.smoothed.levels[:-1], self.past
@@ -162,6 +182,24 @@ class Bands:
         table = np.full((*of_series.shape[:-1], self.is_fitted.size), np.nan)
         table[..., np.flatnonzero(self.is_fitted)] = of_series
         return table.reshape(*of_series.shape[:-1], *self.is_fitted.shape)
+
+
+def _one_ahead(
+    rest: Array,
+    foreseen: Array,
+    noise: Array,
+    noisiness: Array,
+    drift: Drift,
+    gaps: Array,
+    after: Smoothed | None = None,
+) -> tuple[Smoothed, Past]:
+    """The values are `foreseen` by growth and the calendar, and the level follows the `rest`."""
+    unseen = drift.within(gaps - 1)
+    level = smoothed(rest, noise, noisiness, unseen, after)
+    widths = noisiness * _horizon_factor(level.constants, level.counts[:-1], gaps)
+    widths = np.hypot(widths, unseen / noise)
+    errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
+    return level, Past(level.levels[:-1] + foreseen, widths, errors)
 
 
 def _of_fitted(part: Array, is_fitted: Array) -> Array:

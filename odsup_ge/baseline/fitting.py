@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from odsup_ge.baseline.acceptance import Acceptance, accept_in_groups
-from odsup_ge.baseline.forecast import Accepted, Forecast, as_one_of_many
+from odsup_ge.baseline.forecast import Accepted, Forecast, extremes_of
 from odsup_ge.baseline.group_series import GroupSeries
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.series import Series
+from odsup_ge.baseline.stretch import Stretch
 from odsup_ge.baseline.timeline import Timeline
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
@@ -23,13 +25,58 @@ from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.metrics.catalog import INDEX
 
 
-def fit(history: History, time: datetime | None = None) -> Forecast:
+class LastFit:
+    """The latest forecast that was asked for, which is given again if the next is the same."""
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Forecast] | None = None
+
+    def get(self, key: object, make: Callable[[], Forecast]) -> Forecast:
+        if (last := self._last) is None or last[0] != key:
+            last = self._last = (key, make())
+        return last[1]
+
+
+def fit(history: History, time: datetime | None = None, kept: LastFit | None = None) -> Forecast:
     """Without a time, the forecast is for the next batch, and every record counts.
 
     With one, only the records before it do. So a retry or a backfill is judged as it would have
     been at its time, and never against its own earlier version. If those records are too few, the
     later ones count as well. Holidays and approved exceptions count only as what was delivered.
+
+    A caller who goes through a feed batch by batch saves time by giving the same `kept` each time.
     """
+    if (stretch := stretch_of(history, time)) is None:
+        return _fit_all(history, time)
+    earlier = replace(history, records=history.records[stretch.fitted], checks=())
+    key = (earlier.records, earlier.events, earlier.approvals, earlier.settings, repr(stretch.time))
+    forecast = (kept or LastFit()).get(key, partial(_fit_all, earlier, stretch.time))
+    later, places = history.records[stretch.followed], [*range(len(history.records))]
+    if not all(forecast.schema.is_usual(each.columns, forecast.keys) for each in later):
+        return _fit_all(history, time)
+    if later:
+        forecast = forecast.followed_by(later, [each.time for each in later])
+    fitted = [stretch.fitted.start + place for place in forecast.places]
+    return replace(forecast, places=fitted + places[stretch.followed])
+
+
+def stretch_of(history: History, time: datetime | None) -> Stretch | None:
+    """None if every record that counts is fitted. So it is when any of the latest are special."""
+    if time is None:
+        return None
+    now = history.declared(time)
+    if (stretch := Stretch.of(history, now, _chosen(history, time)[0])) is None:
+        return None
+    later, approved = history.records[stretch.followed], {a.identity for a in history.approvals}
+    if any(each.warned or each.identity in approved for each in later):
+        return None
+    if entries := history.settings.holidays:
+        times = [each.time for each in later]
+        return None if any(Timeline.of(history.times, now).holidays(entries, times)) else stretch
+    return stretch
+
+
+def _fit_all(history: History, time: datetime | None) -> Forecast:
     fitting = _Fitting.of(history, time)
     forecast, every, growth = fitting.forecast(history.records)
     if not history.settings.by:
@@ -42,10 +89,7 @@ def fit(history: History, time: datetime | None = None) -> Forecast:
         n_groups = accept_in_groups(groups, place, record.time, fitting.n_earlier)
         accepted[record.digest] = accepted[record.digest]._replace(n_groups=n_groups)
     has_extremes = any(np.isfinite(each.extremes[0].values).any() for each in history.records)
-    sides = [
-        [as_one_of_many(each, each.extremes[side], every.calendar) for each in history.records]
-        for side in range(2 * has_extremes)
-    ]
+    sides = [extremes_of(history.records, side, every.calendar) for side in range(2 * has_extremes)]
     return replace(
         forecast,
         accepted=accepted,
@@ -60,7 +104,7 @@ def fit_key(history: History, time: datetime | None) -> object:
     declared = [t for t in (*history.times, now) if t and t.source is TimeSource.DECLARED]
     # As text, since Python takes the two passes of a repeated hour for one time.
     starts = repr(declared[:1]), named_zone(declared)
-    return _chosen(history, time), starts, history.settings.holidays
+    return _chosen(history, time), starts, history.settings.holidays, stretch_of(history, time)
 
 
 class _Fitting(NamedTuple):
@@ -122,9 +166,7 @@ def _chosen(history: History, time: datetime | None) -> tuple[int, list[int]]:
     if time is None:
         return len(every), every
     own, instant = history.period(time), history.declared(time).instant
-    later = [
-        place for place, other in enumerate(history.times) if other and other.instant >= instant
-    ]
+    later = np.flatnonzero(history.instants >= instant)[:1].tolist()
     n_earlier = min([*own, *later], default=len(every))
     if n_earlier >= FEWEST_BATCHES:
         return n_earlier, every[:n_earlier]

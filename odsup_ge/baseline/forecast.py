@@ -13,7 +13,12 @@ from odsup_ge.baseline.calendar_columns import CalendarColumns
 from odsup_ge.baseline.floors import sampling_floors, stopping_gross_faults
 from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
-from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool, fill_label_metrics
+from odsup_ge.baseline.label_pools import (
+    LABEL_METRICS,
+    LabelPool,
+    fill_label_metrics,
+    follow_labels,
+)
 from odsup_ge.baseline.missing import median, with_nans
 from odsup_ge.baseline.record_values import RecordValues
 from odsup_ge.baseline.schema import Schema, SchemaChange
@@ -82,6 +87,28 @@ class Forecast:
         n_rows = np.broadcast_to(series.n_rows[:, None], series.estimates.values.shape[:2])
         bands = Bands.of(series.estimates, n_rows, series.timeline, fewest_values, idle=idle)
         return cls(series, Schema.of(series), pools, iid, bands, RecordValues.of(series))
+
+    @with_nans
+    def followed_by(
+        self, batches: Sequence[BatchMetrics], times: Sequence[BatchTime | None]
+    ) -> Forecast:
+        """With later batches that are ordinary. The calendar and the growth stay as they are."""
+        later = (self.delivered or self.series).of_later(batches, times)
+        pools, periods = follow_labels(self.pools, later), later.timeline.periods
+        n_rows = np.broadcast_to(later.n_rows[:, None], later.estimates.values.shape[:2])
+        return replace(
+            self,
+            series=(series := self.series.then(later)),
+            pools=pools,
+            bands=self.bands.followed_by(later.estimates, n_rows, periods),
+            records=RecordValues.of(series),
+            delivered=self.delivered and self.delivered.then(later),
+            groups=self.groups and self.groups.followed_by(batches, periods),
+            extremes=tuple(
+                each.followed_by(extremes_of(batches, side, later.calendar), times)
+                for side, each in enumerate(self.extremes)
+            ),
+        )
 
     def __len__(self) -> int:
         return len(self.series)
@@ -175,6 +202,13 @@ class Forecast:
         )
         prediction = prediction._replace(floors=floors)
         return Side(values, errors, stopping_gross_faults(prediction, values, prediction.scales))
+
+
+def extremes_of(
+    batches: Sequence[BatchMetrics], side: int, calendar: CalendarColumns
+) -> list[BatchMetrics]:
+    """Each batch as its highest group in every metric, or for side 1 as its lowest."""
+    return [as_one_of_many(each, each.extremes[side], calendar) for each in batches]
 
 
 def as_one_of_many(

@@ -17,7 +17,7 @@ import numpy as np
 
 from odsup_ge.baseline.missing import median, robust_deviation, with_nans
 from odsup_ge.baseline.series import DISTINCTIVE_ROWS, OTHER_SIGN
-from odsup_ge.baseline.timeline import Timeline
+from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.baseline.tuning import Forecasting, Grouping
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
@@ -72,6 +72,7 @@ class GroupSeries:
     batches: Sequence[BatchMetrics]
     estimates: Estimates
     shared: Array  # (batch, 1, subject, metric): what was taken out
+    usual: Array  # (group, subject, metric): the medians from which that was measured
     timeline: Timeline
 
     @classmethod
@@ -91,10 +92,26 @@ class GroupSeries:
         every.values[..., SPREAD] += growth[:, None]
         scale = _Scale.of(every)
         scale.apply(every)
-        shared = shared_part(every.values - median(every.values))
+        shared = shared_part(every.values - (usual := median(every.values)))
         every.values[:] -= shared
         scale.put_shared(every, shared)
-        return cls(places, columns, scale, batches, every, shared, timeline)
+        return cls(places, columns, scale, batches, every, shared, usual, timeline)
+
+    @with_nans
+    def followed_by(self, batches: Sequence[BatchMetrics], periods: Periods) -> GroupSeries:
+        """A copy with later batches, in the same groups and on the same scale."""
+        rows = map(self.like_a_row, batches, [self.batches[-1], *batches])
+        later = Estimates(*np.stack([*rows], axis=1))
+        shared = shared_part(later.values - self.usual)
+        later.values[:] -= shared
+        self.scale.put_shared(later, shared)
+        return replace(
+            self,
+            batches=[*self.batches, *batches],
+            estimates=self.estimates.then(later),
+            shared=np.concatenate([self.shared, shared]),
+            timeline=self.timeline.then(periods),
+        )
 
     def __len__(self) -> int:
         return len(self.batches)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -50,15 +50,23 @@ class GroupScores(NamedTuple):
 class GroupForecast:
     series: GroupSeries
     fewest_values: int = Forecasting.FEWEST_VALUES
+    earlier: GroupForecast | None = None  # of the first batches, if the rest only follow its fit
+
+    def followed_by(self, batches: Sequence[BatchMetrics], periods: Periods) -> GroupForecast:
+        return replace(self, series=self.series.followed_by(batches, periods), earlier=self)
 
     @cached_property
     @with_nans
     def bands(self) -> Bands:
         """Its subjects are those of each group, one group after the other."""
-        series = self.series
+        series, later = self.series, slice(len(self.earlier.series) if self.earlier else 0, None)
         flat = Estimates(*(x.reshape(len(series), -1, len(OF_GROUPS)) for x in series.estimates))
         n_rows = np.broadcast_to(self._n_rows, flat.values.shape[:2])
-        bands = Bands.of(flat, n_rows, series.timeline, self.fewest_values, OF_GROUPS)
+        if self.earlier:
+            periods = Periods(*(part[later] for part in series.timeline.periods))
+            bands = self.earlier.bands.followed_by(flat.at(later), n_rows[later], periods)
+        else:
+            bands = Bands.of(flat, n_rows, series.timeline, self.fewest_values, OF_GROUPS)
         return replace(bands, errors=among_groups(bands, self._roster.sizes))
 
     @with_nans

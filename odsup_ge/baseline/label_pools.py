@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from odsup_ge.metrics.labels import COMMON_LABELS, MOST_LABELS, Labels, LabelSha
 from odsup_ge.metrics.metric import Source
 
 LABEL_METRICS = [i for i, metric in enumerate(METRICS) if metric.compute.source is Source.LABELS]
+_ALLOWED = 1.5  # times its greatest share, for a label that comes now and then
 
 
 class _Entries(NamedTuple):
@@ -93,8 +94,25 @@ class LabelPool(NamedTuple):
     def metrics_of(self, batches: Sequence[Labels]) -> Estimates:
         """As (batch, label metric), for batches that follow those of the pool."""
         entries = _Entries.of([self.last, *batches])
+        return self._after_last(entries, np.isin(entries.hashes, self.hashes))
+
+    def followed_by(self, batches: Sequence[Labels]) -> tuple[LabelPool, Estimates]:
+        """With the metrics of those batches. The mix stays as it is, but a new label is known from
+        its first batch on, as one that comes now and then."""
+        entries, n_old = _Entries.of([self.last, *batches]), len(self.hashes)
+        every = np.append(self.hashes, entries.hashes)
+        hashes, firsts, codes = np.unique(every, return_index=True, return_inverse=True)
+        shares, most = np.zeros((2, len(hashes)))
+        np.maximum.at(most, codes[n_old:], entries.shares)
+        allowances = _ALLOWED * most * (self.is_complete & (most <= Labelling.MOST_VISITING))
+        shares[codes[:n_old]], allowances[codes[:n_old]] = self.shares, self.allowances
+        pool = self._replace(hashes=hashes, shares=shares, allowances=allowances, last=batches[-1])
+        is_known = firsts[codes] < np.arange(len(every))
+        return pool, pool._after_last(entries, is_known[n_old:])
+
+    def _after_last(self, entries: _Entries, is_known: Array) -> Estimates:
+        """The metrics of all the batches but the first, which only tells what the second lost."""
         places = np.searchsorted(self.hashes, entries.hashes).clip(max=len(self.hashes) - 1)
-        is_known = self.hashes[places] == entries.hashes
         steady = entries.less(self.allowances[places] * is_known)
         found = self._metrics(entries, steady, is_known, self.shares[places] * is_known)
         return found.at(slice(1, None))
@@ -156,8 +174,12 @@ class LabelPool(NamedTuple):
             unlisted=entries.unlisted,
             n_labels=np.bincount(entries.batches),
         )
-        found = [METRICS[i].transformed(METRICS[i].compute.function(shares)) for i in LABEL_METRICS]
-        return Estimates(*np.array(found).transpose(1, 2, 0))
+        found = np.full((2, len(entries.n_rows), len(LABEL_METRICS)), np.nan)
+        # The shares of the common labels come last, and most columns have only a few.
+        for place in range(len(LABEL_METRICS) - COMMON_LABELS + len(self.common)):
+            metric = METRICS[LABEL_METRICS[place]]
+            found[..., place] = metric.transformed(metric.compute.function(shares))
+        return Estimates(*found)
 
 
 def _allowances(entries: _Entries, codes: Array, calendar: Sequence[Array]) -> Array:
@@ -174,7 +196,7 @@ def _allowances(entries: _Entries, codes: Array, calendar: Sequence[Array]) -> A
         n_unforeseen = np.minimum(n_there, n_batches - n_there).sum(axis=0)
         is_regular = n_unforeseen <= (1 - Calendar.MOST) * n_there.sum(axis=0)
         visits &= ~is_regular | (n_there.max(axis=0) < Labelling.STAY)
-    return np.where(visits, 1.5 * most, 0)
+    return np.where(visits, _ALLOWED * most, 0)
 
 
 def _on_longer_side(entries: _Entries) -> Array:
@@ -195,11 +217,29 @@ def _on_longer_side(entries: _Entries) -> Array:
 def fill_label_metrics(series: Series) -> dict[str, LabelPool]:
     """Write each batch's label metrics into the series. Returns the pool of each column."""
     pools, calendar = {}, series.timeline.calendar(series.timeline.periods)
+    for name, rows, listed in _labelled(series):
+        pools[name] = LabelPool.of(listed, [kinds[rows] for kinds in calendar])
+        _write(series, name, rows, pools[name].metrics_of_own(listed))
+    return pools
+
+
+def follow_labels(pools: dict[str, LabelPool], later: Series) -> dict[str, LabelPool]:
+    """The same for a series of later batches, against the pools of the earlier ones."""
+    pools = dict(pools)
+    for name, rows, listed in _labelled(later):
+        if name in pools:
+            pools[name], metrics = pools[name].followed_by(listed)
+            _write(later, name, rows, metrics)
+    return pools
+
+
+def _labelled(series: Series) -> Iterator[tuple[str, Array, list[Labels]]]:
+    """Each column that has labels, the places of the batches that list them, and those lists."""
     for name, every in series.labels.items():
         if listed := [*filter(None, every)]:
-            rows = np.flatnonzero([*map(bool, every)])
-            pools[name] = LabelPool.of(listed, [kinds[rows] for kinds in calendar])
-            where = rows[:, None], series.places[name], LABEL_METRICS
-            values, errors = series.estimates
-            values[where], errors[where] = pools[name].metrics_of_own(listed)
-    return pools
+            yield name, np.flatnonzero([*map(bool, every)]), listed
+
+
+def _write(series: Series, name: str, rows: Array, metrics: Estimates) -> None:
+    where, (values, errors) = (rows[:, None], series.places[name], LABEL_METRICS), series.estimates
+    values[where], errors[where] = metrics

@@ -12,6 +12,7 @@ from odsup_ge.engine.arrays import Array
 
 Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
+NORMAL_SCALE = 1.4826  # a normal standard deviation, in median absolute deviations
 
 
 def with_nans(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
@@ -52,4 +53,4 @@ def moments(values: Array) -> tuple[Array, Array, Array]:
 
 def robust_deviation(offsets: Array) -> Array:
     """From the median absolute offset. For normal offsets, it is their standard deviation."""
-    return 1.4826 * median(np.abs(offsets))
+    return NORMAL_SCALE * median(np.abs(offsets))

@@ -10,7 +10,7 @@ import numpy as np
 
 from odsup_ge.baseline.missing import median
 from odsup_ge.baseline.series import ABSENT, Series
-from odsup_ge.baseline.tuning import MOST_ODD, ODD_ONE_IN, RARE_ROWS
+from odsup_ge.baseline.tuning import MOST_ODD, ODD_ONE_IN, RARE_ROWS, Forecasting
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, BatchMetrics, Column
 from odsup_ge.metrics.catalog import INDEX
@@ -49,6 +49,12 @@ class Schema(NamedTuple):
         return self.rare - {
             n for n, rows in zip(batch.columns, filled, strict=True) if rows >= RARE_ROWS
         }
+
+    def is_usual(self, columns: Mapping[str, Column], keys: Collection[str]) -> bool:
+        """Whether none is missing, and each has had its type often enough to be forecast."""
+        counts = (self.types.get(name, Counter())[each.type] for name, each in columns.items())
+        is_known = min(counts) >= Forecasting.FEWEST_VALUES
+        return is_known and not any(self.changes(columns, (), {*self.rare, *keys}))
 
     def changes(
         self, columns: Mapping[str, Column], named: Collection[str], rare: Collection[str]

@@ -94,11 +94,21 @@ class Scores:
     @with_nans
     def passing_range(self, alpha: float) -> tuple[Array, Array]:
         """The least and the greatest value of each metric that passes. Infinite where any would."""
-        ranges = [side.prediction.passing_range(alpha * self.shares) for side in self.sides]
-        is_judged = self.weights > 0
-        return np.where(is_judged, ranges[-1][0], -np.inf), np.where(
-            is_judged, ranges[0][1], np.inf
+        if alpha not in self._ranges:
+            self._ranges[alpha] = [
+                s.prediction.passing_range(alpha * self.shares) for s in self.sides
+            ]
+        lows, highs, is_judged = (
+            self._ranges[alpha][-1][0],
+            self._ranges[alpha][0][1],
+            self.weights > 0,
         )
+        return np.where(is_judged, lows, -np.inf), np.where(is_judged, highs, np.inf)
+
+    @cached_property
+    def _ranges(self) -> dict[float, list[tuple[Array, Array]]]:
+        """Of each side, by alpha. They are slow to compute, and a backtest needs them twice."""
+        return {}
 
     def of_iid_columns(self, table: EffectTable) -> EffectTable | None:
         """The batch's table of effects, with only those rows in play that its p-value counts."""

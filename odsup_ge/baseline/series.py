@@ -72,15 +72,46 @@ class Series:
     ) -> Series:
         """`now` is the time to be forecast, which shows the schedule if no other was declared."""
         names = list(dict.fromkeys(name for batch in batches for name in batch.columns))
+        calendar = CalendarColumns.of(batches, timeline := Timeline.of(times, now))
+        series = cls._of(batches, names, timeline, calendar, [], PackedSketches())
+        values, digests, role = series.estimates.values, series.digests, ColumnRole.KEY
+        n_as_key = Counter(n for b in batches for n, each in b.columns.items() if each.role is role)
+        are_data = [place for place, name in enumerate(names) if 2 * n_as_key[name] < len(batches)]
+        values[:, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
+        if keeps_rows := _keeps_rows(values):
+            # If it has been the same as the batch before, it may be so again.
+            has_been = any(digest == before for before, digest in pairwise(digests))
+            values[:, -1, _STALE] *= np.nan if has_been else 0
+        return replace(series, keeps_rows=keeps_rows)
+
+    @with_nans
+    def of_later(
+        self, batches: Sequence[BatchMetrics], times: Sequence[BatchTime | None]
+    ) -> Series:
+        """The series of only some batches that come next. They must have no other columns."""
+        timeline = replace(self.timeline, periods=self.timeline.periods_of(times))
+        before = self.digests, self.sketches[-1]
+        later = self._of(batches, self.names, timeline, self.calendar, *before)
+        later.estimates.values[:, -1, _STALE] *= not self.keeps_rows
+        return later
+
+    @classmethod
+    def _of(
+        cls,
+        batches: Sequence[BatchMetrics],
+        names: list[str],
+        timeline: Timeline,
+        calendar: CalendarColumns,
+        digests_before: list[str],
+        sketches_before: PackedSketches,
+    ) -> Series:
         places = {name: place for place, name in enumerate(names)}
         every = Estimates(*np.full((2, len(batches), len(names) + 1, len(METRICS)), np.nan))
         types = np.full((len(batches), len(names)), ABSENT, object)
         labels: dict[str, list[Labels | None]] = {}
         sketches = []
-        n_as_key: Counter[str] = Counter()
-        calendar = CalendarColumns.of(batches, timeline := Timeline.of(times, now))
         for row, batch in enumerate(batches):
-            subjects = [*(places[name] for name in batch.columns), -1]
+            subjects = np.array([*map(places.get, batch.columns), -1])
             types[row, subjects[:-1]] = [column.type for column in batch.columns.values()]
             if calendar.rules:
                 batch = calendar.applied(batch, timeline.take([row]).periods)
@@ -91,23 +122,15 @@ class Series:
                     if name not in labels:
                         labels[name] = [None] * len(batches)
                     labels[name][row] = column.labels
-                elif column.role is ColumnRole.KEY:
-                    n_as_key[name] += 1
-        are_data = [place for place, name in enumerate(names) if 2 * n_as_key[name] < len(batches)]
-        every.values[:, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
 
         n_rows, digests = np.array([b.n_rows for b in batches]), [b.digest for b in batches]
         _fill_errors(every, n_rows)
         firsts = {digest: row for row, digest in reversed(list(enumerate(digests)))}
+        firsts |= dict.fromkeys(digests_before, -1)
         are_copies = [firsts[digest] < row for row, digest in enumerate(digests)]
-        shared = overlaps(sketches, PackedSketches(), names)
+        shared = overlaps(sketches, sketches_before, names)
         _derive(every, batches, are_copies, shared, timeline.periods)
-        if keeps_rows := _keeps_rows(every.values):
-            # If it has been the same as the batch before, it may be so again.
-            has_been = any(digest == before for before, digest in pairwise(digests))
-            every.values[:, -1, _STALE] *= np.nan if has_been else 0
-        warned = [batch.warned for batch in batches]
-        rest = (digests, sketches, keeps_rows, timeline, calendar, warned)
+        rest = (digests, sketches, False, timeline, calendar, [batch.warned for batch in batches])
         return cls(names, types, labels, every, n_rows, *rest)
 
     def __len__(self) -> int:
@@ -130,6 +153,24 @@ class Series:
             digests=[self.digests[row] for row in rows],
             timeline=self.timeline.take(rows),
             warned=[self.warned[row] for row in rows],
+        )
+
+    def then(self, later: Series) -> Series:
+        """A copy with the batches of a series from `of_later` at its end."""
+
+        def labels(series: Series, name: str) -> list[Labels | None]:
+            return series.labels.get(name) or [None] * len(series)
+
+        return replace(
+            self,
+            types=np.concatenate([self.types, later.types]),
+            labels={n: labels(self, n) + labels(later, n) for n in self.labels | later.labels},
+            estimates=self.estimates.then(later.estimates),
+            sketches=self.sketches + later.sketches,
+            n_rows=np.append(self.n_rows, later.n_rows),
+            digests=self.digests + later.digests,
+            timeline=self.timeline.then(later.timeline.periods),
+            warned=self.warned + later.warned,
         )
 
     def like_a_row(self, batch: BatchMetrics, period: Periods) -> Estimates:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.baseline.counts import Binomial, are_few
-from odsup_ge.baseline.missing import robust_deviation
+from odsup_ge.baseline.missing import NORMAL_SCALE
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
@@ -47,21 +47,25 @@ class PastErrors(NamedTuple):
         """
         absolute, counts = np.abs(errors), np.isfinite(errors).sum(axis=0)
         sizes = np.sort(absolute, axis=0)
-        ordinary = Tails.ORDINARY * np.fmax(robust_deviation(errors), floors)
-        is_gap = sizes[1:] > Tails.GAP * np.fmax(sizes[:-1], ordinary)
-        is_gap |= _SPIKES_ARE_BAD[metrics] & (sizes[1:] > Tails.SPIKE * ordinary)
-        is_gap &= ~_SPIKES_ARE_TAIL[metrics]
-        is_gap &= np.arange(1, len(sizes))[:, None] >= np.floor((1 - Tails.MOST_BAD) * counts)
-        least_bad = np.where(is_gap, sizes[1:], np.inf).min(axis=0, initial=np.inf)
+        deviations = NORMAL_SCALE * sizes[counts // 2, np.arange(len(counts))]
+        ordinary = Tails.ORDINARY * np.fmax(deviations, floors)
+        firsts = np.floor((1 - Tails.MOST_BAD) * counts)  # the least ranks that may be bad
+        start = int(max(firsts.min(initial=len(sizes)), 1))
+        upper, below = sizes[start:], sizes[start - 1 : -1]
+        is_gap = upper > Tails.GAP * np.fmax(below, ordinary)
+        is_gap |= _SPIKES_ARE_BAD[metrics] & (upper > Tails.SPIKE * ordinary)
+        is_gap &= ~_SPIKES_ARE_TAIL[metrics] & (np.arange(start, len(sizes))[:, None] >= firsts)
+        least_bad = upper.min(axis=0, where=is_gap, initial=np.inf)
         is_good = absolute < least_bad
         # A batch in which a column's size is bad says nothing of the tails of that column.
         for series in np.flatnonzero(metrics == INDEX["size"]):
-            is_bad = absolute[:, [series]] >= least_bad[series]
-            is_good[:, subjects == subjects[series]] &= ~is_bad
+            are_bad = np.flatnonzero(absolute[:, series] >= least_bad[series])
+            is_good[are_bad] &= subjects != subjects[series]
         good, counts = np.where(is_good, errors, 0), is_good.sum(axis=0)
         scales = np.sqrt((good**2).sum(axis=0) / np.maximum(counts, 1))
         tail = np.outer([1 / Tails.PARETO, _SURE], np.ones(len(counts)))
-        return cls(scales, outward(good, metrics).max(axis=0), counts, 1 / (counts + 1), *tail)
+        largest = outward(np.array([good.min(axis=0), good.max(axis=0)]), metrics).max(axis=0)
+        return cls(scales, largest, counts, 1 / (counts + 1), *tail)
 
 
 class Departures(NamedTuple):

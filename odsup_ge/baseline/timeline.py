@@ -12,7 +12,7 @@ import numpy as np
 
 from odsup_ge._holidays import Holiday, holiday_of
 from odsup_ge.engine.arrays import Array
-from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource
+from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource, instants_of
 from odsup_ge.history.zones import local_wall, named_zone
 
 WEEK = 7 * DAY
@@ -44,11 +44,7 @@ class Timeline:
 
     @classmethod
     def of(cls, times: Sequence[BatchTime | None], now: BatchTime | None) -> Timeline:
-        gaps = np.diff([time.instant if time else np.nan for time in times])
-        gaps = gaps[~np.isnan(gaps)]
-        spacing = float(np.median(gaps)) if len(gaps) else np.nan
-        nearest = _PERIODS[np.abs(_PERIODS - spacing).argmin()]
-        spacing = nearest if abs(nearest - spacing) < _ROUNDING * nearest else spacing or np.nan
+        spacing = usual_spacing(instants_of(times))
         declared = [time for time in (*times, now) if time and time.source is TimeSource.DECLARED]
         anchor = declared[0] if declared else None  # the nearest to those that were only learned
         phase = usual_phase(times, anchor.instant if anchor else 0, spacing)
@@ -60,6 +56,9 @@ class Timeline:
 
     def take(self, batches: Sequence[int]) -> Timeline:
         return replace(self, periods=Periods(*(part[list(batches)] for part in self.periods)))
+
+    def then(self, later: Periods) -> Timeline:
+        return replace(self, periods=Periods(*map(np.append, self.periods, later)))
 
     def periods_of(self, times: Sequence[BatchTime | None]) -> Periods:
         instants, walls, are_exact = np.array([*map(self._period, times)], float).reshape(-1, 3).T
@@ -113,6 +112,14 @@ class Timeline:
         by_day = [weekdays, month_edges] if self.spacing <= DAY else []
         factors = [hours, *by_day, hours + 24 * (weekdays >= 5)] if self.spacing < DAY else by_day
         return [np.where(is_known, kinds, UNKNOWN) for kinds in factors]
+
+
+def usual_spacing(instants: Array) -> float:
+    gaps = np.diff(instants)
+    gaps = gaps[~np.isnan(gaps)]
+    spacing = float(np.median(gaps)) if len(gaps) else np.nan
+    nearest = _PERIODS[np.abs(_PERIODS - spacing).argmin()]
+    return nearest if abs(nearest - spacing) < _ROUNDING * nearest else spacing or np.nan
 
 
 def day_of(wall: float) -> date | None:

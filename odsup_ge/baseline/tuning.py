@@ -41,6 +41,11 @@ class Forecasting:
     STEADY_ROWS, STEADY_DOUBT = 100, 8.0
 
 
+class Following:
+    PERIODS = 24  # from one fit to the next, or a day if that is less
+    FEWEST_FITTED = 168  # batches, which are a week of hours; a shorter past is fitted every time
+
+
 class Tails:
     # Up to this share of the errors are of bad batches, if they are this many times the next
     # largest error, and this many times an ordinary one, which is so many robust deviations.

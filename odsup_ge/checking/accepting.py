@@ -12,7 +12,7 @@ from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.timeline import periods_off
 from odsup_ge.baseline.tuning import Accepting
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.history.batch_times import TimeSource, time_in_path, usual_gap
+from odsup_ge.history.batch_times import TimeSource, time_in_path
 from odsup_ge.history.history import FEWEST_BATCHES, History
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
@@ -52,7 +52,7 @@ def why_not_acceptable(history: History, addition: Addition, scores: Scores | No
     gap, witness = _gap_by_clock(addition, scores), "clock"
     if np.isnan(gap):
         gap, witness = _gap_by_name(history, addition), "name"
-    if not (periods := periods_off(gap, usual_gap(history.times))):
+    if not (periods := periods_off(gap, history.usual_gap)):
         return None
     how_far = f"{abs(periods):,} period{'s' * (abs(periods) > 1)}"
     return (

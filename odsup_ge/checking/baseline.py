@@ -6,7 +6,7 @@ import os
 import warnings
 from dataclasses import replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -20,7 +20,7 @@ from odsup_ge._options import (
     Tolerances,
     require_fitting_options,
 )
-from odsup_ge.baseline.fitting import fit, fit_key
+from odsup_ge.baseline.fitting import LastFit, fit, fit_key
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.odd_batches import odd_batches, odd_warning
 from odsup_ge.baseline.settling import overruns
@@ -53,9 +53,11 @@ class Baseline:
     never changes; `len()` is the number of batches that it holds.
     """
 
-    def __init__(self, _history: History, _source: str | None = None) -> None:
-        self._history, self._source = _history, _source
-        self._last_fit: tuple[object, Forecast] | None = None
+    def __init__(
+        self, _history: History, _source: str | None = None, _kept: LastFit | None = None
+    ) -> None:
+        self._history, self._source, self._kept = _history, _source, _kept
+        self._last_fit = LastFit()
 
     @classmethod
     def learn(
@@ -259,10 +261,7 @@ class Baseline:
         """A check gives all the `holidays`, its own with those that the baseline remembers."""
         history = self._history.with_settings(holidays=holidays) if holidays else self._history
         time = time and history.declared(time).moment
-        key = fit_key(history, time)
-        if (last := self._last_fit) is None or last[0] != key:
-            last = self._last_fit = (key, fit(history, time))
-        return last[1]
+        return self._last_fit.get(fit_key(history, time), partial(fit, history, time, self._kept))
 
     def _description(self, forecast: Forecast, approval: Approval | None) -> dict[str, Any]:
         """What a result says that it was held against."""

@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from odsup_ge._options import Options
@@ -109,12 +110,15 @@ class FileLearner:
 
 def record_check(path: Any, verdict: Verdict, addition: Addition, options: Options) -> Learned:
     """Store a check's outcome, and add its batch if it passed. `options` are the check's."""
+    as_checked = None
+    if isinstance(options.baseline, Baseline):  # it still has the check's forecast
+        as_checked = partial(options.baseline._forecast, holidays=options.holidays)
 
     def changed(history: History) -> Update:
         learning_options(replace(options, columns=()), history)  # it may have been learned anew
         update, judging = Update(history), history.with_settings(**rules_of(options))
         if verdict.passed:
-            update.add([with_warned_marked(addition, judging)])
+            update.add([with_warned_marked(addition, judging, forecast_for=as_checked)])
         # An approved batch keeps its rejection, so that it can be approved again once undone.
         return update if verdict.approval else update.note(as_check(verdict, addition, history))
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
 from odsup_ge._holidays import Holiday
 from odsup_ge._options import Options
 from odsup_ge.baseline.fitting import fit
+from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.warned import moved_metrics
 from odsup_ge.checking.rules import Rule, covering, nearest_rule, unknown_rules
@@ -55,11 +57,15 @@ class Excuses:
 
 
 def with_warned_marked(
-    addition: Addition, history: History, scores: Scores | None = None
+    addition: Addition,
+    history: History,
+    scores: Scores | None = None,
+    forecast_for: Callable[[datetime | None], Forecast] | None = None,
 ) -> Addition:
     """Its record names what was out of range under a rule of `warn` or `tolerance`.
 
     That follows from the record alone, so a batch is learned alike with a check and without one.
+    After a check, its `scores` or its way to the forecast save fitting the history again.
     """
     settings, record = history.settings, addition.record
     texts = [*settings.warn, *(each.rule for each in settings.tolerance)]
@@ -68,7 +74,8 @@ def with_warned_marked(
     if scores is None:
         time = record.time
         start = time.moment if time and time.source is TimeSource.DECLARED else None
-        scores = fit(history, start).score(record, history.declared(start) if start else time)
+        forecast = forecast_for(start) if forecast_for else fit(history, start)
+        scores = forecast.score(record, history.declared(start) if start else time)
     rules, names = Rule.all_of(texts, history.names), [*scores.names, None]
     subjects = {
         subject

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from odsup_ge._times import as_time, time_text
+from odsup_ge.engine.arrays import Array
 from odsup_ge.tables.batch_clock import BatchClock
 
 HOUR, DAY = 3600, 86_400  # seconds
@@ -90,19 +91,24 @@ def time_in_path(path: str) -> BatchTime | None:
     return None
 
 
+def instants_of(times: Sequence[BatchTime | None]) -> Array:
+    """NaN for a batch without a time."""
+    return np.array([time.instant if time else np.nan for time in times])
+
+
 def usual_gap(times: Sequence[BatchTime | None]) -> float:
     """In seconds, between times that are in order. NaN if there are not two."""
     gaps = np.diff([time.instant for time in times if time])
     return float(np.median(gaps)) if len(gaps) else np.nan
 
 
-def in_period(start: BatchTime, times: Sequence[BatchTime | None]) -> list[int]:
+def in_period(start: BatchTime, times: Sequence[BatchTime | None], gap: float) -> list[int]:
     """The places of those among a history's times that stand for the period from `start` on.
 
     A declared time must be the same. Any other need only lie within the period, whose length is
-    the usual gap between the times.
+    the usual `gap` between the times.
     """
-    length = _SHORT_PERIOD * np.nan_to_num(usual_gap(times), nan=1)
+    length = _SHORT_PERIOD * np.nan_to_num(gap, nan=1)
     is_daily, wall = length > DAY / 2, start.wall
 
     def is_in(time: BatchTime) -> bool:
@@ -115,4 +121,5 @@ def in_period(start: BatchTime, times: Sequence[BatchTime | None]) -> list[int]:
             return time.instant in (first, start.instant) or (is_near and is_other_offset)
         return first <= time.instant < first + length
 
-    return [place for place, time in enumerate(times) if time and is_in(time)]
+    earliest = min(wall, start.instant) - HOUR
+    return [place for place, t in enumerate(times) if t and t.instant >= earliest and is_in(t)]

@@ -12,8 +12,9 @@ from statistics import median
 
 from odsup_ge._times import as_time, span_of
 from odsup_ge._tolerances import Tolerance
+from odsup_ge.engine.arrays import Array
 from odsup_ge.errors import ConfigurationError
-from odsup_ge.history.batch_times import DAY, BatchTime, in_period, usual_gap
+from odsup_ge.history.batch_times import DAY, BatchTime, in_period, instants_of, usual_gap
 from odsup_ge.history.known_columns import known_columns
 from odsup_ge.history.records import ACCEPT, Approval, BatchRecord, Check, Event, Json
 from odsup_ge.history.zones import on_feed_clock
@@ -54,9 +55,17 @@ class History:
     stored: Json = field(default_factory=dict)  # the head of the file that it was read from
     approvals: tuple[Approval, ...] = ()
 
-    @property
+    @cached_property
     def times(self) -> list[BatchTime | None]:
         return [record.time for record in self.records]
+
+    @cached_property
+    def instants(self) -> Array:
+        return instants_of(self.times)
+
+    @cached_property
+    def usual_gap(self) -> float:
+        return usual_gap(self.times)
 
     @property
     def accepted(self) -> list[int]:
@@ -86,14 +95,22 @@ class History:
         return known_columns(self.records[max(self.accepted, default=0) :])
 
     def declared(self, moment: datetime) -> BatchTime:
-        return on_feed_clock(moment, self.records)
+        # A check asks many times. As text, the two passes of a repeated hour differ.
+        if (key := repr(moment)) not in self._declared:
+            self._declared[key] = on_feed_clock(moment, self.records, self.usual_gap)
+        return self._declared[key]
+
+    @cached_property
+    def _declared(self) -> dict[str, BatchTime]:
+        return {}
 
     def period(self, moment: datetime) -> list[int]:
         """The places of the records that a batch with this `batch_time` would replace."""
-        return in_period(self.declared(moment), self.times)
+        return in_period(self.declared(moment), self.times, self.usual_gap)
 
     def is_in_period(self, time: BatchTime | None, start: datetime) -> bool:
-        return len(self.records) in in_period(self.declared(start), [*self.times, time])
+        times = [*self.times, time]
+        return len(self.records) in in_period(self.declared(start), times, usual_gap(times))
 
     def unique_names(self) -> list[str]:
         """Where several records share a name, each gets the start of its digest as well."""
@@ -130,7 +147,7 @@ class History:
     def require_one_period(self, name: object, start: datetime) -> None:
         """A month names no one batch of a daily feed, and a date none of an hourly feed."""
         unit, days = span_of(name)
-        if days * DAY > 1.5 * usual_gap(self.times):
+        if days * DAY > 1.5 * self.usual_gap:
             raise ConfigurationError(
                 f"{str(name)!r} is a whole {unit}, which is more than one batch of this feed. Name "
                 f"each batch by its own time, such as {start.isoformat(timespec='minutes')!r}."

@@ -7,6 +7,7 @@ which this release does not know are written back.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from odsup_ge.history.batch_times import BatchTime
@@ -21,7 +22,7 @@ class _OfBatch:
     digest: str
     time: BatchTime | None
 
-    @property
+    @cached_property
     def identity(self) -> Identity:
         return self.digest, self.time.instant if self.time else None
 

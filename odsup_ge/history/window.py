@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from odsup_ge.history.batch_times import DAY
 from odsup_ge.history.history import History, without_lost
-from odsup_ge.history.records import BatchRecord
 
 # The default window is the longer of the first two, up to the third.
 DEFAULT_BATCHES, DEFAULT_DAYS, MOST_DEFAULT_BATCHES = 100, 42, 5000
@@ -16,7 +16,7 @@ _MOST_RETIRED = 1000
 
 def trimmed(history: History) -> History:
     """Without the records that are beyond its window, and the events that are about them."""
-    length = history.settings.window or _default_length(history.records)
+    length = history.settings.window or _default_length(history)
     dropped, kept = history.records[:-length], history.records[-length:]
     if not dropped:
         return history
@@ -37,14 +37,19 @@ def trimmed(history: History) -> History:
     )
 
 
-def _default_length(records: Sequence[BatchRecord]) -> int:
-    """Each record counts for the time until the next, but for a day at most.
+def is_full(history: History) -> bool:
+    """Whether a new batch would push an old one out."""
+    return len(history.records) >= (history.settings.window or _default_length(history))
+
+
+def _default_length(history: History) -> int:
+    """It is more than there are records if they do not yet fill the window.
+
+    Each record counts for the time until the next, but for a day at most.
 
     So an outage, or one time that is wrong by years, does not push the past out of the window.
     """
-    count, covered = 1, 0.0
-    while count < min(len(records), MOST_DEFAULT_BATCHES) and covered < DEFAULT_DAYS * DAY:
-        earlier, later = records[-count - 1].time, records[-count].time
-        gap = later.instant - earlier.instant if earlier and later else 0
-        count, covered = count + 1, covered + (min(gap, DAY) or DAY)
-    return max(count, DEFAULT_BATCHES)
+    gaps = np.minimum(np.nan_to_num(np.diff(history.instants)[::-1]), DAY)
+    covered = np.where(gaps, gaps, DAY).cumsum()
+    count = 2 + int(np.searchsorted(covered, DEFAULT_DAYS * DAY))
+    return min(max(count, DEFAULT_BATCHES), MOST_DEFAULT_BATCHES)

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from odsup_ge._times import zone_name
-from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource, usual_gap
+from odsup_ge.history.batch_times import DAY, HOUR, BatchTime, TimeSource
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.metrics.catalog import INDEX
 
@@ -24,8 +24,8 @@ _ENDS = [INDEX[key] for key in ("clock.first", "clock.middle", "clock.last")]
 
 def named_zone(times: Sequence[BatchTime | None]) -> tzinfo | None:
     """The latest zone with rules of its own, such as Europe/Paris, among a feed's times."""
-    zones = (time.moment.tzinfo for time in reversed(times) if time)
-    return next((zone for zone in zones if zone not in (None, UTC) and zone_name(zone)), None)
+    zones = (time.moment.tzinfo for time in reversed(times) if time and time.moment.tzinfo)
+    return next((zone for zone in zones if zone != UTC and zone_name(zone)), None)
 
 
 def local_wall(start: BatchTime, zone: tzinfo | None, is_daily: bool) -> float:
@@ -37,10 +37,10 @@ def local_wall(start: BatchTime, zone: tzinfo | None, is_daily: bool) -> float:
     return BatchTime(start.moment.astimezone(zone or UTC), start.source).wall
 
 
-def on_feed_clock(moment: datetime, records: Sequence[BatchRecord]) -> BatchTime:
+def on_feed_clock(moment: datetime, records: Sequence[BatchRecord], usual_gap: float) -> BatchTime:
     time, times = BatchTime(moment, TimeSource.DECLARED), [record.time for record in records]
     starts = [other for other in times if other and other.source is TimeSource.DECLARED]
-    is_daily = usual_gap(times) > DAY / 2
+    is_daily = usual_gap > DAY / 2
     if starts:
         nearest = min(starts, key=lambda other: abs(other.wall - time.wall))
         zone = named_zone(starts) or nearest.moment.tzinfo

@@ -49,6 +49,10 @@ class Estimates(NamedTuple):
     def at(self, where: Any) -> Estimates:
         return Estimates(self.values[where], self.errors[where])
 
+    def then(self, later: Estimates) -> Estimates:
+        """With more batches, along the first axis."""
+        return Estimates(*map(np.concatenate, zip(self, later, strict=True)))
+
     def rounded(self, is_level: Array = IS_LEVEL) -> Estimates:
         """As they are stored, so that a baseline gives the same results once it is saved."""
         is_known = np.isfinite(self.values)

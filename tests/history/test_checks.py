@@ -6,6 +6,8 @@ import pytest
 
 from odsup_ge import Baseline
 from odsup_ge._options import Options
+from odsup_ge.baseline import fitting
+from odsup_ge.checking.baseline import with_baseline_opened
 from odsup_ge.checking.baseline_file import record_check
 from odsup_ge.checking.iid import check_and_measure
 from odsup_ge.readers.cutting import NamedBatch
@@ -86,3 +88,17 @@ def test_from_the_second_time_a_finding_is_called_the_same(tmp_path):
     assert "since 2025-01-31, 2 in a row" in notes(31, 100)[0]
     assert notes(32, 1) == notes(33, 100) == []
     assert "since 2025-02-03, 2 in a row" in notes(34, 100)[0]
+
+
+def test_a_check_that_warned_is_recorded_without_a_second_fit(tmp_path, monkeypatch):
+    baseline, path = learn(sensor_days(), warn="load"), tmp_path / "baseline.json"
+    today = sensor_day(12).assign(load=lambda rows: rows["load"] * 100)
+    expected = baseline.updated(today, "2025-01-13")._history.records[-1].warned
+    baseline.save(path)
+    options = with_baseline_opened(Options.of(baseline=path, batch_time="2025-01-13"))
+    verdict, learnable = check_and_measure(today, options)
+    monkeypatch.delattr(fitting, "_fit_all")
+    record_check(
+        path, verdict, learnable.addition(NamedBatch("", None, options.batch_time)), options
+    )
+    assert Baseline.load(path)._history.records[-1].warned == expected != {}

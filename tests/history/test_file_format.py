@@ -109,6 +109,28 @@ def opens_or_gives_one_clear_line(text):
     return None
 
 
+@pytest.mark.parametrize(
+    ("field", "text", "cause"),
+    [
+        ("values", "1,,x", "holds something other than numbers"),
+        ("values", "1,\u0662", "holds something other than numbers"),
+        ("values", "1," * 999, "does not match the metrics"),
+        ("values", "1,nan", "out of range"),
+        ("errors", "-1", "standard error is negative"),
+        ("errors", 1, "'errors' is of the wrong type"),
+        ("role", [], "'role' is of the wrong type"),
+        ("distinct", "AAAA", "a sketch is not of hashes"),
+        ("distinct", 1, "a sketch is not of hashes"),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_damage_in_the_oldest_batch_is_named(field, text, cause):
+    file = copy.deepcopy(sample(NEW_FILES[0]))
+    file["batches"][0]["columns"]["load"][field] = text
+    with pytest.raises(OdsupError, match=cause):
+        from_text(json.dumps(file), "b.json")
+
+
 FILES = st.sampled_from([*NEW_FILES, "91cface/accepted.json", "91cface/grouped.json"])
 ODD_TEXT = [
     "",

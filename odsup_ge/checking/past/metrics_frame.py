@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +19,7 @@ from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.checking.past.entries import Entry, batch_times, on_schedule
 from odsup_ge.checking.past.recorded import recorded_entries
 from odsup_ge.engine.arrays import Array
+from odsup_ge.history.batch_times import TimeSource
 from odsup_ge.history.history import FEWEST_BATCHES, History
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.metrics.batch_metrics import WATCHED
@@ -69,14 +71,16 @@ def _with_forecasts(
     """
 
     @lru_cache(maxsize=2)
-    def from_first(count: int) -> Forecast:
-        return fit(replace(history, records=history.records[:count]))
+    def from_first(count: int, time: datetime | None) -> Forecast:
+        return fit(replace(history, records=history.records[:count]), time)
 
     trusted, place = set(history.records), 0
     for entry in entries:
         is_own = (entry.findings or entry.warnings or entry.is_accepted) and place >= FEWEST_BATCHES
         stop = next((each for each in history.accepted if each > place), len(history.records))
-        forecast, is_trusted = from_first(place if is_own else stop), entry.record in trusted
+        is_declared = entry.time and entry.time.source is TimeSource.DECLARED
+        time = entry.time.moment if is_own and entry.time and is_declared else None
+        forecast, is_trusted = from_first(place if is_own else stop, time), entry.record in trusted
         is_in_series = is_trusted and place in forecast.places and not history.records[place].warned
         yield entry, forecast, forecast.places.index(place) if is_in_series else None
         place += is_trusted

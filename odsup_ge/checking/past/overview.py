@@ -11,6 +11,7 @@ import numpy as np
 from odsup_ge._options import Options
 from odsup_ge.baseline.detectable import Detectable, detectable
 from odsup_ge.baseline.drift import SlowChange, slow_changes
+from odsup_ge.baseline.fitting import stretch_of
 from odsup_ge.baseline.label_pools import LabelPool, fill_label_metrics
 from odsup_ge.baseline.missing import with_nans
 from odsup_ge.baseline.odd_batches import odd_warning
@@ -196,9 +197,12 @@ class Overview:
     @cached_property
     def detectable(self) -> Detectable:
         time = self.next_time and self.history.declared(self.next_time.moment)
-        # Only times from a clock need the next period to place them. Others share one fit.
+        # The next period places the times from a clock, and tells which batches are only followed.
+        # Other feeds share one fit.
         needs_time = any(each and each.source is TimeSource.CLOCK for each in self.history.times)
-        forecast = self.baseline._forecast(time.moment if time and needs_time else None)
+        moment = time.moment if time else None
+        needs_time |= stretch_of(self.history, moment) is not None
+        forecast = self.baseline._forecast(moment if needs_time else None)
         return detectable(forecast, _fullest(self.history), time, self.options.alpha)
 
     @property

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from odsup_ge._options import Options
-from odsup_ge.baseline.fitting import fit
+from odsup_ge.baseline.fitting import LastFit, fit
 from odsup_ge.baseline.ranges import Ranges
 from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.baseline.timeline import WEEK
@@ -41,6 +41,7 @@ class Replay:
     warnings: dict[str, None] = field(default_factory=dict)  # a set that keeps its order
     _is_judging: bool = False
     _run: RejectedRun = field(default_factory=RejectedRun)
+    _kept: LastFit = field(default_factory=LastFit)
 
     @classmethod
     def of(cls, batches: Batches, start: History, options: Options, warm_up: int | None) -> Replay:
@@ -134,7 +135,7 @@ class Replay:
     def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:
         """With its period as `batch_time`. Only the batch's own clock may tell which that is."""
         options = with_baseline_opened(
-            replace(self.options, columns=(), baseline=Baseline(self.history))
+            replace(self.options, columns=(), baseline=Baseline(self.history, None, self._kept))
         )
 
         def at(time: BatchTime | None) -> tuple[Checked, BatchTime | None]:
