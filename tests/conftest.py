@@ -133,7 +133,8 @@ def short_blocks(monkeypatch):
     monkeypatch.setattr("odsup_ge.tables.chunked.sizes.BLOCK_BYTES", 2**17)
     monkeypatch.setattr("odsup_ge.readers.files.long_columns._RUN_OF_BLOCKS", 2)
     monkeypatch.setattr("odsup_ge.readers.files.blocks.BLOCK_BYTES", 15_000)
-    monkeypatch.setattr("odsup_ge.readers.sql.CELLS_PER_CHUNK", 2000)
+    monkeypatch.setattr("odsup_ge.readers.sql.chunks.CHUNK_BYTES", 160_000)
+    monkeypatch.setattr("odsup_ge.readers.sql.postgres.copying.BLOCK_BYTES", 15_000)
     monkeypatch.setattr("odsup_ge.engine.tuning.Chunking.MOST_ROWS", 1024)
 
 

@@ -30,6 +30,7 @@ from odsup_ge.gx._learning import Measured
 from odsup_ge.gx._partition import with_partition_time
 from odsup_ge.gx._unexpected import ResultFormat, unexpected_fields
 from odsup_ge.readers.cutting import NamedBatch
+from odsup_ge.readers.files import reading_warnings
 from odsup_ge.tables.preparation import is_spark
 
 METRIC_NAME = "table.odsup_iid_test"
@@ -97,17 +98,19 @@ def _tested_or_error(
 
 
 def _tested(engine: Any, domain: Kwargs, options: Options, wanted: ResultFormat) -> Tested:
-    select, dialect, fields = None, None, {}
+    select, dialect, fields, warnings = None, None, {}, []
     if isinstance(engine, SqlAlchemyExecutionEngine):
         from odsup_ge.gx._sql import sql_rows  # SQLAlchemy is an optional dependency
 
         rows, dialect, select = sql_rows(engine, domain, options, wanted.needs_every_column)
+        warnings = reading_warnings(rows)
         dialect = dialect if wanted.wants_condition or options.show_values else None
     elif is_spark(rows := engine.get_domain_records(domain)) and wanted.wants_anything:
         dialect = Dialect("spark", rows.columns)  # only a condition can count its rows
     wanted.require_keys(rows)
     verdict, measured = _checked(rows, replace(options, dialect=dialect))
     result = verdict.result
+    result.warnings[:0] = warnings
     if wanted.wants_anything:
         with only_warning("Selecting the offending rows", result.warnings):
             fields = unexpected_fields(result, rows, wanted, select)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import pandas as pd
@@ -13,9 +13,15 @@ from great_expectations.execution_engine import SqlAlchemyExecutionEngine
 from odsup_ge._options import Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.explain.where import Dialect
-from odsup_ge.readers.sql import chunk_rows, open_rows, require_order, stored_names
+from odsup_ge.readers.sql import open_rows
+from odsup_ge.readers.sql.chunks import Chunks, fetched_chunks
+from odsup_ge.readers.sql.names import require_order, stored_names
+from odsup_ge.readers.sql.postgres.drivers import driver_of
+from odsup_ge.readers.sql.postgres.query import streamed_result
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.names import require_columns
+
+_HELD_BACK = "odsup_held_back"
 
 
 def sql_rows(
@@ -39,13 +45,8 @@ def sql_rows(
         quoted = [sa.sql.quoted_name(stored, quote) for _, stored in wanted]
         rows = _as_subquery(engine.get_domain_records(domain))
         query: Any = sa.select(*map(sa.column, quoted)).select_from(rows)
-        # PostgreSQL's server-side cursors exist only inside a transaction.
-        in_transaction = getattr(connection.connection, "autocommit", False) is not True
-        query = query.execution_options(
-            stream_results=in_transaction, max_row_buffer=chunk_rows(len(wanted))
-        )
-        with closing(connection.execute(query)) as result:
-            fetched = open_rows([name for name, _ in wanted], result.fetchmany)
+        with _chunks(connection, query) as chunks:
+            fetched = open_rows([name for name, _ in wanted], chunks)
 
     dialect: Any = engine.engine.dialect
 
@@ -56,6 +57,43 @@ def sql_rows(
         return f"{text} WHERE {where};"
 
     return fetched, Dialect(dialect.name, available), select
+
+
+@contextmanager
+def _chunks(connection: Any, query: Any) -> Iterator[Chunks]:
+    if postgres := driver_of(connection.connection.dbapi_connection):
+        with (
+            closing(postgres.cursor),
+            streamed_result(postgres, *_as_sent(connection, query)) as rows,
+        ):
+            yield rows.chunks
+        return
+    # Some drivers have cursors on the server only inside a transaction.
+    in_transaction = getattr(connection.connection, "autocommit", False) is not True
+    with closing(
+        connection.execute(query.execution_options(stream_results=in_transaction))
+    ) as rows:
+        yield fetched_chunks(list(rows.keys()), rows.fetchmany)
+
+
+def _as_sent(connection: Any, query: Any) -> tuple[str, Any]:
+    """The text and the parameters that the driver would get. The query does not run.
+
+    Compiling it would leave out the conversion of parameters, and the engine's own options.
+    """
+    if not sa.event.contains(connection.engine, "do_execute", _hold_back):
+        sa.event.listen(connection.engine, "do_execute", _hold_back)
+    sent: list[tuple[str, Any]] = []
+    options = {_HELD_BACK: sent.append, "no_parameters": False, "stream_results": False}
+    connection.execute(query.execution_options(**options)).close()
+    return sent[0]
+
+
+def _hold_back(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+    """True tells SQLAlchemy that the statement is dealt with. All others run as usual."""
+    if keep := context and context.execution_options.get(_HELD_BACK):
+        keep((statement, parameters))
+    return bool(keep)
 
 
 def _wanted_columns(available: list[str], options: Options, every: bool) -> list[tuple[str, str]]:

@@ -118,24 +118,15 @@ def test_postgres_types_with_nulls_are_tested_or_skipped(airflow, warehouse):
     assert {"flag", "pair", "document.c", "sparse"} <= set(run.summary["columns"])
 
 
-@pytest.mark.parametrize(
-    ("sql", "has_cursor"),
-    [
-        ("SELECT {}", True),
-        ("CREATE TEMP TABLE one AS SELECT 1; -- then\nSELECT {}, one; DROP TABLE one", True),
-        ("WITH gone AS (DELETE FROM orders WHERE false) SELECT {}", False),
-    ],
-)
-def test_postgres_keeps_the_rows_until_they_are_fetched(airflow, warehouse, sql, has_cursor):
-    warehouse(ROWS)
-    n_cursors = "(SELECT count(*) FROM pg_cursors WHERE name > '')"
-    rows = f"i, {n_cursors} * i / 9 AS x FROM generate_series(1, %(n)s::int) AS i"
+def test_postgres_rows_come_by_copy_and_may_hold_infinity(airflow, warehouse):
+    sql = """SELECT i, CASE WHEN i > 50 THEN timestamptz 'infinity' ELSE now() END AS valid_to
+        FROM generate_series(1, %(n)s) AS i WHERE current_query() LIKE 'COPY%%'"""
 
     run = airflow.run_gate(
-        sql=sql.format(rows), parameters={"n": 99}, conn_id="warehouse", order_by="i"
+        sql=sql, parameters={"n": 99}, conn_id="warehouse", order_by="i", columns=["valid_to"]
     )
 
-    assert (run.summary["n_rows"], run.summary["passed"]) == (99, not has_cursor)
+    assert (run.summary["n_rows"], run.summary["outcome"]) == (99, "rejected")
 
 
 def test_large_integers_beside_a_null_stay_exact(airflow, warehouse):

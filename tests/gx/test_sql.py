@@ -14,7 +14,6 @@ from great_expectations.expectations.row_conditions import Column
 
 from odsup_ge import iid_test
 from odsup_ge.gx import ExpectColumnValuesToBeIid
-from odsup_ge.readers import sql
 from tests.gx.helpers import details, new_context, readings, reason, shuffled
 
 FRAME = readings()
@@ -74,19 +73,6 @@ def database(request, tmp_path):
     database.engine.dispose()
 
 
-@pytest.fixture
-def executed():
-    """The text and the cursor of every statement that any engine runs."""
-    statements = []
-
-    def record(connection, cursor, statement, parameters, context, executemany):
-        statements.append((statement, cursor))
-
-    sa.event.listen(sa.engine.Engine, "after_cursor_execute", record)
-    yield statements
-    sa.event.remove(sa.engine.Engine, "after_cursor_execute", record)
-
-
 def assert_same_as_pandas(batch, frame, columns, order_by, **options):
     expectation = ExpectColumnValuesToBeIid(column_list=columns, order_by=order_by, **options)
     result = batch.validate(expectation)
@@ -140,9 +126,11 @@ def test_a_row_condition_selects_the_rows(database, asset):
 
 
 @pytest.mark.filterwarnings("ignore:.*Decimal objects natively")
-@pytest.mark.parametrize("cells_per_chunk", [sql.CELLS_PER_CHUNK, 30])
-def test_ties_nulls_and_types_give_the_pandas_result(database, monkeypatch, cells_per_chunk):
-    monkeypatch.setattr(sql, "CELLS_PER_CHUNK", cells_per_chunk)
+@pytest.mark.parametrize("in_small_chunks", [False, True])
+def test_ties_nulls_and_types_give_the_pandas_result(database, monkeypatch, in_small_chunks):
+    if in_small_chunks:
+        monkeypatch.setattr("odsup_ge.readers.sql.chunks.CHUNK_BYTES", 2400)
+        monkeypatch.setattr("odsup_ge.readers.sql.postgres.copying.BLOCK_BYTES", 240)
     rng = np.random.default_rng(0)
     n_rows = 300
     start = datetime(2024, 3, 1)
@@ -258,18 +246,60 @@ def test_a_database_error_spares_the_rest_of_the_suite(postgres_url):
 
 
 @pytest.mark.parametrize("asset", ["table", "query"])
-def test_only_the_needed_columns_are_fetched(database, executed, asset):
+def test_only_the_needed_columns_are_fetched(database, asset):
     database.store(FRAME)
     batch = database.batch() if asset == "table" else database.query_batch("SELECT * FROM {table}")
-    executed.clear()
-    assert details(batch.validate(ExpectColumnValuesToBeIid(column="walk", order_by="t")))
-    (probe, _), (fetch, cursor) = executed[-2:]
+    statements = []
+
+    def record(statement, **_):
+        statements.append(statement)
+
+    sa.event.listen(sa.engine.Engine, "before_cursor_execute", record, named=True)
+    try:
+        assert details(batch.validate(ExpectColumnValuesToBeIid(column="walk", order_by="t")))
+    finally:
+        sa.event.remove(sa.engine.Engine, "before_cursor_execute", record)
+    probe, fetch = statements[-2:]
     assert probe.endswith(("WHERE false", "WHERE 0 = 1"))
     assert fetch.startswith('SELECT "walk", "t"')
-    if database.engine.name == "postgresql":
-        assert cursor.name, "only a named cursor leaves unread rows on the server"
 
 
-def test_postgresql_in_autocommit_mode(postgres_url):
-    batch = Database(postgres_url).store(FRAME).batch(kwargs={"isolation_level": "AUTOCOMMIT"})
-    assert_same_as_pandas(batch, FRAME, ["noise"], "t")
+@pytest.mark.parametrize("isolation", ["READ COMMITTED", "AUTOCOMMIT"])
+@pytest.mark.parametrize("driver", ["psycopg2", "psycopg"])
+def test_postgresql_is_copied_once_and_its_connection_stays_usable(postgres_url, driver, isolation):
+    if driver == "psycopg" and sa.__version__.startswith("1."):
+        pytest.skip("SQLAlchemy 1.4 has no dialect for psycopg 3")
+    database = Database(postgres_url.replace("psycopg2", driver))
+    with database.engine.begin() as connection:
+        connection.execute(sa.text(f"CREATE SEQUENCE {database.table}"))
+    query = f"""SELECT nextval('{database.table}') AS t, i, 'a' || chr(37) AS label,
+        1 / (i - 200) AS unsafe,
+        CASE WHEN i > 50 THEN timestamp 'infinity' ELSE '2024-03-01' END AS valid_to
+        FROM generate_series(1, 200) AS i WHERE current_query() LIKE 'COPY%'"""
+    asset = database.source(kwargs={"isolation_level": isolation}).add_query_asset("a", query=query)
+    batch = asset.add_batch_definition_whole_table("whole").get_batch()
+    some = Column("label").is_in(["a%", "it's"]) & (Column("i") < 100)
+
+    def validate(column, **options):
+        return batch.validate(ExpectColumnValuesToBeIid(column=column, order_by="t", **options))
+
+    assert "division by zero" in reason(validate("unsafe"))
+    times = [datetime(2024, 3, 1)] * 50 + [datetime.max] * 49
+    frame = pd.DataFrame({"t": range(99), "valid_to": pd.Series(times, dtype=object)})
+    assert_same_as_pandas(batch, frame, ["valid_to"], "t", row_condition=some)
+    with database.engine.begin() as connection:
+        assert connection.scalar(sa.text(f"SELECT last_value FROM {database.table}")) == 200 + 99
+    database.engine.dispose()
+
+
+def test_a_long_result_that_cannot_be_streamed_says_so(database, short_blocks):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"t": range(3000), "x": rng.normal(size=3000)})
+    frame["blob"] = [bytes([code]) for code in rng.integers(3, size=3000)]
+    batch = database.store(frame, blob=sa.LargeBinary).batch()
+    held, streamed = (
+        details(batch.validate(ExpectColumnValuesToBeIid(order_by="t", **named)))["warnings"]
+        for named in ({}, {"column": "x"})
+    )
+    assert "held in memory whole, since column 'blob' holds" in held[0]
+    assert not streamed

@@ -17,6 +17,7 @@ from odsup_ge.history.batch_times import BatchTime, TimeSource, time_in_path
 from odsup_ge.history.history import History, Settings
 from odsup_ge.history.updates import Addition, Update
 from odsup_ge.readers.sql import open_rows
+from odsup_ge.readers.sql.chunks import Result
 from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, stored, with_clock
@@ -104,7 +105,7 @@ def test_every_back_end_gives_the_record_that_pandas_does(route, request, tmp_pa
     if route == "sql":
         with closing(sqlite3.connect(":memory:")) as database:
             batch.to_sql("orders", database, index=False)
-            rows = open_rows(list(batch), database.execute("SELECT * FROM orders").fetchmany)
+            rows = open_rows(*Result.of(database.execute("SELECT * FROM orders")))
     elif route == "stream":
         monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_BYTES", 0)
         monkeypatch.setattr("odsup_ge.tables.chunked.sizes.LONG_COLUMN_BYTES", 1)

@@ -1,7 +1,10 @@
 """Rows as drivers return them, to a frame."""
 
+import pickle
+import tracemalloc
 import uuid
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,12 +13,13 @@ import pytest
 
 from odsup_ge import iid_test
 from odsup_ge.readers.sql import open_rows
+from odsup_ge.readers.sql.chunks import fetched_chunks
 from tests.tables.kinds import KINDS, with_nulls
 
 
 def read(names, chunks):
     waiting = iter(chunks)
-    return open_rows(names, lambda size: next(waiting, []))
+    return open_rows(names, fetched_chunks(names, lambda size: next(waiting, [])))
 
 
 @pytest.mark.parametrize(
@@ -70,3 +74,33 @@ def test_a_long_result_is_streamed_with_the_result_of_a_frame(short_blocks, monk
     monkeypatch.setattr("odsup_ge.tables.preparation.open_in_memory", None)
     assert iid_test(stream, order_by="t") == expected
     assert {"late", "mixed"} <= {finding.columns[0] for finding in expected.findings}
+
+
+@pytest.mark.parametrize(
+    "row",
+    [(1.5,) * 2000, ("x" * 3000,), (b"x" * 3000,), ([0.5] * 768,), ({"a": {"b": "x" * 3000}},)],
+    ids=["wide", "text", "bytes", "vector", "document"],
+)
+def test_a_chunk_has_about_the_same_bytes_whatever_its_rows_hold(row, monkeypatch):
+    monkeypatch.setattr("odsup_ge.readers.sql.chunks.CHUNK_BYTES", most := 2**22)
+    cells, sizes = [pickle.dumps(cell) for cell in row], []
+
+    def fetchmany(n_rows):
+        tracemalloc.start()
+        rows = [tuple(map(pickle.loads, cells)) for _ in range(n_rows)]
+        sizes.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+        return rows
+
+    list(islice(fetched_chunks(range(len(row)), fetchmany), 5))
+    assert most / 5 < sizes[-1] == pytest.approx(max(sizes), rel=0.1)
+    assert max(sizes) < 1.1 * most
+
+
+def test_unsigned_integers_near_their_limit_stay_apart_and_are_streamed(short_blocks):
+    small = np.random.default_rng(0).integers(50, size=900) + np.arange(900) // 100
+    rows = [(t, 2**64 - 99 + int(x), 2**63 - 450 + t) for t, x in enumerate(small)]
+    stream = read(["t", "x", "key"], [rows[start:][:300] for start in range(0, 900, 300)])
+    for batch in (stream, stream.whole()):
+        result = iid_test(batch, columns="x", order_by="key")
+        assert (result.effect, result.tied_rows) == (pytest.approx(iid_test(small).effect), 0)

@@ -15,6 +15,7 @@ from odsup_ge import iid_test
 from odsup_ge._options import Options
 from odsup_ge.readers.files import open_batch
 from odsup_ge.readers.sql import open_rows
+from odsup_ge.readers.sql.chunks import Result
 from odsup_ge.tables.chunked import sizes
 from odsup_ge.tables.chunked.disk_array import DiskArray, reordered
 from odsup_ge.tables.chunked.spool import Spool
@@ -119,7 +120,7 @@ def test_numbers_from_sql_among_which_a_long_stretch_is_words():
     frame = pd.DataFrame({"t": range(N), "x": cells})
     with closing(sqlite3.connect(":memory:")) as database:
         frame.to_sql("rows", database, index=False)
-        stream = open_rows(["t", "x"], database.execute("SELECT * FROM rows").fetchmany)
+        stream = open_rows(*Result.of(database.execute("SELECT * FROM rows")))
     result, expected = (
         iid_test(replace(stream, whole=None), order_by="t"),
         iid_test(frame, None, "t"),

@@ -17,6 +17,7 @@ from odsup_ge.engine.ordered_rows import MemoryRows, Part
 from odsup_ge.tables.arrow import is_text, release_memory, to_series
 from odsup_ge.tables.chunked.conversion import converted
 from odsup_ge.tables.chunked.disk_array import DiskArray, reordered
+from odsup_ge.tables.chunked.obstacles import held_whole
 from odsup_ge.tables.chunked.profile import StreamProfile, in_blocks
 from odsup_ge.tables.chunked.sizes import CELL_BYTES, even_spans
 from odsup_ge.tables.chunked.spool import Spool, has_temporary_folder
@@ -32,8 +33,8 @@ from odsup_ge.tables.rules import require_rows
 
 _CELLS_AT_A_TIME = 3 * 2**20  # on all threads. The test takes about 80 bytes for each
 _NO_FOLDER = (
-    "This long batch was held in memory whole, since there is no temporary folder. If memory is "
-    "short, set TMPDIR to a folder that can be written to."
+    f"{held_whole('there is no temporary folder')} If memory is short, set TMPDIR to a folder "
+    "that can be written to."
 )
 
 

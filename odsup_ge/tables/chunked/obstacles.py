@@ -12,22 +12,22 @@ from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.known import known_names
 from odsup_ge.tables.nesting import is_within
 
-_HELD = "This long batch was held in memory whole, since"
+
+def held_whole(reason: str) -> str:
+    return f"This long batch was held in memory whole, since {reason}."
 
 
 def why_read_whole(stream: RowStream, options: Options) -> str | None:
     """A warning for the result, or None if it can be streamed."""
     if options.by or options.method != Options.method:
         option = "by" if options.by else f"method={options.method!r}"
-        return f"{_HELD} {option} needs all of its rows at once."
+        return held_whole(f"{option} needs all of its rows at once")
     named = [name for names in options.named_columns().values() for name in names]
     names = known_names([*stream.stored], options)
     for name, column in zip(names, stream.stored.values(), strict=True):
         if (not options.columns or is_within(name, named)) and (content := _unfit(column)):
-            return (
-                f"{_HELD} column {name!r} holds {content}. If memory is short, name the other "
-                "columns in `columns`."
-            )
+            warning = held_whole(f"column {name!r} holds {content}")
+            return f"{warning} If memory is short, name the other columns in `columns`."
     return None
 
 

@@ -1,0 +1,1 @@
+"""PostgreSQL's results, by `COPY` where the server allows it, and otherwise from a cursor."""
