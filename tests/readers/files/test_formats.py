@@ -224,6 +224,7 @@ for room in range(3):  # for so many threads
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the limits of Linux")
+@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 26, reason="older Arrow aborts instead")
 def test_a_thread_that_cannot_start_is_not_blamed_on_the_file(table, tmp_path):
     table.to_csv(tmp_path / "a.csv", index=False)
     for suffix in ("parquet", "feather", "jsonl"):

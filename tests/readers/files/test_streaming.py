@@ -160,7 +160,7 @@ def test_a_key_of_ordered_categories(both):
     sizes = pd.Categorical.from_codes(np.arange(N) % 3, ["small", "medium", "large"], ordered=True)
     values = np.random.default_rng(0).normal(size=N) + (sizes == "large")
     result = both(pa.table(pd.DataFrame({"size": sizes, "x": values})), order_by="size")
-    assert abs(result.findings[0].start - 2000) < 50
+    assert abs(result.findings[0].row - 2000) < 50
 
 
 @pytest.mark.parametrize(
