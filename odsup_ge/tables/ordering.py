@@ -110,8 +110,10 @@ class KeyOrder(NamedTuple):
     @classmethod
     def of(cls, keys: list[Array]) -> KeyOrder:
         n_rows, first = len(keys[0]), keys[0].view("i8") if keys[0].dtype.kind in "mM" else keys[0]
-        is_short = len(keys) == 1 and n_rows <= _MOST_RADIX_ROWS
-        order = sorted_with_order(first)[1] if is_short else np.lexsort([*keys[:0:-1], first])
+        if keys[1:]:
+            order = np.lexsort([*keys[:0:-1], first])
+        else:
+            order = sorted_with_order(first)[1] if n_rows <= _MOST_RADIX_ROWS else first.argsort()
         order = order.astype(np.int32 if n_rows < 2**31 else np.int64)
         groups = np.zeros_like(order)
         for key, start in product(keys, range(0, n_rows, _ROWS_AT_A_TIME)):

@@ -110,8 +110,11 @@ class StreamBackend:
 
     def _sorted_keys(self) -> list[DiskArray]:
         """The parts of their `KeyOrder`. The keys alone are held in memory, and only for this."""
-        whole = (to_series(self._stored[n].whole()).rename(n) for n in self.options.order_by)
-        keys = [order_keys(key.to_frame(), [key.name])[0] for key in whole]
+        keys = []
+        for name in self.options.order_by:
+            whole = {name: to_series(self._stored[name].whole())}
+            release_memory()
+            keys += order_keys(pd.DataFrame(whole, copy=False), [name])
         return [DiskArray.of(part, self._spool) for part in KeyOrder.of(keys)] if keys else []
 
     def _by_key(self) -> KeyOrder:
