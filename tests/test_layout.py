@@ -10,7 +10,7 @@ LAYERS = [
     *("__main__", "airflow", "gx", "cli", "testing", "_backtest"),
     *("report", "checking", "messages", "explain", "snapshots", "baseline", "history", "metrics"),
     *("readers", "tables", "engine", "published"),
-    *("_results", "_plot_data", "_options", "_saving", "_threads", "_tolerances"),
+    *("_results", "_plot_data", "_options", "_saving", "_threads", "_garbage", "_tolerances"),
     *("_holidays", "_times", "errors"),
 ]
 # `IidResult.plot()` and `offending()` are public, so plain data has to reach the code behind them.

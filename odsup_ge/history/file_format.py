@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 
+from odsup_ge._garbage import collector_paused
 from odsup_ge._options import RULE_OPTIONS, valid_option
 from odsup_ge._tolerances import as_mapping
 from odsup_ge.errors import ConfigurationError
@@ -101,6 +102,7 @@ def _check_to_json(check: Check, orders: KeyOrders) -> Json:
     }
 
 
+@collector_paused()
 def from_text(text: str | bytes, source: str) -> History:
     """Any text gives a history, or a `ConfigurationError` of one line."""
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
@@ -14,6 +13,7 @@ from uuid import UUID
 import pandas as pd
 import pyarrow as pa
 
+from odsup_ge._garbage import collector_paused
 from odsup_ge.tables.arrow import TEXT
 from odsup_ge.tables.names import require_columns
 
@@ -63,17 +63,11 @@ def fetched_chunks(names: Sequence[str], fetchmany: Callable[[int], Sequence[Any
         yield chunk
 
 
+@collector_paused()
 def _next_chunk(
     names: Sequence[str], fetchmany: Callable[[int], Sequence[Any]], n_rows: int
 ) -> Chunk:
-    """Left on, the collector of cycles would take half of the time."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return [*map(compact, _columns(fetchmany(n_rows), names))]
-    finally:
-        if was_collecting:
-            gc.enable()
+    return [*map(compact, _columns(fetchmany(n_rows), names))]
 
 
 def _cell_bytes(cells: Cells) -> float:
