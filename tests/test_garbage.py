@@ -11,7 +11,7 @@ from odsup_ge._garbage import collector_paused
 def test_the_collector_is_left_as_it_was(was_collecting, request):
     request.addfinalizer(gc.enable if gc.isenabled() else gc.disable)
     (gc.enable if was_collecting else gc.disable)()
-    with pytest.raises(KeyError), collector_paused():
-        assert not gc.isenabled()
-        raise KeyError
+    assert not collector_paused()(gc.isenabled)()
+    with pytest.raises(ValueError, match="literal"), collector_paused():
+        int("x")
     assert gc.isenabled() == was_collecting
