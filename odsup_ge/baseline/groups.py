@@ -59,11 +59,12 @@ class GroupForecast:
     @with_nans
     def bands(self) -> Bands:
         """Its subjects are those of each group, one group after the other."""
-        series, later = self.series, slice(len(self.earlier.series) if self.earlier else 0, None)
+        series = self.series
         flat = Estimates(*(x.reshape(len(series), -1, len(OF_GROUPS)) for x in series.estimates))
         n_rows = np.broadcast_to(self._n_rows, flat.values.shape[:2])
         if self.earlier:
-            periods = Periods(*(part[later] for part in series.timeline.periods))
+            later = [*range(len(self.earlier.series), len(series))]
+            periods = series.timeline.take(later).periods
             bands = self.earlier.bands.followed_by(flat.at(later), n_rows[later], periods)
         else:
             bands = Bands.of(flat, n_rows, series.timeline, self.fewest_values, OF_GROUPS)

@@ -95,14 +95,10 @@ class Scores:
     def passing_range(self, alpha: float) -> tuple[Array, Array]:
         """The least and the greatest value of each metric that passes. Infinite where any would."""
         if alpha not in self._ranges:
-            self._ranges[alpha] = [
-                s.prediction.passing_range(alpha * self.shares) for s in self.sides
-            ]
-        lows, highs, is_judged = (
-            self._ranges[alpha][-1][0],
-            self._ranges[alpha][0][1],
-            self.weights > 0,
-        )
+            alphas = alpha * self.shares
+            self._ranges[alpha] = [side.prediction.passing_range(alphas) for side in self.sides]
+        ranges, is_judged = self._ranges[alpha], self.weights > 0
+        lows, highs = ranges[-1][0], ranges[0][1]
         return np.where(is_judged, lows, -np.inf), np.where(is_judged, highs, np.inf)
 
     @cached_property

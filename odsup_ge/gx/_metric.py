@@ -109,8 +109,7 @@ def _tested(engine: Any, domain: Kwargs, options: Options, wanted: ResultFormat)
         dialect = Dialect("spark", rows.columns)  # only a condition can count its rows
     wanted.require_keys(rows)
     verdict, measured = _checked(rows, replace(options, dialect=dialect))
-    result = verdict.result
-    result.warnings[:0] = warnings
+    result = verdict.with_warnings(warnings).result
     if wanted.wants_anything:
         with only_warning("Selecting the offending rows", result.warnings):
             fields = unexpected_fields(result, rows, wanted, select)

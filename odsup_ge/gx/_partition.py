@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from odsup_ge._options import Options
-from odsup_ge.history.batch_times import DAY, usual_gap
+from odsup_ge.history.batch_times import DAY
 
 _PERIODS = {"day": 1, "month": 30, "year": 365}  # in days, the shortest first
 
@@ -19,7 +19,7 @@ def with_partition_time(options: Options, batch: Any) -> tuple[Options, list[str
     if options.baseline is None or options.batch_time or given.get("year") is None:
         return options, []
     unit = next(unit for unit in _PERIODS if given.get(unit) is not None)
-    periods = usual_gap(options.baseline._history.times) / (_PERIODS[unit] * DAY)
+    periods = options.baseline._history.usual_gap / (_PERIODS[unit] * DAY)
     if not (periods < 0.75 or periods > 1.5):  # which holds too if its batches have no times
         with suppress(ValueError):  # a pattern for files may match what is no date
             start = datetime(*(int(given.get(unit) or 1) for unit in reversed(_PERIODS)))  # type: ignore[arg-type]
