@@ -85,7 +85,7 @@ def holiday_of(entries: tuple[str, ...], first: date, n_days: int = 1) -> Holida
 
 @lru_cache(maxsize=1024)
 def days_off(entries: tuple[str, ...], year: int) -> dict[date, Holiday]:
-    """For each holiday in and around a year, and each day that it bridges, that holiday.
+    """The holiday of each day in and around a year that is one, or that one bridges.
 
     It bridges a weekend that it touches, even across one working day. A country's holiday also
     takes in its eve and the day after. Users who want those for their own dates can list them.

@@ -166,7 +166,8 @@ class Options:
         return {option: getattr(self, option) for option in COLUMN_OPTIONS}
 
     def required_columns(self) -> dict[str, tuple[Hashable, ...]]:
-        """Those without which there is no test. With a baseline, a lost column is a finding."""
+        """The named columns without which there is no test. With a baseline, a lost column is a
+        finding."""
         return self.named_columns() | ({} if self.baseline is None else {"columns": ()})
 
 
@@ -195,7 +196,8 @@ _REFUSED = {
 
 
 def require_fitting_options(options: Options) -> None:
-    """For a second table. It reads nothing, so a surface can call it first."""
+    """Refuse options that do not go with a second table. It reads nothing, so a surface can call it
+    first."""
     if not (own := options.compared_with):
         if options.key:
             raise ConfigurationError(

@@ -47,7 +47,8 @@ def _replace(path: Path, write: Writer, like: Path) -> None:
 
 
 def _copy_access(source: Path, target: Path) -> None:
-    """Only root may give a file away. Others keep the group, if they belong to it."""
+    """Give `target` the owner, the group and the mode of `source`. Only root may give a file away.
+    Others keep the group, if they belong to it."""
     status = source.stat()
     for owner, group in [(-1, status.st_gid), (status.st_uid, -1)]:
         with suppress(OSError, AttributeError):  # Windows has no owners of this kind

@@ -55,7 +55,7 @@ def span_of(time: Any) -> tuple[str, float]:
 
 
 def _plain(moment: datetime) -> datetime:
-    """In the classes of the standard library, whichever library made it."""
+    """The same moment in the classes of the standard library, whichever library made it."""
     wall, offset = datetime.combine(moment.date(), moment.time()), moment.utcoffset()
     if offset is None:
         return wall
@@ -63,13 +63,14 @@ def _plain(moment: datetime) -> datetime:
 
 
 def zone_name(zone: tzinfo | None) -> str | None:
-    """Such as "Europe/Paris", from zoneinfo, pendulum or pytz. UTC needs none."""
+    """The zone's name, such as "Europe/Paris", from zoneinfo, pendulum or pytz. UTC needs none."""
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     return name if isinstance(name, str) and name not in ("UTC", "Etc/UTC") else None
 
 
 def in_zone(moment: datetime, name: str | None) -> datetime:
-    """With the named zone's rules, if this machine knows them and they give the same offset."""
+    """The moment with the named zone's rules, if this machine knows them and they give the same
+    offset."""
     with suppress(KeyError, ValueError, OSError):
         if name and (zoned := moment.astimezone(ZoneInfo(name))).utcoffset() == moment.utcoffset():
             return zoned

@@ -100,7 +100,8 @@ def _result_set(cursor: Any) -> Result:
 
 
 def _run_each(hook: Any, statements: list[Statement], take: Take) -> None:
-    """In one session. Given them all at once, drivers show the first result, or the last."""
+    """Run the statements one by one, in one session. Given them all at once, drivers show the first
+    result, or the last."""
     candidates, conn_type = batch_candidates(statements), getattr(hook, "conn_type", "")
     with closing(hook.get_conn()) as connection:
         postgres = driver_of(connection)
@@ -122,7 +123,7 @@ def _run_each(hook: Any, statements: list[Statement], take: Take) -> None:
 
 
 def _drain(result: Result) -> None:
-    """On Trino, a statement is done only when its status has been fetched."""
+    """Fetch every row. On Trino, a statement is done only when its status has been fetched."""
     for _ in result.chunks if result.names else ():
         pass
 

@@ -38,7 +38,7 @@ def lineage_of(operator: Any, checked: Checked) -> Any:
 
 
 def _facets(verdict: Verdict | None, on_rejection: str) -> dict[str, Any]:
-    """They hold no cell values."""
+    """The OpenLineage facets of a verdict, which hold no cell values."""
     from openlineage.client.facet_v2 import data_quality_assertions_dataset as assertions
     from openlineage.client.facet_v2 import data_quality_metrics_input_dataset as metrics
 
@@ -67,7 +67,7 @@ def _facets(verdict: Verdict | None, on_rejection: str) -> dict[str, Any]:
 
 
 def _file_name(path: Any) -> tuple[str, str]:
-    """By OpenLineage's conventions, as ("s3://bucket", "key") or ("file", "/path")."""
+    """A file's OpenLineage name, such as ("s3://bucket", "key") or ("file", "/path")."""
     scheme, _, rest = address_of(path).partition("://")
     if scheme == "file":
         return "file", str(path.resolve())
@@ -76,7 +76,7 @@ def _file_name(path: Any) -> tuple[str, str]:
 
 
 def _table_names(operator: Any) -> list[tuple[str, str]]:
-    """Those that the query reads, where the provider's parser knows the database."""
+    """The tables that the query reads, where the provider's parser knows the database."""
     from airflow.providers.openlineage.sqlparser import get_openlineage_facets_with_sql
 
     if operator.sql is None:

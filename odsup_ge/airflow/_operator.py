@@ -257,7 +257,8 @@ class IidCheckOperator(BaseOperator):
         return self._checked and lineage_of(self, self._checked)
 
     def _with_other_table(self, options: Options) -> tuple[Options, list[Any]]:
-        """And the paths of that table. It is read with the same settings as the batch."""
+        """The options with the second table's files, and their paths. It is read with the same
+        settings as the batch."""
         from odsup_ge.airflow._sources import valid_read_options
         from odsup_ge.readers.other_table import Files
         from odsup_ge.report.outcomes import describe
@@ -308,7 +309,7 @@ class IidCheckOperator(BaseOperator):
         return learned.baseline
 
     def _targets(self, inputs: Sequence[Any]) -> list[Any]:
-        """Of the report and of the offending rows."""
+        """The locations of the report and of the offending rows."""
         targets: list[Any] = []
         rows = self.offending_rows if is_wanted(self.offending_rows) else None
         for argument, given in [("report", self.report), ("offending_rows", rows)]:

@@ -38,7 +38,8 @@ def run_query(
     options: Options,
     consume: Callable[[list[str], Chunks], Output],
 ) -> Output:
-    """`consume` gets the names of the columns and the rows, while the cursor is open."""
+    """Run a query. `consume` gets the names of the columns and the rows, while the cursor is
+    open."""
     if not isinstance(sql, str) or not sql.strip():
         raise ConfigurationError(f"sql must be the text of one query; got {sql!r}.")
     if not conn_id:

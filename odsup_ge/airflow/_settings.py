@@ -25,7 +25,7 @@ def require_reaction(on_rejection: object) -> None:
 
 
 def is_unset(value: object) -> bool:
-    """As a template renders a parameter that is not set."""
+    """Whether the value is what a template renders for a parameter that is not set."""
     return str(value).strip() in ("", "None")
 
 
@@ -45,7 +45,7 @@ def rendered_literal(value: Any) -> Any:
 
 
 def rendered_list(value: Any) -> Any:
-    """Of names or paths, which may themselves have brackets."""
+    """The list of names or paths that a template rendered as text. They may have brackets too."""
     items = rendered_literal(value)
     is_list = isinstance(items, list) and all(isinstance(item, str) for item in items)
     return items if is_list else value
@@ -59,7 +59,8 @@ def rendered_items(value: Any) -> list[Any]:
 
 
 def _parsed(option: str, value: Any) -> Any:
-    """As the type of the option's default. What does not parse is left for validation to name."""
+    """The value as the type of the option's default. What does not parse is left for validation to
+    name."""
     if option in COLUMN_OPTIONS:
         # As text, because native rendering turns the column name "2024" into a number.
         return [str(name) for name in valid_names(rendered_list(value), option)] or None

@@ -38,7 +38,7 @@ class LoadedBatch:
         return self.reopen() if self.reopen else self.frame
 
     def checked(self, options: Options, run_id: str | None) -> tuple[Verdict, Addition | None]:
-        """With a `run_id`, also what a baseline would learn, so that it is measured only once."""
+        """The verdict, and with a `run_id` what a baseline would learn, from one measuring."""
         rows, warnings = self._named_as_text(options), reading_warnings(self.frame)
         if run_id is None:
             return check(rows, _as_text(options)).with_warnings(warnings), None

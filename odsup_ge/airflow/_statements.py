@@ -30,7 +30,8 @@ class Statement:
 
     @property
     def only_reads(self) -> bool:
-        """Such a query can be a cursor. After SELECT, an UPDATE only locks rows."""
+        """Whether it only reads, and so can be a cursor. After SELECT, an UPDATE only locks
+        rows."""
         unfit = {"INTO", ";"} if self.words[0] == "SELECT" else {"INTO", ";", *_WRITES}
         return self.words[0] in _QUERIES and unfit.isdisjoint(self.words)
 
@@ -44,7 +45,7 @@ class Statement:
 
     @property
     def declares_variable(self) -> bool:
-        """In Transact-SQL, where it lasts for one request."""
+        """Whether it declares a variable of Transact-SQL, which lasts for one request."""
         return any(word == "DECLARE" and name[0] == "@" for word, name in pairwise(self.words))
 
 
@@ -80,7 +81,7 @@ def _statement(text: str) -> Statement | None:
 
 
 def batch_candidates(statements: list[Statement]) -> list[Statement]:
-    """Those whose rows would be the batch: the queries, or else such statements as CALL."""
+    """The statements whose rows would be the batch: the queries, or else such as CALL."""
     return (
         [each for each in statements if each.is_query]
         or [each for each in statements if each.is_block or each.words[0] not in _COMMANDS]

@@ -54,7 +54,7 @@ class _Moves(NamedTuple):
 
     @classmethod
     def of(cls, side: Side, departures: Departures, stops: Array, anyway: Array | bool) -> _Moves:
-        """In a subject that has changed, each metric that is beyond its usual variation moves."""
+        """The moves: each metric that is beyond its usual variation, in a subject that changed."""
         (values, errors, prediction), (_, scores, adjusted) = side, departures
         is_unsure = (scores > Tails.NOTABLE) & (prediction.counts < Forecasting.FEWEST_VALUES)
         has_changed = np.asarray(((adjusted < Accepting.BELOW) | is_unsure).any(axis=-1) | anyway)
@@ -65,7 +65,7 @@ class _Moves(NamedTuple):
         return cls(stops, values, np.nan_to_num(gaps), sizes, is_moved, has_changed)
 
     def are_old(self, n_batches: int) -> Array:
-        """As (batch, ..., subject, 1)."""
+        """Which batches are of the old normal, as (batch, ..., subject, 1)."""
         return np.less.outer(np.arange(n_batches), self.stops)[..., None]
 
     def shift(self, values: Array, metrics: Array, which: Array | bool = True) -> None:

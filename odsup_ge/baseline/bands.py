@@ -69,8 +69,9 @@ class Bands:
         catalog: Array = EVERY_METRIC,
         idle: Array | float = 0.0,
     ) -> Bands:
-        """`series` is (batch, subject, metric), and `n_rows` (batch, subject). By subject and
-        metric, `idle` has the periods by which the last value lies before the last batch."""
+        """Fit the bands. `series` is (batch, subject, metric), and `n_rows` (batch, subject). By
+        subject and metric, `idle` has the periods by which the last value lies before the last
+        batch."""
         is_fitted = (np.isfinite(series.values).sum(axis=0) >= fewest_values) & IS_COMPARED[catalog]
         values, errors = (_of_fitted(part, is_fitted) for part in series)
         subjects, metrics = np.nonzero(is_fitted)[0], catalog[np.nonzero(is_fitted)[1]]
@@ -115,11 +116,12 @@ class Bands:
 
     @property
     def metrics(self) -> Array:
-        """Of each series, by their places in the catalog."""
+        """The metric of each series, by its place in the catalog."""
         return np.asarray(self.catalog[np.nonzero(self.is_fitted)[1]])
 
     def predict(self, period: Periods, errors: Array, n_rows: Array) -> Prediction:
-        """For one period, given the batch's errors as (subject, metric) and each one's rows."""
+        """The prediction for one period, given the batch's errors as (subject, metric) and each
+        one's rows."""
         timeline, instant = self.timeline, period.instants[0]
         ahead = (instant - timeline.periods.instants[-1]) / timeline.spacing
         place, horizon, position = len(timeline), ahead, ahead
@@ -158,7 +160,8 @@ class Bands:
         return np.asarray(past.expected[:, series] + reaches[:, None] * past.widths[:, series])
 
     def _calendar(self, periods: Periods) -> Array:
-        """As (2, period, series): the effects, and the variance that unknown ones add."""
+        """The calendar's effects, and the variance that unknown ones add, as (2, period,
+        series)."""
         found = np.zeros((len(periods.instants), 2, len(self.noise)))
         for factor, kinds in zip(self.factors, self.timeline.calendar(periods), strict=True):
             found += [factor.at(kind) for kind in kinds.tolist()]
@@ -203,7 +206,8 @@ def _one_ahead(
 
 
 def _of_fitted(part: Array, is_fitted: Array) -> Array:
-    """As (batch, series), in C order like the other arrays. To mix two orders is slow."""
+    """The fitted series as (batch, series), in C order like the other arrays. To mix two orders is
+    slow."""
     return part.reshape(len(part), -1).take(np.flatnonzero(is_fitted), axis=1)
 
 

@@ -46,7 +46,7 @@ class _Values(NamedTuple):
 
     @classmethod
     def of(cls, batch: BatchMetrics, subject: Subject) -> _Values | None:
-        """Of a column of dates, only the median is known."""
+        """The column's labels in one batch. Of a column of dates, only the median is known."""
         column = None if subject is None else batch.columns.get(subject)
         if column and (labels := column.labels):
             form = Form.TEXT if column.type == TEXT_TYPE else Form.NUMBER
@@ -118,7 +118,7 @@ class CalendarColumns:
         return cls(rules, timeline)
 
     def applied(self, batch: BatchMetrics, period: Periods) -> BatchMetrics:
-        """With the one metric in place of the labels and the other metrics of those columns."""
+        """The batch with one metric in place of the labels and other metrics of those columns."""
         if not (shares := self.shares_off(batch, period)):
             return batch
         values, errors = map(np.copy, batch.estimates)
@@ -145,7 +145,8 @@ class CalendarColumns:
         )
 
     def shares_off(self, batch: BatchMetrics, period: Periods) -> dict[Subject, float]:
-        """For each subject that counts as a calendar column in this batch. NaN if it shows none."""
+        """The share of rows of another time, in each subject that follows the calendar here. NaN if
+        it shows none."""
         shares = {}
         for subject, rule in self.rules.items():
             if subject is not None and subject not in batch.columns:
@@ -191,7 +192,8 @@ def _with_dates(batches: Sequence[BatchMetrics]) -> set[Subject]:
 
 
 def _rule(past: Iterator[tuple[_Values, float]], spacing: float, name: Subject) -> _Rule | None:
-    """`past` has each batch's values and its start, the latest first. Most columns fail at once."""
+    """The column's rule, if it has one. `past` has each batch's values and start, latest first.
+    Most columns fail at once."""
     shown = []
     for values, start in past:
         shown.append((values, start))

@@ -71,7 +71,7 @@ def _numbers(day: date) -> list[int]:
 
 
 def _texts(day: date) -> list[str]:
-    """In English, whatever the machine's locale."""
+    """The day's spellings as text, in English whatever the machine's locale."""
     iso, month, weekday = day.isocalendar(), MONTHS[day.month - 1], WEEKDAYS[day.weekday()]
     parts = [month, month[:3], f"{day.month:02}", f"M{day.month:02}", f"Q{(day.month + 2) // 3}"]
     dated = [(day.year, part) for part in parts] + [(iso.year, f"W{iso.week:02}")]

@@ -29,7 +29,7 @@ def _n_rows(metrics: Array, floors: Array) -> Array:
 
 
 class Binomial(NamedTuple):
-    """Of some metrics. Downward tails are the upward ones of the other rows."""
+    """The binomial laws of some metrics. Downward tails are the upward ones of the other rows."""
 
     trials: Array
     chances: Array

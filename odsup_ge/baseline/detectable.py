@@ -41,7 +41,8 @@ _Change = Callable[[Array, Array], Array]
 
 
 class Detectable(NamedTuple):
-    """Arrays are by column, and pairs are (down, up). NaN where no such change is rejected."""
+    """The smallest changes that reject, by column, in pairs of (down, up). NaN where no such change
+    is rejected."""
 
     columns: dict[str, Column]
     has_mean: Array
@@ -59,7 +60,8 @@ class Detectable(NamedTuple):
 def detectable(
     forecast: Forecast, like: BatchMetrics, time: BatchTime | None, alpha: float
 ) -> Detectable:
-    """For a whole batch at `time`, with the columns of the batch `like`."""
+    """The smallest changes that reject, for a whole batch at `time`, with the columns of the batch
+    `like`."""
     probe = _Probe(forecast, _typical(forecast, like, time), time, alpha)
     values = probe.batch.estimates.values[:-1]
     deviations = np.exp(values[:, INDEX["deviation"]])
@@ -121,7 +123,8 @@ class _Probe:
     alpha: float
 
     def smallest(self, change: _Change, sign: int) -> Array:
-        """For each subject, by bisection. Each metric is judged apart, so all are tried at once."""
+        """The least size of a change that rejects each subject, by bisection. Each metric is judged
+        apart, so all are tried at once."""
         low, high = (np.full(len(self.batch.columns) + 1, x) for x in (SMALLEST, _LARGEST))
         is_ever = self._rejects(change, sign * high)
         for _ in range(_HALVINGS):

@@ -84,7 +84,8 @@ def deviations_of(
 def own_past_deviations(
     scores: GroupScores, series: GroupSeries, labels: Mapping[str, Any], alpha: float
 ) -> list[list[Deviation]]:
-    """By group, every metric of the subjects with a p-value below 1. `labels` are by id."""
+    """Each group's deviations: every metric of the subjects with a p-value below 1. `labels` are by
+    id."""
     (values, _, prediction), (gaps, sizes, adjusted) = scores.side, scores.departures
     far = np.nonzero(adjusted.min(axis=2, initial=np.inf) < 1)
     ranges = prediction.at(far).passing_range(alpha * scores.shares[far])

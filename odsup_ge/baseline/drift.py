@@ -110,7 +110,7 @@ def slow_changes(series: Series, is_rejected: Array, seed: int) -> list[SlowChan
 
 
 def _without_calendar(table: Array, errors: Array, series: Series) -> Array:
-    """And without spikes, by Hampel's filter, which leaves steps and slopes as they are."""
+    """The table without its calendar, and without spikes by Hampel's filter, which keeps steps."""
     floors = np.fmax(median(errors), 1e-9)
     _, calendar = calendar_factors(table, floors, np.fmax(errors / floors, 1), series.timeline)
     table = table - calendar
@@ -122,7 +122,8 @@ def _without_calendar(table: Array, errors: Array, series: Series) -> Array:
 
 
 def _odsup_pvalues(table: Array, seed: int) -> Array:
-    """For each column, corrected for all. A gap would count as a fault, so it is filled."""
+    """The p-value of each column, corrected for all. A gap would count as a fault, so it is
+    filled."""
     filled = np.where(np.isnan(table), np.nan_to_num(median(table)), table)
     columns = np.flatnonzero(np.ptp(filled, axis=0) > 0)
     pvalues = np.ones(table.shape[1])
@@ -138,7 +139,7 @@ def _odsup_pvalues(table: Array, seed: int) -> Array:
 
 
 def _ramp(values: Array, positions: Array, is_rejected: Array) -> _Ramp | None:
-    """The best one, once the steps at rejected batches are set aside. Places count batches."""
+    """The best ramp, once the steps at rejected batches are set aside. Places count batches."""
     known = np.flatnonzero(~np.isnan(values))
     blocks = np.array_split(known, min(len(known), Drifting.MOST_BLOCKS))
     means, times = (np.array([x[block].mean() for block in blocks]) for x in (values, positions))
@@ -157,7 +158,8 @@ def _ramp(values: Array, positions: Array, is_rejected: Array) -> _Ramp | None:
 
 
 def _fitted_ramp(values: Array, times: Array, segments: Array) -> _Ramp | None:
-    """By least squares over every pair of ends. Each segment has a level of its own."""
+    """The ramp that fits best by least squares, over every pair of ends. Each segment has a level
+    of its own."""
     firsts, lasts = np.triu_indices(len(values), 1)
     lengths = np.maximum(times[lasts] - times[firsts], 1e-9)
     shapes = ((times - times[firsts, None]) / lengths[:, None]).clip(0, 1)
@@ -197,7 +199,7 @@ def _fitted_ramp(values: Array, times: Array, segments: Array) -> _Ramp | None:
 
 
 def _one_for_each_family(changes: list[SlowChange]) -> list[SlowChange]:
-    """Among labels it is the strongest, and otherwise the first of the family."""
+    """One change of each family: the strongest among labels, and otherwise the first."""
     is_label = {INDEX[key] for key in _FAMILIES[-1]}
     chosen: dict[tuple[int, int], SlowChange] = {}
     for change in sorted(changes, key=lambda each: each.pvalue * (each.metric in is_label)):

@@ -38,7 +38,7 @@ class LastFit:
 
 
 def fit(history: History, time: datetime | None = None, kept: LastFit | None = None) -> Forecast:
-    """Without a time, the forecast is for the next batch, and every record counts.
+    """The forecast for a time. Without one, it is for the next batch, and every record counts.
 
     With one, only the records before it do. So a retry or a backfill is judged as it would have
     been at its time, and never against its own earlier version. If those records are too few, the
@@ -61,7 +61,8 @@ def fit(history: History, time: datetime | None = None, kept: LastFit | None = N
 
 
 def stretch_of(history: History, time: datetime | None) -> Stretch | None:
-    """None if every record that counts is fitted. So it is when any of the latest are special."""
+    """The records to fit and to follow, or None if all are fitted. So it is when any of the latest
+    are special."""
     if time is None:
         return None
     now = history.declared(time)
@@ -99,7 +100,7 @@ def _fit_all(history: History, time: datetime | None) -> Forecast:
 
 
 def fit_key(history: History, time: datetime | None) -> object:
-    """Equal for times that have the same forecast, as those after the latest batch mostly do."""
+    """A key that is equal for times with the same forecast, as most after the latest batch are."""
     now = history.declared(time) if time else None
     declared = [t for t in (*history.times, now) if t and t.source is TimeSource.DECLARED]
     # As text, since Python takes the two passes of a repeated hour for one time.
@@ -121,7 +122,7 @@ class _Fitting(NamedTuple):
 
     @property
     def ordinary(self) -> list[int]:
-        """Those of the chosen that shape the forecast. If they are too few, all of them do."""
+        """The chosen records that shape the forecast. If they are too few, all of them do."""
         history, approved = self.history, {each.identity for each in self.history.approvals}
         exceptions = {p for p, record in enumerate(history.records) if record.identity in approved}
         set_aside = (exceptions | self.holidays) - {*history.accepted}
@@ -129,7 +130,8 @@ class _Fitting(NamedTuple):
         return ordinary if len(ordinary) >= FEWEST_BATCHES else self.chosen
 
     def forecast(self, batches: Sequence[BatchMetrics]) -> tuple[Forecast, Series, Array]:
-        """With the series of all the batches, and the logs by which acceptances scaled each."""
+        """The forecast, the series of all batches, and the logs by which acceptances scaled
+        each."""
         history, keys = self.history, [*map(str, self.history.settings.by)]
         series = Series.of(batches, history.times, self.now)
         sizes = series.estimates.values[..., INDEX["size"]].copy()

@@ -36,7 +36,7 @@ class Sampling(NamedTuple):
     def of(
         cls, values: Array, errors: Array, n_rows: Array, metrics: Array, spacing: float
     ) -> Sampling:
-        """Arrays are (batch, series)."""
+        """Learn the sampling errors from arrays of (batch, series)."""
         typical, is_known = _typical(errors), ~np.isnan(values)
         usual_rows = median(np.where(is_known, n_rows, np.nan))
         # The rows of a summary are the same few every time, so they vary less than a sample does.
@@ -70,8 +70,8 @@ def _typical(errors: Array) -> Array:
 def sampling_floors(
     values: Array, prediction: Prediction, deviations: Array, length: float
 ) -> Array:
-    """As (subject, metric). `deviations` are the columns' usual standard deviations, and `length`
-    is the batch's rows over those of the longest past batch."""
+    """The batch's sampling errors, as (subject, metric). `deviations` are the columns' usual
+    standard deviations, and `length` is the batch's rows over those of the longest past batch."""
     # Rows that are like their neighbours count for fewer (the effective sample size).
     likeness = np.nan_to_num(as_share(prediction.centres[:, [INDEX["order.dependence"]]]))
     likeness = np.minimum(likeness, Forecasting.MOST_LIKENESS)

@@ -80,7 +80,8 @@ class Forecast:
     @classmethod
     @with_nans
     def of(cls, series: Series, fewest_values: int = Forecasting.FEWEST_VALUES) -> Forecast:
-        """It takes over the series, fills in its label metrics, and blanks what only warned."""
+        """Fit a series. This takes it over, fills in its label metrics, and blanks what only
+        warned."""
         is_left_out = unlearned(series)
         pools, iid = fill_label_metrics(series), IidColumns.of(series.estimates.values)
         series.estimates.values[is_left_out], idle = np.nan, idle_periods(series, is_left_out)
@@ -92,7 +93,8 @@ class Forecast:
     def followed_by(
         self, batches: Sequence[BatchMetrics], times: Sequence[BatchTime | None]
     ) -> Forecast:
-        """With later batches that are ordinary. The calendar and the growth stay as they are."""
+        """The forecast with later batches that are ordinary. The calendar and the growth stay as
+        they are."""
         later = (self.delivered or self.series).of_later(batches, times)
         pools, periods = follow_labels(self.pools, later), later.timeline.periods
         n_rows = np.broadcast_to(later.n_rows[:, None], later.estimates.values.shape[:2])
@@ -147,7 +149,7 @@ class Forecast:
     def score_among_groups(
         self, group: BatchMetrics, time: BatchTime | None, unknown: Collection[str]
     ) -> Scores:
-        """Against the extremes of past batches, which allows for the number of groups."""
+        """A group's scores against the extremes of past batches, which allows for their number."""
         batch = as_one_of_many(group, group.estimates, self.series.calendar)
         highs, lows = (each.score_values(batch, time, unknown) for each in self.extremes)
         left_out = np.tile(OF_DELIVERY, (len(highs.places), 1))
@@ -158,7 +160,7 @@ class Forecast:
     def score_values(
         self, batch: BatchMetrics, time: BatchTime | None, unknown: Collection[str]
     ) -> Scores:
-        """Without the schema, as for one group of a batch. `unknown` columns are not compared."""
+        """The scores without the schema, as for one group. `unknown` columns are not compared."""
         known = {name: place for name, place in self.series.places.items() if name not in unknown}
         table = len(self.series.names)
         places = np.array([*(known.get(name, table + 1) for name in batch.columns), table])

@@ -80,7 +80,8 @@ class GroupSeries:
     def of(
         cls, batches: Sequence[BatchMetrics], columns: list[str], growth: Array, timeline: Timeline
     ) -> GroupSeries:
-        """`growth` is (batch, subject): the log of the change of units that was accepted since."""
+        """The series of the batches' groups. `growth` is (batch, subject): the log of the change of
+        units that was accepted since."""
         counts = Counter(each for batch in batches if batch.groups for each in batch.groups.ids)
         most = counts.most_common(2 * most_groups(len(columns)))
         ids = [each for each, count in most if count >= Forecasting.FEWEST_VALUES]
@@ -129,12 +130,12 @@ class GroupSeries:
 
     @cached_property
     def labels(self) -> dict[str, Any]:
-        """By id. They are stored only with `show_values`."""
+        """The groups' labels by id. They are stored only with `show_values`."""
         named = (batch.groups for batch in self.batches if batch.groups and batch.groups.names)
         return {i: n for each in named for i, n in zip(each.ids, each.names or (), strict=True)}
 
     def like_a_row(self, batch: BatchMetrics, before: BatchMetrics | None) -> Estimates:
-        """It still has the part that its groups share."""
+        """A new batch's estimates, which still have the part that its groups share."""
         row = Estimates(*_stored(batch, before, self.places, self.columns))
         self.scale.apply(row)
         return row
@@ -155,7 +156,7 @@ def n_rows_of(values: Array) -> Array:
 def _stored(
     batch: BatchMetrics, before: BatchMetrics | None, known: dict[str, int], columns: list[str]
 ) -> Array:
-    """Its values and their errors."""
+    """A batch's values for each group, and their errors."""
     found = np.full((2, len(known) + 1, len(columns) + 1, len(OF_GROUPS)), np.nan)
     if (groups := batch.groups) is None:
         return found

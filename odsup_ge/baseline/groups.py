@@ -37,7 +37,8 @@ _WEIGHTS = np.array([METRICS[m].weight if METRICS[m].per_group else 1 for m in O
 
 
 class GroupScores(NamedTuple):
-    """Of one batch. Arrays are (group, subject, metric), for the groups that the past knows."""
+    """The scores of one batch's groups. Arrays are (group, subject, metric), for the groups that
+    the past knows."""
 
     side: Side
     departures: Departures
@@ -58,7 +59,7 @@ class GroupForecast:
     @cached_property
     @with_nans
     def bands(self) -> Bands:
-        """Its subjects are those of each group, one group after the other."""
+        """The bands, whose subjects are those of each group, one group after the other."""
         series = self.series
         flat = Estimates(*(x.reshape(len(series), -1, len(OF_GROUPS)) for x in series.estimates))
         n_rows = np.broadcast_to(self._n_rows, flat.values.shape[:2])
@@ -121,7 +122,8 @@ class GroupForecast:
 
     @cached_property
     def _n_rows(self) -> Array:
-        """For the bands, of each subject. Only a summary's row can be steadier than a sample."""
+        """The rows that the bands assume for each subject. Only a summary's row can be steadier
+        than a sample."""
         n_rows = np.full(self.series.estimates.values.shape[1:3], Forecasting.STEADY_ROWS)
         n_rows[: -1 if self.series.scale.is_summary else 0] = 1
         return n_rows.ravel()

@@ -44,7 +44,7 @@ class IidColumns:
 
     @classmethod
     def of(cls, past: Array) -> IidColumns:
-        """`past` is (batch, subject, metric)."""
+        """Find the IID columns in the past's values, as (batch, subject, metric)."""
         evidence, scores = past[..., MINUS_LOG_PS], past[..., Z_SCORES]
         is_odd = evidence > np.log(len(past) / Iid.ODD_BELOW)
         n_odd = min(len(past) // Iid.ODD_ONE_IN, Iid.MOST_ODD)
@@ -75,7 +75,8 @@ class IidColumns:
     def score(
         self, values: Array, places: Array, left_out: Array | bool = False
     ) -> IidScore | None:
-        """`values` are (subject, metric), of the subjects at `places`. None if no column is IID."""
+        """The plain test of the IID columns. `values` are (subject, metric), of those at `places`.
+        None if no column is IID."""
         places = np.where(left_out, len(self.own), places)
         facts = (self.own, self.repeats, self.pairs, self.discounts)
         own, repeats, pairs, discounts = (np.append(each, False)[places] for each in facts)
@@ -107,7 +108,7 @@ def _totals(minus_log_ps: Array) -> tuple[Array, Array]:
 
 
 def _are_uniform(minus_log_ps: Array) -> Array:
-    """By Fisher's combination of each family's p-values over the batches."""
+    """Whether each family's p-values are uniform over the batches, by Fisher's combination."""
     counts, sums = _totals(minus_log_ps)
     level = np.interp(len(minus_log_ps), *Iid.LEVEL_BY_BATCHES)
     is_fine = (counts >= Iid.FEWEST_BATCHES) & (special.gammaincc(counts, sums) > level)

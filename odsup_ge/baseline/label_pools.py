@@ -20,7 +20,7 @@ _ALLOWED = 1.5  # times its greatest share, for a label that comes now and then
 
 
 class _Entries(NamedTuple):
-    """One for each label of each of some batches."""
+    """The labels of some batches, with one entry for each label of each batch."""
 
     batches: Array  # numbered from 0
     hashes: Array
@@ -42,7 +42,8 @@ class _Entries(NamedTuple):
         return np.bincount(self.batches, weights, len(self.n_rows))
 
     def less(self, allowances: Array) -> _Entries:
-        """Without the rows that each label's allowance covers, up to a share of the batch."""
+        """The entries without the rows that each label's allowance covers, up to a share of the
+        batch."""
         excused = np.minimum(self.shares, allowances)
         excused /= np.maximum(self.total(excused) / Labelling.MOST_EXCUSED, 1)[self.batches]
         left = 1 - self.total(excused)
@@ -71,7 +72,8 @@ class LabelPool(NamedTuple):
 
     @classmethod
     def of(cls, batches: Sequence[Labels], calendar: Sequence[Array] = ()) -> LabelPool:
-        """`calendar` has the kind of each batch's period, by each way of telling them apart."""
+        """Pool the batches. `calendar` has the kind of each batch's period, by each way of telling
+        them apart."""
         entries = _Entries.of(batches)
         hashes, firsts, codes = np.unique(entries.hashes, return_index=True, return_inverse=True)
         is_complete = not entries.unlisted.any()
@@ -92,13 +94,13 @@ class LabelPool(NamedTuple):
         return cls(hashes, shares, allowances, common, batches[-1], *habits)
 
     def metrics_of(self, batches: Sequence[Labels]) -> Estimates:
-        """As (batch, label metric), for batches that follow those of the pool."""
+        """The label metrics of batches that follow those of the pool, as (batch, label metric)."""
         entries = _Entries.of([self.last, *batches])
         return self._after_last(entries, np.isin(entries.hashes, self.hashes))
 
     def followed_by(self, batches: Sequence[Labels]) -> tuple[LabelPool, Estimates]:
-        """With the metrics of those batches. The mix stays as it is, but a new label is known from
-        its first batch on, as one that comes now and then."""
+        """The pool after more batches, and their metrics. The mix stays as it is, but a new label
+        is known from its first batch on, as one that comes now and then."""
         entries, n_old = _Entries.of([self.last, *batches]), len(self.hashes)
         every = np.append(self.hashes, entries.hashes)
         hashes, firsts, codes = np.unique(every, return_index=True, return_inverse=True)
@@ -129,7 +131,7 @@ class LabelPool(NamedTuple):
         return self.is_complete and bool((shares > self.shares / 2)[is_large].all())
 
     def with_visitors(self, labels: Labels, old: Labels) -> Labels:
-        """`labels`, and those of an `old` batch that only come now and then, in their old share."""
+        """The `labels`, with those of an `old` batch that come now and then, in their old share."""
         visits = np.isin(old.hashes, self.hashes[self.allowances > 0])
         visits &= ~np.isin(old.hashes, labels.hashes)
         if len(labels.hashes) + visits.sum() >= MOST_LABELS or visits.all():
@@ -139,7 +141,7 @@ class LabelPool(NamedTuple):
         return Labels(*both, labels.names)
 
     def metrics_of_own(self, batches: Sequence[Labels]) -> Estimates:
-        """Each of the pool's batches against those on its longer side, as a new one has one side.
+        """The metrics of each of the pool's batches, against those on its longer side.
 
         With neighbours on both sides, labels that come and go would look steadier than they are.
         """
@@ -151,7 +153,7 @@ class LabelPool(NamedTuple):
     def _metrics(
         self, every: _Entries, entries: _Entries, is_known: Array, expected: Array
     ) -> Estimates:
-        """`entries` are `every` one less its allowance."""
+        """The label metrics of some batches. `entries` are `every` one less its allowance."""
         common = np.full((len(entries.n_rows), COMMON_LABELS), np.nan)
         for rank, label in enumerate(self.common):
             share = entries.total(entries.shares * (entries.hashes == label))
@@ -224,7 +226,7 @@ def fill_label_metrics(series: Series) -> dict[str, LabelPool]:
 
 
 def follow_labels(pools: dict[str, LabelPool], later: Series) -> dict[str, LabelPool]:
-    """The same for a series of later batches, against the pools of the earlier ones."""
+    """Write the label metrics of later batches, and return the pools after them."""
     pools = dict(pools)
     for name, rows, listed in _labelled(later):
         if name in pools:

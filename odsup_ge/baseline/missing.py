@@ -16,7 +16,8 @@ NORMAL_SCALE = 1.4826  # a normal standard deviation, in median absolute deviati
 
 
 def with_nans(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
-    """Without NumPy's warnings. Its own decorator is not safe on threads before NumPy 2."""
+    """Run a function without NumPy's warnings. Its own decorator is not safe on threads before
+    NumPy 2."""
 
     @wraps(function)
     def quietly(*arguments: Arguments.args, **options: Arguments.kwargs) -> Output:
@@ -52,5 +53,6 @@ def moments(values: Array) -> tuple[Array, Array, Array]:
 
 
 def robust_deviation(offsets: Array) -> Array:
-    """From the median absolute offset. For normal offsets, it is their standard deviation."""
+    """A standard deviation from the median absolute offset, which outliers do not inflate. For
+    normal offsets, it is their standard deviation."""
     return NORMAL_SCALE * median(np.abs(offsets))

@@ -42,7 +42,7 @@ class Ranges(NamedTuple):
 
 @with_nans
 def own_ranges(history: History, forecast: Forecast, scores: Scores, alpha: float) -> list[Ranges]:
-    """Of each batch of the forecast's series, by its own forecast from the batches before it.
+    """The ranges of each batch of the series, by its own forecast from the batches before it.
 
     `forecast` is fitted on the whole history, and `scores` has each metric's share of alpha.
     """

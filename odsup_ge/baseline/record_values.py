@@ -23,7 +23,8 @@ _SIGNS = DIRECTIONS[OF_RECORDS]
 
 
 class RecordValues(NamedTuple):
-    """Arrays are (subject, metric of records), and end with a subject that the past lacks."""
+    """The tails of past records. Arrays are (subject, metric of records), and end with a subject
+    that the past lacks."""
 
     medians: Array
     distances: Array

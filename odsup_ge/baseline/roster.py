@@ -17,7 +17,7 @@ from odsup_ge.tables.groups import MIN_ROWS
 
 
 class Roster(NamedTuple):
-    """As in the series, the groups are followed by the part that they share."""
+    """The groups of each past batch. As in the series, the part that they share comes last."""
 
     is_present: Array  # (batch, group), in the batches that list their groups
     is_always: Array
@@ -39,7 +39,7 @@ class Roster(NamedTuple):
         return cls(is_present, is_always & is_present.any(axis=0), np.exp(logs))
 
     def chance_of_vanishing(self, has_vanished: Array) -> Array:
-        """For each of those groups, that so many of its size are absent by chance.
+        """The chance, for each vanished group, that so many of its size are absent.
 
         Groups that were absent just once show how often those that never were will be (the
         Good-Turing estimate). Those that are often absent say nothing about them.
@@ -59,7 +59,7 @@ class Roster(NamedTuple):
 
 
 def most_unlisted_rows(batch: BatchMetrics, groups: EachGroup, ids: list[str]) -> Array:
-    """That each of some groups can have, if the batch's record does not list it."""
+    """The most rows that each of some groups can have, if the record does not list it."""
     most = np.full(len(ids), MIN_ROWS - 1)  # earlier releases left out smaller groups
     if len(groups.ids) >= most_groups(len(batch.columns)):
         most = groups.n_rows[-1] - (np.array(ids) < groups.ids[-1])

@@ -46,7 +46,7 @@ class Schedule:
     def of(
         cls, every: Sequence[BatchTime | None], clocks: Sequence[BatchTime | None] = ()
     ) -> Schedule | None:
-        """None if the batches have no times, or come at no regular interval.
+        """The schedule, or None if the batches have no times or come at no regular interval.
 
         `clocks` are the times from the batches' clocks, if `every` has their periods instead.
         """
@@ -91,7 +91,7 @@ class Schedule:
         return BatchTime(moment, TimeSource.DECLARED)
 
     def missing(self) -> list[BatchTime]:
-        """Less those that the feed never has, such as its weekends or its nights, and holidays."""
+        """The periods without a batch, less holidays and those that the feed never has."""
         return self._due(self._absent(), with_bridges=True)
 
     def next_due(self, *, is_ordinary: bool = False) -> BatchTime:

@@ -59,7 +59,8 @@ class Schema(NamedTuple):
     def changes(
         self, columns: Mapping[str, Column], named: Collection[str], rare: Collection[str]
     ) -> Iterator[SchemaChange]:
-        """Of the `named` columns, or of all. A few odd batches make nothing expected."""
+        """The changes in the `named` columns, or in all. A few odd batches make nothing
+        expected."""
         n_batches, n_odd = self.n_batches, min(self.n_batches // ODD_ONE_IN, MOST_ODD)
         # A record that is empty, or in a batch too short to read, does not show its fields.
         empty = [name for name, column in columns.items() if column.type is None]
@@ -88,5 +89,5 @@ class Schema(NamedTuple):
 
 
 def _filled_rows(values: Array, n_rows: Array | int) -> Array:
-    """Of each column, from (..., subject, metric)."""
+    """The rows of each column that are not null, from (..., subject, metric)."""
     return np.asarray((1 - as_share(values[..., :-1, INDEX["nulls"]])) * n_rows)

@@ -31,10 +31,11 @@ class Side(NamedTuple):
 
 @dataclass(frozen=True)
 class Scores:
-    """Arrays are (subject, metric). The subjects are the batch's columns, then whole rows.
+    """A batch's scores, as (subject, metric).
 
-    The metrics and the plain test of the IID columns share the false-alarm rate, and the p-values
-    of both are corrected for that (by the weighted Bonferroni rule).
+    The subjects are the batch's columns, then whole rows. The metrics and the plain test of the IID
+    columns share the false-alarm rate, and the p-values of both are corrected for that (by the
+    weighted Bonferroni rule).
     """
 
     batch: BatchMetrics
@@ -58,7 +59,7 @@ class Scores:
 
     @cached_property
     def shares(self) -> Array:
-        """Of the false-alarm rate."""
+        """Each metric's share of the false-alarm rate."""
         records, others = self.weights * OF_RECORDS, self.weights * ~OF_RECORDS
         records = RECORDS_SHARE * records / (records.sum() or 1)
         others = (1 - records.sum()) * others / (others.sum() or 1)
@@ -71,7 +72,7 @@ class Scores:
 
     @property
     def is_low(self) -> Array:
-        """Where it is the second side that departs."""
+        """Which metrics depart from the lows of past groups, and not from their highs."""
         return self._judged[1]
 
     @cached_property
@@ -103,7 +104,8 @@ class Scores:
 
     @cached_property
     def _ranges(self) -> dict[float, list[tuple[Array, Array]]]:
-        """Of each side, by alpha. They are slow to compute, and a backtest needs them twice."""
+        """The ranges that pass, by alpha. They are slow to compute, and a backtest needs them
+        twice."""
         return {}
 
     def of_iid_columns(self, table: EffectTable) -> EffectTable | None:
@@ -119,16 +121,16 @@ class Scores:
         return replace(table, overall_pvalue=iid.pvalue, adjusted=adjusted)
 
     def given(self, share: float) -> Scores:
-        """With only a share of the false-alarm rate."""
+        """The scores with only a share of the false-alarm rate."""
         return replace(self, iid=self.iid and self.iid.given(share), share=self.share * share)
 
     def without(self, metrics: Array) -> Scores:
-        """With those in a mask not judged."""
+        """The scores with the metrics in a mask not judged."""
         return replace(self, weights=np.where(metrics, 0, self.weights))
 
     @property
     def columns(self) -> list[str]:
-        """Those of the user."""
+        """The user's columns, without those that the test derived."""
         return [name for name, column in self.batch.columns.items() if column.type != WATCHED]
 
     @property

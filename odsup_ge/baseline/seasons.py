@@ -17,7 +17,8 @@ from odsup_ge.engine.arrays import Array
 
 
 def growth(values: Array, floors: Array, timeline: Timeline) -> Array:
-    """Per period, from batches that lie a week apart. It is zero unless they mostly agree."""
+    """The growth per period, from batches that lie a week apart. It is zero unless they mostly
+    agree."""
     changes, periods = _changes(values, timeline)
     slopes = changes / periods
     slope, n_slopes = median(slopes), np.isfinite(slopes).sum(axis=0)
@@ -33,7 +34,8 @@ def growth(values: Array, floors: Array, timeline: Timeline) -> Array:
 
 
 def speed(values: Array, noise: Array, timeline: Timeline) -> Array:
-    """Per period, in either direction. It is zero unless a week brings more than noise."""
+    """The speed of the level per period, in either direction. It is zero unless a week brings more
+    than noise."""
     changes, periods = _changes(values, timeline)
     size = robust_deviation(changes)
     is_moving = size > Seasons.LEAST_MOVEMENT * np.sqrt(2) * noise
@@ -84,7 +86,8 @@ def calendar_factors(
 
 
 def _local_medians(values: Array, timeline: Timeline) -> Array:
-    """Of whole weeks, joined by straight lines, so that a wandering level is no calendar."""
+    """The medians of whole weeks, joined by straight lines, so that a wandering level is no
+    calendar."""
     length = timeline.n_in_week * -(-Seasons.BLOCK // timeline.n_in_week)
     blocks = np.array_split(np.arange(len(values)), max(len(values) // length, 1))
     medians = np.array([median(values[block]) for block in blocks])

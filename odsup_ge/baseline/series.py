@@ -57,7 +57,7 @@ class Series:
     warned: list[Warned]
 
     def label_text(self, column: str, hashed: int) -> str | None:
-        """Only a baseline that was learned with `show_values` knows it."""
+        """A label's text, which only a baseline that was learned with `show_values` knows."""
         listed = filter(None, self.labels.get(column, []))
         texts = [dict(zip(each.hashes, each.names or (), strict=False)) for each in listed]
         return next((each[hashed] for each in texts if each.get(hashed) is not None), None)
@@ -70,7 +70,8 @@ class Series:
         times: Sequence[BatchTime | None],
         now: BatchTime | None = None,
     ) -> Series:
-        """`now` is the time to be forecast, which shows the schedule if no other was declared."""
+        """The series of some batches. `now` is the time to be forecast, which shows the schedule if
+        no other was declared."""
         names = list(dict.fromkeys(name for batch in batches for name in batch.columns))
         calendar = CalendarColumns.of(batches, timeline := Timeline.of(times, now))
         series = cls._of(batches, names, timeline, calendar, [], PackedSketches())
@@ -190,13 +191,14 @@ class Series:
         return row.at(0)
 
     def place_before(self, period: Periods) -> int | None:
-        """Of the latest batch before a period that has any rows."""
+        """The place of the latest batch before a period that has any rows."""
         is_earlier = ~(self.timeline.periods.instants >= period.instants[0]) & (self.n_rows > 0)
         return next(reversed(np.flatnonzero(is_earlier).tolist()), None)
 
 
 def is_one_signed(values: Array) -> Array:
-    """From (subject, metric). The level of such a column is best told as a ratio."""
+    """Which columns have values of one sign, from (subject, metric). The level of such a column is
+    best told as a ratio."""
     return np.asarray(np.abs(as_share(values[:, INDEX["negatives"]]) - 0.5) > 0.5 - OTHER_SIGN)
 
 

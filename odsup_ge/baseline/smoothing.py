@@ -43,7 +43,7 @@ class _Steps(NamedTuple):
 
 
 class _State(NamedTuple):
-    """Of each series, between two values."""
+    """The state of each series, between two values."""
 
     level: Array
     weight: Array  # of the values behind the level
@@ -53,9 +53,10 @@ class _State(NamedTuple):
 def smoothed(
     values: Array, noise: Array, noisiness: Array, unseen: Array, after: Smoothed | None = None
 ) -> Smoothed:
-    """`noise` is each series' ordinary error, and `noisiness` the factor on it for each value.
-    `unseen` is how far the level may have moved in the missing periods before each value.
-    If the values come `after` others, the smoothing goes on from there with the same constants."""
+    """The smoothed levels. `noise` is each series' ordinary error, and `noisiness` the factor on it
+    for each value. `unseen` is how far the level may have moved in the missing periods before each
+    value. If the values come `after` others, the smoothing goes on from there with the same
+    constants."""
     errors = np.hypot(noise * noisiness, unseen)
     steps = _Steps(values, limits := Smoothing.FAR * errors, noisiness**-2, (unseen / errors) ** 2)
     if after is None:
@@ -93,7 +94,7 @@ def _first_state(steps: _Steps, constants: Array) -> _State:
 
 
 def _states(steps: _Steps, constants: Array, first: _State) -> Iterator[_State]:
-    """Before each value, and after the last."""
+    """The state before each value, and after the last."""
     level, count, n_far = first
     for is_known, row, limit, weight, least_gain in zip(
         ~np.isnan(steps.values), *steps, strict=True

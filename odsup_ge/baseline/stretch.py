@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
 
     @classmethod
     def of(cls, history: History, now: BatchTime, n_earlier: int) -> Stretch | None:
-        """None if every one of the `n_earlier` records is to be fitted."""
+        """The stretch for a time, or None if all of the `n_earlier` records are to be fitted."""
         spacing = usual_spacing(history.instants)
         if not spacing <= DAY / 2:
             return None

@@ -25,12 +25,12 @@ _SURE = 1e9  # values behind a tail index that is taken as known
 
 
 def outward(errors: Array, metrics: Array) -> Array:
-    """In the direction in which each metric can be at fault."""
+    """The errors in the direction in which each metric can be at fault."""
     return np.where(DIRECTIONS[metrics], DIRECTIONS[metrics] * errors, np.abs(errors))
 
 
 class PastErrors(NamedTuple):
-    """Of each series, less the errors of bad batches."""
+    """The size of each series' past errors, less those of bad batches."""
 
     scales: Array  # the root mean square
     largest: Array
@@ -69,7 +69,7 @@ class PastErrors(NamedTuple):
 
 
 class Departures(NamedTuple):
-    """Of one batch, as (subject, metric)."""
+    """How far one batch is from its forecast, as (subject, metric)."""
 
     gaps: Array  # the signed errors of the forecast, transformed; NaN where there is none
     scores: Array  # in typical errors; zero where there is none
@@ -77,7 +77,7 @@ class Departures(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """For one batch, as (subject, metric). NaN where the past is too short."""
+    """The forecast for one batch, as (subject, metric). NaN where the past is too short."""
 
     metrics: Array  # their places in the catalog
     centres: Array
@@ -152,7 +152,7 @@ class Prediction(NamedTuple):
 
 
 def _t_quantiles(degrees: Array | float, tails: Array) -> Array:
-    """They are slow to compute, and most metrics share theirs with many others."""
+    """Student's quantiles. They are slow to compute, and many metrics share each."""
     pairs = np.nan_to_num(degrees, nan=-1) + 1j * np.nan_to_num(tails, nan=-1)  # -1 gives NaN again
     distinct, places = np.unique(pairs, return_inverse=True)
     return -special.stdtrit(distinct.real, distinct.imag)[places].reshape(np.shape(pairs))

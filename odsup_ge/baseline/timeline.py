@@ -27,7 +27,7 @@ UNKNOWN = -1  # in place of a batch's hour, weekday and so on
 
 
 class Periods(NamedTuple):
-    """Of some batches, in seconds since 1970. NaN for a batch without a time."""
+    """The periods of some batches, in seconds since 1970. NaN for a batch without a time."""
 
     instants: Array
     walls: Array  # what the feed's own clock shows
@@ -84,14 +84,15 @@ class Timeline:
     def holidays(
         self, entries: tuple[str, ...], times: Sequence[BatchTime | None]
     ) -> list[Holiday | None]:
-        """For the period of each time, by the feed's own clock."""
+        """The holiday, if any, of each time's period, by the feed's own clock."""
         walls = self.periods_of(times).walls if entries else np.full(len(times), np.nan)
         n_days = max(round(np.nan_to_num(self.spacing) / DAY), 1)
         return [holiday_of(entries, day, n_days) if day else None for day in map(day_of, walls)]
 
     @cached_property
     def positions(self) -> Array:
-        """Of each batch, in periods since the first. A batch without a time is one period on."""
+        """The position of each batch, in periods since the first. A batch without a time is one
+        period on."""
         steps = np.nan_to_num(np.diff(self.periods.instants) / self.spacing, nan=1)
         return np.append(0, steps.cumsum())
 

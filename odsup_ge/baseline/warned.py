@@ -28,9 +28,10 @@ def moved_metrics(scores: Scores, subject: int) -> tuple[str, ...]:
 
 
 def unlearned(series: Series) -> Array:
-    """As (batch, subject, metric). It also takes their labels out of the series.
+    """A mask of what only warned, as (batch, subject, metric).
 
-    A change that has warned in nearly all of the window is the normal, as no other is known.
+    It also takes their labels out of the series. A change that has warned in nearly all of the
+    window is the normal, as no other is known.
     """
     is_left_out = np.zeros(series.estimates.values.shape, bool)
     for row, warned in enumerate(series.warned):

@@ -19,7 +19,8 @@ _FEWEST_IN_STRATUM = 3
 
 
 def among_groups(bands: Bands, sizes: Array) -> PastErrors:
-    """`sizes` are of the groups. Their shared part comes after them, in a stratum of its own."""
+    """The past errors of every group's series. `sizes` are of the groups. Their shared part comes
+    after them, in a stratum of its own."""
     own, errors, by_size = bands.errors, bands.past.errors, np.argsort(sizes[:-1], kind="stable")
     near = _of_neighbours(bands, by_size)
     least = np.fmax(near, bands.sampling.floors)

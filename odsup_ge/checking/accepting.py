@@ -42,7 +42,8 @@ def require_acceptable(history: History, additions: list[Addition]) -> None:
 
 
 def why_not_acceptable(history: History, addition: Addition, scores: Scores | None) -> str | None:
-    """`scores` are for the batch's period. To expect a stale or an empty batch ends the gate."""
+    """The reason to refuse an acceptance, if any. `scores` are for the batch's period. To expect a
+    stale or an empty batch ends the gate."""
     if not addition.record.n_rows:
         return "It is empty, so every good batch would be rejected from now on."
     if scores is None:
@@ -63,7 +64,8 @@ def why_not_acceptable(history: History, addition: Addition, scores: Scores | No
 
 
 def _gap_by_clock(addition: Addition, scores: Scores) -> float:
-    """Of the clock that dates the rows. Another, such as a due date, may move as it likes."""
+    """The shift of the clock that dates the rows. Another, such as a due date, may move as it
+    likes."""
     gaps, _, adjusted = (part[:, _MIDDLE] for part in scores.departures)
     if np.isnan(gaps).all():
         return np.nan
@@ -76,7 +78,7 @@ def _gap_by_clock(addition: Addition, scores: Scores) -> float:
 
 
 def _gap_by_name(history: History, addition: Addition) -> float:
-    """Against the latest files that are named in the same way, if those all agree."""
+    """The shift of the date in its name against the latest files named alike, if those agree."""
 
     def form(record: BatchRecord) -> str:
         return re.sub(r"\d", "0", record.name.rpartition("/")[2])

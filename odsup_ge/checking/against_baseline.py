@@ -183,7 +183,8 @@ def _warnings(scores: Scores, judge: Judge) -> list[str]:
 
 
 def _unjudged_delivery(batch: BatchMetrics, judge: Judge) -> list[str]:
-    """Without `batch_time` the batch may be a sample or an old one, so these are no faults."""
+    """Warnings of an odd length or age. Without `batch_time`, a sample or an old batch is no
+    fault."""
     series, warnings = judge.forecast.series, []
     whole = judge.forecast.score(batch, judge.time, is_whole=True).departures.adjusted[-1]
     fewest, most = series.n_rows.min(), series.n_rows.max()

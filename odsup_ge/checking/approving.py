@@ -81,7 +81,7 @@ def _to_approve(history: History, given: object, lasting: bool) -> BatchRecord:
 
 
 def _is_unusual(history: History, record: BatchRecord) -> bool:
-    """Against the batches before it, or against the others if it has no time."""
+    """Whether it is unlike the batches before it, or the others if it has no time."""
     others = replace(history, records=tuple(r for r in history.records if r is not record))
     if len(others.records) < FEWEST_BATCHES:
         return False
@@ -93,12 +93,12 @@ def _is_unusual(history: History, record: BatchRecord) -> bool:
 
 
 def approvals_for(history: History, time: datetime | None) -> list[Approval]:
-    """Those that a batch with this `batch_time` could have."""
+    """The approvals that a batch with this `batch_time` could have."""
     return [each for each in history.approvals if not time or history.is_in_period(each.time, time)]
 
 
 def approval_of(history: History, batch: BatchMetrics, time: datetime | None) -> Approval | None:
-    """`batch` is measured as the baseline would learn it."""
+    """The approval of these rows, if any. `batch` is measured as the baseline would learn it."""
     known = [*history.records, *(check.rejected for check in history.checks if check.rejected)]
     for approval in approvals_for(history, time):
         records = (each for each in known if each.identity == approval.identity)

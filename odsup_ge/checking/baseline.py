@@ -230,13 +230,13 @@ class Baseline:
 
     @property
     def _warnings(self) -> list[str]:
-        """For whoever has just learned it."""
+        """The warnings for whoever has just learned it."""
         odd = [odd_warning(name, how) for name, how in self._odd_batches.items()]
         return [*filter(None, [too_short(self._history)]), *self._setup_warnings, *odd]
 
     @property
     def _setup_warnings(self) -> list[str]:
-        """Of what will go wrong once it is deployed."""
+        """Warnings of what will go wrong once it is deployed."""
         if len(self) < FEWEST_BATCHES:
             return []
         series, known = self._forecast().series, self._history.names
@@ -297,7 +297,8 @@ def _duration(seconds: float) -> str:
 
 
 def as_text(baseline: Baseline) -> str:
-    """Its JSON, which a check takes in place of a path. That is how a suite carries one."""
+    """The baseline's JSON, which a check takes in place of a path. That is how a suite carries
+    one."""
     return to_text(baseline._history)
 
 

@@ -130,7 +130,7 @@ def approve_in_file(path: Any, batch_time: object, note: str | None, lasting: bo
 
 
 def write_anew(path: Any, update: Update) -> Learned:
-    """In place of whatever the file holds."""
+    """Write a baseline in place of whatever the file holds."""
     return replace(_learned(path, update), old_copy=_replace(path, update.history), is_new=True)
 
 

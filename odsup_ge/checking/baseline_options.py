@@ -16,14 +16,14 @@ from odsup_ge.metrics.batch_metrics import ColumnRole
 
 
 class _DefaultWindow(int):
-    """It equals 100, as the default always has, and yet differs from a window of exactly 100."""
+    """A window that equals 100, as the default always has, and yet differs from exactly 100."""
 
 
 DEFAULT_WINDOW: int = _DefaultWindow(DEFAULT_BATCHES)
 
 
 def valid_window(window: object) -> int | None:
-    """None for the default."""
+    """The window as a number of batches, or None for the default."""
     if window is None or window is DEFAULT_WINDOW:
         return None
     if not isinstance(window, Integral) or int(window) < FEWEST_BATCHES:
@@ -81,7 +81,7 @@ def with_remembered_rules(options: Options, settings: Settings) -> Options:
 
 
 def learning_options(options: Options, history: History) -> Options:
-    """For batches that are to be added, which are all measured in one way."""
+    """The options for batches that are to be added, which are all measured in one way."""
     _require_agreement(options, history)
     return Options(
         columns=history.columns,
@@ -121,7 +121,7 @@ def _require_agreement(options: Options, history: History) -> None:
 
 
 def _names_what_was_learned(named: set[str], history: History) -> bool:
-    """To name all that a baseline measured is to ask for no other test."""
+    """Whether the names are all that the baseline measured, which asks for no other test."""
     if history.columns:
         return named == set(_spelled(history.columns))
     counts = Counter(

@@ -62,7 +62,7 @@ def with_warned_marked(
     scores: Scores | None = None,
     forecast_for: Callable[[datetime | None], Forecast] | None = None,
 ) -> Addition:
-    """Its record names what was out of range under a rule of `warn` or `tolerance`.
+    """The addition, with what was out of range under `warn` or `tolerance` named in its record.
 
     That follows from the record alone, so a batch is learned alike with a check and without one.
     After a check, its `scores` or its way to the forecast save fitting the history again.
@@ -88,7 +88,8 @@ def with_warned_marked(
 
 
 def require_rules(given: Options | Settings, known: Collection[str], stored: Settings) -> None:
-    """Those that are `stored` were good once. A column that has gone since must not jam a gate."""
+    """Refuse bad rules, except `stored` ones, which were good once. A column that has gone since
+    must not jam a gate."""
     tolerances = [each for each in given.tolerance if each not in stored.tolerance]
     rules = {
         "warn": Rule.all_of([each for each in given.warn if each not in stored.warn], known),

@@ -165,7 +165,8 @@ def check(data: Any, options: Options) -> Verdict:
 
 
 def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
-    """As `check` with a baseline. It also returns what the baseline would learn from the batch."""
+    """The verdict against a baseline, and what that baseline would learn from the batch. It also
+    returns what the baseline would learn from the batch."""
     return check_against_baseline(data, with_baseline_opened(options), learns=True)[:2]
 
 
@@ -176,8 +177,8 @@ class Checked(NamedTuple):
 
 
 def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Checked:
-    """`options` are from `with_baseline_opened`. If it `learns`, the batch is also measured as the
-    baseline would store it."""
+    """Judge a batch. `options` are from `with_baseline_opened`. If it `learns`, the batch is also
+    measured as the baseline would store it."""
     baseline: Baseline = options.baseline
     history, time = baseline._history, options.batch_time
     forecast = baseline._forecast(time, options.holidays)

@@ -36,13 +36,13 @@ class Inspection:
 
     @property
     def furthest(self) -> Deviation | None:
-        """Of the metrics of values, less those that one row decides. Even a pass shows it."""
+        """The furthest metric of values, less those that one row decides. Even a pass shows it."""
         of_values = (d for d in self.deviations if d.metric is not None)
         of_values = (d for d in of_values if not (OF_DELIVERY | OF_RECORDS)[d.metric])
         return max(of_values, key=lambda each: each.score, default=None)
 
     def located(self, case: Case) -> Inspection:
-        """With the faults that account for its deviations."""
+        """The inspection with the faults that account for its deviations."""
         if not case.limit:
             return self
         with only_warning("Explaining the result", failures := list[str]()):
@@ -58,7 +58,7 @@ class Inspection:
 
 
 def together(parts: Sequence[Inspection]) -> Inspection:
-    """Their p-values already allow for their number."""
+    """One inspection from several, whose p-values already allow for their number."""
     worst = min(parts, key=lambda each: each.pvalue)
     return replace(
         worst,

@@ -75,7 +75,7 @@ def learnable(rows: object, options: Options) -> Learnable:
 
 
 def named_like(batch: BatchMetrics, options: Options) -> Options:
-    """Until there is a baseline, the first batch gives the letter case of the names."""
+    """The options with the first batch's letter case of the names, until there is a baseline."""
     first = Known(dict.fromkeys(batch.columns, NEW_TO_A_BASELINE))
     return options if options.known else replace(options, known=first)
 
@@ -119,7 +119,8 @@ def learn_each(batches: Batches, options: Options, *, accept: bool = False) -> L
 
 
 def _of_any_size(batch: NamedBatch, options: Options) -> tuple[Learnable, str]:
-    """With the reason why it is too short, if it is. Any declared time lets it be measured."""
+    """A batch's measurements, and the reason if it is too short. Any declared time lets it be
+    measured."""
     try:
         return learnable(batch.rows, replace(options, batch_time=batch.time)), ""
     except TooFewRowsError as error:
@@ -129,7 +130,7 @@ def _of_any_size(batch: NamedBatch, options: Options) -> tuple[Learnable, str]:
 
 
 def progress_bar(work: str, total: int | None, unit: str = "batch") -> tqdm:
-    """It shows on a terminal alone, and only once the work has taken a moment."""
+    """A bar that shows on a terminal alone, and only once the work has taken a moment."""
     columns, rows = shutil.get_terminal_size()  # tqdm draws nothing where that is 0 by 0
     size = {"ncols": columns - 1, "nrows": rows}
     return tqdm(desc=work, total=total, unit=unit, disable=None, leave=False, delay=1, **size)

@@ -20,7 +20,7 @@ from odsup_ge.tables.preparation import Table
 
 
 def plain_inspection(table: Table, policy: Policy, seed: int, factor: float = 1) -> Inspection:
-    """`factor` allows for the number of tests of which this is one."""
+    """Test a table. `factor` allows for the number of tests of which this is one."""
     if table.batch is None:
         return Inspection()
     if groups := table.groups:
@@ -51,7 +51,7 @@ def n_tests(groups: Groups) -> float:
 
 
 def _suspects(bare: Table, groups: Groups) -> set[str] | None:
-    """Of many groups, those that a quick look finds most suspect in each way. To leave the rest
+    """The groups, among many, that a quick look finds most suspect in each way. To leave the rest
     out can only raise the p-value."""
     if groups.sizes.n_tested <= Screening.ALL_UP_TO:
         return None

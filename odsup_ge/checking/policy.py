@@ -38,7 +38,8 @@ class Policy:
         return max(pvalue, Sizing.CONVINCING, self.alpha * bool(self.ignore or self.excuses))
 
     def applied(self, found: Inspection) -> Inspection:
-        """With the p-value and the effect of what may reject, and the faults to report."""
+        """The inspection with the p-value and the effect of what may reject, and the faults to
+        report."""
         is_approved = bool(self.excuses and self.excuses.is_approved)
         is_open = self.ignore or self.excuses or found.effect < self.min_effect
         if found.failure and found.pvalue < self.alpha and is_open and not is_approved:

@@ -41,7 +41,7 @@ def moves_of(finding: Finding, scores: Scores) -> list[str]:
 
 
 def is_same_finding(one: Json, other: Json) -> bool:
-    """Each has "kind" and "columns". Earlier releases stored no "moves"."""
+    """Whether two stored findings are one. Earlier releases stored no "moves"."""
     if subjects_of(one).isdisjoint(subjects_of(other)):
         return False
     ours, theirs = (as_texts(each.get("moves")) for each in (one, other))
@@ -64,7 +64,7 @@ def subjects_of(finding: Json) -> set[str]:
 def with_repeat_noted(
     verdict: Verdict, history: History, time: BatchTime | None, digest: str
 ) -> Verdict:
-    """By the checks that the baseline has recorded, less earlier tries at this same batch."""
+    """The verdict, with a note if the checks before this batch had the same finding."""
     result = verdict.result
     if verdict.passed or not result.findings or result.baseline is None:
         return verdict

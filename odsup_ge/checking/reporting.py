@@ -88,7 +88,7 @@ def result_of(
 def _nearest_to_a_fault(
     found: Inspection, sample: Sample, named: Callable[[Excerpt], Naming]
 ) -> list[Bars]:
-    """If no finding has two sides to draw, those of one column are shown all the same."""
+    """The bars of one column, for a result in which no finding has two sides to draw."""
     own = (d for d in found.deviations if d.probe is not None and len(d.columns) == 1)
     faults = [Fault(topic=each.topic, columns=each.columns) for each in own][:1]
     drawn = zip(faults, excerpts_of(faults, sample, needs_cells=False), strict=True)

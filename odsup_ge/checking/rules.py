@@ -32,7 +32,8 @@ class Rule(NamedTuple):
 
     @classmethod
     def all_of(cls, texts: Sequence[str], names: Collection[str]) -> list[Rule]:
-        """Their columns are matched with `names` whatever the letter case, as a batch's are."""
+        """Parse the rules. Their columns match `names` whatever the letter case, as a batch's
+        do."""
         rules = []
         for text in texts:
             column, _, kind = text.rpartition(":")
@@ -52,7 +53,7 @@ class Rule(NamedTuple):
 
 
 def covering(rules: Sequence[Rule], fault: Fault) -> Rule | None:
-    """Each of a fault's columns needs a rule, unless the fault lies between them."""
+    """The rule that covers a fault. Each column needs one, unless the fault lies between them."""
     is_joint = fault.topic in (Topic.RELATION, Topic.FOLLOWING) or not fault.columns
     parts = [fault.columns] if is_joint else [(name,) for name in fault.columns]
     found = [next((r for r in rules if r.covers(fault.kind, part)), None) for part in parts]
@@ -110,7 +111,7 @@ def has_compared(scores: Scores, rules: Sequence[Rule]) -> bool:
 def without_ignored_columns(
     scores: Scores, rules: Sequence[Rule], iid_columns: IidColumns, order_key: str, alpha: float
 ) -> Scores:
-    """Less the columns that are ignored altogether, and the changes of schema that are.
+    """The scores without the columns, and the changes of schema, that are ignored altogether.
 
     Their share of alpha goes to the others. The plain test leaves them out too, and then the views
     that pool all columns.

@@ -54,13 +54,13 @@ class Tolerances:
 
     @classmethod
     def of(cls, tolerances: Sequence[Tolerance], names: Collection[str]) -> Tolerances:
-        """Of two with the same rule, the later holds."""
+        """Parse the tolerances. Of two with the same rule, the later holds."""
         rules = Rule.all_of([each.rule for each in tolerances], names)
         pairs = dict(zip(rules, tolerances, strict=True)).items()
         return cls(dict(sorted(pairs, key=lambda pair: (not pair[0].column, not pair[0].kind))))
 
     def of_kind(self, kind: str, columns: Sequence[str]) -> Tolerance | None:
-        """That of the narrowest rule that covers it."""
+        """The tolerance of the narrowest rule that covers a kind."""
         for rule, tolerance in self.by_rule.items():
             if any(rule.covers(each, columns) for each in akin(kind)):
                 # A column's level may be free to double, but that says nothing of its nulls.
@@ -70,7 +70,8 @@ class Tolerances:
         return None
 
     def allowing(self, fault: Fault, measured: Sequence[Deviation]) -> Tolerance | None:
-        """`measured` has the batch's metrics, in range or not."""
+        """The tolerance that allows a fault. `measured` has the batch's metrics, in range or
+        not."""
         if fault.sizes is not None:
             found = self.of_kind(fault.kind, fault.columns)
             changes = [(not place, size) for place, size in enumerate(fault.sizes)]
@@ -93,7 +94,8 @@ def akin(kind: str) -> Sequence[str]:
 
 
 def _is_within(tolerance: Tolerance, changes: Sequence[tuple[bool, float]]) -> bool:
-    """All that tells the fault's own size must be. What else it has moved may go either way."""
+    """Whether a fault's own changes are within the tolerance. What else it has moved may go either
+    way."""
     fall, rise = (np.inf if bound is None else bound for bound in (tolerance.fall, tolerance.rise))
     return any(is_own for is_own, _ in changes) and all(
         -fall <= change <= rise if is_own else abs(change) <= max(fall, rise)
@@ -104,7 +106,8 @@ def _is_within(tolerance: Tolerance, changes: Sequence[tuple[bool, float]]) -> b
 def _changes(
     fault: Fault, columns: tuple[str, ...], measured: Sequence[Deviation]
 ) -> Iterator[tuple[bool, float]]:
-    """Each with whether it is of the fault's own kind. NaN is within no tolerance."""
+    """The changes that a fault made, each with whether it is of its own kind. NaN is within no
+    tolerance."""
     kinds, place = akin(fault.kind), (columns, repr(fault.group))
     if fault.growth is not None:
         yield fault.kind in LEVEL_KINDS, fault.growth - 1
@@ -121,7 +124,7 @@ def _changes(
 
 @with_nans
 def _change(deviation: Deviation) -> float:
-    """In points for a share, in periods for a time, and otherwise relative to what was expected."""
+    """A change in points for a share, in periods for a time, and otherwise as a relative one."""
     transform = METRICS[deviation.metric or 0].transform
     observed, expected = transform.undo(np.array([deviation.observed, deviation.expected]))
     match transform:

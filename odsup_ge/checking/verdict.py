@@ -49,7 +49,7 @@ class Verdict:
 
     @property
     def approval(self) -> dict[str, Any] | None:
-        """Its "note", and the time "at" which it was given."""
+        """The batch's approval: its "note", and the time "at" which it was given."""
         return (self.result.baseline or {}).get("approved")
 
     @property
@@ -80,6 +80,6 @@ class Verdict:
         return replace(self.result, findings=[], _plot_data=plot)
 
     def with_warnings(self, warnings: list[str]) -> Verdict:
-        """With what a reader had to say, ahead of the test's own warnings."""
+        """The verdict with what a reader had to say, ahead of the test's own warnings."""
         merged = list(dict.fromkeys(warnings + self.result.warnings))
         return replace(self, result=replace(self.result, warnings=merged))

@@ -83,7 +83,8 @@ class Showing:
     def write_pages(
         self, feeds: Sequence[FeedStatus], report: Path
     ) -> tuple[dict[str, str], list[str]]:
-        """In a folder beside `report`. Returns their addresses by feed, and any warnings."""
+        """Write each feed's page in a folder beside `report`. Returns their addresses by feed, and
+        any warnings."""
         folder, usable = f"{report.stem}_feeds", [feed for feed in feeds if not feed.error]
         pages = {name: f"{folder}/{file}" for name, file in _page_names(usable).items()}
         errors = _each("Drawing", partial(self._write_page, report, pages), usable)
@@ -96,7 +97,8 @@ class Showing:
         save(report.parent / pages[feed.name], history_page(overview, f"../{quote(report.name)}"))
 
     def all_metrics(self, feeds: Sequence[FeedStatus]) -> tuple[pd.DataFrame, list[str]]:
-        """With the column `feed`, and a warning for each feed that is left out."""
+        """The metrics of all feeds, with the column `feed`, and a warning for each feed that is
+        left out."""
         frames, warnings = [], []
         for feed, found in zip(feeds, _each("Measuring", self._metrics_of, feeds), strict=True):
             if isinstance(found, str):

@@ -31,7 +31,7 @@ class FileCheck:
 
     @property
     def _with_other_table(self) -> Options:
-        """It is read with the same settings as the batch."""
+        """The options with the second table, which is read with the same settings as the batch."""
         if not (option := self.options.compared_with):
             return self.options
         path = getattr(self.options, option)

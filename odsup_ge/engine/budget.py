@@ -65,7 +65,7 @@ NEAR_VALUES, ECHOED_VALUES, RUNS_OF_VALUES = 0.45, 0.1, 0.45
 
 
 def window_shares(windows: Windows) -> Array:
-    """One for each window's upper tail, then one for the lower tail of lag 1."""
+    """The shares of alpha: one for each window's upper tail, then one for the lower of lag 1."""
     position = windows.splits / windows.n
     splits = np.zeros(len(position))
     late, early = position > LATE_AFTER, position < EARLY_BEFORE
@@ -85,7 +85,7 @@ def column_feature_shares(aspects: Array, owners: Array) -> Array:
 
 
 def view_shares(aspects: Array, owners: Array, pooled: list[Aspect]) -> Array:
-    """For some single features, of which the first have `owners`, then for the pooled views."""
+    """The shares of alpha of single features, the first with `owners`, and of the pooled views."""
     shares = np.zeros(len(aspects))
     if len(owners):
         shares[: len(owners)] = COLUMNS * column_feature_shares(aspects[: len(owners)], owners)

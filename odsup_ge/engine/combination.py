@@ -11,7 +11,7 @@ from odsup_ge.engine.tuning import Combining, Rounding
 
 
 def approximate_pvalue(evidence: Evidence) -> float:
-    """By the moment approximations, with some of the windows' overlap taken back."""
+    """The batch's p-value by the moments, with some of the windows' overlap taken back."""
     cells = evidence.cells.ravel()
     overlap = np.interp(
         np.log10(combine(cells)), Combining.OVERLAP_LOG10_PVALUES, Combining.OVERLAP_FACTORS

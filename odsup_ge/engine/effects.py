@@ -65,17 +65,18 @@ class EffectTable:
         return float(self.strength(np.ones(len(self.adjusted), bool)).effect)
 
     def among(self, n_tests: float) -> EffectTable:
-        """Corrected for being one of so many tables."""
+        """The table corrected for being one of so many tables."""
         pvalue = min(self.overall_pvalue * n_tests, 1.0)
         return replace(self, overall_pvalue=pvalue, adjusted=self.adjusted * n_tests)
 
     def strength(self, rows: Array) -> Strength:
-        """Of the rows in a mask, taken together."""
+        """The strength of the rows in a mask, taken together."""
         pvalues, effects = self.strengths(rows, np.zeros(len(rows), int), 1)
         return Strength(float(pvalues[0]), float(effects[0]))
 
     def strengths(self, rows: Array, groups: Array, n_groups: int) -> Strength:
-        """Of each group of the rows in a mask. `groups` numbers every row of the table."""
+        """The strength of each group of the rows in a mask. `groups` numbers every row of the
+        table."""
         return strongest(self.adjusted[rows], self.reported_effects[rows], groups[rows], n_groups)
 
 

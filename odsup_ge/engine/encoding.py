@@ -38,7 +38,8 @@ class ColumnFeatures:
         is_whole: bool,
         rng: np.random.Generator,
     ) -> tuple[ColumnFeatures, Encoded]:
-        """Also the sample's features. `is_whole` says that the sample is the whole batch."""
+        """The fitted features, and the sample's. `is_whole` says that the sample is the whole
+        batch."""
         projections = [
             fit_projection(values, spec, rng) for values, spec in zip(sample, specs, strict=True)
         ]
@@ -60,7 +61,7 @@ class ColumnFeatures:
         return np.repeat(np.arange(len(counts)), counts)
 
     def encode(self, rows: ColumnArrays, spare: int = 0) -> Encoded:
-        """With room for some `spare` features after them."""
+        """The rows' features, with room for some `spare` features after them."""
         groups, parts = _group(rows, self.projections)
         return Encoded(_scored(self.tables, parts, spare), groups)
 
@@ -80,7 +81,7 @@ class Encoding:
 
     @cached_property
     def aspects(self) -> Array:
-        """Of each single feature."""
+        """The aspect of each single feature."""
         return np.concatenate([self.columns.aspects, np.array(self.shared.single_aspects, int)])
 
     @property
@@ -105,7 +106,7 @@ class Encoding:
         return own
 
     def encode_some(self, rows: ColumnArrays, features: Array) -> Array:
-        """Only these features; cheap when they all come from one column."""
+        """The rows in only these features, which is cheap when they all come from one column."""
         if features.max() >= len(self.owners) or np.ptp(self.owners[features]):
             return self.encode(rows).features[features]
         column = int(self.owners[features[0]])

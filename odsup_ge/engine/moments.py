@@ -87,13 +87,13 @@ def central_sums(power_sums: Array, n: int) -> Array:
 
 
 def scalar_kernel_sums(central: Array, n: int) -> MatrixSums:
-    """For kernels f_i f_j of single features, from their `central_sums`."""
+    """The sums for kernels f_i f_j of single features, from their `central_sums`."""
     m2, m3, m4, m6 = central[2], central[3], central[4], central[6]
     return _centre_inner_products(MatrixSums(m2**2, m3**2, m2**3), n, (m2, m4, m6), m2 * m4, m3**2)
 
 
 def vector_kernel_sums(features: Array) -> MatrixSums:
-    """For the kernel f_i . f_j, with `features` of shape (d, n).
+    """The sums for the kernel f_i . f_j, with `features` of shape (d, n).
 
     The sum of cubes alone needs every pair, so for many rows it is estimated from evenly spaced
     ones. Its part in the skewness falls as 1 / sqrt(n).
@@ -128,7 +128,7 @@ def extrapolate(sums: MatrixSums, from_rows: int, to_rows: int, scale: float) ->
 
 
 def variance_and_skewness(window: MatrixSums, kernel: MatrixSums, n: int) -> tuple[Array, Array]:
-    """Of G under a random order; the two sets of sums broadcast against each other."""
+    """The variance and skewness of G under a random order. The two sets of sums broadcast."""
     (qa, pa, ta), (qk, pk, tk) = window, kernel
     falling = [float(perm(n, order)) for order in range(7)]
     variance = 2 * qa * qk / (float(n) * (n - 3))

@@ -20,7 +20,7 @@ Output = TypeVar("Output")
 
 class Mergeable(Protocol):
     def then(self, later: Self) -> Self:
-        """For these rows followed at once by those of `later`."""
+        """The summary for these rows followed at once by those of `later`."""
 
 
 Part = TypeVar("Part", bound=Mergeable)

@@ -23,7 +23,7 @@ _HASHES_AT_A_TIME = 2**21
 
 
 def gap_windows(n: int) -> Array:
-    """From 1 up, each a multiple of the last, while the next would still fit in n rows."""
+    """Windows from 1 up, each a multiple of the last, while the next would still fit in n rows."""
     windows = Scanning.GAP_RATIO ** np.arange(n.bit_length(), dtype=np.float64)
     return windows[windows * Scanning.GAP_RATIO <= n].astype(np.int64)
 
@@ -45,7 +45,7 @@ class Gaps(NamedTuple):
         )
 
     def pvalues(self) -> Array:
-        """Corrected for the number of windows."""
+        """The windows' p-values, corrected for the number of windows."""
         wider = (1 - budget.ADJACENT_GAPS) / max(len(self.within) - 1, 1)
         shares = np.full(len(self.within), wider)
         shares[0] = budget.ADJACENT_GAPS
@@ -173,7 +173,7 @@ def _log_factorials(n: int) -> Array:
 
 
 def find_run(column: Grouped, start: int, is_sought: Array | None = None) -> Run:
-    """Among runs of any value, or of the distinct values in a mask."""
+    """The least likely run of any value, or of the distinct values in a mask."""
     n = len(column.codes)
     is_same = np.concatenate([[False], column.codes[1:] == column.codes[:-1], [False]])
     edges = np.flatnonzero(is_same[1:] != is_same[:-1])

@@ -36,7 +36,7 @@ class ScoreTable:
 
 
 def fit_scores(sample: Grouped, spec: ColumnSpec, *, is_whole: bool) -> ScoreTable:
-    """`is_whole` says that the sample is the whole batch, so no other value will turn up."""
+    """A column's scores. If the sample `is_whole`, no other value will turn up."""
     known, counts = sample.distinct[: sample.n_values], sample.counts[: sample.n_values]
     if known.dtype == np.uint64:
         slot_counts = np.concatenate([counts, np.zeros(Scoring.HASH_BUCKETS)])

@@ -21,7 +21,7 @@ from odsup_ge.engine.tuning import Rounding, Scoring, Screening
 def suspicions(
     rows: ColumnArrays, specs: Sequence[ColumnSpec]
 ) -> tuple[float, float, float, float]:
-    """Of a change along the rows, of dependence, of repeats, and of a run."""
+    """Quick scores of a change along the rows, of dependence, of repeats, and of a run."""
     by_column, groups = zip(*map(_features, rows, specs), strict=True)
     features = np.vstack(by_column)
     leads = np.array([own[0] for own in by_column[: Screening.MOST_PAIRED]])
@@ -76,7 +76,7 @@ def _surprise(z: Array, jumps: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def _stretches(n: int) -> tuple[Array, Array, Array, Array]:
-    """Their starts and stops, the first of each width, and those widths."""
+    """The stretches' starts and stops, the first of each width, and those widths."""
     widths = np.unique(np.geomspace(Screening.SHORTEST, n // 2, int(np.log2(n))).astype(int))
     starts = [np.append(np.arange(0, n - w, max(w // Screening.OVERLAP, 2)), n - w) for w in widths]
     counts = [len(some) for some in starts]

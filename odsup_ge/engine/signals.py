@@ -30,7 +30,7 @@ from odsup_ge.engine.tuning import Signalling
 
 
 class Signal(IntEnum):
-    """Each is a number for each row, and applies to some of the rows."""
+    """A number for each row, which applies to only some of the rows."""
 
     NULL = 0
     ZERO = 1
@@ -93,7 +93,7 @@ class Cells:
         return np.array([column.counts[column.codes] for column in self.groups])
 
     def signal(self, signal: Signal) -> tuple[Array, Array]:
-        """Its values, and the cells to which it applies."""
+        """A signal's values, and the cells to which it applies."""
         numbers, is_present = self.numbers, self.is_present
         match signal:
             case Signal.NULL:
@@ -128,7 +128,7 @@ def log_size(mean: Array) -> Array:
 
 
 def label_hashes(identities: Array) -> Array:
-    """Those of text are hashes of 53 bits already, but a whole number's low bits are all zero."""
+    """Hashes of 32 bits. Text has hashes already, but a whole number's low bits are all zero."""
     hashes = np.where(identities >> np.uint64(FLOAT_BITS), mix(identities), identities)
     return np.asarray(hashes & np.uint64(2**32 - 1))
 
@@ -145,7 +145,7 @@ def _as_numbers(values: Array, spec: ColumnSpec) -> Array:
 
 
 def _projected(vectors: Array) -> Array:
-    """Along one fixed direction, which is the same for every batch."""
+    """The vectors along one fixed direction, which is the same for every batch."""
     signs = (mix(np.arange(1, vectors.shape[1] + 1, dtype=np.uint64)) & np.uint64(1)) * 2.0 - 1
     sums = np.nansum(vectors.clip(-Signalling.LARGEST, Signalling.LARGEST) * signs, axis=1)
     sums[np.isinf(vectors).any(axis=1)] = np.inf

@@ -53,7 +53,7 @@ class Ascending:
     values: NDArray[Any]
 
     def places_of(self, others: NDArray[Any]) -> NDArray[np.intp]:
-        """As `searchsorted` gives them."""
+        """The places of other numbers, as `searchsorted` gives them."""
         known = self.values
         if min(len(known), len(others)) < _SHORT:
             return np.searchsorted(known, others)

@@ -92,7 +92,8 @@ class Spectra:
         return Peaks(pvalues, lags[best], z * np.sqrt(n_pairs) / (counts * chunk_rows))
 
     def followers(self, n_chunks: int, n_rows: int, jumps: Array) -> Peaks:
-        """As (delay, leader, follower). The effects are correlations."""
+        """The peaks of one feature following another, as (delay, leader, follower). The effects are
+        correlations."""
         correlations = self.lagged / n_chunks
         z = np.abs(correlations) * np.sqrt(n_rows)
         pvalues = 2 * pearson_tail(z, np.outer(jumps, jumps) / np.sqrt(n_rows))

@@ -34,7 +34,8 @@ def _cuts_of(start: int, stop: int, n_rows: int) -> Array:
 
 
 def _cell_sums(features: Array, cuts: Array) -> Array:
-    """Of f and of f^2. `reduceat` keeps other threads waiting, so long cells go one by one."""
+    """Each cell's sums of f and of f^2. `reduceat` keeps other threads waiting, so long cells go
+    one by one."""
     sums, is_long = np.empty((2, len(features), len(cuts) - 1)), np.diff(cuts) > _LONG_CELL
     edges = np.flatnonzero(np.append(True, is_long) | np.append(is_long, True))
     for first, last in pairwise(edges.tolist()):
@@ -80,7 +81,7 @@ class WindowSums:
         )
 
     def then(self, later: WindowSums) -> WindowSums:
-        """These rows followed at once by those of `later`."""
+        """The sums of these rows followed at once by those of `later`."""
         seam = int(self.cuts[-1])
         if seam != later.cuts[0]:
             raise AssertionError(f"Rows up to {seam} are followed by rows from {later.cuts[0]}.")

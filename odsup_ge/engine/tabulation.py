@@ -65,7 +65,7 @@ def _window_rows(evidence: Evidence, encoding: Encoding) -> Iterator[TableRows]:
 
 
 def _reported_window_effects(evidence: Evidence, aspects: Array) -> Array:
-    """As (view, window)."""
+    """The effects that are reported, as (view, window)."""
     z, errors = evidence.z, Sizing.SELECTION_ERRORS
     # The largest of many estimates is too large, so all but the clearest are cut back.
     is_clearest = z == z.max(axis=1, keepdims=True)

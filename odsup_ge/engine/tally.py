@@ -18,7 +18,7 @@ from odsup_ge.engine.tuning import Signalling
 
 @dataclass(frozen=True)
 class GridSums:
-    """Of some series, between each two neighbouring cuts of a batch, as (..., stretch)."""
+    """The sums of some series, between each two neighbouring cuts of a batch, as (..., stretch)."""
 
     sums: Array
     counts: Array  # of the rows to which the series applies

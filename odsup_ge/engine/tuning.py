@@ -192,7 +192,8 @@ class Rounding:
 
 
 class Signalling:
-    """For baselines. A change to these changes what stored baselines mean; see `metrics`."""
+    """The numbers behind a baseline's signals. A change to these changes what stored baselines
+    mean; see `metrics`."""
 
     SIZE_POWER = 0.25  # a mean is ruled by the largest values, and a mean log by those near zero
     REPLAYED_ROWS = 4  # the shortest replay

@@ -25,7 +25,8 @@ class SharedFeatures:
     def fit(
         cls, own: Array, leads: Array, levels: Array, spreads: Array, rng: np.random.Generator
     ) -> tuple[SharedFeatures, Array]:
-        """On a sample, given which of its features to pair and to pool. Also extends the sample."""
+        """Fit them on a sample, given which of its features to pair and to pool. Also extends the
+        sample."""
         level, spread = Whitening.fit(own, levels, rng), Whitening.fit(own, spreads, rng)
         pooled = np.vstack([level.apply(own), spread.apply(own)])
         joint = JointFeatures.fit(pooled, len(level.matrix), rng)
@@ -46,7 +47,7 @@ class SharedFeatures:
         return len(self.single_aspects) + n_pooled + (len(self.joint.phases) if self.joint else 0)
 
     def write(self, features: Array, n_own: int, pooled: Array | None = None) -> None:
-        """After the columns' own features, which come first."""
+        """Write the shared features after the columns' own."""
         own, n_single = features[:n_own], n_own + len(self.single_aspects)
         if pooled is None:
             pooled = np.vstack([self.level.apply(own), self.spread.apply(own)])

@@ -27,7 +27,7 @@ _DISTINCT_BLOCKS = 9  # a band's sums differ only within four blocks of either e
 
 @dataclass(frozen=True)
 class Windows:
-    """For n rows. Windows are numbered: the bands, then the trend, then the splits."""
+    """The windows for n rows. Windows are numbered: the bands, then the trend, then the splits."""
 
     n: int
     blocks: Array  # block size of each band
@@ -67,13 +67,14 @@ class Windows:
         return damped
 
     def expected_energies(self, totals: Array) -> Array:
-        """As (feature, split), from each feature's sum of squares about its mean."""
+        """The energies expected, as (feature, split), from each feature's centred sum of
+        squares."""
         shares = self.contrasts[1:] ** 2 @ np.diff(self.cuts) / self.n
         return np.maximum(totals[:, None] * shares, Rounding.LEAST_DIVISOR)
 
     @property
     def damping(self) -> Array:
-        """Of each split. It is stronger the shorter its short side is."""
+        """The damping of each split. It is stronger the shorter its short side is."""
         short_sides = self.cliques[self.trend + 1 :]
         return np.minimum(Sparsity.DAMPING_ROWS / short_sides, Sparsity.MOST_DAMPING)
 

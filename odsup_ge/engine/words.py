@@ -72,7 +72,7 @@ class WordProjection:
         return components.round(Projecting.DECIMALS)
 
     def _weights(self, words: Array) -> sparse.csr_array:
-        """As (text, word), with rows of length one."""
+        """The words' weights as (text, word), with rows of length one."""
         places = self.vocabulary.searchsorted(words)
         is_known = np.append(self.vocabulary, -1)[places] == words
         counts, places = is_known.sum(axis=1), places[is_known]

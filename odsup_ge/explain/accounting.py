@@ -67,7 +67,7 @@ class Suspect:
         return float(np.average(removed, weights=weights))
 
     def gone(self, kept: Array, deviations: Sequence[Deviation], is_part: bool) -> list[Deviation]:
-        """Those that go away, and those that the sample cannot show.
+        """The deviations that go away, and those that the sample cannot show.
 
         If a part of the batch was left out, such as a shop or an evening, the other rows are not
         quite like a whole batch. Then it is enough that a deviation shrinks.
@@ -104,7 +104,7 @@ class Suspect:
         return [each for each, error in errors.items() if error <= Accounting.SHOWN]
 
     def _left(self, deviation: Deviation, kept: Array) -> float:
-        """Of its gap, in the same direction."""
+        """What is left of a deviation's gap, in the same direction."""
         value = self._measured(kept, bool(_OF_ORDER[deviation.metric]))[deviation.metric]
         return float(np.nan_to_num((value - deviation.expected) * np.sign(deviation.gap)))
 

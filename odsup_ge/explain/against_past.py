@@ -98,7 +98,7 @@ def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -
 
 
 def _other_side(change: Fault) -> Fault:
-    """It may be the rows before a change that are wrong."""
+    """The change with the rows before it blamed, since those may be the wrong ones."""
     if change.rows.symptom or change.topic is Topic.STUCK or change.shape is not Shape.STEP:
         return change
     earlier = [0, *(row for row in change.changes if row < (change.row or 0))]
@@ -173,7 +173,7 @@ def _beyond_records(suspect: Suspect, growth: float) -> Fault | None:
 def _best(
     rivals: Sequence[Fault], suspect: Suspect, kept: Array, left: Sequence[Deviation]
 ) -> Fault | None:
-    """Among those that account for about as much as any, the one that says most in fewest rows."""
+    """The rival that says most in fewest rows, among those that account for about as much."""
     masks = {each: _left_out(each, suspect) & kept for each in rivals}
     reached = {each: _within_reach(each, left) for each in rivals}
     rivals = [r for r in rivals if reached[r] and 0 < masks[r].mean() < Accounting.MOST_ROWS]
@@ -200,6 +200,6 @@ def _best(
 
 
 def _usual_share(fault: Fault, suspect: Suspect) -> float:
-    """Of the rows that have its symptom."""
+    """The expected share of the rows that have its symptom."""
     share = suspect.metric(_FLAGS[fault.topic]) if fault.topic in _FLAGS else None
     return float(as_share(max(share.expected, 0))) if share else 0.0

@@ -13,7 +13,7 @@ from odsup_ge.metrics.metric import Topic
 
 
 def along_rows(reading: Fault, search: Search) -> list[Fault]:
-    """From the first reading of the plain test's table, and from what the search then found."""
+    """A column's faults, from the first guess and from what the search then found."""
     found = [replace(f, effect=min(f.effect, reading.effect)) for f in _chosen(reading, search)]
     found = [replace(f, columns=reading.columns, is_pooled=reading.is_pooled) for f in found]
     return [each.explaining(reading.deviations) for each in found]

@@ -49,7 +49,7 @@ def more_copies(
 
 
 def with_copied_rows(fault: Fault, columns: Sequence[str], n_rows: int) -> Fault:
-    """For whole rows, or for the values of one column."""
+    """The fault with its copies as its rows. They are of whole rows, or of one column's values."""
     is_replay = fault.row is not None
     lag = None if is_replay or not fault.lag else round(fault.lag)
     block = ((fault.row or 0, fault.stop or n_rows),) * is_replay
@@ -59,7 +59,7 @@ def with_copied_rows(fault: Fault, columns: Sequence[str], n_rows: int) -> Fault
 
 
 def causes_only(copies: list[Fault], own: list[Fault], sample: Sample) -> list[Fault]:
-    """`copies` are the faults of whole rows, and `own` those of columns."""
+    """The causes among `copies`, which are faults of whole rows, and the columns' `own`."""
     if not copies:
         return own
     for place, fault in enumerate(own):

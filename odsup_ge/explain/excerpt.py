@@ -58,7 +58,7 @@ class Excerpt:
         return np.pad(edges, [(0, 0), (1, 1)], constant_values=(0, self.sample.n_rows))
 
     def index(self, row: int) -> int:
-        """Of that row in the sample, or of the next one that is at hand."""
+        """The index of that row in the sample, or of the next one that is at hand."""
         return min(int(self.sample.positions.searchsorted(row)), len(self.sample.positions) - 1)
 
 
@@ -79,7 +79,7 @@ def excerpts_of(faults: Sequence[Fault], sample: Sample, needs_cells: bool) -> l
 
 
 def _rows_for(fault: Fault, n_rows: int, needs_keys: bool) -> Iterator[Array]:
-    """Those that a random sample of a long batch would lack."""
+    """The rows of a fault that a random sample of a long batch would lack."""
     start, most = fault.row or 0, Showing.ROWS_IN_INTERVAL
     yield np.arange(*close_up(fault, n_rows) or (0, 0))
     if fault.stop and (fault.stop - start) * Showing.ROWS_IN_GROUP < most * n_rows:

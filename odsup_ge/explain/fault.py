@@ -159,7 +159,7 @@ class Fault:
         return replace(self, deviations=tuple(dict.fromkeys([*self.deviations, *deviations])))
 
     def moved(self, start_at: Callable[[int], int], stop_at: Callable[[int], int]) -> Fault:
-        """With other numbers for the rows at which something starts, and for those after an end."""
+        """The fault with other numbers for the rows at which something starts or has ended."""
         stops = {self.stop, *(stop for _, stop in self.rows.intervals)}
 
         def at(row: int) -> int:

@@ -57,7 +57,7 @@ class Case:
 
 
 def faults_of(case: Case) -> tuple[list[Fault], Sample]:
-    """With the rows that were read to find them."""
+    """The faults, and the rows that were read to find them."""
     sample, schema = _sample(case), [each for each in case.measured if each.topic in OF_SCHEMA]
     faults = [Fault(topic=d.topic, columns=d.columns, deviations=(d,), effect=1) for d in schema]
     if case.comparison:
@@ -96,7 +96,7 @@ def _growth(fault: Fault, sample: Sample) -> float | None:
 
 
 def _sample(case: Case) -> Sample:
-    """With the rows on either side of each column's largest step, where any wild value lies."""
+    """A sample, with the rows round each column's largest step, where any wild value lies."""
     sample = Sample.of(case.table)
     wild = {d.columns[0] for d in case.measured if d.topic is Topic.OUTLIERS and d.pvalue < 1}
     if case.tally is None or not (wild := wild & {*case.table.columns}):
@@ -201,7 +201,8 @@ def _short_intervals(changes: Sequence[Fault], sample: Sample) -> list[np.ndarra
 
 
 def _plain_effects(case: Case) -> dict[str, float]:
-    """Of each column. A change has no larger one with a baseline than it has without."""
+    """The plain test's effect of each column. A change has no larger one with a baseline than it
+    has without."""
     if case.analysis is None or not case.measured:
         return {}
     strengths, owners = Strengths.of(case.analysis), case.analysis.encoding.owners

@@ -21,8 +21,8 @@ def once_for_groups(
     shares: Mapping[str, float],
     widespread: Collection[str],
 ) -> list[Fault]:
-    """`shares` has each group's share of the rows, by the `repr` of its label. The `widespread`
-    columns have moved in all the groups."""
+    """The faults, each told once. `shares` has each group's share of the rows, by the `repr` of its
+    label. The `widespread` columns have moved in all the groups."""
     places = defaultdict(list)
     for fault in faults:
         places[repr(fault.group), fault.columns or fault].append(fault)
@@ -46,7 +46,7 @@ def once_for_groups(
 
 
 def _lies_in_groups(whole: Fault, share: float, widespread: Collection[str]) -> bool:
-    """`share` of the rows are in the groups that have it."""
+    """Whether a fault of the whole batch lies in groups that have this `share` of the rows."""
     if whole.topic is Topic.NULLS and share < whole.effect / 2:
         return False
     is_shared = whole.topic not in APART and any(name in widespread for name in whole.columns)

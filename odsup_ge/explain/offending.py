@@ -33,7 +33,7 @@ from odsup_ge.tables.profile import Role, Values, source_of
 
 
 def stored_selections(faults: Sequence[Fault], table: Table) -> dict[str, Any]:
-    """With how each of their columns was read, which a baseline may have settled."""
+    """The faults' rows as JSON, with how their columns were read, which a baseline may settle."""
     blaming = {index: each for index, each in enumerate(faults) if each.blames_rows}
     names = {n for f in blaming.values() for each in f.rows.conditions for n in each.columns}
     types = {n: t for n, t in zip(table.columns, table.types, strict=True) if t.role is Role.DATA}
@@ -54,7 +54,7 @@ def _among(stored: Mapping[str, Any], n_rows: int) -> Array | bool:
 
 
 def offending_masks(result: Mapping[str, Any], batch: Any) -> Array:
-    """As (finding, row), from a result's JSON form."""
+    """The offending rows as (finding, row), from a result's JSON form."""
     if is_spark(batch):
         raise ConfigurationError(
             "A Spark frame has no order of its own in which to mark rows. Test it with "
@@ -116,7 +116,7 @@ def _array(cells: pd.Series) -> pa.Array:
 
 
 def _frame(batch: Any, names: Sequence[str]) -> pd.DataFrame:
-    """Of a stream, only those columns are held in memory."""
+    """The batch as a frame. Of a stream, only the named columns are held in memory."""
     if (vectors := as_vectors(batch)) is not None:
         return pd.DataFrame({0: list(vectors)})
     if not isinstance(batch, RowStream):

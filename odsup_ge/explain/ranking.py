@@ -39,8 +39,8 @@ def rank(fault: Fault) -> tuple[float, ...]:
 
 
 def reported(faults: Sequence[Fault], table: Table) -> tuple[list[Fault], list[Fault]]:
-    """The first few, and the others. Every change of schema is among the first, so that none comes
-    as a surprise after a repair."""
+    """The first few faults, and the others. Every change of schema is among the first, so that none
+    comes as a surprise after a repair."""
     # The words among a column's numbers are reported only if the numbers have no fault.
     words = {*table.columns} - {*table.data_columns, *table.skipped}
     blamed = {(repr(each.group), name + WORDS_SUFFIX) for each in faults for name in each.columns}
@@ -110,7 +110,7 @@ def _share_an_outage(one: Fault, other: Fault) -> bool:
 
 
 def _in_both(first: Fault, other: Fault) -> Fault:
-    """Its figures stay those of the first column."""
+    """One fault for the columns of two. Its figures stay those of the first column."""
     columns, symptom = tuple(dict.fromkeys(first.columns + other.columns)), first.rows.symptom
     is_shared = symptom and symptom.test in (Test.NULL, Test.INFINITE)
     symptom = symptom._replace(columns=columns) if symptom and is_shared else None

@@ -31,12 +31,12 @@ class Test(StrEnum):
 
 
 def hashes_of(cells: Cells) -> Array:
-    """Of one column."""
+    """The hashes of one column."""
     return np.where(cells.is_present[0], label_hashes(cells.identities[0]).astype(int), NO_BOUND)
 
 
 class Condition(NamedTuple):
-    """Of several columns, it is enough that one meets the test."""
+    """A test of a row's cells. Of several columns, it is enough that one meets it."""
 
     test: Test
     columns: tuple[str, ...]
@@ -45,7 +45,7 @@ class Condition(NamedTuple):
 
     @classmethod
     def like(cls, name: str, cells: Cells, rows: Array | int) -> Condition:
-        """That a column has one of the values that it has in some rows."""
+        """The condition that a column has one of the values that it has in some rows."""
         return cls(Test.ONE_OF, (name,), tuple(np.unique(hashes_of(cells)[rows]).tolist()))
 
     def mask(self, cells_of: CellsOf, positions: Array, among: Array | bool = True) -> Array:
@@ -87,7 +87,7 @@ class Condition(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Those that meet both conditions and lie in any of the intervals. With none, it is all."""
+    """The rows that meet both conditions and lie in any of the intervals. With none, it is all."""
 
     symptom: Condition | None = None  # what is wrong with their own cells
     segment: Condition | None = None  # the label that they have in another column
@@ -98,7 +98,7 @@ class Rows(NamedTuple):
         return [each for each in (self.symptom, self.segment) if each is not None]
 
     def mask(self, cells_of: CellsOf, positions: Array, among: Array | bool = True) -> Array:
-        """Of the rows at some ascending positions. Only those `among` a group count."""
+        """A mask of the rows at some ascending positions. Only those `among` a group count."""
         mask = np.full(len(positions), not self.intervals)
         for ends in self.intervals:
             mask[slice(*np.searchsorted(positions, ends))] = True

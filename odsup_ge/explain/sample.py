@@ -36,7 +36,7 @@ class Sample:
         return cls(table, positions, table.batch.apply(list, positions))
 
     def with_rows(self, more: Iterable[Array]) -> Sample:
-        """It reads the batch again only if it lacks some of them."""
+        """The sample with more rows. It reads the batch again only if it lacks some of them."""
         if self.is_whole or self.table.batch is None:
             return self
         positions = np.unique(np.concatenate([self.positions, *more]).clip(0, self.n_rows - 1))
@@ -51,7 +51,8 @@ class Sample:
         return len(self.positions) == self.n_rows
 
     def cells(self, name: str) -> Cells:
-        """Of any column. The test has only flags of a key or a clock, so those are read again."""
+        """The cells of any column. The test has only flags of a key or a clock, so those are read
+        again."""
         if name in self.table.columns and not (self.is_key(name) and self.table.cells):
             return self.cells_at(self.table.columns.index(name))
         if name not in self._cells:
@@ -60,13 +61,13 @@ class Sample:
         return self._cells[name]
 
     def cells_at(self, column: int) -> Cells:
-        """Of a tested column, as the test has it."""
+        """The cells of a tested column, as the test has it."""
         if column not in self._cells:
             self._cells[column] = Cells.of([self.rows[column]], [self.table.specs[column]])
         return self._cells[column]
 
     def given(self, names: Sequence[str]) -> GivenCells:
-        """These columns at least, as the user has them. Each new request is a pass."""
+        """The cells of at least these columns, as the user has them. Each new request is a pass."""
         if not (self.table.cells and self.has_cells):
             blank = pd.DataFrame(None, self.positions, [*names], object)
             return GivenCells({name: blank[name] for name in names}, blank[[]])
@@ -88,7 +89,7 @@ class Sample:
         return bool(self.table.cells and len(self.positions))
 
     def type_of(self, name: str) -> ColumnType | None:
-        """None for a column that was not tested."""
+        """A column's type, or None if it was not tested."""
         return dict(zip(self.table.columns, self.table.types, strict=True)).get(name)
 
     def content_of(self, name: str) -> Content | None:
@@ -133,7 +134,7 @@ class Sample:
         return np.asarray((self.positions >= (start or 0)) & is_before_stop)
 
     def commonest(self, name: str, among: Array | bool = True) -> Condition:
-        """That a column has the value which is commonest among some rows."""
+        """The condition that a column has the value which is commonest among some rows."""
         cells = self.cells(name)
         codes = cells.groups[0].codes
         best = np.bincount(codes, among & cells.is_present[0]).argmax()

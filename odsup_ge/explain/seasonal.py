@@ -21,7 +21,7 @@ _WILD = 2  # the factor by which a mean may outgrow the typical value
 
 
 def is_seasonal(fault: Fault, measured: Sequence[Deviation]) -> bool:
-    """`measured` has the batch's metrics, in range or not."""
+    """Whether a holiday can bring a fault. `measured` has the batch's metrics, in range or not."""
     if fault.topic is Topic.STUCK:
         return _is_only_label_left(fault, measured)
     hides_copies = any(
@@ -88,8 +88,9 @@ def _factors(fault: Fault) -> Iterator[float]:
 
 
 def _is_only_label_left(fault: Fault, measured: Sequence[Deviation]) -> bool:
-    """If only the web shop is open, the column of shops is constant, and the others' rows are gone.
+    """Whether a column is constant because the rows of its other labels are gone.
 
+    If only the web shop is open, the column of shops is constant, and the others' rows are gone.
     Had the column got stuck, those rows would be there. The batch is nearer to one of the two.
     """
     rows = next((d for d in measured if d.metric == INDEX["rows"] and d.group is None), None)

@@ -37,7 +37,7 @@ _Rival = tuple[float, _Segment, Fault]  # with its fit
 
 @with_nans
 def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
-    """To a segment, if the fault goes away when that is left out, and it fits the rows no worse.
+    """The fault in one segment, if it goes away without that, and the segment fits no worse.
 
     For a fault that has a symptom and no change point, `usual` is the expected share of those rows.
     """
@@ -66,7 +66,7 @@ def narrowed(fault: Fault, sample: Sample, usual: float = 0.0) -> Fault:
 
 @with_nans
 def only_segment(fault: Fault, sample: Sample, changed: Array) -> Fault:
-    """For a fault in the `changed` rows: to a segment, if the rest are as the other rows are."""
+    """A fault in the `changed` rows, narrowed to a segment if the rest are as the other rows."""
     for _, values in _row_values(fault, sample):
         rivals = [
             (_fit(values, each.rows & changed), each, _fault_of(fault, each, sample))
@@ -149,7 +149,8 @@ def _segments(name: str, values: Array, sample: Sample, changed: Array) -> Itera
 
 
 def _chance(values: Array, is_own: Array) -> float:
-    """That so many of the greatest values lie in a segment. A few wild ones cannot pass this."""
+    """The chance that so many of the greatest values lie in a segment. A few wild ones cannot pass
+    this."""
     if not is_own.any() or is_own.all():
         return 1.0
     bound = np.sort(values)[-is_own.sum()]
@@ -169,7 +170,7 @@ def _fit(values: Array, rows: Array) -> float:
 
 
 def _simplest_first(rivals: list[_Rival]) -> list[_Rival]:
-    """Among those that fit as well as the best: one shop, and not one of a thousand baskets."""
+    """The rivals, with one shop before one of a thousand baskets if they fit as well."""
     as_good = max((fit for fit, *_ in rivals), default=0) * (1 - Segmenting.AS_GOOD / 2)
     return sorted(rivals, key=lambda each: (-min(each[0], as_good), each[1].n_labels))
 
@@ -194,7 +195,7 @@ def _has_changed_within(values: Array, rows: Array, changed: Array) -> bool:
 
 
 def _stands_apart(topic: Topic, values: Array, segment: _Segment, sample: Sample) -> bool:
-    """From the nearest other label: by a factor, or by standard deviations."""
+    """Whether a segment is far from the nearest other label, by a factor or in deviations."""
     labels, is_known = sample.cells(segment.column).groups[0], ~np.isnan(values)
     values, others = values * (1 if segment.rises else -1), is_known & ~segment.rows
     counts = np.bincount(labels.codes, others)

@@ -29,7 +29,7 @@ _OF_CONTENT = (*_OF_NUMBERS, Topic.MIX, Topic.LABELS, Topic.DISTRIBUTION, Topic.
 
 
 def flag_of(topic: Topic, name: str, sample: Sample, pool: LabelPool | None) -> Condition | None:
-    """For a topic that is a share of the rows."""
+    """The condition for a topic that is a share of the rows."""
     if topic in _FLAGS:
         return Condition(_FLAGS[topic][0], (name,), _FLAGS[topic][1])
     if topic is not Topic.LABELS or pool is None or not (pool.is_complete or sample.has(name)):
@@ -81,7 +81,7 @@ def as_content(fault: Fault, sample: Sample) -> Fault:
 
 
 def with_symptom(change: Fault, sample: Sample, pool: LabelPool | None = None) -> Fault:
-    """For a change along the rows of one column."""
+    """A change along the rows of one column, with the condition on its cells."""
     change, name = as_labels(change, sample), change.columns[0]
     if len(change.columns) > 1 or not change.changes:
         return change
@@ -92,7 +92,7 @@ def with_symptom(change: Fault, sample: Sample, pool: LabelPool | None = None) -
 
 
 def with_late_symptom(fault: Fault, sample: Sample, scope: Array) -> Fault:
-    """For the faults whose rows were not needed to choose among rivals."""
+    """The fault with its symptom, if its rows were not needed to choose among rivals."""
     name, symptom, first = fault.columns[0], fault.rows.symptom, next(iter(fault.deviations), None)
     if symptom or len(fault.columns) > 1:
         return fault

@@ -61,7 +61,7 @@ def _is_apart(fault: Fault, deviation: Deviation) -> bool:
 
 
 def _cause(suspect: Suspect, left: Sequence[Deviation]) -> Fault:
-    """Of two topics that have moved, the earlier is the likelier cause, with a few exceptions."""
+    """The likeliest cause. Of two topics that have moved, it is mostly the earlier."""
     first, topics, sample = left[0], {each.topic for each in left}, suspect.sample
     if first.topic in (*APART, Topic.MEMBERS):
         return _fault(first, suspect)

@@ -96,7 +96,7 @@ class Penalty:
 
 
 class Rivalry:
-    """Between a change and dependence, in the table of effects."""
+    """The choice between a change and dependence, in the table of effects."""
 
     # A change makes neighbours alike by just the share of variance that it explains. With this
     # share of their correlation, it wins.

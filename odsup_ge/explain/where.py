@@ -86,7 +86,7 @@ class Dialect(NamedTuple):
 
 
 def where_of(fault: Fault, excerpt: Excerpt, by: Sequence[str], dialect: Dialect) -> str | None:
-    """None if no rows are to blame, or if no condition selects them, as none does copies."""
+    """The condition, or None if no rows are to blame or none selects them, as with copies."""
     if not fault.blames_rows or fault.counted or fault.among is not None:
         return None
     try:
@@ -145,7 +145,7 @@ def _of_condition(condition: Condition, excerpt: Excerpt, dialect: Dialect) -> I
 
 
 def _of_interval(start: int, stop: int, excerpt: Excerpt, dialect: Dialect) -> str:
-    """By the order keys, or by a clock that runs with the rows."""
+    """The condition for an interval, by the order keys, or by a clock that runs with the rows."""
     sample, keys = excerpt.sample, excerpt.sample.given([]).keys
     # Text such as "9" and "10" is put in order by what it spells, which a query does not do.
     if keys.empty or not pd.MultiIndex.from_frame(keys).is_monotonic_increasing:

@@ -14,7 +14,7 @@ _PERIODS = {"day": 1, "month": 30, "year": 365}  # in days, the shortest first
 
 
 def with_partition_time(options: Options, batch: Any) -> tuple[Options, list[str]]:
-    """With a warning, if the baseline's batches are of another length than the partition."""
+    """The options with the partition's time, or a warning if the baseline's periods differ."""
     given = getattr(getattr(batch, "batch_request", None), "options", None) or {}
     if options.baseline is None or options.batch_time or given.get("year") is None:
         return options, []

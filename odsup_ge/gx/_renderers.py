@@ -190,7 +190,7 @@ def _spelled(value: Any) -> str:
 
 
 def result_of(result: ExpectationValidationResult | None) -> IidResult | None:
-    """None when the batch could not be tested, or the result format left the details out."""
+    """The result, unless the batch could not be tested or the format left the details out."""
     details = result.result.get("details") if result is not None else None
     return IidResult.from_dict(details) if details else None
 

@@ -67,7 +67,7 @@ class IidSlackRenderer(SlackRenderer):
 
 
 def _plain(text: str) -> dict:
-    """As plain text, so that no name or label can mention people or make a link."""
+    """A block of plain text, so that no name or label can mention people or make a link."""
     return {"type": "section", "text": {"type": "plain_text", "text": text, "emoji": False}}
 
 

@@ -90,7 +90,8 @@ def _as_sent(connection: Any, query: Any) -> tuple[str, Any]:
 
 
 def _hold_back(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
-    """True tells SQLAlchemy that the statement is dealt with. All others run as usual."""
+    """Keep the wanted statement from running. True tells SQLAlchemy that the statement is dealt
+    with. All others run as usual."""
     if keep := context and context.execution_options.get(_HELD_BACK):
         keep((statement, parameters))
     return bool(keep)

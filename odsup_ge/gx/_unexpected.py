@@ -41,7 +41,7 @@ class ResultFormat:
 def unexpected_fields(
     result: IidResult, rows: Any, wanted: ResultFormat, select: Callable[[str], str] | None
 ) -> dict[str, Any]:
-    """`select` makes a query of a condition, for a SQL batch."""
+    """The fields of the offending rows. For SQL, `select` makes a query of a condition."""
     where, index, query = _condition(result), None, None
     if is_spark(rows):
         if where is None:  # as for a leak, which no condition selects
@@ -85,7 +85,7 @@ def unexpected_fields(
 
 
 def _condition(result: IidResult) -> str | None:
-    """For the rows of all its findings. None if any of those have none."""
+    """The condition for the rows of all its findings. None if any of those have none."""
     if result._selections is None:
         return None
     terms = [result.findings[each["finding"]].where for each in result._selections["rows"]]

@@ -92,12 +92,12 @@ def time_in_path(path: str) -> BatchTime | None:
 
 
 def instants_of(times: Sequence[BatchTime | None]) -> Array:
-    """NaN for a batch without a time."""
+    """The instant of each time, or NaN for a batch without one."""
     return np.array([time.instant if time else np.nan for time in times])
 
 
 def usual_gap(times: Sequence[BatchTime | None]) -> float:
-    """In seconds, between times that are in order. NaN if there are not two."""
+    """The median seconds between times that are in order. NaN if there are not two."""
     gaps = np.diff([time.instant for time in times if time])
     return float(np.median(gaps)) if len(gaps) else np.nan
 

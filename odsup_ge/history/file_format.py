@@ -188,7 +188,7 @@ def _window(fields: Json) -> int | None:
 
 
 def _event(fields: Json, records: dict[Identity, BatchRecord]) -> Event:
-    """One of an unknown kind, or about a batch that has gone, is kept and not applied."""
+    """An event. One of an unknown kind, or about a batch that has gone, is kept and not applied."""
     if (kind := typed(fields, "event", str)) != ACCEPT:
         return Event(kind, None, fields)
     time = time_from_json({"time": fields.get("time"), "time_from": ""})

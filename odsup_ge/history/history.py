@@ -75,12 +75,12 @@ class History:
 
     @property
     def columns(self) -> ColumnNames:
-        """Those of the settings, less any whose loss was accepted."""
+        """The columns of the settings, less any whose loss was accepted."""
         return without_lost(self.settings.columns, [self.records[p] for p in self.accepted])
 
     @property
     def names(self) -> set[str]:
-        """Of every column that a batch has had, and of the keys."""
+        """The names of every column that a batch has had, and of the keys."""
         keys = map(str, (*self.settings.order_by, *self.settings.by))
         return {*keys}.union(*(record.columns for record in self.records))
 
@@ -91,7 +91,7 @@ class History:
 
     @cached_property
     def known(self) -> Known:
-        """From the latest accepted change on."""
+        """What is known of the columns, from the latest accepted change on."""
         return known_columns(self.records[max(self.accepted, default=0) :])
 
     def declared(self, moment: datetime) -> BatchTime:

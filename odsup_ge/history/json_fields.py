@@ -16,7 +16,7 @@ _ROWS_AT_A_TIME = 1000  # so that the arrays stay in the processor's cache
 
 
 class DamageError(ValueError):
-    """Its message is a clause, such as "it lacks 'batches'"."""
+    """Damage to a file. Its message is a clause, such as "it lacks 'batches'"."""
 
 
 def typed(fields: dict[str, Any], key: str, kind: Any) -> Any:
@@ -62,7 +62,8 @@ def row_text(numbers: Sequence[float | None]) -> str:
 
 
 def parsed_rows(rows: Sequence[str], places: Array, width: int) -> Array:
-    """As (row, width). A row's nth number goes to `places[n]`, or is left out if that is -1."""
+    """The rows' numbers, as (row, width). A row's nth number goes to `places[n]`, or is left out if
+    that is -1."""
     table = np.full((len(rows), width + 1), np.nan)
     for start in range(0, len(rows), _ROWS_AT_A_TIME):
         numbers, owners, positions = _numbers(rows[start : start + _ROWS_AT_A_TIME])
@@ -75,7 +76,7 @@ def parsed_rows(rows: Sequence[str], places: Array, width: int) -> Array:
 
 
 def _numbers(rows: Sequence[str]) -> tuple[Array, Array, Array]:
-    """Those of all the cells that are filled, with the row of each and its position there."""
+    """The numbers of all the cells that are filled, with the row of each and its place there."""
     text = ",".join([*rows, ""]).encode("ascii", "replace")
     commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))  # one after each cell
     firsts = commas.searchsorted(np.cumsum([0, *map(len, rows)]) + np.arange(len(rows) + 1))

@@ -131,7 +131,7 @@ def _labels_to_json(labels: Labels) -> Json:
 
 
 def _groups_to_json(groups: EachGroup, order: KeyOrder) -> Json:
-    """Its rows of values are those of each group's columns, group after group."""
+    """The groups as JSON. The rows of values are each group's columns, group after group."""
     fields: Json = {"ids": list(groups.ids), "n_rows": list(groups.n_rows)}
     for field, rows in zip(_ESTIMATES, groups.estimates, strict=True):
         fields[field] = order.texts(rows.reshape(-1, order.width))
@@ -174,7 +174,7 @@ def _record(
 
 
 def _outside_groups(highs: Estimates, columns: dict[str, Column]) -> Estimates:
-    """With `by`, earlier releases measured only the keys and the clocks of the whole batch."""
+    """The whole batch's metrics in an old file. With `by`, it had only keys and clocks."""
     is_skipped = [column.role in (ColumnRole.KEY, ColumnRole.CLOCK) for column in columns.values()]
     return Estimates(*np.where(np.array([*is_skipped, False])[:, None] | _OF_CLOCKS, highs, np.nan))
 

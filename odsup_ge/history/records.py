@@ -51,7 +51,8 @@ class Event:
 
 @dataclass(frozen=True)
 class Approval(_OfBatch):
-    """That the rows of one batch may pass. Unlike an acceptance, it passes to no other rows."""
+    """A statement that the rows of one batch may pass. Unlike an acceptance, it passes to no other
+    rows."""
 
     name: str
     time: BatchTime | None

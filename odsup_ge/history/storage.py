@@ -115,7 +115,7 @@ class StoredObject:
     path: str
 
     def __str__(self) -> str:
-        """Without the id of the connection that reaches it."""
+        """The URL, without the id of the connection that reaches it."""
         return f"{self.protocol}://{self.path}"
 
     def read(self) -> bytes | None:

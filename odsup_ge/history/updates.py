@@ -74,7 +74,7 @@ class Update:
         return [each for each in additions if not any(each is stray for stray in strays)]
 
     def remove(self, name: object) -> Update:
-        """Its acceptance and its approval, if it has them, go with it."""
+        """Remove a batch. Its acceptance and its approval, if it has them, go with it."""
         history, found = self.history, self.history.find(name)
         records = tuple(record for record in history.records if record not in found)
         events = tuple(event for event in history.events if event.batch not in found)
@@ -84,7 +84,7 @@ class Update:
         return self
 
     def approve(self, approval: Approval) -> Update:
-        """In place of any earlier approval of the same batch."""
+        """Record an approval, in place of any earlier approval of the same batch."""
         others = (each for each in self.history.approvals if each.identity != approval.identity)
         self.history, self.approved = replace(self.history, approvals=(*others, approval)), approval
         return self
@@ -170,7 +170,7 @@ class Update:
         return record
 
     def _add_if_new(self, addition: Addition, earlier: set[BatchRecord]) -> BatchRecord | None:
-        """Without a declared time, a batch is known by its rows, and replaces nothing."""
+        """Add a batch that has no declared time. It is known by its rows, and replaces nothing."""
         history, record = self.history, _placed(addition, self.history)
         for other in reversed(history.records):
             if other.digest != record.digest:
@@ -194,7 +194,7 @@ class Update:
 
 
 def _placed(addition: Addition, history: History) -> BatchRecord:
-    """With a time that was only inferred, unless arrival is the better guide to its place."""
+    """The record with its inferred time, unless arrival is the better guide to its place."""
     record, time = addition.record, addition.record.time
     later = [other for other in history.times if time and other and other.instant > time.instant]
     if addition.accept and later:  # what is accepted is the normal from now on

@@ -15,7 +15,7 @@ _MOST_RETIRED = 1000
 
 
 def trimmed(history: History) -> History:
-    """Without the records that are beyond its window, and the events that are about them."""
+    """The history without the records beyond its window, and the events that are about them."""
     length = history.settings.window or _default_length(history)
     dropped, kept = history.records[:-length], history.records[-length:]
     if not dropped:
@@ -43,7 +43,7 @@ def is_full(history: History) -> bool:
 
 
 def _default_length(history: History) -> int:
-    """It is more than there are records if they do not yet fill the window.
+    """The default window, which is more than there are records if they do not yet fill it.
 
     Each record counts for the time until the next, but for a day at most.
 

@@ -65,7 +65,7 @@ def _in_zone(time: BatchTime, zone: tzinfo | None) -> BatchTime:
 
 
 def _day_like(time: BatchTime, like: BatchTime, is_usual_hour: bool) -> BatchTime:
-    """For periods of a day or more, which all start at the time of day that `like` has."""
+    """A time in periods of a day or more, which all start at the time of day that `like` has."""
     zone, moment = like.moment.tzinfo, time.moment
     if moment.tzinfo is None:
         if time.wall % DAY == 0 and zone == UTC and like.wall % DAY:
@@ -99,7 +99,8 @@ def _has_local_days(records: Sequence[BatchRecord], start: BatchTime) -> bool:
 
 
 def _half_span(record: BatchRecord) -> float:
-    """Of the clock that gave a batch its time. Late rows lengthen only the earlier half."""
+    """Half the span of the clock that gave a batch its time. Late rows lengthen only the earlier
+    half."""
     clocks = record.estimates.values[:, _ENDS]
     if record.time is None or np.isnan(clocks[:, 1]).all():
         return 0.0

@@ -10,7 +10,8 @@ from odsup_ge.metrics.metric import Topic
 
 
 def amounts_of(fault: Fault, naming: Naming) -> str:
-    """It has no capital and no full stop. It is about the first of the fault's columns."""
+    """A clause of figures, with no capital and no full stop. It is about the first of the fault's
+    columns."""
     statistic, own, other, condition, *_ = fault.figures
     if own is None or statistic == "content":
         return ""
@@ -52,7 +53,7 @@ def _about(figure: Figure) -> str:
 
 
 def _against(fault: Fault, now: float, before: float) -> str:
-    """In a way that gives neither value away."""
+    """A comparison of two figures that gives neither value away."""
     if fault.topic is not Topic.LEVEL and now * before > 0:
         ratio = now / before
         return f"{roughly(ratio)} times" if ratio > 0.1 else f"1/{roughly(1 / ratio)} of"

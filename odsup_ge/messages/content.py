@@ -33,7 +33,7 @@ def quoted_text(cell: Any) -> str:
 
 
 def file_names(table: Table, name: str, positions: Array) -> list[str]:
-    """Of the images at some ascending positions, if they have names."""
+    """The names of the images at some ascending positions, if they have names."""
     if not table.cells or table.types[table.columns.index(name)].content is not Content.IMAGES:
         return []
     paths = path_column(name)
@@ -47,7 +47,7 @@ def file_names(table: Table, name: str, positions: Array) -> list[str]:
 
 
 def content_clauses(fault: Fault, naming: Naming) -> Iterator[str]:
-    """With no capitals and no full stops."""
+    """The clauses about prose or images, with no capitals and no full stops."""
     sample, name, (_, own, other, *_) = naming.excerpt.sample, fault.columns[0], fault.figures
     if own is None:
         return
@@ -80,7 +80,7 @@ def _most_unlike(own: Array, other: Array | None = None) -> Array:
 
 
 def _telling_words(texts: list[pd.Series], spans: list[str]) -> Iterator[str]:
-    """Those whose share of the texts has changed most, in standard errors."""
+    """The words whose share of the texts has changed most, in standard errors."""
     found = []
     for cells in texts:
         words, rows = split_words(to_arrow(cells.map(joined_text), TEXT))

@@ -33,7 +33,7 @@ _RELATIVE = {AGAINST_EXPECTED: "times", IN_DEVIATIONS: "standard deviations from
 
 
 def main_deviation(fault: Fault) -> Deviation | None:
-    """Of those of a baseline's metrics, the one that tells a reader most about the fault."""
+    """The deviation of a baseline's metric that tells a reader most about the fault."""
 
     def merit(each: Deviation) -> tuple[bool, bool, bool, bool, float]:
         is_first, is_same = each.columns == fault.columns[:1], _is_own_figure(each, fault)
@@ -48,7 +48,7 @@ def main_deviation(fault: Fault) -> Deviation | None:
 
 @with_nans
 def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
-    """It has no capital and no full stop."""
+    """A clause on what was expected, with no capital and no full stop."""
     if fault.topic in OF_SCHEMA or fault.deviations[0].metric in _UNQUOTED:
         return ""
     main, when = main_deviation(fault), _when(past)
@@ -104,7 +104,7 @@ def _has_telling_range(deviation: Deviation, fault: Fault) -> bool:
 
 
 def _opening(deviation: Deviation, value: str, past: Past, sample: Sample) -> tuple[str, bool]:
-    """And whether it gives the value only against the expected one."""
+    """The clause with the value, and whether it gives that only against the expected one."""
     key, label = METRICS[deviation.metric or 0].key, past.units(deviation)[0]
     is_whole = sample.table.batch is None or len(sample.table.batch.chunks) == 1
     about = "" if key in _EXACT or (key in _EXACT_IF_WHOLE and is_whole) else "about "

@@ -24,7 +24,8 @@ from odsup_ge.metrics.metric import Topic
 def finding_of(
     fault: Fault, naming: Naming, options: Options, pvalue: float, excuse: str
 ) -> Finding:
-    """`pvalue` is that of the batch, and `excuse` says why the fault only warns, if it does."""
+    """The finding for a fault. `pvalue` is that of the batch, and `excuse` says why the fault only
+    warns, if it does."""
     excerpt, past, by = naming.excerpt, naming.past, [*map(str, options.by)]
     if fault.counted:
         clauses = [*counted_clauses(fault.counted, naming)]

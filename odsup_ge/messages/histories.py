@@ -45,7 +45,7 @@ class Past:
         return float(text) if text and has_numbers else text
 
     def lost_keys(self, column: str, now: Sketches) -> list[str]:
-        """Of the batch before, those that are surely gone and whose text the baseline has."""
+        """The keys of the batch before that are surely gone, and whose text the baseline has."""
         series, at = self.forecast.series, (Of.KEYS, column)
         place = series.place_before(series.timeline.periods_of([self.time]))
         assert place is not None
@@ -55,7 +55,7 @@ class Past:
 
     @with_nans
     def history(self, now: Deviation) -> History:
-        """`usual` is the range that passes."""
+        """The plot data of one metric along the past batches."""
         assert now.forecasted is not None
         past, lows, highs = self._past(now)[0][:, -_MOST_BATCHES:]
         if OF_RECORDS[now.metric]:  # their tail is learned from the past as a whole
@@ -123,7 +123,8 @@ class Past:
         return name + IN_DEVIATIONS, "", lambda x: (x - centre) / unit
 
     def _past(self, now: Deviation) -> tuple[Array, Array]:
-        """Its past values and the ends of their ranges, and the logs of its column's spreads."""
+        """A metric's past values and the ends of their ranges, and the logs of its column's
+        spreads."""
         assert now.forecasted is not None
         (against, (subject, metric), alpha), whole = now.forecasted, self.forecast
         sides = dict(zip((Against.HIGHS, Against.LOWS), whole.extremes, strict=False))

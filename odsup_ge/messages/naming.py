@@ -32,7 +32,7 @@ class Naming:
 
     @property
     def sides(self) -> tuple[str, str]:
-        """Of a comparison."""
+        """The words for the two sides of a comparison."""
         return SIDES[self.compared_with]
 
     @property
@@ -72,7 +72,7 @@ class Naming:
         return [", ".join(map(as_text, row[1:])) for row in keys.itertuples()]
 
     def row(self, row: int, *, with_file: bool = True) -> str:
-        """As in "row 700 (2025-03-04 14:05, in b.csv)"."""
+        """The words for a row, as in "row 700 (2025-03-04 14:05, in b.csv)"."""
         if not self.show_values:
             return f"row {row:,}"
         (_, keys, files), places = self.excerpt.sample.given([]), self.keys([row])
@@ -98,7 +98,7 @@ class Naming:
         return {"column": condition.columns[0], "value": label}
 
     def meets(self, condition: Condition) -> str:
-        """As in "'shop' is 'web'"."""
+        """The words for a condition, as in "'shop' is 'web'"."""
         return f"{self.column(condition.columns[0])!r} {self._predicate(condition)}"
 
     def _predicate(self, condition: Condition) -> str:

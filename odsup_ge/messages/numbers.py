@@ -21,7 +21,7 @@ def listed_names(columns: Sequence[str]) -> str:
 
 
 def conjoined(parts: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """The parts joined, as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
@@ -49,7 +49,7 @@ def percent(share: float) -> str:
 
 
 def figures(numbers: Sequence[float]) -> list[str]:
-    """To four digits, or as many more as it takes to tell how far each is from the next."""
+    """The numbers to four digits, or as many as it takes to tell how far each is from the next."""
     known = np.array([number for number in numbers if np.isfinite(number)])
     gaps = np.abs(np.diff(known))
     ratio = np.abs(known).max() / gaps[gaps > 0].min() if gaps.any() else 1

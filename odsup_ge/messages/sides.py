@@ -79,7 +79,7 @@ def _ranges(numbers: Array, quotes: bool) -> dict[str, Array]:
 
 
 def _labels(name: str, naming: Naming) -> _Bins:
-    """Those whose shares differ most, in standard errors."""
+    """The labels whose shares differ most, in standard errors."""
     sample = naming.excerpt.sample
     cells, in_batch = sample.cells(name), sample.within(0, sample.table.split)
     labels = cells.groups[0]

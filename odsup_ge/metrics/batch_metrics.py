@@ -50,11 +50,11 @@ class Estimates(NamedTuple):
         return Estimates(self.values[where], self.errors[where])
 
     def then(self, later: Estimates) -> Estimates:
-        """With more batches, along the first axis."""
+        """The estimates with more batches, along the first axis."""
         return Estimates(*map(np.concatenate, zip(self, later, strict=True)))
 
     def rounded(self, is_level: Array = IS_LEVEL) -> Estimates:
-        """As they are stored, so that a baseline gives the same results once it is saved."""
+        """The estimates as they are stored, so that a saved baseline gives the same results."""
         is_known = np.isfinite(self.values)
         values = np.where(is_known, self.values, np.nan)
         levels = values[..., is_level]

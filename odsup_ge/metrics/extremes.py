@@ -22,7 +22,8 @@ from odsup_ge.tables.profile import source_of
 def with_extremes(
     whole: BatchMetrics, table: Table, groups: Sequence[BatchMetrics], seed: int
 ) -> BatchMetrics:
-    """And with the digest that earlier releases gave the batch, if no group is left out."""
+    """The metrics with the groups' extremes, and the digest that earlier releases gave the
+    batch."""
     parts = [_of_untested(table, seed), *groups] if groups else []
     places = {name: place for place, name in enumerate(whole.columns)}
     every = Estimates(*np.full((2, len(parts) or 1, *whole.estimates.values.shape), np.nan))

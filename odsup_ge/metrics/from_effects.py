@@ -119,7 +119,7 @@ def _by_subject(analysis: Analysis, is_wanted: Array, of_pairs: bool) -> tuple[A
 
 
 def minus_log_p(family: Family) -> Computation:
-    """Of each subject's own p-value for the family, by the weighted Bonferroni rule."""
+    """Minus the log of each subject's own p-value for a family, by weighted Bonferroni."""
 
     def values(analysis: Analysis) -> Array:
         table = analysis.effects

@@ -32,7 +32,7 @@ class Sample:
         return [np.sort(column[~np.isnan(column)]) for column in self.cells.numbers]
 
     def each(self, statistic: Callable[[Array], float]) -> Array:
-        """Of every column that has numbers."""
+        """A statistic of every column that has numbers."""
         return np.array([statistic(some) if len(some) else np.nan for some in self.numbers], float)
 
 
@@ -51,7 +51,7 @@ def _median(ascending: Array) -> float:
 
 
 def _offsets(ascending: Array) -> Array:
-    """From the median. Sums of these lose no digits to a large level."""
+    """The offsets from the median. Sums of these lose no digits to a large level."""
     return ascending - _median(ascending)
 
 
@@ -94,7 +94,7 @@ def _centred_ranks(numbers: Array) -> Iterator[Array]:
 
 
 def _repeated_share(sample: Sample) -> Estimate:
-    """Of each column's values, those that equal an earlier one."""
+    """The share of each column's values that equal an earlier one."""
     n_present = sample.cells.is_present.sum(axis=1)
     n_distinct = np.array([column.n_values for column in sample.cells.groups])
     return Estimate((n_present - n_distinct) / (n_present - 1), n_present)

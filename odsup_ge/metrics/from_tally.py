@@ -35,7 +35,7 @@ def stretch_edges(n_rows: int) -> Array:
 
 
 class _Sums(NamedTuple):
-    """Of one signal, from the first row up to each edge, as (column, edge)."""
+    """The sums of one signal, from the first row up to each edge, as (column, edge)."""
 
     sums: Array
     counts: Array
@@ -53,11 +53,11 @@ class _Sums(NamedTuple):
         return np.exp(log_size(means)) if self.is_size else means
 
     def scaled(self, means: Array) -> Array:
-        """On the scale on which stretches of rows are compared."""
+        """The means on the scale on which stretches of rows are compared."""
         return log_size(means) if self.is_size else arcsine(means)
 
     def largest(self, gaps: Array) -> Array:
-        """Of some gaps on that scale. Between sizes, it is a ratio."""
+        """The largest of some gaps on that scale. Between sizes, it is a ratio."""
         gap = np.fmax.reduce(np.where(np.isfinite(gaps), np.abs(gaps), np.nan), axis=1)
         return np.asarray(np.exp(gap) if self.is_size else gap)
 
@@ -83,7 +83,7 @@ def mean(signal: Signal) -> Computation:
 
 
 def typical_size(sizes: Array | None) -> float:
-    """As `mean` gives it, but of some sizes that are at hand."""
+    """The typical size as `mean` gives it, but of some sizes that are at hand."""
     if sizes is None:
         return np.nan
     return float(np.exp(log_size(np.asarray(np.mean(sizes**Signalling.SIZE_POWER)))))
@@ -109,7 +109,8 @@ def contrast(signal: Signal) -> Computation:
 
 @cache
 def _intervals() -> tuple[Array, Array]:
-    """The first and last edge of each. One that reaches the end mirrors one from the start."""
+    """The first and last edge of each interval. One that reaches the end mirrors one from the
+    start."""
     starts, stops = np.triu_indices(_STRETCHES, _SHORTEST)
     is_kept = stops - starts <= _STRETCHES - _SHORTEST
     return starts[is_kept], stops[is_kept]

@@ -31,7 +31,7 @@ _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,30})(?:\.0+)?")
 
 
 def most_groups(n_columns: int) -> int:
-    """That a record lists."""
+    """The most groups that a record lists."""
     return min(MOST_GROUPS, max(MOST_GROUP_COLUMNS // max(n_columns, 1), 1))
 
 
@@ -57,7 +57,8 @@ def _as_number(cell: Any) -> Any:
 def with_groups(
     whole: BatchMetrics, table: Table, ordered: Sequence[BatchMetrics], seed: int
 ) -> BatchMetrics:
-    """`ordered` are the groups that are long enough to have been measured in full."""
+    """The metrics with the groups'. `ordered` are those that were long enough to measure in
+    full."""
     groups = _each_group(whole, table, table.groups) if table.groups else None
     return with_extremes(replace(whole, groups=groups), table, ordered, seed)
 
@@ -71,7 +72,7 @@ def _each_group(whole: BatchMetrics, table: Table, groups: Groups) -> EachGroup:
 
 
 def _largest(parts: Sequence[EachGroup], most: int) -> EachGroup:
-    """Of equal ones those with the least ids, so that batches agree on which they list."""
+    """The largest groups. Of equal ones it takes the least ids, so that batches list the same."""
     every = [
         each
         for p in parts
@@ -106,7 +107,8 @@ def _of_block(block: GroupBlock, table: Table, names: list[str]) -> EachGroup:
 
 
 def _of_column(cells: Cells, kind: ColumnType, edges: Array) -> dict[str, Estimate]:
-    """By the keys of the metrics. Each is what a batch of the group's rows would give."""
+    """Each group's metrics of one column, by their keys. Each is what a batch of the group's rows
+    would give."""
 
     def sums(terms: Array) -> Array:
         return np.add.reduceat(np.nan_to_num(terms), edges[:-1], dtype=float)

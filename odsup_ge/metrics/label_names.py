@@ -21,7 +21,7 @@ _PROSE = Content.PROSE.value  # whose labels are words, and not whole cells
 
 
 def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:
-    """Of a long batch, only those that its sample has."""
+    """The metrics with the text of their keys. Of a long batch, it has those in the sample."""
     keys = [name for of, name in metrics.sketches if of is Of.KEYS and name is not None]
     if not keys or table.batch is None or table.cells is None:
         return metrics
@@ -37,7 +37,8 @@ def with_key_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetri
 
 
 def with_label_names(metrics: BatchMetrics, table: Table, seed: int) -> BatchMetrics:
-    """For the columns that vary. A row that has each label is looked up in the table's cells."""
+    """The metrics with the text of the labels of the columns that vary. A row that has each label
+    is looked up in the table's cells."""
     columns = {name: metrics.columns[name] for name in table.data_columns}
     wanted = {name: c.labels for name, c in columns.items() if c.labels and c.type != _PROSE}
     if not wanted or table.batch is None or table.cells is None:

@@ -74,7 +74,7 @@ def pair_sums(kernel: Kernel, offset: float) -> PairSums:
 
 
 def lag_sums(kernel: Kernel, offset: float) -> Floats:
-    """`pair_sums(...).by_lag` alone, on the calling thread."""
+    """The sums of `pair_sums(...).by_lag` alone, on the calling thread."""
     by_lag = np.zeros(kernel.n)
     for start in range(0, kernel.n - 1, TILE_ROWS):
         for first_column, tile, scratch in _strip(kernel, offset, start):

@@ -43,9 +43,10 @@ def batches_of(
     *,
     is_new: bool = True,
 ) -> Batches:
-    """`given` holds batches or, with `every`, the parts of one table. Any of them may be a path.
+    """The batches that are `given`, or with `every` those cut from the parts of one table.
 
-    No baseline that `is_new` is learned from one batch, so a lone folder then holds the batches.
+    Any of them may be a path. No baseline that `is_new` is learned from one batch, so a lone folder
+    then holds the batches.
     """
     period = None if every is None else valid_every(every)
     if period is not None and options.batch_time is not None:

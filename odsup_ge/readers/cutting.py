@@ -45,7 +45,7 @@ class NamedBatch(NamedTuple):
 
 @dataclass(frozen=True)
 class Period:
-    """So many seconds or months, on the wall clock."""
+    """A length of so many seconds or months, on the wall clock."""
 
     length: int
     in_months: bool
@@ -209,7 +209,8 @@ def _seconds(times: pd.Series) -> Array:
 
 
 def _spark_parts(data: Any, period: Period, key: Hashable, cleanup: ExitStack) -> _Parts:
-    """In the session's time zone. A period takes the offset from UTC that its first row has."""
+    """The rows of each period, in the session's time zone. A period takes the offset from UTC that
+    its first row has."""
     from pyspark.sql import functions as sql
     from pyspark.sql.types import TimestampType
 

@@ -96,7 +96,7 @@ def _as_path(source: Any) -> Any:
 
 
 def entries_of(folder: Any) -> Iterator[Any]:
-    """Its files and folders, in natural order and without markers."""
+    """A folder's files and folders, in natural order and without markers."""
     entries = sorted(folder.iterdir(), key=lambda entry: natural_key(entry.name))
     refuse_table_root(folder, (entry.name for entry in entries))
     for entry in entries:
@@ -135,7 +135,7 @@ def _partitions(folders: Iterable[str]) -> Partitions:
 
 
 def outermost(sources: Sequence[Any]) -> list[Any]:
-    """Less those that lie in a folder among them, as a shell's `**` gives both."""
+    """The sources that lie in no folder among them. A shell's `**` gives both."""
     paths = [Path(source) if isinstance(source, str) and source else source for source in sources]
     named = set(map(str, paths))
     return [
@@ -149,7 +149,7 @@ def outermost(sources: Sequence[Any]) -> list[Any]:
 
 
 def with_outer_partitions(files: list[Source], wanted: Container[str]) -> list[Source]:
-    """Also those above the named paths, if all have them, and they differ or are wanted."""
+    """The files with the partitions above the named paths, if all have them and they matter."""
     outer = [_partitions(getattr(file.path, "parts", ())[:-1]) for file in files]
     keys = [
         key

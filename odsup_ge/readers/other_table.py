@@ -46,7 +46,7 @@ def other_table(given: Any, batch: Any, options: Options) -> OtherTable:
 
 
 def _is_for_spark(files: Files) -> bool:
-    """It reads Parquet itself, and whatever a URL names."""
+    """Whether Spark reads the files itself, as it does Parquet and whatever a URL names."""
     if any("://" in str(path) for path in files.paths):
         return True
     found = (file for path in files.paths if os.path.exists(path) for file in list_files(path)[0])

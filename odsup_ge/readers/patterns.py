@@ -27,7 +27,7 @@ def shell_matches(pattern: str) -> list[str]:
 
 
 def matching_paths(path: Any) -> list[Any]:
-    """For a path on disk or in object storage, in natural order and without markers."""
+    """The matches of a pattern on disk or in object storage, in natural order, less markers."""
     if not any(map(_WILDCARD.search, path.parts)) or path.exists():
         return [path]
     if not (matches := _matches(path, keeps_underscores=False)):

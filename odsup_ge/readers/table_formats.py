@@ -12,7 +12,7 @@ _LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi"}
 
 
 def refuse_table_root(folder: Any, names: Iterable[str]) -> None:
-    """`names` are of entries that the folder has."""
+    """Refuse a folder whose entries have the `names` of a table format's own."""
     for name in names:
         kind = _LOGS.get(name) or (name == "metadata" and _iceberg(folder / name))
         if kind:

@@ -42,7 +42,7 @@ def rendered(template: str, **facts: object) -> str:
 
 @cache
 def _compiled(template: str) -> jinja2.Template:
-    """Whatever a template prints is escaped, and can steer no terminal."""
+    """A template whose output is escaped, and can steer no terminal."""
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,

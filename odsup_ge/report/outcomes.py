@@ -68,7 +68,7 @@ def describe(files: Sequence[str]) -> str:
 
 
 def why_not_tested(error: Exception) -> str:
-    """In one line."""
+    """The cause of an error, in one line."""
     if isinstance(error, OdsupError):
         return str(error)
     return shortage(error) or f"Unexpected {type(error).__name__}: {error}"

@@ -33,7 +33,7 @@ def stated_pvalue(pvalue: float) -> str:
 
 
 def feed_name(baseline: object) -> str:
-    """That of its baseline's file, or of the folder if the file's name says nothing."""
+    """The name of a baseline's file, or of its folder if the file's name says nothing."""
     path = PurePath(str(baseline or ""))
     return path.parent.name if path.stem.lower() == "baseline" else path.stem
 

@@ -13,7 +13,7 @@ _IF_RIGHT = "If these rows are right, "
 
 
 def for_command(verdict: Verdict, recorded_as: str | None) -> Verdict:
-    """`recorded_as` is the batch's name, if the baseline has recorded this check."""
+    """The verdict with the command's next step. `recorded_as` names a batch that was recorded."""
     if recorded_as is None:
         flags = "--update-baseline" + " and --batch-time" * (not verdict.result.batch_time)
         return _with_step(verdict, f"check them again with {flags}, and approve them", "TIME")
@@ -33,7 +33,7 @@ def for_airflow(verdict: Verdict, recorded_as: str | None) -> Verdict:
 
 
 def for_expectation(verdict: Verdict) -> Verdict:
-    """It cannot know which actions its checkpoint has."""
+    """The verdict with the expectation's next step. It cannot know its checkpoint's actions."""
     if not _source(verdict):
         step = "give the expectation the path of its baseline, so that they can be approved."
         return _with(verdict, step, "")

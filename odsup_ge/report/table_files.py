@@ -54,7 +54,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def starts_with_columns(path: Path, names: Sequence[str]) -> bool:
-    """By that, a file that an earlier run wrote is told from the user's data."""
+    """Whether a file starts with some columns, which tells an earlier run's from user data."""
     header = ",".join(names).encode()
     with suppress(OSError, pa.ArrowException), path.open("rb") as file:
         is_csv = file.read(len(header)) == header

@@ -33,7 +33,7 @@ _LONGEST_MESSAGE, _LONGEST_FINDING, _LONGEST_LIST = 280, 480, 4000
 
 
 def verdict_lines(verdict: Verdict) -> list[str]:
-    """At most one screen, however many columns and findings there are."""
+    """The verdict in at most one screen, however many columns and findings there are."""
     result = verdict.result
     order = f"ordered by {listed(result.order_by)}" if result.order_by else "in the order given"
     order = "in any order" if verdict.compared_with else order

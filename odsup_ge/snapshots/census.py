@@ -27,7 +27,8 @@ class Drawing(NamedTuple):
 
 
 class Census(NamedTuple):
-    """It merges. A *thing* is one distinct hash."""
+    """Counts of the things that two tables share, which can be merged. A *thing* is one distinct
+    hash."""
 
     sizes: Counter[int]  # how many things have each number of rows
     n_shared: int  # things that both tables have
@@ -45,7 +46,7 @@ class Census(NamedTuple):
         return Census._make([*sums, examples[examples[:, 0].argsort()[:EXAMPLES]]])
 
     def pvalue(self, n_batch: int, n_rows: int) -> float:
-        """That a random split puts at least as many things on both sides.
+        """The chance that a random split puts at least as many things on both sides.
 
         The things are nearly independent, but for the number of rows that they give the batch.
         """

@@ -89,7 +89,7 @@ def _keys(key: Identity, census: Census, pool: Pool) -> Keys:
 def _differences(
     pool: Pool, seed: int, alpha: float, keys: Keys | None
 ) -> tuple[Differences | None, Census | None]:
-    """With the census of the tested rows, which is taken on the way."""
+    """The differences, and the census of the tested rows, which is taken on the way."""
     if not pool.rows.columns:
         return None, None
     drawing = drawing_for(pool.rows, seed, has_keys=bool(keys))

@@ -37,7 +37,7 @@ class Keys(NamedTuple):
 def differences_of(
     rows: PooledRows, census: Census, drawing: Drawing, alpha: float, keys: Keys | None
 ) -> Differences:
-    """`census` is of the same rows, with this `drawing`."""
+    """How two tables differ. `census` is of the same rows, with this `drawing`."""
     hashes, positions, sides = np.hstack(census.drawn)
     order = np.lexsort((sides, hashes))
     distinct, copies = np.unique(positions[order], return_inverse=True)

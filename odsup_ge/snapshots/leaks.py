@@ -54,7 +54,7 @@ def content_columns(specs: Sequence[ColumnSpec]) -> list[int]:
 
 
 def copies_in(column: int, pool: Pool) -> Counted:
-    """On a cluster, only the exact ones."""
+    """A column's copies of the reference's values. On a cluster, it finds only exact ones."""
     rows, spec = pool.rows.showing([column]), pool.table.specs[column]
     names, hash_of = (pool.table.columns[column],), partial(_content_hashes, spec=spec)
     if rows.is_spread:
@@ -98,7 +98,8 @@ def copies_in(column: int, pool: Pool) -> Counted:
 
 
 def _content_hashes(rows: ColumnArrays, spec: ColumnSpec) -> Array:
-    """None for what is too plain to be a copy. The lowest bit is set unless it is short text."""
+    """A hash of each value, or none for what is too plain to be a copy. The lowest bit is set
+    unless it is short text."""
     (values,) = rows
     if spec.content is Content.PROSE:
         sizes = np.count_nonzero(pairs_in(values), axis=1)

@@ -50,7 +50,7 @@ def signatures(values: Array, spec: ColumnSpec) -> Array:
 
 
 def links_among(things: Array, spec: ColumnSpec, in_reference: Array) -> Links:
-    """`things` are the signatures of distinct values, in an order that is blind to their side."""
+    """The near copies among `things`, which are signatures in an order blind to their side."""
     rng = np.random.default_rng(0)
     if spec.content is Content.PROSE:
         return _of_texts(things, rng)
@@ -76,7 +76,7 @@ def links_among(things: Array, spec: ColumnSpec, in_reference: Array) -> Links:
 
 
 def _radius(vectors: Array, n_things: int) -> tuple[float, float]:
-    """Within which no two unrelated vectors should lie, and its ratio to a neighbour's distance.
+    """The distance that parts unrelated vectors, and its ratio to a neighbour's distance.
 
     The chance of a neighbour falls with a power of the distance, which is estimated as by Facco and
     others (Scientific Reports 7, 2017).
@@ -152,5 +152,5 @@ def _candidates(
 
 
 def _parts(rows: Array) -> Iterator[Array]:
-    """At least one."""
+    """The rows in at least one part."""
     return (rows[start : start + _AT_A_TIME] for start in range(0, len(rows) or 1, _AT_A_TIME))

@@ -40,7 +40,7 @@ class PooledRows:
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """Of the batch, and of the other table."""
+        """The rows of the batch, and of the other table."""
         own, other = (side.chunks.n_rows for side in self.sides)
         if self.kept is None:
             return own, other
@@ -105,7 +105,7 @@ class PooledRows:
     def by_hash(
         self, hash_of: Callable[[ColumnArrays], Array], work: Callable[[Array, Array], Part]
     ) -> Part:
-        """`work` gets the hashes and positions of some rows, with all that equal any of them."""
+        """Merge some `work` on the hashes and positions of rows, each with all that equal it."""
         if self.is_spread:
             from odsup_ge.tables.spark.by_hash import by_hash
 
@@ -115,7 +115,7 @@ class PooledRows:
 
 
 def in_parts(hashes: Array, work: Callable[[Array, Array], Part]) -> Part:
-    """As `by_hash`. A part at a time needs little memory."""
+    """Merge some `work` as `by_hash` does. A part at a time needs little memory."""
     n_parts = min(1 + len(hashes) // _PART_ROWS, 256)
     parts = (hashes % np.uint64(n_parts)).astype(np.uint8)
 

@@ -142,7 +142,7 @@ def _nulls(kind: ColumnType, values: Values) -> Array:
 
 
 def _stuck_values(both: Both) -> list[float]:
-    """Of an identifier: those that either table has far more often than any other."""
+    """The values of an identifier that either table has far more often than any other."""
     filled = (c for c in both if c.n_nulls < c.n_rows and not c.type.is_unique_text)
     stuck = []
     for steps in (as_numbers(column).ascending_steps for column in filled):

@@ -86,11 +86,11 @@ class Matching:
 
     @cached_property
     def are_keys_unique(self) -> bool:
-        """In the previous version."""
+        """Whether the keys are unique in the previous version."""
         return not _n_repeated(self.keys[self.split :])
 
     def counted(self, pool: Pool) -> tuple[list[Counted], dict[str, Any]]:
-        """With the counts that the result gives."""
+        """The deviations that are numbers of rows, and the counts that the result gives."""
         table, key, n_previous = pool.table, pool.key.names if pool.key else (), pool.rows.sizes[1]
         gone = np.column_stack([np.full(len(self.removed), -1), self.removed])[:EXAMPLES]
         removed = Counted(Topic.REMOVED, (), SURE, len(self.removed), n_previous, None, gone, table)
@@ -116,7 +116,7 @@ class Matching:
         return [each for each in found if each.count], {**counts, "changed_cells": cells}
 
     def _changed_cells(self, pool: Pool) -> dict[str, Array]:
-        """For each column that has any, those of the `changed` rows."""
+        """The `changed` rows of each column that has any."""
         if not len(self.changed):
             return {}
 
@@ -154,7 +154,7 @@ class Matching:
 
 
 def _n_repeated(hashes: Array) -> int:
-    """Those that equal another."""
+    """The number of hashes that equal another."""
     ascending = np.sort(hashes)
     is_same = ascending[1:] == ascending[:-1]
     return int(np.count_nonzero(np.append(is_same, False) | np.append(False, is_same)))

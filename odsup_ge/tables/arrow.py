@@ -24,7 +24,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 
 def common_type(kinds: Iterable[pa.DataType]) -> pa.DataType | None:
-    """One that all of them widen to, as integers do to floats. None if there is none."""
+    """A type that all of them widen to, as integers do to floats. None if there is none."""
     schemas = [pa.schema([("cells", kind)]) for kind in dict.fromkeys(kinds)]
     try:
         return pa.unify_schemas(schemas, promote_options="permissive").types[0]
@@ -90,7 +90,7 @@ def stored_type(kind: pa.DataType) -> pa.DataType:
 
 
 def to_series(cells: pa.ChunkedArray) -> pd.Series:
-    """As `to_pandas`, except that nulls turn neither large integers nor booleans into others.
+    """The cells as `to_pandas` gives them, but nulls change no large integer and no boolean.
 
     Text stays in Arrow, as Python's strings take many times the time and the memory.
     """
@@ -111,7 +111,7 @@ def to_series(cells: pa.ChunkedArray) -> pd.Series:
 
 
 def is_pandas_own(kind: pa.DataType) -> bool:
-    """Its periods and intervals are extension types, which it reads best itself."""
+    """Whether it is a period or an interval of pandas, which pandas reads best itself."""
     return str(getattr(kind, "extension_name", "")).startswith("pandas.")
 
 

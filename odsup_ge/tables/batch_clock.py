@@ -43,7 +43,8 @@ class Clock:
 
     @cached_property
     def seconds(self) -> Array:
-        """Since 1970, for each quantile. NaN where it is no date, as a placeholder is not."""
+        """The seconds since 1970, for each quantile. NaN where it is no date, as a placeholder is
+        not."""
         numbers, seconds = self.quantiles, np.full(len(SHARES), np.nan)
         if self.is_microseconds:
             seconds = numbers // 10**6
@@ -69,7 +70,7 @@ class BatchClock(NamedTuple):
 
 
 def batch_clock(key: Clock | None, others: Iterable[Clock]) -> BatchClock | None:
-    """From the order key, or else from the likeliest of the other columns that are clocks."""
+    """The batch's clock: the order key, or else the likeliest of the columns that are clocks."""
     quartiles = [len(SHARES) // 4, len(SHARES) * 3 // 4]
     ranked = sorted(
         others, key=lambda c: (not c.runs_with_rows, not np.ptp(c.quantiles[quartiles]))
@@ -87,7 +88,7 @@ def _lie_in(numbers: Array, limits: tuple[int, int]) -> Array:
 
 
 def _seconds_of_stamp(number: float) -> float:
-    """Of digits such as 20250304 or 20250304053000."""
+    """The time of digits such as 20250304 or 20250304053000."""
     with suppress(ValueError):
         digits = str(int(number)).ljust(14, "0")
         return datetime.strptime(digits, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()

@@ -62,7 +62,7 @@ class _CalendarName(NamedTuple):
 
 
 def dated_prefixes(names: Iterable[Hashable]) -> set[str]:
-    """Those that several parts of one date share, as in `order_year` and `order_month`."""
+    """The prefixes that several parts of one date share, as in `order_year` and `order_month`."""
     counts = Counter(part.prefix for part in map(_CalendarName.of, names) if part)
     return {prefix for prefix, count in counts.items() if count > 1}
 
@@ -93,7 +93,8 @@ def is_clock(column: ColumnProfile, dated: set[str], n_groups: int) -> bool:
 
 
 def seconds_since_1970(times: Values) -> Array | None:
-    """Of timestamps, or of numbers that count from 1970 in one unit. None for anything else."""
+    """The seconds of timestamps, or of numbers that count from 1970 in one unit. None for anything
+    else."""
     if times.type.kind is not Kind.NUMBER or np.isnan(times.array).any():
         return None
     numbers = times.array + float(times.type.offset)
@@ -118,7 +119,7 @@ def _words(name: Hashable) -> str:
 
 
 def _ticks(column: ColumnProfile, n_groups: int) -> bool:
-    """It starts again with each group."""
+    """Whether the column runs forward. It may start again with each group."""
     counts = column.ordered_steps.counts
     return counts.against - (n_groups - 1) <= _WRAPPING_SHARE * counts.moves
 

@@ -36,7 +36,7 @@ class Measured(Protocol):
 
 
 def column_type(cells: Measured, offset: int | None) -> ColumnType:
-    """`offset` is that of an earlier reading of the column, if it must be kept."""
+    """A column's type. `offset` is that of an earlier reading of it, if it must be kept."""
     if pa.types.is_temporal(cells.type):
         is_duration = pa.types.is_duration(cells.type)
         return ColumnType(Kind.NUMBER, is_time=not is_duration, is_duration=is_duration)
@@ -63,7 +63,7 @@ def _integer_offset(cells: Measured) -> int:
 
 @dataclass(frozen=True)
 class ArrowBlocks:
-    """`Measured` for cells that are at hand, a block at a time."""
+    """The facts of cells that are at hand, a block at a time."""
 
     type: pa.DataType
     blocks: Callable[[], Iterable[pa.Array]]
@@ -82,7 +82,7 @@ class ArrowBlocks:
 
 
 def arrow_values(cells: pa.Array, offset: int | None = None) -> Values:
-    """Of a whole column of numbers or times."""
+    """The values of a whole column of numbers or times."""
     kind = column_type(ArrowBlocks(cells.type, lambda: [cells]), offset)
     return Values(to_floats(cells, kind.offset), kind)
 

@@ -64,12 +64,13 @@ class Groups(ABC):
     def map_blocks(
         self, function: Callable[[GroupBlock], Output], keys: Collection[str] | None = None
     ) -> list[Output]:
-        """Over all the groups. With `keys`, others may be left out."""
+        """Call a function on blocks over all the groups. With `keys`, others may be left out."""
 
     def map(
         self, function: Callable[[Group], Output], keys: Collection[str] | None = None
     ) -> list[Output]:
-        """For each group whose order can be tested, or for those with these keys, by first rows."""
+        """Call a function on each group that has an order, or on those with `keys`, by first
+        rows."""
 
         def of_block(block: GroupBlock) -> list[tuple[int, Output]]:
             is_wanted = np.diff(block.edges) >= MIN_ROWS
@@ -83,7 +84,7 @@ class Groups(ABC):
 
 
 def label_of(cells: Sequence[Any]) -> Any:
-    """The same for equal cells, however they are stored."""
+    """A group's label, which is the same for equal cells however they are stored."""
     plain = [_plain(cell) for cell in cells]
     return plain[0] if len(plain) == 1 else plain
 

@@ -30,7 +30,7 @@ _CHECKSUM_SCALE = 2.0**-45  # far below any pixel, so it only tells unequal file
 
 
 class ImageError(DataError):
-    """`place` is that of the image among those that were given."""
+    """An unreadable image. `place` is its place among those that were given."""
 
     place = 0
 
@@ -52,7 +52,7 @@ def path_column(name: str) -> str | None:
 
 
 def are_images(cells: Sequence[Any]) -> bool:
-    """Some may be damaged."""
+    """Whether most of the cells are images. Some may be damaged."""
     return 2 * sum(map(_is_image, cells)) > len(cells)
 
 

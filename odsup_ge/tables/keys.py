@@ -85,7 +85,7 @@ def _labels_rows(column: ColumnProfile) -> bool:
 
 
 def _n_repeats(column: ColumnProfile) -> int:
-    """Less those of a stuck value, which is a fault to report, and leaves a key a key."""
+    """The repeats, less those of a stuck value, which is a fault and leaves a key a key."""
     ascending = column.ascending_steps
     return ascending.counts.zeros - int(np.sum(StuckRuns.of(ascending).lengths - 1))
 

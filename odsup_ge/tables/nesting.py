@@ -26,7 +26,7 @@ def is_within(name: Hashable, named: Iterable[Hashable]) -> bool:
 
 
 def with_fields(options: Options, available: Sequence[Hashable]) -> Options:
-    """To name a record is to name its fields, in their order."""
+    """The options with each record that they name replaced by its fields, in their order."""
     present = set(available)
 
     def fields(name: Hashable) -> list[Hashable]:

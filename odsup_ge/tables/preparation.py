@@ -164,7 +164,7 @@ class Table:
 def with_backend(
     data: Any, options: Options, work: Callable[[Backend[Any]], Output], *, is_ordered: bool = True
 ) -> Output:
-    """If the order matters, `work` may run on a Spark executor, which sends back its output."""
+    """Call `work` on the data's back end. If the order matters, that may be on a Spark executor."""
     if is_spark(data):
         from odsup_ge.tables.spark.opening import on_spark
 
@@ -177,7 +177,7 @@ def with_backend(
 
 
 def with_table(data: Any, options: Options, work: Callable[[Table], Output]) -> Output:
-    """As `with_backend`, with the columns chosen and the rows in order."""
+    """Call `work` as `with_backend` does, with the columns chosen and the rows in order."""
     try:
         return with_backend(data, options, lambda backend: work(_table(backend)))
     except TooFewRowsError as error:
@@ -187,7 +187,7 @@ def with_table(data: Any, options: Options, work: Callable[[Table], Output]) -> 
 
 
 def _empty_table(given: Sequence[Hashable], options: Options) -> Table | None:
-    """Its length and the names of its columns can still be judged."""
+    """A table without rows, whose length and names of columns can still be judged."""
     wanted = [name for name in given if is_within(name, options.columns)]
     names = wanted if options.columns else [n for n in given if n not in options.order_by]
     untested = [Untested(str(n), ColumnType(Kind.NUMBER), NO_ROWS, np.nan, None) for n in names]

@@ -81,7 +81,8 @@ class Values:
         return replace(self, array=np.concatenate([array, null])[codes], words=words)
 
     def as_numbers(self) -> Array:
-        """Of numbers, labels or free text: equal for equal cells, and NaN for null."""
+        """A number for each cell of numbers, labels or text: equal for equal cells, NaN for
+        null."""
         if self.type.kind is Kind.CATEGORY:
             return np.where(self.array == NULL_CATEGORY, np.nan, fitting_a_float(self.array))
         return self.array[:, -1] if self.type.is_text else self.array.astype(np.float64, copy=False)
@@ -142,14 +143,15 @@ class ColumnProfile(Protocol):
     def is_whole(self) -> bool: ...
 
     def quantiles(self, shares: Array) -> Array:
-        """Each is one of the numbers. Those of a long Spark frame are approximate."""
+        """The quantiles, each of which is one of the numbers. Those of a long Spark frame are
+        approximate."""
 
     @property
     def ascending_steps(self) -> Steps: ...
 
     @property
     def ordered_steps(self) -> Steps:
-        """In the tested order, group after group, with rows that tie on `order_by` ascending."""
+        """The steps in the tested order, group after group, with ties on `order_by` ascending."""
 
 
 def nudged(shares: Array) -> Array:
@@ -191,7 +193,7 @@ class Ties(NamedTuple):
 
     @classmethod
     def of(cls, sizes: Array) -> Ties:
-        """From the rows that have each value."""
+        """The ties, from the rows that have each value."""
         return cls(int(sizes[sizes > 1].sum()), tuple(np.sort(sizes)[::-1][:KEPT_RUNS].tolist()))
 
     def then(self, later: Ties) -> Ties:
@@ -219,7 +221,7 @@ class Backend(Protocol[Profile]):
 
     @property
     def options(self) -> Options:
-        """As it was opened with, but a bare column counts as named, and a record as its fields."""
+        """The options as given, but a bare column counts as named, and a record as its fields."""
 
     @property
     def group_sizes(self) -> GroupSizes | None: ...
@@ -229,7 +231,7 @@ class Backend(Protocol[Profile]):
 
     @property
     def warnings(self) -> Sequence[str]:
-        """Of what it had to hold in memory."""
+        """Warnings of what it had to hold in memory."""
 
     def profiles(self, names: Sequence[Hashable]) -> Iterator[Profile]: ...
 
@@ -238,4 +240,5 @@ class Backend(Protocol[Profile]):
     def summarise(
         self, columns: Sequence[Profile], of_rows: Callable[[ColumnArrays], Part], /
     ) -> Part:
-        """Of blocks of the rows, which come in any order and are cut anywhere."""
+        """Merge the summaries of blocks of the rows, which come in any order and are cut
+        anywhere."""

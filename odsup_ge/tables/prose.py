@@ -32,7 +32,8 @@ def some_values(text: pa.Array) -> pa.Array:
 
 
 def is_prose(text: pa.Array, n_distinct: int, n_present: int) -> bool:
-    """By some of a column's distinct values. Ids, hashes and URLs have no spaces between words."""
+    """Whether a column is prose, by some of its distinct values. Ids, hashes and URLs have no
+    spaces between words."""
     is_free = is_free_text(n_distinct, n_present)
     if not (is_free or n_distinct > FEW_VALUES):
         return False
@@ -81,7 +82,7 @@ def split_words(text: pa.Array) -> tuple[pa.Array, Array]:
 
 
 def prose_vectors(text: pa.Array) -> Array:
-    """Of large strings without nulls."""
+    """The vectors of large strings without nulls."""
     vectors = np.empty((len(text), TRAITS + SKETCH_SIZE + 1))
     parts = np.cumsum(pc.binary_length(text).to_numpy() + SKETCH_SIZE) // _BYTES_AT_A_TIME
     cuts = np.unique([0, *np.flatnonzero(np.diff(parts)) + 1, len(text)]).tolist()
@@ -125,7 +126,7 @@ def _least(hashes: Array, rows: Array, n_rows: int) -> Array:
 
 
 def _bytes_of(text: pa.Array) -> tuple[Array, Array]:
-    """All of its bytes, and the edges between its values."""
+    """All the bytes of some text, and the edges between its values."""
     _, offsets, content = text.buffers()
     edges = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset)
     return np.frombuffer(content or b"", np.uint8)[edges[0] : edges[-1]], edges - edges[0]

@@ -27,13 +27,13 @@ NO_ROWS = "too few rows to test"
 
 
 class TooFewRowsError(DataError):
-    """With the batch's columns, which a baseline can judge even if it is empty."""
+    """Too few rows. It has the batch's columns, which a baseline can judge even so."""
 
     names: Sequence[Hashable]
 
 
 def is_whole_period(options: Options) -> bool:
-    """Such a batch may well be short, and its baseline knows how short batches look."""
+    """Whether a baseline judges the batch as its period's. Such a batch may well be short."""
     return options.has_baseline and options.batch_time is not None
 
 

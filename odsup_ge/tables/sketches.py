@@ -41,7 +41,7 @@ class Sketch(NamedTuple):
     names: tuple[str | None, ...] | None = None  # of keys, with `show_values`
 
     def comparable(self, other: Sketch, of: Of) -> tuple[int, ...]:
-        """Its hashes that the other would list too, if its batch had those items."""
+        """The hashes that the other sketch would list too, if its batch had those items."""
         if len(other.hashes) < SIZES[of]:
             return self.hashes
         return self.hashes[: bisect_right(self.hashes, other.hashes[-1])]
@@ -63,8 +63,8 @@ class _Least(NamedTuple):
 def sketches_of(
     backend: Backend[Any], data: Sequence[ColumnProfile], keys: Sequence[ColumnProfile]
 ) -> Sketches:
-    """`data` are the columns that vary, and `keys` the identifiers. A row is its data alone, since
-    a copy may get new identifiers and times."""
+    """A batch's sketches. `data` are the columns that vary, and `keys` the identifiers. A row is
+    its data alone, since a copy may get new identifiers and times."""
     columns, sizes = [*keys, *data], backend.group_sizes
     types = {column.name: column.type for column in columns}
     of_data = [column.name for column in data]
@@ -90,7 +90,8 @@ def sketches_of(
 
 
 def value_hashes(array: Array, kind: ColumnType) -> Array:
-    """Equal for equal cells in any batch, and evenly spread. A null gets `NULL_CATEGORY`."""
+    """Hashes that are equal for equal cells in any batch, and evenly spread. A null gets
+    `NULL_CATEGORY`."""
     if kind.kind is Kind.VECTOR and not kind.is_text:
         is_null, words = np.isnan(array).all(axis=1), cell_hashes(array)
     else:
@@ -103,13 +104,14 @@ def value_hashes(array: Array, kind: ColumnType) -> Array:
 
 
 def joint_hashes(cells: dict[str, Array]) -> Array:
-    """Of each row, from the `value_hashes` of some columns by name, in any order."""
+    """A hash of each row, from the `value_hashes` of some columns by name, in any order."""
     salts = {name: np.uint64(crc32(ascii(name).encode())) for name in cells}
     return np.asarray(sum(mix(hashes ^ salts[name]) for name, hashes in cells.items()))
 
 
 def shortened(hashes: Array) -> Array:
-    """To 32 bits. As floats they keep their order, and the least of billions stay apart."""
+    """The hashes, cut to 32 bits. As floats they keep their order, and the least of billions stay
+    apart."""
     return np.asarray(hashes.astype(np.float32).view(np.uint32))
 
 

@@ -34,7 +34,7 @@ class StepCounts(NamedTuple):
 
     @property
     def against(self) -> int:
-        """Of the steps that move, those that go the less usual way."""
+        """The steps that go the less usual way, among those that move."""
         return min(self.rises, self.moves - self.rises)
 
     @property
@@ -44,7 +44,7 @@ class StepCounts(NamedTuple):
 
 @dataclass(frozen=True)
 class Steps:
-    """Of at least one number, and no null. Those of consecutive stretches merge."""
+    """The steps of at least one number, and no null. Those of consecutive stretches merge."""
 
     head: Array  # the first two numbers
     tail: Array

@@ -22,14 +22,15 @@ _FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 
 
 def surely_differ(text: pa.Array) -> bool:
-    """By hashes, which is far quicker than to list the distinct values."""
+    """Whether all the values differ by their hashes, which is far quicker than to list them."""
     starts = range(0, len(text), _ROWS_AT_A_TIME)
     parts = ([text[start:][:_ROWS_AT_A_TIME] for start in some] for some in (starts[:1], starts))
     return all(all_differ(np.concatenate([*map(quick_hashes, some)])) for some in parts)
 
 
 def quick_hashes(text: pa.Array) -> Array:
-    """Of large strings without nulls, only to tell them apart. It reads eight bytes at a time."""
+    """Hashes of large strings without nulls, only to tell them apart. It reads eight bytes at a
+    time."""
     if not len(text):
         return np.empty(0, np.uint64)
     _, offsets, content = text.buffers()
@@ -63,7 +64,7 @@ def are_collections(text: pa.Array) -> bool:
 
 
 def text_hashes(text: pa.Array) -> Array:
-    """The same in every process, and never the code for null."""
+    """Hashes that are the same in every process, and never the code for null."""
     cells = text.to_numpy(zero_copy_only=False)
     return pd.util.hash_array(cells, categorize=False) >> np.uint64(1)
 

@@ -83,7 +83,8 @@ def spelled_key(text: pa.Array, name: str) -> pa.Array | None:
 def interpret_strings(
     text: pa.ChunkedArray, name: str, conventions: Conventions, *, strict: bool
 ) -> Interpretation | None:
-    """None when the column is plain text. `strict` is for order keys, which allow no doubt."""
+    """What the text spells, or None if it is plain text. `strict` is for order keys, which allow no
+    doubt."""
     if text.null_count == len(text):
         return None
     if text.type != pa.string():
@@ -187,5 +188,5 @@ def _parse(text: pa.Array, conventions: Conventions, *, strict: bool) -> pa.Arra
 
 
 def _scattered(values: pa.Array, where: np.ndarray) -> pa.Array:
-    """`values` at the true places of `where`, and nulls between."""
+    """The `values` at the true places of `where`, and nulls between."""
     return values.take(pa.array(np.cumsum(where) - 1, mask=~where))

@@ -13,7 +13,8 @@ _N_SEQUENCE_TRAITS = 5
 
 
 class Lengths(NamedTuple):
-    """Of the cells of a column. Those of one length are vectors; others give a few traits."""
+    """The lengths of the cells of a column. Those of one length are vectors; others give a few
+    traits."""
 
     shortest: int
     longest: int

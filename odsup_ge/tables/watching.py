@@ -35,7 +35,7 @@ class StuckRuns(NamedTuple):
 
 
 def count_stuck(lengths: Array) -> int:
-    """Of the longest runs, in descending order."""
+    """How many of the longest runs, in descending order, are stuck."""
     gaps, n_stuck = -np.diff(np.log(lengths + _SLACK_ROWS)) * np.arange(1, len(lengths)), 0
     for count in range(1, min(_MOST_STUCK_RUNS + 1, len(gaps))):
         others = gaps[count:]
@@ -47,14 +47,14 @@ def count_stuck(lengths: Array) -> int:
 
 
 def as_numbers(column: Profile) -> Profile:
-    """Equal for equal cells."""
+    """The column as numbers that are equal for equal cells."""
     if column.type.kind is Kind.NUMBER:
         return column
     return column.derived(ColumnType(Kind.NUMBER), Values.as_numbers)
 
 
 def ordered_steps(column: Profile) -> Steps | None:
-    """None if no value repeats, where that is known without a sort."""
+    """The column's steps, or None if it is known without a sort that no value repeats."""
     return None if column.type.is_unique_text else as_numbers(column).ordered_steps
 
 

@@ -50,12 +50,12 @@ class Entry:
 
     @property
     def verdict(self) -> str:
-        """Its outcome, as exports give it."""
+        """The outcome, as exports give it."""
         return "approved" if self.approval and self.findings else str(self.outcome)
 
     @property
     def mark(self) -> str:
-        """Its outcome, as a timeline shows it."""
+        """The outcome, as a timeline shows it."""
         if self.is_accepted:
             return "accepted"
         return "warned" if self.warnings and self.outcome is Outcome.PASSED else self.verdict
@@ -103,7 +103,7 @@ def open_incident(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def on_schedule(entries: list[Entry], schedule: Schedule | None) -> list[Entry]:
-    """With the starts of their periods as their times."""
+    """The entries with the starts of their periods as their times."""
     if schedule is None:
         return entries
     return [replace(entry, time=entry.time and schedule.start_of(entry.time)) for entry in entries]

@@ -59,7 +59,7 @@ def _day(entry: Entry) -> date | None:
 
 
 def _fit(code: str, dates: list[date], days: list[date], share: float) -> _Fit:
-    """By a bound on the chance that so many random days lie as near to its holidays."""
+    """A country's fit, by a bound on the chance that random days lie as near to its holidays."""
 
     def holiday(day: date) -> Holiday | None:
         return days_off((code,), day.year).get(day)

@@ -46,7 +46,8 @@ class RejectedRun:
         return False
 
     def _is_typical(self) -> bool:
-        """All that is unusual in an accepted batch becomes normal, so a holiday is passed over."""
+        """Whether the latest batch is like the others of the run. All that is unusual in an
+        accepted batch becomes normal, so a holiday is passed over."""
         *others, latest = self.unusual[-LASTING_BATCHES:]
         self.n_waited += 1
         is_shared = (2 * sum(name in each for each in others) >= len(others) for name in latest)

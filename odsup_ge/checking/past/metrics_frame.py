@@ -33,7 +33,7 @@ _KEYS = np.array([metric.key for metric in METRICS], object)
 
 
 def gate_alpha(history: History) -> float:
-    """That of the last recorded check, or else the default."""
+    """The alpha of the last recorded check, or else the default."""
     return history.checks[-1].alpha if history.checks else Options.alpha
 
 
@@ -64,7 +64,7 @@ def metrics_frame(history: History, show_values: bool, alpha: float | None = Non
 def _with_forecasts(
     history: History, entries: list[Entry]
 ) -> Iterator[tuple[Entry, Forecast, int | None]]:
-    """With the batch's row in that forecast's series, if it has one.
+    """Each entry with a forecast, and with its row in that forecast's series if it has one.
 
     A batch with a finding gets the very forecast that judged it. To fit one for each of the others
     would take long, so those up to the next accepted change share one.
@@ -130,7 +130,7 @@ def _rows(
 
 
 def _in_natural_units(stored: Array, transform: Transform) -> Array:
-    """As findings give them. The columns are the value, and the ends of its range."""
+    """The numbers as findings give them. The columns are the value, and the ends of its range."""
     natural = np.where(np.isinf(stored), np.nan, transform.undo(stored))
     match transform:
         case Transform.SHARE:

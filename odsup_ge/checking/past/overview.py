@@ -80,7 +80,7 @@ class Overview:
 
     @classmethod
     def of_baseline(cls, baseline: Baseline, options: Options) -> Overview:
-        """`options` may be those of a check, with rules of its own."""
+        """The overview of a baseline. `options` may be those of a check, with rules of its own."""
         if reason := too_short(baseline._history):
             raise ConfigurationError(reason)
         options = with_remembered_rules(options, baseline._history.settings)
@@ -163,7 +163,7 @@ class Overview:
 
     @cached_property
     def measured(self) -> list[Entry]:
-        """Those that have a record, each of which is a batch of `series`."""
+        """The entries that have a record, each of which is a batch of `series`."""
         return [entry for entry in self.entries if entry.record]
 
     @property
@@ -183,7 +183,8 @@ class Overview:
 
     @cached_property
     def ranges(self) -> list[Ranges]:
-        """Of each measured entry. One that was only learned in a backtest has values alone."""
+        """The ranges of each measured entry. One that was only learned in a backtest has values
+        alone."""
         return [
             entry.ranges or Ranges.without_limits(self.series, place)
             for place, entry in enumerate(self.measured)

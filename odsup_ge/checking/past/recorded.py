@@ -11,7 +11,8 @@ from odsup_ge.history.records import Check, Json
 
 
 def recorded_entries(history: History, show_values: bool) -> list[Entry]:
-    """In the order of the records. Checks from before the oldest record are left out."""
+    """The entries in the order of the records. Checks from before the oldest record are left
+    out."""
     accepted, approvals = set(history.accepted), {each.identity: each for each in history.approvals}
     entries = [
         Entry(

@@ -32,7 +32,7 @@ from odsup_ge.readers.files import ReadOptions, reading_warnings
 
 @dataclass
 class Replay:
-    """`options` give the thresholds and the reading of the first batches."""
+    """A backtest under way. `options` give the thresholds and the reading of the first batches."""
 
     update: Update
     options: Options
@@ -79,7 +79,8 @@ class Replay:
         self.entries.append(entry)
 
     def _is_warm(self, count: int | None) -> bool:
-        """By default a whole week is learned first, so that every hour and weekday is known."""
+        """Whether the warm-up is over. By default it is a week, so every hour and weekday is
+        known."""
         n_learned = sum(entry.outcome is Outcome.LEARNED for entry in self.entries)
         if len(self.history.records) < FEWEST_BATCHES or self.warm_up is not None:
             return len(self.history.records) >= FEWEST_BATCHES and n_learned >= (self.warm_up or 0)
@@ -133,7 +134,8 @@ class Replay:
         return entry
 
     def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:
-        """With its period as `batch_time`. Only the batch's own clock may tell which that is."""
+        """The check of a batch, with its period as `batch_time`. Only the batch's own clock may
+        tell which that is."""
         options = with_baseline_opened(
             replace(self.options, columns=(), baseline=Baseline(self.history, None, self._kept))
         )

@@ -59,7 +59,7 @@ class FeedStatus:
 
     @property
     def rank(self) -> tuple[int, int, bool, float, str]:
-        """Within a state, the longest trouble comes first."""
+        """The key by which feeds are sorted. Within a state, the longest trouble comes first."""
         since = self.due.instant if self.due and self.is_overdue else 0
         place = [*State].index(self.state)
         return place, -len(self.incident), not self.is_overdue, since, self.name.casefold()

@@ -107,7 +107,7 @@ class SplitEncoding:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Of the scores of each view."""
+        """The places of each view's scores."""
         sizes = [v.stop - v.start if isinstance(v, slice) else len(v.matrix) for _, v in self.views]
         stops = (len(self.score_probes) + np.cumsum(sizes, dtype=int)).tolist()
         return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]
@@ -162,7 +162,7 @@ def _stacked(blocks: Sequence[Array]) -> Any:
 def _fit_segments(
     encoding: Encoding, encoded: Encoded, codes: dict[int, Codes], coded: dict[int, Array]
 ) -> list[_Segment]:
-    """Those of the columns with the fewest labels come first."""
+    """The segments to test, starting with the columns that have the fewest labels."""
     levels = np.flatnonzero(encoding.columns.aspects == Aspect.LEVEL).tolist()
     levels = [f for f in levels if encoded.groups[encoding.owners[f]].n_values > 2]
     fewest = max(Splitting.SEGMENT_SHARE * encoded.features.shape[1], Splitting.SEGMENT_ROWS)

@@ -100,7 +100,7 @@ class Judge:
         return replace(found, pvalue=float(pvalues.min()), pvalues=pvalues)
 
     def _pvalues(self, sums: SplitSums) -> Array:
-        """As (probe, split)."""
+        """The p-values, as (probe, split)."""
         m, n, squares, cubes, steps, kernels, flags, _ = self.margins
         some = slice(len(self.encoding.score_probes))
         views = [

@@ -32,7 +32,7 @@ class Slots:
 
 
 def _bounds(inwards: Array, counts: Array, is_sample: bool) -> Array:
-    """Of the tails at one end of a column's distinct numbers.
+    """The bounds of the tails at one end of a column's distinct numbers.
 
     A sample lacks the furthest numbers, so some bounds then lie beyond it: far from the median, or
     far nearer to zero. Otherwise a few wild numbers would be lost among the ordinary far ones.
@@ -50,7 +50,8 @@ def _bounds(inwards: Array, counts: Array, is_sample: bool) -> Array:
 def fit_slots(
     index: int, column: Grouped, spec: ColumnSpec, is_sample: bool
 ) -> tuple[Slots, list[Probe], Array]:
-    """With its flags as (flag, slot). The first marks the rows that are not null."""
+    """A column's slots, with its flags as (flag, slot). The first marks the rows that are not
+    null."""
     distinct, counts = column.distinct[: column.n_values], column.counts[: column.n_values]
     common = np.argsort(-counts, kind="stable")[: Splitting.MOST_VALUES]
     common = common[counts[common] >= Splitting.RECURS][: 1 if len(counts) == 2 else None]

@@ -21,8 +21,8 @@ _NOTABLE = 1.9  # standard deviations. Within these a tail is not worth computin
 
 
 def score_pvalues(sums: Array, squares: Array, cubes: Array, steps: Array, m: int, n: int) -> Array:
-    """Of centred scores, as (score, split), by their three exact moments. Half of each score's
-    largest step between values is taken off, as a continuity correction."""
+    """The p-values of centred scores, as (score, split), by their three exact moments. Half of each
+    score's largest step between values is taken off, as a continuity correction."""
     factor = m * (n - m) / (n * (n - 1.0))
     deviations = np.sqrt(np.maximum(factor * squares, Rounding.NOISE))
     skewness = factor * (n - 2 * m) / max(n - 2, 1) * cubes / deviations**3
@@ -33,8 +33,8 @@ def score_pvalues(sums: Array, squares: Array, cubes: Array, steps: Array, m: in
 
 
 def count_pvalues(counts: Array, flagged: Array, drawn: Array, among: Array) -> Array:
-    """Of hypergeometric counts. The terms of a tail fall ever faster, so a geometric series bounds
-    it from above, and closely wherever it is small."""
+    """The p-values of hypergeometric counts. The terms of a tail fall ever faster, so a geometric
+    series bounds it from above, and closely wherever it is small."""
     k, total, m, n = np.broadcast_arrays(
         *(np.asarray(a, float) for a in (counts, flagged, drawn, among))
     )

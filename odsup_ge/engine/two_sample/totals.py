@@ -17,7 +17,7 @@ from odsup_ge.engine.two_sample.features import Features, SplitEncoding
 
 
 class SplitSums(NamedTuple):
-    """Over the batch's side of some splits. The last axis is the split."""
+    """Sums over the batch's side of some splits. The last axis is the split."""
 
     scores: Array  # centred
     norms: Array  # of each view
@@ -113,14 +113,15 @@ class UnitTable:
         )
 
     def sums(self, splits: Array) -> SplitSums:
-        """`splits` is (unit, split), and true for the batch's side."""
+        """The sums of some `splits`, which are (unit, split) and true for the batch's side."""
         splits = np.ascontiguousarray(splits, np.float32)
         parts = (self._scores, self._norms, *self._flags)
         return SplitSums(*(np.asarray(each @ splits, float) for each in parts))
 
 
 class RowTotals(NamedTuple):
-    """Of rows that are too many to keep. The first axis is the side, with the batch first."""
+    """The totals of rows that are too many to keep. The first axis is the side, with the batch
+    first."""
 
     n_rows: Array
     powers: Array  # (side, power, score), of the first three powers

@@ -65,7 +65,8 @@ class Cusum:
 
     @classmethod
     def of(cls, *series: Intervals, **options: float) -> Cusum:
-        """They share their cuts. A row that has no value counts as the series' mean."""
+        """The sums of series that share their cuts. A row that has no value counts as the series'
+        mean."""
         first, flag_share = series[0], None
         centred = np.array([np.append(0, each.sums - each.mean * each.counts) for each in series])
         variance = sum(each.variance * max(each.counts.sum(), 1) for each in series) / first.n_rows
@@ -90,13 +91,13 @@ class Cusum:
         return self._change(Shape.DRIFT, llr, explained, self.step().start, int(n))
 
     def interval(self, hint: int | None = None) -> Change:
-        """It is sought from a rough scan, from the best step, and from row `hint`."""
+        """The best interval, sought from a rough scan, from the best step, and from row `hint`."""
         seeds = {self.rough_interval().start, self.step().start, hint} - {None}
         found = [self._interval_from(int(np.searchsorted(self.cuts, row or 0))) for row in seeds]
         return max(found, key=lambda change: change.llr)
 
     def rough_interval(self) -> Change:
-        """The best one between any two of a few cuts."""
+        """The best interval between any two of a few cuts."""
         some = np.unique(np.linspace(0, len(self.cuts) - 1, Searching.ROUGH_CUTS).astype(int))
         gram = self.running[:, some].T @ self.running[:, some]
         distances = np.add.outer(gram.diagonal(), gram.diagonal()) - 2 * gram

@@ -17,7 +17,7 @@ from odsup_ge.metrics.metric import Topic
 
 
 def described(topic: Topic, segmentation: Segmentation) -> Fault | None:
-    """None if it has no change point, or only some that are too slight for their number."""
+    """The fault, or None if it has no change point, or only some too slight for their number."""
     parts, rows, single = segmentation.parts, tuple(segmentation.rows.tolist()), segmentation.single
     jumps = np.diff(parts.means)
     is_ordinary = len(rows) > Stepping.MOST_STEPS and topic not in OF_CELLS  # it always jumps

@@ -12,7 +12,7 @@ from odsup_ge.metrics.metric import Topic
 
 
 def distinct_changes(changes: Sequence[Fault], stuck: Fault | None) -> list[Fault]:
-    """The best first."""
+    """The changes that are no side effects of each other, the best first."""
     if stuck:  # coarse rounding makes long runs, and a long run makes ties
         is_rounded = {change: _is_rounded(change, stuck) for change in changes}
         changes = [change for change in changes if is_rounded[change] is not False]

@@ -70,7 +70,7 @@ class Intervals:
         return min(self._variance_between / finer.variance, 1.0)
 
     def with_rows(self, start: int, values: Array) -> Intervals:
-        """With an interval for each single row, from one cut to another."""
+        """The same sums, with an interval for each single row, from one cut to another."""
         first, last = np.searchsorted(self.cuts, [start, start + len(values)])
         cuts = [self.cuts[:first], start + np.arange(len(values)), self.cuts[last:]]
         powers = [self.powers[:, :first], _powers(values), self.powers[:, last:]]

@@ -96,7 +96,7 @@ class Regression:
 
 
 def _step_penalties(steps: Array, sizes: Array, memory: float, n: int, places: Places) -> Array:
-    """`sizes` are in standard deviations of the noise.
+    """What each step pays. `sizes` are in standard deviations of the noise.
 
     Where steps are many, each has fewer places to choose from (Lebarbier's penalty). Noise makes
     small and brief steps, and any steps if it is highly autocorrelated, so those pay more.

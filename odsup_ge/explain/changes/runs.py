@@ -15,7 +15,8 @@ from odsup_ge.metrics.metric import Topic
 
 
 def runs_of(cells: Cells) -> Runs:
-    """Of one column. Infinities count as nulls do. A key arrives as flags, 1 where it is stuck."""
+    """The runs of one column. Infinities count as nulls do. A key arrives as flags, 1 where it is
+    stuck."""
     has_no_value = cells.numbers != 1 if cells.specs[0].is_key else cells.is_infinite
     return Runs.of(np.where(has_no_value, NULL_CATEGORY, cells.identities)[0])
 

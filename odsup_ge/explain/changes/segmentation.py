@@ -34,7 +34,7 @@ class Segmentation:
     def of(
         cls, series: ColumnSeries, blocks: Intervals, *, in_full: bool = False, shortest: float = 0
     ) -> Segmentation:
-        """`shortest` is the least share of the rows between two steps."""
+        """Segment a series. `shortest` is the least share of the rows between two steps."""
         block, filled = int(blocks.cuts[1]), np.flatnonzero(blocks.counts)
         fewest = max(-(-Stepping.SHORTEST // block), int(len(filled) * shortest))
         fit = fit_steps(blocks.means[filled], Places(len(filled), fewest, block), in_full=in_full)
@@ -47,7 +47,7 @@ class Segmentation:
 
     @cached_property
     def parts(self) -> Intervals:
-        """Those between its change points."""
+        """The intervals between its change points."""
         return self.blocks.between(self.rows)
 
     @property
@@ -95,7 +95,8 @@ def block_cuts(n_rows: int) -> Array:
 
 
 def refined(analysis: Analysis, rough: Sequence[Segmentation]) -> list[Segmentation]:
-    """Each with its exact rows. All take one fetch; beyond its limit, they stay on their blocks."""
+    """The segmentations with their exact rows. All take one fetch; beyond its limit, they stay on
+    their blocks."""
     wanted, n_rows, exact = [], 0, list(rough)
     for index, segmentation in enumerate(rough):
         for start, stop in segmentation.windows():

@@ -34,7 +34,7 @@ class LabelScores:
 
 @dataclass(frozen=True)
 class ColumnSeries:
-    """At most one of the four sources is given. With none, it is the column's own numbers."""
+    """A series from at most one of the four sources. With none, it is the column's own numbers."""
 
     column: int
     signal: Signal | None = None
@@ -50,7 +50,7 @@ class SeriesReader:
     encoding: Encoding
 
     def read(self, wanted: Sequence[ColumnSeries], rows: ColumnArrays) -> Iterator[Array]:
-        """NaN where a series has no value. Adjacent series of one column share their work."""
+        """The values of each series, or NaN. Adjacent series of one column share their work."""
         column, encoding = None, self.encoding
         for series in wanted:
             if series.weights:

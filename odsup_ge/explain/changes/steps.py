@@ -67,8 +67,8 @@ def fit_steps(values: Array, places: Places, *, in_full: bool = False) -> Fit:
 
 
 def _kept_llrs(values: Array, fit: Regression) -> Array:
-    """Zero for a step that uneven noise, heavy tails or a wandering level may have made, and for
-    all of them if there are so many that jumping is what the series ordinarily does."""
+    """Each step's llr. It is zero if uneven noise, heavy tails or a wandering level may have made
+    the step, or if there are so many that jumping is what the series ordinarily does."""
     if not 0 < len(fit.steps) <= Stepping.MOST_STEPS:
         return np.zeros(len(fit.steps))
     squares, edges = fit.innovations**2 / fit.variance, np.array([0, *fit.steps, len(values)])
@@ -144,7 +144,7 @@ def _wandering_cost(values: Array) -> float:
 
 
 def _placed(values: Array, steps: Array, fit: Regression, shortest: int) -> Array:
-    """Each where it is likeliest to be near the truth, which may not be the peak."""
+    """The steps, each where it is likeliest to be near the truth, which may not be the peak."""
     edges, reach = [0, *steps.tolist(), len(values)], Stepping.NEAR_ROWS
     worth = 1 + Stepping.WORTH_OF_EXACT / (1 + np.abs(np.arange(-reach, reach + 1)))
     for index in range(1, len(edges) - 1):

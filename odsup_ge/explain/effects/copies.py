@@ -27,7 +27,7 @@ def replay(echo: Echo, n_rows: int = 1) -> Fault:
 
 
 def nearby_repeats(gaps: Gaps, n_rows: int) -> Fault:
-    """They were looked for among `n_rows` rows at a time."""
+    """The fault of repeats that were looked for among `n_rows` rows at a time."""
     pvalues = gaps.pvalues()
     lag, count = (int(each[pvalues.argmin()]) for each in (gap_windows(n_rows), gaps.within))
     llr = _minus_log(pvalues.min())
@@ -59,7 +59,7 @@ def nearby_copies(analysis: Analysis) -> Fault:
 
 
 def replayed_block(analysis: Analysis, echo: Echo) -> Fault | None:
-    """If the copies follow one another. Those of a cycle do not."""
+    """The replay, if the copies follow one another. Those of a cycle do not."""
     n_rows, lag = analysis.chunks.n_rows, echo.lag
     later = np.arange(echo.first_row, min(echo.first_row + analysis.chunks.limit, n_rows))
     positions = np.union1d(later - lag, later)

@@ -31,7 +31,7 @@ _TOPICS = {
 
 
 def topic_of(analysis: Analysis, feature: int) -> Topic:
-    """As a user would see it: text has no level, and categories have no rounding."""
+    """A feature's topic as a user sees it: text has no level, and categories have no rounding."""
     topic = _TOPICS[Aspect(analysis.encoding.aspects[feature])]
     spec = analysis.specs[next(iter(analysis.encoding.columns_of(feature)), 0)]
     is_labelled = spec.is_text or spec.kind is Kind.CATEGORY
@@ -57,7 +57,7 @@ def feature_fault(analysis: Analysis, feature: int) -> Fault:
 
 
 def view_fault(analysis: Analysis, view: int, features: list[int], spectrum: int | None) -> Fault:
-    """`spectrum` is the view's place among the scanned series, if it has one.
+    """What a view does. `spectrum` is its place among the scanned series, if it has one.
 
     The caller fills in the topic, and the search later finds the exact rows of a change.
     """

@@ -23,7 +23,7 @@ from odsup_ge.metrics.metric import Topic
 
 
 class _View(NamedTuple):
-    """One that spans the columns."""
+    """A view that spans the columns."""
 
     strength: Strength
     aspect: Aspect

@@ -24,7 +24,7 @@ from odsup_ge.metrics.metric import Topic
 
 
 def first_readings(analysis: Analysis, sample: Sample, limit: float) -> list[Fault]:
-    """Those with an adjusted p-value of `limit` or less, or else the strongest."""
+    """The faults with an adjusted p-value of `limit` or less, or else the strongest."""
     strengths, names = Strengths.of(analysis), sample.table.columns
     limit = max(analysis.effects.adjusted.min(), limit)
     (pvalue, effect), copies = strengths.repeated_rows, []
@@ -45,7 +45,7 @@ def first_readings(analysis: Analysis, sample: Sample, limit: float) -> list[Fau
 
 
 def _pvalue(reading: Fault) -> float:
-    """It may exceed 1, unlike the fault's own."""
+    """The adjusted p-value, which may exceed 1, unlike the fault's own."""
     return reading.deviations[0].pvalue
 
 
@@ -78,7 +78,7 @@ def _columns(
 def _rivals(
     analysis: Analysis, sample: Sample, column: int, features: Array, limit: float, has_copies: bool
 ) -> list[Fault]:
-    """If whole rows are copied, that is why the column's values repeat."""
+    """A column's rival faults. If whole rows are copied, that is why its values repeat."""
     if found := sorted_fault(analysis, sample, column, features):
         return [found]
     faults = [feature_fault(analysis, int(feature)) for feature in features]

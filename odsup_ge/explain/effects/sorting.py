@@ -21,7 +21,7 @@ from odsup_ge.tables.text import FIRST_LETTER, LAST_NUMBER
 
 
 def sorted_fault(analysis: Analysis, sample: Sample, column: int, features: Array) -> Fault | None:
-    """`features` are those of the column that depart from IID."""
+    """The fault, if the rows are sorted. `features` are the column's that depart from IID."""
     spec, repeats = analysis.specs[column], analysis.summary.repeats[column]
     encoding, rises, shape = analysis.encoding, None, Shape.THROUGHOUT
     first, n_changes = int(np.searchsorted(encoding.owners, column)), repeats.rises + repeats.falls
@@ -55,7 +55,7 @@ def is_one_way(n_rises: float, n_falls: float) -> bool:
 
 
 def _text_ascends(traits: Array) -> bool | None:
-    """By its first letter, in one case or as it is, or else by the number that it ends with."""
+    """Whether sorted text ascends, by its first letter or else by the number that it ends with."""
     letters = traits[:, FIRST_LETTER]
     folded = np.where((letters >= ord("A")) & (letters <= ord("Z")), letters + 32, letters)
     for key in (letters, folded, traits[:, LAST_NUMBER]):

@@ -68,7 +68,7 @@ def repeat_pvalues(table: EffectTable, column: int = NONE) -> RepeatPvalues:
 def with_evidence(
     reading: Fault, names: Sequence[str], columns: Iterable[int], pvalue: float, effect: float
 ) -> Fault:
-    """With its columns, and with the deviation of which it is a reading."""
+    """The guess with its columns, and with the deviation that it is about."""
     named = tuple(dict.fromkeys(names[column] for column in columns))
     pvalue, effect = float(pvalue), float(effect)
     deviation = Deviation(topic=reading.topic, columns=named, pvalue=pvalue, effect=effect)

@@ -39,7 +39,8 @@ def two_sample_faults(sides: Sides, deviations: Sequence[Deviation]) -> list[Fau
 
 
 def _accounts_for(fault: Fault, kept: Array | None, deviation: Deviation, sides: Sides) -> bool:
-    """`kept` are the rows that it has not hit, if it is of particular rows."""
+    """Whether a fault accounts for a deviation. `kept` are the rows that it has not hit, if it is
+    of particular rows."""
     if not deviation.columns or (deviation.columns[1:] and fault.columns[0] in deviation.columns):
         return True  # a broken column disturbs its pairs, and what all the columns show together
     if kept is None:
@@ -63,7 +64,7 @@ def _next_fault(sides: Sides, left: Sequence[Deviation]) -> Found:
 
 
 def _pooled(sides: Sides) -> Fault:
-    """It names the columns that differ most."""
+    """A fault of all the columns, which names those that differ most."""
     probes, names = sides.differences.encoding.probes, sides.sample.table.columns
     ranked = (probes[index].columns for index in np.argsort(sides.differences.raw, kind="stable"))
     columns = tuple(dict.fromkeys(names[each[0]] for each in ranked if each))
@@ -71,7 +72,7 @@ def _pooled(sides: Sides) -> Fault:
 
 
 def _relation(first: Deviation, sides: Sides, left: Sequence[Deviation]) -> Found:
-    """Of the two columns, the one whose pairs and segments have moved more comes first."""
+    """A fault of two columns. The one whose pairs and segments have moved more comes first."""
     names = sides.sample.table.columns
     pairs = {d: [names[c] for c in two] for d in left if len(two := sides.probe(d).columns) == 2}
     joint = {name: [each for each in pairs if name in pairs[each]] for name in first.columns}
@@ -80,7 +81,7 @@ def _relation(first: Deviation, sides: Sides, left: Sequence[Deviation]) -> Foun
 
 
 def _sizes(fault: Fault, sides: Sides) -> tuple[float, ...]:
-    """In the terms of a tolerance: first the fault's own change, and then what else has moved."""
+    """A fault's sizes for a tolerance: first its own change, and then what else has moved."""
     sample, symptom = sides.sample, fault.rows.symptom
     if len(fault.columns) > 1:
         return ()

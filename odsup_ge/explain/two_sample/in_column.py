@@ -59,7 +59,7 @@ def _is_novel(flag: Deviation) -> bool:
 
 
 def _throughout(own: Sequence[Deviation], sides: Sides) -> Fault:
-    """Of all the column's values, or of those in one segment."""
+    """The fault of all the column's values, or of those in one segment."""
     sample, (name,) = sides.sample, own[0].columns
     cells, found = sample.cells(name), Fault(topic=Topic.DISTRIBUTION, columns=(name,))
     lengths = [*map(np.median, sides.split(cells.lengths[0]))]
@@ -120,7 +120,7 @@ def _in_segment(fault: Fault, own: Sequence[Deviation], sides: Sides) -> Fault:
 
 
 def _flagged(flag: Deviation, flags: Sequence[Deviation], sides: Sides) -> Fault | None:
-    """None if no row at hand has the flag."""
+    """The fault of a flag's rows, or None if no row at hand has the flag."""
     sample, (name,), (look, _, side) = sides.sample, flag.columns, sides.probe(flag)
     cells, is_hit = sample.cells(name), (sides.values(flag) == 1) & (sides.both[0] | (flag.gap < 0))
     numbers, is_number = cells.numbers[0], sample.is_measurement(name)

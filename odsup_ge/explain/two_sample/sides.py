@@ -20,7 +20,8 @@ from odsup_ge.metrics.metric import Topic
 
 
 def deviations_of(differences: Differences, names: Sequence[str], limit: float) -> list[Deviation]:
-    """Those up to the limit, the surest first. Even a pass has the surest in a single column."""
+    """The deviations up to the limit, the surest first. Even a pass has the surest in a single
+    column."""
     probes = differences.encoding.probes
     order = np.lexsort((differences.raw, differences.pvalues)).tolist()
     surest = next((index for index in order if len(probes[index].columns) == 1), None)
@@ -102,12 +103,12 @@ class Sides:
         return self._values[probe]
 
     def split(self, values: Array, kept: Array | bool = True) -> list[Array]:
-        """Those of each side that are not NaN, or nothing unless both have some."""
+        """Each side's values that are not NaN, or nothing unless both have some."""
         parts = [values[side & kept & ~np.isnan(values)] for side in self.both]
         return parts * all(map(len, parts))
 
     def means(self, values: Array, kept: Array | bool = True) -> list[float]:
-        """Of each side, or NaN."""
+        """The mean of each side, or NaN."""
         rows = (side & kept & ~np.isnan(values) for side in self.both)
         return [float(values[r] @ self.weights[r] / self.weights[r].sum()) for r in rows]
 

@@ -57,7 +57,7 @@ def open_batch(
 def read_batch(
     sources: Sequence[Any], options: Options | None = None, reading: ReadOptions | None = None
 ) -> pd.DataFrame:
-    """As `open_batch`, but in memory however long it is."""
+    """The batch of `open_batch`, but in memory however long it is."""
     options = options or Options()
     plan = Reading.of(sources, options, reading or ReadOptions())
     images = _images(plan, sources)

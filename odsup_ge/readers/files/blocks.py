@@ -30,7 +30,7 @@ def is_in_blocks(stream: BinaryIO) -> bool:
 def text_blocks(
     stream: BinaryIO, encoding: str | None, *, quoted: bool
 ) -> Generator[bytes, None, None]:
-    """In UTF-8. If `quoted`, none ends between a pair of quotes."""
+    """Blocks of text, in UTF-8. If `quoted`, none ends between a pair of quotes."""
     encoding = encoding or wide_encoding(first_bytes(stream))
     text = io.TextIOWrapper(stream, encoding) if encoding else None
 

@@ -97,7 +97,8 @@ def load_delimited(stream: BinaryIO, request: Request) -> Part:
 
 
 def delimited_blocks(stream: BinaryIO, request: Request) -> Iterator[Part]:
-    """The first block gives the header and the conventions. No later one may need a warning."""
+    """The file's rows in blocks. The first gives the header and the conventions. No later one may
+    need a warning."""
     csv.field_size_limit(_LONGEST_FIELD)
     options = request.options
     blocks = text_blocks(stream, options.encoding, quoted=True)
@@ -170,7 +171,7 @@ def _load(text: _Text, request: Request) -> Part:
 
 
 def _header(text: _Text, request: Request) -> tuple[Header, int]:
-    """With the offset at which the data starts."""
+    """The header, and the offset at which the data starts."""
     sample = []
     for row, _, end in islice(text.records(), SAMPLE_ROWS):
         check_shape(0, len(row))
@@ -228,7 +229,7 @@ def _read_regular(text: _Text, start: int, width: int) -> pa.Table | None:
 
 
 def _on_a_thread(read: Callable[..., pa.Table], *arguments: object) -> pa.Table:
-    """On the main thread, Arrow starts one for signals, and aborts the process if it cannot."""
+    """Read on another thread. On the main one, Arrow starts a thread, and aborts if it cannot."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(read, *arguments).result()
 

@@ -152,12 +152,12 @@ class Sample:
         return n_foreign >= (1 if is_needed else 2) or names_the_index
 
     def has_row_names(self, start: int) -> bool:
-        """As R writes them: none is empty, and none repeats."""
+        """Whether the rows have names as R writes them: none is empty, and none repeats."""
         firsts = [row[0] for row in self.rows[start:]]
         return all(firsts) and len(set(firsts)) == len(firsts)
 
     def width_of_values(self) -> int:
-        """Less the empty fields that a delimiter at the end of each row makes."""
+        """The width, less the empty fields that a delimiter at the end of each row makes."""
         rows = (row for row in self.rows[self.body] if len(row) == self.width)
         return self.width if any(row[-1] for row in rows) else 0
 

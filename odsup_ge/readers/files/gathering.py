@@ -61,7 +61,7 @@ class Gathered:
         return self.stops[-1] if self.stops else 0
 
     def _add(self, file: Source, parts: Iterable[Part]) -> None:
-        """Nothing is added unless all of the file could be read."""
+        """Add a file's rows, but only if all of it could be read."""
         own: dict[str, list[StoredPiece]] = {}
         n_rows, warnings = 0, []
         for part in parts:
@@ -105,7 +105,7 @@ def _with_partitions(part: Part, file: Source) -> Iterator[tuple[str, pa.Chunked
 
 
 def _nulls_like(piece: StoredPiece) -> StoredPiece:
-    """For a key that the first records of a file lack."""
+    """A piece of nulls, for a key that the first records of a file lack."""
     return piece._replace(cells=Stored.in_memory(pa.chunked_array([pa.nulls(piece.cells.n_rows)])))
 
 

@@ -109,7 +109,8 @@ def _lacks_names(names: list[str]) -> bool:
 
 
 def _joined(levels: list[list[str]]) -> list[str]:
-    """Like `price.mean`. A merged cell is empty but for its first column."""
+    """One name from each column's headers, like `price.mean`. A merged cell is empty but for its
+    first column."""
     names = [""] * len(levels[0])
     for depth, level in enumerate(levels):
         cells, parents, carried = [tidy(cell) for cell in level], names.copy(), ""

@@ -17,7 +17,8 @@ from odsup_ge.tables.images import FILE_NAME, MOST_BYTES, ImageError, ImageFile,
 
 
 def image_table(plan: Reading, sources: Sequence[Any]) -> tuple[pd.DataFrame, list[str]] | None:
-    """With warnings. None unless the files are images, with at most a caption or the like each."""
+    """The table of images, with warnings. None unless the files are images, with at most a caption
+    or the like each."""
     files = [file for file in plan.files if re.search(FILE_NAME, file.name)]
     others = sorted({*map(str, plan.files)} - {*map(str, files)})
     if len(files) < max(2, len(plan.files) // 3):

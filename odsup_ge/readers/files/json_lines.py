@@ -102,7 +102,8 @@ def _may_have_null_record(data: bytes) -> bool:
 
 
 def _with_times_as_text(field: pa.Field) -> pa.Field:
-    """At any depth, so that the same rules read them in every format. Arrow drops their zones."""
+    """The field with times as text at any depth, so that one set of rules reads them. Arrow drops
+    their zones."""
     kind = field.type
     if pa.types.is_struct(kind):
         return field.with_type(pa.struct(map(_with_times_as_text, kind)))

@@ -82,7 +82,7 @@ def _is_free_text(pieces: list[Stored]) -> bool:
 
 
 def _sample(pieces: Sequence[StoredPiece]) -> list[Piece]:
-    """From all along the column, with one piece for each way in which it is written."""
+    """A sample from all along the column, with one piece for each way in which it is written."""
     kinds = defaultdict(list)
     for each in pieces:
         kinds[each.cells.type, each.hand_written, each.conventions].append(each)
@@ -99,7 +99,7 @@ def _sample(pieces: Sequence[StoredPiece]) -> list[Piece]:
 
 
 def _are_alike(one: pa.ChunkedArray, other: pa.ChunkedArray) -> bool:
-    """Only text can be read in two ways, and it never gives NaN or a list."""
+    """Whether two readings agree. Only text can differ, and it never gives NaN or a list."""
     if one.type != other.type or pa.types.is_nested(one.type):
         return bool(one.type == other.type)
     if pa.types.is_floating(one.type):

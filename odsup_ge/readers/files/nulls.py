@@ -25,7 +25,7 @@ def null_spellings(options: ReadOptions) -> list[str]:
 
 
 def labels_with_nulls(text: pa.ChunkedArray, options: ReadOptions) -> pa.ChunkedArray:
-    """Only one spelling is null among labels, or a region NA could go blank unseen."""
+    """The labels with one spelling of null. With more, a region NA could go blank unseen."""
     nulls = null_spellings(options)
     is_spelled = pc.is_in(text, pa.array(nulls, text.type))
     spelled = pc.unique(text.filter(is_spelled)).to_pylist()

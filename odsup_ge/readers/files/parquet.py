@@ -110,7 +110,7 @@ def _parquet_file(stream: BinaryIO) -> Any:
 
 
 def _ticks(cells: pa.Array) -> Array:
-    """Of all the times in it, at any depth."""
+    """The ticks of all the times in some cells, at any depth."""
     if pa.types.is_timestamp(cells.type):
         return np.asarray(cells.drop_null().cast(pa.int64()))
     if pa.types.is_struct(cells.type):

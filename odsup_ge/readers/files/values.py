@@ -120,7 +120,7 @@ def _interpret(
 
 
 def _without_numbers(values: pa.ChunkedArray, nulls: Sequence[str]) -> pa.ChunkedArray:
-    """Such as -999, in a column that is stored as numbers or spells it -999.0."""
+    """The values with some numbers as nulls, such as -999 where a column spells it -999.0."""
     numbers = [float(null) for null in nulls if re.fullmatch(r"-?\d+\.?\d*(e[-+]?\d+)?", null)]
     if not numbers or _kind(values) != "numbers":
         return values

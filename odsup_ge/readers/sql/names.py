@@ -18,7 +18,7 @@ def require_order(options: Options) -> None:
 
 
 def stored_names(name: str, available: Sequence[str]) -> list[str]:
-    """As built-in expectations match them: exactly, or else ignoring case and enclosing quotes."""
+    """The columns that a name matches: exactly, or else ignoring case and enclosing quotes."""
     bare = name[1:-1] if name[:1] + name[-1:] in ('""', "``", "[]") else name
     return (
         [stored for stored in available if stored == name]

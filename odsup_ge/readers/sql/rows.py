@@ -54,7 +54,7 @@ def _obstacle(names: Sequence[str], types: list[pa.DataType | None]) -> str | No
 
 
 def read_chunks(names: Sequence[str], chunks: Iterable[Chunk]) -> Iterator[pd.DataFrame]:
-    """The same rows as several frames, for a result that need not be held whole."""
+    """The rows as several frames, for a result that need not be held whole."""
     for chunk in chunks:
         yield _frame(
             names, [[c if isinstance(c, pd.Series) else Stored.in_memory(c)] for c in chunk]
@@ -62,7 +62,7 @@ def read_chunks(names: Sequence[str], chunks: Iterable[Chunk]) -> Iterator[pd.Da
 
 
 def _streamed_type(pieces: list[Piece]) -> pa.DataType | None:
-    """None unless one type holds every piece exactly."""
+    """The type that holds every piece exactly, or None."""
     if any(isinstance(piece, pd.Series) for piece in pieces):
         return None
     kinds = [piece.type for piece in pieces]
@@ -75,7 +75,7 @@ def _streamed_type(pieces: list[Piece]) -> pa.DataType | None:
 
 
 def _frame(names: Sequence[str], columns: list[list[Piece]]) -> pd.DataFrame:
-    """By position, since a query may give two columns one name."""
+    """A frame of the columns by position, since a query may give two of them one name."""
     joined = (_joined([*map(_as_series, pieces)]) for pieces in columns)
     frame = pd.DataFrame(dict(enumerate(joined)), copy=False)
     frame.columns = list(names)

@@ -25,7 +25,7 @@ _BEYOND = 1.5  # times the height of the rest, up to which an axis stretches for
 
 @dataclass(frozen=True)
 class Chart:
-    """Arrays have a place for each entry of the overview, with NaN where there is nothing."""
+    """One metric's chart. Its arrays have a place for each entry, with NaN where there is none."""
 
     column: str | None  # None for whole rows
     label: str
@@ -52,7 +52,8 @@ class Chart:
 
     @cached_property
     def extent(self) -> tuple[float, float]:
-        """Of the axis. One wild batch is drawn at the edge, or it would flatten the rest."""
+        """The ends of the axis. One wild batch is drawn at the edge, or it would flatten the
+        rest."""
         low, high = np.nanmin(self._ordinary), np.nanmax(self._ordinary)
         lows, highs = (
             side[np.isfinite(side) & (side > 0 if self.is_log else True)] for side in self.limits
@@ -80,7 +81,7 @@ class Chart:
 
 @with_nans
 def charts_of(overview: Overview) -> list[Chart]:
-    """That of the rows, and then those of each column."""
+    """The chart of the rows, and then those of each column."""
     series, entries, show_values = overview.series, overview.entries, overview.options.show_values
     table = np.full((3, len(entries), len(series.names) + 1, len(DRAWN)), np.nan)
     places = [place for place, entry in enumerate(entries) if entry.record]
@@ -123,7 +124,7 @@ def charts_of(overview: Overview) -> list[Chart]:
 def _in_natural_units(
     stored: Array, index: int, typical: Array, is_signed: bool, show_values: bool
 ) -> tuple[str, str, Array]:
-    """Without `show_values`, means and sizes are given only against their typical ones."""
+    """A chart's label, unit and values. Without `show_values`, means and sizes are relative."""
     metric, centre = METRICS[index], typical[index]
     name, natural = metric.name.capitalize(), metric.transform.undo(stored)
     if metric.transform is Transform.SHARE:
@@ -141,7 +142,7 @@ def _in_natural_units(
 
 
 def times_of(overview: Overview) -> Array | None:
-    """Of each entry on the feed's own clock, unless some have none or they are out of order."""
+    """Each entry's time on the feed's clock, unless some have none or they are out of order."""
     instants = np.array([e.time.instant if e.time else np.nan for e in overview.entries])
     if not ((np.diff(instants) >= 0).all() and instants[-1] > instants[0]):
         return None

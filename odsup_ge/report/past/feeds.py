@@ -19,7 +19,7 @@ _MOST_LINES, _LONGEST_LINE = 30, 300
 
 
 def feeds_page(feeds: Sequence[FeedStatus], links: Mapping[str, str]) -> str:
-    """`links` has the address of each feed's own page, by the feed's name."""
+    """The page of all feeds. `links` has the address of each feed's own, by the feed's name."""
     return rendered(
         "past/feeds.html",
         feeds=feeds,

@@ -150,7 +150,7 @@ def _tolerated(overview: Overview, kind: str, columns: list[str]) -> Array:
 
 
 def _further(limits: Array, tolerated: Array) -> Array:
-    """On each side, whichever lies further out. A side with no limit keeps none."""
+    """The limit on each side that lies further out. A side with no limit keeps none."""
     return np.where(_SIGNS * tolerated > _SIGNS * limits, tolerated, limits)
 
 

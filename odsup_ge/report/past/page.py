@@ -40,7 +40,7 @@ class _Column(NamedTuple):
 
 
 def history_page(overview: Overview, all_feeds: str = "") -> str:
-    """`all_feeds` is the address of the page that links to this one."""
+    """A feed's page. `all_feeds` is the address of the page that links to this one."""
     axis, (rows, *others) = Axis.of(overview), charts_of(overview)
     columns = _columns(overview, others, axis)
     return rendered(
@@ -76,7 +76,7 @@ def _marks(overview: Overview, axis: Axis) -> list[_Mark]:
 
 
 def _columns(overview: Overview, charts: list[Chart], axis: Axis) -> list[_Column]:
-    """Those with incidents or slow changes come first."""
+    """The page's columns. Those with incidents or slow changes come first."""
     blamed = [
         {name for entry in incident for each in entry.findings for name in subjects_of(each)}
         for incident in overview.incidents

@@ -102,7 +102,7 @@ def approval(entry: Entry) -> str:
 
 
 def ending(overview: Overview, incident: list[Entry]) -> str | None:
-    """Its approvals, and how it ended unless the feed simply went back to normal."""
+    """An incident's approvals, and how it ended unless the feed simply went back to normal."""
     approvals = [approval(entry) for entry in incident if entry.approval]
     return " ".join(filter(None, [*approvals, _end(overview, incident)])) or None
 
@@ -164,7 +164,7 @@ def _by_ratio(ratio: float) -> str:
 
 
 def _label(overview: Overview, change: SlowChange) -> str:
-    """Its text is known only to a baseline that stores labels."""
+    """The label that drifted. Its text is known only to a baseline that stores labels."""
     name = overview.series.names[change.subject]
     hashed = overview.pools[name].common[int(METRICS[change.metric].key.rpartition(".")[2])]
     text = overview.series.label_text(name, int(hashed)) if overview.options.show_values else None

@@ -40,7 +40,7 @@ _NO_FOLDER = (
 
 @dataclass(frozen=True)
 class _StreamRows(MemoryRows):
-    """Its columns are on disk, and are indexed as arrays are."""
+    """A stream's rows, whose columns are on disk and are indexed as arrays are."""
 
     on_rows: Callable[[int, int], None] = lambda n_read, n_rows: None
 
@@ -55,7 +55,7 @@ class _StreamRows(MemoryRows):
 
 
 class StreamBackend:
-    """For a stream in which `why_read_whole` finds no obstacle."""
+    """The back end for a stream in which `why_read_whole` finds no obstacle."""
 
     group_sizes = None
 
@@ -144,7 +144,7 @@ class StreamBackend:
 
 
 def _as_known(stream: RowStream, options: Options) -> dict[Hashable, StoredColumn]:
-    """With a baseline's names and nulls."""
+    """The stream's columns, with a baseline's names and nulls."""
     columns = zip(known_names([*stream.stored], options), stream.stored.values(), strict=True)
     return {
         name: replace(column, tidied=known_column(name, options).with_nulls)

@@ -65,8 +65,8 @@ class TextTrial:
     def of(
         cls, values: Iterable[str | None], n_distinct: int, n_present: int, known: KnownColumn
     ) -> TextTrial:
-        """`values` are up to `TRIAL_VALUES` at random, then a padded one and the longest, which
-        change how the others are read."""
+        """The trial of a column. `values` are up to `TRIAL_VALUES` at random, then a padded one and
+        the longest, which change how the others are read."""
         distinct = [value for value in dict.fromkeys(values) if value is not None]
         return cls(pa.array(distinct, TEXT), n_distinct, n_present, known)
 
@@ -166,7 +166,7 @@ def typed_column(
 
 
 def _coarse_and_fine(keys: pa.Array) -> tuple[Array, Array]:
-    """Whatever unit or type the keys of one block happen to get."""
+    """Two parts of each key that sort it, whatever unit or type one block's keys get."""
     if pa.types.is_temporal(keys.type):
         per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[keys.type.unit]
         seconds, rest = np.divmod(keys.cast(pa.int64()).to_numpy(), per_second)

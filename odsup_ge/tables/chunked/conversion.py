@@ -37,7 +37,7 @@ class Converted(NamedTuple):
 
 
 def converted(name: str, stored: StoredColumn, known: KnownColumn, spool: Spool) -> Converted:
-    """All that could prove to be mixed text is read here, before the test starts."""
+    """A column's values. All that could prove to be mixed text is read before the test starts."""
     try:
         cells = as_vectors(stored) if is_vector(first_json(stored)) else stored
         return _in_blocks(name, cells, known, spool)

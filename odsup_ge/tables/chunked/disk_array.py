@@ -16,7 +16,7 @@ from odsup_ge.tables.chunked.stored import Where
 
 
 class DiskArray:
-    """Its rows are like those of `like`, and are zero until they are written."""
+    """An array on disk. Its rows are like those of `like`, and are zero until they are written."""
 
     def __init__(self, spool: Spool, n_rows: int, like: Array) -> None:
         self._spool, self._n_rows, self._like = spool, n_rows, like[:1].copy()

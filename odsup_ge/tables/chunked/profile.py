@@ -49,7 +49,7 @@ class _Facts(NamedTuple):
 
 @dataclass(frozen=True)
 class StreamProfile:
-    """It can be indexed as the array of its values would be."""
+    """A streamed column, which can be indexed as the array of its values would be."""
 
     name: str
     type: ColumnType

@@ -47,7 +47,7 @@ def _loaded(spool: Spool, start: int, size: int) -> pa.ChunkedArray:
 
 
 class Store:
-    """It keeps a batch's cells in memory, and moves them to disk once they prove to be long."""
+    """A batch's cells, which stay in memory until they prove to be long, and then go to disk."""
 
     def __init__(self, *, is_long: bool = False) -> None:
         self.is_long, self._n_bytes = is_long, 0
@@ -90,7 +90,7 @@ class StoredColumn:
         return self.tidied(cells)
 
     def whole(self) -> pa.ChunkedArray:
-        """As it is stored."""
+        """The whole column, as it is stored."""
         return self._joined(map(self._piece, range(len(self.pieces))))
 
     def blocks(self) -> Iterator[pa.Array]:

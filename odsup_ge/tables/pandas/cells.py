@@ -56,7 +56,7 @@ def with_origins(given: GivenCells, origins: Origins, rows: Array) -> GivenCells
 
 
 def _keys(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """Without `order_by`, a clock that runs with the rows says when: a column or the index."""
+    """The columns that say when. Without `order_by`, that is a clock that runs with the rows."""
     if options.order_by:
         return frame[list(options.order_by)]
     clocks = [column for _, column in frame.items() if column.dtype.kind == "M"]

@@ -107,7 +107,7 @@ def _category_hashes(cells: pd.Series) -> Array:
 
 
 def _spelling(cell: Any) -> str:
-    """The same text for equal cells, in any process."""
+    """A cell as text, which is the same for equal cells in any process."""
     if isinstance(cell, str):
         return str.__str__(cell)  # as a plain string, since NumPy 2 prints its own in another way
     if _is_number(cell):

@@ -32,7 +32,7 @@ def with_keys_as_columns(frame: pd.DataFrame, keys: Sequence[Hashable]) -> pd.Da
 
 
 def _arrow_frame(table: pa.Table) -> pd.DataFrame:
-    """With the index and the dtypes of pandas, if it wrote the table."""
+    """The table as a frame, with the index and the dtypes of pandas if pandas wrote it."""
     if table.schema.pandas_metadata:
         columns = [cells if is_pandas_own(cells.type) else as_stored(cells) for cells in table]
         return pa.table(columns, table.column_names, metadata=table.schema.metadata).to_pandas()

@@ -37,7 +37,7 @@ def require_labels(stored: Mapping[Hashable, types.StructField], options: Option
 
 
 class SparkBackend:
-    """`stored` has the field of the frame for each of the user's columns."""
+    """The back end for Spark. `stored` has the frame's field for each of the user's columns."""
 
     warnings = ()
 
@@ -107,7 +107,8 @@ class SparkBackend:
 
         @cache
         def with_all_cells() -> SparkRows | None:
-            """To carry them costs every batch, so they are put in order only when asked for."""
+            """The rows with the cells to quote. Those cost time, so they are ordered only on
+            demand."""
             return self._numbered(profiles, [*self._shown], ties)[0]
 
         def cells(names: Sequence[str], positions: Array) -> GivenCells:
@@ -183,7 +184,7 @@ def _with_nulls(field: types.StructField, known: KnownColumn) -> Column:
 
 
 def _as_given(field: types.StructField) -> Column:
-    """For quoting. No list is quoted, so none is carried along."""
+    """A column for quoting. No list is quoted, so none is carried along."""
     if isinstance(field.dataType, types.BooleanType | types.DayTimeIntervalType):
         return sql.col(field.name)
     is_list = isinstance(field.dataType, types.ArrayType | types.UserDefinedType)

@@ -52,7 +52,7 @@ def converted(
 def summarised(
     source: DataFrame, columns: Sequence[ChunkedColumn], function: Callable[[ColumnArrays], Part]
 ) -> Part:
-    """Of the columns' values, in any order. Each partition sends back one summary."""
+    """The summary of the columns' values, in any order. Each partition sends back one summary."""
 
     def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         rows = ([c.values(batch[c.field]).array for c in columns] for batch in filter(len, batches))

@@ -43,7 +43,7 @@ def group_sizes(source: DataFrame) -> GroupSizes:
 
 class SparkGroups(Groups):
     def __init__(self, rows: SparkRows, fields: list[str], sizes: GroupSizes) -> None:
-        """`fields` are those of the columns of `by`."""
+        """The groups of some rows. `fields` are those of the columns of `by`."""
         self.sizes, self._rows, self._fields = sizes, rows, fields
         self._texts: dict[str, str] = {}  # of the larger groups by key, once a pass has met them
 
@@ -82,7 +82,8 @@ def _cuts(texts: pa.Array) -> list[int]:
 
 
 def _whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    """From batches in which each group's rows are together. A batch's last group may go on."""
+    """Whole groups, from batches in which each group's rows are together. A batch's last group may
+    go on."""
     waiting: list[pa.RecordBatch] = []
     for batch in filter(len, batches):
         is_new = bool(waiting) and waiting[0][GROUP][0] != batch[GROUP][0]

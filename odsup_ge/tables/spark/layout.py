@@ -105,7 +105,8 @@ def numbered(
     cleanup: ExitStack,
     convert: Callable[[DataFrame], DataFrame] = lambda frame: frame,
 ) -> Numbered:
-    """In the order of `keys`. `convert` keeps the rows and their order, and shares the cache."""
+    """The rows, numbered in the order of `keys`. `convert` keeps the rows and their order, and
+    shares the cache."""
 
     def in_ranges(count: int) -> DataFrame:
         ordered = convert(sorted_by(frame.drop(POSITION), keys, count))

@@ -37,8 +37,8 @@ _PLACE = "odsup_place"
 def on_spark(
     data: DataFrame, options: Options, work: Callable[[Backend[Any]], Output], *, is_ordered: bool
 ) -> Output:
-    """`work` runs on an executor if the batch is small and ordered. What was cached is released
-    after it."""
+    """Call `work` on a Spark frame, and on an executor if the batch is small and ordered. What was
+    cached is released after it."""
     if not is_ordered:  # any order will do, so long as each row keeps its place
         data = data.withColumn(_PLACE, sql.monotonically_increasing_id())
         options = replace(options, order_by=(_PLACE,))
@@ -79,7 +79,7 @@ def on_spark(
 
 
 def _plain(field: types.StructField) -> Column:
-    """In a type that Arrow carries, and that pandas reads as executors do."""
+    """A column in a type that Arrow carries, and that pandas reads as executors do."""
     column, kind = sql.col(field.name), field.dataType
     is_kept = isinstance(kind, types.BooleanType | types.DayTimeIntervalType | types.DecimalType)
     return column if is_kept else simplified(column, kind).alias(field.name)

@@ -67,7 +67,7 @@ class SparkRows:
         return output
 
     def summarise(self, function: Callable[[ColumnArrays, int], Part]) -> Part:
-        """Only the chunks that lie across a seam are moved, and partitions never show."""
+        """Merge the summaries of the chunks. Only those across a seam are moved."""
         specs, chunks = self.specs, self.chunks
 
         def call(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

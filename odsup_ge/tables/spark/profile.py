@@ -75,7 +75,8 @@ class _Measured:
 def spark_column(
     source: DataFrame, name: str, field: str, stored: Row, given: types.DataType, known: KnownColumn
 ) -> ChunkedColumn:
-    """`stored` holds the column's `aggregates`, and `given` is its type in the user's frame."""
+    """A column of a Spark frame. `stored` holds the column's `aggregates`, and `given` is its type
+    in the user's frame."""
     kind = given if isinstance(given, types.DayTimeIntervalType) else source.schema[field].dataType
     has_text = isinstance(kind, types.StringType) and stored.n_present
     trial = _text_trial(source, field, stored, known) if has_text else None

@@ -24,7 +24,7 @@ _SCALES_BY_CASE = {"g": 1e-3, "k": 1e3, "M": 1e6}
 
 
 def are_quantities(text: pa.Array) -> np.ndarray:
-    """With the bare numbers among them."""
+    """Which cells are numbers with a unit, or bare numbers among such."""
     fit = matches(text, _QUANTITY) | matches(text, NUMBER)
     return fit & (len(pc.unique(_split(text.filter(pa.array(fit)))[1])) <= _MOST_UNITS)
 

@@ -35,7 +35,7 @@ _ARROW_TYPES = {
 
 
 def copied_chunks(driver: Driver, query: str, oids: Sequence[int]) -> Chunks:
-    """`oids` are the types of the query's columns."""
+    """The query's rows, fetched by COPY. `oids` are the types of its columns."""
     codec, parsers = driver.codec, [driver.parser(oid) for oid in oids]
     places = [str(place) for place in range(len(oids))]
     # Without a header, Arrow would drop a byte order mark from the first cell of a block.
@@ -123,7 +123,7 @@ def _by_arrow(text: pa.ChunkedArray, oid: int) -> pa.ChunkedArray | None:
 
 
 def _decimal_type(text: pa.ChunkedArray) -> pa.DataType | None:
-    """One with room for all of the digits on either side of the point."""
+    """A decimal type with room for all of the digits on either side of the point."""
     lengths, point = pc.binary_length(text), pc.find_substring(text, ".")
     whole = pc.if_else(pc.less(point, 0), lengths, point)
     scale = max(pc.max(pc.subtract(lengths, whole)).as_py() - 1, 0)

@@ -32,7 +32,7 @@ class Driver(Protocol):
 
 
 def driver_of(connection: Any) -> Driver | None:
-    """None unless it is a connection of psycopg. A module that is not loaded has made none."""
+    """The driver, if the connection is psycopg's. A module that is not loaded has made none."""
     if (module := sys.modules.get("psycopg")) and isinstance(connection, module.Connection):
         return _Psycopg3(connection)
     module = sys.modules.get("psycopg2.extensions")

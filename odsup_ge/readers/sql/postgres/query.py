@@ -24,7 +24,8 @@ _NO_TRANSACTION = 0  # libpq's PQTRANS_IDLE
 
 
 def can_stream(driver: Driver) -> bool:
-    """Not every server of this protocol has cursors. Asking ends the transaction, so ask first."""
+    """Whether the server has cursors, as not all of this protocol do. Asking ends the transaction,
+    so ask first."""
     cursor = driver.cursor
     cursor.connection.commit()
     try:
@@ -38,7 +39,7 @@ def can_stream(driver: Driver) -> bool:
 
 @contextmanager
 def streamed_result(driver: Driver, query: str, parameters: Any) -> Iterator[Result]:
-    """`query` only reads, and has no semicolon after it."""
+    """The result of a `query` that only reads, and has no semicolon after it."""
     cursor, query = driver.cursor, driver.bound(query, parameters)
     if _POSTGRESQL_ITSELF.fullmatch(_value(cursor, "SELECT version()")):
         with _transaction(cursor), _declared(cursor, query, n_first_rows=0) as (result, oids):
