@@ -103,6 +103,15 @@ def backtest(
 
     Raises:
         OdsupError: No batch could be judged. The message says why and what to do.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> rng, march = np.random.default_rng(0), pd.date_range("2025-03-01", "2025-03-20")
+        >>> days = {day: pd.DataFrame({"price": rng.lognormal(3, 0.3, 200)}) for day in march}
+        >>> days[march[15]]["price"] *= 100
+        >>> outcomes = backtest(days).to_frame()
+        >>> outcomes.loc[outcomes["outcome"] == "rejected", "batch_time"].tolist()
+        [Timestamp('2025-03-16 00:00:00')]
     """
     options = Options.of(
         columns=columns,

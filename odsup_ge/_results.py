@@ -85,6 +85,15 @@ class IidResult:
             batch is rejected.
         skipped_columns: The reason for each column that was not tested in full.
         warnings: What you should know about how the batch was read or tested.
+
+    Example:
+        >>> import numpy as np
+        >>> from odsup_ge import iid_test
+        >>> prices = np.random.default_rng(0).lognormal(3, 0.3, 1000)
+        >>> prices[600:650] = np.nan
+        >>> stored = iid_test(prices).to_dict()
+        >>> int(IidResult.from_dict(stored).offending(prices).sum())
+        50
     """
 
     pvalue: float

@@ -43,6 +43,15 @@ def assert_iid(
     Arguments that `iid_test` has mean the same here. A batch that cannot be tested raises an
     `OdsupError` instead, so that it is taken for neither a pass nor a rejection. A pass returns
     the result, and gives each finding that only warns as a Python warning.
+
+    Example:
+        >>> import numpy as np
+        >>> sample = np.random.default_rng(0).normal(size=500)
+        >>> assert_iid(sample).n_rows
+        500
+        >>> assert_iid(np.sort(sample))
+        Traceback (most recent call last):
+        AssertionError: REJECTED: the rows are not IID ...
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     options = Options.of(

@@ -40,20 +40,36 @@ CHROMIUM_FLAGS = [
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption(
-        "--no-services", action="store_true", help="Skip the tests that need a server."
-    )
-    parser.addoption(
         "--feeds",
         metavar="[FIRST:]STOP",
         help="Test the laws on the generated feeds with these seeds, in place of the first few.",
     )
 
 
+@pytest.hookimpl(tryfirst=True)  # before tests are chosen by their markers
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    for item in items:
+        if "services" in item.fixturenames:
+            item.add_marker("service")
+        if "providers" in item.fixturenames:
+            item.add_marker("warehouse")
+        # Tests that share a costly fixture go to one worker, so that it is made only once.
+        if not item.get_closest_marker("xdist_group"):
+            costly = [name for name in ("spark", "airflow") if name in item.fixturenames]
+            item.add_marker(pytest.mark.xdist_group([*costly, item.path.stem][0]))
+
+
 @pytest.fixture(scope="session")
-def services(pytestconfig: pytest.Config) -> None:
-    """Every fixture that starts a server or a browser asks for this one."""
-    if pytestconfig.getoption("--no-services"):
-        pytest.skip("it needs a service")
+def services() -> None:
+    """Every fixture that needs a program from outside Python asks for this one."""
+
+
+@pytest.fixture(autouse=True)
+def marked_for_its_services(request):
+    """A test that asks for a service only as it runs must be marked by hand."""
+    yield
+    if "services" in request.fixturenames:
+        assert request.node.get_closest_marker("service"), "Mark this test with `service`."
 
 
 @pytest.fixture(scope="session")
@@ -73,7 +89,7 @@ def postgres_url(services: None) -> Iterator[str]:
 
 
 @pytest.fixture(scope="session")
-def s3_endpoint(services: None) -> Iterator[str]:
+def s3_endpoint() -> Iterator[str]:
     from moto.server import ThreadedMotoServer
 
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)

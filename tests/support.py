@@ -20,6 +20,17 @@ REPOSITORY = Path(__file__).resolve().parent.parent
 S3_KEYS = {"aws_access_key_id": "testing", "aws_secret_access_key": "testing"}
 
 
+def with_postgres(route: str):
+    """A parameter whose test asks for PostgreSQL only as it runs."""
+    return pytest.param(route, marks=pytest.mark.service)
+
+
+def with_spark(route: str):
+    """A parameter whose test asks for Spark only as it runs."""
+    marks = pytest.mark.service, pytest.mark.latest_only, pytest.mark.xdist_group("spark")
+    return pytest.param(route, marks=marks)
+
+
 def require(available: bool, reason: str) -> None:
     """Skip when a service is missing; in CI, where every service is installed, fail instead."""
     if available:

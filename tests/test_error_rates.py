@@ -13,6 +13,8 @@ from benchmarks.scenarios import SCENARIOS, disguised
 from benchmarks.size_study import pvalue
 from odsup_ge.errors import DataError
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 CHANCE = 0.001
 REQUIRED = [name for name, scenario in SCENARIOS.items() if scenario.required]
 

@@ -10,6 +10,8 @@ import pytest
 
 from tests.support import REPOSITORY, require
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 EXAMPLES = sorted((REPOSITORY / "examples").glob("*.py"))
 
 

@@ -13,6 +13,8 @@ from odsup_ge.engine.tuning import Screening
 from odsup_ge.errors import ConfigurationError, DataError
 from tests.support import checked
 
+pytestmark = pytest.mark.latest_only
+
 CHANCE = 0.001
 
 

@@ -13,6 +13,8 @@ from odsup_ge._results import KINDS
 from scripts import metrics_reference
 from tests.support import REPOSITORY, python_snippets
 
+pytestmark = pytest.mark.latest_only
+
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 

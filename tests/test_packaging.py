@@ -15,6 +15,8 @@ from packaging.version import Version
 from scripts.lower_bounds import lower_bounds
 from tests.support import REPOSITORY, require
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 HEAVY = {"airflow", "great_expectations", "matplotlib", "pyspark"}
 
 RUN_THE_EXPECTATION = """

@@ -16,7 +16,10 @@ from odsup_ge.errors import ConfigurationError
 from odsup_ge.gx import ExpectColumnValuesToBeIid
 from tests.gx.helpers import details, new_context, pandas_batch
 from tests.routes import N_ROWS, TABLES, WRITERS, as_pandas, as_polars, outline, table_of, write_sql
+from tests.support import with_postgres
 from tests.tables.kinds import KINDS, noise
+
+pytestmark = pytest.mark.slow
 
 EVERY_KIND = table_of(list(KINDS), 0)
 
@@ -65,7 +68,7 @@ def test_frames_and_files(odsup, tmp_path, table):
 
 
 @pytest.mark.filterwarnings("ignore:Dialect sqlite")
-@pytest.mark.parametrize("driver", ["sqlite", "psycopg2", "psycopg"])
+@pytest.mark.parametrize("driver", ["sqlite", *map(with_postgres, ["psycopg2", "psycopg"])])
 @on_generated_tables(4)
 def test_databases(request, tmp_path, driver, table):
     if driver == "psycopg" and sa.__version__.startswith("1."):

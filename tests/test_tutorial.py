@@ -11,6 +11,8 @@ import pytest
 from scripts.throwaway_airflow import airflow_environment
 from tests.support import REPOSITORY
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 STEP = re.compile(
     r"^Save this as `(?P<file>[^`]+)`:\n\n```python\n(?P<code>.*?)^```"
     r"|^```console\n(?P<session>.*?)^```",

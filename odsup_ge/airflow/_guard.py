@@ -41,6 +41,14 @@ def fail_run_with_checks(dag: DAG) -> None:
     Adds one empty last task, `iid_checks_done`, after all the checks. Where Airflow could skip
     that, it adds the teardown `iid_checks_verdict` too. Call it once the checks are defined.
     Calling it again does no harm.
+
+    Example:
+        >>> from airflow import DAG
+        >>> with DAG("orders", schedule=None) as dag:
+        ...     gate = IidCheckOperator(task_id="gate", source="orders.csv")
+        >>> fail_run_with_checks(dag)
+        >>> gate.downstream_task_ids
+        {'iid_checks_done'}
     """
     checks = [task for task in dag.tasks if issubclass(task.operator_class, IidCheckOperator)]
     if not checks:

@@ -51,6 +51,22 @@ class Baseline:
 
     Get one from `Baseline.learn` or `Baseline.load`, and pass it to `iid_test` as `baseline`. It
     never changes; `len()` is the number of batches that it holds.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> rng, march = np.random.default_rng(0), pd.date_range("2025-03-01", "2025-03-20")
+        >>> days = {day: pd.DataFrame({"price": rng.lognormal(3, 0.3, 200)}) for day in march}
+        >>> Baseline.learn(days).save("baseline.json")
+        >>> baseline = Baseline.load("baseline.json")
+        >>> sale = pd.DataFrame({"price": rng.lognormal(2, 0.3, 200)})
+        >>> from odsup_ge import iid_test
+        >>> iid_test(sale, baseline=baseline, batch_time="2025-03-21").pvalue < 0.01
+        True
+        >>> approved = baseline.updated(sale, "2025-03-21").approved("2025-03-21", note="A sale")
+        >>> iid_test(sale, baseline=approved, batch_time="2025-03-21").pvalue
+        1.0
+        >>> approved.without("2025-03-21").to_frame()["batch_time"].nunique()
+        20
     """
 
     def __init__(

@@ -107,6 +107,14 @@ def iid_test(
 
     Raises:
         OdsupError: The batch could not be tested. The message says why and what to do.
+
+    Example:
+        >>> import numpy as np
+        >>> prices = np.random.default_rng(0).lognormal(3, 0.3, 1000)
+        >>> prices[700:] *= 100
+        >>> result = iid_test(prices)
+        >>> result.pvalue < 0.01, result.findings[0].kind, result.findings[0].row
+        (True, 'scale_change', 700)
     """
     options = Options.of(
         columns=columns,

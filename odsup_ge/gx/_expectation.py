@@ -118,6 +118,14 @@ class ExpectColumnValuesToBeIid(DataDocsRenderers, BatchExpectation):
         key: With `reference`, the columns whose rows belong together. With `previous`, those by
             which rows are matched.
         row_condition: Test only the rows that meet this condition.
+
+    Example:
+        >>> import great_expectations as gx, numpy as np, pandas as pd
+        >>> orders = pd.DataFrame({"price": np.sort(np.random.default_rng(0).lognormal(size=200))})
+        >>> source = gx.get_context(mode="ephemeral").data_sources.pandas_default
+        >>> batch = source.read_dataframe(orders)
+        >>> batch.validate(ExpectColumnValuesToBeIid(column="price")).success
+        False
     """
 
     column: str | None = None

@@ -87,6 +87,14 @@ def odsup_test(
 
     Warns:
         CalibrationWarning: The p-value cannot be trusted on data of this kind.
+
+    Example:
+        >>> import numpy as np
+        >>> rows = np.random.default_rng(0).standard_normal((400, 5))
+        >>> rows[200:] *= 2
+        >>> result = odsup_test(rows)
+        >>> result.pvalue < 0.01, result.statistic > result.critical_value(0.01)
+        (True, True)
     """
     result = _run(data, kernel, bandwidth, calibration, n_resamples, seed)
     for message in result.warnings:

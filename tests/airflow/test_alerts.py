@@ -8,6 +8,8 @@ from tests.airflow.harness import ON_AIRFLOW_2, Airflow, iid_rows, shifted_rows
 from tests.baseline.feeds import learn
 from tests.support import python_snippets
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_manuals_notifier_sends_the_finding(airflow, s3, save, webhook):
     (snippet,) = (code for code in python_snippets("docs/airflow.md") if "Notifier" in code)

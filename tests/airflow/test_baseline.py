@@ -19,6 +19,8 @@ from tests.baseline.feeds import (
     with_one_stuck,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_dag_learns_from_storage_and_adds_only_what_passes(airflow, s3, save):
     for number, day in enumerate(sensor_days(10)):

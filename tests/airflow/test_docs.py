@@ -10,6 +10,8 @@ import pytest
 from tests.airflow.harness import ON_AIRFLOW_2, day_that_has_ended, iid_rows
 from tests.support import python_snippets, require
 
+pytestmark = pytest.mark.slow
+
 SNIPPETS = python_snippets("docs/airflow.md")
 DAY = "".join(re.findall(r"^(?:END|DAY) = .*\n", SNIPPETS[0], re.MULTILINE))
 
@@ -33,6 +35,7 @@ def batches(airflow, s3, save):
     s3.delete_object(Bucket="batches", Key=key)
 
 
+@pytest.mark.service
 @pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
 def test_snippet(airflow, batches, request, snippet):
     if "warehouse" in snippet:

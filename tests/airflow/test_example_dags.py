@@ -16,6 +16,8 @@ from tests.airflow.harness import (
 )
 from tests.support import REPOSITORY
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("rows", "state", "folder", "outcome"),

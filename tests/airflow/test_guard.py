@@ -4,6 +4,8 @@ import pytest
 
 from tests.airflow.harness import ON_AIRFLOW_2
 
+pytestmark = pytest.mark.slow
+
 WARNING = "can succeed even if"
 CLEAN_UP_LAST = """
 gate = IidCheckOperator(task_id="gate", source={source!r})

@@ -7,6 +7,8 @@ import pytest
 from tests.airflow.harness import ON_AIRFLOW_2
 from tests.support import require
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(not ON_AIRFLOW_2, reason="the provider does not resolve with Airflow 3.3")
 def test_the_expectation_decides_a_task_of_the_official_provider(airflow, good, bad):

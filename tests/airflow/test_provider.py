@@ -4,8 +4,12 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from scripts.throwaway_airflow import airflow_environment
 from tests.airflow.harness import EXAMPLE_DAGS
+
+pytestmark = pytest.mark.slow
 
 PARSE_EXAMPLES = """
 import json, pathlib, runpy, sys

@@ -4,10 +4,13 @@ from datetime import UTC, datetime
 from textwrap import dedent
 
 import pandas as pd
+import pytest
 
 from tests.baseline.feeds import in_cents, sensor_day, sensor_days
 from tests.released.contract import FINDING_KEYS, XCOM_ERROR_KEYS, XCOM_KEYS
 from tests.support import REPOSITORY
+
+pytestmark = pytest.mark.slow
 
 LEARNING_ARGUMENTS = (
     "baseline source sql parameters conn_id every columns order_by by update accept window seed "

@@ -4,6 +4,8 @@ import pytest
 from odsup_ge import iid_test
 from tests.airflow.harness import shifted_rows
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_report_of_a_rejection_is_written_and_linked(airflow, bad, tmp_path):
     run = airflow.run_gate(source=bad, report=f"{tmp_path}/reports/{{{{ ds }}}}.html")

@@ -8,6 +8,8 @@ from odsup_ge import iid_test
 from tests.routes import WRITERS, as_pandas, outline, table_of, write_sql
 from tests.tables.kinds import KINDS
 
+pytestmark = pytest.mark.slow
+
 NAMES = list(KINDS)
 
 

@@ -26,6 +26,8 @@ from tests.airflow.harness import EXAMPLE_DAGS, ON_AIRFLOW_2, day_that_has_ended
 from tests.baseline.feeds import learn
 from tests.support import free_port, python_snippets
 
+pytestmark = pytest.mark.slow
+
 GIVE_UP_AFTER_SECONDS = 600  # only so that a broken run ends
 ZONE = "Asia/Tokyo"
 N_PAST = 12

@@ -1,9 +1,12 @@
 """The operator with a reference or a previous version."""
 
 import pandas as pd
+import pytest
 
 from tests.airflow.harness import iid_rows
 from tests.snapshots.tables import sales
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_leak_fails_the_task_and_its_rows_are_written(airflow, save, tmp_path):

@@ -10,6 +10,8 @@ import pytest
 from odsup_ge import Baseline, iid_test
 from tests.airflow.harness import ON_AIRFLOW_2, iid_rows, shifted_rows
 
+pytestmark = pytest.mark.slow
+
 ROWS = shifted_rows()
 # Alphabetical order would put part 10 first.
 PARTS = {"part-2": ROWS[:100], "part-9": ROWS[100:200], "part-10": ROWS[200:]}

@@ -8,6 +8,8 @@ from odsup_ge.airflow._execution import execute
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.readers.sql import open_rows
 
+pytestmark = pytest.mark.slow
+
 
 class Warehouse:
     """A hook, its connection and its cursor. It answers every request with its text as a row."""

@@ -2,6 +2,8 @@ import pytest
 
 from tests.airflow.harness import iid_rows, shifted_rows
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("native", [False, True])
 def test_every_setting_can_come_from_a_template(airflow, save, native):

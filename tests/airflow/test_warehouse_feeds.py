@@ -14,7 +14,8 @@ from odsup_ge import Baseline
 from tests.airflow.harness import EXAMPLE_DAGS
 from tests.support import REPOSITORY
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 TABLES = ("flights", "airport_totals", "routes")
 BROKEN_DAY = "2013-12-26"
 

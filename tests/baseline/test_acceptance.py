@@ -8,6 +8,8 @@ from odsup_ge import iid_test
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, with_clock
 
+pytestmark = pytest.mark.latest_only
+
 CHANGES = {
     "units": lambda number: orders(number, 100),
     "labels": lambda number: orders(number).assign(shop=lambda rows: rows["shop"].str.upper()),

@@ -19,6 +19,8 @@ from tests.baseline.small import TODAY, check, daily, events, start, summary, to
 from tests.past.days import replayed
 from tests.support import REPOSITORY
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 
 @cache
 def summaries(by=None):

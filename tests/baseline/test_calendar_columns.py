@@ -10,6 +10,8 @@ from tests.baseline.feeds import learn
 from tests.laws.feeds import CALENDAR_COLUMNS
 from tests.past.days import orders
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 START, TURN = pd.Timestamp("2025-12-10"), pd.Timestamp("2026-01-01")
 GERMAN = {11: "November", 12: "Dezember", 1: "Januar", 2: "Februar"}
 

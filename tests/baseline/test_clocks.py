@@ -10,6 +10,8 @@ from odsup_ge import Baseline, iid_test
 from tests.baseline.feeds import learn
 from tests.past.days import day, orders
 
+pytestmark = pytest.mark.latest_only
+
 
 def local_day(date, zone, has_zone):
     """Its weekends are quiet."""

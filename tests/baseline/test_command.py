@@ -14,6 +14,8 @@ import pytest
 from odsup_ge import Baseline, iid_test
 from tests.baseline.feeds import in_cents, sensor_day, sensor_days
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 MARKUP = "<b class=injected>$x$</b>"
 
 

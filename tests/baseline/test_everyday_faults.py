@@ -9,6 +9,8 @@ from odsup_ge.errors import DataError
 from tests.baseline.feeds import learn
 from tests.history.orders import day, month, orders, passes, with_clock
 
+pytestmark = pytest.mark.latest_only
+
 
 def learned(make, count=30, **options):
     return learn({day(number): make(number) for number in range(count)}, **options)

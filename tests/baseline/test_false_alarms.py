@@ -1,10 +1,13 @@
 """A quick part of the studies in benchmarks/baseline_study.py."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from benchmarks import steady_feeds
 from benchmarks.baseline_study import false_alarm_pvalues, power_counts
+
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
 
 CHANCE = 0.001  # that a gate at the promised rate fails its test
 FEEDS, RUNS = ["iid", "autoregressive", "clustered", "weekly", "missing_days"], 140

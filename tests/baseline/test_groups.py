@@ -10,6 +10,8 @@ from odsup_ge.checking.baseline import as_text
 from odsup_ge.errors import ConfigurationError
 from tests.baseline.feeds import fleet_baseline, fleet_day, learn, sensor_baseline, with_one_stuck
 
+pytestmark = pytest.mark.latest_only
+
 
 def test_a_steady_fleet_passes_and_the_sensor_that_sticks_is_named():
     day, baseline = fleet_day(50), fleet_baseline()

@@ -14,6 +14,8 @@ from tests.baseline.feeds import flights, learn
 from tests.history.orders import day, orders, with_clock
 from tests.past.days import outcomes, replayed
 
+pytestmark = pytest.mark.slow
+
 HOLIDAY = day(28)  # a Wednesday
 
 

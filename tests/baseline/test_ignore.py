@@ -10,6 +10,8 @@ from tests.baseline.feeds import fleet_baseline, fleet_day, learn, with_one_stuc
 from tests.gx.helpers import pandas_batch
 from tests.history.orders import day, month, orders
 
+pytestmark = pytest.mark.latest_only
+
 TODAY = orders(30)
 FAULTS = {
     "amount:null_rate": TODAY.assign(amount=TODAY["amount"].mask(TODAY.index > 360)),

@@ -13,6 +13,8 @@ from odsup_ge.errors import ConfigurationError
 from tests.baseline.feeds import in_cents, learn, sensor_baseline, sensor_day, sensor_days
 from tests.support import checked
 
+pytestmark = pytest.mark.latest_only
+
 
 @pytest.fixture
 def path(tmp_path):

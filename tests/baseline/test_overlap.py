@@ -12,6 +12,8 @@ from tests.baseline.feeds import learn
 from tests.baseline.small import TODAY, check, daily, events, start, summary, told
 from tests.baseline.test_any_size import days, summaries
 
+pytestmark = pytest.mark.latest_only
+
 
 def restamped(rows):
     return rows.assign(ts=events(TODAY)["ts"].to_numpy())
@@ -136,7 +138,6 @@ def test_a_stream_gives_the_record_of_the_frame(tmp_path, monkeypatch, short_blo
     assert stored(path) == expected
 
 
-@pytest.mark.slow
 def test_spark_gives_the_record_of_the_frame(spark, monkeypatch):
     monkeypatch.setattr("odsup_ge.tables.spark.opening.SMALL_BYTES", 0)
     rows = spark.createDataFrame(keyed_events()).repartition(3)

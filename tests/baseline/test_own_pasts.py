@@ -11,6 +11,8 @@ from tests.baseline.feeds import learn
 from tests.baseline.small import check, daily, summary
 from tests.history.orders import day, passes
 
+pytestmark = pytest.mark.latest_only
+
 
 def sales(number, closed=()):
     """Shop b's amounts lie between those of the others, and c has nulls of its own."""

@@ -14,6 +14,7 @@ from odsup_ge._options import Options
 from odsup_ge.checking.baseline import with_baseline_opened
 from odsup_ge.readers.files import open_batch
 from tests.baseline.feeds import learn
+from tests.support import with_spark
 
 N = 300
 
@@ -38,10 +39,9 @@ def baseline(columns=None):
     return learn([sales(day) for day in range(20)], columns=columns, order_by="ts")
 
 
-AT_LENGTH = pytest.param("spark at length", marks=pytest.mark.slow)
-
-
-@pytest.fixture(params=["frame", "csv", "stream", "spark", AT_LENGTH])
+@pytest.fixture(
+    params=["frame", "csv", "stream", with_spark("spark"), with_spark("spark at length")]
+)
 def checked(request, tmp_path, monkeypatch):
     """Checks a frame by one route, and holds the result to that of the frame itself."""
 

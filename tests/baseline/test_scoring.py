@@ -17,6 +17,8 @@ from tests.baseline.feeds import (
     sensor_day,
 )
 
+pytestmark = pytest.mark.latest_only
+
 TIME = "2025-02-20"
 
 

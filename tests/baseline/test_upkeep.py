@@ -10,6 +10,8 @@ from odsup_ge import Baseline, OdsupError, backtest, iid_test
 from tests.baseline.feeds import learn
 from tests.past.days import as_files, day, days, orders, times_100
 
+pytestmark = pytest.mark.latest_only
+
 TODAY = "2025-01-21"  # day 15
 
 

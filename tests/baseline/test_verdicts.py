@@ -21,6 +21,8 @@ from tests.baseline.feeds import (
     september,
 )
 
+pytestmark = pytest.mark.latest_only
+
 KINDS = {
     "hundredfold": "scale_change",
     "hundredfold, late": "scale_change",

@@ -12,6 +12,8 @@ from tests.baseline.feeds import learn, sensor_baseline, sensor_day
 from tests.history.orders import day, month, orders
 from tests.past.days import replayed
 
+pytestmark = pytest.mark.latest_only
+
 
 def with_nulls(batch, share, column="shop"):
     return batch.assign(**{column: batch[column].mask(batch.index % 100 < 100 * share)})

@@ -10,6 +10,8 @@ from benchmarks.paper_models import Cell
 from benchmarks.published_speed import dense_odsup
 from odsup_ge import odsup_test
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 ROWS = np.random.default_rng(0).standard_normal((31, 4)) * [1, 2, 5, 0.1]
 
 
@@ -64,7 +66,6 @@ def test_auto_distance_tests_follow_the_definition(as_correlation):
 
 
 def test_ljung_box_follows_the_definition():
-    pytest.importorskip("statsmodels")
     rows = Cell("AR", 100, 0.3).draw(rng())
     centred, lags = rows - rows.mean(axis=0), np.arange(1, 11)
     covariances = np.array([(centred[lag:] * centred[:-lag]).sum(axis=0) for lag in lags])
@@ -74,7 +75,6 @@ def test_ljung_box_follows_the_definition():
 
 
 def test_cleanlab_rejects_a_drift_and_repeats_itself():
-    pytest.importorskip("cleanlab")
     assert comparators.cleanlab(Cell("MD", 200, 0.02).draw(rng()), rng()) < 0.01
     assert comparators.cleanlab(ROWS, rng()) == comparators.cleanlab(ROWS, rng())
 

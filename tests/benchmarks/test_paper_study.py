@@ -7,6 +7,8 @@ from benchmarks.paper_models import CELLS, Cell, sample
 from benchmarks.paper_report import PAPER_TABLES, Count, disagreements, read_paper_tables
 from tests.support import REPOSITORY
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 SOME_CELLS = {
     "odsup_test": [
         Cell("M0", 400),

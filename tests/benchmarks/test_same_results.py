@@ -1,7 +1,11 @@
 import pickle
 
+import pytest
+
 from benchmarks.same_results import _results, differences
 from tests.support import REPOSITORY
+
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
 
 
 def test_rounding_and_new_keys_are_no_difference_but_all_else_is():

@@ -15,6 +15,8 @@ from odsup_ge.engine.reordered import OrderScorer
 from odsup_ge.engine.tuning import Reordering
 from tests.engine.batches import analysed, features_of
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 CHANCE = 0.001
 N = 24
 

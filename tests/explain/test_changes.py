@@ -11,6 +11,8 @@ from benchmarks.feed_faults import WITHIN
 from odsup_ge import iid_test
 from tests.baseline.feeds import flights
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 CHANCE = 0.001
 ROWS = np.arange(1000)
 

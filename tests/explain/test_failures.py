@@ -12,6 +12,8 @@ from odsup_ge import iid_test
 from odsup_ge.errors import DataError
 from tests.baseline.feeds import learn
 
+pytestmark = pytest.mark.latest_only
+
 N, LAST_SECOND = 200, dt.datetime(9999, 12, 31, 23, 59, 59)
 
 
@@ -43,7 +45,6 @@ def test_a_zoned_clock_that_is_stuck_at_the_end_of_time_is_quoted(zone, is_local
         assert result.plot().axes
 
 
-@pytest.mark.slow
 def test_so_it_is_on_spark(spark, monkeypatch):
     table = pa.table({"t": range(N), "x": rows(0, 3)["x"], "ts": pa.array(stuck_clock(dt.UTC))})
     zone = spark.conf.get("spark.sql.session.timeZone")
@@ -66,15 +67,19 @@ def test_so_it_is_on_spark(spark, monkeypatch):
         "_results.IidResult.plot",
     ],
 )
-def test_a_rejection_stays_one_and_says_what_failed(odsup, tmp_path, monkeypatch, broken):
+@pytest.mark.parametrize(("thresholds", "code"), [("", 1), ("--alpha 1e-305", 0)])
+def test_a_rejection_and_a_pass_stay_so_and_say_what_failed(
+    odsup, tmp_path, monkeypatch, broken, thresholds, code
+):
+    """No p-value is below that alpha, so the batch passes with all its findings to explain."""
     learn([rows(seed) for seed in range(1, 13)], by="shop").save(tmp_path / "baseline.json")
     rows(0, 30).to_csv(tmp_path / "today.csv", index=False)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(f"odsup_ge.{broken}", lambda *_: int("a secret value"))
     for flags in ["--baseline baseline.json", "--columns x"]:
-        done = odsup(f"check today.csv {flags} --show-values --report page.html")
+        done = odsup(f"check today.csv {flags} {thresholds} --show-values --report page.html")
         page = (tmp_path / "page.html").read_text()
-        assert (done.code, "failed (ValueError)" in page, "secret" in page) == (1, True, False)
+        assert (done.code, "failed (ValueError)" in page, "secret" in page) == (code, True, False)
 
 
 def test_if_a_rule_cannot_be_applied_the_batch_could_not_be_tested(monkeypatch):

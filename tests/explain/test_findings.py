@@ -10,6 +10,8 @@ from benchmarks.scenarios import SCENARIOS
 from odsup_ge import iid_test
 from tests.support import checked
 
+pytestmark = pytest.mark.latest_only
+
 CHANCE = 0.001
 
 

@@ -18,6 +18,8 @@ from odsup_ge.errors import ConfigurationError
 from tests.baseline.feeds import learn
 from tests.history.orders import day, month, orders, with_clock
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 AMOUNT, SHOP = 'net "amount" `a`', "it's; select"
 ODD, NEW = 'O\'Neil \\ "x" ${v} 5% :a', "'); DROP TABLE t; --\n"
 
@@ -77,7 +79,6 @@ def test_the_condition_runs_on_duckdb_and_postgresql(baseline, postgres_url, nam
     engine.dispose()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
 def test_on_spark_the_condition_is_the_filter(baseline, spark, monkeypatch, name):
     if name in ("interval", "label"):  # on the executors

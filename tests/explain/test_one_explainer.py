@@ -9,6 +9,8 @@ import pytest
 from odsup_ge import iid_test
 from tests.history.orders import day, month, orders
 
+pytestmark = pytest.mark.latest_only
+
 TODAY = orders(30)
 AMOUNT, ROW = TODAY["amount"], TODAY.index
 ALONG_ROWS = {

@@ -11,6 +11,8 @@ from odsup_ge import IidResult, iid_test
 from tests.baseline.feeds import flights, learn, september
 from tests.history.orders import day, month, orders
 
+pytestmark = pytest.mark.latest_only
+
 TODAY = orders(30)
 IS_CD = TODAY["shop"] == "cd"
 CHANGES = {

@@ -13,6 +13,8 @@ from tests.history.orders import day, month, orders, with_clock
 from tests.laws.audit import audit
 from tests.past.days import replayed
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 TODAY, ROW = orders(30), np.arange(400)
 
 

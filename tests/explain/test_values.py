@@ -14,6 +14,8 @@ from odsup_ge.errors import ConfigurationError
 from odsup_ge.report.plots import png_bytes
 from tests.baseline.feeds import in_cents, sensor_baseline, sensor_day
 
+pytestmark = pytest.mark.latest_only
+
 ROWS = np.arange(1000)
 LATE = ROWS >= 700
 WHEN = "row 700 (2025-03-04 14:05)"

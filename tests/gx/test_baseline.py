@@ -19,6 +19,7 @@ from tests.baseline.feeds import (
 from tests.gx.helpers import details, frame_definition, new_context, pandas_batch, reason
 from tests.gx.test_data_docs import words
 from tests.gx.test_sql import Database
+from tests.support import with_postgres, with_spark
 
 GOOD, BAD = sensor_day(50), in_cents(sensor_day(50))
 
@@ -29,7 +30,7 @@ def path(tmp_path):
     return tmp_path / "baseline.json"
 
 
-@pytest.fixture(params=["pandas", "sqlite", "postgres", "spark"])
+@pytest.fixture(params=["pandas", "sqlite", with_postgres("postgres"), with_spark("spark")])
 def batch_of(request, tmp_path):
     def make(frame):
         if request.param == "pandas":
@@ -58,7 +59,7 @@ def test_every_engine_finds_what_the_function_finds(batch_of, tmp_path):
     assert {f["columns"][0] for f in expected} == {"load", "unit", "temp"}
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_spark_learns_and_checks_many_chunks_as_pandas_does(spark, monkeypatch):
     long = pd.concat(sensor_days(2, 60), ignore_index=True)[["ts", "temp"]]
     on_spark = learn(spark.createDataFrame(long), order_by="ts", every="1D")

@@ -15,6 +15,8 @@ from tests.baseline.feeds import learn
 from tests.gx.helpers import details, new_context
 from tests.past.days import day, days, orders, times_100
 
+pytestmark = pytest.mark.slow
+
 COMING = {12: orders(12), 13: orders(13)[::3], 14: times_100(orders(14))}
 
 

@@ -1,6 +1,10 @@
 """The snippets of docs/great-expectations.md, run in order as one script."""
 
+import pytest
+
 from tests.gx.helpers import manual_snippets, run_python
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_snippets_run_and_print_what_their_comments_say(tmp_path):

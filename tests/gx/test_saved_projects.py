@@ -13,6 +13,8 @@ from odsup_ge.gx import ExpectColumnValuesToBeIid, IidGuardAction
 from tests.gx.helpers import frame_definition, new_context, readings, run_python, shuffled
 from tests.support import REPOSITORY
 
+pytestmark = pytest.mark.slow
+
 RELEASED = REPOSITORY / "tests" / "fixtures" / "format_1"
 
 OPEN_PROJECT = """

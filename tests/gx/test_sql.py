@@ -15,6 +15,7 @@ from great_expectations.expectations.row_conditions import Column
 from odsup_ge import iid_test
 from odsup_ge.gx import ExpectColumnValuesToBeIid
 from tests.gx.helpers import details, new_context, readings, reason, shuffled
+from tests.support import with_postgres
 
 FRAME = readings()
 
@@ -63,7 +64,7 @@ class Database:
         return asset.add_batch_definition_whole_table("whole").get_batch()
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", with_postgres("postgresql")])
 def database(request, tmp_path):
     if request.param == "sqlite":
         database = Database(f"sqlite:///{tmp_path / 'readings.db'}")

@@ -13,6 +13,8 @@ from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, with_clock
 
+pytestmark = pytest.mark.latest_only
+
 PATH = "my feeds/orders.json"
 
 

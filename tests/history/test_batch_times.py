@@ -21,6 +21,7 @@ from odsup_ge.readers.sql.chunks import Result
 from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, passes, stored, with_clock
+from tests.support import with_spark
 
 NEW_YORK = ZoneInfo("America/New_York")
 
@@ -94,7 +95,7 @@ def test_a_clock_gives_the_middle_of_its_rows(spelling, order_by):
     assert (listed(baseline, "time"), listed(baseline, "time_from")) == ([NOON], ["clock"])
 
 
-@pytest.mark.parametrize("route", ["stream", "sql", "spark", "spark at length"])
+@pytest.mark.parametrize("route", ["stream", "sql", *map(with_spark, ["spark", "spark at length"])])
 def test_every_back_end_gives_the_record_that_pandas_does(route, request, tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     batch = with_clock(orders(0), "2025-03-04").assign(
@@ -181,6 +182,7 @@ def test_each_hour_of_a_day_on_which_the_clocks_change_is_one_period(date, n_hou
     assert listed(whole_day, "n_rows") == [120 * n_hours]
 
 
+@pytest.mark.latest_only
 def test_spark_tells_the_repeated_hour_apart_too(spark):
     batches = hours("2025-11-02", "2025-11-02 02:00")
     rows = spark.createDataFrame(pd.concat(batches.values()))

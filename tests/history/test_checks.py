@@ -15,6 +15,8 @@ from odsup_ge.tables.pandas.backend import open_in_memory
 from tests.baseline.feeds import learn, sensor_day, sensor_days
 from tests.history.orders import day, month, orders
 
+pytestmark = pytest.mark.latest_only
+
 
 def recorded(batch, options):
     verdict, learnable = check_and_measure(batch, options)

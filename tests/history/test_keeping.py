@@ -19,6 +19,8 @@ from odsup_ge.report.text import learning_lines
 from tests.history.orders import day, listed, month, orders, passes, with_clock
 from tests.support import REPOSITORY, S3_KEYS
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 
 @pytest.fixture
 def on_s3(s3, s3_endpoint, tmp_path, monkeypatch):

@@ -17,6 +17,8 @@ from odsup_ge.history.file_format import from_text
 from tests.baseline.feeds import learn
 from tests.history.orders import day, listed, month, orders, stored
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 WINDOW = 10
 DAYS, VERSIONS = st.integers(0, 19), st.integers(0, 2)
 SEEDED = {"deadline": None, "derandomize": True, "database": None}

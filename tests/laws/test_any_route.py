@@ -20,6 +20,8 @@ from tests.past.days import replayed
 from tests.support import checked
 from tests.test_routes import sql_batch
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 FAULTS = [
     lambda feed, rows: rows.assign(amount=rows["amount"] * 100),
     lambda feed, rows: rows.assign(amount=rows["amount"].mask(rows.index > len(rows) / 2)),
@@ -97,7 +99,6 @@ def test_sql(agrees, postgres_url):
     agrees(by_expectation)
 
 
-@pytest.mark.slow
 @pytest.mark.feeds(2)
 def test_on_executors(agrees, spark, tmp_path):
     def on_spark(rows, options):

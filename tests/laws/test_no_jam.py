@@ -6,6 +6,8 @@ from scipy import stats
 from tests.laws.feeds import Feed
 from tests.laws.gate import rejections
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 N_FEEDS = 8
 CHANCE = 0.001  # that a gate at the promised rate fails any one test of this file
 PROMISED = 1.5  # times alpha, as for the steady feeds of docs/evidence.md

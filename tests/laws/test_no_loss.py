@@ -11,6 +11,8 @@ import pytest
 from odsup_ge import Baseline
 from tests.laws.feeds import Feed
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 N_STEPS = 12
 GOES_ON = ["add", "add_untimed", "cut", "cut_with_late_rows"]  # these name no earlier period
 STEPS = [*GOES_ON, "correct", "accept", "accept_for_another_day", "forget", "forget_a_month"]

@@ -11,6 +11,8 @@ import pytest
 from tests.laws.feeds import Feed
 from tests.laws.gate import judged
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 N_FEEDS = 4
 # With the kinds that name each.
 GROSS = {

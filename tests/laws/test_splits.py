@@ -19,6 +19,8 @@ from tests.laws.test_no_silent_pass import FAINT, GROSS, OTHER_RULES, is_rejecte
 from tests.snapshots.tables import assert_rate_is_at_most
 from tests.test_routes import sql_batch
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 N_FEEDS = 24
 
 

@@ -15,6 +15,8 @@ from tests.baseline.feeds import flights, september
 from tests.laws.audit import audit
 from tests.laws.feeds import Feed
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 PLACES = [
     lambda rows, rng: rows.index >= 0,
     lambda rows, rng: rows.index >= len(rows) * rng.uniform(0.2, 0.8),

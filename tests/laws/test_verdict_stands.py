@@ -5,6 +5,8 @@ import pytest
 from tests.laws.gate import judged
 from tests.laws.test_true_figures import faulty
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 STEPS = ["reported", "with_figures", "finding_of", "plot_data"]
 
 

@@ -6,8 +6,12 @@ import subprocess
 import sys
 from textwrap import dedent
 
+import pytest
+
 from odsup_ge.metrics import catalog
 from tests.support import REPOSITORY
+
+pytestmark = pytest.mark.latest_only
 
 USE = f"""
 import json, numpy as np, odsup_ge

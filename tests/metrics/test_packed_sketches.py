@@ -9,6 +9,8 @@ from odsup_ge.metrics.from_sketches import overlaps
 from odsup_ge.metrics.packed_sketches import PackedSketches
 from odsup_ge.tables.sketches import SIZES, Of, Sketch
 
+pytestmark = pytest.mark.latest_only
+
 
 @pytest.mark.parametrize("of", Of)
 def test_overlaps_are_those_of_the_sets(of):

@@ -10,6 +10,8 @@ import pytest
 from tests.baseline.feeds import learn
 from tests.past.days import HOSTILE, day, eventful, orders, replayed, times_100
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 ORDER = ["broken", "rejected", "overdue", "warned", "fine"]
 
 

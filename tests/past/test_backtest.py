@@ -40,6 +40,7 @@ def winter():
 
 
 @pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.parametrize(
     ("feed", "options", "accepted"),
     [
@@ -124,7 +125,7 @@ def test_a_holiday_does_not_become_normal_along_with_a_lasting_change():
     assert outcomes(run, "passed") == [day(10), day(17), day(18)]
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_a_spark_table_has_the_verdicts_of_its_rows_in_pandas(spark):
     batches = days(11) | {day(11): times_100(orders(11))}
     table = pd.concat(batches.values(), ignore_index=True)
@@ -164,6 +165,7 @@ def test_every_way_of_giving_the_batches_has_the_same_verdicts(tmp_path):
         pd.testing.assert_frame_equal(frame, first)
 
 
+@pytest.mark.slow
 def test_each_batch_is_read_once_and_let_go_before_the_next():
     alive = []
 

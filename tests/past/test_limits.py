@@ -10,6 +10,8 @@ from odsup_ge.baseline.detectable import POWER
 from tests.baseline.feeds import fleet_day, learn
 from tests.past.days import days
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 
 def shops():
     return shop_days(np.random.default_rng(0), 34), 30, 4

@@ -18,6 +18,8 @@ from tests.baseline.feeds import fleet_baseline, learn
 from tests.past.days import HOSTILE, day, days, eventful, eventful_days, replayed
 from tests.support import REPOSITORY
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 # The means of 'amount' before and after its change, and the labels of 'shop'.
 VALUES = re.compile(r"\b7,?[3-9]\d\d(\.\d+)?\b|\b7[3-9]\d,?\d\d\d\b|Aarhus|Bergen|Cork")
 
@@ -132,12 +134,13 @@ def test_every_stored_baseline_and_one_with_groups_can_be_shown():
     assert len(stored) >= 4
     for baseline in [*stored, fleet_baseline()]:
         page = history_page(Overview.of_baseline(baseline, Options()))
-        assert f"History of {len(baseline)} batches" in page or baseline._history.checks
+        history = baseline._history
+        rejected = {c.identity for c in history.checks} - {r.identity for r in history.records}
+        assert f"History of {len(baseline) + len(rejected)} batches" in page
         assert not re.search(r"\bnan\b|\binf\b", page)
     assert "the highest and the lowest group" in page
 
 
-@pytest.mark.slow
 def test_200_columns_and_1000_batches_stay_readable(browser, tmp_path):
     rng = np.random.default_rng(0)
     few = learn([pd.DataFrame(rng.lognormal(size=(70, 200))).add_prefix("c") for _ in range(12)])

@@ -6,6 +6,8 @@ import pytest
 from odsup_ge import backtest, iid_test
 from tests.past.days import as_files, day, days, orders, outcomes, replayed, times_100
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 
 def as_exports(folder, batches):
     return as_files(folder, {f"export-{number}": rows for number, rows in enumerate(batches)})

@@ -13,6 +13,8 @@ from odsup_ge.metrics.catalog import INDEX
 from tests.baseline.feeds import learn
 from tests.past.days import day, days, eventful, orders, replayed, times_100
 
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
+
 RUNS = 40
 
 

@@ -10,7 +10,7 @@ from benchmarks.iid_data import KINDS, mixed_table, resampled
 from benchmarks.snapshot_study import pvalue, split_by_key, two_samples
 from tests.snapshots.tables import assert_rate_is_at_most
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.latest_only]
 
 
 def assert_calibrated(draws, n_runs):

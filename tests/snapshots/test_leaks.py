@@ -9,6 +9,8 @@ from PIL import ImageEnhance
 from odsup_ge import iid_test
 from tests.snapshots.tables import encoded, outline, pictures, sales, texts, visits
 
+pytestmark = pytest.mark.latest_only
+
 TRAIN, TEST = sales(1200), sales(400, seed=1)
 
 

@@ -12,6 +12,8 @@ from odsup_ge import IidResult, iid_test
 from odsup_ge.errors import ConfigurationError, DataError
 from tests.snapshots.tables import outline, sales, visits
 
+pytestmark = pytest.mark.latest_only
+
 TRAIN, TEST = sales(1200), sales(400, seed=1)
 SOME = default_rng(2).random(len(TEST))
 

@@ -108,7 +108,7 @@ def test_the_expectation_refuses_rows_and_says_when_the_file_is_gone():
     assert "no such file" in reason(batch.validate(ExpectColumnValuesToBeIid(previous="gone.csv")))
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_on_spark_keys_and_exact_copies_give_what_they_give_in_memory(spark):
     rows = visits(120)
     rows["text"] = texts(len(rows))["text"]
@@ -127,7 +127,7 @@ def test_on_spark_keys_and_exact_copies_give_what_they_give_in_memory(spark):
     assert {(f["kind"], *f["columns"]) for f in found["findings"]} >= {*outline(expected)}
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_what_spark_cannot_do_is_refused(spark):
     frame = spark.createDataFrame(texts(40))
     with pytest.raises(DataError, match=r"not searched for on Spark.*ignore='text:leak'"):
@@ -139,6 +139,7 @@ def test_what_spark_cannot_do_is_refused(spark):
 
 
 @pytest.mark.slow
+@pytest.mark.latest_only
 def test_the_workflow_s_own_steps_pass_a_fair_change_and_stop_a_bad_one():
     steps = yaml.safe_load((REPOSITORY / "examples/github_actions.yml").read_text())["jobs"][
         "check"

@@ -59,7 +59,7 @@ def orders(n):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.usefixtures("small_chunks")
 def test_ties_nulls_and_empty_partitions_leave_the_pvalue_of_pandas(spark):
     frame = orders(5000).assign(t=lambda rows: rows["t"] // 7)
@@ -69,7 +69,7 @@ def test_ties_nulls_and_empty_partitions_leave_the_pvalue_of_pandas(spark):
     assert_same(iid_test(to_spark(spark, frame).repartition(6, "colour"), order_by="t"), on_pandas)
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.usefixtures("small_chunks")
 def test_faults_that_span_partitions_are_found_at_the_same_rows_with_the_same_values(spark):
     frame = orders(5000).assign(t=pd.date_range("2025-01-01", periods=5000, freq="min", tz="UTC"))
@@ -85,7 +85,7 @@ def test_faults_that_span_partitions_are_found_at_the_same_rows_with_the_same_va
     assert on_spark.to_dict()["plot"]["traces"] == on_pandas.to_dict()["plot"]["traces"]
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.usefixtures("small_chunks")
 def test_a_segment_is_named_as_in_pandas(spark):
     frame = orders(2500)
@@ -121,7 +121,7 @@ def test_every_kind_of_column_is_read_and_skipped_as_in_pandas(spark):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.usefixtures("small_chunks")
 def test_one_set_of_rules_skips_the_same_columns_as_in_pandas(spark):
     frame, expected = bookkeeping(3000)
@@ -161,7 +161,7 @@ def test_a_batch_that_cannot_be_tested_says_why_and_leaves_nothing_cached(spark)
     assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_records_words_and_faulty_keys_are_those_of_pandas(spark):
     n, rng = 600, np.random.default_rng(0)
     names = ["order", "large", "postcode", "lab", "call", "order_id", "email", "shipped", "date"]
@@ -204,7 +204,7 @@ def test_a_small_batch_of_every_kind_gives_the_columns_and_skips_of_pandas(spark
     assert outline(on_spark.to_dict()) == outline(iid_test(rows, order_by="t").to_dict())
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_a_connect_client_gets_what_pandas_does(spark):
     """In a process of its own, as one process cannot hold both kinds of session."""
     port = spark.sparkContext.getConf().get("spark.connect.grpc.binding.port")
@@ -213,7 +213,7 @@ def test_a_connect_client_gets_what_pandas_does(spark):
     assert (done.returncode, done.stdout.splitlines()[-1:]) == (0, ["all agree"]), done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 def test_screened_groups_are_those_of_pandas(spark):
     n, rng = 12_000, np.random.default_rng(0)
     shop = np.where(rng.random(n) < 0.01, rng.integers(100, 200, n), np.arange(n) % 70)
@@ -233,7 +233,7 @@ def test_text_keys_that_are_nanoseconds_apart_keep_their_order(spark):
     assert_same(result, iid_test(orders(300), order_by="t"))
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("key", "as_key"),

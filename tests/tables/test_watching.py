@@ -16,7 +16,11 @@ from odsup_ge.tables.watching import count_stuck
 from tests.support import checked
 from tests.tables.kinds import KEYS, KINDS, noise, with_fault, with_nulls
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.latest_only,
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
 
 N, ROW = 600, np.arange(600)
 LATE = ROW >= 400

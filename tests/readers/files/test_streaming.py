@@ -25,6 +25,7 @@ from tests.routes import WRITERS
 from tests.tables.kinds import KINDS, with_fault, with_nulls
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("error::RuntimeWarning"),
     pytest.mark.usefixtures("short_blocks"),
 ]
@@ -267,7 +268,7 @@ HELD = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.latest_only
 @pytest.mark.parametrize("export", EXPORTS)
 def test_however_a_csv_file_was_saved(tmp_path, export):
     save, reading = EXPORTS[export]
