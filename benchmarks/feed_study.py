@@ -110,10 +110,10 @@ def _trials(
                 if planted := fault(batch, rng):
                     answer = gate(planted.batch)
                     trial = {"group": group, "fault": name, "alarm": answer.alarm}
-                    yield trial | _blame(answer, planted.columns, planted.row)
+                    yield trial | blame(answer, planted.columns, planted.row)
 
 
-def _blame(answer: Answer, columns: list[str], row: int | None) -> dict[str, bool]:
+def blame(answer: Answer, columns: list[str], row: int | None) -> dict[str, bool]:
     if not answer.alarm or answer.result is None:
         return {}
     tolerance, blames = max(3, answer.result.n_rows // 50), []

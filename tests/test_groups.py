@@ -146,3 +146,10 @@ def test_the_command_reads_the_groups_beside_named_columns(odsup, tmp_path):
     assert done.code == 1
     assert "Tested 10 groups by 'device', each on its own." in done.out
     assert "1. Where 'device' is 'd7'" in done.out
+
+
+def test_the_p_value_allows_for_the_number_of_groups():
+    """Ten copies of one group are Bonferroni's worst case, and far tails are approximate."""
+    one = shifted(sensors(1, 300), "d0", 150, 0.6)[["reading"]]
+    copies = pd.concat(one.assign(device=number) for number in range(10))
+    assert 1.2 < iid_test(copies, by="device").pvalue / iid_test(one).pvalue / 10 < 1.3

@@ -105,7 +105,7 @@ class Acceptance:
         What a holiday brings will be gone tomorrow, so that is not accepted.
         """
         start = max(place - Accepting.REFERENCE_BATCHES, 0)
-        recent = _with_labels_against_last(series.take(range(start, place + 1)))
+        recent = series.take(range(start, place + 1))
         stops = _n_of_old_normal(recent.estimates, EVERY_METRIC)
         old = series.take(range(start, place))
         old.estimates.values[np.arange(len(old))[:, None] >= stops] = np.nan
@@ -201,15 +201,6 @@ def _with_new_mix(old: list[Labels | None], labels: Labels | None) -> list[Label
     if pool.is_only_joined_by(labels):  # they are known from now on, whether they stay or not
         return old
     return [each and pool.with_visitors(labels, each) for each in old]
-
-
-def _with_labels_against_last(series: Series) -> Series:
-    values, errors = series.estimates
-    for name, every in series.labels.items():
-        if last := every[-1]:
-            where = np.flatnonzero([*map(bool, every)])[:, None], series.places[name], LABEL_METRICS
-            values[where], errors[where] = LabelPool.of([last]).metrics_of([*filter(None, every)])
-    return series
 
 
 def _n_of_old_normal(estimates: Estimates, metrics: Array) -> Array:

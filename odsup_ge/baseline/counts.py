@@ -37,12 +37,10 @@ class Binomial(NamedTuple):
     per_row: Array  # for a number of rows: the successes that each counts as
 
     @classmethod
-    def of(cls, metrics: Array, centres: Array, scales: Array, floors: Array) -> Binomial:
+    def of(cls, metrics: Array, centres: Array, floors: Array) -> Binomial:
         is_share, n_rows = IS_SHARE[metrics], _n_rows(metrics, floors)
-        # The mean of a rare share lies above the share of its mean arcsine.
         centres = np.where(is_share, centres.clip(0, np.pi / 2), centres)
-        shares = as_share(centres) + np.cos(2 * centres) * np.minimum(scales, floors) ** 2
-        shares = shares.clip(Counting.ODD_ROWS, 1 - Counting.ODD_ROWS)
+        shares = as_share(centres).clip(Counting.ODD_ROWS, 1 - Counting.ODD_ROWS)
         per_row = n_rows / np.exp(centres)
         means = per_row * np.maximum(np.expm1(centres), Counting.FEWEST_ROWS) * (1 + floors**2 / 2)
         trials = np.where(is_share, np.maximum(n_rows, 1), _MANY_TRIALS)

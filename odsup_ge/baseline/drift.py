@@ -176,14 +176,13 @@ def _fitted_ramp(values: Array, times: Array, segments: Array) -> _Ramp | None:
     change = products[best] / squares[best]
     residuals = rest - change * offsets[best]
     degrees = len(values) - len(members) - 3
-    # No real drift is quite straight. A slight curve must not pass for a level that wanders.
-    squared = max(residuals @ residuals, len(values) * (Drifting.CURVE * change) ** 2)
+    squared = max(residuals @ residuals, np.finfo(float).eps * gains[best])
     # Fitting the ramp takes autocorrelation out of the residuals, by about this much.
     memory = residuals[1:] @ residuals[:-1] / squared
     memory = float(np.clip(memory + (2 + 6 * max(memory, 0)) / len(values), 0, 0.97))
     inflation = (1 + memory) / (1 - memory)
     variance = squared / degrees * inflation
-    tail = special.stdtr(max(degrees / np.sqrt(inflation), 2), -np.sqrt(gains[best] / variance))
+    tail = special.stdtr(max(degrees, 2), -np.sqrt(gains[best] / variance))
 
     of_steps = np.where(lasts - firsts == 1, gains, 0)
     is_abrupt = gains[best] - of_steps.max() < Drifting.GRADUAL * variance

@@ -37,14 +37,11 @@ class Sampling(NamedTuple):
         cls, values: Array, errors: Array, n_rows: Array, metrics: Array, spacing: float
     ) -> Sampling:
         """Learn the sampling errors from arrays of (batch, series)."""
-        typical, is_known = _typical(errors), ~np.isnan(values)
+        typical, is_known = median(errors), ~np.isnan(values)
         usual_rows = median(np.where(is_known, n_rows, np.nan))
         # The rows of a summary are the same few every time, so they vary less than a sample does.
         steps = robust_deviation(np.diff(values, axis=0, append=np.nan)) / np.sqrt(2)
         seen = steps / typical * (1 + Forecasting.STEADY_DOUBT / np.sqrt(is_known.sum(axis=0)))
-        # Values that are mostly the same, as codes are, show no such thing by the steps of most.
-        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
-        seen[(steps == 0) & varies & ~_IS_COUNT[metrics]] = 1
         least = np.where(usual_rows, np.sqrt(usual_rows / Forecasting.STEADY_ROWS), 1)
         steadiness = np.where(_MAY_BE_STEADY[metrics], np.fmin(np.maximum(seen, least), 1), 1)
         # No value is known more finely than it is stored.
@@ -57,14 +54,6 @@ class Sampling(NamedTuple):
         """A few rows may lie close together by chance, so their own spread is not trusted."""
         least = np.where(n_rows < MIN_ROWS, self.unit_errors / np.sqrt(np.maximum(n_rows, 1)), 0)
         return np.asarray(np.fmax(as_iid, least) * self.steadiness)
-
-
-def _typical(errors: Array) -> Array:
-    """A column that is mostly constant, as rain is, has no error then. Its other batches tell."""
-    middle = median(errors)
-    if (is_zero := middle == 0).any():
-        middle[is_zero] = median(np.where(errors[:, is_zero] > 0, errors[:, is_zero], np.nan))
-    return middle
 
 
 def sampling_floors(
@@ -109,6 +98,5 @@ def _from_level(values: Array, prediction: Prediction, deviations: Array) -> Arr
     wandering /= np.fmax(deviations, np.exp(values[:, INDEX["deviation"]]))
     from_zero = np.minimum(np.abs(values[:, mean]), np.abs(centres)) / deviations
     slopes = np.outer(1 / np.maximum(from_zero, 1), _OF_SIZE)
-    from_zero *= np.fmin(deviations / scales, 1)  # a level may wander further than rows differ
     slopes += np.outer(np.exp(-(from_zero**2) / 4), _NEAR_ZERO)  # of a normal share's arcsine
     return np.nan_to_num(wandering[:, None] * slopes, posinf=0)

@@ -47,7 +47,7 @@ class IidColumns:
         """Find the IID columns in the past's values, as (batch, subject, metric)."""
         evidence, scores = past[..., MINUS_LOG_PS], past[..., Z_SCORES]
         is_odd = evidence > np.log(len(past) / Iid.ODD_BELOW)
-        n_odd = min(len(past) // Iid.ODD_ONE_IN, Iid.MOST_ODD)
+        n_odd = len(past) // Iid.ODD_ONE_IN
 
         def is_iid(families: list[int]) -> Array:
             odd = is_odd[..., families].any(axis=2, keepdims=True)
@@ -91,7 +91,6 @@ class IidColumns:
         # is at most that of the second strongest of them, and is counted twice.
         second = np.sort(np.append(evidence[own, Part.PAIRS], -np.inf))[-2]
         evidence[:, Part.PAIRS] = np.minimum(evidence[:, Part.PAIRS], second) - np.log(2) / 2
-        shares[:, Part.PAIRS] *= shares[own, Part.PAIRS].sum() / (shares[:, Part.PAIRS].sum() or 1)
 
         scale = max(float(shares[is_used].sum()), 1 / Iid.MOST_GAIN)
         factors = np.where(is_used, scale, np.inf)
@@ -104,14 +103,13 @@ class IidColumns:
 
 def _totals(minus_log_ps: Array) -> tuple[Array, Array]:
     counts = np.count_nonzero(~np.isnan(minus_log_ps), axis=0)
-    return counts, np.nansum(np.minimum(minus_log_ps, Iid.LARGEST_MINUS_LOG_P), axis=0)
+    return counts, np.nansum(minus_log_ps, axis=0)
 
 
 def _are_uniform(minus_log_ps: Array) -> Array:
     """Whether each family's p-values are uniform over the batches, by Fisher's combination."""
     counts, sums = _totals(minus_log_ps)
-    level = np.interp(len(minus_log_ps), *Iid.LEVEL_BY_BATCHES)
-    is_fine = (counts >= Iid.FEWEST_BATCHES) & (special.gammaincc(counts, sums) > level)
+    is_fine = (counts >= Iid.FEWEST_BATCHES) & (special.gammaincc(counts, sums) > Iid.LEVEL)
     return np.asarray(is_fine.all(axis=1))
 
 

@@ -23,7 +23,7 @@ def growth(values: Array, floors: Array, timeline: Timeline) -> Array:
     slopes = changes / periods
     slope, n_slopes = median(slopes), np.isfinite(slopes).sum(axis=0)
     scatter = np.fmax(robust_deviation(slopes - slope), np.sqrt(2) * floors / median(periods))
-    least = scatter * np.maximum(Seasons.LEAST_GROWTH, 3 / np.sqrt(n_slopes))
+    least = 3 * scatter / np.sqrt(n_slopes)
     is_growth = (np.abs(slope) > least) & np.isfinite(slope)
     # Over a part of a week, the days after a quiet weekend look like growth too.
     if len(values) // 2 < timeline.n_in_week < len(values):
@@ -43,12 +43,12 @@ def speed(values: Array, noise: Array, timeline: Timeline) -> Array:
 
 
 def _changes(values: Array, timeline: Timeline, lag: int = 0) -> tuple[Array, Array]:
-    """The recent changes over a week or half of the past, and the periods that each took."""
+    """The changes over a week or half of the past, and the periods that each took."""
     lag = lag or min(max(timeline.n_in_week, Seasons.LEAST_LAG), len(values) // 2)
     if not lag:
         return np.full((1, values.shape[1]), np.nan), np.ones((1, 1))
-    recent, positions = slice(-Seasons.GROWTH_LAGS * lag, None), timeline.positions[:, None]
-    return (values[lag:] - values[:-lag])[recent], (positions[lag:] - positions[:-lag])[recent]
+    positions = timeline.positions[:, None]
+    return values[lag:] - values[:-lag], positions[lag:] - positions[:-lag]
 
 
 class Factor(NamedTuple):
@@ -123,9 +123,7 @@ def _factor(values: Array, kinds: Array, floors: Array, noisiness: Array) -> tup
     within = squares.sum(axis=0) - np.nansum(sums**2 / totals, axis=0)
     within = np.fmax(within / (counts.sum(axis=0) - (counts > 0).sum(axis=0)), floors**2)
     between = (totals * means**2).sum(axis=0) / n_kinds
-    # Of the F ratio, as much is put down to noise as chance gives now and then.
-    by_chance = 1 + Seasons.CHANCE * np.sqrt(2 / n_kinds)
-    kept = np.nan_to_num(1 - by_chance * within / between).clip(0, 1)
+    kept = np.nan_to_num(1 - within / between).clip(0, 1)
     for kind, (rows, (offsets, weights)) in enumerate(zip(rows_of.values(), weighted, strict=True)):
         some = np.flatnonzero((kept > 0) & (counts[kind] > 1))  # most series have no calendar
         offsets, weights, at = offsets[:, some], weights[:, some], (kind, some)

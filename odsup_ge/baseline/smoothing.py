@@ -39,7 +39,6 @@ class _Steps(NamedTuple):
     values: Array
     limits: Array  # beyond which it is far from the level
     weights: Array  # less than 1 if it is noisier than usual
-    least_gains: Array  # above 0 after missing periods, in which the level may have moved
 
 
 class _State(NamedTuple):
@@ -58,7 +57,7 @@ def smoothed(
     value. If the values come `after` others, the smoothing goes on from there with the same
     constants."""
     errors = np.hypot(noise * noisiness, unseen)
-    steps = _Steps(values, limits := Smoothing.FAR * errors, noisiness**-2, (unseen / errors) ** 2)
+    steps = _Steps(values, limits := Smoothing.FAR * errors, noisiness**-2)
     if after is None:
         recent = _Steps(*(part[-Smoothing.CHOOSING_BATCHES :] for part in steps))
         constants = _best_constants(recent)
@@ -96,16 +95,14 @@ def _first_state(steps: _Steps, constants: Array) -> _State:
 def _states(steps: _Steps, constants: Array, first: _State) -> Iterator[_State]:
     """The state before each value, and after the last."""
     level, count, n_far = first
-    for is_known, row, limit, weight, least_gain in zip(
-        ~np.isnan(steps.values), *steps, strict=True
-    ):
+    for is_known, row, limit, weight in zip(~np.isnan(steps.values), *steps, strict=True):
         yield _State(level, count, n_far)
         error = row - level
         is_near = np.abs(error) <= limit
         n_far = (n_far + is_known) * ~is_near
         restarts = is_known & ((n_far >= Smoothing.NEW_LEVEL_AFTER) | np.isnan(level))
         count = np.where(restarts, 1, count + is_near * weight)
-        gain = np.maximum(weight * np.maximum(constants, 1 / np.maximum(count, 1)), least_gain)
+        gain = weight * np.maximum(constants, 1 / np.maximum(count, 1))
         level = np.where(restarts, row, np.where(is_near, level + gain * error, level))
         n_far = n_far * ~restarts
     yield _State(level, count, n_far)

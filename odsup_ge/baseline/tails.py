@@ -93,7 +93,7 @@ class Prediction(NamedTuple):
 
     @property
     def typical_errors(self) -> Array:
-        return np.maximum.reduce([self.scales, self.floors, self.largest / Tails.NOTABLE])
+        return np.maximum(self.scales, self.floors)
 
     def at(self, where: Any) -> Prediction:
         return Prediction(*(part[where] for part in self))
@@ -140,7 +140,7 @@ class Prediction(NamedTuple):
 
     @property
     def _binomial(self) -> Binomial:
-        return Binomial.of(self.metrics, self.centres, self.scales, self.floors)
+        return Binomial.of(self.metrics, self.centres, self.floors)
 
     @property
     def _sides(self) -> Array:

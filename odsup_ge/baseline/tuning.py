@@ -6,15 +6,12 @@ change to one, run the baseline studies in benchmarks/ again.
 
 
 class Seasons:
-    # Growth is seen over at least so many batches, and within so many of those spans.
-    LEAST_LAG, GROWTH_LAGS = 7, 8
-    LEAST_GROWTH = 0.5  # of the scatter of the slopes; slower growth is left to the smoothing
+    LEAST_LAG = 7  # batches over which growth is seen
     LEAST_MOVEMENT = 2.0  # times the change that noise alone brings
     BLOCK = 14  # batches at least, whose median is the level against which the calendar is seen
     WINSOR = 3.0  # robust standard deviations
     UNSURE = 3.0  # times the sampling error of another value, as when a batch has late rows
     ONCE = 0.4  # of the effect of a kind of period that was seen once, as the error of the next
-    CHANCE = 2.0  # standard errors of an F ratio
 
 
 class Smoothing:
@@ -107,11 +104,10 @@ class Iid:
     """A column counts as IID unless its past shows order. A wrong "no" costs only power."""
 
     FEWEST_BATCHES = 5
-    ODD_ONE_IN, MOST_ODD = 15, 2
-    # Of each test on the history. Order is easier to miss in a short one, so less must do there.
-    LEVEL_BY_BATCHES = ((10, 30), (0.02, 0.002))
+    ODD_ONE_IN = 15  # batches may be odd
+    LEVEL = 0.002  # of each test on the history
     ODD_BELOW = 0.01  # a p-value, times the number of batches
-    LARGEST_SCORE, LARGEST_MINUS_LOG_P = 4.0, 7.0  # so that no one batch decides
+    LARGEST_SCORE = 4.0  # so that no one batch decides
     # Faint order shifts the z-scores of every batch. Up to this shift, it is allowed for: far out,
     # at about this z-score, a shift of d multiplies the normal tail by exp(z d).
     LARGEST_SHIFT, ALARMING_SCORE = 1.0, 4.5
@@ -134,7 +130,6 @@ class Drifting:
     LEAST_CHANGE = 0.02  # of a size, or in standard deviations; any less is of no use to anyone
     MOST_BLOCKS = 100  # into which a long series is averaged
     SPIKE_WINDOW, SPIKE = 7, 4.0  # batches, and robust standard deviations from their median
-    CURVE = 0.05  # of the change; residuals count as at least so large
     GRADUAL = 6.0  # on twice the log-likelihood, by which a ramp must beat a step
     MOST_STEPS = 4  # at rejected batches, that are set aside in one series
 

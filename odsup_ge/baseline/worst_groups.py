@@ -13,9 +13,6 @@ from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.tails import PastErrors, outward
 from odsup_ge.baseline.tuning import Grouping
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.catalog import INDEX
-
-_FEWEST_IN_STRATUM = 3
 
 
 def among_groups(bands: Bands, sizes: Array) -> PastErrors:
@@ -33,9 +30,7 @@ def among_groups(bands: Bands, sizes: Array) -> PastErrors:
     n_members = np.bincount(families)
     firsts, by_family = n_members.cumsum() - n_members, np.argsort(families, kind="stable")
     worst = np.fmax.reduceat(scores[:, by_family], firsts, axis=1)
-    # As with a spread, a worst mean that stands apart is taken for a bad batch.
     metrics = bands.metrics[by_family[firsts]]
-    metrics[metrics == INDEX["mean"]] = INDEX["spread"]
     record = PastErrors.of(worst, np.ones(1), np.arange(len(firsts)), metrics)
     return own._replace(
         scales=np.fmax(own.scales, near),
@@ -61,6 +56,6 @@ def _families(bands: Bands, by_size: Array) -> Array:
     """For each series, a number that it shares with those of its column, metric and stratum."""
     n_groups, n_strata = len(by_size), Grouping.STRATA
     strata = np.full(n_groups + 1, n_strata)
-    strata[by_size] = np.arange(n_groups) * n_strata // max(n_groups, _FEWEST_IN_STRATUM * n_strata)
+    strata[by_size] = np.arange(n_groups) * n_strata // max(n_groups, 1)
     groups, metrics = np.nonzero(bands.is_fitted.reshape(n_groups + 1, -1))
     return np.unique(metrics * (n_strata + 1) + strata[groups], return_inverse=True)[1]

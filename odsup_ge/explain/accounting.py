@@ -18,7 +18,7 @@ from odsup_ge.engine.multiscale import analyse
 from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Accounting
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
-from odsup_ge.metrics.deviation import Deviation, effect_of
+from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.groups import COUNTLESS
 from odsup_ge.metrics.measuring import analysis_of, measure
 from odsup_ge.metrics.metric import Source, Topic
@@ -69,8 +69,8 @@ class Suspect:
     def gone(self, kept: Array, deviations: Sequence[Deviation], is_part: bool) -> list[Deviation]:
         """The deviations that go away, and those that the sample cannot show.
 
-        If a part of the batch was left out, such as a shop or an evening, the other rows are not
-        quite like a whole batch. Then it is enough that a deviation shrinks.
+        If a part of the batch was left out, such as a shop or an evening, the order of the other
+        rows cannot be compared with that of a whole batch.
         """
         widening = np.sqrt(len(kept) / max(int(kept.sum()), 1))
 
@@ -81,9 +81,7 @@ class Suspect:
                 return True
             left, sign = self._left(each, kept), np.sign(each.gap)
             reach = abs((each.high if sign > 0 else each.low) - each.expected)
-            effect = effect_of(each.metric, each.expected + sign * left, sign * left, each.unit)
-            has_shrunk = is_part and left < Accounting.SHRUNK * abs(each.gap)
-            return left <= reach * widening or (has_shrunk and not is_gross(each.topic, effect))
+            return bool(left <= reach * widening)
 
         return [*filter(is_gone, deviations)]
 

@@ -16,7 +16,7 @@ from odsup_ge.explain.fault import APART, OF_CELLS, Fault
 from odsup_ge.explain.rows import NO_BOUND, Condition, Rows, Test, hashes_of
 from odsup_ge.explain.segments import narrowed, standing_apart
 from odsup_ge.explain.symptoms import beyond, flag_of, with_symptom
-from odsup_ge.explain.throughout import is_minor, throughout
+from odsup_ge.explain.throughout import throughout
 from odsup_ge.explain.tuning import Accounting, Selecting, Symptoms
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic, as_share
@@ -68,13 +68,11 @@ def _is_part(fault: Fault) -> bool:
 
 
 def _covers(fault: Fault, whole: Fault, share_left_out: float) -> bool:
-    """The plain test describes a column better than its minor metrics do. And without a part of
+    """Whether the fault says all that the change in the `whole` column does. Without a part of
     the batch, such as a shop or an evening, the other rows have a slightly different mix."""
     if _is_part(fault) and whole.topic not in OF_CELLS and whole.effect < share_left_out:
         return True
-    is_plain = any(each.metric is None for each in fault.deviations)
-    is_sorted = fault.topic is Topic.SORTED and whole.topic is not Topic.NULLS and not whole.factor
-    return fault.kind == whole.kind or is_sorted or (is_plain and is_minor(whole))
+    return fault.kind == whole.kind
 
 
 def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -> list[Fault]:
@@ -91,10 +89,9 @@ def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -
         found = [replace(c, columns=(name,), effect=min(c.effect, most)) for c in found]
         pool = suspect.pool if suspect.pool and suspect.pool.is_complete else None
         changes = [with_symptom(each, sample, pool) for each in found]
-    growth = max([1, *(each.factor or 1 for each in wholes)])
     whole = Fault(topic=Topic.SIZE, columns=(name,), effect=wholes[-1].effect)
     segments = [] if sample.is_key(name) else standing_apart(whole, sample)
-    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect, growth)]
+    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect)]
 
 
 def _other_side(change: Fault) -> Fault:
@@ -114,8 +111,8 @@ def _left_out(fault: Fault, suspect: Suspect) -> Array:
     return ~max(ends, key=lambda kept: suspect.merit(kept, suspect.deviations))
 
 
-def _conditions(suspect: Suspect, growth: float) -> Iterator[Fault]:
-    """Outliers must lie beyond what the `growth` of all the values accounts for."""
+def _conditions(suspect: Suspect) -> Iterator[Fault]:
+    """The faults that a condition on the column's own cells picks out."""
     sample, name, risen = suspect.sample, suspect.name, dict[Topic, Deviation]()
     for each in (each for each in suspect.deviations if each.gap > 0):
         risen.setdefault(each.topic, each)
@@ -130,12 +127,12 @@ def _conditions(suspect: Suspect, growth: float) -> Iterator[Fault]:
     if sample.is_key(name):
         return
     cells, span = sample.cells(name), suspect.metric("range")
-    ranges = growth * np.exp([span.expected, span.high]) if span and span in suspect.moved else ()
+    ranges = np.exp([span.expected, span.high]) if span and span in suspect.moved else ()
     if span and len(ranges) and (far := beyond(name, cells, *ranges)):
         is_far = sample.mask(far)
         are_few = is_far.mean() < Symptoms.FEW or np.ptp(cells.numbers[0, is_far]) == 0
         yield fault(Topic.OUTLIERS if are_few else Topic.SIZE, far, span)
-    elif records := _beyond_records(suspect, growth):
+    elif records := _beyond_records(suspect):
         yield records
     if Topic.CAP in risen:
         top = int(np.nanargmax(cells.numbers[0]))
@@ -145,22 +142,17 @@ def _conditions(suspect: Suspect, growth: float) -> Iterator[Fault]:
         yield fault(Topic.KEY_REPEATS, sample.commonest(name), ties)
 
 
-def _beyond_records(suspect: Suspect, growth: float) -> Fault | None:
-    """The values that would not pass even if the level and the spread had been as they now are."""
-    cells, mean, spread = (
-        suspect.sample.cells(suspect.name),
-        *map(suspect.metric, ("mean", "spread")),
-    )
+def _beyond_records(suspect: Suspect) -> Fault | None:
+    """The values beyond the range that passes, if they are few."""
+    cells, mean = suspect.sample.cells(suspect.name), suspect.metric("mean")
     numbers, bounds, effects = cells.numbers[0], [NO_BOUND, NO_BOUND], []
-    growth = max(growth, np.exp(spread.gap) if spread and spread in suspect.moved else 1)
     for side, sign in enumerate((-1, 1)):
         record = suspect.metric(("least", "greatest")[side])
         if not (mean and record and record in suspect.deviations):
             continue
         reach = sign * ((record.low, record.high)[side] - mean.expected)
-        shift = max(sign * (np.nanmedian(numbers) - mean.expected), 0)
         distances = sign * (numbers - mean.expected)
-        if (is_far := distances > shift + growth * reach).any():
+        if (is_far := distances > reach).any():
             bounds[side] = int(hashes_of(cells)[np.where(is_far, distances, np.inf).argmin()])
             effects.append(record.effect)
     far = Condition(Test.BEYOND, (suspect.name,), tuple(bounds))
@@ -183,16 +175,14 @@ def _best(
     def is_enough(rival: Fault) -> bool:
         if rival.topic in (Topic.NULLS, Topic.OUTLIERS) and rival.topic in topics:
             return merits[rival] > 0  # these are no side effects, and hide what else has happened
-        is_placeholder = rival.topic is Topic.KEY_REPEATS
-        return merits[rival] >= (Accounting.NEARLY_ALL if is_placeholder else Accounting.ENOUGH)
+        return merits[rival] >= Accounting.ENOUGH
 
     enough = [*filter(is_enough, merits)]
     as_good = max(map(merits.__getitem__, enough), default=0) - Accounting.AS_GOOD
     good = [each for each in enough if merits[each] >= as_good]
     by_cells = [each for each in good if not (each.is_change or each.rows.segment)]
     fewest = min(by_cells, key=lambda each: masks[each].sum(), default=None)
-    most_rows = Accounting.MORE_ROWS * masks[fewest].sum() if fewest else np.inf
-    changes = [each for each in good if each.is_change and masks[each].sum() <= most_rows]
+    changes = [each for each in good if each.is_change]
     stuck = next((each for each in changes if each.topic is Topic.STUCK), None)
     changes = sorted((c for c in changes if c.topic is not Topic.STUCK), key=lambda c: -merits[c])
     segments = [each for each in good if each.rows.segment]

@@ -27,16 +27,12 @@ def _chosen(reading: Fault, search: Search) -> list[Fault]:
         is_gap = [(c.topic, c.shape) == (Topic.NULLS, Shape.INTERVAL) for c in changes]
         return [reading, *(c for c, gap in zip(changes, is_gap, strict=True) if gap or c.factor)]
     if changes:
-        is_beyond = reading.effect > max(each.effect for each in changes)  # steps make waves
-        is_periodic = (reading.shape is Shape.CYCLE and is_beyond) or (reading.correlation or 0) < 0
-        return [*changes, *filter(None, [reading if is_periodic else background])]
+        return [*changes, *filter(None, [background])]
     faint = [each for each in search.changes if each.topic is reading.topic and not each.is_clear]
     if best := max(faint, key=lambda each: each.llr, default=None):
         reading = replace(best, effect=reading.effect, llr=reading.llr)
     if background and _may_pass_for(background, reading, search):
         return [background]
-    if stuck and (reading.topic, reading.lag) == (Topic.REPEATS, 1):
-        reading = stuck
     # A change that was too faint for the search ranks below those that it found.
     llr = min(reading.llr, Selecting.FAINT_LLR) if reading.is_abrupt else reading.llr
     return [replace(reading, llr=llr)]
@@ -45,11 +41,9 @@ def _chosen(reading: Fault, search: Search) -> list[Fault]:
 def _may_pass_for(background: Fault, reading: Fault, search: Search) -> bool:
     """A series that wanders has a best step, and once it is rounded it has repeats."""
     assert search.main is not None
-    main, length = search.main[1], (reading.stop or 0) - (reading.row or 0)
-    is_within_blocks = reading.is_abrupt and main.block > 1 and length < 2 * main.block
-    if reading.topic is Topic.NULLS or (is_within_blocks and not search.is_grouped):
+    if reading.topic is Topic.NULLS:
         return False
-    if reading.shape is Shape.DRIFT and main.fit.n_smooth:
+    if reading.shape is Shape.DRIFT and search.main[1].fit.n_smooth:
         return background.shape is Shape.CYCLE or reading.topic is not background.topic
     if reading.topic is Topic.REPEATS:
         return background.topic is Topic.LEVEL and background.effect > Selecting.SMOOTH

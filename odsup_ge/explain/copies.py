@@ -84,8 +84,6 @@ def _makes_copies(fault: Fault, copies: Fault, sample: Sample) -> bool:
         start = min((start for start, _ in fault.rows.intervals), default=0)
         sample = Sample.of(sample.table, np.arange(start, sample.n_rows)[: len(sample.positions)])
     is_hit = sample.mask(fault.rows)
-    if fault.rises is False and fault.topic is Topic.TIES:
-        is_hit = ~is_hit
     order = np.arange(len(is_hit))
     order[is_hit] = rng.permutation(order[is_hit])
     if is_sorted:
@@ -96,7 +94,9 @@ def _makes_copies(fault: Fault, copies: Fault, sample: Sample) -> bool:
         rows: Array | slice = order if is_sorted or column == name else slice(None)
         return Cells.of([sample.rows[place][rows]], [sample.table.specs[place]])
 
-    by_chance = np.sum(copies.rows.mask(shuffled, sample.positions) & is_hit)
+    # Rows that are null throughout are equal too, though they are never listed as copies.
+    is_blank = ~np.any([sample.cells(each).is_present[0] for each in sample.table.columns], axis=0)
+    by_chance = np.sum((copies.rows.mask(shuffled, sample.positions) | is_blank) & is_hit)
     others = np.sum(sample.mask(copies.rows)) - by_chance
     reported = copies.effect * len(order)
     return bool(by_chance >= max(min(reported / 2, others), 1))

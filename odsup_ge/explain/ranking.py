@@ -30,12 +30,12 @@ def rank(fault: Fault) -> tuple[float, ...]:
     if fault.topic in OF_DELIVERY:
         return (2,)
     if is_sorted and fault.shape is Shape.THROUGHOUT:
-        return 3, max(fault.pvalue, Selecting.SURE), -fault.effect
+        return 3, fault.pvalue, -fault.effect
     if fault.is_unlike_past:
         return 4, fault.pvalue, not fault.is_abrupt, -fault.llr
     if fault.is_abrupt:
         return 5, -fault.llr
-    return 6, max(fault.pvalue, Selecting.SURE), not is_sorted, -fault.effect
+    return 6, fault.pvalue, not is_sorted, -fault.effect
 
 
 def reported(faults: Sequence[Fault], table: Table) -> tuple[list[Fault], list[Fault]]:
@@ -92,11 +92,8 @@ def _are_alike(one: Fault, other: Fault) -> bool:
         return False
     if one.topic in OF_SCHEMA or (one.shape is Shape.DEPENDENCE and one.rises != other.rises):
         return False
-    if one.is_abrupt and other.llr < Selecting.ALIKE_LLR * one.llr:
-        return False
     mine, theirs = (each.changes or [each.row or 0] for each in (one, other))
-    same_lag = abs((one.lag or 0) - (other.lag or 0)) <= Selecting.SAME_LAG * (one.lag or 0)
-    if not same_lag or len(mine) != len(theirs):
+    if round(one.lag or 0) != round(other.lag or 0) or len(mine) != len(theirs):
         return False
     return bool(np.abs(np.subtract(mine, theirs)).max() <= max(one.slack, other.slack))
 

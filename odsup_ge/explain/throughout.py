@@ -12,7 +12,7 @@ from odsup_ge.explain.effects.sorting import is_one_way
 from odsup_ge.explain.fault import APART, Cause, Fault
 from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.symptoms import as_labels, flag_of
-from odsup_ge.explain.tuning import Accounting, Scaling, Sorted
+from odsup_ge.explain.tuning import Accounting, Scaling
 from odsup_ge.metrics.catalog import INDEX, OF_RECORDS
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.labels import COMMON_LABELS
@@ -22,21 +22,6 @@ _LABEL_RANKS = {INDEX[f"labels.share.{rank}"]: rank for rank in range(COMMON_LAB
 _OF_SCALE = (Topic.SIZE, Topic.LEVEL, Topic.SPREAD, Topic.ROUGHNESS, Topic.OUTLIERS, Topic.LEAP)
 _IN_EVERY_ROW = (Topic.SIZE, Topic.LEVEL, Topic.LENGTH)  # if they are gross
 _OVERALL = [INDEX[key] for key in ("size", "negatives", "zeros")]
-_MAJOR = (
-    *APART,
-    Topic.MEMBERS,
-    Topic.LABELS,
-    Topic.LENGTH,
-    Topic.SIZE,
-    Topic.SIGN,
-    Topic.ZEROS,
-    Topic.OUTLIERS,
-)
-
-
-def is_minor(fault: Fault) -> bool:
-    """Whether a fault along the rows, which ranks can show, could be its cause."""
-    return fault.topic not in _MAJOR and fault.cause is not Cause.LOST_LABEL
 
 
 def throughout(suspect: Suspect, deviations: Sequence[Deviation]) -> list[Fault]:
@@ -66,15 +51,13 @@ def _cause(suspect: Suspect, left: Sequence[Deviation]) -> Fault:
     if first.topic in (*APART, Topic.MEMBERS):
         return _fault(first, suspect)
     if (rises := suspect.metric("rises")) and any(d.metric not in _OVERALL for d in left):
-        up, usual = as_share(np.array([rises.observed, rises.expected])).tolist()
-        if is_one_way(up, 1 - up) and abs(up - usual) > Sorted.UNUSUAL and rises in suspect.moved:
+        up = float(as_share(np.array(rises.observed)))
+        if is_one_way(up, 1 - up) and rises in suspect.moved:
             return Fault(topic=Topic.SORTED, effect=rises.effect, rises=up > 0.5)
     is_untested = suspect.name not in sample.table.data_columns and Topic.KEY_REPEATS not in topics
     if is_untested and (common := suspect.metric("common")) in suspect.moved and common:
         topic = Topic.STUCK if common.gap > 0 else Topic.VARIETY  # it is constant now, or a key
         return _in_every_row(_fault(common, suspect, topic), suspect)
-    if is_untested and topics & {Topic.TIES, Topic.STUCK}:
-        return _fault(first, suspect, Topic.STUCK)
     scaled = _scaled(suspect) if topics & {*_OF_SCALE} else None
     if scaled and (first.topic in _OF_SCALE or scaled.effect > Scaling.LARGE):
         return scaled  # new units also give whole numbers new labels

@@ -12,11 +12,10 @@ from odsup_ge.metrics.metric import Topic
 class Selecting:
     """A few findings, each convincing alone, so that the reader is not sent after noise."""
 
-    MOST_FINDINGS, MOST_IN_COLUMN = 6, 2
+    MOST_FINDINGS = 6
     # The strongest columns of the plain test, those of a baseline, and a column's features. Each
     # costs a search.
     MOST_COLUMNS, MOST_SUSPECTS, MOST_FEATURES = 48, 12, 4
-    SURE = 1e-100  # smaller p-values differ by which bound was used, not by the evidence
     # A change of level also moves the spread, the distribution and the ties, so their llr counts
     # for less: in the search, and in the table of effects.
     DISCOUNTS: ClassVar = {Topic.SPREAD: 0.6, Topic.DISTRIBUTION: 0.2, Topic.TIES: 0.7}
@@ -27,25 +26,17 @@ class Selecting:
     BESIDE, TWIN = 0.3, 3
     FEW_CHANGES = 3  # a series with more ranks by the llr of so many
     FAINT_LLR = 10.0  # the most that a change counts for if the search did not find it
-    SHARP = 0.5  # the share of its series' variance that an unmistakable change explains
     SMOOTH = 0.5  # the autocorrelation with which a series repeats its values by itself
     FEWEST_CYCLES = 1.8  # a slower wave is a drift
-    # Columns are reported together if their lags differ by less than this share, and the weaker
-    # has this share of the llr.
-    SAME_LAG, ALIKE_LLR = 0.02, 0.2
     SAME_OUTAGE = 0.7  # of the rows of two outages must be in both
 
 
 class Pooling:
-    """When the columns together say much more than any one, they are reported as one finding.
+    """When the columns together say much more than any one, they are reported as one finding."""
 
-    The more that one column says by itself, the more they must say to overrule it.
-    """
-
-    UNMISTAKABLE = 1e-6  # a column with a larger p-value is overruled by one...
-    TIMES_SMALLER = 30  # ...this many times smaller;
-    POWER = 2.5  # an unmistakable one, by its p-value to this power;
-    NEVER_BELOW = 1e-15  # and one below this, never.
+    TIMES_SMALLER = 30  # than a column's p-value, for theirs to overrule it
+    NEVER_BELOW = 1e-15  # a column with a smaller p-value is never overruled
+    UNMISTAKABLE = 1e-6  # and one with less than this is not blamed again in a pair
     FALSE_DISCOVERY_RATE = 0.03  # among the columns that are named
 
 
@@ -55,7 +46,7 @@ class Copies:
     TIMES_EXPECTED = 4  # with fewer repeats than this, they may be only a drift of few values
     OTHER_EFFECT = 2  # times the share of copies: a fault this large does not come from them
     REPLAY_COVERS = 0.9  # of all repeats, for a replay to win when both p-values are at the floor
-    BLOCK_SHARE, SHORTEST_BLOCK = 0.4, 3  # of a replay's copies must follow one another
+    BLOCK_SHARE = 0.4  # of a replay's copies must follow one another
     # Retries lie right after their originals, where the repeats of a smooth series or of a group
     # spread over the first few windows. Such rows are this alike, or change this seldom.
     ADJACENT_SHARE, NEARBY_WINDOWS, ALIKE, GROUPED = 0.75, 3, 0.3, 0.5
@@ -74,7 +65,6 @@ class Sorted:
     """Sorted rows seldom go against their direction. Nor does a sawtooth, but it has no trend."""
 
     SHARE_AGAINST = 0.025
-    UNUSUAL = 0.2  # from the share of upward steps that a baseline expects
     STEP_EXPLAINS = 0.4
     GROUP_EXPLAINS = 0.9  # of a category's indicator, by one interval of rows
     TEXT_CHANGES = 4  # of the first letter; fewer may be a change of format
@@ -82,32 +72,28 @@ class Sorted:
 
 
 class Grouping:
-    """Values come in groups if there are so many, in so many runs, and if they equal the one
-    before this much more often than chance would have it."""
+    """Values come in groups if there are so many, and if they equal the one before this
+    much more often than chance would have it."""
 
-    VALUES, RUNS, SAME = 6, 16, 0.15
+    VALUES, SAME = 6, 0.15
 
 
 class Penalty:
     """The llr that a rival must pay for the places, lags or bands that it could have chosen."""
 
-    STEP, INTERVAL, PER_FEATURE = 2.2, 8.0, 0.5
-    LAG_ONE, SINGLE_LAG, BAND = 2, 3, 4
+    STEP, INTERVAL = 2.2, 8.0
+    LAG_ONE, BAND = 2, 4
 
 
 class Rivalry:
     """The choice between a change and dependence, in the table of effects."""
 
-    # A change makes neighbours alike by just the share of variance that it explains. With this
-    # share of their correlation, it wins.
-    EXPLAINS_LAG_ONE = 0.8
-    # Otherwise it needs evidence of its own: in a band this wide, a contrast or the burst scan,
-    # a p-value near the view's least, or small in itself.
-    WIDE_BLOCK, NEAR_LEAST, SMALL = 8, 100, 1e-6
+    # A change needs evidence of its own: in a band this wide, a contrast or the burst scan, a
+    # p-value within this factor of the view's least.
+    WIDE_BLOCK, NEAR_LEAST = 8, 100
     # Any step or drift shows in the widest bands too, so they must do better to be the cause.
     WIDEST_SHARE, WIDEST_DISCOUNT = 1 / 32, 0.7
     CLEAR_LAG_ONE = 1e-4  # lag 1 is the plainest thing to report whenever it is clearly there
-    LAG_ONE_SHARE = 0.6  # of a longer lag's correlation; with more, that lag is only its tail
     STRONG_CYCLE = 0.3  # of the variance
 
 
@@ -119,7 +105,6 @@ class Searching:
     ROUGH_CUTS = 100  # between which an interval is first sought
     MOST_EXPLAINED = 0.95  # beyond this every shape fits, and the simplest should win
     FLAG_TOLERANCE = 0.001
-    NEARLY_AS_EVEN, TRIMMED = 1.08, 0.02
     LEAST_LLR = 0.8  # for each change, times the log of its places
     BACK = 0.4  # of its steps: an interval that ends this near where it began has gone back
     # How many rows off any change may be placed, and a shift of one standard deviation beyond that.
@@ -162,13 +147,13 @@ class Stepping:
     KEPT_BY_KURTOSIS = ((3, 4, 7.5), (0.0, 0.55, 1.0))  # and so much more for heavy tails
     SLIGHT, SLIGHT_SHARE = 0.55, 1.0  # a step this small beside the largest pays this much more
     # Beyond half the log of the length. A wave pays twice.
-    LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
+    CURVE_PENALTY, WAVE_PENALTY = 2.0, 3.0
     FAST_CYCLES = 5
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well
-    # by the choice of their places, so it is favoured by this much for each beyond a few.
-    STRONGEST_TRIED, WANDERING_FAVOUR, FEW_STEPS = (0, 1, 2, 4), 1.2, 2
+    # by the choice of their places, so it is favoured by this much for each.
+    STRONGEST_TRIED, WANDERING_FAVOUR = (0, 1, 2, 4), 1.2
     WANDERING_AUTOCORRELATIONS = (0.9, 0.96, 1.0)
     WANDERING_NOISES = (0.3, 0.45, 0.6, 0.72, 0.82, 0.9)
     DEGREE, MOST_WAVES, FREQUENCIES_PER_VALUE = 4, 4, 16
@@ -188,12 +173,10 @@ class Stepping:
 class Accounting:
     """A rival's *merit* is the share of the deviations that goes away without its rows."""
 
-    ENOUGH, NEARLY_ALL = 0.5, 0.8  # the merit that a rival needs, and that a placeholder does
+    ENOUGH = 0.5  # the merit that a rival needs
     AS_GOOD = 0.15  # less merit than the best
-    MORE_ROWS = 3  # times those of a condition: an interval that needs so many says less
     FEWEST_ROWS, MOST_ROWS = 8, 0.95  # that must be left, and the share that may be left out
-    SHRUNK = 0.75  # of a deviation may be left in a part of the batch...
-    GROSS = 0.5  # ...unless it still has this effect
+    GROSS = 0.5  # an effect that is too large to be the side effect of another fault
     SHOWN = 0.25  # of its gap: a sample that measures a deviation this closely shows it
 
 

@@ -80,3 +80,35 @@ def test_an_accepted_step_is_no_slow_change_and_hides_none():
         batches[time] = times_100(rows) if number >= 14 else rows
     (note,) = replayed(batches).to_dict()["slow_changes"]
     assert re.match(r"The mean of 'amount' rose by [234]\d%", note["message"])
+
+
+def notes_of(pool, levels):
+    """The slow changes of a series whose amounts are multiplied by the exponent of `levels`."""
+    times = [BatchTime(day(n).to_pydatetime(), TimeSource.DECLARED) for n in range(len(levels))]
+    series = Series.of([pool[0]] * len(levels), times)
+    series.estimates.values[:, 0, INDEX["mean"]] *= np.exp(levels)
+    series.estimates.errors[:, 0, INDEX["mean"]] *= 1e-3
+    return slow_changes(series, np.zeros(len(levels), bool), 0)
+
+
+def test_a_level_that_only_wanders_a_little_is_seldom_named(pool):
+    noises = np.random.default_rng(0).normal(0, 0.03, (200, 120))
+    named = sum(bool(notes_of(pool, signal.lfilter([1], [1, -0.4], x)[60:])) for x in noises)
+    assert named <= stats.binom.isf(0.001, len(noises), 0.05)  # one series in 20
+
+
+DAYS = np.arange(40)
+FAINT_NOISE = np.random.default_rng(0).normal(0, 0.001, len(DAYS))
+
+
+@pytest.mark.parametrize(
+    ("levels", "is_named"),
+    [
+        (0.002 * DAYS + 0.1 * (DAYS % 7), True),
+        (0.005 * DAYS + 3 * (DAYS == 8), True),
+        (0.0001 * DAYS, False),
+    ],
+    ids=["under a weekly season", "beside a spike", "too slight to matter"],
+)
+def test_which_drifts_are_named(pool, levels, is_named):
+    assert bool(notes_of(pool, levels + FAINT_NOISE)) == is_named

@@ -144,5 +144,5 @@ class Cusum:
         return self._change(shape, llr, explained, int(self.cuts[start]), int(self.cuts[stop]))
 
     def _change(self, shape: Shape, llr: float, explained: float, start: int, stop: int) -> Change:
-        penalty = _PENALTIES[shape] + Penalty.PER_FEATURE * (len(self.running) - 1)
+        penalty = _PENALTIES[shape]
         return Change(shape, float(llr * self.information - penalty), explained, start, stop)

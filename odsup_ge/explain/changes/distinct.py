@@ -21,7 +21,7 @@ def distinct_changes(changes: Sequence[Fault], stuck: Fault | None) -> list[Faul
     for change in sorted(filter(None, [stuck, *changes]), key=_precedence, reverse=True):
         if not any(_is_side_of(other, change) for other in chosen):
             chosen.append(change)
-    return chosen[: Selecting.MOST_IN_COLUMN]
+    return chosen
 
 
 def _is_rounded(ties: Fault, stuck: Fault) -> bool | None:
@@ -42,7 +42,7 @@ def _precedence(change: Fault) -> tuple[int, float]:
     """What is plain to see comes first: an outage, and then a stuck value."""
     if (found := change.segmentation) is None:
         return 1, change.llr
-    if change.topic in OF_CELLS and found.explained > Selecting.SHARP:
+    if change.topic in OF_CELLS:
         return 2, change.llr
     discount = Selecting.DISCOUNTS.get(change.topic, 1)
     if (found.shortest > Stepping.SHORTEST and not change.factor) or not change.is_abrupt:
@@ -51,7 +51,7 @@ def _precedence(change: Fault) -> tuple[int, float]:
 
 
 def _is_side_of(chosen: Fault, change: Fault) -> bool:
-    """Whether it is slight beside the chosen one, or starts where that changes or is stuck."""
+    """Whether it is slight beside the chosen one, or starts where that changes."""
     row = change.row or 0
     if change.topic in OF_CELLS:
         return abs(row - (chosen.row or 0)) <= change.slack
@@ -59,9 +59,5 @@ def _is_side_of(chosen: Fault, change: Fault) -> bool:
         is_twin = change.topic is chosen.topic and not change.factor
         if change.llr < (Selecting.TWIN if is_twin else Selecting.BESIDE) * chosen.llr:
             return True
-    if chosen.topic is Topic.STUCK and (chosen.row or 0) <= row < (chosen.stop or 0):
-        return True
     apart = np.abs(np.array([chosen.row, *chosen.changes]) - row).min()
-    if chosen.topic is Topic.NULLS:  # a smooth series has moved on by the end of an outage
-        return bool(apart <= chosen.slack) and not change.factor
     return bool(apart <= 2 * max(change.slack, chosen.slack))

@@ -69,12 +69,11 @@ def plan_for(lead: Lead, analysis: Analysis, sample: Sample) -> Plan:
     # Any change in a flag makes long runs, so a flag is never called stuck.
     plan.may_stick = spec.is_key or (repeats.has_ties and values.n_values > 2)
     plan.may_stick &= bool(reading) or Topic.STUCK in lead.topics
-    if values.n_values >= Grouping.VALUES and repeats.rises + repeats.falls >= Grouping.RUNS:
+    if values.n_values >= Grouping.VALUES:
         plan.is_grouped = bool(repeats.share_same > shares @ shares + Grouping.SAME)
     if spec.kind is Kind.NUMBER and values.n_values > 2:
         plan.sizes = [ColumnSeries(column, s) for s in (Signal.SIZE, Signal.MOVE, Signal.NEGATIVE)]
     wanted = {reading.topic} if reading else {*lead.topics}
-    wanted -= {Topic.TIES} if reading and not reading.is_change else set()
     for place, each in enumerate(_every_series(lead, analysis, sample, plan)):
         is_wanted = wanted & {*([each.topic] if each.shows is None else each.shows)}
         if not each.forms or (spec.is_key and each.topic is not Topic.NULLS):
@@ -117,8 +116,7 @@ def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) ->
     yield Planned(Topic.NULLS, signal(Signal.NULL, spec.has_nulls), Screens.MISSING)
     infinite = signal(Signal.INFINITE, cells.is_infinite.any())
     yield Planned(Topic.INFINITIES, infinite, Screens.MISSING)
-    screen = None if has_signs else Screens.SIZE
-    yield Planned(Topic.LEVEL, signal(Signal.SIZE), screen, [Topic.SIZE])
+    yield Planned(Topic.LEVEL, signal(Signal.SIZE), Screens.SIZE, [Topic.SIZE])
     yield Planned(Topic.LEVEL, signal(None), Screens.VALUE, ())
     yield Planned(Topic.SPREAD, signal(Signal.MOVE), Screens.MOVE, [Topic.ROUGHNESS])
     for feature in own[aspects[own] == Aspect.TIES].tolist() * (spec.kind is Kind.NUMBER):

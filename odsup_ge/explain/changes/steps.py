@@ -127,7 +127,7 @@ def _beyond_wandering(values: Array, fit: Regression, llrs: Array) -> Array:
     for count in [count for count in Stepping.STRONGEST_TRIED if count < len(ranks)]:
         is_kept = ranks < count
         rest = values - fit.jumps[is_kept] @ (np.arange(n) >= fit.steps[is_kept, None])
-        favour = Stepping.WANDERING_FAVOUR * (len(ranks) - count - Stepping.FEW_STEPS)
+        favour = Stepping.WANDERING_FAVOUR * (len(ranks) - count)
         costs[count] = _wandering_cost(rest) + fit.penalties[is_kept].sum() - favour
     return np.asarray(ranks < min(costs, key=costs.__getitem__))
 
@@ -167,7 +167,6 @@ def _smooth_terms(values: Array) -> tuple[Terms, Regression]:
     curves = np.vstack([polynomials, curves[1:]])
     periods = np.append(np.full(len(polynomials), np.nan), 1 / np.repeat(waves, 2))
     penalties = np.where(np.isnan(periods), Stepping.CURVE_PENALTY, Stepping.WAVE_PENALTY)
-    penalties[0] = Stepping.LINE_PENALTY
     every = Terms(curves, penalties + np.log(n) / 2, periods, np.zeros(n))
     fit = Regression.best(values, every, np.empty(0, int), Places(n, 1, 1))
     kept = curves[fit.terms], every.penalties[fit.terms], periods[fit.terms]

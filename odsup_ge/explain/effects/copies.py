@@ -72,7 +72,7 @@ def replayed_block(analysis: Analysis, echo: Echo) -> Fault | None:
         return start, stop, int(is_new[start:stop].sum())
 
     start, stop, length = analysis.batch.apply(block, positions)
-    if length < max(Copies.BLOCK_SHARE * min(echo.copies, len(later)), Copies.SHORTEST_BLOCK):
+    if length < Copies.BLOCK_SHARE * min(echo.copies, len(later)):
         return None
     stop = max(stop, start + echo.copies) if stop == len(later) else stop  # it may go on
     start, stop = echo.first_row + start, min(echo.first_row + stop, n_rows)

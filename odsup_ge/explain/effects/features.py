@@ -49,10 +49,6 @@ def feature_fault(analysis: Analysis, feature: int) -> Fault:
     view = int(np.searchsorted(analysis.evidence.model.singles, feature))
     spectrum = next(iter(np.flatnonzero(analysis.traits.scanned == feature).tolist()), None)
     found, topic = view_fault(analysis, view, [feature], spectrum), topic_of(analysis, feature)
-    if topic is Topic.LEVEL and found.is_change:  # it wanders more where the spread has grown
-        parts = on_grid(analysis, feature).between([found.row or 0, found.stop or 0])
-        noisiest = (parts.powers[2] / np.maximum(parts.counts, 1) - parts.means**2).max()
-        found = replace(found, llr=found.llr / max(noisiest / parts.variance, 1))
     return replace(found, topic=topic, feature=feature, weights=((feature, 1.0),))
 
 
@@ -63,10 +59,10 @@ def view_fault(analysis: Analysis, view: int, features: list[int], spectrum: int
     """
     evidence, grids = analysis.evidence, [on_grid(analysis, feature) for feature in features]
     rivals, change = [_dependence(analysis, view, len(features))], Cusum.of(*grids).best()
-    lag_one, cells = abs(rivals[0].correlation or 0), evidence.cells[view]
+    cells = evidence.cells[view]
     backing = cells[np.count_nonzero(evidence.model.windows.blocks < Rivalry.WIDE_BLOCK) : -1].min()
     if spectrum is not None:
-        rivals += _single_lags(analysis, spectrum, len(features), lag_one)
+        rivals += _single_lags(analysis, spectrum, len(features))
         backing = min(backing, evidence.bursts.adjusted[spectrum])
         # A short interval may fall between the cuts of the grid.
         _, start, length, squares = (part[spectrum] for part in analysis.summary.spectra.bursts)
@@ -75,9 +71,8 @@ def view_fault(analysis: Analysis, view: int, features: list[int], spectrum: int
         if llr > change.llr and evidence.bursts.adjusted[spectrum] < 1:
             change = Change(Shape.INTERVAL, llr, squares / n_values, *ends)
     rival = max(rivals, key=lambda fault: fault.llr)
-    is_backed = backing < max(Rivalry.NEAR_LEAST * cells.min(), Rivalry.SMALL)
-    explains_lag_one = rival.lag == 1 and change.explained > Rivalry.EXPLAINS_LAG_ONE * lag_one > 0
-    if not ((change.llr >= rival.llr and is_backed) or explains_lag_one):
+    is_backed = backing <= Rivalry.NEAR_LEAST * cells.min()
+    if not (change.llr >= rival.llr and is_backed):
         return rival
     is_inside = (grids[0].cuts[1:] > change.start) & (grids[0].cuts[:-1] < change.stop)
     weights = tuple(zip(features, (grid.sums[is_inside].sum() for grid in grids), strict=True))
@@ -103,14 +98,14 @@ def _dependence(analysis: Analysis, view: int, n_features: int) -> Fault:
     return replace(alike, lag=int(model.windows.blocks[best]))
 
 
-def _single_lags(analysis: Analysis, spectrum: int, n_features: int, lag_one: float) -> list[Fault]:
+def _single_lags(analysis: Analysis, spectrum: int, n_features: int) -> list[Fault]:
     cycles, lags = analysis.evidence.cycles, analysis.evidence.lags
     n_values, found = analysis.chunks.n_rows * n_features, []
     of_cycle, correlation = cycles.peaks.effects[spectrum], float(lags.peaks.effects[spectrum])
-    if lags.adjusted[spectrum] < 1 and lag_one < Rivalry.LAG_ONE_SHARE * abs(correlation):
+    if lags.adjusted[spectrum] < 1:
         lag = int(lags.peaks.places[spectrum])
         paired = 1 - lag / analysis.chunks.longest  # the share of rows that have a partner
-        llr = normal_llr(correlation**2 / paired, n_values) - Penalty.SINGLE_LAG - np.log(lag)
+        llr = normal_llr(correlation**2 / paired, n_values) - np.log(lag)
         facts = {"lag": lag, "correlation": correlation, "rises": correlation > 0, "llr": llr}
         found.append(Fault(topic=Topic.LEVEL, shape=Shape.DEPENDENCE, **facts))
     if cycles.adjusted[spectrum] < 1:

@@ -51,9 +51,7 @@ def _pvalue(reading: Fault) -> float:
 
 def _to_overrule(pvalue: float) -> float:
     """The p-value that the columns together need, to be reported in place of one that has this."""
-    if pvalue > Pooling.UNMISTAKABLE:
-        return pvalue / Pooling.TIMES_SMALLER
-    return pvalue**Pooling.POWER if pvalue > Pooling.NEVER_BELOW else 0.0
+    return pvalue / Pooling.TIMES_SMALLER if pvalue > Pooling.NEVER_BELOW else 0.0
 
 
 def _columns(
@@ -61,8 +59,6 @@ def _columns(
 ) -> Iterator[Fault]:
     owners = analysis.encoding.owners
     pvalues, effects = (part[: len(owners)] for part in strengths.features)
-    if has_copies:
-        pvalues = np.where(analysis.encoding.aspects[: len(owners)] == Aspect.TIES, np.inf, pvalues)
     least, largest = strengths.of_columns(owners, pvalues, limit)
     for column in np.lexsort([-largest, least])[: Selecting.MOST_COLUMNS].tolist():
         if least[column] > limit or not np.isfinite(least[column]):
@@ -86,13 +82,12 @@ def _rivals(
     if pvalues.run <= limit and (run := repeats.run).is_null:
         outage = Fault(topic=Topic.NULLS, shape=Shape.INTERVAL, llr=-run.log_pvalue)
         return [*faults, replace(outage, row=run.start, stop=run.start + run.length)]
-    is_flag = sample.cells_at(column).groups[0].n_values <= 2  # any change in one makes repeats
-    if (pvalues.run if has_copies else min(pvalues)) > limit or (is_flag and faults):
+    if (pvalues.run if has_copies else min(pvalues)) > limit:
         return faults
     again = replace(nearby_repeats(repeats.gaps, analysis.chunks.longest), shape=Shape.DEPENDENCE)
     again = replay(repeats.echo) if pvalues.echo < min(pvalues.near, pvalues.run) else again
     smoothness = [c.correlation or 0 for c in faults if c.topic is Topic.LEVEL and c.lag == 1]
-    if max(smoothness, default=0) >= Copies.SLOW_SERIES * again.count / analysis.chunks.n_rows:
+    if smoothness and max(smoothness) >= Copies.SLOW_SERIES * again.count / analysis.chunks.n_rows:
         return faults
     first = int(np.searchsorted(analysis.encoding.owners, column))
     return [*faults, replace(again, topic=Topic.REPEATS, feature=first)]
@@ -113,7 +108,7 @@ def _pairs(
         strength = (table.adjusted[i], table.reported_effects[i])
         pairs.append((*strength, table.columns[i].tolist(), table.features[i], table.places[i]))
     blamed, faults = {fault.columns[0]: _pvalue(fault) for fault in own}, []
-    pairs.sort(key=lambda pair: (max(pair[0], Selecting.SURE), -pair[1]))
+    pairs.sort(key=lambda pair: (pair[0], -pair[1]))
     following = Fault(topic=Topic.FOLLOWING, shape=Shape.DEPENDENCE)
     for pvalue, effect, columns, feature, lag in pairs:
         alone = min(blamed.get(names[column], np.inf) for column in columns)

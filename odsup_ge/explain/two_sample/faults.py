@@ -51,13 +51,13 @@ def _accounts_for(fault: Fault, kept: Array | None, deviation: Deviation, sides:
 
 
 def _next_fault(sides: Sides, left: Sequence[Deviation]) -> Found:
-    """A column comes before its pairs unless they show far more, and the pooled views are last."""
+    """A column comes before its pairs, and the pooled views are last."""
     if (first := next((each for each in left if each.columns), None)) is None:
         return _pooled(sides), [*left]
     singles = [each for each in left if len(each.columns) == 1 and each.columns[0] in first.columns]
     if first.columns[1:]:
         alone = [each for each in singles if sides.look(each) is not Look.SEGMENT]
-        if not alone or singles[0].score < first.score / 2:
+        if not alone:
             return _relation(first, sides, left)
         first = alone[0]
     return in_column([each for each in singles if each.columns == first.columns], sides)

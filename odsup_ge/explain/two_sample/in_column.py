@@ -45,7 +45,6 @@ def in_column(own: Sequence[Deviation], sides: Sides) -> Found:
         is_likeliest = flag is own[0] or _is_novel(flag) or flag.observed == 0
         # Any shift brings new values, but not just one that the other table comes nowhere near.
         is_placeholder = novel == [flag] and flag.expected == 0 and fault.topic is Topic.OUTLIERS
-        is_placeholder &= whole.topic is not Topic.SIZE
         is_placeholder |= novel == [flag] and flag.observed > 0.5
         is_outdone = whole.rows.segment or (whole.factor and kept[sides.both[0]].mean() < 0.5)
         is_rival = is_enough and is_likeliest and not is_outdone
