@@ -130,7 +130,8 @@ class Options:
     min_effect: float = _option(0.0, _valid_min_effect)
     method: str = _option(METHODS[0], _valid_method)
     seed: int = _option(0, valid_seed)
-    baseline: Any = field(default=None, metadata={"validate": _valid_baseline})  # or its path
+    # A `Baseline`, or its path or text until `with_baseline_opened`.
+    baseline: Any = field(default=None, metadata={"validate": _valid_baseline})
     by: tuple[Hashable, ...] = _column_names()
     show_values: bool = _option(False, _valid_show_values)
     batch_time: datetime | None = field(default=None, metadata={"validate": valid_batch_time})
@@ -144,6 +145,8 @@ class Options:
     key: tuple[Hashable, ...] = _column_names()
     # No option of the user's: whatever measures a batch for a baseline sets it, to a `Known`.
     known: Any = field(default=None, compare=False, repr=False)
+    # Nor is this, which stands for a baseline that is too large to go to Spark's executors.
+    has_left_baseline: bool = field(default=False, compare=False, repr=False)
     # Nor is this `Dialect`, in which `Finding.where` is written.
     dialect: Any = field(default=None, compare=False, repr=False)
 
@@ -157,6 +160,11 @@ class Options:
         return self.known is not None and self.known.is_of_baseline
 
     @property
+    def may_lack_columns(self) -> bool:
+        """Against a baseline, a lost column is a finding."""
+        return self.baseline is not None or self.has_left_baseline
+
+    @property
     def compared_with(self) -> str:
         """The option that gives a second table, if any does."""
         return next((name for name in TABLE_OPTIONS if getattr(self, name) is not None), "")
@@ -166,9 +174,8 @@ class Options:
         return {option: getattr(self, option) for option in COLUMN_OPTIONS}
 
     def required_columns(self) -> dict[str, tuple[Hashable, ...]]:
-        """The named columns without which there is no test. With a baseline, a lost column is a
-        finding."""
-        return self.named_columns() | ({} if self.baseline is None else {"columns": ()})
+        """The named columns without which there is no test."""
+        return self.named_columns() | ({"columns": ()} if self.may_lack_columns else {})
 
 
 _DEFINITIONS = {each.name: each.metadata for each in fields(Options) if each.metadata}

@@ -45,7 +45,7 @@ class Example(TypedDict):
     cells: list[list[str | None]]
 
 
-class History(TypedDict):
+class MetricHistory(TypedDict):
     """One number in each of a baseline's batches, oldest first, and in this batch."""
 
     finding: int | None  # index into `findings`; None for the most unusual number of a good batch
@@ -80,5 +80,5 @@ class PlotData(TypedDict):
     traces: list[Trace]
     untold: NotRequired[list[Mark]]
     examples: NotRequired[list[Example]]
-    histories: NotRequired[list[History]]  # with a baseline
+    histories: NotRequired[list[MetricHistory]]  # with a baseline
     bars: NotRequired[list[Bars]]  # with a second table

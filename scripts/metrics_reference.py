@@ -7,7 +7,7 @@ from itertools import groupby
 
 from odsup_ge.explain.fault import KIND_OF
 from odsup_ge.metrics.catalog import METRICS
-from odsup_ge.metrics.metric import Direction, Metric, Source, Subjects, Transform
+from odsup_ge.metrics.metric import Direction, Metric, MetricSource, Subjects, Transform
 
 OPENING = """\
 # Metrics
@@ -51,9 +51,9 @@ def section_of(metric: Metric) -> str:
     of_column, of_clock, of_rows, of_overlap, for_forecast = SECTIONS
     if not (metric.topic and metric.weight):
         return for_forecast
-    if metric.compute.source is Source.CLOCK:
+    if metric.compute.source is MetricSource.CLOCK:
         return of_clock
-    if metric.compute.source is Source.SKETCH:
+    if metric.compute.source is MetricSource.SKETCH:
         return of_overlap
     return of_rows if metric.compute.subjects is Subjects.ROWS else of_column
 

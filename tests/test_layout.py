@@ -2,6 +2,7 @@
 
 import ast
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.support import REPOSITORY
@@ -64,3 +65,9 @@ def test_the_engine_needs_only_numpy_and_scipy():
         for other in imported
     }
     assert packages - sys.stdlib_module_names == {"numpy", "scipy", "odsup_ge"}
+
+
+def test_no_two_classes_share_a_name():
+    tops = (node for path in FILES.values() for node in ast.parse(path.read_text("utf-8")).body)
+    counts = Counter(node.name for node in tops if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -16,12 +16,12 @@ ASSERTION = "expect_column_values_to_be_iid"
 _PLACEHOLDER = re.compile(r"%%|%(?:\([^)]*\))?[sbt]|\?")
 
 
-class Checked(NamedTuple):
+class LineageFacts(NamedTuple):
     sources: list[Any]  # the paths, URLs or globs that were given
     verdict: Verdict | None = None  # None if the batch could not be tested
 
 
-def lineage_of(operator: Any, checked: Checked) -> Any:
+def lineage_of(operator: Any, checked: LineageFacts) -> Any:
     """The provider need not be installed, so it is imported only when it asks."""
     from airflow.providers.openlineage.extractors import OperatorLineage
     from openlineage.client.event_v2 import InputDataset

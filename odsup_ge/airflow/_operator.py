@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from odsup_ge._options import OPTION_NAMES, Holidays, Options, Rules, Time, Tolerances
 from odsup_ge.airflow._compat import AirflowFailException, AirflowSkipException, BaseOperator
-from odsup_ge.airflow._lineage import Checked, lineage_of
+from odsup_ge.airflow._lineage import LineageFacts, lineage_of
 from odsup_ge.airflow._locations import as_path, source_entries
 from odsup_ge.airflow._report import (
     HistoryLink,
@@ -182,7 +182,7 @@ class IidCheckOperator(BaseOperator):
         self.history_report = history_report
         self.history_report_url = history_report_url
         self.offending_rows = offending_rows
-        self._checked: Checked | None = None
+        self._checked: LineageFacts | None = None
 
     def execute(self, context: Context) -> dict[str, Any]:
         # Imported here, so that parsing a DAG file does not load pandas.
@@ -202,7 +202,7 @@ class IidCheckOperator(BaseOperator):
             sources = [] if self.source is None else source_entries(self.source, self.conn_id)
             options, others = self._with_other_table(options)
             report, rows = self._targets([*sources, *others, *filter(None, [baseline])])
-            self._checked = Checked(sources)
+            self._checked = LineageFacts(sources)
             batch = self._load(options, context)
             inputs = [*sources, *batch.files, *filter(None, [report, rows])]
             history = history_target(self.history_report, baseline, self._storage_conn_id, inputs)
@@ -219,7 +219,7 @@ class IidCheckOperator(BaseOperator):
 
         recorded_as = addition.record.name if addition else None
         verdict = for_airflow(replace(verdict, feed=self._feed), recorded_as)
-        self._checked = Checked(sources, verdict)
+        self._checked = LineageFacts(sources, verdict)
         explanation = "\n".join(verdict_lines(verdict))
         log = self.log.info if verdict.passed and not verdict.warned else self.log.warning
         log("Checked %s\n%s", batch.description, explanation)

@@ -13,18 +13,18 @@ import numpy as np
 
 from odsup_ge.baseline.bands import EVERY_METRIC
 from odsup_ge.baseline.forecast import WEIGHTS, Accepted, Forecast
+from odsup_ge.baseline.group_forecast import GroupForecast
 from odsup_ge.baseline.group_series import OF_GROUPS, ROWS, GroupSeries
-from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.label_pools import LABEL_METRICS, LabelPool
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.schema import SchemaChange
-from odsup_ge.baseline.scores import Side
+from odsup_ge.baseline.scores import Observation
 from odsup_ge.baseline.series import ABSENT, Series
 from odsup_ge.baseline.tails import Departures, Prediction
 from odsup_ge.baseline.tuning import ORDINARY_FACTOR, Accepting, Forecasting, Tails
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import (
     INDEX,
     IS_COMPARED,
@@ -53,9 +53,11 @@ class _Moves(NamedTuple):
     has_changed: Array  # of each subject
 
     @classmethod
-    def of(cls, side: Side, departures: Departures, stops: Array, anyway: Array | bool) -> _Moves:
+    def of(
+        cls, observation: Observation, departures: Departures, stops: Array, anyway: Array | bool
+    ) -> _Moves:
         """The moves: each metric that is beyond its usual variation, in a subject that changed."""
-        (values, errors, prediction), (_, scores, adjusted) = side, departures
+        (values, errors, prediction), (_, scores, adjusted) = observation, departures
         is_unsure = (scores > Tails.NOTABLE) & (prediction.counts < Forecasting.FEWEST_VALUES)
         has_changed = np.asarray(((adjusted < Accepting.BELOW) | is_unsure).any(axis=-1) | anyway)
         # Also of what is not judged in an IID column, since it will be once the column is not IID.
@@ -121,17 +123,20 @@ class Acceptance:
             found[scores.places] = array
             return found[:-1]
 
-        (values, errors, prediction), (gaps, sizes, adjusted) = scores.sides[0], scores.departures
+        (values, errors, prediction), (gaps, sizes, adjusted) = (
+            scores.observations[0],
+            scores.departures,
+        )
         least_evidence = np.log(len(scores.places) / Accepting.BELOW)
         is_ordered = (by_subject(values)[:, MINUS_LOG_PS] > least_evidence).any(axis=1)
         is_no_longer_iid = is_ordered & (iid.own | iid.repeats)
         prediction = Prediction(by_subject(prediction.metrics, 0), *map(by_subject, prediction[1:]))
-        side = Side(by_subject(values), by_subject(errors), prediction)
+        observation = Observation(by_subject(values), by_subject(errors), prediction)
         gaps, sizes, adjusted = map(by_subject, (gaps, sizes, adjusted))
         has_new_units = np.abs(gaps[:, [INDEX["size"]]]) > np.log(ORDINARY_FACTOR)
         will_pass = is_holiday & IS_SEASONAL & ~has_new_units
         departures = Departures(gaps, sizes * ~will_pass, np.where(will_pass, np.inf, adjusted))
-        moves = _Moves.of(side, departures, start + stops, is_no_longer_iid)
+        moves = _Moves.of(observation, departures, start + stops, is_no_longer_iid)
         moves.is_moved[will_pass] = False
         columns = [series.places[change.column] for change in scores.changes]
         types = series.types
@@ -183,8 +188,8 @@ def accept_in_groups(series: GroupSeries, place: int, time: BatchTime | None, la
     old, values = series.take(range(start, place)), series.estimates.values
     old.estimates.values[~np.less.outer(np.arange(len(old)), stops)] = np.nan
     scores = GroupForecast(old, fewest_values=1).score(series.batches[place], time)
-    is_present = ~np.isnan(values[: place + 1, :, -1, ROWS])
-    moves = _Moves.of(scores.side, scores.departures, start + stops, False)
+    is_present = ~np.isnan(values[: place + 1, :, WHOLE_ROWS, ROWS])
+    moves = _Moves.of(scores.observation, scores.departures, start + stops, False)
     moves.has_changed[~is_present[-1]] = False
     if moves.start <= latest:
         moves.shift(values, OF_GROUPS, moves.has_changed[..., None])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.floors import Sampling
-from odsup_ge.baseline.missing import median, robust_deviation
+from odsup_ge.baseline.nan_statistics import median, robust_deviation
 from odsup_ge.baseline.seasons import Factor, calendar_factors, growth, speed
 from odsup_ge.baseline.smoothing import Smoothed, smoothed
 from odsup_ge.baseline.tails import PastErrors, Prediction
@@ -21,7 +21,7 @@ from odsup_ge.metrics.catalog import IS_COMPARED, METRICS
 EVERY_METRIC = np.arange(len(METRICS))
 
 
-class Past(NamedTuple):
+class Hindcast(NamedTuple):
     """Each past batch against its own forecast, as (batch, series)."""
 
     expected: Array
@@ -55,7 +55,7 @@ class Bands:
     noise: Array  # each series' ordinary step from one batch to the next
     smoothed: Smoothed
     sampling: Sampling
-    past: Past
+    past: Hindcast
     errors: PastErrors
     idle: Array
 
@@ -109,7 +109,7 @@ class Bands:
         level, past = _one_ahead(
             values - foreseen, foreseen, self.noise, noisiness, self.drift, gaps, before
         )
-        past = Past(*map(np.vstack, zip(self.past, past, strict=True)))
+        past = Hindcast(*map(np.vstack, zip(self.past, past, strict=True)))
         sizes = PastErrors.of(past.errors, floors, subjects, self.metrics)
         level, idle = before.then(level), 0 * self.idle
         return replace(self, timeline=timeline, smoothed=level, past=past, errors=sizes, idle=idle)
@@ -195,14 +195,14 @@ def _one_ahead(
     drift: Drift,
     gaps: Array,
     after: Smoothed | None = None,
-) -> tuple[Smoothed, Past]:
+) -> tuple[Smoothed, Hindcast]:
     """The values are `foreseen` by growth and the calendar, and the level follows the `rest`."""
     unseen = drift.within(gaps - 1)
     level = smoothed(rest, noise, noisiness, unseen, after)
     widths = noisiness * _horizon_factor(level.constants, level.counts[:-1], gaps)
     widths = np.hypot(widths, unseen / noise)
     errors = np.where(level.is_start, np.nan, (rest - level.levels[:-1]) / widths)
-    return level, Past(level.levels[:-1] + foreseen, widths, errors)
+    return level, Hindcast(level.levels[:-1] + foreseen, widths, errors)
 
 
 def _of_fitted(part: Array, is_fitted: Array) -> Array:

@@ -20,14 +20,14 @@ from odsup_ge.baseline.timeline import WEEK, Periods, Timeline
 from odsup_ge.baseline.tuning import Calendar
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import DAY, HOUR, BatchTime
-from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, Estimates
+from odsup_ge.metrics.batch_metrics import TEXT_TYPE, WHOLE_ROWS, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
-from odsup_ge.metrics.metric import Source, Topic, as_share
+from odsup_ge.metrics.metric import MetricSource, Topic, as_share
 
 _OFF_CALENDAR, _ORDER, _RELATION = INDEX["calendar"], INDEX["test.order"], INDEX["relation"]
 _STRAY, _MIDDLE, _LAST = (INDEX[f"clock.{key}"] for key in ("stray", "middle", "last"))
 _OF_VALUES = metrics_where(lambda m: m.topic is not Topic.NULLS and m.key != "clock.stray")
-_OF_TIMES = _OF_VALUES & metrics_where(lambda metric: metric.compute.source is Source.CLOCK)
+_OF_TIMES = _OF_VALUES & metrics_where(lambda metric: metric.compute.source is MetricSource.CLOCK)
 _SAYS_FISCAL = re.compile("fisc|fy|period|month|quarter|qtr|year", re.IGNORECASE)
 _ANY = -1  # in place of a label that the past cannot tell
 # By how much the column's own clock may differ from that of the periods: summer time, or a zone.
@@ -131,7 +131,7 @@ class CalendarColumns:
                     values[:, _RELATION] = np.nan  # whatever rises along the rows goes with it
                 columns[subject] = columns[subject]._replace(labels=None)
                 if not np.isnan(values[place, _ORDER]):  # it shows in the views of all columns
-                    values[-1, _ORDER] = np.nan
+                    values[WHOLE_ROWS, _ORDER] = np.nan
             values[place, _OF_TIMES if subject is None else _OF_VALUES] = np.nan
             strays = values[place, _STRAY]
             if strays > 0 and self.rules[subject].excuses(as_share(strays), *self._span(period)):

@@ -16,13 +16,13 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.series import is_one_signed
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.metrics.batch_metrics import BatchMetrics, Column, Estimates
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, ColumnSummary, Estimates
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.metric import Topic, Transform, as_share
 from odsup_ge.metrics.packed_sketches import PackedSketches
@@ -44,7 +44,7 @@ class Detectable(NamedTuple):
     """The smallest changes that reject, by column, in pairs of (down, up). NaN where no such change
     is rejected."""
 
-    columns: dict[str, Column]
+    columns: dict[str, ColumnSummary]
     has_mean: Array
     factors: Array  # by which every value is multiplied
     shifts: Array  # that are added to every value, in standard deviations
@@ -100,9 +100,15 @@ def detectable(
 def _typical(forecast: Forecast, like: BatchMetrics, time: BatchTime | None) -> BatchMetrics:
     """A batch that is just as forecast, with the past's typical sampling errors."""
     scores, series = forecast.score(like, time, is_whole=True), forecast.series
-    n_rows = max(round(float(np.expm1(scores.sides[0].prediction.centres[-1, _ROWS]))), 0)
+    n_rows = max(
+        round(float(np.expm1(scores.observations[0].prediction.centres[WHOLE_ROWS, _ROWS]))), 0
+    )
     places = np.minimum(scores.places, len(series.names))
-    own, past, centres = like.estimates.values, series.estimates, scores.sides[0].prediction.centres
+    own, past, centres = (
+        like.estimates.values,
+        series.estimates,
+        scores.observations[0].prediction.centres,
+    )
     values = np.where(np.isnan(centres), median(past.values)[places], centres)
     values = np.where(IS_TIME | np.isnan(own), own, values)
     errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
@@ -134,7 +140,7 @@ class _Probe:
         return np.where(is_ever, high, np.nan)
 
     def _rejects(self, change: _Change, sizes: Array) -> Array:
-        (values, errors), usual = self.batch.estimates, self._usual.sides[0]
+        (values, errors), usual = self.batch.estimates, self._usual.observations[0]
         moves = np.nan_to_num(change(sizes[:, None], usual.prediction.centres))
         growth = np.where(IS_LEVEL, np.exp(moves[:, [INDEX["deviation"]]]), 1)
         moves = _less_chance(moves, usual.prediction, usual.errors, growth)
@@ -143,14 +149,22 @@ class _Probe:
         return np.asarray(((moves != 0) & (adjusted < self.alpha)).any(axis=1))
 
     def margins(self) -> Array:
-        side = self._usual.sides[0]
-        return _margins(side.prediction, side.errors)
+        observation = self._usual.observations[0]
+        return _margins(observation.prediction, observation.errors)
 
     def row_limits(self) -> Array:
         """The range of the number of rows does not depend on that number, so it needs no search."""
-        side, (low, high) = self._usual.sides[0], self._usual.passing_range(self.alpha)
-        margin = _MARGIN * np.fmax(side.prediction.scales, side.prediction.floors)[-1, _ROWS]
-        limits = np.expm1([low[-1, _ROWS] - margin, high[-1, _ROWS] + margin])
+        observation, (low, high) = (
+            self._usual.observations[0],
+            self._usual.passing_range(self.alpha),
+        )
+        margin = (
+            _MARGIN
+            * np.fmax(observation.prediction.scales, observation.prediction.floors)[
+                WHOLE_ROWS, _ROWS
+            ]
+        )
+        limits = np.expm1([low[WHOLE_ROWS, _ROWS] - margin, high[WHOLE_ROWS, _ROWS] + margin])
         return np.where((limits >= 0) & np.isfinite(limits), limits, np.nan)
 
     @cached_property

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from odsup_ge.baseline.group_forecast import GroupScores
 from odsup_ge.baseline.group_series import MEAN, SPREAD, GroupSeries
-from odsup_ge.baseline.groups import GroupScores
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Rounding
@@ -86,7 +86,7 @@ def own_past_deviations(
 ) -> list[list[Deviation]]:
     """Each group's deviations: every metric of the subjects with a p-value below 1. `labels` are by
     id."""
-    (values, _, prediction), (gaps, sizes, adjusted) = scores.side, scores.departures
+    (values, _, prediction), (gaps, sizes, adjusted) = scores.observation, scores.departures
     far = np.nonzero(adjusted.min(axis=2, initial=np.inf) < 1)
     ranges = prediction.at(far).passing_range(alpha * scores.shares[far])
     ids, found = [*series.places, ""], defaultdict(list)

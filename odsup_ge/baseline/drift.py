@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from odsup_ge.baseline.missing import median, robust_deviation, with_nans
+from odsup_ge.baseline.nan_statistics import median, robust_deviation, with_nans
 from odsup_ge.baseline.seasons import calendar_factors
 from odsup_ge.baseline.series import Series, is_one_signed
 from odsup_ge.baseline.tuning import Drifting

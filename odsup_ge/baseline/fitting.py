@@ -12,8 +12,8 @@ import numpy as np
 
 from odsup_ge.baseline.acceptance import Acceptance, accept_in_groups
 from odsup_ge.baseline.forecast import Accepted, Forecast, extremes_of
+from odsup_ge.baseline.group_forecast import GroupForecast
 from odsup_ge.baseline.group_series import GroupSeries
-from odsup_ge.baseline.groups import GroupForecast
 from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.stretch import Stretch
 from odsup_ge.baseline.timeline import Timeline

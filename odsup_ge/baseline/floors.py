@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, robust_deviation
+from odsup_ge.baseline.nan_statistics import median, robust_deviation
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.tuning import Forecasting, Gross
 from odsup_ge.engine.arrays import Array

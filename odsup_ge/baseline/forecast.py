@@ -11,7 +11,7 @@ import numpy as np
 from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.calendar_columns import CalendarColumns
 from odsup_ge.baseline.floors import sampling_floors, stopping_gross_faults
-from odsup_ge.baseline.groups import GroupForecast
+from odsup_ge.baseline.group_forecast import GroupForecast
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.label_pools import (
     LABEL_METRICS,
@@ -19,10 +19,10 @@ from odsup_ge.baseline.label_pools import (
     fill_label_metrics,
     follow_labels,
 )
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.record_values import RecordValues
 from odsup_ge.baseline.schema import Schema, SchemaChange
-from odsup_ge.baseline.scores import Scores, Side
+from odsup_ge.baseline.scores import Observation, Scores
 from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.timeline import Periods
@@ -30,7 +30,7 @@ from odsup_ge.baseline.tuning import Forecasting
 from odsup_ge.baseline.warned import idle_periods, unlearned
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
-from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import (
     INDEX,
     METRICS,
@@ -107,8 +107,8 @@ class Forecast:
             delivered=self.delivered and self.delivered.then(later),
             groups=self.groups and self.groups.followed_by(batches, periods),
             extremes=tuple(
-                each.followed_by(extremes_of(batches, side, later.calendar), times)
-                for side, each in enumerate(self.extremes)
+                each.followed_by(extremes_of(batches, observation, later.calendar), times)
+                for observation, each in enumerate(self.extremes)
             ),
         )
 
@@ -119,7 +119,8 @@ class Forecast:
     def has_order(self) -> bool:
         """Whether the order of most past batches could be tested."""
         return bool(
-            np.isfinite(self.series.estimates.values[:, -1, INDEX["rows.copies"]]).mean() > 0.5
+            np.isfinite(self.series.estimates.values[:, WHOLE_ROWS, INDEX["rows.copies"]]).mean()
+            > 0.5
         )
 
     def score(
@@ -153,8 +154,10 @@ class Forecast:
         batch = as_one_of_many(group, group.estimates, self.series.calendar)
         highs, lows = (each.score_values(batch, time, unknown) for each in self.extremes)
         left_out = np.tile(OF_DELIVERY, (len(highs.places), 1))
-        left_out[-1] |= bool(unknown)  # with other columns, other rows are equal
-        return replace(highs, sides=[*highs.sides, *lows.sides]).without(left_out)
+        left_out[WHOLE_ROWS] |= bool(unknown)  # with other columns, other rows are equal
+        return replace(highs, observations=[*highs.observations, *lows.observations]).without(
+            left_out
+        )
 
     @with_nans
     def score_values(
@@ -166,16 +169,21 @@ class Forecast:
         places = np.array([*(known.get(name, table + 1) for name in batch.columns), table])
         period = self.series.timeline.periods_of([time])
         batch, given = self.series.calendar.applied(batch, period), batch
-        side = self._side(batch, period, places)
+        observation = self._observation(batch, period, places)
         # The plain test watches the order of an IID column.
         weights = np.where(self.iid_columns.at(places)[:, None] & _IS_ORDER, 0, WEIGHTS)
-        weights[-1] *= np.sqrt(len(batch.columns))
-        weights[np.isnan(side.values - side.prediction.centres)] = 0
+        weights[WHOLE_ROWS] *= np.sqrt(len(batch.columns))
+        weights[np.isnan(observation.values - observation.prediction.centres)] = 0
         return Scores(
-            given, places, [side], weights, [], self.iid_columns.score(side.values, places)
+            given,
+            places,
+            [observation],
+            weights,
+            [],
+            self.iid_columns.score(observation.values, places),
         )
 
-    def _side(self, batch: BatchMetrics, period: Periods, places: Array) -> Side:
+    def _observation(self, batch: BatchMetrics, period: Periods, places: Array) -> Observation:
         values, errors = self.series.like_a_row(batch, period)
         if self.delivered is not None:
             # A batch can repeat a holiday's. But it has changed only if it is unlike both that and
@@ -190,7 +198,7 @@ class Forecast:
         sampling = np.full((len(self.series.names) + 2, len(METRICS)), np.nan)
         sampling[places], n_rows = errors, np.full(len(sampling), batch.n_rows)
         # The error of a count follows from the count that is expected, not from the one that came.
-        expected = self.bands.predict(period, sampling[:-1], n_rows).centres[-1, _ROWS]
+        expected = self.bands.predict(period, sampling[:-1], n_rows).centres[WHOLE_ROWS, _ROWS]
         sampling[-2, _ROWS] = np.exp(-expected / 2)
         metrics, *parts = self.bands.predict(period, sampling[:-1], n_rows)
         padded = np.pad(parts, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
@@ -203,14 +211,16 @@ class Forecast:
             values, prediction, np.append(np.exp(usual), np.nan)[places], length
         )
         prediction = prediction._replace(floors=floors)
-        return Side(values, errors, stopping_gross_faults(prediction, values, prediction.scales))
+        return Observation(
+            values, errors, stopping_gross_faults(prediction, values, prediction.scales)
+        )
 
 
 def extremes_of(
-    batches: Sequence[BatchMetrics], side: int, calendar: CalendarColumns
+    batches: Sequence[BatchMetrics], observation: int, calendar: CalendarColumns
 ) -> list[BatchMetrics]:
     """Each batch as its highest group in every metric, or for side 1 as its lowest."""
-    return [as_one_of_many(each, each.extremes[side], calendar) for each in batches]
+    return [as_one_of_many(each, each.extremes[observation], calendar) for each in batches]
 
 
 def as_one_of_many(
@@ -220,7 +230,7 @@ def as_one_of_many(
     values = np.where(OF_DELIVERY | OF_RECORDS, np.nan, estimates.values)
     dated = np.array([*(name in calendar.rules for name in batch.columns), False])
     if not np.isnan(values[dated, INDEX["test.order"]]).all():  # it shows in the other columns too
-        values[-1, INDEX["test.order"]] = values[:, INDEX["relation"]] = np.nan
+        values[WHOLE_ROWS, INDEX["test.order"]] = values[:, INDEX["relation"]] = np.nan
     values[dated] = np.nan
     columns = {name: column._replace(labels=None) for name, column in batch.columns.items()}
     own = Estimates(values, estimates.errors)

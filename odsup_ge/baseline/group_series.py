@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, robust_deviation, with_nans
+from odsup_ge.baseline.nan_statistics import median, robust_deviation, with_nans
 from odsup_ge.baseline.series import DISTINCTIVE_ROWS, OTHER_SIGN
 from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.baseline.tuning import Forecasting, Grouping
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import INDEX, METRICS, PER_GROUP
-from odsup_ge.metrics.groups import most_groups
+from odsup_ge.metrics.group_metrics import most_groups
 from odsup_ge.tables.groups import MIN_ROWS
 
 OF_GROUPS = np.append(np.flatnonzero(PER_GROUP), [INDEX["rows"], INDEX["rows.stale"]])
@@ -150,7 +150,7 @@ class GroupSeries:
 
 
 def n_rows_of(values: Array) -> Array:
-    return np.asarray(np.expm1(values[..., -1, ROWS]).round())
+    return np.asarray(np.expm1(values[..., WHOLE_ROWS, ROWS]).round())
 
 
 def _stored(
@@ -162,7 +162,7 @@ def _stored(
         return found
     places = np.array([known.get(each, -1) for each in groups.ids], int)
     n_rows = np.array(groups.n_rows)
-    found[:, places, -1, ROWS] = np.log1p(n_rows), (n_rows + 1) ** -0.5
+    found[:, places, WHOLE_ROWS, ROWS] = np.log1p(n_rows), (n_rows + 1) ** -0.5
     if groups.digests and before and before.groups and before.groups.digests:
         earlier = dict(zip(before.groups.ids, before.groups.digests, strict=True))
         is_copy = np.array([*map(earlier.get, groups.ids)], float) == groups.digests

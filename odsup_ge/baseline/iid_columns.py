@@ -11,12 +11,13 @@ from scipy import special
 from odsup_ge.baseline.tuning import Iid
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.combination import combine
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS
 from odsup_ge.metrics.catalog import INDEX, MINUS_LOG_PS, Z_SCORES
-from odsup_ge.metrics.from_effects import Part
+from odsup_ge.metrics.from_effects import PlainPart
 
 _REPEATS, _PAIRS = (MINUS_LOG_PS.index(INDEX[key]) for key in ("iid.repeats", "iid.pairs"))
 _POOLED = [family for family in range(len(MINUS_LOG_PS)) if family not in (_REPEATS, _PAIRS)]
-# In the order of `Part`.
+# In the order of `PlainPart`.
 _EVIDENCE = [INDEX[key] for key in ("test.order", "test.repeats", "test.pairs")]
 _SHARES = [INDEX[key] for key in ("test.order.share", "test.repeats.share", "test.pairs.share")]
 
@@ -62,7 +63,7 @@ class IidColumns:
         by_shift += Iid.CLEAR_SCORE * np.maximum(shifts - Iid.CLEAR_ERRORS * len(past) ** -0.5, 0)
         discounts = np.exp(np.maximum(by_shift, Iid.ALARMING_MINUS_LOG_P * (1 - 1 / stretches)))
         own, repeats = is_iid([*_POOLED, _REPEATS]) & is_centred, is_iid([_REPEATS])
-        own[-1] = (is_iid(_POOLED) & is_centred)[-1]
+        own[WHOLE_ROWS] = (is_iid(_POOLED) & is_centred)[WHOLE_ROWS]
         repeats[:-1] = own[:-1]
         in_iid = [np.where(own, evidence[..., family], 0) for family in _POOLED]
         in_iid.append(np.where(repeats, evidence[..., _REPEATS], 0))
@@ -81,20 +82,22 @@ class IidColumns:
         facts = (self.own, self.repeats, self.pairs, self.discounts)
         own, repeats, pairs, discounts = (np.append(each, False)[places] for each in facts)
         shares = np.nan_to_num(np.exp(values[:, _SHARES]))
-        overall = values[-1, INDEX["test.overall"]]
-        if np.isnan(overall) or not shares[:-1][own[:-1], Part.ORDER].any():
+        overall = values[WHOLE_ROWS, INDEX["test.overall"]]
+        if np.isnan(overall) or not shares[:-1][own[:-1], PlainPart.ORDER].any():
             return None
         is_used = np.column_stack([own, repeats, own & pairs])
         evidence = np.nan_to_num(values[:, _EVIDENCE], nan=-np.inf)
 
         # A pair counts if both of its columns are IID. Its evidence then stands with both, so it
         # is at most that of the second strongest of them, and is counted twice.
-        second = np.sort(np.append(evidence[own, Part.PAIRS], -np.inf))[-2]
-        evidence[:, Part.PAIRS] = np.minimum(evidence[:, Part.PAIRS], second) - np.log(2) / 2
+        second = np.sort(np.append(evidence[own, PlainPart.PAIRS], -np.inf))[-2]
+        evidence[:, PlainPart.PAIRS] = (
+            np.minimum(evidence[:, PlainPart.PAIRS], second) - np.log(2) / 2
+        )
 
         scale = max(float(shares[is_used].sum()), 1 / Iid.MOST_GAIN)
         factors = np.where(is_used, scale, np.inf)
-        factors[:, Part.ORDER] *= np.maximum(discounts, 1)
+        factors[:, PlainPart.ORDER] *= np.maximum(discounts, 1)
         # In a short batch only the overall p-value is exact, and no part is surer than the whole.
         pvalue = max(combine((np.exp(-evidence) * factors)[is_used]), np.exp(-overall) * scale)
         share = Iid.SHARE * min(len(self.minus_log_ps) / Iid.TRUSTED_BATCHES, 1)

@@ -13,9 +13,11 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.batch_metrics import Estimates
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.metrics.labels import COMMON_LABELS, MOST_LABELS, Labels, LabelShares
-from odsup_ge.metrics.metric import Source
+from odsup_ge.metrics.metric import MetricSource
 
-LABEL_METRICS = [i for i, metric in enumerate(METRICS) if metric.compute.source is Source.LABELS]
+LABEL_METRICS = [
+    i for i, metric in enumerate(METRICS) if metric.compute.source is MetricSource.LABELS
+]
 _ALLOWED = 1.5  # times its greatest share, for a label that comes now and then
 
 

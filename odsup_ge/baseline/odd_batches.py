@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from odsup_ge.baseline.forecast import NEEDS_BATCH_TIME, WEIGHTS, Forecast
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.series import ABSENT
 from odsup_ge.baseline.tuning import ODD_BELOW
 from odsup_ge.history.history import History
-from odsup_ge.metrics.batch_metrics import Column, ColumnRole
+from odsup_ge.metrics.batch_metrics import ColumnSummary
 from odsup_ge.metrics.catalog import INDEX, METRICS, OF_RECORDS
+from odsup_ge.tables.profile import Role
 
 
 @with_nans
@@ -36,7 +37,7 @@ def odd_batches(history: History, forecast: Forecast) -> dict[str, str]:
 
     for place, types in enumerate(series.types):
         named = zip(series.names, types, strict=True)
-        columns = {name: Column(kind, ColumnRole.DATA) for name, kind in named if kind != ABSENT}
+        columns = {name: ColumnSummary(kind, Role.DATA) for name, kind in named if kind != ABSENT}
         rare = {*forecast.schema.rare, *forecast.keys}
         if change := next(forecast.schema.changes(columns, (), rare), None):
             reasons[place] = f"{change.kind.replace('_', ' ')}: {change.column!r}"

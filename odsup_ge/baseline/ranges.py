@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.forecast import Forecast
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.baseline.series import Series
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.history import History
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS, metrics_where
-from odsup_ge.metrics.metric import Source
+from odsup_ge.metrics.metric import MetricSource
 
 MAIN_METRICS = [INDEX[key] for key in ("rows", "mean", "nulls", "labels.new", "repeats")]
 # The others are worth a chart only where they drifted or rejected a batch.
 DRAWN = [*MAIN_METRICS, *(INDEX[key] for key in ("size", "spread", "zeros"))]
-_OF_LABELS = metrics_where(lambda metric: metric.compute.source is Source.LABELS)
+_OF_LABELS = metrics_where(lambda metric: metric.compute.source is MetricSource.LABELS)
 
 
 class Ranges(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median
+from odsup_ge.baseline.nan_statistics import median
 from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tails import DIRECTIONS, Prediction
 from odsup_ge.baseline.tuning import Tails

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.baseline.group_series import MEAN, ROWS, GroupSeries
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.tuning import Grouping
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.batch_metrics import BatchMetrics, EachGroup
-from odsup_ge.metrics.groups import most_groups
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, EachGroup
+from odsup_ge.metrics.group_metrics import most_groups
 from odsup_ge.tables.groups import MIN_ROWS
 
 
@@ -29,8 +29,13 @@ class Roster(NamedTuple):
         """A group's size is its rows. In a summary it is the amount that best tells which groups
         are always there, or else the one that differs most among them."""
         values, usual = series.estimates.values, median(series.estimates.values)
-        is_present = ~np.isnan(values[[bool(each.groups) for each in series.batches], :, -1, ROWS])
-        is_always, logs = np.asarray(is_present.all(axis=0)), np.nan_to_num(usual[:, -1, ROWS])
+        is_present = ~np.isnan(
+            values[[bool(each.groups) for each in series.batches], :, WHOLE_ROWS, ROWS]
+        )
+        is_always, logs = (
+            np.asarray(is_present.all(axis=0)),
+            np.nan_to_num(usual[:, WHOLE_ROWS, ROWS]),
+        )
         if series.scale.is_summary:
             amounts = np.nan_to_num(np.abs(usual[:, :, MEAN]))
             offsets = amounts[:-1] - amounts[:-1].mean(axis=0)

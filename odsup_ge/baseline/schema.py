@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median
+from odsup_ge.baseline.nan_statistics import median
 from odsup_ge.baseline.series import ABSENT, Series
 from odsup_ge.baseline.tuning import MOST_ODD, ODD_ONE_IN, RARE_ROWS, Forecasting
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, BatchMetrics, Column
+from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, BatchMetrics, ColumnSummary
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.metrics.metric import as_share
 from odsup_ge.tables.nesting import is_within
@@ -50,14 +50,14 @@ class Schema(NamedTuple):
             n for n, rows in zip(batch.columns, filled, strict=True) if rows >= RARE_ROWS
         }
 
-    def is_usual(self, columns: Mapping[str, Column], keys: Collection[str]) -> bool:
+    def is_usual(self, columns: Mapping[str, ColumnSummary], keys: Collection[str]) -> bool:
         """Whether none is missing, and each has had its type often enough to be forecast."""
         counts = (self.types.get(name, Counter())[each.type] for name, each in columns.items())
         is_known = min(counts) >= Forecasting.FEWEST_VALUES
         return is_known and not any(self.changes(columns, (), {*self.rare, *keys}))
 
     def changes(
-        self, columns: Mapping[str, Column], named: Collection[str], rare: Collection[str]
+        self, columns: Mapping[str, ColumnSummary], named: Collection[str], rare: Collection[str]
     ) -> Iterator[SchemaChange]:
         """The changes in the `named` columns, or in all. A few odd batches make nothing
         expected."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.iid_columns import IidScore
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.schema import SchemaChange
 from odsup_ge.baseline.tails import DIRECTIONS, Departures, Prediction
 from odsup_ge.baseline.tuning import RECORDS_SHARE, Iid
@@ -18,10 +18,10 @@ from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.tuning import Rounding
 from odsup_ge.metrics.batch_metrics import WATCHED, BatchMetrics
 from odsup_ge.metrics.catalog import OF_RECORDS
-from odsup_ge.metrics.from_effects import Part, parts_of
+from odsup_ge.metrics.from_effects import PlainPart, parts_of
 
 
-class Side(NamedTuple):
+class Observation(NamedTuple):
     """A batch has one. A group has two: against the highs of past groups, and their lows."""
 
     values: Array  # with the metrics that depend on the past
@@ -40,7 +40,7 @@ class Scores:
 
     batch: BatchMetrics
     places: Array  # of each subject in the forecast
-    sides: list[Side]
+    observations: list[Observation]
     weights: Array  # zero for a metric that is not judged
     changes: list[SchemaChange]
     iid: IidScore | None
@@ -77,12 +77,12 @@ class Scores:
 
     @cached_property
     def values(self) -> Array:
-        return np.where(self.is_low, self.sides[-1].values, self.sides[0].values)
+        return np.where(self.is_low, self.observations[-1].values, self.observations[0].values)
 
     @cached_property
     @with_nans
     def _judged(self) -> tuple[Departures, Array]:
-        above, *others = (s.prediction.departures(s.values, self.shares) for s in self.sides)
+        above, *others = (s.prediction.departures(s.values, self.shares) for s in self.observations)
         if not others:
             return above, np.zeros(self.weights.shape, bool)
         # Only what lies above the highs or below the lows departs.
@@ -97,7 +97,9 @@ class Scores:
         """The least and the greatest value of each metric that passes. Infinite where any would."""
         if alpha not in self._ranges:
             alphas = alpha * self.shares
-            self._ranges[alpha] = [side.prediction.passing_range(alphas) for side in self.sides]
+            self._ranges[alpha] = [
+                observation.prediction.passing_range(alphas) for observation in self.observations
+            ]
         ranges, is_judged = self._ranges[alpha], self.weights > 0
         lows, highs = ranges[-1][0], ranges[0][1]
         return np.where(is_judged, lows, -np.inf), np.where(is_judged, highs, np.inf)
@@ -114,9 +116,9 @@ class Scores:
             return None
         parts, (firsts, seconds) = parts_of(table), table.columns.T
         factors = iid.factors[firsts, parts]
-        are_iid = np.isfinite(iid.factors[table.columns, Part.ORDER]).all(axis=1)
+        are_iid = np.isfinite(iid.factors[table.columns, PlainPart.ORDER]).all(axis=1)
         of_pair = np.where(are_iid, np.minimum(factors, iid.factors[seconds, parts]), np.inf)
-        factors = np.where(parts == Part.PAIRS, of_pair, factors)
+        factors = np.where(parts == PlainPart.PAIRS, of_pair, factors)
         adjusted = np.where(np.isfinite(factors), table.adjusted, 1) * factors
         return replace(table, overall_pvalue=iid.pvalue, adjusted=adjusted)
 
@@ -137,5 +139,5 @@ class Scores:
     def unlearned(self) -> list[str]:
         """Columns with too short a past to be compared, other than those with a schema change."""
         wanted = set(self.columns) - {change.column for change in self.changes}
-        rows = zip(self.names, self.sides[0].prediction.centres, strict=False)
+        rows = zip(self.names, self.observations[0].prediction.centres, strict=False)
         return [name for name, centres in rows if np.isnan(centres).all() and name in wanted]

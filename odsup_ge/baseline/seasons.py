@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, middles, robust_deviation
+from odsup_ge.baseline.nan_statistics import median, middles, robust_deviation
 from odsup_ge.baseline.timeline import UNKNOWN, Timeline
 from odsup_ge.baseline.tuning import Seasons
 from odsup_ge.engine.arrays import Array

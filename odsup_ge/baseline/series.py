@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 
 from odsup_ge.baseline.calendar_columns import CalendarColumns
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.timeline import Periods, Timeline
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
-from odsup_ge.metrics.batch_metrics import BatchMetrics, ColumnRole, Estimates, Warned
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, Estimates, Warned
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, METRICS, metrics_where
 from odsup_ge.metrics.from_record import Deliveries
 from odsup_ge.metrics.from_sketches import Overlap, overlaps
 from odsup_ge.metrics.labels import Labels
-from odsup_ge.metrics.metric import Source, as_share
+from odsup_ge.metrics.metric import MetricSource, as_share
 from odsup_ge.metrics.packed_sketches import PackedSketches
+from odsup_ge.tables.profile import Role
 from odsup_ge.tables.sketches import Of
 
 ABSENT = "absent"  # in place of the type of a column that a batch lacks
@@ -75,14 +76,14 @@ class Series:
         names = list(dict.fromkeys(name for batch in batches for name in batch.columns))
         calendar = CalendarColumns.of(batches, timeline := Timeline.of(times, now))
         series = cls._of(batches, names, timeline, calendar, [], PackedSketches())
-        values, digests, role = series.estimates.values, series.digests, ColumnRole.KEY
+        values, digests, role = series.estimates.values, series.digests, Role.KEY
         n_as_key = Counter(n for b in batches for n, each in b.columns.items() if each.role is role)
         are_data = [place for place, name in enumerate(names) if 2 * n_as_key[name] < len(batches)]
         values[:, np.array(are_data, int)[:, None], _OF_KEYS_ONLY] = np.nan
         if keeps_rows := _keeps_rows(values):
             # If it has been the same as the batch before, it may be so again.
             has_been = any(digest == before for before, digest in pairwise(digests))
-            values[:, -1, _STALE] *= np.nan if has_been else 0
+            values[:, WHOLE_ROWS, _STALE] *= np.nan if has_been else 0
         return replace(series, keeps_rows=keeps_rows)
 
     @with_nans
@@ -93,7 +94,7 @@ class Series:
         timeline = replace(self.timeline, periods=self.timeline.periods_of(times))
         before = self.digests, self.sketches[-1]
         later = self._of(batches, self.names, timeline, self.calendar, *before)
-        later.estimates.values[:, -1, _STALE] *= not self.keeps_rows
+        later.estimates.values[:, WHOLE_ROWS, _STALE] *= not self.keeps_rows
         return later
 
     @classmethod
@@ -213,8 +214,8 @@ def _derive(
     values, errors = estimates
     n_rows, copies = np.array([batch.n_rows for batch in batches]), np.array(are_copies)
     deliveries = Deliveries(n_rows, np.where([*map(_is_distinctive, batches)], copies, np.nan))
-    sources: dict[Source, Any]
-    sources = {Source.RECORD: (deliveries, -1), Source.SKETCH: (shared, slice(None))}
+    sources: dict[MetricSource, Any]
+    sources = {MetricSource.RECORD: (deliveries, -1), MetricSource.SKETCH: (shared, slice(None))}
     for index, metric in enumerate(METRICS):
         if metric.compute.source in sources:
             given, subjects = sources[metric.compute.source]
@@ -230,7 +231,7 @@ def _is_distinctive(batch: BatchMetrics) -> bool:
 
 def _keeps_rows(values: Array) -> bool:
     keys, rows, repeated = as_share(median(values[..., _RECURRING])).T
-    return bool((keys > 0.5).any() or rows[-1] > _KEPT_ROWS > repeated[-1])
+    return bool((keys > 0.5).any() or rows[WHOLE_ROWS] > _KEPT_ROWS > repeated[WHOLE_ROWS])
 
 
 def _fill_errors(batches: Estimates, n_rows: Array) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.series import Series
 from odsup_ge.metrics.catalog import INDEX
 

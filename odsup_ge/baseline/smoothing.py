@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median
+from odsup_ge.baseline.nan_statistics import median
 from odsup_ge.baseline.tuning import Smoothing
 from odsup_ge.engine.arrays import Array
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.baseline.counts import Binomial, are_few
-from odsup_ge.baseline.missing import NORMAL_SCALE
+from odsup_ge.baseline.nan_statistics import NORMAL_SCALE
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
@@ -116,11 +116,11 @@ class Prediction(NamedTuple):
         by_scale = special.stdtr(self._degrees, -sizes / self.scales)
         excess = np.log((sizes + self.origins) / (self.largest + self.origins)) / self.tail_indices
         beyond = np.exp(-self.tail_counts * np.log1p(np.maximum(excess / self.tail_counts, -1)))
-        return np.fmax(self._sides * np.fmax(by_chance, by_scale), self.record_chances * beyond)
+        return np.fmax(self._n_tails * np.fmax(by_chance, by_scale), self.record_chances * beyond)
 
     def passing_range(self, alphas: Array | float) -> tuple[Array, Array]:
         """The least and the greatest value that pass, given each metric's part of alpha."""
-        tails, few = alphas / self._sides, are_few(self.metrics, self.floors)
+        tails, few = alphas / self._n_tails, are_few(self.metrics, self.floors)
         excess = self.tail_counts * np.expm1(
             np.log(self.record_chances / alphas) / self.tail_counts
         )
@@ -143,7 +143,7 @@ class Prediction(NamedTuple):
         return Binomial.of(self.metrics, self.centres, self.floors)
 
     @property
-    def _sides(self) -> Array:
+    def _n_tails(self) -> Array:
         return np.asarray(2 - np.abs(DIRECTIONS[self.metrics]))
 
     @property

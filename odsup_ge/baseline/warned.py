@@ -14,6 +14,7 @@ from odsup_ge.baseline.series import Series
 from odsup_ge.baseline.tuning import Tails
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.history import FEWEST_BATCHES
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, METRICS
 
 _UNJUDGED = [INDEX["median"], INDEX["deviation"]]  # they go with the levels
@@ -36,7 +37,7 @@ def unlearned(series: Series) -> Array:
     is_left_out = np.zeros(series.estimates.values.shape, bool)
     for row, warned in enumerate(series.warned):
         for name, keys in warned.items():
-            if (subject := -1 if name is None else series.places.get(name)) is not None:
+            if (subject := WHOLE_ROWS if name is None else series.places.get(name)) is not None:
                 is_left_out[row, subject, [INDEX[key] for key in keys if key in INDEX]] = True
     is_left_out &= (~is_left_out).sum(axis=0) >= FEWEST_BATCHES
     for row, subject in np.argwhere(is_left_out[:, :-1, LABEL_METRICS].any(axis=2)).tolist():

@@ -17,6 +17,7 @@ from odsup_ge.history.history import FEWEST_BATCHES, History
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
 from odsup_ge.messages.numbers import conjoined
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS
 from odsup_ge.metrics.catalog import INDEX, METRICS
 
 _MIDDLE, _COPY = INDEX["clock.middle"], INDEX["rows.stale"]
@@ -48,7 +49,7 @@ def why_not_acceptable(history: History, addition: Addition, scores: Scores | No
         return "It is empty, so every good batch would be rejected from now on."
     if scores is None:
         return None
-    if scores.departures.adjusted[-1, _COPY] < Accepting.BELOW:
+    if scores.departures.adjusted[WHOLE_ROWS, _COPY] < Accepting.BELOW:
         return "It has the same rows as the batch of another period. Check the file and batch_time."
     gap, witness = _gap_by_clock(addition, scores), "clock"
     if np.isnan(gap):

@@ -22,10 +22,11 @@ from odsup_ge.checking.rules import Rule, has_compared, unknown_rules, without_i
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.explain.faults import Case
 from odsup_ge.history.batch_times import BatchTime
+from odsup_ge.history.history import Settings
 from odsup_ge.messages.numbers import listed_names
-from odsup_ge.metrics.batch_metrics import BatchMetrics
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics
 from odsup_ge.metrics.catalog import INDEX
-from odsup_ge.metrics.groups import with_groups
+from odsup_ge.metrics.group_metrics import with_groups
 from odsup_ge.metrics.measuring import Measured, analysis_of, measure
 from odsup_ge.tables.groups import MIN_ROWS, Group
 from odsup_ge.tables.ordering import single_key_error
@@ -53,12 +54,12 @@ class Judge:
         forecast: Forecast,
         time: BatchTime | None,
         options: Options,
+        stored: Settings,
         is_approved: bool,
     ) -> Judge:
-        """The `baseline` of the options is only its settings."""
         keys = map(str, (*options.order_by, *options.by))
         names = [*forecast.series.names, *table.columns, *(c.name for c in table.untested), *keys]
-        require_rules(options, names, options.baseline)
+        require_rules(options, names, stored)
         (holiday,) = forecast.series.timeline.holidays(options.holidays, [time])
         excuses = replace(Excuses.of(options, names), holiday=holiday, is_approved=is_approved)
         ignore = Rule.all_of(options.ignore, names)
@@ -130,7 +131,9 @@ class Judge:
             pvalue = min(each.pvalue for each in deviations)
             case = Case(table=bare, limit=self.policy.limit(pvalue), measured=deviations)
             yield replace(blank, pvalue=pvalue, deviations=deviations).located(case)
-        is_excused = scores.has_vanished & (scores.departures.adjusted[:, -1, ROWS] >= alpha)
+        is_excused = scores.has_vanished & (
+            scores.departures.adjusted[:, WHOLE_ROWS, ROWS] >= alpha
+        )
         if count := is_excused.sum():
             warning = (
                 f"{count:,} of the groups that every past batch has are absent. That does not "
@@ -186,7 +189,7 @@ def _unjudged_delivery(batch: BatchMetrics, judge: Judge) -> list[str]:
     """Warnings of an odd length or age. Without `batch_time`, a sample or an old batch is no
     fault."""
     series, warnings = judge.forecast.series, []
-    whole = judge.forecast.score(batch, judge.time, is_whole=True).departures.adjusted[-1]
+    whole = judge.forecast.score(batch, judge.time, is_whole=True).departures.adjusted[WHOLE_ROWS]
     fewest, most = series.n_rows.min(), series.n_rows.max()
     is_unlike = not fewest / _UNLIKE_LENGTH <= batch.n_rows <= most * _UNLIKE_LENGTH
     if is_unlike or whole[INDEX["rows"]] < judge.options.alpha:

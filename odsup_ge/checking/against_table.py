@@ -22,8 +22,8 @@ from odsup_ge.messages.curves import no_plot_data
 from odsup_ge.messages.numbers import listed_names
 from odsup_ge.readers.other_table import OtherTable, other_table
 from odsup_ge.snapshots.comparison import FEWEST_KEYS, Comparison, with_previous, with_reference
+from odsup_ge.snapshots.opening import OpenedTables, with_sides
 from odsup_ge.snapshots.pooling import pooled
-from odsup_ge.snapshots.sides import Sides, with_sides
 from odsup_ge.tables.groups import MIN_ROWS
 from odsup_ge.tables.preparation import is_spark
 from odsup_ge.tables.rules import CONSTANT, nothing_to_test
@@ -46,7 +46,7 @@ def _is_ignored(options: Options, name: str) -> bool:
     return any(rule.covers(None, [name]) for rule in Rule.all_of(options.ignore, [name]))
 
 
-def _result(other: OtherTable, options: Options, sides: Sides) -> IidResult:
+def _result(other: OtherTable, options: Options, sides: OpenedTables) -> IidResult:
     option = options.compared_with
     pool = pooled(sides, of_versions=option == "previous")
     table = pool.table

@@ -17,11 +17,11 @@ from odsup_ge.history.records import Approval, BatchRecord, Check
 from odsup_ge.history.updates import Addition, Update
 from odsup_ge.metrics.batch_metrics import BatchMetrics
 from odsup_ge.metrics.catalog import metrics_where
-from odsup_ge.metrics.metric import Source
+from odsup_ge.metrics.metric import MetricSource
 
 _MOST_LISTED = 5
 # A digest leaves out keys and clocks, so these metrics of theirs must agree too.
-_OF_SKIPPED = metrics_where(lambda m: m.of_skipped or m.compute.source is Source.CLOCK)
+_OF_SKIPPED = metrics_where(lambda m: m.of_skipped or m.compute.source is MetricSource.CLOCK)
 
 
 def approve(update: Update, batch_time: object, note: object, lasting: object) -> Update:

@@ -12,7 +12,7 @@ from odsup_ge._options import RULE_OPTIONS, Options
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.history.history import FEWEST_BATCHES, ColumnNames, History, Settings
 from odsup_ge.history.window import DEFAULT_BATCHES
-from odsup_ge.metrics.batch_metrics import ColumnRole
+from odsup_ge.tables.profile import Role
 
 
 class _DefaultWindow(int):
@@ -128,7 +128,7 @@ def _names_what_was_learned(named: set[str], history: History) -> bool:
         name
         for record in history.records
         for name, column in record.columns.items()
-        if column.role is ColumnRole.DATA and name not in _spelled(history.settings.by)
+        if column.role is Role.DATA and name not in _spelled(history.settings.by)
     )
     common = {name for name, count in counts.items() if 2 * count > len(history.records)}
     return named == common.intersection(

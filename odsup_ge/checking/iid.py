@@ -173,18 +173,17 @@ def check(data: Any, options: Options) -> Verdict:
 
 
 def check_and_measure(data: Any, options: Options) -> tuple[Verdict, Learnable]:
-    """The verdict against a baseline, and what that baseline would learn from the batch. It also
-    returns what the baseline would learn from the batch."""
+    """The verdict against a baseline, and what that baseline would learn from the batch."""
     return check_against_baseline(data, with_baseline_opened(options), learns=True)[:2]
 
 
-class Checked(NamedTuple):
+class BaselineCheck(NamedTuple):
     verdict: Verdict
     learnable: Learnable
     scores: Scores
 
 
-def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Checked:
+def check_against_baseline(data: Any, options: Options, *, learns: bool) -> BaselineCheck:
     """Judge a batch. `options` are from `with_baseline_opened`. If it `learns`, the batch is also
     measured as the baseline would store it."""
     baseline: Baseline = options.baseline
@@ -193,22 +192,25 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
     declared = history.declared(time) if time else None
     stores_labels = learns and history.settings.show_values
     # Only the forecast goes to Spark's executors, and not the whole history.
-    options = replace(_in_dialect_of(data, options), baseline=history.settings)
+    options = replace(_in_dialect_of(data, options), baseline=None, has_left_baseline=True)
+    settings = history.settings
 
     def tested(is_approved: bool, table: Table) -> tuple[IidResult, Learnable, Scores]:
         own_time = declared or time_of_batch(None, table.clock, "")
-        judge = Judge.of(table, forecast, own_time, options, is_approved)
+        judge = Judge.of(table, forecast, own_time, options, settings, is_approved)
         found, measured, scores = judge.judged(table)
         past = Past(forecast, judge.time, found.deviations, options.show_values)
         result = result_of(judge.policy.applied(found), table, options, judge.policy, past)
         return result, Learnable.of(measured, table, options.seed, stores_labels), scores
 
-    def judged(is_approved: bool) -> Checked:
+    def judged(is_approved: bool) -> BaselineCheck:
         reading = replace(options, show_values=options.show_values or stores_labels)
         with single_threaded_blas():
             result, learned, scores = with_table(data, reading, partial(tested, is_approved))
         moves = [moves_of(finding, scores) for finding in result.findings]
-        return Checked(Verdict(result, options.alpha, options.min_effect, moves), learned, scores)
+        return BaselineCheck(
+            Verdict(result, options.alpha, options.min_effect, moves), learned, scores
+        )
 
     verdict, learned, scores = judged(is_approved=False)
     if (learns or approvals_for(history, time)) and not measures_alike(options, history):
@@ -218,7 +220,7 @@ def check_against_baseline(data: Any, options: Options, *, learns: bool) -> Chec
         verdict = judged(is_approved=True).verdict
     result = replace(verdict.result, baseline=baseline._description(forecast, approval))
     verdict = replace(verdict, result=result)
-    return Checked(
+    return BaselineCheck(
         with_repeat_noted(verdict, history, declared, learned.metrics.digest), learned, scores
     )
 

@@ -17,7 +17,7 @@ from odsup_ge.history.batch_times import time_in_path, time_of_batch
 from odsup_ge.history.records import BatchRecord
 from odsup_ge.history.updates import Addition
 from odsup_ge.metrics.batch_metrics import BatchMetrics
-from odsup_ge.metrics.groups import COUNTLESS, with_groups
+from odsup_ge.metrics.group_metrics import COUNTLESS, with_groups
 from odsup_ge.metrics.label_names import with_key_names, with_label_names
 from odsup_ge.metrics.measuring import Measured, analysis_of, measure
 from odsup_ge.readers.batches import Batches, read

@@ -19,11 +19,11 @@ from odsup_ge.explain.in_groups import once_for_groups
 from odsup_ge.explain.offending import stored_selections
 from odsup_ge.explain.ranking import reported
 from odsup_ge.explain.sample import Sample
+from odsup_ge.messages.bars import bars_of
 from odsup_ge.messages.findings import finding_of
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.plot_data import plot_data
-from odsup_ge.messages.sides import bars_of
 from odsup_ge.tables.preparation import Table
 from odsup_ge.tables.rules import NAMES_THE_GROUPS
 

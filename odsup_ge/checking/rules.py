@@ -13,6 +13,7 @@ from odsup_ge.baseline.bands import EVERY_METRIC
 from odsup_ge.baseline.iid_columns import IidColumns
 from odsup_ge.baseline.scores import Scores
 from odsup_ge.explain.fault import KIND_OF, Fault
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS
 from odsup_ge.metrics.catalog import INDEX, METRICS, OF_DELIVERY, metrics_where
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.tables.names import folded, nearest_name
@@ -97,7 +98,7 @@ def _matched(column: str, names: Collection[str]) -> str:
 def has_compared(scores: Scores, rules: Sequence[Rule]) -> bool:
     """Whether the number of rows, or any metric of a column, could have rejected the batch."""
     is_judged = scores.weights > 0
-    is_judged[-1] &= INDEX["rows"] == EVERY_METRIC
+    is_judged[WHOLE_ROWS] &= INDEX["rows"] == EVERY_METRIC
     names = [[name] for name in scores.names] + [[]]
     return any(
         not any(
@@ -122,15 +123,15 @@ def without_ignored_columns(
     silenced = np.zeros(scores.weights.shape, bool)
     for subject, name in enumerate([*scores.names, order_key]):
         silenced[subject] = any(rule.covers(None, [name]) for rule in rules)
-    silenced[-1] &= _OF_CLOCK
+    silenced[WHOLE_ROWS] &= _OF_CLOCK
     # A column that turns blank or sticks makes copies of the rows that differed in it alone.
     if ((scores.departures.adjusted < alpha) & silenced & _OF_VARIETY)[:-1].any():
-        silenced[-1] |= ~OF_DELIVERY
+        silenced[WHOLE_ROWS] |= ~OF_DELIVERY
     scores = replace(scores, changes=changes).without(silenced)
     left_out = np.asarray((silenced & ~OF_DELIVERY).any(axis=1))
     if not left_out.any() or scores.iid is None:
         return scores
     left_out |= ~np.isfinite(scores.iid.factors).any(axis=1)
-    left_out[-1] = True
-    iid = iid_columns.score(scores.sides[0].values, scores.places, left_out)
+    left_out[WHOLE_ROWS] = True
+    iid = iid_columns.score(scores.observations[0].values, scores.places, left_out)
     return replace(scores, iid=iid and iid.given(scores.share))

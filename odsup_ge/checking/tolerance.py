@@ -8,17 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from odsup_ge._tolerances import Tolerance
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.checking.rules import Rule
 from odsup_ge.errors import ConfigurationError
 from odsup_ge.explain.fault import KIND_OF, Fault
 from odsup_ge.explain.seasonal import LEVEL_KINDS
 from odsup_ge.metrics.catalog import INDEX, METRICS, OF_RECORDS, SIZE_OF_FAULT, metrics_where
 from odsup_ge.metrics.deviation import Deviation
-from odsup_ge.metrics.metric import Pattern, Source, Transform, as_share
+from odsup_ge.metrics.metric import MetricSource, Pattern, Transform, as_share
 
 _IS_OVERALL = metrics_where(
-    lambda m: m.topic and m.pattern is Pattern.OVERALL and m.compute.source is not Source.EFFECTS
+    lambda m: (
+        m.topic and m.pattern is Pattern.OVERALL and m.compute.source is not MetricSource.EFFECTS
+    )
 )
 # Scores and distances have no unit in which a user could give a tolerance.
 _HAS_UNIT = _IS_OVERALL & metrics_where(

@@ -29,7 +29,7 @@ from odsup_ge.readers.patterns import shell_matches
 from odsup_ge.report.destinations import check_destinations
 from odsup_ge.report.outcomes import (
     COULD_NOT_TEST,
-    Outcome,
+    FileOutcome,
     describe,
     overall_exit_code,
     why_not_tested,
@@ -162,7 +162,7 @@ def _check(
     others = filter(None, (given[name] for name in ("baseline", *TABLE_OPTIONS)))
     check_destinations(destinations, [*patterns, *files, *others])
     # A run that is killed, for want of memory say, must not leave an earlier pass behind.
-    unfinished = [Outcome(describe(files), None, "The check did not finish.")]
+    unfinished = [FileOutcome(describe(files), None, "The check did not finish.")]
     with suppress(OdsupError):
         _write(unfinished, {f: path for f, path in destinations.items() if path.is_file()}, reading)
     try:
@@ -175,7 +175,7 @@ def _check(
             learns=update_baseline,
         )
     except OdsupError as error:
-        outcomes, each = [Outcome(describe(files), None, str(error))], False
+        outcomes, each = [FileOutcome(describe(files), None, str(error))], False
 
     # The verdict comes first, so that it is not lost if a file cannot be written.
     announce(outcomes, given["alpha"], each=each, as_json=as_json)
@@ -184,7 +184,7 @@ def _check(
     return overall_exit_code(outcomes)
 
 
-def _write(outcomes: list[Outcome], paths: dict[str, Path], reading: dict[str, Any]) -> int:
+def _write(outcomes: list[FileOutcome], paths: dict[str, Path], reading: dict[str, Any]) -> int:
     """Returns the number of offending rows that it wrote."""
     counts: list[int] = []
     if junit := paths.get("--junit"):
@@ -303,7 +303,7 @@ def _run(
     each: bool,
     keeps_rows: bool,
     learns: bool,
-) -> list[Outcome]:
+) -> list[FileOutcome]:
     options = options_of(files, given)
     if learns and (each or options.baseline is None):
         raise ConfigurationError(

@@ -49,7 +49,7 @@ def baseline_files(given: Sequence[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Showing:
+class ShowFlags:
     """The flags of `odsup show`."""
 
     alpha: float | None

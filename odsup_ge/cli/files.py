@@ -17,7 +17,7 @@ from odsup_ge.readers.cutting import NamedBatch
 from odsup_ge.readers.files import ReadOptions, open_batch, reading_warnings
 from odsup_ge.readers.other_table import Files
 from odsup_ge.readers.patterns import shell_matches
-from odsup_ge.report.outcomes import Outcome, describe, why_not_tested
+from odsup_ge.report.outcomes import FileOutcome, describe, why_not_tested
 from odsup_ge.report.steps import for_command
 from odsup_ge.report.text import learning_lines
 
@@ -38,13 +38,13 @@ class FileCheck:
         files: Any = Files(shell_matches(path), describe([path]), self.reading)
         return replace(self.options, **{option: files})
 
-    def joined(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
+    def joined(self, files: Sequence[str], show: Callable[[str], None]) -> FileOutcome:
         try:
             return self._outcome(files, show)
         except Exception as error:
-            return Outcome(describe(files), None, why_not_tested(error))
+            return FileOutcome(describe(files), None, why_not_tested(error))
 
-    def one_by_one(self, files: Sequence[str], show: Callable[[str], None]) -> list[Outcome]:
+    def one_by_one(self, files: Sequence[str], show: Callable[[str], None]) -> list[FileOutcome]:
         # Bonferroni: the chance that any good file is rejected stays at alpha.
         alpha = self.options.alpha / len(files)
         stricter = replace(self, options=replace(self.options, alpha=alpha))
@@ -57,7 +57,7 @@ class FileCheck:
             outcomes.append(stricter.joined([file], show_with_count))
         return outcomes
 
-    def _outcome(self, files: Sequence[str], show: Callable[[str], None]) -> Outcome:
+    def _outcome(self, files: Sequence[str], show: Callable[[str], None]) -> FileOutcome:
         show(f"Reading {describe(files)}")
 
         def on_rows(n_read: int, n_rows: int) -> None:
@@ -70,7 +70,7 @@ class FileCheck:
             outcome = self._recorded(frame, files)
         else:
             verdict = check(frame, self._with_other_table).with_warnings(reading_warnings(frame))
-            outcome = Outcome(describe(files), for_command(verdict, None))
+            outcome = FileOutcome(describe(files), for_command(verdict, None))
         if not self.keeps_rows:
             return outcome
         if not all(os.path.isfile(file) or os.path.isdir(file) for file in files):
@@ -78,7 +78,7 @@ class FileCheck:
         every = partial(open_batch, files, replace(wanted, columns=()), self.reading)
         return replace(outcome, batch=every)
 
-    def _recorded(self, frame: Any, files: Sequence[str]) -> Outcome:
+    def _recorded(self, frame: Any, files: Sequence[str]) -> FileOutcome:
         """A rejection stands even if it cannot be recorded. A pass that cannot be is an error."""
         options, source = self.options, describe(files)
         verdict, learnable = check_and_measure(frame, options)
@@ -89,7 +89,7 @@ class FileCheck:
             learned = record_check(options.baseline._source, verdict, addition, options)
         except OdsupError as error:
             if verdict.passed:
-                return Outcome(source, None, f"The batch passed, but was not added. {error}")
-            return Outcome(source, verdict.with_warnings([f"It was not recorded. {error}"]))
+                return FileOutcome(source, None, f"The batch passed, but was not added. {error}")
+            return FileOutcome(source, verdict.with_warnings([f"It was not recorded. {error}"]))
         notes = learning_lines(learned) if verdict.passed else []
-        return Outcome(source, for_command(verdict, addition.record.name), notes=notes)
+        return FileOutcome(source, for_command(verdict, addition.record.name), notes=notes)

@@ -9,11 +9,11 @@ from contextlib import suppress
 from typing import TextIO
 
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report.outcomes import Outcome, each_to_dict
+from odsup_ge.report.outcomes import FileOutcome, each_to_dict
 from odsup_ge.report.text import each_lines, error_line, verdict_lines
 
 
-def announce(outcomes: list[Outcome], alpha: float, *, each: bool, as_json: bool) -> None:
+def announce(outcomes: list[FileOutcome], alpha: float, *, each: bool, as_json: bool) -> None:
     first = outcomes[0]
     if as_json:
         result = each_to_dict(outcomes, alpha) if each else first.to_dict()

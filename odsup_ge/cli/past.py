@@ -30,7 +30,7 @@ from odsup_ge.report.text import error_line, learning_lines
 
 if TYPE_CHECKING:
     from odsup_ge.checking.past.overview import Overview
-    from odsup_ge.cli.feeds import Showing
+    from odsup_ge.cli.feeds import ShowFlags
 
 _BACKTEST_EXAMPLES = """\b
 Examples:
@@ -147,13 +147,13 @@ def show(
     The exit code is 0 if it could be shown, whatever state the feeds are in, and otherwise 2.
     """
     from odsup_ge.checking.baseline import Baseline
-    from odsup_ge.cli.feeds import Showing, baseline_files
+    from odsup_ge.cli.feeds import ShowFlags, baseline_files
 
     try:
         files = baseline_files([match for given in baselines for match in shell_matches(given)])
         destinations = {"--report": report, "--metrics": metrics}
         check_destinations({flag: path for flag, path in destinations.items() if path}, files)
-        showing = Showing(alpha if alpha is None else valid_alpha(alpha), show_values)
+        showing = ShowFlags(alpha if alpha is None else valid_alpha(alpha), show_values)
         if files != [*baselines[:1]] or len(baselines) > 1:
             _show_feeds(showing, files, report, metrics, as_json)
             return 0
@@ -168,7 +168,7 @@ def show(
 
 
 def _show_feeds(
-    showing: Showing, files: list[str], report: Path | None, metrics: Path | None, as_json: bool
+    showing: ShowFlags, files: list[str], report: Path | None, metrics: Path | None, as_json: bool
 ) -> None:
     from odsup_ge.report.past.feeds import feeds_facts, feeds_lines, feeds_page
 

@@ -52,7 +52,7 @@ class Peak(IntEnum):
     OUTAGE = 3  # the longest run of nulls, in rows
 
 
-class Replay(NamedTuple):
+class RepeatedBlock(NamedTuple):
     """Consecutive rows that repeat earlier ones of their chunk, in the same order."""
 
     length: int = 0
@@ -66,7 +66,7 @@ class Tally:
     peaks: Array  # (peak, column, 3): the height, the first row, and the row after the last
     copied_rows: int  # equal to the row before
     repeated_rows: int  # equal to any earlier row of their chunk
-    replay: Replay
+    replay: RepeatedBlock
     digests: Array  # of each column's cells, in order
     least: Array  # of each column's finite numbers
     greatest: Array
@@ -127,20 +127,20 @@ def longest_run(flags: Array) -> tuple[int, int]:
     return start, stop
 
 
-def _longest_replay(hashes: Array, start: int) -> Replay:
+def _longest_replay(hashes: Array, start: int) -> RepeatedBlock:
     """Single rows recur by chance in many tables, but short sequences of them seldom do."""
     width, n_rows = Signalling.REPLAYED_ROWS, len(hashes)
     if n_rows < 2 * width:
-        return Replay()
+        return RepeatedBlock()
     sequences = row_hashes([hashes[step : n_rows - width + 1 + step] for step in range(width)])
     if all_differ(sequences):  # the usual case, at a fraction of the cost
-        return Replay()
+        return RepeatedBlock()
     _, firsts, codes = np.unique(sequences, return_index=True, return_inverse=True)
     lags = np.arange(len(sequences)) - firsts[codes]
     if not (lags >= width).any():
-        return Replay()
+        return RepeatedBlock()
     first, stop = longest_run(lags >= width)
-    return Replay(stop - first + width - 1, start + first, int(np.median(lags[first:stop])))
+    return RepeatedBlock(stop - first + width - 1, start + first, int(np.median(lags[first:stop])))
 
 
 def _scored(run: Run) -> tuple[float, int, int]:

@@ -19,13 +19,13 @@ from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Accounting
 from odsup_ge.metrics.catalog import INDEX, METRICS, metrics_where
 from odsup_ge.metrics.deviation import Deviation
-from odsup_ge.metrics.groups import COUNTLESS
+from odsup_ge.metrics.group_metrics import COUNTLESS
 from odsup_ge.metrics.measuring import analysis_of, measure
-from odsup_ge.metrics.metric import Source, Topic
+from odsup_ge.metrics.metric import MetricSource, Topic
 from odsup_ge.tables.groups import Group
 from odsup_ge.tables.preparation import Table
 
-_OF_ORDER = metrics_where(lambda metric: metric.compute.source is Source.EFFECTS)
+_OF_ORDER = metrics_where(lambda metric: metric.compute.source is MetricSource.EFFECTS)
 # A gross change in one of these is a fault of its own, whatever else has happened to the column.
 _NEVER_MINOR = (Topic.NULLS, Topic.INFINITIES, Topic.SIZE, Topic.SIGN, Topic.ZEROS)
 
@@ -35,7 +35,7 @@ def is_gross(topic: Topic, effect: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Suspect:
+class SuspectColumn:
     """A column that is unlike its past, which can be measured again without some of its rows."""
 
     name: str

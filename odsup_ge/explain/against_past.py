@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.explain.accounting import Suspect
+from odsup_ge.explain.accounting import SuspectColumn
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.distinct import distinct_changes
 from odsup_ge.explain.changes.search import Search
@@ -30,7 +30,9 @@ _FLAGS = {
 }
 
 
-def against_past(suspect: Suspect, search: Search, along: list[Fault], most: float) -> list[Fault]:
+def against_past(
+    suspect: SuspectColumn, search: Search, along: list[Fault], most: float
+) -> list[Fault]:
     """Rivals compete for the deviations, until the rows that are left are as usual or none helps.
 
     `along` is what the plain test has found in the column. No change has an effect above `most`.
@@ -75,7 +77,7 @@ def _covers(fault: Fault, whole: Fault, share_left_out: float) -> bool:
     return fault.kind == whole.kind
 
 
-def _rivals(suspect: Suspect, search: Search, along: list[Fault], most: float) -> list[Fault]:
+def _rivals(suspect: SuspectColumn, search: Search, along: list[Fault], most: float) -> list[Fault]:
     """Changes along the rows, then segments, then conditions on the column's own cells."""
     sample, name = suspect.sample, suspect.name
     wholes = throughout(suspect, suspect.deviations)
@@ -102,7 +104,7 @@ def _other_side(change: Fault) -> Fault:
     return replace(change, rows=Rows(intervals=((earlier[-1], change.row or 0),)))
 
 
-def _left_out(fault: Fault, suspect: Suspect) -> Array:
+def _left_out(fault: Fault, suspect: SuspectColumn) -> Array:
     sample = suspect.sample
     if fault.shape is not Shape.DRIFT:
         return sample.mask(fault.rows)
@@ -111,7 +113,7 @@ def _left_out(fault: Fault, suspect: Suspect) -> Array:
     return ~max(ends, key=lambda kept: suspect.merit(kept, suspect.deviations))
 
 
-def _conditions(suspect: Suspect) -> Iterator[Fault]:
+def _conditions(suspect: SuspectColumn) -> Iterator[Fault]:
     """The faults that a condition on the column's own cells picks out."""
     sample, name, risen = suspect.sample, suspect.name, dict[Topic, Deviation]()
     for each in (each for each in suspect.deviations if each.gap > 0):
@@ -142,7 +144,7 @@ def _conditions(suspect: Suspect) -> Iterator[Fault]:
         yield fault(Topic.KEY_REPEATS, sample.commonest(name), ties)
 
 
-def _beyond_records(suspect: Suspect) -> Fault | None:
+def _beyond_records(suspect: SuspectColumn) -> Fault | None:
     """The values beyond the range that passes, if they are few."""
     cells, mean = suspect.sample.cells(suspect.name), suspect.metric("mean")
     numbers, bounds, effects = cells.numbers[0], [NO_BOUND, NO_BOUND], []
@@ -163,7 +165,7 @@ def _beyond_records(suspect: Suspect) -> Fault | None:
 
 
 def _best(
-    rivals: Sequence[Fault], suspect: Suspect, kept: Array, left: Sequence[Deviation]
+    rivals: Sequence[Fault], suspect: SuspectColumn, kept: Array, left: Sequence[Deviation]
 ) -> Fault | None:
     """The rival that says most in fewest rows, among those that account for about as much."""
     masks = {each: _left_out(each, suspect) & kept for each in rivals}
@@ -189,7 +191,7 @@ def _best(
     return next(iter([*distinct_changes(changes, stuck), *segments]), fewest)
 
 
-def _usual_share(fault: Fault, suspect: Suspect) -> float:
+def _usual_share(fault: Fault, suspect: SuspectColumn) -> float:
     """The expected share of the rows that have its symptom."""
     share = suspect.metric(_FLAGS[fault.topic]) if fault.topic in _FLAGS else None
     return float(as_share(max(share.expected, 0))) if share else 0.0

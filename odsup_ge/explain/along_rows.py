@@ -12,42 +12,42 @@ from odsup_ge.explain.tuning import Selecting
 from odsup_ge.metrics.metric import Topic
 
 
-def along_rows(reading: Fault, search: Search) -> list[Fault]:
+def along_rows(guess: Fault, search: Search) -> list[Fault]:
     """A column's faults, from the first guess and from what the search then found."""
-    found = [replace(f, effect=min(f.effect, reading.effect)) for f in _chosen(reading, search)]
-    found = [replace(f, columns=reading.columns, is_pooled=reading.is_pooled) for f in found]
-    return [each.explaining(reading.deviations) for each in found]
+    found = [replace(f, effect=min(f.effect, guess.effect)) for f in _chosen(guess, search)]
+    found = [replace(f, columns=guess.columns, is_pooled=guess.is_pooled) for f in found]
+    return [each.explaining(guess.deviations) for each in found]
 
 
-def _chosen(reading: Fault, search: Search) -> list[Fault]:
+def _chosen(guess: Fault, search: Search) -> list[Fault]:
     stuck, background = search.stuck, _background(search)
     clear = [each for each in search.changes if each.is_clear]
     changes = distinct_changes(clear, stuck if stuck and stuck.is_clear else None)
-    if reading.topic is Topic.SORTED:  # any sorted column has runs and steps
+    if guess.topic is Topic.SORTED:  # any sorted column has runs and steps
         is_gap = [(c.topic, c.shape) == (Topic.NULLS, Shape.INTERVAL) for c in changes]
-        return [reading, *(c for c, gap in zip(changes, is_gap, strict=True) if gap or c.factor)]
+        return [guess, *(c for c, gap in zip(changes, is_gap, strict=True) if gap or c.factor)]
     if changes:
         return [*changes, *filter(None, [background])]
-    faint = [each for each in search.changes if each.topic is reading.topic and not each.is_clear]
+    faint = [each for each in search.changes if each.topic is guess.topic and not each.is_clear]
     if best := max(faint, key=lambda each: each.llr, default=None):
-        reading = replace(best, effect=reading.effect, llr=reading.llr)
-    if background and _may_pass_for(background, reading, search):
+        guess = replace(best, effect=guess.effect, llr=guess.llr)
+    if background and _may_pass_for(background, guess, search):
         return [background]
     # A change that was too faint for the search ranks below those that it found.
-    llr = min(reading.llr, Selecting.FAINT_LLR) if reading.is_abrupt else reading.llr
-    return [replace(reading, llr=llr)]
+    llr = min(guess.llr, Selecting.FAINT_LLR) if guess.is_abrupt else guess.llr
+    return [replace(guess, llr=llr)]
 
 
-def _may_pass_for(background: Fault, reading: Fault, search: Search) -> bool:
+def _may_pass_for(background: Fault, guess: Fault, search: Search) -> bool:
     """A series that wanders has a best step, and once it is rounded it has repeats."""
     assert search.main is not None
-    if reading.topic is Topic.NULLS:
+    if guess.topic is Topic.NULLS:
         return False
-    if reading.shape is Shape.DRIFT and search.main[1].fit.n_smooth:
-        return background.shape is Shape.CYCLE or reading.topic is not background.topic
-    if reading.topic is Topic.REPEATS:
+    if guess.shape is Shape.DRIFT and search.main[1].fit.n_smooth:
+        return background.shape is Shape.CYCLE or guess.topic is not background.topic
+    if guess.topic is Topic.REPEATS:
         return background.topic is Topic.LEVEL and background.effect > Selecting.SMOOTH
-    return reading.is_change or reading.topic is Topic.TIES
+    return guess.is_change or guess.topic is Topic.TIES
 
 
 def _background(search: Search) -> Fault | None:

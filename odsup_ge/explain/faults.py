@@ -13,14 +13,14 @@ from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tally import Peak, Tally
 from odsup_ge.engine.tuning import Sizing
-from odsup_ge.explain.accounting import Suspect
+from odsup_ge.explain.accounting import SuspectColumn
 from odsup_ge.explain.against_past import against_past
 from odsup_ge.explain.along_rows import along_rows
 from odsup_ge.explain.changes.planning import Lead
 from odsup_ge.explain.changes.search import Search, searched
 from odsup_ge.explain.copies import causes_only, more_copies, with_copied_rows
 from odsup_ge.explain.delivery import OF_DELIVERY, delivery_faults
-from odsup_ge.explain.effects.readings import first_readings
+from odsup_ge.explain.effects.guesses import first_guesses
 from odsup_ge.explain.effects.strengths import Strengths
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
 from odsup_ge.explain.ranking import rank
@@ -63,10 +63,10 @@ def faults_of(case: Case) -> tuple[list[Fault], Sample]:
     if case.comparison:
         own, sample = _of_comparison(case, case.comparison, sample)
         return [*faults, *own], sample
-    suspects, readings = _suspects(case, sample), _readings(case, sample)
-    copies = _copies(case, [each for each in readings if each.topic in OF_WHOLE_ROWS])
-    readings = [each for each in readings if each.topic not in OF_WHOLE_ROWS]
-    own, sample = _of_columns(case, sample, suspects, readings, any(f.stop for f in copies))
+    suspects, guesses = _suspects(case, sample), _readings(case, sample)
+    copies = _copies(case, [each for each in guesses if each.topic in OF_WHOLE_ROWS])
+    guesses = [each for each in guesses if each.topic not in OF_WHOLE_ROWS]
+    own, sample = _of_columns(case, sample, suspects, guesses, any(f.stop for f in copies))
     own = [as_content(each, sample) for each in own]
     faults += [*delivery_faults(case.measured, case.limit), *causes_only(copies, own, sample)]
     faults = without_side_effects(faults)
@@ -105,14 +105,14 @@ def _sample(case: Case) -> Sample:
     return sample.with_rows([rows - 1, rows])
 
 
-def _suspects(case: Case, sample: Sample) -> dict[str, Suspect]:
+def _suspects(case: Case, sample: Sample) -> dict[str, SuspectColumn]:
     """The columns that are unlike their past, the furthest first."""
     by_column = defaultdict(list)
     for each in sorted(case.measured, key=lambda each: each.pvalue):
         if each.columns and each.topic not in (*OF_DELIVERY, *OF_SCHEMA):
             by_column[each.columns[0]].append(each)
     names = [name for name, own in by_column.items() if own[0].pvalue <= case.limit]
-    return {n: Suspect(n, by_column[n], case.limit, sample, case.pools.get(n)) for n in names}
+    return {n: SuspectColumn(n, by_column[n], case.limit, sample, case.pools.get(n)) for n in names}
 
 
 def _readings(case: Case, sample: Sample) -> list[Fault]:
@@ -120,42 +120,48 @@ def _readings(case: Case, sample: Sample) -> list[Fault]:
     if case.analysis is None or case.effects is None or case.effects.overall_pvalue > case.limit:
         return []
     overall, found = case.effects.overall_pvalue, []
-    readings = first_readings(replace(case.analysis, effects=case.effects), sample, case.limit)
-    least = min((each.deviations[0].pvalue for each in readings), default=1.0)
-    for reading in readings:
-        (own,) = reading.deviations
+    guesses = first_guesses(replace(case.analysis, effects=case.effects), sample, case.limit)
+    least = min((each.deviations[0].pvalue for each in guesses), default=1.0)
+    for guess in guesses:
+        (own,) = guess.deviations
         pvalue = overall if own.pvalue == least else max(own.pvalue, overall)
-        found.append(replace(reading, deviations=(replace(own, pvalue=pvalue),)))
+        found.append(replace(guess, deviations=(replace(own, pvalue=pvalue),)))
     return found
 
 
-def _copies(case: Case, readings: list[Fault]) -> list[Fault]:
+def _copies(case: Case, guesses: list[Fault]) -> list[Fault]:
     more = [d for d in case.measured if d.topic in OF_WHOLE_ROWS and d.pvalue <= case.limit]
-    if readings:
-        readings[0] = readings[0].explaining(more)
+    if guesses:
+        guesses[0] = guesses[0].explaining(more)
     elif more:
-        readings = [more_copies(more, case.analysis, case.tally)]
-    return [with_copied_rows(each, case.table.data_columns, case.table.n_rows) for each in readings]
+        guesses = [more_copies(more, case.analysis, case.tally)]
+    return [with_copied_rows(each, case.table.data_columns, case.table.n_rows) for each in guesses]
 
 
 def _of_columns(
-    case: Case, sample: Sample, suspects: dict[str, Suspect], readings: list[Fault], replays: bool
+    case: Case,
+    sample: Sample,
+    suspects: dict[str, SuspectColumn],
+    guesses: list[Fault],
+    replays: bool,
 ) -> tuple[list[Fault], Sample]:
     """One pass searches the rows of them all."""
     places = {name: place for place, name in enumerate(case.table.columns)}
     tested = [n for n in suspects if n in places and case.table.batch][: Selecting.MOST_SUSPECTS]
-    alone = {each.columns[0] for each in readings if len(each.columns) == 1}
-    unread = [suspects[name] for name in tested if name not in alone]
-    leads = [Lead(places[each.columns[0]], each) for each in readings]
-    leads += [_lead(places[suspect.name], suspect) for suspect in unread]
+    alone = {each.columns[0] for each in guesses if len(each.columns) == 1}
+    unguessed = [suspects[name] for name in tested if name not in alone]
+    leads = [Lead(places[each.columns[0]], each) for each in guesses]
+    leads += [_lead(places[suspect.name], suspect) for suspect in unguessed]
     searches = [Search()] * len(leads)
     if case.analysis and leads:
         searches = searched(leads, case.analysis, sample)
     if replays:  # those values all occur twice, which would outweigh any other change
         searches = [each.without(Topic.TIES) for each in searches]
-    by_name = {s.name: search for s, search in zip(unread, searches[len(readings) :], strict=True)}
+    by_name = {
+        s.name: search for s, search in zip(unguessed, searches[len(guesses) :], strict=True)
+    }
 
-    along = [f for each in zip(readings, searches, strict=False) for f in along_rows(*each)]
+    along = [f for each in zip(guesses, searches, strict=False) for f in along_rows(*each)]
     along.sort(key=rank)
     changes = [*along, *(c for each in by_name.values() for c in (*each.changes, each.stuck) if c)]
     sample = sample.with_rows(_short_intervals(changes[: Selecting.MOST_SUSPECTS], sample))
@@ -177,7 +183,7 @@ def _of_columns(
     return [*faults, *along], sample
 
 
-def _lead(column: int, suspect: Suspect) -> Lead:
+def _lead(column: int, suspect: SuspectColumn) -> Lead:
     topics = [topic for topic in Topic if any(each.topic is topic for each in suspect.moved)]
     patterns = {METRICS[each.metric or 0].pattern for each in suspect.moved}
     is_along_rows = Topic.LEAP in topics or patterns - {Pattern.OVERALL}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from odsup_ge.baseline.missing import moments, with_nans
+from odsup_ge.baseline.nan_statistics import moments, with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.changes.description import described

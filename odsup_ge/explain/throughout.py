@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odsup_ge.explain.accounting import Suspect, is_gross
+from odsup_ge.explain.accounting import SuspectColumn, is_gross
 from odsup_ge.explain.effects.sorting import is_one_way
 from odsup_ge.explain.fault import APART, Cause, Fault
 from odsup_ge.explain.rows import Condition, Rows, Test
@@ -24,7 +24,7 @@ _IN_EVERY_ROW = (Topic.SIZE, Topic.LEVEL, Topic.LENGTH)  # if they are gross
 _OVERALL = [INDEX[key] for key in ("size", "negatives", "zeros")]
 
 
-def throughout(suspect: Suspect, deviations: Sequence[Deviation]) -> list[Fault]:
+def throughout(suspect: SuspectColumn, deviations: Sequence[Deviation]) -> list[Fault]:
     """The likeliest cause accounts for all the deviations, but for gross ones of other topics."""
     # Nearly any change sets a new record, so records name a fault last.
     left = sorted(deviations, key=lambda d: (OF_RECORDS[d.metric or 0], d.topic.value, d.metric))
@@ -45,7 +45,7 @@ def _is_apart(fault: Fault, deviation: Deviation) -> bool:
     return fault.topic in APART or (is_plain_to_see and not is_constant)
 
 
-def _cause(suspect: Suspect, left: Sequence[Deviation]) -> Fault:
+def _cause(suspect: SuspectColumn, left: Sequence[Deviation]) -> Fault:
     """The likeliest cause. Of two topics that have moved, it is mostly the earlier."""
     first, topics, sample = left[0], {each.topic for each in left}, suspect.sample
     if first.topic in (*APART, Topic.MEMBERS):
@@ -73,7 +73,7 @@ def _cause(suspect: Suspect, left: Sequence[Deviation]) -> Fault:
     return _fault(next(others, first) if first.topic is Topic.SIZE else first, suspect)
 
 
-def _fault(deviation: Deviation, suspect: Suspect, topic: Topic | None = None) -> Fault:
+def _fault(deviation: Deviation, suspect: SuspectColumn, topic: Topic | None = None) -> Fault:
     topic, rises = topic or deviation.topic, deviation.gap > 0
     fault = Fault(topic=topic, effect=deviation.effect, rises=rises)
     if topic in _IN_EVERY_ROW and fault.effect >= Accounting.GROSS:
@@ -86,11 +86,11 @@ def _fault(deviation: Deviation, suspect: Suspect, topic: Topic | None = None) -
     return replace(fault, rows=Rows(symptom), blames_rows=bool(symptom) and rises)
 
 
-def _in_every_row(fault: Fault, suspect: Suspect) -> Fault:
+def _in_every_row(fault: Fault, suspect: SuspectColumn) -> Fault:
     return replace(fault, rows=Rows(Condition(Test.PRESENT, (suspect.name,))), blames_rows=True)
 
 
-def _scaled(suspect: Suspect) -> Fault | None:
+def _scaled(suspect: SuspectColumn) -> Fault | None:
     """The values have been multiplied, if their spread has followed their size."""
     size, mean, spread, signs = map(suspect.metric, ("size", "mean", "spread", "negatives"))
     if size is None and mean in suspect.moved and mean and mean.observed * mean.expected > 0:
@@ -108,12 +108,12 @@ def _scaled(suspect: Suspect) -> Fault | None:
     return _in_every_row(fault, suspect) if fault.effect >= Accounting.GROSS else fault
 
 
-def _label(suspect: Suspect, share: Deviation) -> Condition | None:
+def _label(suspect: SuspectColumn, share: Deviation) -> Condition | None:
     label = suspect.pool and int(suspect.pool.common[_LABEL_RANKS[share.metric or 0]])
     return None if label is None else Condition(Test.ONE_OF, (suspect.name,), (label,))
 
 
-def _lost_label(suspect: Suspect, left: Sequence[Deviation]) -> Fault | None:
+def _lost_label(suspect: SuspectColumn, left: Sequence[Deviation]) -> Fault | None:
     """A common label that has gone, or halved. `factor` is what that leaves of the rows."""
     fallen = [each for each in left if each.metric in _LABEL_RANKS and each.gap < 0]
     lost = [each for each in fallen if 2 * each.effect > as_share(each.expected)]

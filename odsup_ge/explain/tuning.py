@@ -31,7 +31,7 @@ class Selecting:
     SAME_OUTAGE = 0.7  # of the rows of two outages must be in both
 
 
-class Pooling:
+class Overruling:
     """When the columns together say much more than any one, they are reported as one finding."""
 
     TIMES_SMALLER = 30  # than a column's p-value, for theirs to overrule it
@@ -71,7 +71,7 @@ class Sorted:
     MANY_GROUPS = 12  # labels that never come back, as those of receipts do not
 
 
-class Grouping:
+class Clustering:
     """Values come in groups if there are so many, and if they equal the one before this
     much more often than chance would have it."""
 

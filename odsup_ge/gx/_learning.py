@@ -20,7 +20,7 @@ from odsup_ge.report.text import learning_lines
 _log = logging.getLogger(__name__)
 
 
-class Measured(NamedTuple):
+class CheckToRecord(NamedTuple):
     """All that it takes to record a check against a baseline's file."""
 
     path: str
@@ -31,10 +31,10 @@ class Measured(NamedTuple):
 
 # By the id of each result, for as long as that lives. The result itself is no place for them: it
 # is stored and shown, where they would reveal values, and BOOLEAN_ONLY empties it.
-_MEASURED: dict[int, Measured] = {}
+_MEASURED: dict[int, CheckToRecord] = {}
 
 
-def keep_with(result: ExpectationValidationResult, measured: Measured) -> None:
+def keep_with(result: ExpectationValidationResult, measured: CheckToRecord) -> None:
     _MEASURED[id(result)] = measured
     weakref.finalize(result, _MEASURED.pop, id(result), None)
 
@@ -76,7 +76,7 @@ class IidLearnAction(ValidationAction):
         return {"recorded": len(by_batch)}
 
 
-def _record(measured: Measured) -> OdsupError | None:
+def _record(measured: CheckToRecord) -> OdsupError | None:
     """A rejection stands whether or not it is recorded, so only a pass gives an error."""
     try:
         _log.info("%s", "\n".join(learning_lines(record_check(*measured))))

@@ -26,7 +26,7 @@ from odsup_ge.checking.verdict import Verdict
 from odsup_ge.errors import OdsupError
 from odsup_ge.explain.failures import only_warning
 from odsup_ge.explain.where import Dialect
-from odsup_ge.gx._learning import Measured
+from odsup_ge.gx._learning import CheckToRecord
 from odsup_ge.gx._partition import with_partition_time
 from odsup_ge.gx._unexpected import ResultFormat, unexpected_fields
 from odsup_ge.readers.cutting import NamedBatch
@@ -44,7 +44,7 @@ Kwargs = dict[str, Any]
 class Tested(NamedTuple):
     result: IidResult
     unexpected: Kwargs  # the fields that tell of its offending rows
-    measured: Measured | None  # with the path of a baseline
+    measured: CheckToRecord | None  # with the path of a baseline
 
 
 class IidTestMetric(TableMetricProvider):
@@ -118,11 +118,13 @@ def _tested(engine: Any, domain: Kwargs, options: Options, wanted: ResultFormat)
     return Tested(result, fields, measured)
 
 
-def _checked(rows: Any, options: Options) -> tuple[Verdict, Measured | None]:
+def _checked(rows: Any, options: Options) -> tuple[Verdict, CheckToRecord | None]:
     """The checkpoint's actions are unknown here, so it always keeps what they could need."""
     if options.baseline is None or not (path := options.baseline._source):
         return check(rows, options), None
     verdict, learnable = check_and_measure(rows, options)
     time = options.batch_time
     addition = learnable.addition(NamedBatch(time_text(time) if time else "", None, time))
-    return verdict, Measured(path, verdict, addition, replace(options, baseline=None, known=None))
+    return verdict, CheckToRecord(
+        path, verdict, addition, replace(options, baseline=None, known=None)
+    )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from odsup_ge.engine.arrays import Content
-from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, Column
+from odsup_ge.metrics.batch_metrics import TEXT_TYPE, BatchMetrics, ColumnSummary
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.tables.known import Known, KnownColumn, stored_hashes
 
@@ -28,7 +28,7 @@ def known_columns(batches: Sequence[BatchMetrics]) -> Known:
     return Known(known, frozenset[str]().union(*listed))
 
 
-def _known(past: list[Column], has_nulls: bool) -> KnownColumn:
+def _known(past: list[ColumnSummary], has_nulls: bool) -> KnownColumn:
     types = Counter(column.type for column in past if column.type)
     usual = types.most_common(1)[0][0] if types else None
     if usual == Content.PROSE.value:

@@ -13,7 +13,8 @@ from odsup_ge.history.json_fields import DamageError, list_of, optional, row_tex
 from odsup_ge.history.record_format import time_to_json
 from odsup_ge.history.records import Json
 from odsup_ge.history.window import DEFAULT_BATCHES
-from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED, ColumnRole
+from odsup_ge.metrics.batch_metrics import CLOCK_NUMBERS, WATCHED
+from odsup_ge.tables.profile import Role
 
 OLD_VERSIONS = (1, 2)
 _LABEL = re.compile("[0-9a-f]{8}")
@@ -73,10 +74,10 @@ def _row(old: Json, field: str, keys: list[str]) -> str:
     return row_text(numbers)
 
 
-def _role(kind: str | None, values: Json) -> ColumnRole:
+def _role(kind: str | None, values: Json) -> Role:
     """Runs were scored in every column but keys and clocks, of which nulls were counted."""
     if kind is None or kind == WATCHED:
-        return ColumnRole.WORDS if kind else ColumnRole.EMPTY
+        return Role.WORDS if kind else Role.EMPTY
     if values.get("run") is not None or values.get("nulls") is None:
-        return ColumnRole.DATA
-    return ColumnRole.CLOCK if kind in ("timestamps", CLOCK_NUMBERS) else ColumnRole.KEY
+        return Role.DATA
+    return Role.CLOCK if kind in ("timestamps", CLOCK_NUMBERS) else Role.KEY

@@ -26,22 +26,23 @@ from odsup_ge.history.json_fields import (
     whole_number,
 )
 from odsup_ge.history.records import BatchRecord, Json
-from odsup_ge.metrics.batch_metrics import Column, ColumnRole, EachGroup, Estimates
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, ColumnSummary, EachGroup, Estimates
 from odsup_ge.metrics.catalog import METRICS, metrics_where
 from odsup_ge.metrics.labels import Labels
-from odsup_ge.metrics.metric import Source
+from odsup_ge.metrics.metric import MetricSource
 from odsup_ge.metrics.packed_sketches import HASH, PackedSketches
+from odsup_ge.tables.profile import Role
 from odsup_ge.tables.sketches import Of
 
 _ESTIMATES, _LOWS = ("values", "errors"), ("lows", "low_errors")
 # With `by`, the first pair holds the highs of the groups, and this one the whole batch.
 _WHOLE = ("whole", "whole_errors")
-_OF_CLOCKS = metrics_where(lambda metric: metric.compute.source is Source.CLOCK)
-_ROLES = {role.value: role for role in ColumnRole}
+_OF_CLOCKS = metrics_where(lambda metric: metric.compute.source is MetricSource.CLOCK)
+_ROLES = {role.value: role for role in Role}
 _SOURCES = {source.value: source for source in TimeSource}
 
 
-class KeyOrder(NamedTuple):
+class StoredKeys(NamedTuple):
     """The keys of metrics as a file lists them, which need not be as this release does."""
 
     keys: list[str]
@@ -50,7 +51,7 @@ class KeyOrder(NamedTuple):
     n_stored: int  # the keys that the file had, which no row of it may outnumber
 
     @classmethod
-    def of(cls, stored: Sequence[str], known: Sequence[str | None]) -> KeyOrder:
+    def of(cls, stored: Sequence[str], known: Sequence[str | None]) -> StoredKeys:
         """New keys go last, so the rows that a file already has stay as they are."""
         keys, index = [*stored, *(key for key in known if key and key not in stored)], [*known]
         places = [index.index(key) if key in index else -1 for key in keys]
@@ -62,14 +63,16 @@ class KeyOrder(NamedTuple):
 
 
 class KeyOrders(NamedTuple):
-    metrics: KeyOrder
-    group_metrics: KeyOrder
+    metrics: StoredKeys
+    group_metrics: StoredKeys
 
     @classmethod
     def of(cls, head: Json) -> KeyOrders:
         return cls(
-            KeyOrder.of(head.get("metrics", []), [m.key if m.is_stored else None for m in METRICS]),
-            KeyOrder.of(head.get("group_metrics", []), [m.key for m in METRICS if m.per_group]),
+            StoredKeys.of(
+                head.get("metrics", []), [m.key if m.is_stored else None for m in METRICS]
+            ),
+            StoredKeys.of(head.get("group_metrics", []), [m.key for m in METRICS if m.per_group]),
         )
 
 
@@ -119,7 +122,7 @@ def record_to_json(record: BatchRecord, orders: KeyOrders) -> Json:
         "digest": record.digest,
         "n_rows": record.n_rows,
         "columns": dict(zip(record.columns, subjects, strict=False)),
-        "table": subjects[-1],
+        "table": subjects[WHOLE_ROWS],
         **({"groups": groups} if groups else {}),
     }
 
@@ -130,7 +133,7 @@ def _labels_to_json(labels: Labels) -> Json:
     return {**fields, "counts": labels.counts.tolist(), **names}
 
 
-def _groups_to_json(groups: EachGroup, order: KeyOrder) -> Json:
+def _groups_to_json(groups: EachGroup, order: StoredKeys) -> Json:
     """The groups as JSON. The rows of values are each group's columns, group after group."""
     fields: Json = {"ids": list(groups.ids), "n_rows": list(groups.n_rows)}
     for field, rows in zip(_ESTIMATES, groups.estimates, strict=True):
@@ -173,9 +176,9 @@ def _record(
     )
 
 
-def _outside_groups(highs: Estimates, columns: dict[str, Column]) -> Estimates:
+def _outside_groups(highs: Estimates, columns: dict[str, ColumnSummary]) -> Estimates:
     """The whole batch's metrics in an old file. With `by`, it had only keys and clocks."""
-    is_skipped = [column.role in (ColumnRole.KEY, ColumnRole.CLOCK) for column in columns.values()]
+    is_skipped = [column.role in (Role.KEY, Role.CLOCK) for column in columns.values()]
     return Estimates(*np.where(np.array([*is_skipped, False])[:, None] | _OF_CLOCKS, highs, np.nan))
 
 
@@ -208,7 +211,7 @@ def _subjects(batch: Json) -> list[Json]:
 
 
 def _estimates(
-    batches: Sequence[list[Json]], fields: tuple[str, str], order: KeyOrder
+    batches: Sequence[list[Json]], fields: tuple[str, str], order: StoredKeys
 ) -> list[Estimates]:
     subjects = [*chain.from_iterable(batches)]
     values, errors = each_typed(subjects, fields[0], str), [s.get(fields[1]) for s in subjects]
@@ -222,7 +225,7 @@ def _estimates(
     ]
 
 
-def _parsed(values: Sequence[str], errors: Sequence[str], order: KeyOrder) -> Estimates:
+def _parsed(values: Sequence[str], errors: Sequence[str], order: StoredKeys) -> Estimates:
     places = order.places[: order.n_stored]
     found = Estimates(*(parsed_rows(rows, places, order.width) for rows in (values, errors)))
     if (found.errors < 0).any():
@@ -230,25 +233,25 @@ def _parsed(values: Sequence[str], errors: Sequence[str], order: KeyOrder) -> Es
     return found
 
 
-def _columns(columns: dict[str, Json]) -> dict[str, Column]:
+def _columns(columns: dict[str, Json]) -> dict[str, ColumnSummary]:
     every = [*columns.values()]
     roles, types = each_typed(every, "role", str), each_typed(every, "type", str | None)
     return {
-        name: Column(kind, _role(role), _labels(fields))
+        name: ColumnSummary(kind, _role(role), _labels(fields))
         if "labels" in fields
         else _unlabelled(kind, role)
         for name, fields, kind, role in zip(columns, every, types, roles, strict=True)
     }
 
 
-def _role(text: str) -> ColumnRole:
-    return _ROLES.get(text, ColumnRole.DATA)
+def _role(text: str) -> Role:
+    return _ROLES.get(text, Role.DATA)
 
 
 @lru_cache
-def _unlabelled(kind: str | None, role: str) -> Column:
+def _unlabelled(kind: str | None, role: str) -> ColumnSummary:
     """Most columns of most batches are alike, and can share one object."""
-    return Column(kind, _role(role))
+    return ColumnSummary(kind, _role(role))
 
 
 def _labels(fields: Json) -> Labels | None:
@@ -265,7 +268,7 @@ def _labels(fields: Json) -> Labels | None:
     return Labels(hashes, np.array(counts), tuple(names) if names else None) if counts else None
 
 
-def _groups(batch: Json, order: KeyOrder) -> EachGroup | None:
+def _groups(batch: Json, order: StoredKeys) -> EachGroup | None:
     if (fields := optional(batch, "groups", dict)) is None:
         return None
     ids, n_rows = list_of(fields, "ids", str), list_of(fields, "n_rows", int)

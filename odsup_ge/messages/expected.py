@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.delivery import OF_DELIVERY
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
@@ -15,7 +15,7 @@ from odsup_ge.messages.histories import AGAINST_EXPECTED, IN_DEVIATIONS, Past
 from odsup_ge.messages.numbers import figures, roughly
 from odsup_ge.metrics.catalog import INDEX, METRICS
 from odsup_ge.metrics.deviation import Deviation
-from odsup_ge.metrics.metric import Pattern, Source, Topic, Transform, as_share
+from odsup_ge.metrics.metric import MetricSource, Pattern, Topic, Transform, as_share
 
 # The metrics that a reader knows, for a topic whose own metrics no query gives.
 _STAND_INS = {
@@ -92,7 +92,9 @@ def _speaks_for(deviation: Deviation, fault: Fault) -> bool:
         if metric.key == "mean" and fault.topic is Topic.SIZE:
             rises = abs(deviation.observed) > abs(deviation.expected)
         return fault.shape is not Shape.THROUGHOUT or rises == fault.rises
-    is_direct = metric.compute.source is not Source.EFFECTS and "labels.share" not in metric.key
+    is_direct = (
+        metric.compute.source is not MetricSource.EFFECTS and "labels.share" not in metric.key
+    )
     is_akin = metric.topic in _AKIN.get(fault.topic, [fault.topic])
     return is_akin and is_direct and metric.is_plain and metric.pattern is Pattern.OVERALL
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from odsup_ge._plot_data import History
+from odsup_ge._plot_data import MetricHistory
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.group_series import SPREAD
-from odsup_ge.baseline.missing import median, robust_deviation, with_nans
+from odsup_ge.baseline.nan_statistics import median, robust_deviation, with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime
 from odsup_ge.metrics.catalog import INDEX, METRICS, OF_RECORDS
@@ -54,7 +54,7 @@ class Past:
         return [name for hashed, name in named if hashed not in kept and name is not None]
 
     @with_nans
-    def history(self, now: Deviation) -> History:
+    def history(self, now: Deviation) -> MetricHistory:
         """The plot data of one metric along the past batches."""
         assert now.forecasted is not None
         past, lows, highs = self._past(now)[0][:, -_MOST_BATCHES:]
@@ -75,7 +75,7 @@ class Past:
             least, most = natural(np.array([now.low, now.high])).clip(0, 1e300)
             if np.ceil(least) <= most:
                 low, high = float(np.ceil(least)), float(np.floor(most))
-        history: History = {
+        history: MetricHistory = {
             "finding": None,
             "columns": [*now.columns],
             "label": label,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from odsup_ge._plot_data import Example, Mark, PlotData, Trace
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.projection import fit_projection
 from odsup_ge.explain.changes.cusum import Shape
@@ -18,11 +18,11 @@ from odsup_ge.explain.excerpt import close_up
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
 from odsup_ge.explain.rows import Test
 from odsup_ge.explain.tuning import Drawing, Showing
+from odsup_ge.messages.bars import bars_of
 from odsup_ge.messages.expected import main_deviation
 from odsup_ge.messages.histories import Past
 from odsup_ge.messages.naming import Naming
 from odsup_ge.messages.numbers import as_text
-from odsup_ge.messages.sides import bars_of
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import Topic
 

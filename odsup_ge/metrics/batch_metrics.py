@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from enum import StrEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,9 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.metrics.catalog import IS_LEVEL
 from odsup_ge.metrics.labels import Labels
 from odsup_ge.metrics.packed_sketches import PackedSketches
+from odsup_ge.tables.profile import Role
 
+WHOLE_ROWS = -1  # their place among the subjects, after the columns
 WATCHED = "watched"  # the type of a column that the test derived, which is no part of the schema
 TEXT_TYPE = "text"
 CLOCK_NUMBERS = "the numbers of a clock"
@@ -23,17 +24,9 @@ _DECIMALS, _LEVEL_DIGITS, _ERROR_DIGITS = 3, 12, 3
 Warned = dict[str | None, tuple[str, ...]]
 
 
-class ColumnRole(StrEnum):
-    DATA = auto()
-    KEY = auto()  # an identifier or a counter, of which only nulls and repeats are measured
-    CLOCK = auto()  # measured as a key is
-    EMPTY = auto()  # all null
-    WORDS = auto()  # the units and stray words among another column's numbers
-
-
-class Column(NamedTuple):
+class ColumnSummary(NamedTuple):
     type: str | None  # None if it is all null
-    role: ColumnRole
+    role: Role
     labels: Labels | None = None
 
 
@@ -81,7 +74,7 @@ class EachGroup(NamedTuple):
 class BatchMetrics:
     digest: str  # equal for the same tested rows in the same order
     n_rows: int
-    columns: dict[str, Column]
+    columns: dict[str, ColumnSummary]
     estimates: Estimates
     sketches: PackedSketches = field(default_factory=PackedSketches)
     warned: Warned = field(default_factory=dict)

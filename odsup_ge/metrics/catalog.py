@@ -27,8 +27,16 @@ from odsup_ge.metrics import from_sample as sample
 from odsup_ge.metrics import from_sketches as shared
 from odsup_ge.metrics import from_tally as tally
 from odsup_ge.metrics import labels
-from odsup_ge.metrics.from_effects import Family, Part
-from odsup_ge.metrics.metric import Direction, Metric, Pattern, Source, Spikes, Topic, Transform
+from odsup_ge.metrics.from_effects import Family, PlainPart
+from odsup_ge.metrics.metric import (
+    Direction,
+    Metric,
+    MetricSource,
+    Pattern,
+    Spikes,
+    Topic,
+    Transform,
+)
 from odsup_ge.tables.groups import MIN_ROWS
 
 SHARE, SIZE, COUNT, TIME = Transform.SHARE, Transform.SIZE, Transform.COUNT, Transform.TIME
@@ -312,17 +320,18 @@ METRICS = (
            meaning="Minus the log of its p-value for the column's pairs with other columns."),
 
     # From these, it works out the plain test's p-value for just those columns, with no rows.
-    Metric("test.order", "the plain test's evidence of order", effects.evidence(Part.ORDER),
+    Metric("test.order", "the plain test's evidence of order", effects.evidence(PlainPart.ORDER),
            meaning="What the order of the column's values adds to the plain test's p-value."),
-    Metric("test.repeats", "its evidence of repeats", effects.evidence(Part.REPEATS),
+    Metric("test.repeats", "its evidence of repeats", effects.evidence(PlainPart.REPEATS),
            meaning="What its repeated values add to that p-value."),
-    Metric("test.pairs", "its evidence in pairs of columns", effects.evidence(Part.PAIRS),
+    Metric("test.pairs", "its evidence in pairs of columns", effects.evidence(PlainPart.PAIRS),
            meaning="What its pairs with other columns add to that p-value."),
-    Metric("test.order.share", "share of alpha for order", effects.share(Part.ORDER), RATIO,
+    Metric("test.order.share", "share of alpha for order", effects.share(PlainPart.ORDER), RATIO,
            meaning="The share of alpha that the plain test gives to the column's order."),
-    Metric("test.repeats.share", "share of alpha for repeats", effects.share(Part.REPEATS), RATIO,
+    Metric("test.repeats.share", "share of alpha for repeats", effects.share(PlainPart.REPEATS),
+           RATIO,
            meaning="The share of alpha that it gives to the column's repeated values."),
-    Metric("test.pairs.share", "share of alpha for pairs", effects.share(Part.PAIRS), RATIO,
+    Metric("test.pairs.share", "share of alpha for pairs", effects.share(PlainPart.PAIRS), RATIO,
            meaning="The share of alpha that it gives to the column's pairs."),
     Metric("test.overall", "minus log p of the plain test", effects.overall_minus_log_p,
            meaning="Minus the log of the plain test's p-value for the whole batch."),
@@ -347,7 +356,7 @@ IS_SEASONAL = metrics_where(
     lambda m: m.topic in _SEASONAL_TOPICS or m.transform is TIME or m.key == "clock.gap"
 )
 OF_RECORDS = metrics_where(lambda metric: metric.spikes is Spikes.RECORDS)
-OF_SKETCHES = metrics_where(lambda metric: metric.compute.source is Source.SKETCH)
+OF_SKETCHES = metrics_where(lambda metric: metric.compute.source is MetricSource.SKETCH)
 PER_GROUP = metrics_where(lambda metric: metric.per_group)
 # These give a fault its size even where they are in range, and only the order of the rows shows it.
 SIZE_OF_FAULT = [INDEX["mean"], INDEX["nulls"]]

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource, Subjects
 from odsup_ge.tables.batch_clock import Clock
 
 _FAR = 20  # interquartile ranges from the median, beyond which a time is not of this batch
@@ -45,7 +45,7 @@ def _of_times(statistic: Callable[[Array], float], in_seconds: bool) -> Computat
         without_late = statistic(times[2 * n_late :]) if are_few else np.nan
         return Estimate(statistic(times), min(clock.n_rows, _MOST_ROWS), unit, without_late)
 
-    return Computation(Source.CLOCK, compute, Subjects.BOTH)
+    return Computation(MetricSource.CLOCK, compute, Subjects.BOTH)
 
 
 def time_at(share: float) -> Computation:
@@ -68,6 +68,6 @@ def _magnitude(clock: Clock) -> Estimate:
     return Estimate(np.median(clock.quantiles) if is_number else np.nan, clock.n_rows)
 
 
-stray_share = Computation(Source.CLOCK, _stray_share, Subjects.BOTH)
+stray_share = Computation(MetricSource.CLOCK, _stray_share, Subjects.BOTH)
 largest_gap = _of_times(_largest_gap, in_seconds=False)
-magnitude = Computation(Source.CLOCK, _magnitude, Subjects.BOTH)
+magnitude = Computation(MetricSource.CLOCK, _magnitude, Subjects.BOTH)

@@ -12,7 +12,7 @@ from odsup_ge.engine.aspects import Aspect
 from odsup_ge.engine.effects import NONE, WINDOW_DEPARTURES, Departure, EffectTable
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tuning import Rounding
-from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource, Subjects
 
 LOCATION = (Aspect.LEVEL, Aspect.CATEGORY)  # where the values lie, for numbers and for labels
 
@@ -38,7 +38,7 @@ class Family(Enum):
                 return np.asarray(is_pair)
 
 
-class Part(IntEnum):
+class PlainPart(IntEnum):
     """The parts of the plain test that a forecast can use or leave out, column by column."""
 
     ORDER = 0
@@ -47,13 +47,15 @@ class Part(IntEnum):
 
 
 def parts_of(table: EffectTable) -> Array:
-    """The `Part` of each row."""
-    of_one_column = np.where(table.aspects == Aspect.EQUALITY, Part.REPEATS, Part.ORDER)
-    return np.where(table.columns[:, 1] != NONE, Part.PAIRS, of_one_column)
+    """The `PlainPart` of each row."""
+    of_one_column = np.where(table.aspects == Aspect.EQUALITY, PlainPart.REPEATS, PlainPart.ORDER)
+    return np.where(table.columns[:, 1] != NONE, PlainPart.PAIRS, of_one_column)
 
 
 def _computation(values: Callable[[Analysis], Array | float], subjects: Subjects) -> Computation:
-    return Computation(Source.EFFECTS, lambda a: Estimate(values(a), a.chunks.n_rows), subjects)
+    return Computation(
+        MetricSource.EFFECTS, lambda a: Estimate(values(a), a.chunks.n_rows), subjects
+    )
 
 
 def largest(aspects: Sequence[Aspect], departures: Sequence[Departure]) -> Computation:
@@ -132,7 +134,7 @@ def minus_log_p(family: Family) -> Computation:
     return _computation(values, Subjects.BOTH)
 
 
-def evidence(part: Part) -> Computation:
+def evidence(part: PlainPart) -> Computation:
     """Minus the log of (sum p^-2)^(-1/2) over a subject's adjusted p-values.
 
     That is the sum which `engine.combination.combine` takes, so the subjects can be combined later.
@@ -140,7 +142,7 @@ def evidence(part: Part) -> Computation:
 
     def values(analysis: Analysis) -> Array:
         table = analysis.effects
-        rows, subjects, n = _by_subject(analysis, parts_of(table) == part, part is Part.PAIRS)
+        rows, subjects, n = _by_subject(analysis, parts_of(table) == part, part is PlainPart.PAIRS)
         terms = -2 * np.log(np.maximum(table.adjusted[rows], Rounding.LEAST_PVALUE))
         log_sums = np.full(n, -np.inf)
         np.logaddexp.at(log_sums, subjects, terms)
@@ -149,11 +151,11 @@ def evidence(part: Part) -> Computation:
     return _computation(values, Subjects.BOTH)
 
 
-def share(part: Part) -> Computation:
+def share(part: PlainPart) -> Computation:
     """Each subject's share of the false-alarm rate. A pair's is split between its columns."""
 
     def values(analysis: Analysis) -> Array:
-        table, of_pairs = analysis.effects, part is Part.PAIRS
+        table, of_pairs = analysis.effects, part is PlainPart.PAIRS
         rows, subjects, n = _by_subject(analysis, parts_of(table) == part, of_pairs)
         shares = np.bincount(subjects, table.shares[rows], n) / (1 + of_pairs)
         return np.asarray(shares / table.shares.sum())

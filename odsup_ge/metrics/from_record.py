@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource, Subjects
 
 
 class Deliveries(NamedTuple):
@@ -17,8 +17,8 @@ class Deliveries(NamedTuple):
 
 # One more than the rows, so that an empty batch has a logarithm.
 row_count = Computation(
-    Source.RECORD, lambda d: Estimate(d.n_rows + 1, d.n_rows + 1), Subjects.ROWS
+    MetricSource.RECORD, lambda d: Estimate(d.n_rows + 1, d.n_rows + 1), Subjects.ROWS
 )
-is_copy = Computation(Source.RECORD, lambda d: Estimate(d.is_copy, d.n_rows), Subjects.ROWS)
+is_copy = Computation(MetricSource.RECORD, lambda d: Estimate(d.is_copy, d.n_rows), Subjects.ROWS)
 # It takes the share of a column's rows that belong to another time, and the number of its rows.
-off_calendar = Computation(Source.CALENDAR, lambda counted: Estimate(*counted), Subjects.BOTH)
+off_calendar = Computation(MetricSource.CALENDAR, lambda counted: Estimate(*counted), Subjects.BOTH)

@@ -14,14 +14,14 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array, Grouped
 from odsup_ge.engine.signals import Cells
-from odsup_ge.metrics.metric import Computation, Estimate, Source
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource
 
 _MANY_VALUES = 12  # with fewer, many rows share the greatest value as a matter of course
 _RELATED_ROWS = 2000  # enough for a correlation to be known better than its floor
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampledCells:
     """What the functions of this source take."""
 
     cells: Cells
@@ -38,7 +38,7 @@ class Sample:
 
 def of_numbers(statistic: Callable[[Array], float]) -> Computation:
     """Any function of one column's numbers, which it gets in ascending order and without nulls."""
-    return Computation(Source.SAMPLE, lambda s: Estimate(s.each(statistic), s.each(len)))
+    return Computation(MetricSource.SAMPLE, lambda s: Estimate(s.each(statistic), s.each(len)))
 
 
 def share_at_top(ascending: Array) -> float:
@@ -63,7 +63,7 @@ def _n_off_median(ascending: Array) -> int:
     return int(np.count_nonzero(_offsets(ascending)))
 
 
-def _mean(sample: Sample) -> Estimate:
+def _mean(sample: SampledCells) -> Estimate:
     means = sample.each(lambda numbers: _median(numbers) + _offsets(numbers).mean())
     return Estimate(means, sample.each(len), sample.each(_deviation))
 
@@ -73,11 +73,11 @@ def spread_of(ascending: Array) -> float:
     return float(np.sqrt(np.abs(_offsets(ascending))).mean() ** 2)
 
 
-def _robust_spread(sample: Sample) -> Estimate:
+def _robust_spread(sample: SampledCells) -> Estimate:
     return Estimate(sample.each(spread_of), sample.each(_n_off_median))
 
 
-def _strongest_correlation(sample: Sample) -> Estimate:
+def _strongest_correlation(sample: SampledCells) -> Estimate:
     """Each column's largest rank correlation with another, of either sign."""
     numbers = sample.cells.numbers
     ranks = np.array(list(_centred_ranks(numbers[:, :: -(-numbers.shape[1] // _RELATED_ROWS)])))
@@ -93,18 +93,18 @@ def _centred_ranks(numbers: Array) -> Iterator[Array]:
         yield np.append(counts.cumsum() - (counts + counts.sum()) / 2, 0)[column.codes]
 
 
-def _repeated_share(sample: Sample) -> Estimate:
+def _repeated_share(sample: SampledCells) -> Estimate:
     """The share of each column's values that equal an earlier one."""
     n_present = sample.cells.is_present.sum(axis=1)
     n_distinct = np.array([column.n_values for column in sample.cells.groups])
     return Estimate((n_present - n_distinct) / (n_present - 1), n_present)
 
 
-repeated_share = Computation(Source.SAMPLE, _repeated_share)
-mean = Computation(Source.SAMPLE, _mean)
+repeated_share = Computation(MetricSource.SAMPLE, _repeated_share)
+mean = Computation(MetricSource.SAMPLE, _mean)
 median = Computation(
-    Source.SAMPLE, lambda s: Estimate(s.each(_median), s.each(len), s.each(_deviation))
+    MetricSource.SAMPLE, lambda s: Estimate(s.each(_median), s.each(len), s.each(_deviation))
 )
 deviation = of_numbers(_deviation)
-robust_spread = Computation(Source.SAMPLE, _robust_spread)
-strongest_correlation = Computation(Source.SAMPLE, _strongest_correlation)
+robust_spread = Computation(MetricSource.SAMPLE, _robust_spread)
+strongest_correlation = Computation(MetricSource.SAMPLE, _strongest_correlation)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.engine.arrays import Array
-from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource, Subjects
 from odsup_ge.metrics.packed_sketches import HASH, PackedSketches
 from odsup_ge.tables.sketches import SIZES, Of
 
@@ -62,7 +62,7 @@ def _counts(sketches: Sequence[bytes | None], n_subjects: int, of: Of) -> Array:
 
 
 def _of(of: Of, estimate: Callable[[Overlap], Estimate]) -> Computation:
-    return Computation(Source.SKETCH, lambda every: estimate(every[of]), Subjects.BOTH)
+    return Computation(MetricSource.SKETCH, lambda every: estimate(every[of]), Subjects.BOTH)
 
 
 def _kept(overlap: Overlap) -> Estimate:

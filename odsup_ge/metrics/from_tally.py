@@ -15,7 +15,7 @@ from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.signals import Signal, log_size
 from odsup_ge.engine.tally import Peak, Tally
 from odsup_ge.engine.tuning import Signalling
-from odsup_ge.metrics.metric import Computation, Estimate, Source, Subjects, arcsine
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource, Subjects, arcsine
 
 _STRETCHES = 40
 _TENTH, _SHORTEST = 4, 2  # in stretches
@@ -75,7 +75,7 @@ def _of_signal(signal: Signal, statistic: Callable[[_Sums], Array]) -> Computati
         sums = _Sums.of(tallied.tally, signal)
         return Estimate(statistic(sums), sums.counts[:, -1])
 
-    return Computation(Source.TALLY, compute)
+    return Computation(MetricSource.TALLY, compute)
 
 
 def mean(signal: Signal) -> Computation:
@@ -124,14 +124,14 @@ def run_score(peak: Peak) -> Computation:
         scores = np.sqrt(tallied.tally.peaks[peak, :, 0])
         return Estimate(np.where(has_numbers | (peak is Peak.RUN), scores, np.nan), tallied.n_rows)
 
-    return Computation(Source.TALLY, compute)
+    return Computation(MetricSource.TALLY, compute)
 
 
 def share_of_rows(count: Callable[[Tally], int]) -> Computation:
     def compute(tallied: Tallied) -> Estimate:
         return Estimate(count(tallied.tally) / tallied.n_rows, tallied.n_rows)
 
-    return Computation(Source.TALLY, compute, Subjects.ROWS)
+    return Computation(MetricSource.TALLY, compute, Subjects.ROWS)
 
 
 def _longest_outage(tallied: Tallied) -> Estimate:
@@ -146,8 +146,8 @@ def _range(tallied: Tallied) -> Estimate:
     return Estimate(tallied.tally.greatest - tallied.tally.least, tallied.n_rows)
 
 
-greatest = Computation(Source.TALLY, lambda t: Estimate(t.tally.greatest, t.n_rows))
-least = Computation(Source.TALLY, lambda t: Estimate(t.tally.least, t.n_rows))
-value_range = Computation(Source.TALLY, _range)
-longest_outage = Computation(Source.TALLY, _longest_outage)
-largest_step = Computation(Source.TALLY, _largest_step)
+greatest = Computation(MetricSource.TALLY, lambda t: Estimate(t.tally.greatest, t.n_rows))
+least = Computation(MetricSource.TALLY, lambda t: Estimate(t.tally.least, t.n_rows))
+value_range = Computation(MetricSource.TALLY, _range)
+longest_outage = Computation(MetricSource.TALLY, _longest_outage)
+largest_step = Computation(MetricSource.TALLY, _largest_step)

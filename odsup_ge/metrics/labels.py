@@ -8,7 +8,7 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array, Grouped
 from odsup_ge.engine.signals import label_hashes
-from odsup_ge.metrics.metric import Computation, Estimate, Source
+from odsup_ge.metrics.metric import Computation, Estimate, MetricSource
 
 MOST_LABELS, MOST_WORDS = 32, 512  # part of what the stored counts mean
 COMMON_LABELS = 12  # that are each held to their own share
@@ -50,7 +50,7 @@ class LabelShares(NamedTuple):
 
 def common_share(rank: int) -> Computation:
     return Computation(
-        Source.LABELS, lambda labels: Estimate(labels.common[:, rank], labels.n_rows)
+        MetricSource.LABELS, lambda labels: Estimate(labels.common[:, rank], labels.n_rows)
     )
 
 
@@ -64,8 +64,8 @@ def _mix_distance(labels: LabelShares) -> Estimate:
     return Estimate(1 - labels.overlap**2, labels.n_rows / np.maximum(labels.n_labels / 4, 1))
 
 
-unknown_share = Computation(Source.LABELS, _unknown_share)
+unknown_share = Computation(MetricSource.LABELS, _unknown_share)
 lost_share = Computation(
-    Source.LABELS, lambda labels: Estimate(labels.lost, labels.n_rows / labels.n_labels)
+    MetricSource.LABELS, lambda labels: Estimate(labels.lost, labels.n_rows / labels.n_labels)
 )
-mix_distance = Computation(Source.LABELS, _mix_distance)
+mix_distance = Computation(MetricSource.LABELS, _mix_distance)

@@ -19,16 +19,16 @@ from odsup_ge.metrics.batch_metrics import (
     CLOCK_NUMBERS,
     TEXT_TYPE,
     WATCHED,
+    WHOLE_ROWS,
     BatchMetrics,
-    Column,
-    ColumnRole,
+    ColumnSummary,
     Estimates,
 )
 from odsup_ge.metrics.catalog import IS_LEVEL, METRICS, metrics_where
-from odsup_ge.metrics.from_sample import Sample
+from odsup_ge.metrics.from_sample import SampledCells
 from odsup_ge.metrics.from_tally import Tallied, stretch_edges
 from odsup_ge.metrics.labels import Labels
-from odsup_ge.metrics.metric import Estimate, Source, Subjects, Topic
+from odsup_ge.metrics.metric import Estimate, MetricSource, Subjects, Topic
 from odsup_ge.metrics.packed_sketches import PackedSketches
 from odsup_ge.tables.batch_clock import Clock
 from odsup_ge.tables.preparation import Table, Untested
@@ -43,7 +43,6 @@ _FEWEST_ROWS = np.array([metric.fewest_rows for metric in METRICS])
 _NEEDS_ORDER = metrics_where(lambda metric: metric.needs_order)
 _OF_FLAGS = metrics_where(lambda metric: metric.of_flags)
 _FROM_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIZE, Topic.SIGN, Topic.ZEROS))
-_ROLES = {Role.DATA: ColumnRole.DATA, Role.KEY: ColumnRole.KEY, Role.WORDS: ColumnRole.WORDS}
 _PLACES = {Subjects.COLUMNS: slice(-1), Subjects.ROWS: slice(-1, None), Subjects.BOTH: slice(None)}
 
 
@@ -76,7 +75,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
     found = np.full((2, len(columns) + 1, len(METRICS)), np.nan)  # the values and their errors
     digests: dict[str, int] = {}
 
-    def note(reading: _Reading, names: Sequence[str], types: Sequence[ColumnType]) -> None:
+    def note(reading: _FromValues, names: Sequence[str], types: Sequence[ColumnType]) -> None:
         for index, (name, kind) in enumerate(zip(names, types, strict=True)):
             found[:, places[name]] = _as_typed(reading.found[:, index], kind)
             if not kind.offset and kind.role is not Role.KEY:
@@ -88,9 +87,9 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
     if table.batch is not None:
         tested = _read(table.batch, seed)
         if analysis is not None:
-            _compute(Source.EFFECTS, analysis, tested.found)
+            _compute(MetricSource.EFFECTS, analysis, tested.found)
         note(tested, table.columns, table.types)
-        found[:, -1] = tested.found[:, -1]
+        found[:, WHOLE_ROWS] = tested.found[:, WHOLE_ROWS]
     if constants:
         reading = _read(_copies(constants, min(table.n_rows, _CONSTANT_ROWS)), seed)
         note(reading, [column.name for column in constants], [column.type for column in constants])
@@ -98,7 +97,7 @@ def measure(table: Table, analysis: Analysis | None, seed: int) -> Measured:
         has_flags = column.name in table.columns
         _compute_skipped(column, has_flags, table.n_rows, found[:, places[column.name]])
         _compute_clock(column.clock, found[:, places[column.name]])
-    _compute_clock(table.order_clock, found[:, -1])
+    _compute_clock(table.order_clock, found[:, WHOLE_ROWS])
     found[..., (table.n_rows < _FEWEST_ROWS) | (_NEEDS_ORDER & (not table.has_order))] = np.nan
 
     schema = sorted((name, c.type) for name, c in columns.items() if c.type != WATCHED)
@@ -118,7 +117,7 @@ def digest_of(facts: object) -> str:
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
 
 
-def _compute(source: Source, given: object, found: Array) -> None:
+def _compute(source: MetricSource, given: object, found: Array) -> None:
     """Write one source's metrics into `found`, which is (values or errors, subject, metric)."""
     with np.errstate(all="ignore"):
         for index, metric in enumerate(METRICS):
@@ -141,11 +140,11 @@ def _compute_skipped(column: Untested, has_flags: bool, n_rows: int, found: Arra
 def _compute_clock(clock: Clock | None, found: Array) -> None:
     with np.errstate(all="ignore"):
         for index, metric in enumerate(METRICS):
-            if clock is not None and metric.compute.source is Source.CLOCK:
+            if clock is not None and metric.compute.source is MetricSource.CLOCK:
                 found[:, index] = metric.transformed(metric.compute.function(clock))
 
 
-class _Reading(NamedTuple):
+class _FromValues(NamedTuple):
     """What the values of some columns give."""
 
     found: Array
@@ -154,7 +153,7 @@ class _Reading(NamedTuple):
     n_uncommon: int  # cells that differ from their column's commonest
 
 
-def _read(batch: OrderedRows, seed: int) -> _Reading:
+def _read(batch: OrderedRows, seed: int) -> _FromValues:
     specs, chunks = batch.specs, batch.chunks
     edges = stretch_edges(chunks.n_rows)
     if len(chunks) == 1:
@@ -167,13 +166,13 @@ def _read(batch: OrderedRows, seed: int) -> _Reading:
             lambda rows: _read_sample(Cells.of(rows, specs), rows), chunks.sample(seed)
         )
     found = found.copy()  # what comes from a Spark executor may be read-only
-    _compute(Source.TALLY, Tallied(tally, chunks.n_rows), found)
-    return _Reading(found, tally, labels, n_uncommon)
+    _compute(MetricSource.TALLY, Tallied(tally, chunks.n_rows), found)
+    return _FromValues(found, tally, labels, n_uncommon)
 
 
 def _read_sample(cells: Cells, rows: ColumnArrays) -> tuple[Array, list[Labels | None], int]:
-    sample, found = Sample(cells), np.full((2, len(cells.specs) + 1, len(METRICS)), np.nan)
-    _compute(Source.SAMPLE, sample, found)
+    sample, found = SampledCells(cells), np.full((2, len(cells.specs) + 1, len(METRICS)), np.nan)
+    _compute(MetricSource.SAMPLE, sample, found)
     labels = [
         Labels.commonest(group) if not is_infinite.any() and _are_labels(numbers, group) else None
         for numbers, is_infinite, group in zip(
@@ -211,18 +210,18 @@ def _as_typed(found: Array, kind: ColumnType) -> Array:
     return found
 
 
-def _column(kind: ColumnType) -> Column:
-    return Column(type_name(kind), _ROLES[kind.role])
+def _column(kind: ColumnType) -> ColumnSummary:
+    return ColumnSummary(type_name(kind), kind.role)
 
 
-def _skipped_column(column: Untested) -> Column:
+def _skipped_column(column: Untested) -> ColumnSummary:
     if column.reason in (ALL_NULL, NO_ROWS):
-        return Column(None, ColumnRole.EMPTY)
+        return ColumnSummary(None, Role.EMPTY)
     # A month or an id that has a leading zero today may have none tomorrow.
     name = type_name(replace(column.type, is_padded=False))
     if column.reason == TIMESTAMP:
-        return Column(CLOCK_NUMBERS if name == "numbers" else name, ColumnRole.CLOCK)
-    return Column(name, ColumnRole.KEY)
+        return ColumnSummary(CLOCK_NUMBERS if name == "numbers" else name, Role.CLOCK)
+    return ColumnSummary(name, Role.KEY)
 
 
 def type_name(kind: ColumnType) -> str:

@@ -122,7 +122,7 @@ class Topic(Enum):
     CHANGED = auto()
 
 
-class Source(Enum):
+class MetricSource(Enum):
     """What a metric is computed from. Each has a module of ready-made computations."""
 
     SAMPLE = auto()  # `from_sample`: the values themselves, or a sample of a long batch
@@ -153,7 +153,7 @@ class Subjects(Enum):
 
 
 class Computation(NamedTuple):
-    source: Source
+    source: MetricSource
     function: Callable[[Any], Estimate]  # it takes what the module of its source says
     subjects: Subjects = Subjects.COLUMNS
 
@@ -209,11 +209,18 @@ class Metric:
 
     @property
     def is_stored(self) -> bool:
-        return self.compute.source in (Source.SAMPLE, Source.TALLY, Source.EFFECTS, Source.CLOCK)
+        return self.compute.source in (
+            MetricSource.SAMPLE,
+            MetricSource.TALLY,
+            MetricSource.EFFECTS,
+            MetricSource.CLOCK,
+        )
 
     @property
     def needs_order(self) -> bool:
-        is_of_order = self.pattern is not Pattern.OVERALL or self.compute.source is Source.EFFECTS
+        is_of_order = (
+            self.pattern is not Pattern.OVERALL or self.compute.source is MetricSource.EFFECTS
+        )
         return is_of_order or self.fewest_rows >= MIN_ROWS
 
     def transformed(self, estimate: Estimate) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import jinja2
 from odsup_ge.checking.verdict import Verdict
 from odsup_ge.explain.failures import only_warning
 from odsup_ge.report import phrases, wording
-from odsup_ge.report.outcomes import Outcome, overall_status
+from odsup_ge.report.outcomes import FileOutcome, overall_status
 
 # With many files, drawing every plot would take minutes.
 _MOST_PLOTS = 20
@@ -19,10 +19,10 @@ _MOST_PLOTS = 20
 
 def html_report(verdict: Verdict, *, source: str) -> str:
     """The page for one batch. `source` says where the rows came from."""
-    return html_page([Outcome(source, verdict)], {})
+    return html_page([FileOutcome(source, verdict)], {})
 
 
-def html_page(outcomes: Sequence[Outcome], settings: Mapping[str, object]) -> str:
+def html_page(outcomes: Sequence[FileOutcome], settings: Mapping[str, object]) -> str:
     """The page for any number of batches, those that need attention first."""
     return rendered(
         "page.html",

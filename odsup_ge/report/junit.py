@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from odsup_ge.report.outcomes import COULD_NOT_TEST, REJECTED, Outcome
+from odsup_ge.report.outcomes import COULD_NOT_TEST, REJECTED, FileOutcome
 from odsup_ge.report.phrases import printable
 from odsup_ge.report.text import error_line, verdict_lines
 
 
-def junit_xml(outcomes: Sequence[Outcome]) -> str:
+def junit_xml(outcomes: Sequence[FileOutcome]) -> str:
     """One test case for each batch: a rejection is a failure, could-not-test an error."""
     codes = [each.exit_code for each in outcomes]
     totals = {

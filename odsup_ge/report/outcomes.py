@@ -16,7 +16,7 @@ _STATUSES = ("PASSED", "REJECTED", "COULD NOT TEST")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FileOutcome:
     source: str
     verdict: Verdict | None
     error: str = ""  # why there is no verdict
@@ -39,15 +39,15 @@ class Outcome:
         return self.verdict.to_dict()
 
 
-def overall_exit_code(outcomes: Sequence[Outcome]) -> int:
+def overall_exit_code(outcomes: Sequence[FileOutcome]) -> int:
     return max(each.exit_code for each in outcomes)
 
 
-def overall_status(outcomes: Sequence[Outcome]) -> str:
+def overall_status(outcomes: Sequence[FileOutcome]) -> str:
     return _STATUSES[overall_exit_code(outcomes)]
 
 
-def each_to_dict(outcomes: Sequence[Outcome], alpha: float) -> dict[str, Any]:
+def each_to_dict(outcomes: Sequence[FileOutcome], alpha: float) -> dict[str, Any]:
     """Every file's result, under the keys of the one that fared worst.
 
     The p-value at the top is multiplied by the number of files, to be read against `alpha`.

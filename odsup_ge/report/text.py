@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from odsup_ge.checking.verdict import Verdict
-from odsup_ge.report.outcomes import Outcome, overall_status
+from odsup_ge.report.outcomes import FileOutcome, overall_status
 from odsup_ge.report.phrases import counted, listed, printable
 from odsup_ge.report.wording import (
     advice,
@@ -120,7 +120,7 @@ def error_line(message: str, verb: str = "TEST") -> str:
     return f"COULD NOT {verb}: {printable(message, 1000)}"
 
 
-def each_lines(outcomes: Sequence[Outcome], alpha: float) -> list[str]:
+def each_lines(outcomes: Sequence[FileOutcome], alpha: float) -> list[str]:
     """A summary of files that were tested one by one, those that need attention first."""
     statuses = [each.status for each in outcomes]
     lines = [

@@ -19,7 +19,7 @@ from odsup_ge.snapshots.pooled_rows import NO_HASH
 EXAMPLES = 5
 
 
-class Drawing(NamedTuple):
+class SamplingPlan(NamedTuple):
     """How a sample is drawn by the rows' hashes, so that their order cannot matter."""
 
     shares: tuple[float, float]  # of each table's rows. If they are equal, it is blind to the side
@@ -71,12 +71,12 @@ def _all_among(sizes: Array, n_side: int, n_rows: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Counting:
+class CensusTaker:
     """What `PooledRows.by_hash` calls."""
 
     n_batch: int
     keeps_rows: bool
-    drawing: Drawing | None = None
+    drawing: SamplingPlan | None = None
 
     def __call__(self, hashes: Array, positions: Array) -> Census:
         hashes, order = sorted_with_order(hashes)
@@ -103,7 +103,9 @@ class Counting:
         )
 
 
-def _drawn(drawing: Drawing, hashes: Array, ends: Array, own: Array, other: Array) -> list[Array]:
+def _drawn(
+    drawing: SamplingPlan, hashes: Array, ends: Array, own: Array, other: Array
+) -> list[Array]:
     """Each row is drawn with its share as its chance, which its thing's hash decides."""
     chances = evenly_spread(hashes, drawing.seed)
     shares, parts = drawing.shares, []

@@ -9,9 +9,9 @@ import numpy as np
 
 from odsup_ge.engine.arrays import Array, ColumnArrays, mix, row_hashes
 from odsup_ge.engine.two_sample.features import SplitEncoding
-from odsup_ge.engine.two_sample.judging import Differences, Judge
+from odsup_ge.engine.two_sample.judging import Differences, SplitJudge
 from odsup_ge.engine.two_sample.totals import RowTotals, Units, UnitTable
-from odsup_ge.snapshots.census import Census, Drawing, evenly_spread
+from odsup_ge.snapshots.census import Census, SamplingPlan, evenly_spread
 from odsup_ge.snapshots.pool import Identity
 from odsup_ge.snapshots.pooled_rows import NO_HASH, PooledRows
 
@@ -21,12 +21,12 @@ _SHORT_SHARE = 0.1
 _MOST_KEYS, _MOST_UNITS = 1024, 4096  # of the shorter side, and of the longer one
 
 
-def drawing_for(rows: PooledRows, seed: int, *, has_keys: bool) -> Drawing:
+def drawing_for(rows: PooledRows, seed: int, *, has_keys: bool) -> SamplingPlan:
     (own, other), limit = rows.sizes, rows.chunks.limit
     if min(own, other) > _SHORT_SHARE * limit or has_keys or own + other <= limit:
-        return Drawing((share := min(limit / (own + other), 1.0), share), seed)
+        return SamplingPlan((share := min(limit / (own + other), 1.0), share), seed)
     share = (limit - min(own, other)) / max(own, other)
-    return Drawing((1.0, share) if own < other else (share, 1.0), seed)
+    return SamplingPlan((1.0, share) if own < other else (share, 1.0), seed)
 
 
 class Keys(NamedTuple):
@@ -35,7 +35,7 @@ class Keys(NamedTuple):
 
 
 def differences_of(
-    rows: PooledRows, census: Census, drawing: Drawing, alpha: float, keys: Keys | None
+    rows: PooledRows, census: Census, drawing: SamplingPlan, alpha: float, keys: Keys | None
 ) -> Differences:
     """How two tables differ. `census` is of the same rows, with this `drawing`."""
     hashes, positions, sides = np.hstack(census.drawn)
@@ -59,9 +59,11 @@ def differences_of(
             return RowTotals.of(encoding.encode(some), int(start >= n_batch), encoding)
 
         sums, margins = rows.summarise(of_chunk).judged(encoding, encoding.encode(sample))
-        return Judge(encoding, specs, margins, has_keys=False).by_moments(sums)
+        return SplitJudge(encoding, specs, margins, has_keys=False).by_moments(sums)
     table = UnitTable(units, encoding)
-    return Judge(encoding, specs, table.margins(), bool(keys)).by_splits(table, drawing.seed, alpha)
+    return SplitJudge(encoding, specs, table.margins(), bool(keys)).by_splits(
+        table, drawing.seed, alpha
+    )
 
 
 class _SomeUnits(NamedTuple):

@@ -17,7 +17,7 @@ from odsup_ge.engine.arrays import Array, ColumnArrays, ColumnSpec, Content, Kin
 from odsup_ge.engine.words import pairs_in
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.snapshots import near_copies
-from odsup_ge.snapshots.census import EXAMPLES, Census, Counting
+from odsup_ge.snapshots.census import EXAMPLES, Census, CensusTaker
 from odsup_ge.snapshots.counted import SURE, Counted
 from odsup_ge.snapshots.pool import Identity, Pool
 from odsup_ge.snapshots.pooled_rows import NO_HASH, in_parts
@@ -26,8 +26,8 @@ _SHORT_TEXT, _LONG_TEXT = 4, 20  # pairs of words. Only long text is never equal
 _FEWEST_VALUES = 8  # that differ within a vector, which a one-hot code or a point on a map lacks
 
 
-def counting(pool: Pool) -> Counting:
-    return Counting(pool.rows.sizes[0], keeps_rows=not pool.rows.is_spread)
+def counting(pool: Pool) -> CensusTaker:
+    return CensusTaker(pool.rows.sizes[0], keeps_rows=not pool.rows.is_spread)
 
 
 def leak_of(census: Census, pool: Pool, columns: tuple[str, ...], pvalue: float) -> Counted:

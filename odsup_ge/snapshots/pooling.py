@@ -14,9 +14,10 @@ from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.measuring import type_name
 from odsup_ge.metrics.metric import Topic
 from odsup_ge.snapshots.counted import SURE
+from odsup_ge.snapshots.opening import OpenedTable, OpenedTables
 from odsup_ge.snapshots.pool import Identity, Pool, null_rows, with_rows
 from odsup_ge.snapshots.pooled_rows import PooledRows
-from odsup_ge.snapshots.sides import Side, Sides
+from odsup_ge.tables.derived_columns import StuckRuns, as_numbers
 from odsup_ge.tables.preparation import Table, unread_content
 from odsup_ge.tables.profile import (
     WORDS_SUFFIX,
@@ -33,13 +34,12 @@ from odsup_ge.tables.rules import (
     bookkeeping_in,
     uninformative,
 )
-from odsup_ge.tables.watching import StuckRuns, as_numbers
 
 Both = tuple[ColumnProfile, ColumnProfile]  # in the batch, and in the other table
 IGNORED, IS_THE_KEY = "ignore names it", "it is the key"
 
 
-def pooled(opened: Sides, of_versions: bool) -> Pool:
+def pooled(opened: OpenedTables, of_versions: bool) -> Pool:
     sides, first = (opened.batch, opened.other), opened.longer
     shared, schema = _matched(*sides)
     keys = [*map(str, first.backend.options.key)]
@@ -99,7 +99,7 @@ def pooled(opened: Sides, of_versions: bool) -> Pool:
     return Pool(with_rows(table, rows, readers), rows, schema, of_rows, key, readers)
 
 
-def _nothing_shared(batch: Side, other: Side) -> DataError:
+def _nothing_shared(batch: OpenedTable, other: OpenedTable) -> DataError:
     own, others = (", ".join(map(repr, [*side.columns][:5])) or "none" for side in (batch, other))
     return DataError(
         f"The two tables have no column of one name and type to compare. The batch has {own}, and "
@@ -107,7 +107,7 @@ def _nothing_shared(batch: Side, other: Side) -> DataError:
     )
 
 
-def _matched(batch: Side, other: Side) -> tuple[dict[str, Both], list[Deviation]]:
+def _matched(batch: OpenedTable, other: OpenedTable) -> tuple[dict[str, Both], list[Deviation]]:
     """The columns that both have with one type, and a deviation for each of the rest."""
     shared, schema = {}, []
     for name in dict.fromkeys([*batch.columns, *other.columns]):

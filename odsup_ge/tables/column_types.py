@@ -21,7 +21,7 @@ from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.vectors import Lengths
 
 
-class Measured(Protocol):
+class CellFacts(Protocol):
     """What a back end knows of a column's cells. Most types need nothing but the first."""
 
     @property
@@ -35,7 +35,7 @@ class Measured(Protocol):
     def median(self) -> float: ...
 
 
-def column_type(cells: Measured, offset: int | None) -> ColumnType:
+def column_type(cells: CellFacts, offset: int | None) -> ColumnType:
     """A column's type. `offset` is that of an earlier reading of it, if it must be kept."""
     if pa.types.is_temporal(cells.type):
         is_duration = pa.types.is_duration(cells.type)
@@ -47,7 +47,7 @@ def column_type(cells: Measured, offset: int | None) -> ColumnType:
     return ColumnType(Kind.NUMBER, offset=offset or 0)
 
 
-def _integer_offset(cells: Measured) -> int:
+def _integer_offset(cells: CellFacts) -> int:
     """What to take off its integers, for them to stay apart as floats.
 
     If a far placeholder such as 0 leaves no way to keep all apart, those near the median are kept.

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import special
 
 from odsup_ge.engine.arrays import Array, Kind
+from odsup_ge.tables.derived_columns import StuckRuns, as_numbers
 from odsup_ge.tables.profile import ColumnProfile, ColumnType, Values
 from odsup_ge.tables.text import LAST_NUMBER
-from odsup_ge.tables.watching import StuckRuns, as_numbers
 
 BLEMISHED_SHARE = 0.05  # of values may be repeats, placeholders or out of turn
 EVEN_SHARE = 0.8  # of the steps of evenly spaced numbers, which may have gaps

@@ -31,7 +31,7 @@ def nearest_name(name: str, others: Iterable[str], least_ratio: float = 0.6) -> 
 def candidates(available: Sequence[Hashable], options: Options) -> Sequence[Hashable]:
     """The columns that the rules choose among: those named, or else all."""
     wanted = options.columns or available
-    if options.baseline is not None:  # it makes a finding of a column that has gone
+    if options.may_lack_columns:
         present = set(available)
         wanted = [name for name in wanted if name in present]
     require_columns(available, wanted, "columns")

@@ -20,6 +20,7 @@ from odsup_ge.tables.chunked.backend import StreamBackend
 from odsup_ge.tables.chunked.obstacles import why_read_whole
 from odsup_ge.tables.chunked.stream import RowStream
 from odsup_ge.tables.clocks import is_clock
+from odsup_ge.tables.derived_columns import as_numbers, count_stuck, ordered_steps
 from odsup_ge.tables.groups import MIN_ROWS, Group, Groups
 from odsup_ge.tables.known import Known
 from odsup_ge.tables.nesting import is_within
@@ -49,7 +50,6 @@ from odsup_ge.tables.rules import (
 from odsup_ge.tables.sketches import Sketches, sketches_of
 from odsup_ge.tables.steps import Steps
 from odsup_ge.tables.values import NAMES_IMAGES
-from odsup_ge.tables.watching import as_numbers, count_stuck, ordered_steps
 
 Output = TypeVar("Output")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import StrEnum, auto
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -29,12 +29,15 @@ WORDS_SUFFIX = " (text)"  # after the name of a column, for the words among its 
 LONGEST_ELAPSED = 1000 * 3600e6  # microseconds; a time this near to 1970 has no date
 
 
-class Role(Enum):
-    """See `watching`."""
+class Role(StrEnum):
+    """What a column is to the test. See `derived_columns`. A baseline's file stores these words."""
 
     DATA = auto()
-    KEY = auto()
-    WORDS = auto()
+    KEY = auto()  # an identifier or a counter, of which only nulls and repeats are measured
+    WORDS = auto()  # the units and stray words among another column's numbers
+    # Only a batch's metrics have these two.
+    CLOCK = auto()  # measured as a key is
+    EMPTY = auto()  # all null
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from odsup_ge._options import Options
 from odsup_ge.engine.arrays import Kind
 from odsup_ge.errors import DataError
 from odsup_ge.tables.clocks import dated_prefixes, is_clock
+from odsup_ge.tables.derived_columns import key_flags, words_of
 from odsup_ge.tables.groups import MIN_ROWS, GroupSizes
 from odsup_ge.tables.images import path_column
 from odsup_ge.tables.keys import is_counter, is_text_identifier
 from odsup_ge.tables.names import MOST_LISTED, require_columns
 from odsup_ge.tables.profile import WORDS_SUFFIX, Backend, ColumnProfile, Profile
-from odsup_ge.tables.watching import key_flags, words_of
 
 SETS_THE_ORDER = "it sets the order"
 NAMES_THE_GROUPS = "it names the groups"

@@ -32,7 +32,7 @@ def scored(baseline, rows, number=TODAY):
 
 
 def predicted(baseline, rows, number=TODAY):
-    return scored(baseline, rows, number)[2].sides[0].prediction
+    return scored(baseline, rows, number)[2].observations[0].prediction
 
 
 def floor(baseline, rows, metric):

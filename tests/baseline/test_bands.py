@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 from odsup_ge.baseline.bands import Bands
 from odsup_ge.baseline.floors import stopping_gross_faults
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.tails import PastErrors, Prediction
 from odsup_ge.baseline.timeline import Timeline
 from odsup_ge.history.batch_times import BatchTime, TimeSource

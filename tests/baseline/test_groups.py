@@ -49,7 +49,7 @@ def test_the_schema_and_the_labels_are_the_whole_batch_s():
 
 @pytest.mark.parametrize("show_values", [False, True])
 def test_the_largest_groups_are_stored_with_their_rows_nulls_and_means(show_values, monkeypatch):
-    monkeypatch.setattr("odsup_ge.metrics.groups.MOST_GROUPS", 3)
+    monkeypatch.setattr("odsup_ge.metrics.group_metrics.MOST_GROUPS", 3)
     day = fleet_day(0).query("not (sensor == 's0' and index > 300 or sensor > 's3' and index > 90)")
     day = day.assign(temp=day["temp"].mask((day["sensor"] == "s2") & (day.index < 150)))
     text = as_text(learn([day], "temp", "ts", "sensor", show_values=show_values))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from odsup_ge.engine.moments import vector_kernel_sums
 from odsup_ge.engine.two_sample import tails
-from odsup_ge.snapshots.census import Counting
+from odsup_ge.snapshots.census import CensusTaker
 
 SPLITS = np.array([np.isin(range(14), some) for some in combinations(range(14), 5)], float).T
 
@@ -57,7 +57,7 @@ def test_a_view_has_the_moments_of_all_its_splits(moments):
 def test_the_chance_of_sharing_so_much_is_near_that_of_random_splits():
     rng, n_batch = np.random.default_rng(0), 100
     hashes = rng.integers(1, 500, 400).astype(np.uint64)
-    censuses = [Counting(n_batch, False)(hashes, rng.permutation(400)) for _ in range(3000)]
+    censuses = [CensusTaker(n_batch, False)(hashes, rng.permutation(400)) for _ in range(3000)]
     pvalues = np.array([each.pvalue(n_batch, 400) for each in censuses])
     for alpha in (0.01, 0.1):
         least, most = stats.binom.ppf([0.001, 0.999], len(pvalues), [alpha / 2, alpha])

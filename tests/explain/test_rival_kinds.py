@@ -34,8 +34,6 @@ def in_runs(rng, values, length):
     return np.asarray(values)[np.cumsum(rng.random(N) < 1 / length)]
 
 
-
-
 def kinds(*wanted):
     return lambda findings: [each.kind for each in findings] == [*wanted]
 

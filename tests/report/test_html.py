@@ -1,5 +1,5 @@
 from odsup_ge.report.html import html_page, html_report
-from odsup_ge.report.outcomes import Outcome
+from odsup_ge.report.outcomes import FileOutcome
 
 
 def test_the_page_is_self_contained_and_names_stay_text(rejected, browser, tmp_path):
@@ -18,7 +18,7 @@ def test_the_page_is_self_contained_and_names_stay_text(rejected, browser, tmp_p
 
 
 def test_several_outcomes_are_shown_worst_first(passed, browser, tmp_path):
-    outcomes = [Outcome("a.csv", passed), Outcome("b.csv", None, "It is <i>empty.")]
+    outcomes = [FileOutcome("a.csv", passed), FileOutcome("b.csv", None, "It is <i>empty.")]
     path = tmp_path / "report.html"
     path.write_text(html_page(outcomes, {"decimal": ","}), encoding="utf-8")
     page = browser.open(path)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from odsup_ge import Baseline, iid_test
-from odsup_ge.tables.watching import count_stuck
+from odsup_ge.tables.derived_columns import count_stuck
 from tests.support import checked
 from tests.tables.kinds import KEYS, KINDS, noise, with_fault, with_nulls
 

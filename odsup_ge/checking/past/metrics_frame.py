@@ -14,7 +14,7 @@ from odsup_ge._options import Options
 from odsup_ge.baseline.fitting import fit
 from odsup_ge.baseline.forecast import Forecast
 from odsup_ge.baseline.group_series import MEAN, OF_GROUPS
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.schedule import Schedule
 from odsup_ge.checking.past.entries import Entry, batch_times, on_schedule
 from odsup_ge.checking.past.recorded import recorded_entries
@@ -112,8 +112,8 @@ def _key(forecast: Forecast, column: str, key: str) -> str:
 def _of_groups(record: BatchRecord, forecast: Forecast, alpha: float) -> pd.DataFrame:
     assert forecast.groups is not None
     series, scores = forecast.groups.series, forecast.groups.score(record, record.time)
-    ranges = scores.side.prediction.passing_range(alpha * scores.shares)
-    table = np.array([scores.side.values, *np.where(scores.shares > 0, ranges, np.nan)])
+    ranges = scores.observation.prediction.passing_range(alpha * scores.shares)
+    table = np.array([scores.observation.values, *np.where(scores.shares > 0, ranges, np.nan)])
     table[..., MEAN] = series.scale.units * np.sinh(table[..., MEAN])
     table[:, scores.has_vanished] = np.nan
     groups, subjects, metrics = np.nonzero(np.isfinite(table[0, :-1]))

@@ -13,7 +13,7 @@ from odsup_ge.baseline.detectable import Detectable, detectable
 from odsup_ge.baseline.drift import SlowChange, slow_changes
 from odsup_ge.baseline.fitting import stretch_of
 from odsup_ge.baseline.label_pools import LabelPool, fill_label_metrics
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.odd_batches import odd_warning
 from odsup_ge.baseline.ranges import Ranges, own_ranges
 from odsup_ge.baseline.schedule import Schedule

@@ -17,10 +17,10 @@ from odsup_ge.checking.baseline import Baseline, with_baseline_opened
 from odsup_ge.checking.baseline_file import as_check
 from odsup_ge.checking.baseline_options import learning_options
 from odsup_ge.checking.excuses import require_storable, with_warned_marked
-from odsup_ge.checking.iid import Checked, check_against_baseline
+from odsup_ge.checking.iid import BaselineCheck, check_against_baseline
 from odsup_ge.checking.learning import learnable, named_like, progress_bar
+from odsup_ge.checking.past.auto_acceptance import RejectedRun
 from odsup_ge.checking.past.entries import Entry, Outcome
-from odsup_ge.checking.past.lasting import RejectedRun
 from odsup_ge.errors import ConfigurationError, DataError, OdsupError
 from odsup_ge.history.batch_times import DAY, BatchTime, TimeSource, time_in_path, time_of_batch
 from odsup_ge.history.history import FEWEST_BATCHES, History
@@ -133,14 +133,14 @@ class Replay:
             return replace(entry, is_accepted=True, accepted=what)
         return entry
 
-    def _checked(self, batch: NamedBatch, rows: Any) -> tuple[Checked, BatchTime | None]:
+    def _checked(self, batch: NamedBatch, rows: Any) -> tuple[BaselineCheck, BatchTime | None]:
         """The check of a batch, with its period as `batch_time`. Only the batch's own clock may
         tell which that is."""
         options = with_baseline_opened(
             replace(self.options, columns=(), baseline=Baseline(self.history, None, self._kept))
         )
 
-        def at(time: BatchTime | None) -> tuple[Checked, BatchTime | None]:
+        def at(time: BatchTime | None) -> tuple[BaselineCheck, BatchTime | None]:
             timed = replace(options, batch_time=time.moment if time else None)
             return check_against_baseline(rows, timed, learns=True), time
 

@@ -40,7 +40,7 @@ _LOOKS = {
 }
 
 
-class _Segment(NamedTuple):
+class _LevelInLabel(NamedTuple):
     level: int  # the engine's feature
     number: int
     by: int
@@ -54,7 +54,7 @@ class SplitEncoding:
     singles: Array  # of the engine's features
     codes: dict[int, Codes]
     rarities: dict[tuple[int, int], Array]
-    segments: list[_Segment]
+    segments: list[_LevelInLabel]
     views: list[tuple[Probe, Whitening | slice]]
     slots: list[Slots]
     flag_probes: list[Probe]
@@ -161,7 +161,7 @@ def _stacked(blocks: Sequence[Array]) -> Any:
 
 def _fit_segments(
     encoding: Encoding, encoded: Encoded, codes: dict[int, Codes], coded: dict[int, Array]
-) -> list[_Segment]:
+) -> list[_LevelInLabel]:
     """The segments to test, starting with the columns that have the fewest labels."""
     levels = np.flatnonzero(encoding.columns.aspects == Aspect.LEVEL).tolist()
     levels = [f for f in levels if encoded.groups[encoding.owners[f]].n_values > 2]
@@ -176,7 +176,7 @@ def _fit_segments(
                 if (number := int(encoding.owners[level])) in codes and number != by:
                     is_own = (coded[by] == code) & (coded[number] < len(codes[number]) - 1)
                     if len(own := encoded.features[level, is_own]) >= fewest and np.ptp(own):
-                        found.append(_Segment(level, number, by, code, float(own.mean())))
+                        found.append(_LevelInLabel(level, number, by, code, float(own.mean())))
     return found[: Splitting.MOST_SEGMENTS]
 
 

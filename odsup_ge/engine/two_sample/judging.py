@@ -59,7 +59,7 @@ class Differences:
 
 
 @dataclass(frozen=True)
-class Judge:
+class SplitJudge:
     encoding: SplitEncoding
     specs: Sequence[ColumnSpec]
     margins: Margins

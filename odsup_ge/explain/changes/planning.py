@@ -17,7 +17,7 @@ from odsup_ge.engine.signals import Signal, label_hashes
 from odsup_ge.explain.changes.series import ColumnSeries, LabelScores
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
-from odsup_ge.explain.tuning import Grouping, Screen, Screens
+from odsup_ge.explain.tuning import Clustering, Screen, Screens
 from odsup_ge.metrics.metric import Topic
 
 # Only a baseline's metrics call for these.
@@ -50,7 +50,7 @@ class Lead(NamedTuple):
     """What the tests have against a column, which says where to look."""
 
     column: int
-    order: Fault | None  # the best reading of the plain test's table of effects
+    order: Fault | None  # the best guess from the plain test's table of effects
     topics: Sequence[Topic] = ()  # of the baseline's metrics that have moved
     known_labels: Array | None = None  # the hashes of those of past batches, ascending
 
@@ -58,34 +58,34 @@ class Lead(NamedTuple):
 def plan_for(lead: Lead, analysis: Analysis, sample: Sample) -> Plan:
     """The series that a test calls for. After the plain test, also the column's main series, and
     the others for gross changes."""
-    column, reading = lead.column, lead.order
-    if reading and (reading.is_pooled or reading.topic in (Topic.RELATION, Topic.FOLLOWING)):
-        summed = Planned(reading.topic, [ColumnSeries(column, weights=reading.weights)])
-        return Plan([summed] if reading.weights else [], has_direction=not reading.is_pooled)
+    column, guess = lead.column, lead.order
+    if guess and (guess.is_pooled or guess.topic in (Topic.RELATION, Topic.FOLLOWING)):
+        summed = Planned(guess.topic, [ColumnSeries(column, weights=guess.weights)])
+        return Plan([summed] if guess.weights else [], has_direction=not guess.is_pooled)
     spec, repeats = analysis.specs[column], analysis.summary.repeats[column]
     values, plan = sample.cells_at(column).groups[0], Plan()
     plan.has_direction = spec.kind is not Kind.VECTOR or spec.is_text
     shares = values.counts[: values.n_values] / max(values.counts[: values.n_values].sum(), 1)
     # Any change in a flag makes long runs, so a flag is never called stuck.
     plan.may_stick = spec.is_key or (repeats.has_ties and values.n_values > 2)
-    plan.may_stick &= bool(reading) or Topic.STUCK in lead.topics
-    if values.n_values >= Grouping.VALUES:
-        plan.is_grouped = bool(repeats.share_same > shares @ shares + Grouping.SAME)
+    plan.may_stick &= bool(guess) or Topic.STUCK in lead.topics
+    if values.n_values >= Clustering.VALUES:
+        plan.is_grouped = bool(repeats.share_same > shares @ shares + Clustering.SAME)
     if spec.kind is Kind.NUMBER and values.n_values > 2:
         plan.sizes = [ColumnSeries(column, s) for s in (Signal.SIZE, Signal.MOVE, Signal.NEGATIVE)]
-    wanted = {reading.topic} if reading else {*lead.topics}
+    wanted = {guess.topic} if guess else {*lead.topics}
     for place, each in enumerate(_every_series(lead, analysis, sample, plan)):
         is_wanted = wanted & {*([each.topic] if each.shows is None else each.shows)}
         if not each.forms or (spec.is_key and each.topic is not Topic.NULLS):
             continue  # a key's flags have no level and no order of their own
-        if is_wanted or (reading and (each.screen or place == 0)):
+        if is_wanted or (guess and (each.screen or place == 0)):
             plan.searches.append(each._replace(screen=None) if is_wanted else each)
     return plan
 
 
 def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) -> Iterator[Planned]:
     """The main one first. One that the column does not have has no forms."""
-    column, reading, table = lead.column, lead.order, analysis.effects
+    column, guess, table = lead.column, lead.order, analysis.effects
     cells, spec = sample.cells_at(column), analysis.specs[column]
     series = partial(ColumnSeries, column, once_per_run=plan.is_grouped)
     own, aspects = np.flatnonzero(analysis.encoding.owners == column), analysis.encoding.aspects
@@ -107,12 +107,12 @@ def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) ->
     else:
         topic = Topic.LEVEL if spec.kind is Kind.VECTOR and not spec.is_text else Topic.MIX
         yield Planned(topic, most_changed(Aspect.LEVEL, Aspect.CATEGORY), shows=_OF_LEVEL)
-        for scores in _eras(sample, column) if reading and topic is Topic.MIX else ():
+        for scores in _eras(sample, column) if guess and topic is Topic.MIX else ():
             yield Planned(Topic.MIX, [series(labels=scores)], Screens.ERA, ())
-    if reading is None:
+    if guess is None:
         yield Planned(Topic.SPREAD, most_changed(Aspect.SPREAD))
-    elif reading.topic in (Topic.SPREAD, Topic.DISTRIBUTION, Topic.MIX) and reading.weights:
-        yield Planned(reading.topic, [series(feature=reading.feature)])
+    elif guess.topic in (Topic.SPREAD, Topic.DISTRIBUTION, Topic.MIX) and guess.weights:
+        yield Planned(guess.topic, [series(feature=guess.feature)])
     yield Planned(Topic.NULLS, signal(Signal.NULL, spec.has_nulls), Screens.MISSING)
     infinite = signal(Signal.INFINITE, cells.is_infinite.any())
     yield Planned(Topic.INFINITIES, infinite, Screens.MISSING)
@@ -122,7 +122,7 @@ def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) ->
     for feature in own[aspects[own] == Aspect.TIES].tolist() * (spec.kind is Kind.NUMBER):
         yield Planned(Topic.TIES, [ColumnSeries(column, feature=feature)], Screens.TIES)
     has_ties = plan.sizes and analysis.summary.repeats[column].has_ties
-    shows = () if reading else _OF_TIES
+    shows = () if guess else _OF_TIES
     yield Planned(Topic.TIES, signal(Signal.SAME, has_ties), Screens.SAME, shows)
     yield from (Planned(topic, signal(name, applies=True)) for topic, name in _SIGNALS.items())
     if lead.known_labels is not None:

@@ -1,1 +1,1 @@
-"""What the plain test found: a first reading of each deviation in its table of effects."""
+"""What the plain test found: a first guess at each deviation in its table of effects."""

@@ -18,7 +18,7 @@ from odsup_ge.explain.changes.cusum import Shape
 from odsup_ge.explain.effects.features import topic_of, view_fault
 from odsup_ge.explain.effects.strengths import Strengths, with_evidence
 from odsup_ge.explain.fault import Fault
-from odsup_ge.explain.tuning import Pooling
+from odsup_ge.explain.tuning import Overruling
 from odsup_ge.metrics.metric import Topic
 
 
@@ -71,7 +71,7 @@ def _contributors(analysis: Analysis, members: Array, window: int, best: Fault) 
     ranked = np.argsort(pvalues, kind="stable")
     n_tested, aspects = len(ranked), analysis.encoding.aspects[members[ranked]]
     ranked = ranked[aspects == aspects[0]]  # one finding reports one kind of change
-    bounds = Pooling.FALSE_DISCOVERY_RATE * np.arange(1, len(ranked) + 1) / n_tested
+    bounds = Overruling.FALSE_DISCOVERY_RATE * np.arange(1, len(ranked) + 1) / n_tested
     return members[ranked[: 1 + np.flatnonzero(pvalues[ranked] <= bounds).max(initial=0)]]
 
 

@@ -66,10 +66,10 @@ def repeat_pvalues(table: EffectTable, column: int = NONE) -> RepeatPvalues:
 
 
 def with_evidence(
-    reading: Fault, names: Sequence[str], columns: Iterable[int], pvalue: float, effect: float
+    guess: Fault, names: Sequence[str], columns: Iterable[int], pvalue: float, effect: float
 ) -> Fault:
     """The guess with its columns, and with the deviation that it is about."""
     named = tuple(dict.fromkeys(names[column] for column in columns))
     pvalue, effect = float(pvalue), float(effect)
-    deviation = Deviation(topic=reading.topic, columns=named, pvalue=pvalue, effect=effect)
-    return replace(reading, columns=named, deviations=(deviation,), effect=effect)
+    deviation = Deviation(topic=guess.topic, columns=named, pvalue=pvalue, effect=effect)
+    return replace(guess, columns=named, deviations=(deviation,), effect=effect)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.two_sample.probes import Look
 from odsup_ge.explain.fault import Fault

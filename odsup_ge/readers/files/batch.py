@@ -18,7 +18,7 @@ from odsup_ge.readers.files.image_folders import image_table
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.long_columns import Join, LongColumn, long_column
 from odsup_ge.readers.files.options import ReadOptions
-from odsup_ge.readers.files.plan import Reading, blaming
+from odsup_ge.readers.files.plan import ReadPlan, blaming
 from odsup_ge.readers.files.values import is_final, joined_column
 from odsup_ge.tables.arrow import to_series
 from odsup_ge.tables.chunked.sizes import BLOCK_THREADS
@@ -45,7 +45,7 @@ def open_batch(
     With `options.columns`, the batch holds only the columns that the options name. The rows are
     not sorted here. `on_rows` is told how far each pass over a stream has come.
     """
-    plan = Reading.of(sources, options, reading or ReadOptions())
+    plan = ReadPlan.of(sources, options, reading or ReadOptions())
     if (images := _images(plan, sources)) is not None:
         return images
     gathered = Gathered.of(plan, store := Store())
@@ -59,7 +59,7 @@ def read_batch(
 ) -> pd.DataFrame:
     """The batch of `open_batch`, but in memory however long it is."""
     options = options or Options()
-    plan = Reading.of(sources, options, reading or ReadOptions())
+    plan = ReadPlan.of(sources, options, reading or ReadOptions())
     images = _images(plan, sources)
     return _frame(Gathered.of(plan, None), options) if images is None else images
 
@@ -69,7 +69,7 @@ def reading_warnings(frame: Any) -> list[str]:
     return list(frame.attrs.get(WARNINGS, []))
 
 
-def _images(plan: Reading, sources: Sequence[Any]) -> pd.DataFrame | None:
+def _images(plan: ReadPlan, sources: Sequence[Any]) -> pd.DataFrame | None:
     if (found := image_table(plan, sources)) is None:
         return None
     table, table.attrs[WARNINGS] = found
@@ -115,14 +115,14 @@ def _few(warnings: list[str]) -> list[str]:
     return [f"{warnings[0]} So were {len(warnings) - 1:,} more."] if warnings[2:] else warnings
 
 
-def _join(name: str, plan: Reading, options: Options) -> Join:
+def _join(name: str, plan: ReadPlan, options: Options) -> Join:
     is_key = any(name == key or fields_of(key, [name]) for key in plan.asked["order_by"])
     known = known_column(name, options)
     return partial(joined_column, name, options=plan.request.options, known=known, is_key=is_key)
 
 
 def _as_frame(
-    plan: Reading,
+    plan: ReadPlan,
     names: dict[str, Any],
     values_of: Callable[[str], pa.ChunkedArray],
     attrs: dict[str, Any],

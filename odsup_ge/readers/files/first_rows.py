@@ -28,7 +28,7 @@ _UNIT = re.compile(
 _ROWS_PER_LABEL = 5  # in a column of labels, on average
 
 
-class Sample:
+class FirstRows:
     """The first rows that are not blank, and the kind of each of their cells."""
 
     def __init__(self, rows: list[list[str]], options: ReadOptions) -> None:

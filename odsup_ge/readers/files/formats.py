@@ -75,7 +75,7 @@ _REFUSED = {
 
 
 @dataclass(frozen=True)
-class Content:
+class OpenFile:
     """An open file, unpacked."""
 
     stream: BinaryIO
@@ -99,11 +99,11 @@ class Content:
 
 
 @contextmanager
-def opened(source: Source, request: Request) -> Iterator[Content]:
+def opened(source: Source, request: Request) -> Iterator[OpenFile]:
     with source.open() as raw, unpacked(raw) as stream:
         if not (start := first_bytes(stream)):
             raise ReadError("The file is empty.")
-        yield Content(stream, request.options.format or _detect(source.name, start), request)
+        yield OpenFile(stream, request.options.format or _detect(source.name, start), request)
 
 
 def _detect(name: str, start: bytes) -> str:

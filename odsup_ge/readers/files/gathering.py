@@ -14,7 +14,7 @@ from odsup_ge.readers.files.formats import opened
 from odsup_ge.readers.files.limits import check_shape
 from odsup_ge.readers.files.names import positions_of
 from odsup_ge.readers.files.part import Part
-from odsup_ge.readers.files.plan import Reading, blaming
+from odsup_ge.readers.files.plan import ReadPlan, blaming
 from odsup_ge.readers.files.values import Piece
 from odsup_ge.readers.locations import Source
 from odsup_ge.tables.chunked.sizes import CELL_BYTES, even_spans
@@ -35,7 +35,7 @@ class StoredPiece(NamedTuple):
 
 @dataclass
 class Gathered:
-    plan: Reading
+    plan: ReadPlan
     store: Store | None  # without one, all stays in memory
     columns: dict[str, list[StoredPiece]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -43,7 +43,7 @@ class Gathered:
     stops: list[int] = field(default_factory=list)  # the row after each file's last
 
     @classmethod
-    def of(cls, plan: Reading, store: Store | None) -> Gathered:
+    def of(cls, plan: ReadPlan, store: Store | None) -> Gathered:
         gathered = cls(plan, store, warnings=list(plan.warnings))
         for file in plan.files:
             with blaming(file), opened(file, plan.request) as content:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.first_rows import Sample
+from odsup_ge.readers.files.first_rows import FirstRows
 from odsup_ge.readers.files.options import setting
 from odsup_ge.readers.files.part import Request
 from odsup_ge.tables.names import folded, tidy
@@ -32,7 +32,7 @@ def find_header(rows: list[list[str]], request: Request) -> Header:
     positions = [position for position, row in enumerate(rows) if not is_blank(row)]
     if not positions:
         raise ReadError("It holds no rows.")
-    sample = Sample([list(map(str.strip, rows[position])) for position in positions], options)
+    sample = FirstRows([list(map(str.strip, rows[position])) for position in positions], options)
     # Once the user has said where the table starts, nothing more is skipped.
     exact = options.skip_rows is not None
     if options.header is False:
@@ -84,7 +84,7 @@ def find_header(rows: list[list[str]], request: Request) -> Header:
     return Header(names, first_data_row, sample.width_under(index), warnings)
 
 
-def _first_level(sample: Sample, index: int, named: list[str]) -> int:
+def _first_level(sample: FirstRows, index: int, named: list[str]) -> int:
     """Rows above the names are part of them, if the names need that and the user's do not."""
     first, wanted = index, set(map(folded, named))
     if wanted and wanted <= set(map(folded, sample.rows[index])):

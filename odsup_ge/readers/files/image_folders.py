@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from odsup_ge.errors import ReadError
-from odsup_ge.readers.files.plan import Reading, blaming
+from odsup_ge.readers.files.plan import ReadPlan, blaming
 from odsup_ge.readers.locations import Source
 from odsup_ge.tables.images import FILE_NAME, MOST_BYTES, ImageError, ImageFile, image_vectors
 
 
-def image_table(plan: Reading, sources: Sequence[Any]) -> tuple[pd.DataFrame, list[str]] | None:
+def image_table(plan: ReadPlan, sources: Sequence[Any]) -> tuple[pd.DataFrame, list[str]] | None:
     """The table of images, with warnings. None unless the files are images, with at most a caption
     or the like each."""
     files = [file for file in plan.files if re.search(FILE_NAME, file.name)]

@@ -20,7 +20,7 @@ from odsup_ge.tables.nesting import is_within
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadPlan:
     files: list[Source]
     warnings: list[str]
     request: Request
@@ -28,7 +28,7 @@ class Reading:
     as_given: dict[str, Hashable]
 
     @classmethod
-    def of(cls, sources: Sequence[Any], options: Options, reading: ReadOptions) -> Reading:
+    def of(cls, sources: Sequence[Any], options: Options, reading: ReadOptions) -> ReadPlan:
         required = options.required_columns()
         asked = {option: [str(name) for name in names] for option, names in required.items()}
         as_given = {str(name): name for names in options.named_columns().values() for name in names}

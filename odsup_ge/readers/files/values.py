@@ -37,7 +37,7 @@ class Piece:
     start: int  # the row of that file
 
 
-class _Reading(NamedTuple):
+class _TypedText(NamedTuple):
     text: pa.ChunkedArray  # tidied, with its nulls
     found: Interpretation | None
 
@@ -86,7 +86,7 @@ def joined_column(
 
 def _interpret(
     name: str, pieces: list[Piece], options: ReadOptions, known: KnownColumn, *, is_key: bool
-) -> _Reading:
+) -> _TypedText:
     kinds = {piece.values.type for piece in pieces}
     kind = pa.string() if kinds == {pa.string()} else pa.large_string()
     text = pa.chunked_array([c for piece in pieces for c in piece.values.cast(kind).chunks], kind)
@@ -97,7 +97,7 @@ def _interpret(
 
     is_plain = not options.null_values and not known.labels
     if is_plain and (numbers := plain_numbers(text, conventions)) is not None:
-        return _Reading(text, Interpretation(numbers))
+        return _TypedText(text, Interpretation(numbers))
     if first.hand_written:
         text = pa.chunked_array([normalised(chunk, "NFC") for chunk in text.chunks], kind)
     text = without(text, list(options.null_values))
@@ -111,12 +111,12 @@ def _interpret(
         ) from None
     if found is None or (not is_key and known.are_labels(bare)):
         spells_nulls = bare.null_count > text.null_count
-        return _Reading(labels_with_nulls(text, options) if spells_nulls else text, None)
+        return _TypedText(labels_with_nulls(text, options) if spells_nulls else text, None)
     if found.loses_words and conventions.decimal == ",":
         usual = interpret_strings(bare, name, Conventions(), strict=False)
         if usual is None or not usual.values.equals(found.values):
             bare = pc.replace_substring(pc.replace_substring(bare, ".", ""), ",", ".")
-    return _Reading(bare, found)
+    return _TypedText(bare, found)
 
 
 def _without_numbers(values: pa.ChunkedArray, nulls: Sequence[str]) -> pa.ChunkedArray:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from odsup_ge.baseline.missing import median, with_nans
+from odsup_ge.baseline.nan_statistics import median, with_nans
 from odsup_ge.baseline.ranges import DRAWN, MAIN_METRICS
 from odsup_ge.baseline.series import is_one_signed
 from odsup_ge.checking.past.entries import Outcome

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from odsup_ge.baseline.detectable import SMALLEST
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.baseline.tuning import ORDINARY_FACTOR
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.checking.rules import Rule
 from odsup_ge.checking.tolerance import Tolerances
 from odsup_ge.engine.arrays import Array
 from odsup_ge.messages.numbers import percent, roughly
-from odsup_ge.metrics.batch_metrics import WATCHED, Column, ColumnRole
+from odsup_ge.metrics.batch_metrics import WATCHED, WHOLE_ROWS, ColumnSummary
 from odsup_ge.metrics.catalog import INDEX
 from odsup_ge.metrics.metric import arcsine, as_share
+from odsup_ge.tables.profile import Role
 
 Pair = tuple[float | None, float | None]  # downwards and upwards; None where no change rejects
 _ONLY_WARNS = "only a warning"
@@ -67,7 +68,7 @@ def row_limits(overview: Overview) -> RowLimits:
     expected, *counts = overview.detectable.rows.tolist()
     if excused := _excused(overview, ["row_count"], []):
         return RowLimits(round(expected), None, excused)
-    margin = overview.detectable.margins[-1, INDEX["rows"]]
+    margin = overview.detectable.margins[WHOLE_ROWS, INDEX["rows"]]
     tolerated = expected * (1 + _tolerated(overview, "row_count", [])) * np.exp(_SIGNS * margin)
     fewer, more = _further(np.array(counts), tolerated)
     limits = _pair(np.array([np.floor(fewer) if fewer >= 0 else np.nan, np.ceil(more)]))
@@ -92,12 +93,12 @@ def column_limits(overview: Overview) -> list[ColumnLimits]:
 
 
 def _level_limits(
-    overview: Overview, place: int, name: str, column: Column
+    overview: Overview, place: int, name: str, column: ColumnSummary
 ) -> tuple[Pair | None, Pair | None, str]:
     found = overview.detectable
     if excused := _excused(overview, ["scale_change", "level_shift"], [name]):
         return None, None, excused
-    if column.role is not ColumnRole.DATA or not found.has_mean[place]:
+    if column.role is not Role.DATA or not found.has_mean[place]:
         return None, None, ""
     mean, changes = found.means[place], _tolerated(overview, "level_shift", [name])
     margin = found.margins[place, INDEX["mean"]]

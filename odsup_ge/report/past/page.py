@@ -13,7 +13,7 @@ from odsup_ge.checking.repeated_findings import subjects_of
 from odsup_ge.report.html import rendered
 from odsup_ge.report.past import limits, wording
 from odsup_ge.report.past.charts import Chart, charts_of
-from odsup_ge.report.past.svg import WIDTH, Axis, Drawing
+from odsup_ge.report.past.svg import WIDTH, Axis, SvgChart
 from odsup_ge.report.phrases import counted
 
 _MOST_OPEN = 10  # columns; the others are folded away
@@ -33,7 +33,7 @@ class _Mark(NamedTuple):
 class _Column(NamedTuple):
     name: str
     number: int  # for links, in which its name could not stand
-    drawings: list[Drawing]
+    drawings: list[SvgChart]
     flat: list[str]
     notes: list[str]
     is_open: bool

@@ -23,7 +23,7 @@ class Dot(NamedTuple):
     title: str
 
 
-class Drawing(NamedTuple):
+class SvgChart(NamedTuple):
     label: str
     top: str
     bottom: str
@@ -62,7 +62,7 @@ class Axis:
         return float(np.median(np.diff(np.unique(self.xs))))
 
     @with_nans
-    def drawing(self, chart: Chart) -> Drawing:
+    def drawing(self, chart: Chart) -> SvgChart:
         scale = np.log if chart.is_log else np.asarray
         low, high = scale(np.array(chart.extent))
 
@@ -82,7 +82,7 @@ class Axis:
         line = self._line(heights)
         bottom, top = chart.texts(*chart.extent)
         label = chart.label + ", on a log scale" * chart.is_log
-        return Drawing(label, top, bottom, self._band(ys(chart.limits, 0)), line, dots)
+        return SvgChart(label, top, bottom, self._band(ys(chart.limits, 0)), line, dots)
 
     def _title(self, chart: Chart, place: int) -> str:
         low, high = np.nan_to_num(chart.limits[:, place], posinf=1e300, neginf=-1e300)

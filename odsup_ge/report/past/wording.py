@@ -13,7 +13,7 @@ from odsup_ge.checking.past.entries import Entry, Outcome
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.messages.numbers import figures, percent, roughly
 from odsup_ge.metrics.catalog import METRICS
-from odsup_ge.metrics.metric import Source, Transform
+from odsup_ge.metrics.metric import MetricSource, Transform
 from odsup_ge.report.phrases import approved, counted, feed_name
 
 ACCEPTED = "The change lasted, so it was accepted as the new normal with this batch."
@@ -135,7 +135,7 @@ def no_slow_change(overview: Overview) -> str:
 def slow_change(overview: Overview, change: SlowChange) -> str:
     metric, names = METRICS[change.metric], overview.series.names
     what = f"The {metric.name}"
-    if metric.compute.source is Source.LABELS:
+    if metric.compute.source is MetricSource.LABELS:
         what = f"The share of {_label(overview, change)}"
     if change.subject < len(names):
         what += (

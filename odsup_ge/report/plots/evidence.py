@@ -17,7 +17,7 @@ from matplotlib.ticker import (
     StrMethodFormatter,
 )
 
-from odsup_ge._plot_data import History, PlotData
+from odsup_ge._plot_data import MetricHistory, PlotData
 from odsup_ge.report.phrases import printable, stated_pvalue
 from odsup_ge.report.plots.style import COLOURS, PLAIN, WHOLE_NUMBERS, label, say, scale_axis
 
@@ -57,7 +57,7 @@ def draw_process(panel: Axes, result: Mapping[str, Any]) -> None:
     panel.set_ylabel(f"z-score, up to {_LARGEST_Z}" if highest >= _LARGEST_Z else "z-score")
 
 
-def draw_history(panel: Axes, history: History, finding: Mapping[str, Any] | None) -> None:
+def draw_history(panel: Axes, history: MetricHistory, finding: Mapping[str, Any] | None) -> None:
     """Results of older releases have one band for all the batches, and no times."""
     count, (low, high) = len(history["past"]), history["usual"]
     past = np.array(history["past"], float)

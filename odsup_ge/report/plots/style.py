@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from odsup_ge._plot_data import Bars, History, Trace
+from odsup_ge._plot_data import Bars, MetricHistory, Trace
 from odsup_ge.report.phrases import listed, printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # colour-blind safe
@@ -26,7 +26,7 @@ def say(panel: Axes, text: str) -> None:
 
 def label(
     panel: Axes,
-    drawn: Trace | History | Bars,
+    drawn: Trace | MetricHistory | Bars,
     finding: Mapping[str, Any] | None,
     title: str = "The most unusual number",  # unless it is of a finding
 ) -> None:

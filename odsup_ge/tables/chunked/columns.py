@@ -13,7 +13,7 @@ import pyarrow as pa
 from odsup_ge.engine.arrays import EXACT_INTEGERS, NULL_CATEGORY, Array, Kind
 from odsup_ge.errors import DataError, ReadError
 from odsup_ge.tables.arrow import TEXT
-from odsup_ge.tables.column_types import Measured, column_type, to_floats
+from odsup_ge.tables.column_types import CellFacts, column_type, to_floats
 from odsup_ge.tables.known import KnownColumn
 from odsup_ge.tables.profile import ColumnType, Values
 from odsup_ge.tables.prose import prose_vectors
@@ -155,7 +155,7 @@ class ChunkedColumn:
 
 
 def typed_column(
-    name: str, field: str, cells: Measured, trial: TextTrial | None, known: KnownColumn
+    name: str, field: str, cells: CellFacts, trial: TextTrial | None, known: KnownColumn
 ) -> ChunkedColumn:
     """Text has a `trial`, unless it is all null."""
     if trial is not None:

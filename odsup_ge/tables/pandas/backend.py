@@ -24,8 +24,8 @@ from odsup_ge.tables.nesting import with_fields
 from odsup_ge.tables.pandas.cells import cell_reader
 from odsup_ge.tables.pandas.dtypes import column_values
 from odsup_ge.tables.pandas.frames import as_frame, as_vectors, with_keys_as_columns
-from odsup_ge.tables.pandas.groups import Membership, MemoryGroups
 from odsup_ge.tables.pandas.records import flattened
+from odsup_ge.tables.pandas.splitting import Membership, MemoryGroups
 from odsup_ge.tables.profile import ColumnType, Ordered, Ties, Values, quantiles_of, spec_of
 from odsup_ge.tables.rules import require_groups, require_rows
 from odsup_ge.tables.steps import Steps

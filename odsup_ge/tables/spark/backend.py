@@ -24,8 +24,8 @@ from odsup_ge.tables.profile import ColumnType, GivenCells, Ordered, Ties, sourc
 from odsup_ge.tables.rules import require_groups
 from odsup_ge.tables.spark import layout
 from odsup_ge.tables.spark.conversion import converted, summarised
-from odsup_ge.tables.spark.groups import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.ordered_rows import SparkRows
+from odsup_ge.tables.spark.per_group import GROUP, SparkGroups, group_sizes, group_text
 from odsup_ge.tables.spark.profile import SparkProfile, aggregates, spark_column
 from odsup_ge.tables.spark.simplifying import simplified
 

@@ -19,11 +19,11 @@ from odsup_ge.explain.effects.sorting import sorted_fault
 from odsup_ge.explain.effects.strengths import Strengths, repeat_pvalues, with_evidence
 from odsup_ge.explain.fault import Fault
 from odsup_ge.explain.sample import Sample
-from odsup_ge.explain.tuning import Copies, Pooling, Selecting
+from odsup_ge.explain.tuning import Copies, Overruling, Selecting
 from odsup_ge.metrics.metric import Topic
 
 
-def first_readings(analysis: Analysis, sample: Sample, limit: float) -> list[Fault]:
+def first_guesses(analysis: Analysis, sample: Sample, limit: float) -> list[Fault]:
     """The faults with an adjusted p-value of `limit` or less, or else the strongest."""
     strengths, names = Strengths.of(analysis), sample.table.columns
     limit = max(analysis.effects.adjusted.min(), limit)
@@ -44,14 +44,14 @@ def first_readings(analysis: Analysis, sample: Sample, limit: float) -> list[Fau
     return found or copies
 
 
-def _pvalue(reading: Fault) -> float:
+def _pvalue(guess: Fault) -> float:
     """The adjusted p-value, which may exceed 1, unlike the fault's own."""
-    return reading.deviations[0].pvalue
+    return guess.deviations[0].pvalue
 
 
 def _to_overrule(pvalue: float) -> float:
     """The p-value that the columns together need, to be reported in place of one that has this."""
-    return pvalue / Pooling.TIMES_SMALLER if pvalue > Pooling.NEVER_BELOW else 0.0
+    return pvalue / Overruling.TIMES_SMALLER if pvalue > Overruling.NEVER_BELOW else 0.0
 
 
 def _columns(
@@ -112,7 +112,7 @@ def _pairs(
     following = Fault(topic=Topic.FOLLOWING, shape=Shape.DEPENDENCE)
     for pvalue, effect, columns, feature, lag in pairs:
         alone = min(blamed.get(names[column], np.inf) for column in columns)
-        if alone <= max(pvalue, Pooling.UNMISTAKABLE) or not np.isfinite(pvalue):
+        if alone <= max(pvalue, Overruling.UNMISTAKABLE) or not np.isfinite(pvalue):
             continue
         best = replace(following, feature=int(feature), lag=int(lag))
         best = best if lag else feature_fault(analysis, feature)

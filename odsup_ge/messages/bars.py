@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from odsup_ge._plot_data import Bars
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.fault import OF_SCHEMA, Fault
 from odsup_ge.explain.rows import Rows

@@ -24,13 +24,13 @@ from odsup_ge.tables.profile import (
 Output = TypeVar("Output")
 
 
-class Side(NamedTuple):
+class OpenedTable(NamedTuple):
     backend: Backend[Any]
     columns: dict[str, ColumnProfile]
     ignored: list[str]
 
     @classmethod
-    def of(cls, backend: Backend[Any], is_ignored: Callable[[str], bool]) -> Side:
+    def of(cls, backend: Backend[Any], is_ignored: Callable[[str], bool]) -> OpenedTable:
         options, every = backend.options, backend.candidates
         require_columns(every, options.key, "key")
         names: list[Hashable] = [name for name in every if name not in options.order_by]
@@ -39,10 +39,10 @@ class Side(NamedTuple):
         return cls(backend, {each.name: each for each in profiles}, [*map(str, ignored)])
 
 
-class Sides(NamedTuple):
-    batch: Side
-    other: Side
-    longer: Side  # one of those two
+class OpenedTables(NamedTuple):
+    batch: OpenedTable
+    other: OpenedTable
+    longer: OpenedTable  # one of those two
     known: Known  # what it says of the columns
 
 
@@ -51,7 +51,7 @@ def with_sides(
     other: Any,
     options: Options,
     is_ignored: Callable[[str], bool],
-    work: Callable[[Sides], Output],
+    work: Callable[[OpenedTables], Output],
 ) -> Output:
     tables = [_plain(each, options.key) for each in (batch, other)]
     if all(isinstance(each, pd.Series) for each in tables):
@@ -61,12 +61,12 @@ def with_sides(
     named = tuple(dict.fromkeys([*options.columns, *options.key])) if options.columns else ()
     reading = Options(columns=named, key=options.key, show_values=options.show_values)
 
-    def opened(side: int, known: Known, then: Callable[[Side], Output]) -> Output:
+    def opened(side: int, known: Known, then: Callable[[OpenedTable], Output]) -> Output:
         is_open = False
 
         def on(backend: Backend[Any]) -> Output:
             nonlocal is_open
-            found, is_open = Side.of(backend, is_ignored), True
+            found, is_open = OpenedTable.of(backend, is_ignored), True
             return then(found)
 
         try:
@@ -76,14 +76,14 @@ def with_sides(
                 raise
             raise type(error)(f"In {_other_name(options)}: {error}") from None
 
-    def with_first(first: Side, is_settled: bool = False) -> Output:
-        def with_both(second: Side) -> Output:
+    def with_first(first: OpenedTable, is_settled: bool = False) -> Output:
+        def with_both(second: OpenedTable) -> Output:
             # Prose that only the shorter table has would be skipped as an identifier.
             if not is_settled and (prose := _prose_only_in(second, first)):
                 again = partial(with_first, is_settled=True)
                 return opened(longer, Known(prose, is_of_baseline=False), again)
             own, others = (second, first) if longer else (first, second)
-            return work(Sides(own, others, first, known))
+            return work(OpenedTables(own, others, first, known))
 
         columns = {name: _as_known(column) for name, column in first.columns.items()}
         return opened(1 - longer, known := Known(columns, is_of_baseline=False), with_both)
@@ -111,7 +111,7 @@ def _plain(table: Any, key: Sequence[Hashable]) -> Any:
     return table.astype(coded) if coded else table
 
 
-def _prose_only_in(side: Side, other: Side) -> dict[str, KnownColumn]:
+def _prose_only_in(side: OpenedTable, other: OpenedTable) -> dict[str, KnownColumn]:
     """The columns that are prose on one side, and identifiers on the other."""
     unique = [name for name, column in other.columns.items() if column.type.is_unique_text]
     both = [side.columns[name] for name in unique if name in side.columns]

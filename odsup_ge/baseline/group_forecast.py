@@ -20,16 +20,16 @@ from odsup_ge.baseline.group_series import (
     n_rows_of,
     shared_part,
 )
-from odsup_ge.baseline.missing import median, robust_deviation, with_nans
+from odsup_ge.baseline.nan_statistics import median, robust_deviation, with_nans
 from odsup_ge.baseline.roster import Roster, most_unlisted_rows
-from odsup_ge.baseline.scores import Side
+from odsup_ge.baseline.scores import Observation
 from odsup_ge.baseline.tails import Departures, Prediction
 from odsup_ge.baseline.timeline import Periods
 from odsup_ge.baseline.tuning import EXTREMES_SHARE, GROUPS_SHARE, Forecasting, Grouping, Tails
 from odsup_ge.baseline.worst_groups import among_groups
 from odsup_ge.engine.arrays import Array
 from odsup_ge.history.batch_times import BatchTime, TimeSource
-from odsup_ge.metrics.batch_metrics import BatchMetrics, Estimates
+from odsup_ge.metrics.batch_metrics import WHOLE_ROWS, BatchMetrics, Estimates
 from odsup_ge.metrics.catalog import METRICS
 from odsup_ge.tables.groups import MIN_ROWS
 
@@ -40,7 +40,7 @@ class GroupScores(NamedTuple):
     """The scores of one batch's groups. Arrays are (group, subject, metric), for the groups that
     the past knows."""
 
-    side: Side
+    observation: Observation
     departures: Departures
     shares: Array  # of the false-alarm rate
     shared: Array  # (subject, metric): how far all the groups have moved; the centres allow for it
@@ -82,12 +82,12 @@ class GroupForecast:
         before = series.batches[is_earlier.sum() - 1] if is_whole and is_earlier.any() else None
         values, errors = series.like_a_row(batch, before)
         values[:, [name in unknown for name in (*series.columns, None)]] = np.nan
-        logs = values[:, -1, ROWS]
+        logs = values[:, WHOLE_ROWS, ROWS]
 
         expected = self._predict(errors, period).centres
         shared = shared_part(values - expected)[0]
         # The error of a count follows from the count that is expected, not from the one that came.
-        errors[:, -1, ROWS] = np.exp(-(expected + shared)[:, -1, ROWS] / 2)
+        errors[:, WHOLE_ROWS, ROWS] = np.exp(-(expected + shared)[:, WHOLE_ROWS, ROWS] / 2)
         prediction = self._predict(errors, period)
         has_vanished = np.isnan(logs) & self._roster.is_always & (batch.groups is not None)
         if batch.groups and has_vanished.any():
@@ -102,12 +102,14 @@ class GroupForecast:
         share = GROUPS_SHARE - EXTREMES_SHARE * bool((n_rows_of(values) >= MIN_ROWS).any())
         shares = share * weights / (weights.sum() or 1)
         departures = gross.departures(values, shares)
-        adjusted = departures.adjusted[:, -1, ROWS]
+        adjusted = departures.adjusted[:, WHOLE_ROWS, ROWS]
         # How few rows a vanished group has may not be known, only that it has no more than this.
-        adjusted[has_vanished & ~(departures.gaps[:, -1, ROWS] < 0)] = np.inf
+        adjusted[has_vanished & ~(departures.gaps[:, WHOLE_ROWS, ROWS] < 0)] = np.inf
         by_chance = self._roster.chance_of_vanishing(has_vanished) / share
         adjusted[has_vanished] = np.maximum(adjusted[has_vanished], by_chance)
-        return GroupScores(Side(values, errors, gross), departures, shares, shared, has_vanished)
+        return GroupScores(
+            Observation(values, errors, gross), departures, shares, shared, has_vanished
+        )
 
     def widespread(self, scores: GroupScores) -> list[str]:
         """The columns whose means have moved in all the groups."""
