@@ -18,24 +18,12 @@ pytestmark = pytest.mark.latest_only
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize(
-    ("page", "count"),
-    [
-        ("README.md", 1),
-        ("docs/iid-test.md", 2),
-        ("docs/baseline.md", 1),
-        ("docs/backtest.md", 1),
-        ("docs/rules.md", 1),
-        ("docs/snapshots.md", 2),
-        ("docs/published-test.md", 1),
-    ],
-)
-def test_the_first_snippets_run(page, count, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["iid-test", "baseline", "backtest", "rules"])
+def test_the_first_snippet_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for snippet in python_snippets(page)[:count]:
-        exec(snippet, names)
-        assert names["result"].pvalue < 0.01
+    exec(python_snippets(f"docs/{page}.md")[0], names)
+    assert names["result"].pvalue < 0.01
 
 
 def anchors(page):

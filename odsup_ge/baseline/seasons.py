@@ -123,7 +123,9 @@ def _factor(values: Array, kinds: Array, floors: Array, noisiness: Array) -> tup
     within = squares.sum(axis=0) - np.nansum(sums**2 / totals, axis=0)
     within = np.fmax(within / (counts.sum(axis=0) - (counts > 0).sum(axis=0)), floors**2)
     between = (totals * means**2).sum(axis=0) / n_kinds
-    kept = np.nan_to_num(1 - within / between).clip(0, 1)
+    # Of the F ratio, as much is put down to noise as chance gives now and then.
+    by_chance = 1 + Seasons.CHANCE * np.sqrt(2 / n_kinds)
+    kept = np.nan_to_num(1 - by_chance * within / between).clip(0, 1)
     for kind, (rows, (offsets, weights)) in enumerate(zip(rows_of.values(), weighted, strict=True)):
         some = np.flatnonzero((kept > 0) & (counts[kind] > 1))  # most series have no calendar
         offsets, weights, at = offsets[:, some], weights[:, some], (kind, some)

@@ -12,6 +12,7 @@ class Seasons:
     WINSOR = 3.0  # robust standard deviations
     UNSURE = 3.0  # times the sampling error of another value, as when a batch has late rows
     ONCE = 0.4  # of the effect of a kind of period that was seen once, as the error of the next
+    CHANCE = 2.0  # standard errors of an F ratio
 
 
 class Smoothing:

@@ -115,13 +115,13 @@ with DAG(
 
 
 @pytest.mark.skipif(ON_AIRFLOW_2, reason="make demo installs Airflow 3")
-def test_the_demo_backtests_a_year_then_passes_a_real_day_and_places_a_fault(tmp_path):
+def test_the_demo_backtests_a_year_places_a_fault_and_finds_a_leak(tmp_path):
     done = subprocess.run(
         [sys.executable, REPOSITORY / "scripts/demo.py", tmp_path], capture_output=True, text=True
     )
 
     assert done.returncode == 0, done.stdout + done.stderr
-    year, plain, learned, ordinary, broken, ending = done.stdout.split("\n\n")
+    year, plain, learned, ordinary, broken, fair, leak, ending = done.stdout.split("\n\n")
     assert "2013-02-08 to 2013-02-09 (2 batches): 'air_time' is null" in year
     assert (tmp_path / "history.html").as_uri() in ending
     assert "Backtest of 365 batches" in (tmp_path / "history.html").read_text()
@@ -131,4 +131,8 @@ def test_the_demo_backtests_a_year_then_passes_a_real_day_and_places_a_fault(tmp
     assert "REJECTED" in broken
     assert "The size of the values in 'air_time' rises" in broken
     assert "row 600" in broken
-    assert len((done.stdout + done.stderr).splitlines()) <= 70
+    assert broken.splitlines()[-3].split()[0] == "600"  # the first offending row
+    assert "PASSED" in fair
+    assert "have a value of 'flight_id' that the reference has too" in leak
+    assert "the first of its 30 offending rows" in leak
+    assert len((done.stdout + done.stderr).splitlines()) <= 90

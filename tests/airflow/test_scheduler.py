@@ -1,4 +1,4 @@
-"""The example DAGs and the tutorial's under a real scheduler, on loopback.
+"""The example DAGs and the guide's under a real scheduler, on loopback.
 
 Only the right day's file exists, so a DAG that takes another day does not publish.
 """
@@ -78,7 +78,7 @@ def delivering_dag():
     """The manual's first DAG in the zone, with its task that announces a day, and a late one."""
     first, *others = python_snippets("docs/airflow.md")
     (deliver,) = (snippet for snippet in others if "outlet_events" in snippet)
-    (imports,) = (code for code in python_snippets("docs/tutorial.md") if "import DAG" in code)
+    (imports,) = (code for code in python_snippets("docs/guide-feed.md") if "import DAG" in code)
     asset = "airflow.datasets import Dataset as" if ON_AIRFLOW_2 else "airflow.sdk import"
     return "\n".join(
         [
@@ -109,8 +109,8 @@ def ran(new_airflow_home, tmp_path_factory):
     dags = Path(environment["AIRFLOW__CORE__DAGS_FOLDER"])
     for name in ("iid_file_gate.py", "iid_asset_gate.py"):
         shutil.copy(EXAMPLE_DAGS / name, dags)
-    (tutorial,) = (code for code in python_snippets("docs/tutorial.md") if "import DAG" in code)
-    (dags / "flights_gate.py").write_text(tutorial)
+    (guide,) = (code for code in python_snippets("docs/guide-feed.md") if "import DAG" in code)
+    (dags / "flights_gate.py").write_text(guide)
     (dags / "delivering.py").write_text(delivering_dag())
 
     day, day_in_utc = (day_that_has_ended(zone, seconds_needed=120) for zone in (ZONE, "UTC"))
@@ -199,7 +199,7 @@ def test_a_bad_batch_is_quarantined_without_a_retry(ran):
         assert ran.links["IID report"] == report.as_uri()
 
 
-def test_the_tutorial_s_dag_publishes_yesterday_s_file(ran):
+def test_the_guide_s_dag_publishes_yesterday_s_file(ran):
     assert ran.states["flights_gate", "scheduled"] == {"success"}
     (log,) = ran.logs.glob("dag_id=flights_gate/*/task_id=publish/*.log")
     assert f"The day is published. It is {ran.day_in_utc}." in log.read_text()

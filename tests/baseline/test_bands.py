@@ -187,3 +187,9 @@ def test_a_hundredfold_size_rejects_unless_the_past_came_near_it(largest_factor,
     past, value = of_size(0.5, np.log(largest_factor), 30), np.log([100])
     prediction = stopping_gross_faults(past, value, past.scales)
     assert (prediction.departures(value, np.array([1e-3])).adjusted[0] < ALPHA) == rejects
+
+
+def test_noise_is_seldom_taken_for_an_effect_of_the_weekday():
+    forecasts = Forecasts(noise(28))
+    monday, tuesday = (forecasts.predict(day).centres[:, 0] for day in (28, 29))
+    assert np.mean(monday != tuesday) < 0.1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odsup_ge.baseline.missing import with_nans
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.checking.past.overview import Overview
 from odsup_ge.engine.arrays import Array
 from odsup_ge.report.past.charts import Chart, times_of
