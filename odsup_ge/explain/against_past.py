@@ -91,9 +91,10 @@ def _rivals(suspect: SuspectColumn, search: Search, along: list[Fault], most: fl
         found = [replace(c, columns=(name,), effect=min(c.effect, most)) for c in found]
         pool = suspect.pool if suspect.pool and suspect.pool.is_complete else None
         changes = [with_symptom(each, sample, pool) for each in found]
+    growth = max([1, *(each.factor or 1 for each in wholes)])
     whole = Fault(topic=Topic.SIZE, columns=(name,), effect=wholes[-1].effect)
     segments = [] if sample.is_key(name) else standing_apart(whole, sample)
-    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect)]
+    return [*changes, *map(_other_side, changes), *segments, *_conditions(suspect, growth)]
 
 
 def _other_side(change: Fault) -> Fault:
@@ -113,8 +114,8 @@ def _left_out(fault: Fault, suspect: SuspectColumn) -> Array:
     return ~max(ends, key=lambda kept: suspect.merit(kept, suspect.deviations))
 
 
-def _conditions(suspect: SuspectColumn) -> Iterator[Fault]:
-    """The faults that a condition on the column's own cells picks out."""
+def _conditions(suspect: SuspectColumn, growth: float) -> Iterator[Fault]:
+    """Outliers must lie beyond what the `growth` of all the values accounts for."""
     sample, name, risen = suspect.sample, suspect.name, dict[Topic, Deviation]()
     for each in (each for each in suspect.deviations if each.gap > 0):
         risen.setdefault(each.topic, each)
@@ -129,12 +130,12 @@ def _conditions(suspect: SuspectColumn) -> Iterator[Fault]:
     if sample.is_key(name):
         return
     cells, span = sample.cells(name), suspect.metric("range")
-    ranges = np.exp([span.expected, span.high]) if span and span in suspect.moved else ()
+    ranges = growth * np.exp([span.expected, span.high]) if span and span in suspect.moved else ()
     if span and len(ranges) and (far := beyond(name, cells, *ranges)):
         is_far = sample.mask(far)
         are_few = is_far.mean() < Symptoms.FEW or np.ptp(cells.numbers[0, is_far]) == 0
         yield fault(Topic.OUTLIERS if are_few else Topic.SIZE, far, span)
-    elif records := _beyond_records(suspect):
+    elif records := _beyond_records(suspect, growth):
         yield records
     if Topic.CAP in risen:
         top = int(np.nanargmax(cells.numbers[0]))
@@ -144,17 +145,22 @@ def _conditions(suspect: SuspectColumn) -> Iterator[Fault]:
         yield fault(Topic.KEY_REPEATS, sample.commonest(name), ties)
 
 
-def _beyond_records(suspect: SuspectColumn) -> Fault | None:
-    """The values beyond the range that passes, if they are few."""
-    cells, mean = suspect.sample.cells(suspect.name), suspect.metric("mean")
+def _beyond_records(suspect: SuspectColumn, growth: float) -> Fault | None:
+    """The values that would not pass even if the level and the spread had been as they now are."""
+    cells, mean, spread = (
+        suspect.sample.cells(suspect.name),
+        *map(suspect.metric, ("mean", "spread")),
+    )
     numbers, bounds, effects = cells.numbers[0], [NO_BOUND, NO_BOUND], []
+    growth = max(growth, np.exp(spread.gap) if spread and spread in suspect.moved else 1)
     for side, sign in enumerate((-1, 1)):
         record = suspect.metric(("least", "greatest")[side])
         if not (mean and record and record in suspect.deviations):
             continue
         reach = sign * ((record.low, record.high)[side] - mean.expected)
+        shift = max(sign * (np.nanmedian(numbers) - mean.expected), 0)
         distances = sign * (numbers - mean.expected)
-        if (is_far := distances > reach).any():
+        if (is_far := distances > shift + growth * reach).any():
             bounds[side] = int(hashes_of(cells)[np.where(is_far, distances, np.inf).argmin()])
             effects.append(record.effect)
     far = Condition(Test.BEYOND, (suspect.name,), tuple(bounds))

@@ -17,7 +17,7 @@ from odsup_ge.explain.sample import Sample
 from odsup_ge.explain.tuning import Drawing, Showing
 
 
-class Stretch(NamedTuple):
+class RowRange(NamedTuple):
     """The rows from `start` up to `stop`, or a random sample of them."""
 
     mask: Array
@@ -40,14 +40,14 @@ class Excerpt:
     def mask(self, rows: Rows | Condition) -> Array:
         return rows.mask(self.sample.cells, self.sample.positions, self.scope)
 
-    def part(self, start: int, stop: int) -> Stretch:
+    def part(self, start: int, stop: int) -> RowRange:
         rows, ends = self.scope & self.sample.within(start, stop), [start, stop]
         if rows.sum() == np.ptp(ends if self.members is None else self.members.searchsorted(ends)):
             is_clean = not self.sample.table.tied_rows or np.isin(ends, self.tie_edges).all()
-            return Stretch(rows, start, stop, bool(is_clean))
+            return RowRange(rows, start, stop, bool(is_clean))
         random = rows & np.isin(self.sample.positions, self.random)
         is_enough = 4 * random.sum() > Showing.ROWS_IN_INTERVAL
-        return Stretch(random if is_enough else rows, start, stop, is_exact=False)
+        return RowRange(random if is_enough else rows, start, stop, is_exact=False)
 
     @cached_property
     def tie_edges(self) -> Array:

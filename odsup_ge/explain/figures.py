@@ -13,7 +13,7 @@ from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.engine.tuning import Signalling
 from odsup_ge.explain.changes.cusum import Shape
-from odsup_ge.explain.excerpt import Excerpt, Stretch, excerpts_of
+from odsup_ge.explain.excerpt import Excerpt, RowRange, excerpts_of
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Cause, Fault, Figure, Figures
 from odsup_ge.explain.rows import Condition, Rows, Test
 from odsup_ge.explain.sample import Sample
@@ -93,7 +93,7 @@ def _between_ties(fault: Fault, excerpt: Excerpt) -> Fault:
     return moved if is_inside and is_whole and len(moved.changes) == len(fault.changes) else fault
 
 
-def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Stretch, Stretch | None]:
+def _parts(fault: Fault, excerpt: Excerpt) -> tuple[RowRange, RowRange | None]:
     """The rows of the main change or of the segment, and those that they are held against."""
     n_rows, row = excerpt.sample.n_rows, fault.row or 0
     if split := excerpt.sample.table.split:
@@ -116,7 +116,7 @@ def _parts(fault: Fault, excerpt: Excerpt) -> tuple[Stretch, Stretch | None]:
     return own, other if row else None
 
 
-def _figures(fault: Fault, excerpt: Excerpt, own: Stretch, other: Stretch | None) -> Figures:
+def _figures(fault: Fault, excerpt: Excerpt, own: RowRange, other: RowRange | None) -> Figures:
     sample, name = excerpt.sample, fault.columns[0]
     cells, condition = sample.cells(name), _counted(fault, sample, own, other)
     is_known, numbers = cells.is_present[0], cells.numbers[0]
@@ -155,7 +155,9 @@ def _figures(fault: Fault, excerpt: Excerpt, own: Stretch, other: Stretch | None
     return Figures()
 
 
-def _counted(fault: Fault, sample: Sample, own: Stretch, other: Stretch | None) -> Condition | None:
+def _counted(
+    fault: Fault, sample: Sample, own: RowRange, other: RowRange | None
+) -> Condition | None:
     """The condition whose share of the rows shows the fault, if there is one."""
     name, symptom = fault.columns[0], fault.rows.symptom
     if fault.topic is Topic.STUCK:
@@ -176,7 +178,7 @@ def _has_moved(figures: Figures, rises: bool | None, *, is_size: bool = False) -
     return bool(abs(now - before) > 0 and rises in (None, now > before))
 
 
-def _is_rescaled(fault: Fault, sample: Sample, own: Stretch, other: Stretch | None) -> bool:
+def _is_rescaled(fault: Fault, sample: Sample, own: RowRange, other: RowRange | None) -> bool:
     """New units multiply the middle of the numbers and their spread by one large factor."""
     numbers = sample.cells(fault.columns[0]).numbers[0]
     sides = [numbers[part.mask & (np.abs(numbers) > 0)] for part in (own, other) if part]

@@ -213,7 +213,7 @@ def test_the_tails_of_counts_are_the_binomial_and_poisson_ones(rises):
         np.array([INDEX["nulls"], INDEX["rows"]]),
         np.array([arcsine(0.3), np.log(7)]),
     )
-    law = Binomial.of(metrics, centres, np.zeros(2), np.array([0.5 / 5, 7**-0.5]))
+    law = Binomial.of(metrics, centres, np.array([0.5 / 5, 7**-0.5]))
     count = 15 if rises else 1
     laws = [stats.binom(25, 0.3), stats.poisson(6 * (1 + 1 / 14))]
     exact = [each.sf(count - 1) if rises else each.cdf(count) for each in laws]
