@@ -198,6 +198,8 @@ def _stands_apart(topic: Topic, values: Array, segment: _Segment, sample: Sample
     """Whether a segment is far from the nearest other label, by a factor or in deviations."""
     labels, is_known = sample.cells(segment.column).groups[0], ~np.isnan(values)
     values, others = values * (1 if segment.rises else -1), is_known & ~segment.rows
+    if not others.any():
+        return False
     counts = np.bincount(labels.codes, others)
     means = np.bincount(labels.codes, np.where(others, values, 0)) / counts
     nearest = means[counts >= Segmenting.FEWEST_ROWS].max(initial=_mean(values, others))

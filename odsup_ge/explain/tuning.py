@@ -105,6 +105,7 @@ class Searching:
     ROUGH_CUTS = 100  # between which an interval is first sought
     MOST_EXPLAINED = 0.95  # beyond this every shape fits, and the simplest should win
     FLAG_TOLERANCE = 0.001
+    NEARLY_AS_EVEN = 1.08
     LEAST_LLR = 0.8  # for each change, times the log of its places
     BACK = 0.4  # of its steps: an interval that ends this near where it began has gone back
     # How many rows off any change may be placed, and a shift of one standard deviation beyond that.
@@ -147,7 +148,7 @@ class Stepping:
     KEPT_BY_KURTOSIS = ((3, 4, 7.5), (0.0, 0.55, 1.0))  # and so much more for heavy tails
     SLIGHT, SLIGHT_SHARE = 0.55, 1.0  # a step this small beside the largest pays this much more
     # Beyond half the log of the length. A wave pays twice.
-    CURVE_PENALTY, WAVE_PENALTY = 2.0, 3.0
+    LINE_PENALTY, CURVE_PENALTY, WAVE_PENALTY = -1.0, 2.0, 3.0
     FAST_CYCLES = 5
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact

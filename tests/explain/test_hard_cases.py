@@ -41,6 +41,9 @@ def with_steps(name, run):
 
 
 STEPS = [
+    ("A random walk", 153),
+    ("A trend of 1", 73),
+    ("Yearly sunspots", 1),
     ("AR(0.95) under noise", 1),
     ("Daily rain", 2),
     ("Daily rain", 4),

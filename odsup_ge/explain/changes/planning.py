@@ -116,7 +116,8 @@ def _every_series(lead: Lead, analysis: Analysis, sample: Sample, plan: Plan) ->
     yield Planned(Topic.NULLS, signal(Signal.NULL, spec.has_nulls), Screens.MISSING)
     infinite = signal(Signal.INFINITE, cells.is_infinite.any())
     yield Planned(Topic.INFINITIES, infinite, Screens.MISSING)
-    yield Planned(Topic.LEVEL, signal(Signal.SIZE), Screens.SIZE, [Topic.SIZE])
+    screen = None if has_signs else Screens.SIZE
+    yield Planned(Topic.LEVEL, signal(Signal.SIZE), screen, [Topic.SIZE])
     yield Planned(Topic.LEVEL, signal(None), Screens.VALUE, ())
     yield Planned(Topic.SPREAD, signal(Signal.MOVE), Screens.MOVE, [Topic.ROUGHNESS])
     for feature in own[aspects[own] == Aspect.TIES].tolist() * (spec.kind is Kind.NUMBER):

@@ -26,7 +26,7 @@ from odsup_ge.explain.changes.segmentation import Segmentation, block_cuts, refi
 from odsup_ge.explain.changes.series import ColumnSeries, SeriesReader
 from odsup_ge.explain.fault import OF_CELLS, Fault
 from odsup_ge.explain.sample import Sample
-from odsup_ge.explain.tuning import Screen, Screens
+from odsup_ge.explain.tuning import Screen, Screens, Searching
 from odsup_ge.metrics.metric import Topic
 
 Sums = dict[ColumnSeries, Intervals]
@@ -112,8 +112,10 @@ def _passes(screen: Screen, blocks: Intervals) -> bool:
 
 
 def _evenest(forms: list[ColumnSeries], sums: Sums) -> ColumnSeries:
-    """The form whose noise is most even."""
-    return min(forms, key=lambda form: _unevenness(sums[form]))
+    """The first form whose noise is nearly as even as that of any."""
+    unevenness = [_unevenness(sums[form]) for form in forms]
+    most = Searching.NEARLY_AS_EVEN * min(unevenness)
+    return next(form for form, own in zip(forms, unevenness, strict=True) if own <= most)
 
 
 def _unevenness(blocks: Intervals) -> float:

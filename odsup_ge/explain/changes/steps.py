@@ -167,6 +167,7 @@ def _smooth_terms(values: Array) -> tuple[Terms, Regression]:
     curves = np.vstack([polynomials, curves[1:]])
     periods = np.append(np.full(len(polynomials), np.nan), 1 / np.repeat(waves, 2))
     penalties = np.where(np.isnan(periods), Stepping.CURVE_PENALTY, Stepping.WAVE_PENALTY)
+    penalties[0] = Stepping.LINE_PENALTY
     every = Terms(curves, penalties + np.log(n) / 2, periods, np.zeros(n))
     fit = Regression.best(values, every, np.empty(0, int), Places(n, 1, 1))
     kept = curves[fit.terms], every.penalties[fit.terms], periods[fit.terms]
