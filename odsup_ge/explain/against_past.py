@@ -190,7 +190,8 @@ def _best(
     good = [each for each in enough if merits[each] >= as_good]
     by_cells = [each for each in good if not (each.is_change or each.rows.segment)]
     fewest = min(by_cells, key=lambda each: masks[each].sum(), default=None)
-    changes = [each for each in good if each.is_change]
+    most_rows = Accounting.MORE_ROWS * masks[fewest].sum() if fewest else np.inf
+    changes = [each for each in good if each.is_change and masks[each].sum() <= most_rows]
     stuck = next((each for each in changes if each.topic is Topic.STUCK), None)
     changes = sorted((c for c in changes if c.topic is not Topic.STUCK), key=lambda c: -merits[c])
     segments = [each for each in good if each.rows.segment]

@@ -153,8 +153,8 @@ class Stepping:
     STEPS_FAVOUR = 1.5  # for each step beyond one that smooth terms would replace
     NEAR_ROWS, WORTH_OF_EXACT = 5, 0.15  # a step is placed to be this near, and if it can, exact
     # A wandering level is tried beside so many of the strongest steps. Many steps fit one well
-    # by the choice of their places, so it is favoured by this much for each.
-    STRONGEST_TRIED, WANDERING_FAVOUR = (0, 1, 2, 4), 1.2
+    # by the choice of their places, so it is favoured by this much for each beyond a few.
+    STRONGEST_TRIED, WANDERING_FAVOUR, FEW_STEPS = (0, 1, 2, 4), 1.2, 2
     WANDERING_AUTOCORRELATIONS = (0.9, 0.96, 1.0)
     WANDERING_NOISES = (0.3, 0.45, 0.6, 0.72, 0.82, 0.9)
     DEGREE, MOST_WAVES, FREQUENCIES_PER_VALUE = 4, 4, 16
@@ -176,6 +176,7 @@ class Accounting:
 
     ENOUGH = 0.5  # the merit that a rival needs
     AS_GOOD = 0.15  # less merit than the best
+    MORE_ROWS = 3  # times those of a condition: an interval that needs so many says less
     FEWEST_ROWS, MOST_ROWS = 8, 0.95  # that must be left, and the share that may be left out
     GROSS = 0.5  # an effect that is too large to be the side effect of another fault
     SHOWN = 0.25  # of its gap: a sample that measures a deviation this closely shows it

@@ -9,7 +9,16 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks import change_study, feed_study, feeds, runner, snapshot_study, summary_study
+from benchmarks import (
+    change_study,
+    feed_study,
+    feeds,
+    offending_study,
+    runner,
+    season_feeds,
+    snapshot_study,
+    summary_study,
+)
 from benchmarks.scenarios import SCENARIOS
 from odsup_ge import Baseline, iid_test
 
@@ -202,3 +211,13 @@ def test_what_is_told_against_a_reference(table, fault, kind, has_segment):
     )
     (first, *_) = iid_test(batch, reference=reference).findings
     assert (first.kind, bool(first.segment)) == (kind, has_segment)
+
+
+@pytest.mark.parametrize(
+    ("feed", "fault"),
+    [("receipts_by_4h", "an interval times 100"), ("arrivals_daily", "a placeholder of -999")],
+)
+def test_the_offending_rows_are_those_that_were_planted(feed, fault):
+    trials = offending_study.trials(getattr(season_feeds, feed), offending_study.BATCHES)
+    overlaps = [each["overlap"] for each in trials if each["fault"] == fault]
+    assert min(overlaps) >= offending_study.ENOUGH

@@ -127,7 +127,7 @@ def _beyond_wandering(values: Array, fit: Regression, llrs: Array) -> Array:
     for count in [count for count in Stepping.STRONGEST_TRIED if count < len(ranks)]:
         is_kept = ranks < count
         rest = values - fit.jumps[is_kept] @ (np.arange(n) >= fit.steps[is_kept, None])
-        favour = Stepping.WANDERING_FAVOUR * (len(ranks) - count)
+        favour = Stepping.WANDERING_FAVOUR * (len(ranks) - count - Stepping.FEW_STEPS)
         costs[count] = _wandering_cost(rest) + fit.penalties[is_kept].sum() - favour
     return np.asarray(ranks < min(costs, key=costs.__getitem__))
 

@@ -82,7 +82,8 @@ def _rivals(
     if pvalues.run <= limit and (run := repeats.run).is_null:
         outage = Fault(topic=Topic.NULLS, shape=Shape.INTERVAL, llr=-run.log_pvalue)
         return [*faults, replace(outage, row=run.start, stop=run.start + run.length)]
-    if (pvalues.run if has_copies else min(pvalues)) > limit:
+    is_flag = sample.cells_at(column).groups[0].n_values <= 2  # any change in one makes repeats
+    if (pvalues.run if has_copies else min(pvalues)) > limit or (is_flag and faults):
         return faults
     again = replace(nearby_repeats(repeats.gaps, analysis.chunks.longest), shape=Shape.DEPENDENCE)
     again = replay(repeats.echo) if pvalues.echo < min(pvalues.near, pvalues.run) else again
