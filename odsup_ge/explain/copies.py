@@ -95,7 +95,7 @@ def _makes_copies(fault: Fault, copies: Fault, sample: Sample) -> bool:
         return Cells.of([sample.rows[place][rows]], [sample.table.specs[place]])
 
     # Rows that are null throughout are equal too, though they are never listed as copies.
-    is_blank = ~np.any([sample.cells(each).is_present[0] for each in sample.table.columns], axis=0)
+    is_blank = ~sample.mask(Condition(Test.PRESENT, tuple(sample.table.columns)))
     by_chance = np.sum((copies.rows.mask(shuffled, sample.positions) | is_blank) & is_hit)
     others = np.sum(sample.mask(copies.rows)) - by_chance
     reported = copies.effect * len(order)
