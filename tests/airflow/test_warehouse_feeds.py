@@ -25,7 +25,8 @@ def run_example(name, *arguments, folder=None):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
-@pytest.fixture(scope="module")
+# The server outlives this module, and a worker may run other modules between its two tests.
+@pytest.fixture(scope="session")
 def url(postgres_url):
     """Of a database of its own. On the day after Christmas, one airport's distances are in feet."""
     server = sa.create_engine(
