@@ -10,6 +10,7 @@ from odsup_ge.baseline.nan_statistics import median, robust_deviation
 from odsup_ge.baseline.tails import Prediction
 from odsup_ge.baseline.tuning import Forecasting, Gross
 from odsup_ge.engine.arrays import Array
+from odsup_ge.metrics.batch_metrics import RESOLUTION
 from odsup_ge.metrics.catalog import INDEX, IS_LEVEL, IS_TIME, metrics_where
 from odsup_ge.metrics.metric import Pattern, Topic, as_share
 from odsup_ge.tables.groups import MIN_ROWS
@@ -21,7 +22,6 @@ _NEAR_ZERO = metrics_where(lambda metric: metric.topic in (Topic.SIGN, Topic.ZER
 _MAY_BE_STEADY = metrics_where(lambda metric: metric.key in ("mean", "size", "spread", "rows"))
 _OWN_UNIT = IS_LEVEL | IS_TIME  # their errors follow from the batch's own spread
 _OF_BLANKS = metrics_where(lambda metric: metric.key in ("nulls", "infinities"))
-_ROUNDING = 1e-3
 _IS_COUNT = metrics_where(lambda metric: metric.topic is Topic.ROW_COUNT)
 
 
@@ -45,7 +45,7 @@ class Sampling(NamedTuple):
         least = np.where(usual_rows, np.sqrt(usual_rows / Forecasting.STEADY_ROWS), 1)
         steadiness = np.where(_MAY_BE_STEADY[metrics], np.fmin(np.maximum(seen, least), 1), 1)
         # No value is known more finely than it is stored.
-        rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, _ROUNDING)
+        rounding = np.where(IS_LEVEL[metrics], 1e-9 * np.abs(median(values)) + 1e-300, RESOLUTION)
         of_clocks = IS_TIME[metrics] * Forecasting.CLOCK_ERROR * spacing
         floors = np.fmax(typical * steadiness, np.fmax(rounding, of_clocks))
         return cls(floors, steadiness, _OWN_UNIT[metrics] * typical * np.sqrt(usual_rows))
@@ -76,8 +76,8 @@ def stopping_gross_faults(prediction: Prediction, values: Array, scales: Array) 
     One is a column that is all null or infinite, and by its past `scales` never had such a cell.
     The other is a size that has jumped by a factor which no tail of its past errors makes good.
     """
-    is_blank = _OF_BLANKS[prediction.metrics] & (values > np.pi / 2 - _ROUNDING)
-    is_blank &= (scales < _ROUNDING) & (prediction.centres < _ROUNDING)
+    is_blank = _OF_BLANKS[prediction.metrics] & (values > np.pi / 2 - RESOLUTION)
+    is_blank &= (scales < RESOLUTION) & (prediction.centres < RESOLUTION)
     floors = np.minimum(prediction.floors, np.where(is_blank, Gross.BLANK_ERROR, np.inf))
     far = np.maximum(np.log(Gross.FACTOR), Gross.BEYOND_RECORD * prediction.largest)
     has_jumped = (prediction.metrics == INDEX["size"]) & (abs(values - prediction.centres) > far)

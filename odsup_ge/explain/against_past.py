@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from odsup_ge.baseline.nan_statistics import with_nans
 from odsup_ge.engine.arrays import Array
 from odsup_ge.explain.accounting import SuspectColumn
 from odsup_ge.explain.changes.cusum import Shape
@@ -30,6 +31,7 @@ _FLAGS = {
 }
 
 
+@with_nans
 def against_past(
     suspect: SuspectColumn, search: Search, along: list[Fault], most: float
 ) -> list[Fault]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from odsup_ge.explain.fault import Fault, Figure
 from odsup_ge.messages.naming import Naming
-from odsup_ge.messages.numbers import figures, listed_names, percent, roughly
+from odsup_ge.messages.numbers import conjoined, figures, listed_names, percent, roughly
 from odsup_ge.messages.vocabulary import ALL_ROWS
 from odsup_ge.metrics.metric import Topic
 
@@ -24,7 +24,7 @@ def amounts_of(fault: Fault, naming: Naming) -> str:
         count = f"{own.n_rows:,} " * own.is_exact
         sides = [(own, f"those {count}rows"), (other, "the other rows")]
     if statistic == "copies":
-        return _copies(fault, own, span, name)
+        return _copies(fault, own, span, naming.excerpt.sample.table.by)
     if condition:
         of = "" if statistic == "share of rows" else "its values in "
         sides = [(f, "its values" if of and rows == ALL_ROWS else of + rows) for f, rows in sides]
@@ -63,12 +63,14 @@ def _against(fault: Fault, now: float, before: float) -> str:
     return f"{roughly(abs(shift))} standard deviations {'above' if shift > 0 else 'below'}"
 
 
-def _copies(fault: Fault, own: Figure, span: str, name: str) -> str:
+def _copies(fault: Fault, own: Figure, span: str, by: tuple[str, ...]) -> str:
     lag = fault.rows.symptom and fault.rows.symptom.lag
     source = "the row before" if lag == 1 else f"one of the {lag or 0:,} rows before"
     source = source if lag else "an earlier row"
     count = f"{'' if own.is_exact else 'at least '}{own.value:,.0f} of {span}"
     verb, differing = "equals" if own.value == 1 else "equal", fault.figures.differing
-    columns = listed_names(fault.columns) if len(fault.columns) < 4 else "all the tested columns"
+    keys = [repr(name) for name in by if name in fault.columns]  # a result lists them apart
+    every = conjoined(["all the tested columns", *keys])
+    columns = listed_names(fault.columns) if len(fault.columns) < 4 else every
     but = differing and f", but most of them differ from it in {listed_names(differing)}"
     return f"{count} {verb} {source} in {columns}{but or ''}"

@@ -13,6 +13,7 @@ from odsup_ge.explain.sample import Sample
 from odsup_ge.history.batch_times import DAY
 from odsup_ge.messages.histories import AGAINST_EXPECTED, IN_DEVIATIONS, Past
 from odsup_ge.messages.numbers import figures, roughly
+from odsup_ge.metrics.batch_metrics import RESOLUTION
 from odsup_ge.metrics.catalog import INDEX, METRICS
 from odsup_ge.metrics.deviation import Deviation
 from odsup_ge.metrics.metric import MetricSource, Pattern, Topic, Transform, as_share
@@ -28,10 +29,13 @@ _AKIN |= {topic: [*OF_WHOLE_ROWS] for topic in OF_WHOLE_ROWS}
 # Any other metric is an estimate, and so are the second of these in a long batch.
 _EXACT = ("rows", "greatest", "least", "nulls", "infinities", "negatives", "zeros")
 _EXACT_IF_WHOLE = ("mean", "top", "repeats", "rows.repeated", "calendar")
+# A long batch is measured in parts, so these miss a copy whose original lies in another part.
+_OF_COPIES = ("repeats", "rows.repeated")
 _UNQUOTED = (INDEX["rows.stale"], INDEX["values.kept"])
 _RELATIVE = {AGAINST_EXPECTED: "times", IN_DEVIATIONS: "standard deviations from"}
 
 
+@with_nans
 def main_deviation(fault: Fault) -> Deviation | None:
     """The deviation of a baseline's metric that tells a reader most about the fault."""
 
@@ -55,12 +59,13 @@ def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
     is_same = main and _is_own_figure(main, fault)
     if main and (is_same or fault.topic in OF_DELIVERY or _has_telling_range(main, fault)):
         history = past.history(main)
-        value, low, high = _as_text([history["value"], *history["usual"]], main, past)
+        numbers = [history["value"], *history["usual"]]
+        _, low, high = _as_text(numbers, main, past)
         when = " of any group" * main.is_of_extremes + when
         passing = low if low == high else f"{low} to {high}"
         if is_same:
             return f"a share of {passing} was expected{when}"
-        opening, is_relative = _opening(main, value, past, sample)
+        opening, is_relative = _opening(main, numbers, past, sample)
         if is_relative:
             return f"{opening}{when}; {passing} would pass"
         return f"{opening}; expected {passing}{when}"
@@ -68,10 +73,10 @@ def expected_of(fault: Fault, past: Past, sample: Sample) -> str:
     beside = [d for d in past.measured if (d.columns, repr(d.group), d.is_of_extremes) == place]
     for key in _STAND_INS.get(fault.topic, ()):
         for each in (d for d in beside if d.metric == INDEX[key] and _speaks_for(d, fault)):
-            numbers = past.units(each)[2](np.array([each.observed, each.expected])) + 0.0
-            value, centre = _as_text(numbers.tolist(), each, past)
+            numbers = [*past.units(each)[2](np.array([each.observed, each.expected])) + 0.0]
+            value, centre = _as_text(numbers, each, past)
             if np.isfinite(numbers).all() and value != centre:
-                opening, is_relative = _opening(each, value, past, sample)
+                opening, is_relative = _opening(each, numbers, past, sample)
                 return opening + f"; about {centre} was expected" * (not is_relative) + when
     return "that is unusual for this feed" * (fault.shape is not Shape.THROUGHOUT)
 
@@ -105,17 +110,34 @@ def _has_telling_range(deviation: Deviation, fault: Fault) -> bool:
     return _speaks_for(deviation, fault) and not (is_vague and deviation.metric == INDEX["mean"])
 
 
-def _opening(deviation: Deviation, value: str, past: Past, sample: Sample) -> tuple[str, bool]:
-    """The clause with the value, and whether it gives that only against the expected one."""
+def _opening(
+    deviation: Deviation, numbers: list[float], past: Past, sample: Sample
+) -> tuple[str, bool]:
+    """The clause with the value, and whether it gives that only against the expected one.
+
+    `numbers` has the value, and then those that it is quoted beside.
+    """
     key, label = METRICS[deviation.metric or 0].key, past.units(deviation)[0]
+    value = _as_text(numbers, deviation, past)[0]
     is_whole = sample.table.batch is None or len(sample.table.batch.chunks) == 1
-    about = "" if key in _EXACT or (key in _EXACT_IF_WHOLE and is_whole) else "about "
-    value = ("at most " if deviation.is_bound and value != "0" else about) + value
+    is_exact = key in _EXACT or (key in _EXACT_IF_WHOLE and is_whole)
+    if deviation.is_bound and value != "0":
+        value = f"at most {value}"
+    elif not is_exact or _is_blurred(deviation, numbers, past):
+        value = f"about {value}" + " or more" * (key in _OF_COPIES and not is_whole)
     owner = "the group's" if deviation.group is not None or deviation.is_bound else "the batch's"
     for suffix in filter(label.endswith, _RELATIVE):
         subject = f"{owner} {label.removesuffix(suffix)}"
         return f"{subject} is {value} {_RELATIVE[suffix]} what was expected", True
     return f"{owner} {label} is {value}", False
+
+
+def _is_blurred(deviation: Deviation, numbers: list[float], past: Past) -> bool:
+    """Whether shares that are stored as this one would be quoted differently."""
+    if METRICS[deviation.metric or 0].transform is not Transform.SHARE or not numbers[0]:
+        return False
+    ends = past.units(deviation)[2](deviation.observed + RESOLUTION * np.array([-0.5, 0.5]))
+    return len({_as_text([end, *numbers[1:]], deviation, past)[0] for end in ends}) > 1
 
 
 def _when(past: Past) -> str:

@@ -18,6 +18,7 @@ WATCHED = "watched"  # the type of a column that the test derived, which is no p
 TEXT_TYPE = "text"
 CLOCK_NUMBERS = "the numbers of a clock"
 _DECIMALS, _LEVEL_DIGITS, _ERROR_DIGITS = 3, 12, 3
+RESOLUTION = 10.0**-_DECIMALS  # of a stored value that is not a level
 
 
 # For each column in which a fault only warned, or None for whole rows, the metrics that it moved.

@@ -97,7 +97,8 @@ def _repeated_share(sample: SampledCells) -> Estimate:
     """The share of each column's values that equal an earlier one."""
     n_present = sample.cells.is_present.sum(axis=1)
     n_distinct = np.array([column.n_values for column in sample.cells.groups])
-    return Estimate((n_present - n_distinct) / (n_present - 1), n_present)
+    shares = np.where(n_present > 1, 1 - n_distinct / n_present, np.nan)  # one cannot repeat
+    return Estimate(shares, n_present)
 
 
 repeated_share = Computation(MetricSource.SAMPLE, _repeated_share)

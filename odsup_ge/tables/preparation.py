@@ -83,7 +83,7 @@ class Untested:
         same = _share_equal(steps) if steps else 0
         if reason == TIMESTAMP:
             return cls(*facts, None, same, clock=Clock.of(column, is_dated=True))
-        repeated = _share_equal(as_numbers(column).ascending_steps) if steps else 0
+        repeated = _share_repeated(as_numbers(column).ascending_steps) if steps else 0
         if not column.type.is_text:
             return cls(*facts, None, same, repeated)
         lengths = column.derived(ColumnType(Kind.NUMBER), _lengths).quantiles(SHARES)
@@ -92,6 +92,11 @@ class Untested:
 
 def _share_equal(steps: Steps) -> float:
     return steps.counts.zeros / max(steps.counts.total, 1)
+
+
+def _share_repeated(ascending: Steps) -> float:
+    """The share of the values that equal an earlier one. There is one more value than steps."""
+    return ascending.counts.zeros / (ascending.counts.total + 1)
 
 
 def _lengths(text: Values) -> Array:

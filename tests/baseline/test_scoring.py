@@ -10,6 +10,7 @@ from odsup_ge.baseline.fitting import fit
 from odsup_ge.checking.baseline import as_text
 from odsup_ge.history.file_format import from_text
 from odsup_ge.metrics.catalog import INDEX
+from odsup_ge.testing import assert_iid
 from tests.baseline.feeds import (
     in_cents,
     learn,
@@ -85,3 +86,11 @@ def test_a_record_cannot_be_changed():
     _, record = scored_from_the_file(sensor_baseline(), sensor_day(50))
     with pytest.raises(ValueError, match="read-only"):
         record.estimates.values[0, 0] = 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("alpha", [1e-9, 1e-20])
+def test_a_tiny_alpha_gives_ranges_without_end_but_no_overflow(alpha):
+    rows = in_cents(sensor_day(99)).assign(site=None)
+    with pytest.raises(AssertionError, match="'temp'"):
+        assert_iid(rows, baseline=sensor_baseline(), alpha=alpha)

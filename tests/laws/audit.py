@@ -101,7 +101,7 @@ class Audit:
                 self._values,
             ),
             (rf"({NUMBER}) of ({ROWS}) equals? (.*?) in (.*?)(?:, but .*)?", self._copies),
-            (rf"Its metric (.*?) is (about |at most )?({NUMBER})(%?)[; ].*", self._metric),
+            (rf"Its metric (.*?) is (about |at most )?({NUMBER})%?( or more)?[; ].*", self._metric),
         ]:
             if match := re.fullmatch(pattern, text):
                 return check(*match.groups())
@@ -154,9 +154,8 @@ class Audit:
             self._compare(quoted, pair.df().corr("spearman").iloc[0, 1], about, scale=1, digits=2)
 
     def _copies(self, quoted, rows, source, columns):
-        names = [*map(name_of, re.findall(TEXT, columns))] or [
-            f'"{c}"' for c in self.result.columns
-        ]
+        names = [*map(name_of, re.findall(TEXT, columns))]
+        names += [f'"{name}"' for name in self.result.columns if "all the tested" in columns]
         most = {"an earlier row": 2**60, "the row before": 1}.get(source)
         gap = f"place - lag(place) OVER (PARTITION BY {', '.join(names)} ORDER BY place)"
         has_value = " OR ".join(f"{name} IS NOT NULL" for name in names)
@@ -165,21 +164,22 @@ class Audit:
         (true,) = self.db.execute(f"SELECT count(*) FROM ({gaps}) WHERE {where}").fetchone()
         self._compare(quoted, true, None, scale=0, digits=15)
 
-    def _metric(self, label, about, quoted, _):
+    def _metric(self, label, about, quoted, or_more):
         if about == "at most " or (about and label not in STATISTICS):
             return
         if "can name" in self.finding.message and label == "number of rows":
             assert quoted == "0"  # of a group that is absent, and has no name
             return
         if label == "share of duplicates":
-            names = ", ".join(f'"{name}"' for name in self.result.columns)
-            true = self._query(f"100 - 100 * count(DISTINCT ({names})) / count(*)", "true")
+            names = ", ".join(f'"{name}"' for name in self.finding.columns)
+            true = self._query(f"100 - 100 * count(DISTINCT row({names})) / count(*)", "true")
         elif label == "share of rows with a value of another time":
             return  # only the baseline knows which value belongs to a time
         else:
             true = self._query(
                 STATISTICS[label].format(f'"{next(iter(self.finding.columns), "")}"'), "true"
             )
+        true = min(true, number(quoted)) if or_more else true
         self._compare(
             quoted, true, about, scale=abs(true), digits=15 if label == "number of rows" else 2
         )

@@ -12,6 +12,7 @@ from benchmarks import offending_study, season_feeds
 from benchmarks.feed_faults import THROUGHOUT, WITHIN
 from odsup_ge import OdsupError, iid_test
 from tests.baseline.feeds import flights, september
+from tests.baseline.small import check, daily
 from tests.laws.audit import audit
 from tests.laws.feeds import Feed
 
@@ -51,14 +52,15 @@ def faulty(seed, n_faults=8):
 def test_in_generated_feeds(seed):
     (feed, batches, options), n_checked = faulty(seed), 0
     plain = {name: feed.options[name] for name in ("order_by", "by") if name in feed.options}
-    for rows in batches:
+    for rows in [*batches, batches[0].assign(amount=np.nan)]:
         for given in (options, plain | {"columns": ["amount", *["shop"] * ("by" not in plain)]}):
             try:
                 result = iid_test(rows, show_values=True, **given)
             except OdsupError:
                 continue
             n_checked += audit(rows, result, [*feed.past.values()])
-    assert n_checked >= len(batches) / (1 + feed.is_summary)  # which has no plain test to add any
+    # In a summary of few shops, the nulls may be the only fault that hits a row and has a figure.
+    assert n_checked >= (1 if feed.is_summary else len(batches))
 
 
 @pytest.mark.parametrize("name", WITHIN | THROUGHOUT)
@@ -79,6 +81,57 @@ def test_in_a_season(feed):
 def test_in_real_tables_as_they_are(name):
     rows = getattr(local_data, name)()
     assert audit(rows, iid_test(rows, show_values=True))
+
+
+def sales(number, n_rows):
+    rng = np.random.default_rng(number)
+    counts = {name: 1 + rng.poisson(0.7, n_rows) for name in ("items", "bags")}
+    amounts = rng.lognormal(3, 0.5, n_rows).round(1 if n_rows < 1000 else 9)
+    return pd.DataFrame({"shop": rng.choice([*"abc"], n_rows), "amount": amounts, **counts})
+
+
+@pytest.mark.parametrize(("n_rows", "n_repeats"), [(12, 4), (100, 9)])  # the second stays a key
+def test_the_share_of_a_key_that_repeats_is_of_all_its_values(n_rows, n_repeats):
+    def day(number):
+        keys = np.random.default_rng(number).integers(2**40, 2**44, n_rows)
+        return sales(number, n_rows).assign(key=[f"{key:x}z" for key in keys])
+
+    rows = day(99)
+    rows.loc[n_rows - n_repeats :, "key"] = rows["key"][:n_repeats].to_numpy()
+    result = check(rows, daily(day, 20), show_values=True)
+    assert audit(rows, result)
+    (finding,) = (each for each in result.findings if each.kind == "repeated_values")
+    assert finding.observed == pytest.approx(100 * n_repeats / n_rows, abs=0.05)  # as it is stored
+
+
+def test_copies_of_whole_rows_name_the_keys_of_the_groups_that_they_share():
+    rows = sales(99, 600)
+    rows = pd.concat([rows, rows[::5]]).sort_index(ignore_index=True)
+    result = check(rows, daily(lambda number: sales(number, 600), 20, by="shop"), show_values=True)
+    assert audit(rows, result)
+    assert any("all the tested columns and 'shop'" in each.message for each in result.findings)
+
+
+@cache
+def long_past():
+    return daily(lambda number: sales(number, 40_000), 12)
+
+
+@pytest.mark.parametrize("n_nulls", [30, 31, 32])
+def test_a_small_share_is_quoted_no_more_exactly_than_it_is_stored(n_nulls):
+    rows = sales(99, 40_000)
+    rows.loc[rows.index[rows["shop"] == "a"][::400][:n_nulls], "amount"] = np.nan
+    result = check(rows, long_past(), show_values=True)
+    audit(rows, result)
+    assert "The batch's share of nulls is" in result.findings[0].message
+
+
+def test_the_share_of_copies_in_a_long_batch_is_given_as_a_bound():
+    rows = sales(99, 40_000)
+    rows = pd.concat([rows, rows.sample(400, random_state=0)], ignore_index=True)
+    result = check(rows, long_past(), show_values=True)
+    audit(rows, result)
+    assert "% or more; expected" in result.findings[0].message
 
 
 def test_the_audit_catches_a_figure_that_is_off_in_its_last_digit():
