@@ -34,6 +34,11 @@ def is_gross(topic: Topic, effect: float) -> bool:
     return topic in _NEVER_MINOR and effect >= Accounting.GROSS
 
 
+def _are_too_few(kept: Array) -> bool:
+    """Whether so few rows are left that they show nothing. Of a short batch, half are enough."""
+    return bool(np.count_nonzero(kept) < min(Accounting.FEWEST_ROWS, len(kept) / 2))
+
+
 @dataclass(frozen=True)
 class SuspectColumn:
     """A column that is unlike its past, which can be measured again without some of its rows."""
@@ -60,7 +65,7 @@ class SuspectColumn:
     def merit(self, kept: Array, deviations: Sequence[Deviation]) -> float:
         """The share of the deviations that goes away if only the `kept` rows are measured."""
         tested = [each for each in deviations if each in self._testable]
-        if np.count_nonzero(kept) < Accounting.FEWEST_ROWS or not tested:
+        if _are_too_few(kept) or not tested:
             return 0.0 if tested else 1.0
         removed = [1 - np.clip(self._left(each, kept) / abs(each.gap), 0, 1) for each in tested]
         weights = [METRICS[d.metric or 0].weight * np.log(np.e + d.score) for d in tested]
@@ -109,7 +114,7 @@ class SuspectColumn:
     def _measured(self, kept: Array, with_order: bool) -> Array:
         if (key := (kept.tobytes(), with_order)) not in self._values:
             self._values[key] = values = np.full(len(METRICS), np.nan)
-            if np.count_nonzero(kept) >= Accounting.FEWEST_ROWS:
+            if not _are_too_few(kept):
                 rest = self._only(kept)
                 analysis = analysis_of(rest, 0, COUNTLESS) if with_order else None
                 metrics = measure(rest, analysis, 0).metrics

@@ -32,16 +32,14 @@ _FLAGS = {
 
 
 @with_nans
-def against_past(
-    suspect: SuspectColumn, search: Search, along: list[Fault], most: float
-) -> list[Fault]:
+def against_past(suspect: SuspectColumn, search: Search, along: list[Fault]) -> list[Fault]:
     """Rivals compete for the deviations, until the rows that are left are as usual or none helps.
 
-    `along` is what the plain test has found in the column. No change has an effect above `most`.
+    `along` is what the plain test has found in the column.
     """
     sample, left, faults = suspect.sample, suspect.deviations, list[Fault]()
     kept = np.ones(len(sample.positions), bool)
-    rivals = _rivals(suspect, search, along, most)
+    rivals = _rivals(suspect, search, along)
     while left and (found := _best(rivals, suspect, kept, left)):
         best = narrowed(found, sample, _usual_share(found, suspect))
         kept = kept & ~_left_out(found, suspect)
@@ -79,7 +77,7 @@ def _covers(fault: Fault, whole: Fault, share_left_out: float) -> bool:
     return fault.kind == whole.kind
 
 
-def _rivals(suspect: SuspectColumn, search: Search, along: list[Fault], most: float) -> list[Fault]:
+def _rivals(suspect: SuspectColumn, search: Search, along: list[Fault]) -> list[Fault]:
     """Changes along the rows, then segments, then conditions on the column's own cells."""
     sample, name = suspect.sample, suspect.name
     wholes = throughout(suspect, suspect.deviations)
@@ -90,7 +88,7 @@ def _rivals(suspect: SuspectColumn, search: Search, along: list[Fault], most: fl
         least = Selecting.FAINT_LLR
         found = [c for c in search.changes if c.segmentation and c.segmentation.llr() > least]
         found += filter(None, [search.stuck])
-        found = [replace(c, columns=(name,), effect=min(c.effect, most)) for c in found]
+        found = [replace(c, columns=(name,)) for c in found]
         pool = suspect.pool if suspect.pool and suspect.pool.is_complete else None
         changes = [with_symptom(each, sample, pool) for each in found]
     growth = max([1, *(each.factor or 1 for each in wholes)])

@@ -12,7 +12,6 @@ from odsup_ge.baseline.label_pools import LabelPool
 from odsup_ge.engine.effects import EffectTable
 from odsup_ge.engine.multiscale import Analysis
 from odsup_ge.engine.tally import Peak, Tally
-from odsup_ge.engine.tuning import Sizing
 from odsup_ge.explain.accounting import SuspectColumn
 from odsup_ge.explain.against_past import against_past
 from odsup_ge.explain.along_rows import along_rows
@@ -21,7 +20,6 @@ from odsup_ge.explain.changes.search import Search, searched
 from odsup_ge.explain.copies import causes_only, more_copies, with_copied_rows
 from odsup_ge.explain.delivery import OF_DELIVERY, delivery_faults
 from odsup_ge.explain.effects.guesses import first_guesses
-from odsup_ge.explain.effects.strengths import Strengths
 from odsup_ge.explain.fault import OF_SCHEMA, OF_WHOLE_ROWS, Fault
 from odsup_ge.explain.ranking import rank
 from odsup_ge.explain.sample import Sample
@@ -167,14 +165,14 @@ def _of_columns(
     sample = sample.with_rows(_short_intervals(changes[: Selecting.MOST_SUSPECTS], sample))
     along = [_with_rows(each, sample) for each in along]
 
-    effects, faults = _plain_effects(case), []
+    faults = []
     for name, suspect in suspects.items():
         suspect = replace(suspect, sample=sample)
         if name in tested:
             own = [each for each in along if each.columns == (name,)]
             along = [each for each in along if each not in own]
             search = by_name.get(name, Search())
-            faults += against_past(suspect, search, own, effects.get(name) or 1)
+            faults += against_past(suspect, search, own)
         else:
             faults += throughout(suspect, suspect.deviations)
     is_sorted = any(each.topic is Topic.SORTED for each in along)  # then any interval is a segment
@@ -204,14 +202,3 @@ def _short_intervals(changes: Sequence[Fault], sample: Sample) -> list[np.ndarra
     ends, enough = [(c.row or 0, c.stop) for c in changes if c.stop], Segmenting.ENOUGH_ROWS
     missed = [(a, b) for a, b in ends if 4 * sample.within(a, b).sum() < min(b - a, enough)]
     return [np.linspace(start, stop - 1, enough).astype(int) for start, stop in missed]
-
-
-def _plain_effects(case: Case) -> dict[str, float]:
-    """The plain test's effect of each column. A change has no larger one with a baseline than it
-    has without."""
-    if case.analysis is None or not case.measured:
-        return {}
-    strengths, owners = Strengths.of(case.analysis), case.analysis.encoding.owners
-    pvalues = strengths.features.pvalue[: len(owners)]
-    effects = strengths.of_columns(owners, pvalues, Sizing.CONVINCING).effect
-    return dict(zip(case.table.columns, effects.tolist(), strict=True))

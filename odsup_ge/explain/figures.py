@@ -182,7 +182,7 @@ def _is_rescaled(fault: Fault, sample: Sample, own: RowRange, other: RowRange | 
     """New units multiply the middle of the numbers and their spread by one large factor."""
     numbers = sample.cells(fault.columns[0]).numbers[0]
     sides = [numbers[part.mask & (np.abs(numbers) > 0)] for part in (own, other) if part]
-    if min(map(len, sides)) < Scaling.FEWEST_ROWS:
+    if min(map(len, sides)) < Showing.FEWEST_ROWS:
         return False
     size, spread = (np.log(np.divide(of(sides[0]), of(sides[1]))) for of in _ROBUST)
     # Counts that are mostly 1 have no interquartile range.

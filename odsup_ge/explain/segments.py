@@ -124,7 +124,7 @@ def _row_values(fault: Fault, sample: Sample) -> Iterator[tuple[Topic, Array]]:
 def _segments(name: str, values: Array, sample: Sample, changed: Array) -> Iterator[_Segment]:
     """Of each other column, the labels whose `changed` rows differ most from the other labels',
     beyond how they differed in the unchanged rows (a difference in differences)."""
-    is_known, fewest = ~np.isnan(values), Segmenting.FEWEST_ROWS
+    is_known = ~np.isnan(values)
     now, before, filled = is_known & changed, is_known & ~changed, np.nan_to_num(values)
     overall = np.nan_to_num(_mean(values, before))
     columns = sample.label_columns[: Segmenting.MOST_COLUMNS]
@@ -133,16 +133,15 @@ def _segments(name: str, values: Array, sample: Sample, changed: Array) -> Itera
         labels = sample.cells(column).groups[0]
         n_before, counts = (np.bincount(labels.codes, rows) for rows in (before, now))
         sums_before, sums = (np.bincount(labels.codes, rows * filled) for rows in (before, now))
-        usual = np.where(n_before >= fewest, sums_before / n_before, overall)
+        usual = np.where(n_before > 0, sums_before / n_before, overall)
         sums -= counts * usual
         others = counts.sum() - counts
         # A new label may have all the changed rows, and is then held against the unchanged ones.
         gaps = sums / counts - np.where(others > 0, (sums.sum() - sums) / others, 0)
         sizes = np.nan_to_num(gaps**2) * counts * np.where(others, others, before.sum())
-        sizes[counts < fewest] = 0
         for label in np.argsort(-sizes[: labels.n_values], kind="stable")[: Segmenting.BEST_LABELS]:
             rows = labels.codes == label
-            among = is_known if others[label] < fewest else now
+            among = now if others[label] else is_known
             chance = _chance(np.sign(gaps[label]) * values[among], (rows & changed)[among])
             if sizes[label] > 0 and chance * n_tried < Segmenting.CHANCE:
                 yield _Segment(column, rows, labels.n_values, bool(gaps[label] > 0))
@@ -202,7 +201,7 @@ def _stands_apart(topic: Topic, values: Array, segment: _Segment, sample: Sample
         return False
     counts = np.bincount(labels.codes, others)
     means = np.bincount(labels.codes, np.where(others, values, 0)) / counts
-    nearest = means[counts >= Segmenting.FEWEST_ROWS].max(initial=_mean(values, others))
+    nearest = means[counts > 0].max()
     gap = np.median(values[is_known & segment.rows]) - nearest
     apart = np.exp(gap) if topic is Topic.SIZE else gap / values[others].std()
     return bool(apart > Segmenting.APART)

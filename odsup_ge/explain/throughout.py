@@ -69,6 +69,9 @@ def _cause(suspect: SuspectColumn, left: Sequence[Deviation]) -> Fault:
         is_number = not sample.has(suspect.name) or sample.is_measurement(suspect.name)
         if first.topic is Topic.STUCK or first.effect <= ties.effect:
             return _fault(ties, suspect, Topic.TIES if is_number else Topic.MIX)
+    spread = suspect.metric("spread")  # which a few outliers would hardly move
+    if first.topic is Topic.OUTLIERS and spread and spread in left and spread.gap > 0:
+        return _fault(spread, suspect)
     others = (each for each in left if each.topic in (Topic.SIGN, Topic.LEVEL, Topic.SPREAD))
     return _fault(next(others, first) if first.topic is Topic.SIZE else first, suspect)
 

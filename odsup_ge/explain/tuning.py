@@ -48,8 +48,8 @@ class Copies:
     REPLAY_COVERS = 0.9  # of all repeats, for a replay to win when both p-values are at the floor
     BLOCK_SHARE = 0.4  # of a replay's copies must follow one another
     # Retries lie right after their originals, where the repeats of a smooth series or of a group
-    # spread over the first few windows. Such rows are this alike, or change this seldom.
-    ADJACENT_SHARE, NEARBY_WINDOWS, ALIKE, GROUPED = 0.75, 3, 0.3, 0.5
+    # spread over some rows. Such rows are this alike, or change this seldom.
+    ADJACENT_SHARE, ALIKE, GROUPED = 0.75, 0.3, 0.5
     SLOW_SERIES = 1.5  # times the share of repeats: so smooth a series repeats once it is rounded
 
 
@@ -100,10 +100,9 @@ class Rivalry:
 class Searching:
     """A long batch is searched in blocks, and then row by row near each change point."""
 
-    BLOCKS, NEAR_BLOCKS, NEAR_ROWS = 4096, 3, 256
+    BLOCKS, NEAR_ROWS = 4096, 256
     MOST_ROWS = 2**20  # that are fetched for it
     ROUGH_CUTS = 100  # between which an interval is first sought
-    MOST_EXPLAINED = 0.95  # beyond this every shape fits, and the simplest should win
     FLAG_TOLERANCE = 0.001
     NEARLY_AS_EVEN = 1.08
     LEAST_LLR = 0.8  # for each change, times the log of its places
@@ -186,8 +185,8 @@ class Scaling:
     AGREE = 3  # in logs, a factor moves the spread by a third to three times as much as the size
     LARGE = 0.25  # a factor with this effect is the cause of whatever else has moved
     # A change of units has at least this factor. In logs, that of the spread is within this share
-    # of it, and the share of negative values moves by no more. Fewer rows cannot show that.
-    UNITS, UNITS_AGREE, FEWEST_ROWS = 5, 0.4, 12
+    # of it, and the share of negative values moves by no more.
+    UNITS, UNITS_AGREE = 5, 0.4
 
 
 class Symptoms:
@@ -206,7 +205,7 @@ class Delivery:
 class Segmenting:
     MOST_FINDINGS = 3  # of the plain test, that are searched for a segment
     MOST_COLUMNS, BEST_LABELS, MOST_RIVALS = 64, 2, 4  # the second is in each column
-    FEWEST_ROWS, ENOUGH_ROWS = 5, 2000  # in a segment; sampled from a short interval
+    ENOUGH_ROWS = 2000  # that are sampled from a short interval
     CHANCE = 0.002  # that any label would hold so many of the offending rows
     LEFT = 0.25  # of the fault may remain in the other rows
     AS_GOOD = 0.04  # a fit that is worse by this share

@@ -473,3 +473,27 @@ def test_a_least_value_near_zero_is_within_a_tolerance_by_the_column_s_spread():
 
 def test_a_column_that_is_still_to_come_is_not_taken_for_a_misspelt_kind():
     assert len(daily(summary, 10, ignore="discount")) == 10
+
+
+def test_a_label_that_comes_every_weekend_is_no_visitor_and_is_missed():
+    def with_market(number):
+        is_weekend = start(number).weekday() >= 5
+        return events(number, shops=("web", "app", "store", "market")[: 3 + is_weekend])
+
+    saturday = 45
+    assert start(saturday).weekday() == 5
+    baseline = daily(with_market, saturday)
+    assert not told(check(with_market(saturday), baseline, saturday))
+    assert told(check(events(saturday), baseline, saturday)) == [("category_mix", ["shop"], None)]
+
+
+@pytest.mark.parametrize(("n_batches", "has_level"), [(3, False), (12, True)])
+def test_a_column_needs_values_in_some_batches_to_have_a_usual_level(n_batches, has_level):
+    def sparse(number):
+        has_values = number == TODAY or number in range(0, 2 * n_batches, 2)
+        return events(number)[["amount", "shop"]].assign(
+            amount=lambda rows: rows["amount"] * (1 if has_values else np.nan)
+        )
+
+    centres = predicted(daily(sparse), sparse(TODAY)).centres
+    assert np.isfinite(centres[0, INDEX["mean"]]) == has_level

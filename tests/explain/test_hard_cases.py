@@ -115,6 +115,7 @@ PLACED = {
     "seattle_months: hundredfold, late",
     "hourly_traffic: hundredfold, late",
     "one_store: swapped columns",
+    "one_airline: swapped columns",
 }
 
 

@@ -57,6 +57,12 @@ def replayed(rows):
     return pd.concat([rows, rows[200:400]], ignore_index=True)
 
 
+def retried(rows, rng):
+    again = rows.sample(80, random_state=rng)
+    again.index += rng.integers(30, size=80) + 0.5
+    return pd.concat([rows, again]).sort_index(ignore_index=True)
+
+
 CASES = {
     "an outage beside a step": (
         lambda rng: np.where(within(200, 230), np.nan, normal(rng) + 5 * (ROWS >= 600)),
@@ -68,6 +74,10 @@ CASES = {
             b=np.where(within(450, 800), np.nan, normal(rng)),
         ),
         kinds("null_rate", "null_rate"),
+    ),
+    "retries a few rows later, in a smooth series": (
+        lambda rng: retried(table(a=noise(rng, N, 0.95).round(3), b=rng.integers(50, size=N)), rng),
+        first("repeated_rows"),
     ),
     "a faint step": (
         lambda rng: rng.normal(size=(N, 2)) * np.where(ROWS[:, None] >= 500, [1.6, 1], 1),
@@ -82,7 +92,7 @@ CASES = {
         lambda findings: abs(findings[0].row - 100) <= 3,
     ),
     "a short outage among scattered nulls": (
-        lambda rng: np.where(within(400, 412) | (rng.random(N) < 0.15), np.nan, normal(rng)),
+        lambda rng: np.where(within(400, 435) | (rng.random(N) < 0.6), np.nan, normal(rng)),
         first("null_rate"),
     ),
     "strong dependence": (
@@ -160,3 +170,29 @@ def test_the_findings_are_right(name):
 )
 def test_only_what_the_whole_batch_would_hide_is_drawn_close_up(fault, n_rows, has_close_up):
     assert bool(close_up(Fault(topic=Topic.LEVEL, **fault), n_rows)) == has_close_up
+
+
+def test_a_flag_that_is_raised_more_often_is_not_said_to_repeat():
+    chances = np.repeat([0.02, 0.3], 200)
+    flags = (np.random.default_rng(run).random(400) < chances for run in range(40))
+    assert not any(each.kind == "repeated_values" for f in flags for each in iid_test(f).findings)
+
+
+def test_a_step_in_a_long_batch_lies_between_rows_that_tie_on_their_key():
+    rows = np.arange(200_000)
+    values = normal(np.random.default_rng(0), len(rows)) + 3 * (rows >= 100_010)
+    (finding,) = iid_test(table(t=rows // 10, x=values), order_by="t").findings
+    assert finding.row == 100_010
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_curve_without_noise_is_explained_without_dividing_by_zero():
+    assert kinds("serial_dependence")(iid_test(np.sin(ROWS / 300)).findings)
+
+
+def test_eight_values_are_too_few_to_show_a_cycle():
+    steps = (
+        normal(np.random.default_rng(run), 8) + 20 * (np.arange(8) >= 4) for run in range(RUNS)
+    )
+    results = (iid_test(np.append(np.full(52, np.nan), values)) for values in steps)
+    assert all(kinds("null_rate")(each.findings) for each in results)

@@ -68,6 +68,7 @@ def blames(kind, rows):
 
 
 FEW, SOME = ROWS % 100 == 50, ROWS % 10 == 5
+NEW_SHOP = [("shop", lambda _: "new"), ("amount", lambda x: 1000 * x)]
 AGAINST_PAST = {
     "outliers beside a shift": (
         both(changed("change", lambda x: x + 2), changed("change", lambda _: 60, FEW)),
@@ -80,6 +81,14 @@ AGAINST_PAST = {
     "a wider spread, which sets records": (
         changed("score", lambda x: 25 + 2.1 * (x - 25)),
         kinds("spread_shift"),
+    ),
+    "a far wider spread, which widens the range": (
+        changed("score", lambda x: 25 + 4 * (x - 25)),
+        kinds("spread_shift"),
+    ),
+    "three rows of a new shop in other units": (
+        lambda rows: both(*(changed(*each, ROWS % 200 == 9) for each in NEW_SHOP))(rows),
+        lambda result, _: result.findings[0].segment["column"] == "shop",
     ),
     "a cap": (
         changed("amount", lambda x: x.clip(upper=35)),
@@ -243,3 +252,124 @@ def test_the_nulls_of_a_long_batch_are_reported_although_its_sample_has_none():
     rows.loc[[5, 70_000, 150_000], "x"] = 1e9
     result = check(rows, daily(long, 10), 10)
     assert [each.kind for each in result.findings] == ["outliers"]
+
+
+def test_a_time_that_is_only_a_day_early_is_not_among_the_strays():
+    is_stray, is_early = np.arange(400) % 33 == 7, np.arange(400) < 5
+    rows = events(TODAY)
+    rows["ts"] = rows["ts"].mask(is_early, rows["ts"] - pd.Timedelta("30h"))
+    rows["ts"] = rows["ts"].mask(is_stray, pd.Timestamp("1970-01-01"))
+    assert check(rows, daily(events)).offending(rows).tolist() == is_stray.tolist()
+
+
+@pytest.mark.parametrize(("n_rows", "is_placeholder"), [(2, False), (6, True)])
+def test_two_equal_outliers_are_too_few_to_suggest_a_placeholder(n_rows, is_placeholder):
+    rows = changed("amount", lambda _: 1e5, ROWS % (N // n_rows) == 77)(sales(100))
+    (finding,) = check(rows, baseline(), 20).findings
+    assert finding.kind == "outliers"
+    assert ("placeholder" in finding.message) == is_placeholder
+
+
+def test_a_lost_label_accounts_for_the_other_mix_of_the_rows_that_are_left():
+    def by_shop(number, shops=("web", "app", "store")):
+        rows = events(number, 900, shops)
+        is_free = np.random.default_rng(number + 500).random(900) < 0.05 + 0.4 * (
+            rows["shop"] == "web"
+        )
+        return rows.assign(fee=rows["amount"].mask(is_free, 0)).drop(columns="amount")
+
+    assert told(check(by_shop(TODAY, ("app", "store")), daily(by_shop))) == [
+        ("category_mix", ["shop"], None)
+    ]
+
+
+def test_a_handful_of_rows_cannot_show_that_a_deviation_has_gone():
+    def few(number):
+        return pd.DataFrame({"x": np.random.default_rng(number).lognormal(3, 0.3, 22)})
+
+    rows = 5 * few(100)
+    rows[4:] = np.nan
+    assert [kind for kind, *_ in told(check(rows, daily(few)))] == ["null_rate", "scale_change"]
+
+
+@pytest.mark.parametrize(
+    ("factors", "kind"),
+    [([100, 100, 100, 100, 100, 100, 700], "scale_change"), ([1, 1, 1, 1, 1, 1, 700], "outliers")],
+)
+def test_the_greatest_of_a_few_rows_takes_the_blame_only_if_the_others_are_usual(factors, kind):
+    def few(number):
+        return pd.DataFrame({"x": np.random.default_rng(number).lognormal(3, 0.3, 7)})
+
+    rows, past = few(100).mul(factors, axis=0), daily(few)
+    assert kind in [each.kind for each in check(rows, past).findings]
+    assert bool(told(check(rows, past, ignore="outliers"))) == (kind != "outliers")
+
+
+def bounded(number):
+    return pd.DataFrame({"x": (20 + 10 * np.random.default_rng(number).random(N)).round(3)})
+
+
+@pytest.mark.parametrize(
+    ("change", "kind", "share"),
+    [(lambda x: x + 3, "level_shift", 0.95), (lambda x: 25 + 1.4 * (x - 25), "spread_shift", 0.8)],
+)
+def test_records_that_a_change_of_all_the_values_sets_are_no_outliers(change, kind, share):
+    past = daily(bounded, 60)
+    results = [check(change(bounded(100 + run)), past, 60) for run in range(20)]
+    assert sum(kinds(kind)(each, None) for each in results) >= stats.binom.ppf(0.001, 20, share)
+
+
+def test_the_waves_of_a_smooth_column_are_not_blamed_for_a_shift_of_it_all():
+    shifted = (changed("heat", lambda x: x + 8)(sales(100 + run)) for run in range(30))
+    rows = [[each.row for each in check(batch, baseline(), 20).findings] for batch in shifted]
+    assert rows.count([None]) >= stats.binom.ppf(0.001, 30, 0.95)
+
+
+def zeros_against_the_reference(factor, one_in, run):
+    rows = changed("amount", lambda x: factor * x)(sales(100 + run)).drop(columns="heat")
+    rows["amount"] *= ROWS % one_in == 0
+    return iid_test(rows, reference=pd.concat(map(sales, range(3))).drop(columns="heat")).findings
+
+
+def test_many_zeros_are_named_first_even_beside_a_faint_growth():
+    firsts = [zeros_against_the_reference(1.08, 2, run)[0].kind for run in range(30)]
+    assert firsts.count("repeated_values") >= stats.binom.ppf(0.001, 30, 0.9)
+
+
+def test_the_few_rows_beside_many_zeros_are_too_noisy_to_show_a_second_fault():
+    counts = [len(zeros_against_the_reference(1, 5, run)) for run in range(30)]
+    assert counts.count(1) >= stats.binom.ppf(0.001, 30, 0.9)
+
+
+def test_a_faint_difference_in_all_the_columns_names_only_a_few():
+    pairs = np.random.default_rng(0).normal(size=(RUNS, 2, 400, 60))
+    results = [iid_test(pd.DataFrame(a + 0.09), reference=pd.DataFrame(b)) for a, b in pairs]
+    assert max(len(each.columns) for result in results for each in result.findings) == 3
+
+
+def long_table(number, n_rows):
+    rng = np.random.default_rng(number)
+    amounts = rng.lognormal(3, 0.3, n_rows)
+    return pd.DataFrame({"shop": rng.choice([*"abc"], n_rows), "amount": amounts})
+
+
+def told_of_long_tables(change, n_rows):
+    pairs = ((long_table(run, n_rows), long_table(100 + run, n_rows)) for run in range(RUNS + 2))
+    results = (iid_test(change(rows), reference=other) for rows, other in pairs)
+    return [[(each.kind, *each.columns) for each in result.findings] for result in results]
+
+
+def test_the_error_of_a_sample_is_no_second_fault_beside_many_zeros():
+    found = told_of_long_tables(lambda rows: rows.eval("amount = amount * (index % 2)"), 400_000)
+    assert found.count([("repeated_values", "amount")]) >= stats.binom.ppf(0.001, len(found), 0.9)
+
+
+@pytest.mark.parametrize("factor", [1, 1.1])
+def test_a_new_mix_of_labels_in_long_tables_is_no_change_of_their_amounts(factor):
+    def change(rows):
+        shops = rows["shop"].mask(rows.index % 3 == 0, "new")
+        return rows.assign(shop=shops, amount=rows["amount"] * np.where(shops == "a", factor, 1))
+
+    found = told_of_long_tables(change, 400_000)
+    n_right = sum(any("amount" in each for each in told) == (factor > 1) for told in found)
+    assert n_right >= stats.binom.ppf(0.001, len(found), 0.95)

@@ -166,3 +166,23 @@ def test_a_segment_whose_level_leaves_the_usual_range_is_named():
     batch = broken(readings(30), IS_CD, lambda x: x + 5)
     first = iid_test(batch, baseline=learn(map(readings, range(30))), show_values=True).findings[0]
     assert first.segment == {"column": "shop", "value": "cd"}
+
+
+def with_shops(rng, n_rows, shares):
+    shops = rng.choice(["a", "b", "c"], n_rows, p=shares)
+    return pd.DataFrame({"shop": shops, "amount": rng.lognormal(3, 0.4, n_rows)})
+
+
+@pytest.mark.parametrize("run", range(4))
+def test_a_change_in_a_small_segment_is_placed_among_the_rows_of_that_segment(run):
+    rows = with_shops(np.random.default_rng(run), 2000, [0.1, 0.5, 0.4])
+    is_hit = (rows["shop"] == "a") & (rows.index >= 1200)
+    (finding,) = iid_test(broken(rows, is_hit, np.nan)).findings
+    assert finding.row == is_hit.idxmax()
+
+
+def test_the_segment_of_a_short_outage_is_found_in_a_long_batch():
+    rows = with_shops(np.random.default_rng(0), 400_000, [0.3, 0.3, 0.4])
+    is_hit = (rows["shop"] == "a") & (abs(rows.index - 200_000) < 150)
+    (finding,) = iid_test(broken(rows, is_hit, np.nan), show_values=True).findings
+    assert finding.segment == {"column": "shop", "value": "a"}

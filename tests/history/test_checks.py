@@ -104,3 +104,13 @@ def test_a_check_that_warned_is_recorded_without_a_second_fit(tmp_path, monkeypa
         path, verdict, learnable.addition(NamedBatch("", None, options.batch_time)), options
     )
     assert Baseline.load(path)._history.records[-1].warned == expected != {}
+
+
+def test_a_finding_is_stored_with_the_few_metrics_that_moved_most(tmp_path):
+    """Which of them moved most of all differs from day to day, while the fault lasts."""
+    month().save(path := tmp_path / "b.json")
+    recorded(orders(30, 100), Options.of(baseline=path, batch_time=day(30)))
+    (check,) = json.loads(path.read_text())["checks"]
+    moves = check["findings"][0]["moves"]
+    assert {"mean+", "size+"} <= {*moves}
+    assert len(moves) <= 8

@@ -6,7 +6,8 @@ import pytest
 from scipy import signal, stats
 
 from benchmarks.backtest_study import shop_days, shown
-from odsup_ge.baseline.drift import slow_changes
+from benchmarks.change_study import noise
+from odsup_ge.baseline.drift import _fitted_ramp, slow_changes
 from odsup_ge.baseline.series import Series
 from odsup_ge.history.batch_times import BatchTime, TimeSource
 from odsup_ge.metrics.catalog import INDEX
@@ -112,3 +113,11 @@ FAINT_NOISE = np.random.default_rng(0).normal(0, 0.001, len(DAYS))
 )
 def test_which_drifts_are_named(pool, levels, is_named):
     assert bool(notes_of(pool, levels + FAINT_NOISE)) == is_named
+
+
+def test_a_ramp_allows_for_the_memory_that_its_own_fit_hides():
+    """Levels that wander for 30 days. A fit to so few finds less memory than there is."""
+    days, segments, runs = np.arange(30.0), np.zeros(30, int), 2000
+    levels = (noise(np.random.default_rng(run), 30, 0.5) for run in range(runs))
+    n_named = sum(_fitted_ramp(each, days, segments).pvalue < 0.02 for each in levels)
+    assert n_named <= stats.binom.isf(0.001, runs, 0.09)

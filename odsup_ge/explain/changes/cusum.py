@@ -49,7 +49,7 @@ def flag_llr(shares: Array, counts: Array) -> float:
 
 def normal_llr(explained: Any, n_values: float) -> Any:
     """The log-likelihood ratio of a fit that explains this share of the variance."""
-    return -n_values / 2 * np.log1p(-np.clip(explained, 0, Searching.MOST_EXPLAINED))
+    return -n_values / 2 * np.log1p(-np.clip(explained, 0, 1 - Rounding.NOISE))
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Segmentation:
 
     def windows(self) -> list[tuple[int, int]]:
         """The rows round its change points that are not yet known one by one, in whole blocks."""
-        cuts, reach = self.blocks.cuts, max(Searching.NEAR_BLOCKS * self.block, Searching.NEAR_ROWS)
+        cuts, reach = self.blocks.cuts, max(self.block, Searching.NEAR_ROWS)
         windows: list[tuple[int, int]] = []
         for row in self.rows.tolist():
             first = max(int(np.searchsorted(cuts, row - reach, "right")) - 1, 0)

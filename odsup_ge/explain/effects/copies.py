@@ -94,6 +94,6 @@ def _are_retries(analysis: Analysis) -> bool:
     same = np.array([column.share_same for column in analysis.summary.repeats])
     if gaps.within[0] < Copies.TIMES_EXPECTED * n_rows * same.prod():
         return False  # each column changes seldom by itself
-    if excess[0] > Copies.ADJACENT_SHARE * excess[: Copies.NEARBY_WINDOWS].max():
+    if excess[0] > Copies.ADJACENT_SHARE * excess.max():
         return True
     return bool(same.max() < Copies.GROUPED and excess.max() > Copies.ADJACENT_SHARE * gaps.total)

@@ -43,6 +43,8 @@ def _accounts_for(fault: Fault, kept: Array | None, deviation: Deviation, sides:
     of particular rows."""
     if not deviation.columns or (deviation.columns[1:] and fault.columns[0] in deviation.columns):
         return True  # a broken column disturbs its pairs, and what all the columns show together
+    if sides.comes_from_mix(deviation, fault.columns):
+        return True
     if kept is None:
         return False
     if not kept[sides.both[0] & ~np.isnan(sides.values(deviation))].any():

@@ -111,8 +111,7 @@ def _in_segment(fault: Fault, own: Sequence[Deviation], sides: Sides) -> Fault:
     ranks = pd.Series(sample.cells(fault.columns[0]).numbers[0]).rank().to_numpy()
     is_own = sample.mask(segment)
     within, outside = sides.gap(ranks, is_own), sides.gap(ranks, ~is_own)
-    is_only_sign = look is Look.SEGMENT and len(own) == 1
-    if not (is_only_sign or np.divide(outside, within) < Segmenting.LEFT):
+    if not np.divide(outside, within) < Segmenting.LEFT:
         return fault
     rows = Rows(segment=segment)
     return replace(fault, topic=Topic.LEVEL, rises=within > 0, rows=rows, blames_rows=True)

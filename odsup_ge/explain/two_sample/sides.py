@@ -129,6 +129,22 @@ class Sides:
         score = left * deviation.score * np.sqrt(kept[known].mean())  # fewer rows are noisier
         return bool(left < Comparing.LEFT or score < Comparing.ORDINARY)
 
+    def comes_from_mix(self, deviation: Deviation, changed: Sequence[str]) -> bool:
+        """Whether a segment's gap may be only that of its label's share, in a `changed` column.
+
+        A segment's numbers are measured from their mean in a sample. That mean is a little off,
+        and the side with more of the label collects more of the error.
+        """
+        look, columns, _ = self.probe(deviation)
+        if look is not Look.SEGMENT or self.sample.is_whole:
+            return False
+        if self.sample.table.columns[columns[1]] not in changed:
+            return False
+        is_own = ~np.isnan(values := self.values(deviation))
+        error = self.gap(1.0 * is_own) * values[is_own].std() / np.sqrt(is_own.sum())
+        score = 1 / np.hypot(1 / deviation.score, error / deviation.gap)
+        return bool(score < Comparing.ORDINARY)
+
     def _error_of_removing(self, values: Array, kept: Array) -> float:
         """The standard error of the part of a gap that goes. It is zero if no row was left out of
         the sample."""
