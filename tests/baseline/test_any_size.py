@@ -274,3 +274,9 @@ def latencies(number):
 @cache
 def daily_latencies():
     return daily(latencies)
+
+
+@pytest.mark.parametrize("amount", [800, 2000])
+def test_one_row_in_cents_is_rejected_after_a_short_past_and_at_a_small_alpha(amount):
+    row = events(14)[-1:].assign(amount=amount)  # the usual ones are about 20
+    assert check(row, daily(events, 14), 14, ignore="row_count").pvalue < 0.001

@@ -95,7 +95,10 @@ def test_an_acceptance_hides_no_other_fault(seed):
 def test_what_is_rejected_without_by_is_rejected_with_it(seed):
     feed, baseline, rows, options = gate(seed)
     by = None if "by" in feed.options else "shop"
-    other = replace(feed, options=feed.options | {"by": by}).learned()
+    changes = {"by": by}
+    if not by and "columns" in feed.options:  # its rules may name the shop
+        changes["columns"] = [*feed.options["columns"], "shop"]
+    other = replace(feed, options=feed.options | changes).learned()
     plain, grouped = (baseline, other) if by else (other, baseline)
     some = np.random.default_rng(seed).random(len(rows)) < 0.15
     for fault in FAINT:
