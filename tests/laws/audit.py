@@ -74,7 +74,8 @@ class Audit:
         return self.n_checked
 
     def _message(self):
-        return re.sub("The (batch|group)'s ", "Its metric ", self.finding.message)
+        message = self.finding.message.replace("Jr. ", "Jr ")  # in a holiday, and no full stop
+        return re.sub("The (batch|group)'s ", "Its metric ", message)
 
     def _conditions(self):
         """They select the rows that `offending` marks."""
