@@ -82,7 +82,8 @@ def stopping_gross_faults(prediction: Prediction, values: Array, scales: Array) 
     far = np.maximum(np.log(Gross.FACTOR), Gross.BEYOND_RECORD * prediction.largest)
     has_jumped = (prediction.metrics == INDEX["size"]) & (abs(values - prediction.centres) > far)
     chances = np.where(has_jumped, 0, prediction.record_chances)
-    counts = np.where(has_jumped, np.inf, prediction.counts)  # nor does that of a short past
+    # A short past would excuse it by the heavy tail of Student's t.
+    counts = np.where(has_jumped, np.inf, prediction.counts)
     return prediction._replace(floors=floors, record_chances=chances, counts=counts)
 
 

@@ -113,6 +113,7 @@ def test_what_is_rejected_without_by_is_rejected_with_it(seed):
 @pytest.mark.feeds(N_FEEDS)
 def test_a_batch_of_which_nothing_is_compared_cannot_be_tested(seed):
     feed, baseline, rows, options = gate(seed)
+    options = options | {"alpha": 1e-9}  # whole rows are still judged, and may alarm by chance
     for batch, ignore in [(rows[:0], ["row_count"]), (rows, [*rows, "row_count"])]:
         verdict = judged(batch, baseline=baseline, ignore=ignore, **options)
         assert "Nothing in the batch could be compared" in verdict.get("error", ""), feed

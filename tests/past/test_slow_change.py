@@ -116,7 +116,10 @@ def test_which_drifts_are_named(pool, levels, is_named):
 
 
 def test_a_ramp_allows_for_the_memory_that_its_own_fit_hides():
-    """Levels that wander for 30 days. A fit to so few finds less memory than there is."""
+    """Levels that wander for 30 days. A fit to so few finds less memory than there is.
+
+    This guards against a regression: the allowance lowers the rate from 13%, but not to 2%.
+    """
     days, segments, runs = np.arange(30.0), np.zeros(30, int), 2000
     levels = (noise(np.random.default_rng(run), 30, 0.5) for run in range(runs))
     n_named = sum(_fitted_ramp(each, days, segments).pvalue < 0.02 for each in levels)
