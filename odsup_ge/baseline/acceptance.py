@@ -123,10 +123,8 @@ class Acceptance:
             found[scores.places] = array
             return found[:-1]
 
-        (values, errors, prediction), (gaps, sizes, adjusted) = (
-            scores.observations[0],
-            scores.departures,
-        )
+        values, errors, prediction = scores.observations[0]
+        gaps, sizes, adjusted = scores.departures
         least_evidence = np.log(len(scores.places) / Accepting.BELOW)
         is_ordered = (by_subject(values)[:, MINUS_LOG_PS] > least_evidence).any(axis=1)
         is_no_longer_iid = is_ordered & (iid.own | iid.repeats)

@@ -100,15 +100,10 @@ def detectable(
 def _typical(forecast: Forecast, like: BatchMetrics, time: BatchTime | None) -> BatchMetrics:
     """A batch that is just as forecast, with the past's typical sampling errors."""
     scores, series = forecast.score(like, time, is_whole=True), forecast.series
-    n_rows = max(
-        round(float(np.expm1(scores.observations[0].prediction.centres[WHOLE_ROWS, _ROWS]))), 0
-    )
+    centres = scores.observations[0].prediction.centres
+    n_rows = max(round(float(np.expm1(centres[WHOLE_ROWS, _ROWS]))), 0)
     places = np.minimum(scores.places, len(series.names))
-    own, past, centres = (
-        like.estimates.values,
-        series.estimates,
-        scores.observations[0].prediction.centres,
-    )
+    own, past = like.estimates.values, series.estimates
     values = np.where(np.isnan(centres), median(past.values)[places], centres)
     values = np.where(IS_TIME | np.isnan(own), own, values)
     errors = median(past.errors)[places] * np.sqrt(median(series.n_rows) / max(n_rows, 1))
@@ -154,16 +149,8 @@ class _Probe:
 
     def row_limits(self) -> Array:
         """The range of the number of rows does not depend on that number, so it needs no search."""
-        observation, (low, high) = (
-            self._usual.observations[0],
-            self._usual.passing_range(self.alpha),
-        )
-        margin = (
-            _MARGIN
-            * np.fmax(observation.prediction.scales, observation.prediction.floors)[
-                WHOLE_ROWS, _ROWS
-            ]
-        )
+        low, high = self._usual.passing_range(self.alpha)
+        margin = _MARGIN * self._usual.observations[0].prediction.typical_errors[WHOLE_ROWS, _ROWS]
         limits = np.expm1([low[WHOLE_ROWS, _ROWS] - margin, high[WHOLE_ROWS, _ROWS] + margin])
         return np.where((limits >= 0) & np.isfinite(limits), limits, np.nan)
 

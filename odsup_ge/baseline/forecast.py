@@ -107,8 +107,8 @@ class Forecast:
             delivered=self.delivered and self.delivered.then(later),
             groups=self.groups and self.groups.followed_by(batches, periods),
             extremes=tuple(
-                each.followed_by(extremes_of(batches, observation, later.calendar), times)
-                for observation, each in enumerate(self.extremes)
+                each.followed_by(extremes_of(batches, side, later.calendar), times)
+                for side, each in enumerate(self.extremes)
             ),
         )
 
@@ -217,10 +217,10 @@ class Forecast:
 
 
 def extremes_of(
-    batches: Sequence[BatchMetrics], observation: int, calendar: CalendarColumns
+    batches: Sequence[BatchMetrics], side: int, calendar: CalendarColumns
 ) -> list[BatchMetrics]:
     """Each batch as its highest group in every metric, or for side 1 as its lowest."""
-    return [as_one_of_many(each, each.extremes[observation], calendar) for each in batches]
+    return [as_one_of_many(each, each.extremes[side], calendar) for each in batches]
 
 
 def as_one_of_many(

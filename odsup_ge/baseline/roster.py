@@ -32,10 +32,8 @@ class Roster(NamedTuple):
         is_present = ~np.isnan(
             values[[bool(each.groups) for each in series.batches], :, WHOLE_ROWS, ROWS]
         )
-        is_always, logs = (
-            np.asarray(is_present.all(axis=0)),
-            np.nan_to_num(usual[:, WHOLE_ROWS, ROWS]),
-        )
+        is_always = np.asarray(is_present.all(axis=0))
+        logs = np.nan_to_num(usual[:, WHOLE_ROWS, ROWS])
         if series.scale.is_summary:
             amounts = np.nan_to_num(np.abs(usual[:, :, MEAN]))
             offsets = amounts[:-1] - amounts[:-1].mean(axis=0)

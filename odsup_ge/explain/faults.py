@@ -61,7 +61,7 @@ def faults_of(case: Case) -> tuple[list[Fault], Sample]:
     if case.comparison:
         own, sample = _of_comparison(case, case.comparison, sample)
         return [*faults, *own], sample
-    suspects, guesses = _suspects(case, sample), _readings(case, sample)
+    suspects, guesses = _suspects(case, sample), _guesses(case, sample)
     copies = _copies(case, [each for each in guesses if each.topic in OF_WHOLE_ROWS])
     guesses = [each for each in guesses if each.topic not in OF_WHOLE_ROWS]
     own, sample = _of_columns(case, sample, suspects, guesses, any(f.stop for f in copies))
@@ -113,7 +113,7 @@ def _suspects(case: Case, sample: Sample) -> dict[str, SuspectColumn]:
     return {n: SuspectColumn(n, by_column[n], case.limit, sample, case.pools.get(n)) for n in names}
 
 
-def _readings(case: Case, sample: Sample) -> list[Fault]:
+def _guesses(case: Case, sample: Sample) -> list[Fault]:
     """No finding of the plain test is surer than all of them together."""
     if case.analysis is None or case.effects is None or case.effects.overall_pvalue > case.limit:
         return []
