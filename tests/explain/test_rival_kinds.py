@@ -92,6 +92,10 @@ CASES = {
         lambda findings: abs(findings[0].row - 100) <= 3,
     ),
     "a short outage among scattered nulls": (
+        lambda rng: np.where(within(400, 412) | (rng.random(N) < 0.15), np.nan, normal(rng)),
+        first("null_rate"),
+    ),
+    "an outage in a column that is mostly null": (
         lambda rng: np.where(within(400, 435) | (rng.random(N) < 0.6), np.nan, normal(rng)),
         first("null_rate"),
     ),

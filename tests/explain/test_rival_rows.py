@@ -1,7 +1,7 @@
 """Against a past or a second table, which fault is named when several could be the cause."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,15 @@ def baseline():
     return daily(sales, 20)
 
 
+@cache
+def reference():
+    return pd.concat(map(sales, range(3))).drop(columns="heat")
+
+
+def against_the_reference(rows):
+    return iid_test(rows.drop(columns="heat"), reference=reference())
+
+
 def changed(name, change, where=True):
     def plant(rows):
         is_hit = where(rows) if callable(where) else np.broadcast_to(where, N)
@@ -68,7 +77,7 @@ def blames(kind, rows):
 
 
 FEW, SOME = ROWS % 100 == 50, ROWS % 10 == 5
-NEW_SHOP = [("shop", lambda _: "new"), ("amount", lambda x: 1000 * x)]
+THREE = ROWS % 200 == 9
 AGAINST_PAST = {
     "outliers beside a shift": (
         both(changed("change", lambda x: x + 2), changed("change", lambda _: 60, FEW)),
@@ -87,7 +96,7 @@ AGAINST_PAST = {
         kinds("spread_shift"),
     ),
     "three rows of a new shop in other units": (
-        lambda rows: both(*(changed(*each, ROWS % 200 == 9) for each in NEW_SHOP))(rows),
+        both(changed("shop", lambda _: "new", THREE), changed("amount", lambda x: 1000 * x, THREE)),
         lambda result, _: result.findings[0].segment["column"] == "shop",
     ),
     "a cap": (
@@ -147,12 +156,7 @@ def test_against_the_past(name):
 
 @pytest.mark.parametrize("name", AGAINST_REFERENCE)
 def test_against_a_reference(name):
-    reference = pd.concat(map(sales, range(3))).drop(columns="heat")
-
-    def test(rows):
-        return iid_test(rows.drop(columns="heat"), reference=reference)
-
-    assert n_right(test, *AGAINST_REFERENCE[name]) >= FEWEST_RIGHT
+    assert n_right(against_the_reference, *AGAINST_REFERENCE[name]) >= FEWEST_RIGHT
 
 
 def timed(change):
@@ -245,9 +249,7 @@ def test_no_holiday_brings_a_second_row_of_a_key_or_rows_that_are_copies():
 
 
 def test_the_nulls_of_a_long_batch_are_reported_although_its_sample_has_none():
-    def long(number):
-        return pd.DataFrame({"x": np.random.default_rng(number).lognormal(3, 0.3, 200_000)})
-
+    long = partial(amounts, n_rows=200_000)
     rows = long(20)
     rows.loc[[5, 70_000, 150_000], "x"] = 1e9
     result = check(rows, daily(long, 10), 10)
@@ -283,10 +285,12 @@ def test_a_lost_label_accounts_for_the_other_mix_of_the_rows_that_are_left():
     ]
 
 
-def test_a_handful_of_rows_cannot_show_that_a_deviation_has_gone():
-    def few(number):
-        return pd.DataFrame({"x": np.random.default_rng(number).lognormal(3, 0.3, 22)})
+def amounts(number, n_rows):
+    return pd.DataFrame({"x": np.random.default_rng(number).lognormal(3, 0.3, n_rows)})
 
+
+def test_a_handful_of_rows_cannot_show_that_a_deviation_has_gone():
+    few = partial(amounts, n_rows=22)
     rows = 5 * few(100)
     rows[4:] = np.nan
     assert [kind for kind, *_ in told(check(rows, daily(few)))] == ["null_rate", "scale_change"]
@@ -297,9 +301,7 @@ def test_a_handful_of_rows_cannot_show_that_a_deviation_has_gone():
     [([100, 100, 100, 100, 100, 100, 700], "scale_change"), ([1, 1, 1, 1, 1, 1, 700], "outliers")],
 )
 def test_the_greatest_of_a_few_rows_takes_the_blame_only_if_the_others_are_usual(factors, kind):
-    def few(number):
-        return pd.DataFrame({"x": np.random.default_rng(number).lognormal(3, 0.3, 7)})
-
+    few = partial(amounts, n_rows=7)
     rows, past = few(100).mul(factors, axis=0), daily(few)
     assert kind in [each.kind for each in check(rows, past).findings]
     assert bool(told(check(rows, past, ignore="outliers"))) == (kind != "outliers")
@@ -326,9 +328,9 @@ def test_the_waves_of_a_smooth_column_are_not_blamed_for_a_shift_of_it_all():
 
 
 def zeros_against_the_reference(factor, one_in, run):
-    rows = changed("amount", lambda x: factor * x)(sales(100 + run)).drop(columns="heat")
+    rows = changed("amount", lambda x: factor * x)(sales(100 + run))
     rows["amount"] *= ROWS % one_in == 0
-    return iid_test(rows, reference=pd.concat(map(sales, range(3))).drop(columns="heat")).findings
+    return against_the_reference(rows).findings
 
 
 def test_many_zeros_are_named_first_even_beside_a_faint_growth():
@@ -347,20 +349,20 @@ def test_a_faint_difference_in_all_the_columns_names_only_a_few():
     assert max(len(each.columns) for result in results for each in result.findings) == 3
 
 
-def long_table(number, n_rows):
-    rng = np.random.default_rng(number)
-    amounts = rng.lognormal(3, 0.3, n_rows)
-    return pd.DataFrame({"shop": rng.choice([*"abc"], n_rows), "amount": amounts})
+def long_table(number):
+    rng, n_rows = np.random.default_rng(number), 400_000
+    values = rng.lognormal(3, 0.3, n_rows)
+    return pd.DataFrame({"shop": rng.choice([*"abc"], n_rows), "amount": values})
 
 
-def told_of_long_tables(change, n_rows):
-    pairs = ((long_table(run, n_rows), long_table(100 + run, n_rows)) for run in range(RUNS + 2))
+def told_of_long_tables(change):
+    pairs = ((long_table(run), long_table(100 + run)) for run in range(RUNS + 2))
     results = (iid_test(change(rows), reference=other) for rows, other in pairs)
     return [[(each.kind, *each.columns) for each in result.findings] for result in results]
 
 
 def test_the_error_of_a_sample_is_no_second_fault_beside_many_zeros():
-    found = told_of_long_tables(lambda rows: rows.eval("amount = amount * (index % 2)"), 400_000)
+    found = told_of_long_tables(lambda rows: rows.eval("amount = amount * (index % 2)"))
     assert found.count([("repeated_values", "amount")]) >= stats.binom.ppf(0.001, len(found), 0.9)
 
 
@@ -370,6 +372,6 @@ def test_a_new_mix_of_labels_in_long_tables_is_no_change_of_their_amounts(factor
         shops = rows["shop"].mask(rows.index % 3 == 0, "new")
         return rows.assign(shop=shops, amount=rows["amount"] * np.where(shops == "a", factor, 1))
 
-    found = told_of_long_tables(change, 400_000)
+    found = told_of_long_tables(change)
     n_right = sum(any("amount" in each for each in told) == (factor > 1) for told in found)
     assert n_right >= stats.binom.ppf(0.001, len(found), 0.95)

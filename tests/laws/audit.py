@@ -166,7 +166,7 @@ class Audit:
         self._compare(quoted, true, None, scale=0, digits=15)
 
     def _metric(self, label, about, quoted, or_more):
-        if about == "at most " or (about and label not in STATISTICS):
+        if about == "at most " or (about and label not in (*STATISTICS, "share of duplicates")):
             return
         if "can name" in self.finding.message and label == "number of rows":
             assert quoted == "0"  # of a group that is absent, and has no name
